@@ -1,0 +1,15 @@
+//! Chains: the order of a sweep, warm-up, recording and snapshots.
+
+mod moments;
+mod record;
+mod sampler;
+mod snapshot;
+mod start;
+mod state;
+mod warmup;
+
+pub use record::Draws;
+pub use sampler::{Sampler, Settings};
+pub use snapshot::Snapshot;
+#[cfg(test)]
+pub(crate) use state::{State, Tuning};

@@ -1,0 +1,20 @@
+//! The response likelihood on vector instructions, for a pack of persons at a time.
+//!
+//! Every function that touches [`Lanes`] is `#[inline(always)]` and uses no closure: only code
+//! inlined into [`InstructionSet::run`] is compiled for the instruction set chosen at run time.
+
+mod elementary;
+mod isa;
+mod item_table;
+mod lanes;
+mod probit;
+mod rows;
+mod sums;
+mod tables;
+
+pub use isa::{InstructionSet, Isa, VectorTask};
+pub use item_table::ItemTable;
+pub use lanes::{Lanes, Pack, LANES};
+pub use probit::link_checksum;
+pub use rows::{PackLikelihood, RowTerms, TraitTerms};
+pub use sums::ItemSums;

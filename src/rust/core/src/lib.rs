@@ -1,0 +1,25 @@
+//! The sampler behind the R package mlirt. It knows nothing of R or of formulas.
+//!
+//! A [`Specification`] is checked into an immutable [`Model`]; a [`Sampler`] runs chains on it and
+//! returns [`Draws`] on the working scale. `docs/sampler.md` derives each update.
+#![deny(unsafe_code)]
+
+mod chain;
+mod error;
+mod kernel;
+mod likelihood;
+mod math;
+mod model;
+mod update;
+
+#[cfg(test)]
+mod tests;
+
+pub use chain::{Draws, Sampler, Settings, Snapshot};
+pub use error::{Error, Result};
+pub use kernel::{link_checksum, InstructionSet};
+pub use likelihood::{integrated_log_likelihood, Parameters, Rule};
+pub use model::{
+    CovariancePrior, FactorSpecification, HalfT, ItemPrior, Model, Normal, Priors, Responses,
+    Specification,
+};

@@ -1,0 +1,90 @@
+//! Multivariate normal distributions given by their precision matrix.
+
+use super::random::{normal, Random};
+use linfa_linalg::cholesky::CholeskyInplace;
+use ndarray::{Array2, ArrayViewMut2};
+
+/// The Cholesky factor L of a precision matrix P = L L'. Its storage is reused from one matrix to
+/// the next, because most of these matrices are 2 by 2 and there is one per item and sweep.
+#[derive(Debug, Clone, Default)]
+pub struct Precision {
+    size: usize,
+    lower: Vec<f64>,
+}
+
+impl Precision {
+    /// Factors the lower triangle of `matrix`; `None` if it is not positive definite.
+    pub fn of(matrix: &Array2<f64>) -> Option<Self> {
+        let mut precision = Self::default();
+        precision.factor(matrix.nrows(), |row, column| matrix[[row, column]]).then_some(precision)
+    }
+
+    /// Factors the matrix whose lower triangle `entry` gives; false if it is not positive definite.
+    pub fn factor(&mut self, size: usize, entry: impl Fn(usize, usize) -> f64) -> bool {
+        self.size = size;
+        self.lower.resize(size * size, 0.0);
+        for row in 0..size {
+            for column in 0..=row {
+                self.lower[row * size + column] = entry(row, column);
+            }
+        }
+        ArrayViewMut2::from_shape((size, size), &mut self.lower[..])
+            .is_ok_and(|mut view| view.cholesky_inplace_dirty().is_ok())
+            && (0..size).all(|k| self.at(k, k).is_finite())
+    }
+
+    #[inline]
+    pub fn at(&self, row: usize, column: usize) -> f64 {
+        self.lower[row * self.size + column]
+    }
+
+    /// Replaces a gradient g by L^-1 g, the Newton step in units of the distribution's SDs.
+    #[inline]
+    pub fn whiten(&self, vector: &mut [f64]) {
+        for row in 0..self.size {
+            let known: f64 = (0..row).map(|k| self.at(row, k) * vector[k]).sum();
+            vector[row] = (vector[row] - known) / self.at(row, row);
+        }
+    }
+
+    /// Replaces a step z in units of SDs by L'^-1 z, the step itself.
+    #[inline]
+    pub fn colour(&self, vector: &mut [f64]) {
+        for row in (0..self.size).rev() {
+            let known: f64 = (row + 1..self.size).map(|k| self.at(k, row) * vector[k]).sum();
+            vector[row] = (vector[row] - known) / self.at(row, row);
+        }
+    }
+
+    /// Replaces `linear` by a draw from the normal distribution with mean P^-1 `linear`.
+    pub fn draw(&self, linear: &mut [f64], random: &mut Random) {
+        self.whiten(linear);
+        for value in linear.iter_mut() {
+            *value += normal(random);
+        }
+        self.colour(linear);
+    }
+
+    pub fn log_determinant(&self) -> f64 {
+        (0..self.size).map(|k| 2.0 * self.at(k, k).ln()).sum()
+    }
+}
+
+/// The log density `linear x - precision x^2 / 2`, up to a constant.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Quadratic {
+    pub precision: f64,
+    pub linear: f64,
+}
+
+impl Quadratic {
+    /// Multiplies in a normal density of `offset + slope x` with mean zero.
+    pub fn include(&mut self, offset: f64, slope: f64, variance: f64) {
+        self.precision += slope * slope / variance;
+        self.linear -= slope * offset / variance;
+    }
+
+    pub fn at(&self, x: f64) -> f64 {
+        x * (self.linear - 0.5 * self.precision * x)
+    }
+}

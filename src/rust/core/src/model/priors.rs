@@ -1,0 +1,91 @@
+//! The prior distributions, all on the working scale.
+
+use crate::error::{require, Result};
+
+#[derive(Debug, Clone, Copy)]
+pub struct Normal {
+    pub mean: f64,
+    pub sd: f64,
+}
+
+impl Normal {
+    pub(crate) fn variance(self) -> f64 {
+        self.sd * self.sd
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct HalfT {
+    pub df: f64,
+    pub scale: f64,
+}
+
+impl HalfT {
+    pub(crate) fn log_density(self, sd: f64) -> f64 {
+        -0.5 * (self.df + 1.0) * ((sd / self.scale).powi(2) / self.df).ln_1p()
+    }
+}
+
+#[derive(Debug, Clone)]
+pub enum ItemPrior {
+    /// log a is normal with an unknown mean and SD; difficulties are like thresholds.
+    LogNormal { mean: Normal, sd: HalfT },
+    /// Fox (2007). Binary items: (log a, b) is normal with a normal-inverse-Wishart hyperprior.
+    /// Graded items: log a is normal around zero with an inverse-gamma variance.
+    Conjugate {
+        mean: [f64; 2],
+        /// The number of items that `mean` is worth.
+        weight: f64,
+        df: f64,
+        /// The inverse-Wishart scale matrix is this times the identity.
+        scale: f64,
+        graded_shape: f64,
+        graded_scale: f64,
+    },
+}
+
+/// The prior of each block of correlated group effects.
+#[derive(Debug, Clone)]
+pub enum CovariancePrior {
+    /// Half-t SDs and an LKJ correlation matrix.
+    Separate { sd: HalfT, lkj: f64 },
+    /// The block's size plus `extra_df` degrees of freedom, and `scale` times the identity.
+    InverseWishart { extra_df: f64, scale: f64 },
+}
+
+#[derive(Debug, Clone)]
+pub struct Priors {
+    pub items: ItemPrior,
+    /// Each threshold, under the constraint that an item's thresholds increase.
+    pub threshold: Normal,
+    pub fixed: Normal,
+    pub covariance: CovariancePrior,
+}
+
+impl Priors {
+    pub(super) fn check(&self) -> Result<()> {
+        let mut finite = vec![self.threshold.mean, self.fixed.mean];
+        let mut positive = vec![self.threshold.sd, self.fixed.sd];
+        match self.items {
+            ItemPrior::LogNormal { mean, sd } => {
+                finite.push(mean.mean);
+                positive.extend([mean.sd, sd.df, sd.scale]);
+            }
+            ItemPrior::Conjugate { mean, weight, df, scale, graded_shape, graded_scale } => {
+                finite.extend(mean);
+                positive.extend([weight, df - 1.0, scale, graded_shape, graded_scale]);
+            }
+        }
+        match self.covariance {
+            CovariancePrior::Separate { sd, lkj } => positive.extend([sd.df, sd.scale, lkj]),
+            CovariancePrior::InverseWishart { extra_df, scale } => {
+                positive.extend([extra_df + 1.0, scale])
+            }
+        }
+        require(
+            finite.iter().chain(&positive).all(|x| x.is_finite())
+                && positive.iter().all(|&x| x > 0.0),
+            "the priors are not proper",
+        )
+    }
+}

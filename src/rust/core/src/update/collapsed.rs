@@ -1,0 +1,121 @@
+//! The group effects integrated out, for all groups at once.
+//!
+//! With effects u = L v and standard normal v, a group's v has the precision I + L'Z'Z L = R R'.
+//! No inverse of the covariance matrix appears, so a variance of zero is harmless. The matrices
+//! are tiny and many, so each step of their Cholesky factoring runs over a whole row of groups.
+
+use crate::math::{add_scaled, log_product, triangle};
+use ndarray::Array2;
+
+#[derive(Debug, Clone, Default)]
+pub struct Collapsed {
+    effects: usize,
+    groups: usize,
+    /// The lower triangle of L.
+    root: Vec<f64>,
+    /// The lower triangle of R with its diagonal inverted, each entry a row of groups.
+    factor: Vec<f64>,
+    spare: Vec<f64>,
+}
+
+fn subtract_products(target: &mut [f64], left: &[f64], right: &[f64]) {
+    for ((target, left), right) in target.iter_mut().zip(left).zip(right) {
+        *target -= left * right;
+    }
+}
+
+fn multiply(target: &mut [f64], factors: &[f64]) {
+    target.iter_mut().zip(factors).for_each(|(target, factor)| *target *= factor);
+}
+
+impl Collapsed {
+    fn entry(&self, row: usize, column: usize) -> &[f64] {
+        &self.factor[triangle(row, column) * self.groups..][..self.groups]
+    }
+
+    /// Factors every group's precision, for the covariance `covariance / unit^2`. Returns the
+    /// log-likelihood's determinant term, minus the sum of log |R|.
+    pub fn factor(
+        &mut self,
+        products: &Array2<f64>,
+        covariance: &super::Covariance,
+        unit: f64,
+    ) -> f64 {
+        let (effects, groups) = (covariance.size, products.ncols());
+        (self.effects, self.groups) = (effects, groups);
+        covariance.root(&mut self.root);
+        self.root.iter_mut().for_each(|entry| *entry /= unit);
+        self.factor.resize(triangle(effects, 0) * groups, 0.0);
+        self.spare.resize(effects * groups, 0.0);
+        let mut log_determinant = 0.0;
+        for row in 0..effects {
+            // One column of Z'Z L, and from it one row of the precision.
+            self.spare.fill(0.0);
+            for (k, spare) in self.spare.chunks_exact_mut(groups).enumerate() {
+                for m in (row..effects).filter(|&m| self.root[triangle(m, row)] != 0.0) {
+                    add_scaled(
+                        spare,
+                        self.root[triangle(m, row)],
+                        crate::math::row(products, triangle(k.max(m), k.min(m))),
+                    );
+                }
+            }
+            for column in 0..=row {
+                let (done, rest) = self.factor.split_at_mut(triangle(row, column) * groups);
+                let (target, known) =
+                    (&mut rest[..groups], |i, j| &done[triangle(i, j) * groups..][..groups]);
+                target.fill(f64::from(u8::from(row == column)));
+                for k in (column..effects).filter(|&k| self.root[triangle(k, column)] != 0.0) {
+                    add_scaled(
+                        target,
+                        self.root[triangle(k, column)],
+                        &self.spare[k * groups..][..groups],
+                    );
+                }
+                for k in 0..column {
+                    subtract_products(target, known(row, k), known(column, k));
+                }
+                if column < row {
+                    multiply(target, known(column, column));
+                } else {
+                    // A pivot is at least one, but for rounding.
+                    target.iter_mut().for_each(|pivot| *pivot = 1.0 / pivot.max(1.0).sqrt());
+                    log_determinant += log_product(target);
+                }
+            }
+        }
+        log_determinant
+    }
+
+    /// Writes R^-1 L' c for every group, where `products(k)` gives entry k of each group's c.
+    pub fn whiten<'a>(&self, products: impl Fn(usize) -> &'a [f64], out: &mut [f64]) {
+        for row in 0..self.effects {
+            let (done, rest) = out.split_at_mut(row * self.groups);
+            let target = &mut rest[..self.groups];
+            target.fill(0.0);
+            for k in (row..self.effects).filter(|&k| self.root[triangle(k, row)] != 0.0) {
+                add_scaled(target, self.root[triangle(k, row)], products(k));
+            }
+            for (k, known) in done.chunks_exact(self.groups).enumerate() {
+                subtract_products(target, self.entry(row, k), known);
+            }
+            multiply(target, self.entry(row, row));
+        }
+    }
+
+    /// Writes the effects L R'^-1 w for every group's w, and leaves `whitened` changed.
+    pub fn colour(&self, whitened: &mut [f64], effects: &mut Array2<f64>) {
+        effects.fill(0.0);
+        for row in (0..self.effects).rev() {
+            let (rest, done) = whitened.split_at_mut((row + 1) * self.groups);
+            let target = &mut rest[row * self.groups..];
+            for (k, known) in done.chunks_exact(self.groups).enumerate() {
+                subtract_products(target, self.entry(row + 1 + k, row), known);
+            }
+            multiply(target, self.entry(row, row));
+            for k in row..self.effects {
+                add_scaled(crate::math::row_mut(effects, k), self.root[triangle(k, row)], target);
+            }
+        }
+    }
+}
