@@ -1,0 +1,119 @@
+//! The functions that R calls. They convert, and do nothing else.
+
+mod read;
+mod write;
+
+use extendr_api::prelude::*;
+use mlirt_core::{integrated_log_likelihood, Error, InstructionSet, Result, Sampler, Settings};
+use read::Value;
+use std::panic::{catch_unwind, AssertUnwindSafe};
+
+/// Empty once released, so that a large model's memory does not wait for R's garbage collector.
+type Handle = ExternalPtr<Option<Sampler>>;
+
+/// `list(value = )` or `list(error = )`. R raises the error itself, because extendr would pass
+/// its text to printf as a format.
+fn outcome(work: impl FnOnce() -> Result<Robj>) -> List {
+    match catch_unwind(AssertUnwindSafe(work)) {
+        Ok(Ok(value)) => list!(value = value),
+        Ok(Err(error)) => list!(error = error.to_string()),
+        Err(_) => list!(error = "an internal check failed, which is a bug in mlirt"),
+    }
+}
+
+fn with_sampler(handle: Robj, work: impl FnOnce(&mut Sampler) -> Result<Robj>) -> List {
+    outcome(|| {
+        let mut handle = Handle::try_from(handle).ok();
+        let sampler = handle.as_mut().and_then(|handle| handle.try_addr_mut().ok()?.as_mut());
+        work(sampler.ok_or_else(|| Error::new("the sampler is no longer in memory"))?)
+    })
+}
+
+fn instructions(portable: bool) -> InstructionSet {
+    if portable {
+        InstructionSet::Portable
+    } else {
+        InstructionSet::detect()
+    }
+}
+
+#[extendr]
+fn engine_instructions(portable: bool) -> List {
+    outcome(|| Ok(instructions(portable).name().into()))
+}
+
+#[extendr]
+fn engine_start(model: Robj, settings: Robj, snapshots: Robj, portable: bool) -> List {
+    outcome(|| {
+        let (given, snapshots) =
+            (Value::new("settings", settings), Value::new("snapshots", snapshots));
+        let settings = Settings {
+            // A seed is any whole number that a double holds exactly; its sign is kept in the bits.
+            seed: given.field("seed")?.number()? as i64 as u64,
+            warmup: given.field("warmup")?.count()?,
+            instructions: instructions(portable),
+        };
+        let numbers: Vec<usize> = (0..given.field("chains")?.count()?).collect();
+        let mut sampler =
+            Sampler::new(read::model(&Value::new("model", model))?, settings, &numbers);
+        if !snapshots.is_null() {
+            sampler.restore(&snapshots.each(read::snapshot)?)?;
+        }
+        Ok(Handle::new(Some(sampler)).into())
+    })
+}
+
+#[extendr]
+fn engine_advance(handle: Robj, sweeps: Robj, threads: Robj) -> List {
+    with_sampler(handle, |sampler| {
+        let draws = sampler.advance(
+            Value::new("sweeps", sweeps).count()?,
+            Value::new("threads", threads).count()?,
+        )?;
+        Ok(List::from_values(draws.iter().map(write::draws)).into())
+    })
+}
+
+#[extendr]
+fn engine_snapshots(handle: Robj) -> List {
+    with_sampler(handle, |sampler| {
+        Ok(List::from_values(sampler.snapshots().iter().map(write::snapshot)).into())
+    })
+}
+
+#[extendr]
+fn engine_release(handle: Robj) -> List {
+    outcome(|| {
+        if let Ok(mut handle) = Handle::try_from(handle) {
+            drop(handle.try_addr_mut().map(Option::take));
+        }
+        Ok(().into())
+    })
+}
+
+/// The integrated log-likelihood at each set of parameters in the list `points`.
+#[extendr]
+fn engine_log_likelihood(model: Robj, points: Robj, rule: Robj, threads: Robj) -> List {
+    outcome(|| {
+        let model = read::model(&Value::new("model", model))?;
+        let (rule, threads) =
+            (read::rule(&Value::new("rule", rule))?, Value::new("threads", threads).count()?);
+        let total = |point: &Value| {
+            Ok(integrated_log_likelihood(&model, &read::parameters(point)?, &rule, threads)?
+                .iter()
+                .sum())
+        };
+        let totals: Vec<f64> = Value::new("points", points).each(total)?;
+        Ok(totals.into())
+    })
+}
+
+extendr_module! {
+    mod mlirt;
+    fn engine_instructions;
+    fn engine_start;
+    fn engine_advance;
+    fn engine_snapshots;
+    fn engine_release;
+    fn engine_log_likelihood;
+}

@@ -1,0 +1,26 @@
+//! The core's results as plain R lists.
+
+use extendr_api::prelude::*;
+use mlirt_core::{Draws, Snapshot};
+
+fn numbers(values: &[f64]) -> Robj {
+    Doubles::from_values(values.iter().copied()).into()
+}
+
+pub fn draws(draws: &Draws) -> Robj {
+    list!(
+        items = numbers(&draws.items),
+        population = numbers(&draws.population),
+        slopes = numbers(&draws.slopes),
+        covariance = numbers(&draws.covariance),
+        scales = numbers(&draws.scales),
+        log_likelihood = numbers(&draws.log_likelihood)
+    )
+    .into()
+}
+
+pub fn snapshot(snapshot: &Snapshot) -> Robj {
+    let pairs: Vec<(&str, Robj)> =
+        snapshot.iter().map(|(name, values)| (name.as_str(), numbers(values))).collect();
+    List::from_pairs(pairs).into()
+}
