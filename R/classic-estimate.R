@@ -1,0 +1,168 @@
+#' Fit a multilevel IRT model with the arguments of Fox (2007)
+#'
+#' A thin layer over the engine of [mlirt()], for scripts written against the original package. The
+#' trait is called `theta` and the grouping factor `group`. Every method for a fit works on the
+#' result.
+#'
+#' The draws follow a warm-up of their own, so the estimates need no burn-in. A warning names the
+#' parameters with an R-hat above 1.05 or an effective sample size below 100.
+#'
+#' @section Where the interface comes from:
+#' The paper gives `Y`, `S`, `nll`, `XG`, `design`, `scaling1`, `fixm` and `fixsd`. One user's
+#' script gives `XF`, `W`, the name `S2`, the eight numbered positions of the result and the order
+#' of [mlirtout()]'s arguments. `X`, the reading of `S2`, the order of the columns at position 17,
+#' the other positions and all names of components are this package's own.
+#'
+#' @param Y The responses, a row per person: 0 and 1 for binary items, 1 to C for graded ones.
+#'   `NA` and 9 are missing. See [mlirt-data] for other forms.
+#' @param S Four numbers: whether the intercept is random (1 or 0), and the numbers of predictors in
+#'   `X`, `XF` and `W`. A predictor argument that `S` does not ask for is ignored.
+#' @param nll The number of persons in each group, in the order of the rows.
+#' @param XG The number of draws.
+#' @param X,XF Level-1 predictors with random slopes, and with fixed slopes.
+#' @param W Level-2 predictors, with a row per group or per person.
+#' @param S2 A matrix of 0 and 1 with a row per level-1 coefficient (intercept, `X`, `XF`) and a
+#'   column per `W`, which says which coefficients each level-2 predictor explains. The default is
+#'   the intercept only; `0` means none.
+#' @param design 0 also returns imputations of the missing responses; 1 (missing by design) does
+#'   not. The posterior is the same.
+#' @param scaling1 1, 2 or 3, for the scalings `"latent"`, `"items"` and `"first"` of [set_scale()].
+#' @param fixm,fixsd The trait's mean and SD when `scaling1` is 1.
+#' @param ... `seed`, `chains` (default 1), `warmup`, `threads`, `priors`, `missing` (default 9),
+#'   `checkpoint` and `progress` as in [mlirt()], and `reverse` as in [items()].
+#' @return A list of class `mlirt_classic`. Draws are matrices with `XG` rows. With several chains
+#'   they hold the first, and the estimates use all; [coda::as.mcmc.list()] gives every chain.
+#'
+#' | Position | Name | Content |
+#' |---|---|---|
+#' | 13 | `discrimination` | posterior means of `a` |
+#' | 16 | `difficulty` | posterior means of `b`; with graded items, a matrix of thresholds |
+#' | 17 | `item_draws` | draws of all `a`, then of all `b` or thresholds, item by item |
+#' | 30 | `gamma_draws` | draws of the level-2 fixed effects: the intercept and its predictors, then each random slope and its predictors |
+#' | 31 | `sigma2_draws` | draws of the level-1 variance |
+#' | 32 | `beta_draws` | draws of the slopes of `XF` |
+#' | 34 | `random_intercepts` | posterior means of each group's intercept, fixed part included |
+#' | 35 | `tau_draws` | draws of the level-2 variances and covariances, upper triangle |
+#'
+#' Among the other components are `theta` and `theta_sd`, the SDs of the estimates above, the
+#' settings, and `imputed`: the fitted items' responses, with one joint posterior draw of those
+#' that are missing.
+#' @references Fox, J.-P. (2007). Multilevel IRT modeling in practice with the package mlirt.
+#'   *Journal of Statistical Software*, 20(5).
+#' @examples
+#' study <- simmlirtdata(N = 400, K = 8, C = 1, nll = rep(20, 20), S = c(1, 1, 0, 1), seed = 1)
+#' out <- estmlirt(study$Y, study$S, study$nll, XG = 2000, X = study$X, W = study$W, seed = 1)
+#' colMeans(out[[30]])
+#' @export
+estmlirt <- function(Y, S, nll, XG, X = NULL, XF = NULL, W = NULL, S2 = NULL,
+                     design = 0, scaling1 = 1, fixm = 0, fixsd = 1, ...) {
+  check_given(c("Y", "S", "nll", "XG"))
+  dots <- check_dots(list(...), c(
+    "seed", "chains", "warmup", "threads", "priors", "missing", "reverse", "checkpoint", "progress"
+  ))
+  S <- check_structure(S)
+  design <- check_choice(design, "design", c(0, 1))
+  scaling <- scalings[check_choice(scaling1, "scaling1", 1:3)]
+  scale <- new_scale(scaling, fixm, fixsd, c("fixm", "fixsd"))
+  settings <- run_settings(dots$chains %||% 1, dots$warmup, dots$seed)
+  control <- run_control(
+    check_count(XG, "XG"), dots$threads, dots$checkpoint, dots$progress %||% interactive()
+  )
+  responses <- classic_responses(Y)
+  missing <- if ("missing" %in% names(dots)) dots$missing else default_missing_code(responses)
+  nll <- check_group_sizes(nll, nrow(Y))
+  model <- classic_model(responses, S, nll, list(X = X, XF = XF, W = W), check_cross_level(S2, S))
+  latent <- list(theta = items(names(responses), reverse = dots$reverse))
+  spec <- build_spec(model$formula, model$data, latent, missing, dots$priors %||% mlirt_priors())
+  fit <- run_chains(new_fit(spec, settings, scale, match.call()), control)
+  warn_unconverged(fit, classic_rule)
+  classic_result(fit, c(list(S = S, nll = nll, design = design), model$layout))
+}
+
+# `XG` is the user's choice and there is usually one chain, so only a clear failure is reported.
+classic_rule <- c(rhat = 1.05, ess = 100)
+
+classic_responses <- function(Y) {
+  if (!(is.matrix(Y) || is.data.frame(Y)) || nrow(Y) == 0 || ncol(Y) == 0) {
+    abort("`Y` must be a matrix or data frame with a row per person and a column per item.")
+  }
+  check_limit(ncol(Y), "items")
+  columns <- if (is.matrix(Y)) lapply(seq_len(ncol(Y)), function(k) unname(Y[, k])) else as.list(Y)
+  names <- fill_names(colnames(Y), item_names(ncol(Y)))
+  stats::setNames(columns, check_names(names, "Y"))
+}
+
+default_missing_code <- function(responses) {
+  values <- Map(function(column, name) {
+    parse_numbers(as.character(unique(plain_column(column, name))))
+  }, responses, names(responses))
+  has <- function(codes) vapply(values, function(x) any(x %in% codes), TRUE)
+  if (any(has(9)) && any(has(c(8, 8.5, 10)))) {
+    abort(
+      "`Y` has values next to 9, so 9 in ", quoted(names(responses)[has(9)]), " could be a real ",
+      "category. Give `missing = 9` if it means no response, or `missing = NULL` if it does not."
+    )
+  }
+  9
+}
+
+# The formula and data that the arguments stand for, and the `layout` that the result needs.
+classic_model <- function(responses, S, nll, given, explains) {
+  group <- rep(seq_along(nll), nll)
+  level1 <- cbind(
+    check_predictors(given$X, "X", S[2], length(group)),
+    check_predictors(given$XF, "XF", S[3], length(group))
+  )
+  level2 <- check_predictors(given$W, "W", S[4], unique(c(length(group), length(nll))))
+  if (nrow(level2) != length(group)) level2 <- level2[group, , drop = FALSE]
+  by_group <- group_values(level2, group)
+  predictors <- cbind(level1, level2)
+  names <- c("theta", "group", colnames(predictors), names(responses))
+  if (anyDuplicated(names[-1]) || "theta" %in% colnames(predictors)) {
+    abort(
+      "The columns of `Y`, `X`, `XF` and `W` have a duplicate name, or one that is taken: ",
+      quoted(unique(names[duplicated(names)])), "."
+    )
+  }
+  terms <- classic_terms(explains)
+  columns <- lapply(seq_len(ncol(predictors)), function(k) predictors[, k])
+  list(
+    formula = classic_formula(terms, S, colnames(level1), colnames(level2)),
+    data = structure(
+      c(list(group = group), stats::setNames(columns, colnames(predictors)), responses),
+      class = "data.frame", row.names = c(NA, -length(group))
+    ),
+    layout = list(
+      S2 = explains + 0,
+      terms = classic_term_names(terms, colnames(level1), colnames(level2)),
+      W = by_group
+    )
+  )
+}
+
+group_values <- function(level2, group) {
+  values <- level2[!duplicated(group), , drop = FALSE]
+  for (k in seq_len(ncol(level2))) {
+    known <- which(!is.na(level2[, k]))
+    values[group[known], k] <- level2[known, k]
+    if (!isTRUE(all.equal(values[group[known], k], level2[known, k], check.names = FALSE))) {
+      abort("`W` must be constant within each group, but `", colnames(level2)[k], "` is not.")
+    }
+  }
+  values
+}
+
+classic_formula <- function(terms, S, level1, level2) {
+  join <- function(operator, parts) Reduce(function(x, y) call(operator, x, y), parts)
+  fixed <- Map(function(first, second) {
+    join(":", lapply(c(level1[first - 1], level2[second]), as.name))
+  }, terms$level1[-1], terms$level2[-1])
+  # Level-1 predictors come first, so that an interaction is always named level 1 by level 2.
+  fixed <- fixed[order(terms$level2[-1] > 0)]
+  slopes <- lapply(level1[seq_len(S[2])], as.name)
+  random <- if (S[1] + S[2] > 0) {
+    call("(", call("|", join("+", c(as.numeric(S[1]), slopes)), quote(group)))
+  }
+  parts <- c(fixed, random)
+  stats::as.formula(call("~", quote(theta), if (length(parts)) join("+", parts) else 1), baseenv())
+}

@@ -1,0 +1,63 @@
+#' Report the result of estmlirt()
+#'
+#' @param burnin The number of draws to drop from the start of each chain. They follow a warm-up,
+#'   so 0 will do.
+#' @param out The result of [estmlirt()], or of [mlirt()]. The two arguments may come in either
+#'   order.
+#' @return Prints, and invisibly returns, a list. `estimates` has each parameter's posterior mean,
+#'   SD, 95% highest-density interval, R-hat and effective sample size. `loglik`, `BIC` and `DIC`
+#'   use the likelihood with the traits and group effects integrated out; see [dic()].
+#' @references Fox, J.-P. (2007). Multilevel IRT modeling in practice with the package mlirt.
+#'   *Journal of Statistical Software*, 20(5).
+#' @examples
+#' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
+#' out <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
+#' mlirtout(100, out)
+#' @export
+mlirtout <- function(burnin, out) {
+  check_given(c("burnin", "out"))
+  if (inherits(burnin, "mlirt_fit") && !inherits(out, "mlirt_fit")) {
+    return(mlirtout(out, burnin))
+  }
+  if (!inherits(out, "mlirt_fit")) abort("`out` must come from estmlirt().")
+  fit <- as_fit(out)
+  burnin <- check_count(burnin, "burnin", 0, max(0, draw_count(fit) - 2))
+  if (draw_count(fit) < 2) abort("`out` must have at least two draws.")
+  draws <- parameter_draws(fit)
+  kept <- seq_len(draw_count(fit)) > burnin
+  diagnostics <- diagnose(structure(draws[kept, , , drop = FALSE], pinned = attr(draws, "pinned")))
+  rows <- which(rep(kept, fit$settings$chains))
+  values <- parameter_matrix(fit)[rows, , drop = FALSE]
+  interval <- coda::HPDinterval(coda::mcmc(values))
+  threads <- check_threads(NULL)
+  likelihood <- log_likelihood_at_mean(fit, rows, threads)
+  deviance <- marginal_dic(fit, rows, formals(dic)$draws, threads)
+  result <- list(
+    estimates = data.frame(
+      mean = colMeans(values), sd = column_sds(values),
+      hpd_lower = interval[, 1], hpd_upper = interval[, 2],
+      rhat = diagnostics$table$rhat, ess = diagnostics$table$ess_bulk
+    ),
+    loglik = as.numeric(likelihood),
+    BIC = stats::BIC(likelihood),
+    DIC = deviance$dic,
+    burnin = burnin
+  )
+  print_classic(fit, result, deviance)
+  invisible(result)
+}
+
+print_classic <- function(fit, result, deviance) {
+  writeLines(c(describe_fit(fit), paste0("Burn-in: ", counted(result$burnin, "draw")), ""))
+  table <- parameter_table(fit$spec)
+  estimates <- result$estimates
+  numbers <- stats::setNames(estimates[1:4], c("Mean", "SD", "95% HPD from", "to"))
+  labels <- list(Parameter = table$name)
+  # A name in which a comma or bracket was replaced is also shown as typed.
+  if (any(grepl("[][,]", c(fit$spec$items$names, fit$spec$fixed$names)))) {
+    labels$Of <- ifelse(table$kind == "gamma", table$term, table$owner)
+  }
+  print_table(labels, c(numbers, diagnostic_columns(estimates$rhat, estimates$ess)), 3)
+  cat(sprintf("\nLog-likelihood %.1f\nBIC %.1f\n", result$loglik, result$BIC))
+  print(deviance)
+}

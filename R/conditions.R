@@ -1,0 +1,44 @@
+# Messages are pasted together and never interpolated, so a user's `%` or `{` stays text.
+
+abort <- function(...) {
+  stop(errorCondition(paste0(...), class = "mlirt_error"))
+}
+
+warn <- function(...) {
+  warning(warningCondition(paste0(...), class = "mlirt_warning"))
+}
+
+inform <- function(...) {
+  condition <- simpleMessage(paste0(..., "\n"))
+  class(condition) <- c("mlirt_message", class(condition))
+  message(condition)
+}
+
+# Raises an error of R's own, from evaluating a user's expression, as one of ours.
+blaming <- function(context, expression) {
+  tryCatch(expression, error = function(error) {
+    if (inherits(error, "mlirt_error")) stop(error)
+    abort(context, ": ", conditionMessage(error))
+  })
+}
+
+listing <- function(x, most = 8) {
+  shown <- paste(utils::head(x, most), collapse = ", ")
+  if (length(x) > most) paste0(shown, " and ", length(x) - most, " more") else shown
+}
+
+quoted <- function(x, most = 8) {
+  listing(paste0("`", x, "`"), most)
+}
+
+big_number <- function(x) {
+  format(x, big.mark = ",", scientific = FALSE, trim = TRUE)
+}
+
+counted <- function(count, noun) {
+  paste0(big_number(count), " ", noun, ifelse(count == 1, "", "s"))
+}
+
+`%||%` <- function(x, otherwise) {
+  if (is.null(x)) otherwise else x
+}

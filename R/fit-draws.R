@@ -1,0 +1,38 @@
+#' The chains of a fit
+#'
+#' The draws of the named parameters (see [mlirt()]) on the fit's reporting scale, for the coda and
+#' posterior packages. Every `posterior::as_draws_*()` function works. Persons and groups are not
+#' kept draw by draw; see [scores()] and [ranef()][ranef.mlirt_fit].
+#'
+#' @param x A fit from [mlirt()] or [estmlirt()].
+#' @param ... Not used.
+#' @return `as.mcmc()` gives the chains one after another, `as.mcmc.list()` gives them apart, and
+#'   `as_draws()` gives a `draws_array`.
+#' @examples
+#' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
+#' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
+#' coda::effectiveSize(coda::as.mcmc(fit))
+#' posterior::as_draws_df(fit)
+#' @name mlirt-draws
+NULL
+
+#' @rdname mlirt-draws
+#' @exportS3Method coda::as.mcmc
+as.mcmc.mlirt_fit <- function(x, ...) {
+  coda::mcmc(parameter_matrix(as_fit(x)))
+}
+
+#' @rdname mlirt-draws
+#' @exportS3Method coda::as.mcmc.list
+as.mcmc.list.mlirt_fit <- function(x, ...) {
+  fit <- as_fit(x)
+  draws <- parameter_matrix(fit)
+  chain <- rep(seq_len(fit$settings$chains), each = draw_count(fit))
+  coda::mcmc.list(lapply(unique(chain), function(k) coda::mcmc(draws[chain == k, , drop = FALSE])))
+}
+
+#' @rdname mlirt-draws
+#' @exportS3Method posterior::as_draws
+as_draws.mlirt_fit <- function(x, ...) {
+  posterior::as_draws_array(structure(parameter_draws(as_fit(x)), pinned = NULL))
+}

@@ -1,0 +1,110 @@
+# Fits and summaries as text.
+
+describe_fit <- function(fit) {
+  spec <- fit$spec
+  graded <- lengths(spec$items$labels) > 2
+  kinds <- c(binary = sum(!graded), graded = sum(graded))
+  groups <- vapply(spec$factors, function(factor) {
+    paste0(" in ", counted(length(factor$levels), "group"), " (", factor$name, ")")
+  }, "")
+  c(
+    paste0("Multilevel IRT model: ", as_typed(spec$formula)),
+    paste0(
+      "Data: ", counted(length(spec$rows), "person"), paste(groups, collapse = ","), "; ",
+      paste(paste(kinds, names(kinds))[kinds > 0], collapse = " and "), " items; ",
+      counted(length(spec$responses$person), "response")
+    ),
+    paste0("Scale: ", switch(fit$scale$scaling,
+      latent = paste0("the trait has mean ", fit$scale$mean, " and SD ", fit$scale$sd),
+      items = "fixed by all items",
+      first = "fixed by the first item"
+    )),
+    paste0(
+      "Run: ", counted(fit$settings$chains, "chain"), " of ", counted(draw_count(fit), "draw"),
+      " after ", big_number(fit$settings$warmup), " of warm-up; ", sprintf("%.1f", fit$seconds),
+      " s on the ", fit$instructions, " instruction set"
+    )
+  )
+}
+
+describe_convergence <- function(diagnostics) {
+  failed <- unconverged(diagnostics)
+  free <- diagnostics[!diagnostics$constant, ]
+  c(
+    sprintf(
+      "%s: largest R-hat %.3f, smallest effective sample size %.0f",
+      if (nrow(failed)) "NOT converged" else "Converged",
+      max(free$rhat), min(free$ess_bulk, free$ess_tail)
+    ),
+    if (nrow(failed)) paste0("Short of convergence: ", listing(rownames(failed), 4))
+  )
+}
+
+# Each number with about `digits` significant digits, but ordinary ones all to the same decimals.
+format_estimates <- function(x, digits) {
+  ordinary <- is.na(x) | x == 0 | (abs(x) >= 10^-digits & abs(x) < 1e7)
+  text <- ifelse(ordinary, sprintf("%.*f", digits, x), sprintf("%.*e", digits - 1L, x))
+  replace(text, is.na(x), "")
+}
+
+# Columns of text to the left, and of numbers to the right.
+print_table <- function(labels, numbers, digits) {
+  digits <- as.integer(check_count(digits, "digits", highest = 15))
+  numbers <- lapply(numbers, function(x) if (is.numeric(x)) format_estimates(x, digits) else x)
+  pad <- function(columns, justify) {
+    Map(function(name, x) format(c(name, x), justify = justify), names(columns), columns)
+  }
+  columns <- unname(c(pad(labels, "left"), pad(numbers, "right")))
+  writeLines(trimws(do.call(paste, c("", columns, sep = "  ")), "right"))
+}
+
+diagnostic_columns <- function(rhat, ess) {
+  list(
+    `R-hat` = ifelse(is.na(rhat), "", sprintf("%.3f", rhat)),
+    ESS = ifelse(is.na(ess), "", sprintf("%.0f", ess))
+  )
+}
+
+print_parameters <- function(summary, title, kinds, labels, digits) {
+  table <- summary$parameters[summary$parameters$kind %in% kinds, ]
+  numbers <- table[c("estimate", "sd", "lower", "upper")]
+  names(numbers) <- c("Mean", "SD", interval_labels(summary$level))
+  cat("\n", title, "\n", sep = "")
+  print_table(
+    stats::setNames(table[labels], names(labels)),
+    c(numbers, diagnostic_columns(table$rhat, pmin(table$ess_bulk, table$ess_tail))), digits
+  )
+}
+
+print_regression <- function(summary, digits) {
+  writeLines(summary$description)
+  print_parameters(summary, "Fixed effects", "gamma", c(Term = "term"), digits)
+  labels <- c(Group = "owner", Term = "term")
+  print_parameters(summary, "Variances and covariances", c("T", "sigma2"), labels, digits)
+}
+
+#' @rdname summary.mlirt_fit
+#' @export
+print.mlirt_fit <- function(x, digits = 3, ...) {
+  fit <- as_fit(x, needs_draws = FALSE)
+  if (draw_count(fit) == 0) {
+    writeLines(c(describe_fit(fit), "Stopped during warm-up; continue with extend()."))
+  } else {
+    print_regression(summary(fit), digits)
+  }
+  invisible(x)
+}
+
+#' @export
+print.mlirt_summary <- function(x, digits = 3, ...) {
+  print_regression(x, digits)
+  if (!is.null(x$icc)) {
+    cat("\nIntraclass correlation\n")
+    numbers <- stats::setNames(x$icc[-1], c("Mean", "SD", interval_labels(x$level)))
+    print_table(list(Group = x$icc$group), numbers, digits)
+  }
+  labels <- c(Item = "owner", Parameter = "kind", Between = "term")
+  print_parameters(x, "Items", c("a", "b", "kappa"), labels, digits)
+  if (length(x$notes)) writeLines(c("", "Notes on the data", paste0("  ", x$notes)))
+  invisible(x)
+}

@@ -1,0 +1,128 @@
+# One item's column as ordered categories.
+
+check_missing_codes <- function(missing) {
+  if (is.factor(missing)) missing <- as.character(missing)
+  if (!is.null(missing) && !is.numeric(missing) && !is.character(missing) && !is_only_na(missing)) {
+    abort("`missing` must be a vector of the numbers or labels that mean no response.")
+  }
+  text <- clean_text(as.character(missing))
+  list(
+    text = text[!is.na(text)],
+    values = stats::na.omit(if (is.numeric(missing)) missing else parse_numbers(text)),
+    trust_values = is_only_na(missing)
+  )
+}
+
+is_only_na <- function(x) {
+  is.atomic(x) && length(x) == 1 && is.na(x)
+}
+
+# Returns who answered, each one's category, and the categories' `labels` and `values` in order.
+# The values of an ordered factor's words are their positions among the `declared` levels.
+read_item <- function(column, name, rows, codes) {
+  x <- plain_column(column, name)
+  if (NCOL(x) > 1 || (is.object(x) && !is.factor(x))) {
+    abort("The item `", name, "` must be one column of responses, not a ", class(x)[1], ".")
+  }
+  if (length(rows) < length(x)) x <- x[rows]
+  person <- which(!is.na(x))
+  x <- x[person]
+  distinct <- if (is.factor(x)) levels(x) else unique(x)
+  index <- if (is.factor(x)) as.integer(x) else match(x, distinct)
+  used <- tabulate(index, length(distinct)) > 0
+  meaning <- if (is.character(distinct)) {
+    read_labels(distinct, used, is.ordered(x), name, codes)
+  } else {
+    read_numbers(as.numeric(distinct), name, codes)
+  }
+  values <- sort(unique(meaning$values[used]))
+  category <- match(meaning$values, values)[index]
+  answered <- !is.na(category)
+  check_category_count(length(values), sum(answered), name)
+  list(
+    person = person[answered],
+    category = category[answered],
+    values = values,
+    labels = if (is.null(meaning$declared)) number_labels(values) else meaning$declared[values],
+    declared = meaning$declared,
+    from_text = is.character(distinct) && is.null(meaning$declared) && length(values) > 0,
+    coded_missing = sum(!answered)
+  )
+}
+
+read_numbers <- function(values, name, codes) {
+  values[values %in% codes$values] <- NA
+  if (any(is.infinite(values))) {
+    abort("The item `", name, "` has infinite values. Set them to NA, or list them in `missing =`.")
+  }
+  # Arithmetic on codes leaves differences in the last digits, which are no categories.
+  list(values = signif(round(values, 12), 12))
+}
+
+read_labels <- function(labels, used, ordered, name, codes) {
+  values <- parse_numbers(labels)
+  coded <- labels %in% c(codes$text, "NA", "NaN") | values %in% codes$values
+  words <- is.na(values) & !coded
+  if (!any(words & used) && !(ordered && any(words))) {
+    return(read_numbers(replace(values, coded, NA), name, codes))
+  }
+  if (ordered) {
+    return(list(values = replace(cumsum(!coded), coded, NA), declared = labels[!coded]))
+  }
+  in_quotes <- function(x) listing(paste0("\"", x, "\""))
+  if (any(used & !words & !coded)) {
+    abort(
+      "The item `", name, "` has text among its numbers: ", in_quotes(labels[words & used]),
+      ". If that means no response, list it in `missing =`; otherwise recode it to numbers, or ",
+      "make the column an ordered factor."
+    )
+  }
+  abort(
+    "The item `", name, "` has word labels with no order. Give them one, lowest first, as in ",
+    "factor(x, levels = c(", in_quotes(labels[words & used]), "), ordered = TRUE)."
+  )
+}
+
+check_category_count <- function(categories, responses, name) {
+  if (categories > size_limits[["categories"]] || categories > max(12, responses / 2)) {
+    abort(
+      "The column `", name, "` has ", big_number(categories), " different values in ",
+      counted(responses, "response"), ", too many for an item (the limit is ",
+      size_limits[["categories"]], " categories). Leave it out, or group its values."
+    )
+  }
+}
+
+# The scale that an item's values belong to, unchosen categories included: its declared levels,
+# the scale that most items of the test have, or equal steps between its own values.
+full_scale <- function(item, usual) {
+  values <- item$values
+  if (!is.null(item$declared)) {
+    return(seq_along(item$declared))
+  }
+  if (length(values) > 2 && all(values %in% usual)) {
+    return(usual)
+  }
+  steps <- (values - values[1]) / min(diff(values))
+  if (any(abs(steps - round(steps)) > 1e-6) || max(steps) >= 3 * length(values)) {
+    return(values)
+  }
+  scale <- values[1] + min(diff(values)) * (0:round(max(steps)))
+  replace(scale, round(steps) + 1, values)
+}
+
+# Adds each category's `positions` on the full scale, and the labels of the `unchosen` ones.
+place_on_scale <- function(item, usual, reversed) {
+  scale <- full_scale(item, usual)
+  item$positions <- match(item$values, scale)
+  unchosen <- setdiff(scale, item$values)
+  # An item that ends below the usual scale may just have fewer categories.
+  item$unchosen <- item$declared[unchosen] %||% number_labels(unchosen[unchosen < max(item$values)])
+  if (reversed) {
+    item$positions <- rev(length(scale) + 1L - item$positions)
+    item$category <- length(item$values) + 1L - item$category
+    item$labels <- rev(item$labels)
+    item$values <- rev(item$values)
+  }
+  item
+}

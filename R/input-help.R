@@ -1,0 +1,60 @@
+#' What mlirt does with your data
+#'
+#' [mlirt()] and [estmlirt()] read data in the same way. Whatever is recoded or dropped is said once
+#' in a message, and is listed by `summary()` and kept in `summary(fit)$notes`. What is ambiguous
+#' is an error of class `mlirt_error` that names the column and the cure.
+#'
+#' @section Tables:
+#' Data frames, tibbles, data tables and matrices give the same result, as do one-column matrices
+#' inside them. Columns that the model does not use are not read. Names may hold any characters, in
+#' UTF-8 or Latin-1; a name that the model uses must not occur twice. Rows with nothing in any
+#' column are ignored, and get `NA` scores.
+#'
+#' @section Items:
+#' | Input | What happens |
+#' |---|---|
+#' | numbers or logicals in any coding, such as 0/1, 1/2, -1/1 or half points | ordered by value; two values make a binary item |
+#' | numbers as text or as factor labels | ordered by value, whatever the order of the levels; a blank or `"NA"` is missing |
+#' | an ordered factor of words | ordered as its levels |
+#' | words with no order, or among numbers | an error |
+#' | labelled vectors from haven | their values; declared missing values are missing |
+#' | a code listed in `missing =` | missing |
+#' | a value far from the others, or a usual code such as 9, 99 or -9 after a gap | an error; `missing = NA` declares it real |
+#' | a category that nobody chose | left out |
+#' | an item that is constant or has no response | dropped |
+#' | an item that runs against the others | a warning; see `reverse` in [items()] |
+#' | booklets that share no item and no group | a warning |
+#' | a person with no response, or with all right or all wrong | fitted |
+#'
+#' A threshold keeps the number of the category below it: if nobody chose the third of five, the
+#' item has `kappa[item,1]`, `kappa[item,2]` and `kappa[item,4]`. The scale is taken from an ordered
+#' factor's levels, from the values that most items have, or from the item's own equal steps.
+#' `summary()` shows the two categories that each threshold separates.
+#'
+#' A code that directly follows the real categories, such as 9 after 1 to 8, cannot be recognised.
+#'
+#' @section Covariates and groups:
+#' | Input | What happens |
+#' |---|---|
+#' | a missing covariate or group id | the row is dropped, with a count for each variable |
+#' | any units | the same fit, reported in those units |
+#' | an infinite, constant or collinear covariate | an error |
+#' | a covariate of numbers as text | read as numbers if it has two values or any decimals; otherwise an error |
+#' | group ids as numbers, text or a factor, in any order | the same draws |
+#' | groups of one | fitted |
+#' | a single group, or one group per person | an error |
+#'
+#' `missing =` applies to the items only.
+#'
+#' @section Limits:
+#' | What | At most |
+#' |---|---|
+#' | categories of an item | 40; above 12, half its number of responses |
+#' | items | 20,000 |
+#' | fixed effects | 1,000 |
+#' | random effects of a grouping factor | 50 |
+#' | chains | 256 |
+#' | estimated memory | 16 GB, or `options(mlirt.memory_limit = )` |
+#'
+#' @name mlirt-data
+NULL

@@ -1,0 +1,39 @@
+#' mlirt: multilevel item response theory
+#'
+#' Test items measure a trait, and the trait follows a linear mixed model. [mlirt()] fits both
+#' parts at once from a formula; [estmlirt()] does so with the arguments of Fox (2007).
+#'
+#' @section Options:
+#' * `mlirt.threads`: the default number of threads. Unset, it is the number of cores.
+#' * `mlirt.memory_limit`: the memory, in GB, past which a model is refused. The default is 16.
+#' * `mlirt.portable`: `TRUE` turns the vector instructions off.
+#'
+#' @references
+#' Fox, J.-P. (2001). *Multilevel IRT: A Bayesian Perspective on Estimating Parameters and Testing
+#' Statistical Hypotheses*. Doctoral thesis, University of Twente.
+#'
+#' Fox, J.-P. (2007). Multilevel IRT modeling in practice with the package mlirt. *Journal of
+#' Statistical Software*, 20(5).
+#' @useDynLib mlirt, .registration = TRUE
+#' @keywords internal
+"_PACKAGE"
+
+#' @importFrom nlme fixef
+#' @export
+nlme::fixef
+
+#' @importFrom nlme ranef
+#' @export
+nlme::ranef
+
+#' @importFrom nlme VarCorr
+#' @export
+nlme::VarCorr
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance

@@ -1,0 +1,67 @@
+#' Fit a multilevel item response model
+#'
+#' The items measure a trait, and the trait follows the linear mixed model of `formula`. By
+#' default four chains run until every parameter has an R-hat of at most 1.01 and bulk and tail
+#' effective sample sizes of at least 400. A warning names the parameters that fall short when the
+#' chains reach 10,000 draws each, or the `draws` asked for.
+#'
+#' @section Parameter names:
+#' | Name | Meaning |
+#' |---|---|
+#' | `a[item]`, `b[item]` | discrimination and difficulty; see [items()] |
+#' | `kappa[item,k]` | the threshold above a graded item's k-th category |
+#' | `gamma[math~1]`, `gamma[math~escs]` | intercept and fixed effects of the trait `math` |
+#' | `sigma2[math]` | level-1 residual variance |
+#' | `T[school,math~1,math~escs]` | variances and covariances of the group effects |
+#'
+#' Commas and square brackets in a user's names become `_` in these names only.
+#'
+#' @param formula The trait's name, `~`, and its predictors, written as for lme4. Random terms
+#'   share one grouping factor: `(1 + x | school)` has correlated effects, and
+#'   `(1 + x || school)` makes every column of the term uncorrelated, a factor's too.
+#' @param data A data frame or matrix with a row per person; see [mlirt-data].
+#' @param latent A named list with the trait's [items()].
+#' @param ... Must be empty, so that the arguments after it are named in full.
+#' @param missing Codes in the items that mean no response, such as `c(9, 99)`. `NA` alone
+#'   declares that every value is a real category.
+#' @param missing_covariates,weights,variance_by,method Reserved for other models. Only the
+#'   defaults are accepted.
+#' @param priors From [mlirt_priors()].
+#' @param scaling `"latent"` (the default), `"items"` or `"first"`; see [set_scale()].
+#' @param chains The number of chains.
+#' @param warmup Sweeps of each chain before its first draw. The default is 200.
+#' @param draws Draws per chain. `NULL` runs until convergence.
+#' @param seed A whole number. `NULL` takes one from R's generator, so [set.seed()] works too.
+#'   The same seed gives the same draws on any number of threads.
+#' @param threads The number of threads. `NULL` takes the option `mlirt.threads`, or all cores.
+#' @param checkpoint A file in which the run keeps its progress; see [extend()].
+#' @param progress Whether to show a progress bar.
+#' @return An object of class `mlirt_fit`, which is plain R data. See [summary.mlirt_fit()],
+#'   [fixef.mlirt_fit()], [item_table()], [scores()], [mlirt-draws] and [dic()].
+#' @references Fox, J.-P. (2007). Multilevel IRT modeling in practice with the package mlirt.
+#'   *Journal of Statistical Software*, 20(5).
+#' @examples
+#' study <- simmlirtdata(N = 400, K = 8, C = 1, nll = rep(20, 20), S = c(1, 0, 1, 0), seed = 1)
+#' pupils <- data.frame(study$Y, escs = study$XF[, 1], school = rep(1:20, each = 20))
+#'
+#' fit <- mlirt(math ~ escs + (1 | school),
+#'   data = pupils, latent = list(math = items(colnames(study$Y))), seed = 1
+#' )
+#' fit
+#' @export
+mlirt <- function(formula, data, latent, ...,
+                  missing = NULL, missing_covariates = "drop", weights = NULL, variance_by = NULL,
+                  priors = mlirt_priors(), scaling = NULL, method = "mcmc",
+                  chains = 4, warmup = NULL, draws = NULL, seed = NULL, threads = NULL,
+                  checkpoint = NULL, progress = interactive()) {
+  check_given(c("formula", "data", "latent"))
+  check_dots(match.call(expand.dots = FALSE)$...)
+  check_unused(mget(c("missing_covariates", "weights", "variance_by", "method")), mlirt)
+  scale <- new_scale(scaling %||% "latent")
+  settings <- run_settings(chains, warmup, seed)
+  control <- run_control(draws, threads, checkpoint, progress)
+  spec <- build_spec(formula, data, latent, missing, priors)
+  fit <- run_chains(new_fit(spec, settings, scale, match.call()), control)
+  warn_unconverged(fit)
+  fit
+}

@@ -1,0 +1,109 @@
+#' Prior distributions
+#'
+#' Priors are stated on the working scale, where the trait has a level-1 residual SD of one and an
+#' intercept of zero at the covariates' means. Covariates are centred and divided by their SD,
+#' except that those under `||` or `0 +` are not centred. Results are reported in the user's units.
+#'
+#' @section Default family:
+#' | Name | Default | Meaning |
+#' |---|---|---|
+#' | `log_a_mean` | `c(0, 1)` | normal mean and SD of the items' mean log discrimination |
+#' | `log_a_sd` | `c(3, 0.5)` | half-t degrees of freedom and scale of the SD of `log(a)` |
+#' | `b` | `c(0, 3)` | normal mean and SD of each difficulty and each ordered threshold |
+#' | `gamma` | `c(0, 5)` | normal mean and SD of each fixed effect |
+#' | `sd` | `c(3, 2.5)` | half-t degrees of freedom and scale of each SD of group effects |
+#' | `lkj` | `1` | LKJ shape of the correlations of group effects |
+#'
+#' @section The families of Fox (2007):
+#' The binary items' `(log(a), b)` are bivariate normal with a normal-inverse-Wishart hyperprior.
+#' The graded items' `log(a)` are normal around zero with an inverse-gamma variance. Correlated
+#' group effects have an inverse-Wishart covariance matrix, which for a single effect is an
+#' inverse-gamma variance. The paper's flat priors are replaced by wide normal ones, so that the
+#' posterior is proper, and the level-1 variance needs no prior on the working scale.
+#'
+#' | Name | Default | Meaning |
+#' |---|---|---|
+#' | `item_mean` | `c(0, 0)` | prior mean of the mean of `(log(a), b)` |
+#' | `item_weight` | `1` | the number of items that this prior mean is worth |
+#' | `item_covariance` | `c(3, 1)` | degrees of freedom; the scale matrix is the second value times the identity |
+#' | `graded_variance` | `c(1, 1)` | shape and scale of the variance of the graded items' `log(a)` |
+#' | `b` | `c(0, 10)` | normal mean and SD of each graded item's ordered thresholds |
+#' | `gamma` | `c(0, 10)` | normal mean and SD of each fixed effect |
+#' | `group_covariance` | `c(1, 1)` | degrees of freedom beyond the number of effects; scale as above |
+#'
+#' @param family `"default"` or `"fox2007"`.
+#' @param ... Values to change, named as in the tables.
+#' @return An object of class `mlirt_priors`.
+#' @references Fox, J.-P. (2007). Multilevel IRT modeling in practice with the package mlirt.
+#'   *Journal of Statistical Software*, 20(5).
+#' @examples
+#' mlirt_priors(gamma = c(0, 1), lkj = 2)
+#' mlirt_priors("fox2007")
+#' @export
+mlirt_priors <- function(family = "default", ...) {
+  family <- check_choice(family, "family", names(prior_families))
+  kinds <- prior_families[[family]]
+  given <- check_dots(list(...), names(kinds))
+  values <- Map(function(name, kind) {
+    check_prior(if (name %in% names(given)) given[[name]] else kind$default, name, kind$above)
+  }, names(kinds), kinds)
+  structure(c(list(family = family), values), class = "mlirt_priors")
+}
+
+# `above` names each value, and gives the bound that it must exceed.
+prior_kind <- function(default, ...) {
+  list(default = default, above = c(...))
+}
+
+prior_families <- list(
+  default = list(
+    log_a_mean = prior_kind(c(0, 1), mean = -Inf, sd = 0),
+    log_a_sd = prior_kind(c(3, 0.5), df = 0, scale = 0),
+    b = prior_kind(c(0, 3), mean = -Inf, sd = 0),
+    gamma = prior_kind(c(0, 5), mean = -Inf, sd = 0),
+    sd = prior_kind(c(3, 2.5), df = 0, scale = 0),
+    lkj = prior_kind(1, shape = 0)
+  ),
+  fox2007 = list(
+    item_mean = prior_kind(c(0, 0), log_a = -Inf, b = -Inf),
+    item_weight = prior_kind(1, items = 0),
+    item_covariance = prior_kind(c(3, 1), df = 1, scale = 0),
+    graded_variance = prior_kind(c(1, 1), shape = 0, scale = 0),
+    b = prior_kind(c(0, 10), mean = -Inf, sd = 0),
+    gamma = prior_kind(c(0, 10), mean = -Inf, sd = 0),
+    group_covariance = prior_kind(c(1, 1), extra_df = -1, scale = 0)
+  )
+)
+
+check_prior <- function(value, name, above) {
+  if (!is.null(names(value))) {
+    value <- if (setequal(names(value), names(above))) value[names(above)]
+  }
+  valid <- is.numeric(value) && length(value) == length(above) &&
+    isTRUE(all(value > above + 1e-6 & abs(value) <= 1e6))
+  if (!valid) {
+    rules <- paste0(names(above), ifelse(is.finite(above), paste(" above", above), ""))
+    abort(
+      "The prior `", name, "` must be ", counted(length(above), "number"), " (",
+      paste(rules, collapse = ", "), "), none beyond a million."
+    )
+  }
+  stats::setNames(as.numeric(value), names(above))
+}
+
+check_priors <- function(priors) {
+  if (!inherits(priors, "mlirt_priors")) {
+    abort("`priors` must come from mlirt_priors().")
+  }
+  do.call(mlirt_priors, unclass(priors))
+}
+
+#' @export
+print.mlirt_priors <- function(x, ...) {
+  cat("Priors of the ", x$family, " family, on the working scale\n", sep = "")
+  values <- vapply(unclass(x)[-1], function(value) {
+    paste(names(value), "=", value, collapse = ", ")
+  }, "")
+  cat(paste0("  ", format(names(values)), "  ", values, "\n"), sep = "")
+  invisible(x)
+}

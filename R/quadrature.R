@@ -1,0 +1,34 @@
+# Rules for expectations under a standard normal distribution.
+
+# Nodes and weights from the eigenvalues of the Jacobi matrix (Golub and Welsch 1969).
+gauss_hermite <- function(points) {
+  jacobi <- matrix(0, points, points)
+  jacobi[cbind(2:points, 2:points - 1)] <- sqrt(2:points - 1)
+  decomposition <- eigen(jacobi, symmetric = TRUE)
+  list(nodes = decomposition$values, weights = decomposition$vectors[1, ]^2)
+}
+
+# A product rule while that is affordable. Beyond, antithetic normal draws with exactly the right
+# covariance, the same at every call.
+normal_rule <- function(dimensions) {
+  points <- c(15, 7, 5, 4, 3, 3)
+  if (dimensions == 0) {
+    return(list(nodes = matrix(0, 1, 0), weights = 1))
+  }
+  if (dimensions > length(points)) {
+    half <- with_fixed_seed(1, matrix(stats::rnorm(1024 * dimensions), 1024))
+    half <- half %*% solve(chol(crossprod(half) / 1024))
+    return(list(nodes = rbind(half, -half), weights = rep(1 / 2048, 2048)))
+  }
+  rule <- gauss_hermite(points[dimensions])
+  product <- function(x) unname(as.matrix(expand.grid(rep(list(x), dimensions))))
+  list(nodes = product(rule$nodes), weights = apply(product(rule$weights), 1, prod))
+}
+
+# Leaves the user's random numbers as they were.
+with_fixed_seed <- function(seed, code) {
+  withr::with_seed(
+    seed %% .Machine$integer.max, code,
+    .rng_kind = "Mersenne-Twister", .rng_normal_kind = "Inversion", .rng_sample_kind = "Rejection"
+  )
+}

@@ -1,0 +1,72 @@
+# When to check convergence, how, and what to say if it fails.
+
+convergence_rule <- c(rhat = 1.01, ess = 400)
+most_draws <- 10000
+
+# Checks fall at fixed numbers of draws, so that neither timing nor a restart moves the end.
+next_check <- function(draws, chains) {
+  checks <- ceiling(max(100, 1600 / chains) * 1.25^(0:25))
+  max(draws, min(checks[checks >= draws], most_draws))
+}
+
+may_continue <- function(fit, draws) {
+  chains <- fit$settings$chains
+  needed <- run_memory(fit$spec, chains, next_check(draws + 1, chains))
+  draws < most_draws && needed <= 1e9 * getOption("mlirt.memory_limit", 16)
+}
+
+# The parameters in falling order of their autocorrelation at lag two. It only decides which are
+# checked first.
+slowest_first <- function(draws) {
+  values <- matrix(draws, ncol = dim(draws)[3])
+  values <- values - rep(colMeans(values), each = nrow(values))
+  lagged <- values[c(seq_len(nrow(values))[-(1:2)], 1, 1)[seq_len(nrow(values))], , drop = FALSE]
+  order(-colSums(values * lagged) / colSums(values^2))
+}
+
+diagnose_one <- function(x) {
+  # posterior warns when it caps the ESS of antithetic chains, which is no fault.
+  suppressWarnings(c(posterior::rhat(x), posterior::ess_bulk(x), posterior::ess_tail(x)))
+}
+
+# Diagnostics of an array of draws by chains by parameters. With `stop_early` the first failure
+# ends the check, and `shortfall` guesses how many times longer the run must be.
+diagnose <- function(draws, stop_early = FALSE) {
+  table <- matrix(NA_real_, dim(draws)[3], 3)
+  constant <- apply(draws, 3, function(x) all(x == x[1])) & attr(draws, "pinned")
+  for (k in setdiff(slowest_first(draws), which(constant))) {
+    table[k, ] <- diagnose_one(matrix(draws[, , k], nrow(draws)))
+    shortfall <- max(
+      (table[k, 1] - 1) / (convergence_rule[["rhat"]] - 1), convergence_rule[["ess"]] / table[k, -1]
+    )
+    if (stop_early && !isTRUE(shortfall < 1)) {
+      return(list(complete = FALSE, shortfall = if (is.na(shortfall)) 2 else shortfall))
+    }
+  }
+  list(complete = TRUE, table = data.frame(
+    rhat = table[, 1], ess_bulk = table[, 2], ess_tail = table[, 3], constant = constant,
+    row.names = dimnames(draws)[[3]]
+  ))
+}
+
+fit_diagnostics <- function(fit) {
+  fit$diagnostics %||% diagnose(parameter_draws(fit))$table
+}
+
+# The rows of the diagnostics that fail the rule, the worst first.
+unconverged <- function(diagnostics, rule = convergence_rule) {
+  ess <- pmin(diagnostics$ess_bulk, diagnostics$ess_tail)
+  passed <- diagnostics$constant | (diagnostics$rhat <= rule[["rhat"]] & ess >= rule[["ess"]])
+  diagnostics[intersect(order(ess), which(!passed %in% TRUE)), ]
+}
+
+warn_unconverged <- function(fit, rule = convergence_rule) {
+  failed <- unconverged(fit_diagnostics(fit), rule)
+  if (nrow(failed)) {
+    warn(
+      "The chains have not converged after ", counted(draw_count(fit), "draw"), " each: R-hat is ",
+      "above ", rule[["rhat"]], " or the effective sample size below ", rule[["ess"]], " for ",
+      listing(rownames(failed)), ". Add draws with extend(); see ?extend."
+    )
+  }
+}

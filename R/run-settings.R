@@ -1,0 +1,32 @@
+# `settings` decide the draws and stay with the fit; `control` only decides how one call runs.
+
+default_warmup <- 200
+
+run_settings <- function(chains, warmup, seed) {
+  list(
+    chains = check_count(chains, "chains", highest = size_limits[["chains"]]),
+    warmup = check_count(warmup %||% default_warmup, "warmup", lowest = 0),
+    seed = check_count(seed %||% sample.int(.Machine$integer.max, 1), "seed", -1e15, 1e15),
+    seed_given = !is.null(seed)
+  )
+}
+
+run_control <- function(draws, threads, checkpoint, progress) {
+  list(
+    draws = if (!is.null(draws)) check_count(draws, "draws"),
+    threads = check_threads(threads),
+    checkpoint = if (!is.null(checkpoint)) check_checkpoint_path(checkpoint),
+    progress = check_flag(progress, "progress")
+  )
+}
+
+check_threads <- function(threads) {
+  check_count(threads %||% getOption("mlirt.threads") %||% available_cores(), "threads", 1, 1024)
+}
+
+available_cores <- function() {
+  cores <- max(1, parallel::detectCores(), na.rm = TRUE)
+  # CRAN's checks allow two.
+  limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  min(cores, if (limited) 2 else 64)
+}
