@@ -67,7 +67,9 @@ impl<S: Isa> AddAssign for Lanes<S> {
 impl<S: Isa> Lanes<S> {
     #[inline(always)]
     pub fn splat(simd: S, value: f32) -> Self {
-        each!(simd, || simd.splat_f32s(value))
+        let mut parts = S::Wide::zeroed();
+        parts.as_mut().fill(simd.splat_f32s(value));
+        Self { simd, parts }
     }
 
     #[inline(always)]
