@@ -94,14 +94,15 @@ check_category_count <- function(categories, responses, name) {
 }
 
 # The scale that an item's values belong to, unchosen categories included: its declared levels,
-# the scale that most items of the test have, or equal steps between its own values.
+# the most usual scale of the test that holds them, or equal steps between its own values.
 full_scale <- function(item, usual) {
   values <- item$values
   if (!is.null(item$declared)) {
     return(seq_along(item$declared))
   }
-  if (length(values) > 2 && all(values %in% usual)) {
-    return(usual)
+  around <- Find(function(scale) all(values %in% scale), usual)
+  if (length(values) > 2 && length(around) > length(values)) {
+    return(around)
   }
   steps <- (values - values[1]) / min(diff(values))
   if (any(abs(steps - round(steps)) > 1e-6) || max(steps) >= 3 * length(values)) {

@@ -6,8 +6,8 @@ is_usual_code <- function(values) {
     (values < 0 | grepl("^([789]|9+[05-9]|66+|77+|88+)$", number_labels(values)))
 }
 
-# The values that a gap sets apart from the rest of an item. `pooled` has the values of the whole
-# test: a gap that other items fill is more likely a category that nobody chose.
+# The values that a gap sets apart from the rest of an item. `pooled` has the values of every
+# item: a gap that another item fills, ends included, is more likely a category that nobody chose.
 suspect_values <- function(values, pooled) {
   usual <- is_usual_code(values)
   if (length(values) < 2 || (length(values) == 2 && (!any(usual) || sum(values) == 0))) {
@@ -27,7 +27,8 @@ suspect_values <- function(values, pooled) {
 
 is_set_apart <- function(outer, inner, gap, step, pooled) {
   steps <- diff(gap) / step
-  filled <- sum(pooled > gap[1] & pooled < gap[2]) >= steps - 1.5
+  fills <- function(other) all(gap %in% other) && sum(other > gap[1] & other < gap[2]) >= steps - 1.5
+  filled <- any(vapply(pooled, fills, TRUE))
   far <- steps > 3.5 && diff(gap) > 2 * diff(range(inner))
   if (!all(is_usual_code(outer))) {
     return(far && !filled)
@@ -44,7 +45,7 @@ check_codes <- function(read, trust_values) {
   numeric <- Filter(function(item) is.null(item$declared), read)
   value_sets <- lapply(numeric, `[[`, "values")
   distinct <- unique(value_sets)
-  suspects <- lapply(distinct, suspect_values, pooled = unique(unlist(distinct)))
+  suspects <- lapply(distinct, suspect_values, pooled = distinct)
   found <- sort(unique(unlist(suspects)))
   if (!length(found)) {
     return(character())

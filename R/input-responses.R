@@ -21,7 +21,7 @@ read_responses <- function(table, measure, rows, missing) {
   }
   read <- read[categories > 1]
   reversed <- names(read) %in% measure$reverse
-  read <- Map(place_on_scale, read, list(usual_scale(read)), reversed)
+  read <- Map(place_on_scale, read, list(usual_scales(read)), reversed)
   part <- function(name) unname(lapply(read, `[[`, name))
   list(
     items = list(
@@ -39,11 +39,11 @@ read_responses <- function(table, measure, rows, missing) {
   )
 }
 
-# The most common set of values among the items; of equally common ones, the longest.
-usual_scale <- function(read) {
+# The items' sets of values, the most common first; of equally common ones, the longest.
+usual_scales <- function(read) {
   sets <- lapply(Filter(function(item) is.null(item$declared), read), `[[`, "values")
   distinct <- unique(sets)
-  if (length(sets)) distinct[[order(-tabulate(match(sets, distinct)), -lengths(distinct))[1]]]
+  utils::head(distinct[order(-tabulate(match(sets, distinct)), -lengths(distinct))], 20)
 }
 
 items_note <- function(what, names) {

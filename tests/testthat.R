@@ -1,0 +1,4 @@
+library(testthat)
+library(mlirt)
+
+test_check("mlirt")

@@ -1,0 +1,34 @@
+test_that("the posterior is that of an independent Stan program", {
+  skip_if_not_installed("multilevel")
+  reference <- new.env()
+  sys.source(shared_path("reference", "cases.R"), reference)
+  cases <- reference$reference_cases(shared_path())
+  for (name in c("paper", "austria", "leadership", "booklets")) {
+    fit <- suppressMessages(reference$fit_case(cases[[name]](), seed = 1))
+    result <- reference$compare_posterior(fit, shared_path("reference", paste0(name, ".csv")))
+    expect_identical(result$variable[!result$ok], character(), label = name)
+  }
+})
+
+test_that("every scale of every real file fits as it is", {
+  index <- read.csv(shared_path("data", "items.csv"))
+  index <- index[index$scale != "none", ]
+  warned <- character()
+  for (file in unique(index$file)) {
+    data <- read.csv(shared_path("data", paste0(file, ".csv.gz")))
+    for (columns in split(index$item[index$file == file], index$scale[index$file == file])) {
+      warned <- c(warned, capture_warnings(fit <- quietly(data, math ~ (1 | school), items(columns))))
+      expect_true(all(is.finite(draws_matrix(fit))), label = columns[1])
+      expect_identical(nrow(scores(fit)), nrow(data))
+    }
+  }
+  expect_match(warned, "against the rest of the scale")
+  expect_match(warned, "scale: `ST32Q02`\\.", all = FALSE)
+})
+
+test_that("short, skewed scales mix", {
+  for (columns in list(sprintf("HOSTIL%02d", 1:5), sprintf("TSIG%02d", 1:3))) {
+    fit <- quick(soldiers(), math ~ (1 | COMPID), items(columns), chains = 4, warmup = 200, draws = 2500)
+    expect_lte(10000 / min(tidy(fit)$ess_bulk), 10)
+  }
+})
