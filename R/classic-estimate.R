@@ -38,7 +38,7 @@
 #' | 13 | `discrimination` | posterior means of `a` |
 #' | 16 | `difficulty` | posterior means of `b`; with graded items, a matrix of thresholds |
 #' | 17 | `item_draws` | draws of all `a`, then of all `b` or thresholds, item by item |
-#' | 30 | `gamma_draws` | draws of the level-2 fixed effects: the intercept and its predictors, then each random slope and its predictors |
+#' | 30 | `gamma_draws` | draws of the intercept and each random slope, each with its predictors |
 #' | 31 | `sigma2_draws` | draws of the level-1 variance |
 #' | 32 | `beta_draws` | draws of the slopes of `XF` |
 #' | 34 | `random_intercepts` | posterior means of each group's intercept, fixed part included |

@@ -49,12 +49,12 @@ mlirtout <- function(burnin, out) {
 
 print_classic <- function(fit, result, deviance) {
   writeLines(c(describe_fit(fit), paste0("Burn-in: ", counted(result$burnin, "draw")), ""))
-  table <- parameter_table(fit$spec)
+  table <- fit$spec$parameters
   estimates <- result$estimates
   numbers <- stats::setNames(estimates[1:4], c("Mean", "SD", "95% HPD from", "to"))
   labels <- list(Parameter = table$name)
   # A name in which a comma or bracket was replaced is also shown as typed.
-  if (any(grepl("[][,]", c(fit$spec$items$names, fit$spec$fixed$names)))) {
+  if (any(grepl("[][,]", c(table$owner, table$term[table$kind == "gamma"])))) {
     labels$Of <- ifelse(table$kind == "gamma", table$term, table$owner)
   }
   print_table(labels, c(numbers, diagnostic_columns(estimates$rhat, estimates$ess)), 3)

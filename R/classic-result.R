@@ -1,7 +1,7 @@
 # A fit as the list that old scripts read. Positions 13, 16, 17, 30, 31, 32, 34 and 35 are fixed.
 
 classic_result <- function(fit, settings) {
-  table <- parameter_table(fit$spec)
+  table <- fit$spec$parameters
   draws <- parameter_matrix(fit)
   means <- colMeans(draws)
   sds <- stats::setNames(column_sds(draws), names(means))
@@ -16,8 +16,8 @@ classic_result <- function(fit, settings) {
   structure(
     list(
       N = length(fit$spec$rows),
-      K = length(fit$spec$items$names),
-      C = lengths(fit$spec$items$labels),
+      K = length(all_items(fit$spec)),
+      C = pluck(all_items(fit$spec), "categories", 1),
       S = settings$S,
       S2 = settings$S2,
       nll = settings$nll,
@@ -76,7 +76,7 @@ classic_groups <- function(fit, settings, terms, coefficients) {
   predictors <- cbind(1, settings$W)[, terms$level2[own] + 1, drop = FALSE]
   intercepts <- drop(predictors %*% coefficients[own])
   effects <- matrix(0, length(settings$nll), 0)
-  if (length(fit$spec$factors)) {
+  if (sum(settings$S[1:2]) > 0) {
     effects <- as.matrix(ranef(fit)$group)
     effects <- effects[match(seq_along(settings$nll), rownames(effects)), , drop = FALSE]
     if (settings$S[1] == 1) intercepts <- intercepts + effects[, 1]
@@ -87,18 +87,17 @@ classic_groups <- function(fit, settings, terms, coefficients) {
 # The last state of the first chain is one joint draw of the traits and the items.
 impute_responses <- function(fit) {
   spec <- fit$spec
-  state <- fit$snapshots[[1]]
-  sizes <- lengths(spec$items$labels)
-  complete <- function(item, parameters, labels) {
-    latent <- parameters[1] * state$traits + stats::rnorm(length(state$traits))
-    category <- replace(findInterval(latent, parameters[-1]), item$person, item$category)
-    values <- parse_numbers(labels)
-    if (anyNA(values)) values <- seq_along(labels)
+  level <- spec$levels[[1]]
+  state <- read_state(spec, fit$snapshots[[1]])
+  complete <- function(responses, parameters, item) {
+    latent <- parameters[1] * state$values[[1]] + stats::rnorm(level$units)
+    category <- replace(findInterval(latent, parameters[-1]), responses$unit, responses$score)
+    values <- parse_numbers(item$labels)
+    if (anyNA(values)) values <- seq_along(item$labels)
     replace(rep(NA_real_, spec$input_rows), spec$rows, values[category + 1])
   }
-  parameters <- split(state$items, rep(seq_along(sizes), sizes))
   imputed <- with_fixed_seed(
-    fit$settings$seed, mapply(complete, responses_by_item(spec), parameters, spec$items$labels)
+    fit$settings$seed, mapply(complete, responses_by_item(level), state$items[[1]], level$items)
   )
-  structure(imputed, dimnames = list(NULL, spec$items$names))
+  structure(imputed, dimnames = list(NULL, pluck(level$items, "name", "")))
 }

@@ -42,3 +42,8 @@ counted <- function(count, noun) {
 `%||%` <- function(x, otherwise) {
   if (is.null(x)) otherwise else x
 }
+
+# One field of each element of a list, as a vector of the type of `like`.
+pluck <- function(x, field, like) {
+  vapply(x, `[[`, like, field, USE.NAMES = FALSE)
+}

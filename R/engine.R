@@ -15,19 +15,28 @@ engine_instructions <- function() {
   engine_value(.Call(wrap__engine_instructions, use_portable()))
 }
 
-# The numbers of a specification, without its names and notes.
+# The numbers of a specification, without its notes and labels.
 engine_model <- function(spec) {
-  factor <- if (length(spec$factors)) spec$factors[[1]]
+  only <- function(x, ...) x[intersect(c(...), names(x))]
+  level <- function(level) {
+    level$items <- lapply(level$items, only, c(
+      "family", "link", "categories", "responses", "traits", "fixed", "signed", "centred",
+      "reported", "standardised"
+    ))
+    only(level, "units", "parents", "items", "unit", "category", "value", "weight", "terms")
+  }
+  equation <- function(equation) {
+    c(only(equation, "outcomes", "class", "orthogonal"), list(
+      fixed = only(equation$fixed, "columns", "latent"),
+      factors = lapply(equation$factors, only, c(
+        "group", "class", "columns", "latent", "blocks", "coding", "margins"
+      ))
+    ))
+  }
   list(
-    persons = length(spec$rows),
-    categories = lengths(spec$items$labels),
-    counts = spec$items$counts,
-    person = spec$responses$person,
-    category = spec$responses$category,
-    fixed = spec$fixed$columns,
-    factor = if (!is.null(factor)) {
-      c(list(groups = length(factor$levels)), factor[c("group", "columns", "blocks", "coding")])
-    },
+    levels = lapply(spec$levels, level),
+    variables = spec$variables,
+    equations = lapply(spec$equations, equation),
     priors = unclass(spec$priors)
   )
 }

@@ -1,6 +1,8 @@
 #' Fixed and random effects
 #'
-#' Posterior means on the fit's reporting scale, in the shapes that lme4 uses.
+#' Posterior means on the fit's reporting scale, in the shapes that lme4 uses. Where a model
+#' has several regressions, a term is named after its outcome, as in `read~escs`; so is one on the
+#' item side, as in `read.effects~female`. An effect that a group does not have is `NA`.
 #'
 #' @param object A fit from [mlirt()] or [estmlirt()].
 #' @param ... Not used.
@@ -34,24 +36,23 @@ vcov.mlirt_fit <- function(object, ...) {
   stats::cov(fixed_draws(as_fit(object)))
 }
 
-factor_names <- function(spec) {
-  vapply(spec$factors, `[[`, "", "name")
-}
-
 #' @rdname fixef.mlirt_fit
 #' @export
 ranef.mlirt_fit <- function(object, ...) {
-  fit <- as_fit(object)
-  moments <- running_moments(fit, "group_moments")
-  effects <- lapply(fit$spec$factors, function(factor) {
-    as_table <- function(values) {
-      values <- matrix(values, length(factor$levels))
-      dimnames(values) <- list(factor$levels, term_labels(factor$names))
-      as.data.frame(values[factor$shown, , drop = FALSE])
+  sets <- group_effects(as_fit(object))
+  names <- pluck(sets, "name", "")
+  effects <- lapply(unique(names), function(name) {
+    own <- sets[names == name]
+    rows <- unique(unlist(lapply(own, function(set) set$labels[set$shown])))
+    as_table <- function(field) {
+      values <- do.call(cbind, lapply(own, function(set) {
+        set[[field]][match(rows, set$labels), , drop = FALSE]
+      }))
+      as.data.frame(structure(values, dimnames = list(rows, unlist(lapply(own, `[[`, "terms")))))
     }
-    structure(as_table(moments$mean), sd = as_table(moments$sd))
+    structure(as_table("mean"), sd = as_table("sd"))
   })
-  structure(effects, names = factor_names(fit$spec), class = "mlirt_ranef")
+  structure(effects, names = unique(names), class = "mlirt_ranef")
 }
 
 #' @export
@@ -102,5 +103,6 @@ nobs.mlirt_fit <- function(object, ...) {
 #' @importFrom stats formula
 #' @export
 formula.mlirt_fit <- function(x, ...) {
-  as_fit(x, needs_draws = FALSE)$spec$formula
+  formulas <- as_fit(x, needs_draws = FALSE)$spec$formulas
+  if (length(formulas) == 1) formulas[[1]] else formulas
 }

@@ -2,9 +2,12 @@
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @return A data frame with a row per fitted item: its name `item`, its number of responses `n`,
-#'   its `categories` from lowest to highest, and the posterior means of `a`, `b` (binary items)
-#'   and `kappa1`, `kappa2`, ... (graded items), each followed by its SD. `kappa2` separates the
-#'   second category of the scale from the next one that anyone chose.
+#'   its `categories` from lowest to highest, and the posterior means of those of `a`, `b`,
+#'   `kappa1`, `kappa2`, ..., `c` and `error` that the model has, each followed by its SD. `kappa2`
+#'   separates the second category of the scale from the next one that anyone chose. With several
+#'   traits there is a column `trait`, and an item has a row for each of its traits.
+#'
+#'   Any of its rows can be given to `fixed` in [items()], to put new data on this fit's scale.
 #' @seealso [items()] for the parameters' meaning.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 4, C = 3, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
@@ -14,19 +17,24 @@
 item_table <- function(fit) {
   check_given("fit")
   fit <- as_fit(fit)
-  items <- fit$spec$items
-  parameters <- item_parameters(items)
-  draws <- item_draws(fit)
-  position <- ifelse(parameters$kind == "kappa", sub(".*,([0-9]+)]$", "\\1", parameters$name), "")
-  column <- paste0(parameters$kind, position)
+  layout <- item_layout(fit$spec)
+  if (!length(layout$item)) abort("`fit` has true scores alone, and so no item parameters.")
+  draws <- draws_of(fit, item_kinds)$draws
+  slopes <- which(layout$kind == "a")
+  items <- all_items(fit$spec)[layout$item[slopes]]
   table <- data.frame(
-    item = items$names,
-    n = items$counts,
-    categories = vapply(items$labels, paste, "", collapse = " < ")
+    item = pluck(items, "name", ""),
+    trait = variable_names(fit$spec)[layout$variable[slopes]],
+    n = pluck(items, "responses", 1L),
+    categories = vapply(items, function(item) paste(item$labels, collapse = " < "), "")
   )
-  for (name in unique(column[order(parameters$kind, as.integer(position))])) {
-    own <- which(column == name)[match(items$names, parameters$owner[column == name])]
-    table[[name]] <- colMeans(draws)[own]
+  if (length(trait_names(fit$spec)) == 1) table$trait <- NULL
+  position <- ifelse(layout$kind == "kappa", layout$position, NA)
+  column <- paste0(layout$kind, ifelse(is.na(position), "", position))
+  for (name in unique(column[order(match(layout$kind, item_kinds), position)])) {
+    own <- which(column == name)
+    if (name != "a") own <- own[match(layout$item[slopes], layout$item[own])]
+    table[[name]] <- unname(colMeans(draws)[own])
     table[[paste0(name, "_sd")]] <- column_sds(draws[, own, drop = FALSE])
   }
   table

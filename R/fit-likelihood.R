@@ -12,7 +12,7 @@
 #' conditional DIC uses the likelihood given the traits, which it counts as parameters.
 #'
 #' @param object,fit A fit from [mlirt()] or [estmlirt()].
-#' @param type `"marginal"` or `"conditional"`.
+#' @param type `"marginal"` or `"conditional"`. `NULL` is the first where the model allows it.
 #' @param draws The number of evenly spaced draws over which the marginal deviance is averaged.
 #' @inheritParams mlirt
 #' @param ... Not used.
@@ -36,37 +36,56 @@ logLik.mlirt_fit <- function(object, threads = NULL, ...) {
 
 #' @rdname logLik.mlirt_fit
 #' @export
-dic <- function(fit, type = "marginal", draws = 200, threads = NULL) {
+dic <- function(fit, type = NULL, draws = 200, threads = NULL) {
   check_given("fit")
   fit <- as_fit(fit)
-  if (check_choice(type, "type", c("marginal", "conditional")) == "conditional") {
-    return(conditional_dic(fit))
-  }
-  marginal_dic(fit, all_draws(fit), check_count(draws, "draws", 2), check_threads(threads))
+  type <- type %||% if (is_integrable(fit$spec)) "marginal" else "conditional"
+  method <- switch(check_choice(type, "type", c("marginal", "conditional")),
+    marginal = marginal_dic,
+    conditional = conditional_dic
+  )
+  method(fit, all_draws(fit), check_count(draws, "draws", 2), check_threads(threads))
 }
 
 all_draws <- function(fit) {
   seq_len(draw_count(fit) * fit$settings$chains)
 }
 
+is_integrable <- function(spec) {
+  equation <- spec$equations[[1]]
+  length(spec$variables) == 1 && length(spec$levels) == 1 && !length(spec$sides) &&
+    !"normal" %in% pluck(all_items(spec), "family", "") && length(equation$factors) <= 1 &&
+    all(c(equation$class, unlist(lapply(equation$factors, `[[`, "class"))) == 1)
+}
+
 # The integrated log-likelihood at the mean of each set of draws in the list `sets`.
 integrated_log_likelihood <- function(fit, sets, threads) {
-  scale <- new_scale("latent")
-  items <- item_draws(fit, scale)
-  structure <- structure_draws(fit, scale)
-  effects <- sum(vapply(fit$spec$factors, function(factor) length(factor$names), 1L))
+  if (!is_integrable(fit$spec)) {
+    abort(
+      "The likelihood is integrated only for one trait with binary or graded items, at most one ",
+      "grouping factor, one variance at each level and no terms on the item side. For this model, ",
+      "dic() gives the conditional DIC."
+    )
+  }
+  map <- scale_map(fit, new_scale("latent"))
+  equation <- fit$spec$equations[[1]]
+  draws <- equation_draws(fit)[[1]]
+  items <- item_draws(fit, map)$draws
+  coefficients <- scaled_coefficients(draws$coefficients[[1]], 1, equation, map)
+  variances <- matrix(c(draws$residual[[1]], unlist(draws$factors)), nrow(items)) / map$unit[, 1]^2
+  effects <- sqrt(ncol(variances) - 1)
   points <- lapply(sets, function(rows) {
     average <- function(draws) colMeans(draws[rows, , drop = FALSE])
     list(
       items = average(items),
-      coefficients = average(structure$coefficients),
-      residual_sd = sqrt(mean(structure$residual_sd[rows]^2)),
-      root = covariance_root(symmetric_matrix(average(structure$covariance), effects))
+      coefficients = average(coefficients),
+      residual_sd = sqrt(average(variances)[1]),
+      root = covariance_root(matrix(average(variances)[-1], effects))
     )
   })
   rule <- normal_rule(effects)
   # A few points a call, so that an interrupt gets in between.
-  batch <- ceiling(seq_along(points) / max(1, floor(5e6 / length(fit$spec$responses$person))))
+  batch <- ceiling(seq_along(points) / max(1, floor(5e6 / response_count(fit$spec))))
   unlist(lapply(unname(split(points, batch)), function(points) {
     Sys.sleep(0)
     engine_log_likelihood(fit$spec, points, rule, threads)
@@ -85,11 +104,25 @@ covariance_root <- function(covariance) {
 log_likelihood_at_mean <- function(fit, rows, threads) {
   structure(
     integrated_log_likelihood(fit, list(rows), threads),
-    # The trait's origin and unit are not estimated.
-    df = nrow(parameter_table(fit$spec)) - 2,
+    df = free_parameter_count(fit$spec),
     nobs = length(fit$spec$rows),
     class = "logLik"
   )
+}
+
+# A trait's origin and unit are not estimated, unless fixed item parameters set them.
+free_parameter_count <- function(spec) {
+  layout <- item_layout(spec)
+  pinned <- vapply(variables_of_kind(spec, "latent"), function(trait) {
+    items <- Filter(function(item) trait %in% item$traits, all_items(spec))
+    slopes <- vapply(items, function(item) item$fixed[which(item$traits == trait)], 1)
+    anchored <- vapply(items, function(item) !is.na(item$fixed[length(item$traits) + 1]), TRUE)
+    all(is.na(slopes)) + !any(anchored)
+  }, 1)
+  explained <- unlist(lapply(seq_along(spec$levels), function(level) {
+    among_all_items(spec, level, explained_items(spec, level))
+  }))
+  nrow(spec$parameters) - sum(!layout$free, pinned) - length(explained)
 }
 
 marginal_dic <- function(fit, rows, draws, threads) {
@@ -98,22 +131,74 @@ marginal_dic <- function(fit, rows, draws, threads) {
   new_dic(deviance[-1], deviance[1], "marginal")
 }
 
-conditional_dic <- function(fit) {
-  scale <- new_scale("latent")
-  theta <- running_moments(fit, "trait_moments", scale)$mean
-  sizes <- lengths(fit$spec$items$labels)
-  parameters <- split(colMeans(item_draws(fit, scale)), rep(seq_along(sizes), sizes))
-  at_mean <- mapply(function(item, own) {
-    eta <- own[1] * theta[item$person]
-    cuts <- c(-Inf, own[-1], Inf)
-    sum(log_normal_interval(eta - cuts[item$category + 2], eta - cuts[item$category + 1]))
-  }, responses_by_item(fit$spec), parameters)
-  new_dic(-2 * working_draws(fit, "log_likelihood")[, 1], -2 * sum(at_mean), "conditional")
+# The log-likelihood of the responses given a state, on the working scale.
+log_likelihood_given <- function(spec, state) {
+  by_item <- lapply(seq_along(spec$levels), responses_at, spec = spec, state = state)
+  sum(vapply(unlist(by_item, recursive = FALSE), function(at) sum(response_log_density(at)), 1))
 }
 
-log_normal_interval <- function(lower, upper) {
-  high <- stats::pnorm(pmin(upper, -lower), log.p = TRUE)
-  high + log1p(-exp(stats::pnorm(pmin(lower, -upper), log.p = TRUE) - high))
+# What turns a density of the standardised continuous data into one in the user's units.
+log_jacobian <- function(spec) {
+  items <- vapply(all_items(spec), function(item) -item$responses * log(item$standardised[2]), 1)
+  observed <- spec$variables[variables_of_kind(spec, "observed")]
+  sum(items, vapply(observed, function(x) length(x$values) * log(x$metric[["unit"]]), 1))
+}
+
+# The posterior means of the traits, the items and the terms, on the "latent" scale.
+mean_state <- function(fit) {
+  spec <- fit$spec
+  scale <- new_scale("latent")
+  terms <- lapply(term_moments(fit), lapply, `[[`, "mean")
+  take <- reader(colMeans(item_draws(fit, scale_map(fit, scale))$draws))
+  items <- Map(function(level, terms) {
+    lapply(level$items, function(item) {
+      own <- take(length(item$fixed))
+      reported <- item$reported
+      added <- sum(reported$weight * unlist(Map(function(term, k) terms[[term]][k], reported$term, reported$coefficient)))
+      cuts <- threshold_positions(item)
+      own[cuts] <- own[cuts] + item$standardised[1] - added * item$standardised[2]
+      own / item$standardised[2]
+    })
+  }, spec$levels, terms)
+  list(values = lapply(trait_moments(fit, scale), `[[`, "mean"), items = items, terms = terms)
+}
+
+conditional_dic <- function(fit, rows, draws, threads) {
+  spec <- fit$spec
+  by_draw <- working_draws(fit, "log_likelihood")[rows, 1]
+  at_mean <- log_likelihood_given(spec, mean_state(fit))
+  if (length(variables_of_kind(spec, "observed"))) {
+    outcomes <- outcome_deviance(fit, draws, threads)
+    by_draw <- by_draw + mean(outcomes$by_state)
+    at_mean <- at_mean + outcomes$at_mean
+  }
+  new_dic(-2 * (by_draw + log_jacobian(spec)), -2 * (at_mean + log_jacobian(spec)), "conditional")
+}
+
+# An observed outcome's parameters are taken to be its units' means and its residual variance.
+outcome_deviance <- function(fit, draws, threads) {
+  spec <- fit$spec
+  outcomes <- observed_outcomes(spec)
+  sums <- rep(list(0), length(outcomes))
+  by_state <- for_states(fit, draws, function(state) {
+    parts <- lapply(outcomes, outcome_given_rest, spec, state)
+    sums <<- Map(`+`, sums, parts)
+    sum(vapply(parts, function(part) sum(stats::dnorm(part[, 1], sd = sqrt(part[, 2]), log = TRUE)), 1))
+  }, threads)
+  at_mean <- vapply(sums, function(sum) sum(stats::dnorm(sum[, 1] / draws, sd = sqrt(sum[, 2] / draws), log = TRUE)), 1)
+  list(by_state = unlist(by_state), at_mean = sum(at_mean))
+}
+
+# Each unit's residual and its variance, given the equation's traits and its earlier outcomes.
+outcome_given_rest <- function(outcome, spec, state) {
+  equation <- spec$equations[[outcome$equation]]
+  k <- outcome$position
+  given <- which(equation$outcomes %in% variables_of_kind(spec, "latent") | seq_along(equation$outcomes) < k)
+  residuals <- equation_residuals(spec, outcome$equation, state)[, c(k, given), drop = FALSE]
+  precisions <- do.call(rbind, lapply(state$residual[[outcome$equation]], function(class) {
+    solve(class[c(k, given), c(k, given)])[1, ]
+  }))[equation$class, , drop = FALSE]
+  cbind(rowSums(residuals * precisions), 1) / precisions[, 1]
 }
 
 new_dic <- function(deviance, at_mean, type) {

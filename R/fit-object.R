@@ -3,6 +3,7 @@
 format_version <- 1L
 
 new_fit <- function(spec, settings, scale, call) {
+  settings$warmup <- settings$warmup %||% default_warmup(spec)
   structure(
     list(
       format = format_version,
@@ -64,6 +65,6 @@ sweep_count <- function(fit) {
 
 # One field of the working draws, with a row per draw and chain after chain.
 working_draws <- function(fit, field) {
-  values <- as.numeric(unlist(lapply(fit$working, `[[`, field)))
+  values <- as.numeric(unlist(lapply(fit$working, `[[`, field), use.names = FALSE))
   matrix(values, nrow = draw_count(fit) * length(fit$working), byrow = TRUE)
 }

@@ -1,24 +1,44 @@
 # Fits and summaries as text.
 
+response_count <- function(spec) {
+  sum(pluck(all_items(spec), "responses", 1))
+}
+
+describe_data <- function(spec) {
+  items <- all_items(spec)
+  kinds <- c(binary = "binary", guessing = "binary", graded = "graded", normal = "continuous")
+  kinds <- table(factor(kinds[pluck(items, "family", "")], unique(kinds)))
+  groupings <- c(spec$levels[-1], unlist(lapply(spec$equations, `[[`, "factors"), recursive = FALSE))
+  groupings <- Filter(function(x) length(x$group) == length(spec$rows), groupings)
+  groups <- unique(vapply(groupings, function(x) {
+    paste0(" in ", counted(length(x$labels), "group"), " (", x$name, ")")
+  }, ""))
+  paste0(
+    "Data: ", counted(length(spec$rows), "person"), paste(groups, collapse = ","), "; ",
+    paste(paste(kinds, names(kinds))[kinds > 0], collapse = " and "),
+    if (length(items) > 1) " items; " else " item; ", counted(response_count(spec), "response")
+  )
+}
+
+describe_scale <- function(spec, scale) {
+  traits <- spec$variables[variables_of_kind(spec, "latent")]
+  has_metric <- lengths(lapply(traits, `[[`, "metric")) > 0
+  each <- ifelse(scale$scaling == "default" & has_metric, "its own metric", switch(scale$scaling,
+    items = "fixed by all items",
+    first = "fixed by the first item",
+    paste("mean", for_traits(scale$mean, spec, 0), "and SD", for_traits(scale$sd, spec, 1))
+  ))
+  names <- vapply(split(pluck(traits, "name", ""), factor(each, unique(each))), listing, "")
+  paste0("Scale: ", paste0(unique(each), " (", names, ")", collapse = "; "))
+}
+
 describe_fit <- function(fit) {
   spec <- fit$spec
-  graded <- lengths(spec$items$labels) > 2
-  kinds <- c(binary = sum(!graded), graded = sum(graded))
-  groups <- vapply(spec$factors, function(factor) {
-    paste0(" in ", counted(length(factor$levels), "group"), " (", factor$name, ")")
-  }, "")
+  formulas <- pluck(spec$equations[shown_equations(spec)], "formula", "")
   c(
-    paste0("Multilevel IRT model: ", as_typed(spec$formula)),
-    paste0(
-      "Data: ", counted(length(spec$rows), "person"), paste(groups, collapse = ","), "; ",
-      paste(paste(kinds, names(kinds))[kinds > 0], collapse = " and "), " items; ",
-      counted(length(spec$responses$person), "response")
-    ),
-    paste0("Scale: ", switch(fit$scale$scaling,
-      latent = paste0("the trait has mean ", fit$scale$mean, " and SD ", fit$scale$sd),
-      items = "fixed by all items",
-      first = "fixed by the first item"
-    )),
+    paste0(c("Multilevel IRT model: ", rep("  and ", length(formulas) - 1)), formulas),
+    describe_data(spec),
+    describe_scale(spec, fit$scale),
     paste0(
       "Run: ", counted(fit$settings$chains, "chain"), " of ", counted(draw_count(fit), "draw"),
       " after ", big_number(fit$settings$warmup), " of warm-up; ", sprintf("%.1f", fit$seconds),
@@ -67,6 +87,9 @@ diagnostic_columns <- function(rhat, ess) {
 
 print_parameters <- function(summary, title, kinds, labels, digits) {
   table <- summary$parameters[summary$parameters$kind %in% kinds, ]
+  if (!nrow(table)) {
+    return(invisible())
+  }
   numbers <- table[c("estimate", "sd", "lower", "upper")]
   names(numbers) <- c("Mean", "SD", interval_labels(summary$level))
   cat("\n", title, "\n", sep = "")
@@ -80,7 +103,7 @@ print_regression <- function(summary, digits) {
   writeLines(summary$description)
   print_parameters(summary, "Fixed effects", "gamma", c(Term = "term"), digits)
   labels <- c(Group = "owner", Term = "term")
-  print_parameters(summary, "Variances and covariances", c("T", "sigma2"), labels, digits)
+  print_parameters(summary, "Variances and covariances", variance_kinds, labels, digits)
 }
 
 #' @rdname summary.mlirt_fit
@@ -100,11 +123,13 @@ print.mlirt_summary <- function(x, digits = 3, ...) {
   print_regression(x, digits)
   if (!is.null(x$icc)) {
     cat("\nIntraclass correlation\n")
-    numbers <- stats::setNames(x$icc[-1], c("Mean", "SD", interval_labels(x$level)))
-    print_table(list(Group = x$icc$group), numbers, digits)
+    is_label <- vapply(x$icc, is.character, TRUE)
+    labels <- stats::setNames(x$icc[is_label], c("Group", "Of")[seq_len(sum(is_label))])
+    numbers <- stats::setNames(x$icc[!is_label], c("Mean", "SD", interval_labels(x$level)))
+    print_table(labels, numbers, digits)
   }
-  labels <- c(Item = "owner", Parameter = "kind", Between = "term")
-  print_parameters(x, "Items", c("a", "b", "kappa"), labels, digits)
+  labels <- c(Item = "owner", Parameter = "kind", Of = "term")
+  print_parameters(x, "Items", item_kinds, labels, digits)
   if (length(x$notes)) writeLines(c("", "Notes on the data", paste0("  ", x$notes)))
   invisible(x)
 }

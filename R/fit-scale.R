@@ -3,14 +3,21 @@
 #' A trait has no origin or unit of its own. The chains run on one working scale, and a reporting
 #' scale is a map applied to each draw afterwards, so changing it needs no new sampling.
 #'
-#' * `"latent"`: in each draw the persons' traits have the given `mean` and `sd`.
+#' * `"latent"`: in each draw the trait's values have the given `mean` and `sd`.
 #' * `"items"`: the product of the discriminations is one, and the binary items' difficulties sum
 #'   to zero. In a test without binary items, the first threshold is zero.
 #' * `"first"`: the first item has discrimination one, and difficulty or first threshold zero.
+#' * `NULL`: `"latent"`, except that a trait with equal or fixed slopes, fixed thresholds or a true
+#'   score keeps that metric.
+#'
+#' Only an item that loads on one trait has a difficulty on it; without such an item the trait's
+#' mean is zero. A change of origin moves each difficulty by its own slope, and the fixed effects of
+#' a `difficulty` model by the least-squares fit to those moves. Observed outcomes keep their units.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
-#' @param scaling `"latent"`, `"items"` or `"first"`.
-#' @param mean,sd The traits' mean and SD under `"latent"`.
+#' @param scaling `"latent"`, `"items"`, `"first"` or `NULL`.
+#' @param mean,sd The mean and SD under `"latent"`: one number for all traits, or numbers named by
+#'   trait.
 #' @return The fit on the new scale.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0), seed = 1)
@@ -21,113 +28,86 @@
 set_scale <- function(fit, scaling = "latent", mean = 0, sd = 1) {
   check_given("fit")
   plain <- as_fit(fit)
-  plain$scale <- new_scale(scaling, mean, sd)
+  plain$scale <- new_scale(scaling, mean, sd, traits = trait_names(plain$spec))
   plain$diagnostics <- NULL
   in_form_of(fit, plain)
 }
 
 scalings <- c("latent", "items", "first")
 
-new_scale <- function(scaling, mean = 0, sd = 1, names = c("mean", "sd")) {
+# The engine records a fourth map: each trait's own metric, or else the first.
+scaling_index <- function(scale) {
+  match(scale$scaling, c(scalings, "default"))
+}
+
+new_scale <- function(scaling, mean = 0, sd = 1, names = c("mean", "sd"), traits = character()) {
+  by_trait <- function(x, name, positive) {
+    if (is.null(names(x)) || (length(x) == 1 && length(traits) <= 1)) {
+      return(check_number(x, name, positive))
+    }
+    if (!all(as_utf8(names(x)) %in% traits)) {
+      abort("`", name, "` must be one number, or have the names of traits: ", quoted(traits), ".")
+    }
+    stats::setNames(vapply(x, check_number, 1, name, positive), as_utf8(names(x)))
+  }
   scale <- list(
-    scaling = check_choice(scaling, "scaling", scalings),
-    mean = check_number(mean, names[1]),
-    sd = check_number(sd, names[2], positive = TRUE)
+    scaling = if (is.null(scaling)) "default" else check_choice(scaling, "scaling", scalings),
+    mean = by_trait(mean, names[1], FALSE),
+    sd = by_trait(sd, names[2], TRUE)
   )
-  if (scaling != "latent" && (mean != 0 || sd != 1)) {
+  if (scale$scaling != "latent" && any(mean != 0, sd != 1)) {
     abort("`", names[1], "` and `", names[2], "` apply only when the trait's own scale is fixed.")
   }
   scale
 }
 
-# For each draw, the reported trait is (working trait - origin) / unit.
-scale_map <- function(fit, scale = fit$scale) {
-  maps <- working_draws(fit, "scales")[, 2 * match(scale$scaling, scalings) - 1:0, drop = FALSE]
-  unit <- maps[, 2] / scale$sd
-  list(origin = maps[, 1] - scale$mean * unit, unit = unit)
+trait_names <- function(spec) {
+  variable_names(spec)[variables_of_kind(spec, "latent")]
 }
 
-# The item parameters that a scaling holds constant, with their values.
-pinned_parameters <- function(items, scaling) {
-  sizes <- lengths(items$labels)
-  binary <- which(sizes == 2)
-  if (scaling == "first") {
-    list(columns = 1:2, values = c(1, 0))
-  } else if (scaling == "items" && length(binary) <= 1) {
-    list(columns = if (length(binary)) cumsum(sizes)[binary] else 2, values = 0)
-  } else {
-    list(columns = integer(), values = numeric())
-  }
+for_traits <- function(x, spec, otherwise) {
+  names <- trait_names(spec)
+  values <- if (is.null(names(x))) rep(x, length(names)) else unname(x[names])
+  replace(values, is.na(values), otherwise)
 }
 
-item_draws <- function(fit, scale = fit$scale) {
-  map <- scale_map(fit, scale)
-  draws <- working_draws(fit, "items")
-  sizes <- lengths(fit$spec$items$labels)
-  is_slope <- sequence(sizes) == 1
-  slopes <- draws[, is_slope, drop = FALSE]
-  draws[, !is_slope] <- draws[, !is_slope] - slopes[, rep(seq_along(sizes), sizes - 1)] * map$origin
-  draws[, is_slope] <- slopes * map$unit
-  pinned <- pinned_parameters(fit$spec$items, scale$scaling)
-  draws[, pinned$columns] <- rep(pinned$values, each = nrow(draws))
-  draws
-}
-
-# The structural parameters on a reporting scale, still for the standardised columns: the
-# intercept and slopes, the residual SD, and the upper triangle of the covariance matrix.
-structure_draws <- function(fit, scale = fit$scale) {
-  map <- scale_map(fit, scale)
+# The scale's mean and SD for every variable; 0 and 1 for those that are no traits.
+scale_targets <- function(spec, scale) {
+  others <- length(spec$variables) - length(trait_names(spec))
   list(
-    coefficients = cbind(-map$origin, working_draws(fit, "slopes")) / map$unit,
-    residual_sd = 1 / map$unit,
-    covariance = working_draws(fit, "covariance") / map$unit^2
+    mean = c(for_traits(scale$mean, spec, 0), rep(0, others)),
+    sd = c(for_traits(scale$sd, spec, 1), rep(1, others))
   )
 }
 
-symmetric_matrix <- function(upper, size) {
-  result <- matrix(0, size, size)
-  result[upper.tri(result, diag = TRUE)] <- upper
-  result + t(result) - diag(diag(result), size)
-}
-
-# The matrix that turns the upper triangle of T into the free entries of coding T coding'.
-covariance_coding <- function(factor) {
-  from <- which(upper.tri(factor$coding, diag = TRUE), arr.ind = TRUE)
-  to <- covariance_entries(factor)
-  weight <- function(i, j) {
-    factor$coding[to[, 1], from[, i], drop = FALSE] * factor$coding[to[, 2], from[, j], drop = FALSE]
+# The sign that turns each variable of each chain. The engine keeps a trait of free sign in line
+# with its chain's loadings at the end of warm-up; this brings the chains in line with each other.
+chain_signs <- function(fit, scale = fit$scale) {
+  signs <- matrix(1, length(fit$snapshots), length(fit$spec$variables))
+  items <- all_items(fit$spec)
+  if (scale$scaling == "first" || !any(pluck(items, "signed", TRUE))) {
+    return(signs)
   }
-  t(weight(1, 2) + weight(2, 1)) / (1 + (from[, 1] == from[, 2]))
+  variable <- unlist(lapply(items, function(item) item$traits[seq_along(item$fixed)]))
+  any_sign <- unlist(lapply(items, function(item) item$signed & is.na(item$fixed)))
+  for (trait in variables_of_kind(fit$spec, "latent")) {
+    own <- which(variable == trait)
+    has_metric <- scale$scaling == "default" && length(fit$spec$variables[[trait]]$metric)
+    if (all(any_sign[own]) && !has_metric) {
+      loadings <- do.call(rbind, lapply(fit$snapshots, function(chain) chain$orientation[own]))
+      agreement <- loadings %*% loadings[1, ] * sum(loadings[1, ])
+      signs[, trait] <- ifelse(agreement < 0, -1, 1)
+    }
+  }
+  signs
 }
 
-# The named parameters in the user's units, a row per draw and chain after chain.
-parameter_matrix <- function(fit) {
-  structure <- structure_draws(fit)
-  draws <- cbind(
-    item_draws(fit),
-    structure$coefficients %*% t(fit$spec$fixed$coding),
-    structure$residual_sd^2,
-    if (length(fit$spec$factors)) structure$covariance %*% covariance_coding(fit$spec$factors[[1]])
-  )
-  colnames(draws) <- parameter_table(fit$spec)$name
-  draws
-}
-
-# The same as an array of draws by chains by parameters.
-parameter_draws <- function(fit) {
-  draws <- parameter_matrix(fit)
-  pinned <- pinned_parameters(fit$spec$items, fit$scale$scaling)$columns
-  structure(
-    draws,
-    dim = c(draw_count(fit), fit$settings$chains, ncol(draws)),
-    dimnames = list(NULL, NULL, colnames(draws)),
-    pinned = seq_len(ncol(draws)) %in% pinned
-  )
-}
-
-# The draws of some kinds of parameter, such as "gamma", with their rows of the parameter table.
-draws_of <- function(fit, kinds) {
-  table <- parameter_table(fit$spec)
-  wanted <- table$kind %in% kinds
-  list(table = table[wanted, ], draws = parameter_matrix(fit)[, wanted, drop = FALSE])
+# For each draw and variable, the reported value is (working value - origin) / unit.
+scale_map <- function(fit, scale = fit$scale) {
+  columns <- 8 * (seq_along(fit$spec$variables) - 1) + 2 * scaling_index(scale)
+  maps <- working_draws(fit, "scales")
+  target <- lapply(scale_targets(fit$spec, scale), rep, each = nrow(maps))
+  signs <- chain_signs(fit, scale)[rep(seq_along(fit$working), each = draw_count(fit)), ]
+  unit <- maps[, columns, drop = FALSE] * signs / target$sd
+  list(origin = maps[, columns - 1, drop = FALSE] - target$mean * unit, unit = unit)
 }

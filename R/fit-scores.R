@@ -1,11 +1,12 @@
-#' Each person's trait
+#' Each person's traits
 #'
 #' Posterior means and SDs on the fit's reporting scale. They are shrunk toward what the
 #' regression predicts for the person, so do not use them as the outcome of another regression.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @return A data frame with a row for each row of the input, in its order, and the columns
-#'   `<trait>` and `<trait>_sd`. Rows that were not fitted are `NA`.
+#'   `<trait>` and `<trait>_sd` for each trait. A group's trait is repeated for its persons. Rows
+#'   that were not fitted are `NA`.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
@@ -14,19 +15,18 @@
 scores <- function(fit) {
   check_given("fit")
   fit <- as_fit(fit)
-  moments <- running_moments(fit, "trait_moments")
-  fitted <- match(seq_len(fit$spec$input_rows), fit$spec$rows)
-  result <- data.frame(moments$mean[fitted] + fit$scale$mean, moments$sd[fitted])
-  row.names(result) <- fit$spec$row_names
-  stats::setNames(result, paste0(fit$spec$trait, c("", "_sd")))
+  columns <- Map(function(moments, trait) {
+    lapply(moments, by_input_row, fit$spec, trait)
+  }, trait_moments(fit), variables_of_kind(fit$spec, "latent"))
+  names <- paste0(rep(trait_names(fit$spec), each = 2), c("", "_sd"))
+  input_frame(stats::setNames(unlist(columns, recursive = FALSE), names), fit$spec)
 }
 
-# Means and SDs from the chains' running sums, in the scale's unit but not shifted by its mean.
-running_moments <- function(fit, field, scale = fit$scale) {
-  sums <- matrix(Reduce(`+`, lapply(fit$snapshots, `[[`, field)), ncol = 2 * length(scalings))
-  count <- draw_count(fit) * fit$settings$chains
-  column <- 2 * match(scale$scaling, scalings)
-  mean <- sums[, column - 1] / count
-  variance <- pmax(sums[, column] - count * mean^2, 0) / (if (count > 1) count - 1 else NA)
-  list(mean = mean * scale$sd, sd = sqrt(variance) * scale$sd)
+# A variable's values, for each row of the input.
+by_input_row <- function(values, spec, variable) {
+  values[units_of_variable(spec, 1, variable)][match(seq_len(spec$input_rows), spec$rows)]
+}
+
+input_frame <- function(columns, spec) {
+  `row.names<-`(keep_rows(columns, seq_len(spec$input_rows)), spec$row_names)
 }

@@ -25,7 +25,7 @@ summary.mlirt_fit <- function(object, level = 0.95, ...) {
   fit <- as_fit(object)
   diagnostics <- fit_diagnostics(fit)
   parameters <- cbind(
-    parameter_table(fit$spec),
+    fit$spec$parameters[c("name", "kind", "owner", "term")],
     summarise_columns(parameter_matrix(fit), level),
     diagnostics[c("rhat", "ess_bulk", "ess_tail")]
   )
@@ -34,7 +34,7 @@ summary.mlirt_fit <- function(object, level = 0.95, ...) {
       description = c(describe_fit(fit), describe_convergence(diagnostics)),
       parameters = parameters,
       level = level,
-      icc = if (length(fit$spec$factors)) icc(fit, level),
+      icc = if ("T" %in% parameters$kind) icc(fit, level),
       notes = fit$spec$notes
     ),
     class = "mlirt_summary"
@@ -63,7 +63,7 @@ interval_labels <- function(level) {
 #' @export
 confint.mlirt_fit <- function(object, parm = NULL, level = 0.95, ...) {
   fit <- as_fit(object)
-  table <- parameter_table(fit$spec)
+  table <- fit$spec$parameters
   rows <- seq_len(nrow(table))
   if (is.character(parm)) {
     parm <- as_utf8(parm)
@@ -86,10 +86,10 @@ confint.mlirt_fit <- function(object, parm = NULL, level = 0.95, ...) {
 #' @export
 tidy.mlirt_fit <- function(x, conf.level = 0.95, ...) { # nolint: object_name_linter. broom's name.
   table <- summary(x, level = check_level(conf.level, "conf.level"))$parameters
-  effects <- c(gamma = "fixed", sigma2 = "ran_pars", `T` = "ran_pars")[table$kind]
+  effect <- ifelse(table$kind %in% item_kinds, "item", "ran_pars")
   data.frame(
     term = table$name,
-    effect = unname(replace(effects, is.na(effects), "item")),
+    effect = replace(effect, table$kind == "gamma", "fixed"),
     group = table$owner,
     label = table$term,
     estimate = table$estimate,
@@ -107,11 +107,11 @@ glance.mlirt_fit <- function(x, ...) {
   fit <- as_fit(x)
   diagnostics <- fit_diagnostics(fit)
   free <- diagnostics[!diagnostics$constant, ]
-  likelihood <- logLik(fit)
+  likelihood <- if (is_integrable(fit$spec)) logLik(fit) else structure(NA_real_, df = NA, nobs = NA, class = "logLik")
   data.frame(
     nobs = nobs(fit),
-    items = length(fit$spec$items$names),
-    responses = length(fit$spec$responses$person),
+    items = length(all_items(fit$spec)),
+    responses = response_count(fit$spec),
     chains = fit$settings$chains,
     draws = draw_count(fit),
     logLik = as.numeric(likelihood),

@@ -4,12 +4,15 @@
 #' @param sigma,... Not used.
 #' @param level The probability of the central interval.
 #' @return `VarCorr()` gives, as lme4 does, a list with the posterior mean of each grouping
-#'   factor's covariance matrix. The attributes `"stddev"` and `"correlation"` of each, and the
-#'   residual SD `"sc"` of the list, are computed from those means.
+#'   factor's covariance matrix; testlets are the entry `testlet`. The attributes `"stddev"` and
+#'   `"correlation"` of each are computed from those means. The list's attribute `"residual"` is the
+#'   same for the level-1 residuals, and `"sc"` has their SDs.
 #'
-#'   `icc()` gives a data frame with the posterior of the intraclass correlation: the share of the
-#'   trait's unexplained variance that lies between groups. With random slopes that variance
-#'   depends on the covariates, and is averaged over the persons.
+#'   `icc()` gives a data frame with the posterior of each intraclass correlation: the share of an
+#'   outcome's unexplained variance that lies between the groups of a factor. With random slopes or
+#'   `variance_by` the variances are averaged over the persons. For a factor in `effects` it is the
+#'   share of what the trait's and the effects' unexplained parts add to a response's linear
+#'   predictor. Where there is more than one outcome, the column `of` names it.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
@@ -17,28 +20,30 @@
 #' icc(fit)
 #' @export
 VarCorr.mlirt_fit <- function(x, sigma = 1, ...) {
-  fit <- as_fit(x)
-  variances <- draws_of(fit, c("sigma2", "T"))
-  means <- colMeans(variances$draws)
-  is_group <- variances$table$kind == "T"
-  matrices <- lapply(fit$spec$factors, function(factor) {
-    labels <- term_labels(factor$names)
-    entries <- covariance_entries(factor)
+  variances <- draws_of(as_fit(x), variance_kinds)
+  table <- cbind(variances$table, mean = colMeans(variances$draws))
+  as_matrix <- function(own) {
+    labels <- unique(own$second)
+    entries <- cbind(match(own$first, labels), match(own$second, labels))
     result <- matrix(0, length(labels), length(labels), dimnames = list(labels, labels))
-    result[rbind(entries, entries[, 2:1])] <- means[is_group & variances$table$owner == factor$name]
+    result[rbind(entries, entries[, 2:1])] <- own$mean
     structure(result, stddev = sqrt(diag(result)), correlation = stats::cov2cor(result))
-  })
+  }
+  of_groups <- table[!table$kind %in% c("sigma2", "cov"), ]
+  residual <- as_matrix(table[table$kind %in% c("sigma2", "cov"), ])
+  sds <- attr(residual, "stddev")
   structure(
-    matrices,
-    names = factor_names(fit$spec), sc = sqrt(unname(means[!is_group])), class = "mlirt_varcorr"
+    lapply(split(of_groups, factor(of_groups$owner, unique(of_groups$owner))), as_matrix),
+    residual = residual, sc = if (length(sds) == 1) unname(sds) else sds, class = "mlirt_varcorr"
   )
 }
 
 #' @export
 as.data.frame.mlirt_varcorr <- function(x, ...) {
+  matrices <- c(unclass(x), list(Residual = attr(x, "residual")))
   tables <- Map(function(name, covariance) {
     pairs <- which(upper.tri(covariance) & covariance != 0, arr.ind = TRUE)
-    terms <- rownames(covariance)
+    terms <- replace(rownames(covariance), rownames(covariance) == "", NA)
     data.frame(
       grp = name,
       var1 = c(terms, terms[pairs[, 1]]),
@@ -46,10 +51,8 @@ as.data.frame.mlirt_varcorr <- function(x, ...) {
       vcov = c(unname(diag(covariance)), covariance[pairs]),
       sdcor = c(unname(attr(covariance, "stddev")), attr(covariance, "correlation")[pairs])
     )
-  }, names(x), x)
-  sd <- attr(x, "sc")
-  residual <- data.frame(grp = "Residual", var1 = NA, var2 = NA, vcov = sd^2, sdcor = sd)
-  do.call(rbind, c(unname(tables), list(residual)))
+  }, names(matrices), matrices)
+  do.call(rbind, unname(tables))
 }
 
 #' @export
@@ -68,13 +71,79 @@ print.mlirt_varcorr <- function(x, digits = 3, ...) {
 icc <- function(fit, level = 0.95) {
   check_given("fit")
   fit <- as_fit(fit)
-  if (!length(fit$spec$factors)) {
-    abort("`fit` has no random term, and so no intraclass correlation.")
+  parts <- unexplained_variances(fit)
+  parts <- c(parts, response_variances(fit, parts))
+  rows <- Map(function(of, own) {
+    shares <- own$groups / (rowSums(own$groups) + own$rest)
+    if (ncol(shares)) cbind(group = colnames(shares), of = of, summarise_columns(shares, level))
+  }, names(parts), parts)
+  result <- do.call(rbind, unname(rows))
+  if (is.null(result)) abort("`fit` has no random term, and so no intraclass correlation.")
+  if (length(parts) == 1) result$of <- NULL
+  result
+}
+
+# For each variable, draws on the working scale of the mean variance that each factor's `groups`
+# add, and of the `rest`.
+unexplained_variances <- function(fit) {
+  spec <- fit$spec
+  moments <- scale_map(fit, new_scale("latent"))
+  parts <- Map(function(equation, draws) {
+    lapply(seq_along(equation$outcomes), function(outcome) {
+      shares <- tabulate(equation$class) / length(equation$class)
+      rest <- Reduce(`+`, Map(function(class, share) share * class[, outcome, outcome], draws$residual, shares))
+      groups <- Map(factor_variance, equation$factors, draws$factors, MoreArgs = list(
+        outcome = outcome, outcomes = length(equation$outcomes), moments = moments
+      ))
+      groups <- matrix(as.numeric(unlist(groups)), length(rest), dimnames = list(NULL, pluck(equation$factors, "name", "")))
+      list(groups = groups, rest = rest)
+    })
+  }, spec$equations, equation_draws(fit))
+  outcomes <- unlist(lapply(spec$equations, `[[`, "outcomes"))
+  stats::setNames(unlist(parts, recursive = FALSE)[order(outcomes)], variable_names(spec))
+}
+
+# The mean of z' T z over the units. A trait in z is taken as independent of what multiplies it.
+factor_variance <- function(factor, classes, outcome, outcomes, moments) {
+  effects <- which(effect_layout(factor, outcomes)$outcome == outcome)
+  total <- 0
+  for (class in seq_along(classes)) {
+    products <- crossprod(factor$columns[factor$class[factor$group] == class, , drop = FALSE])
+    for (entry in asplit(which(products != 0, arr.ind = TRUE), 1)) {
+      part <- classes[[class]][, effects[entry[1]], effects[entry[2]]] * products[entry[1], entry[2]]
+      traits <- factor$latent[entry]
+      for (trait in unique(unlist(traits))) {
+        mean <- moments$origin[, trait]
+        part <- part * if (sum(unlist(traits) == trait) == 2) mean^2 + moments$unit[, trait]^2 else mean
+      }
+      total <- total + part
+    }
   }
-  factor <- fit$spec$factors[[1]]
-  products <- crossprod(factor$columns) / nrow(factor$columns)
-  weights <- (products * (2 - diag(nrow(products))))[upper.tri(products, diag = TRUE)]
-  # The residual variance is one on the working scale.
-  between <- working_draws(fit, "covariance") %*% weights
-  cbind(group = factor$name, summarise_columns(between / (between + 1), level))
+  total / nrow(factor$columns)
+}
+
+# The same for the random terms of `effects`, and of a `difficulty` that has no `(1 | item)`.
+response_variances <- function(fit, of_variables) {
+  spec <- fit$spec
+  sides <- Filter(function(side) side$kind == "T", spec$sides)
+  owners <- pluck(sides, "owner", "")
+  lapply(split(sides, factor(owners, unique(owners))), function(own) {
+    added <- do.call(cbind, lapply(own, function(side) {
+      entries <- side_entries(side)
+      weights <- if (side$correlated) side$mean_squares[entries] else side$mean_squares
+      side_draws(side, term_draws(fit)) %*% (weights * (2 - (entries[, 1] == entries[, 2])))
+    }))
+    trait <- own[[1]]$variable
+    layout <- item_layout(spec)
+    slopes <- which(layout$variable == trait & !is.na(layout$source))
+    items <- all_items(spec)[layout$item[slopes]]
+    spread <- vapply(items, function(item) item$standardised[2], 1)
+    counts <- pluck(items, "responses", 1)
+    squares <- working_draws(fit, "items")[, layout$source[slopes], drop = FALSE]^2 %*% (counts / spread^2) / sum(counts)
+    of_trait <- of_variables[[trait]]
+    list(
+      groups = t(rowsum(t(added), pluck(own, "name", ""), reorder = FALSE)),
+      rest = drop(squares) * (rowSums(of_trait$groups) + of_trait$rest)
+    )
+  })
 }

@@ -40,7 +40,7 @@ read_item <- function(column, name, rows, codes) {
   answered <- !is.na(category)
   check_category_count(length(values), sum(answered), name)
   list(
-    person = person[answered],
+    unit = person[answered],
     category = category[answered],
     values = values,
     labels = if (is.null(meaning$declared)) number_labels(values) else meaning$declared[values],
@@ -88,7 +88,8 @@ check_category_count <- function(categories, responses, name) {
     abort(
       "The column `", name, "` has ", big_number(categories), " different values in ",
       counted(responses, "response"), ", too many for an item (the limit is ",
-      size_limits[["categories"]], " categories). Leave it out, or group its values."
+      size_limits[["categories"]], " categories). Leave it out, group its values, or name it in ",
+      "`continuous =`."
     )
   }
 }
@@ -113,13 +114,15 @@ full_scale <- function(item, usual) {
 }
 
 # Adds each category's `positions` on the full scale, and the labels of the `unchosen` ones.
-place_on_scale <- function(item, usual, reversed) {
+place_on_scale <- function(item, usual) {
   scale <- full_scale(item, usual)
   item$positions <- match(item$values, scale)
   unchosen <- setdiff(scale, item$values)
   # An item that ends below the usual scale may just have fewer categories.
   item$unchosen <- item$declared[unchosen] %||% number_labels(unchosen[unchosen < max(item$values)])
-  if (reversed) {
+  item$scale_labels <- item$declared %||% number_labels(scale)
+  if (item$reversed) {
+    item$scale_labels <- rev(item$scale_labels)
     item$positions <- rev(length(scale) + 1L - item$positions)
     item$category <- length(item$values) + 1L - item$category
     item$labels <- rev(item$labels)

@@ -46,7 +46,7 @@ check_codes <- function(read, trust_values) {
   value_sets <- lapply(numeric, `[[`, "values")
   distinct <- unique(value_sets)
   suspects <- lapply(distinct, suspect_values, pooled = distinct)
-  found <- sort(unique(unlist(suspects)))
+  found <- sort(unique(as.numeric(unlist(suspects))))
   if (!length(found)) {
     return(character())
   }

@@ -1,7 +1,8 @@
 # Sizes past which a model is refused, before anything large is allocated.
 
 size_limits <- c(
-  categories = 40, items = 20000, `fixed effects` = 1000, `random effects` = 50, chains = 256
+  categories = 40, items = 20000, traits = 30, `fixed effects` = 1000, `random effects` = 50,
+  `residual variances` = 1000, `item-side columns` = 5000, chains = 256
 )
 
 check_limit <- function(asked, what) {
@@ -25,14 +26,19 @@ check_memory <- function(bytes, what) {
 
 # An upper estimate of the bytes that a run holds at its peak, in R and in Rust together.
 run_memory <- function(spec, chains, draws) {
-  persons <- length(spec$rows)
-  fixed <- length(spec$fixed$names)
-  random <- vapply(spec$factors, function(factor) {
-    effects <- length(factor$names)
-    per_group <- effects * (1 + chains) * (fixed + effects + 24)
-    2 * persons * effects + length(factor$levels) * per_group + 2 * chains * draws * effects^2
+  of_equations <- vapply(spec$equations, function(equation) {
+    outcomes <- length(equation$outcomes)
+    fixed <- ncol(equation$fixed$columns) + 1
+    columns <- vapply(equation$factors, function(factor) ncol(factor$columns), 1)
+    groups <- lengths(lapply(equation$factors, `[[`, "class"))
+    per_group <- outcomes * sum(columns) * (1 + chains) * (outcomes * (fixed + sum(columns)) + 24)
+    length(equation$class) * (2 * (fixed + sum(columns)) + 32 * chains * outcomes) +
+      max(0, groups) * per_group + 2 * chains * draws * sum((outcomes * columns)^2)
   }, 1)
-  parameters <- sum(lengths(spec$items$labels)) + fixed + 14
-  doubles <- 2 * persons * fixed + 32 * chains * persons + 4 * chains * draws * parameters
-  20 * length(spec$responses$person) + 8 * (doubles + sum(random))
+  of_levels <- vapply(spec$levels, function(level) {
+    slices <- sum(lengths(lapply(level$terms, `[[`, "slices")))
+    coefficients <- sum(pluck(level$terms, "units", 1) * pluck(level$terms, "width", 1))
+    length(level$unit) * (2.5 + 4 * slices + 2 * chains * (slices > 0)) + 16 * chains * coefficients
+  }, 1)
+  8 * (sum(of_equations, of_levels) + 4 * chains * draws * (nrow(spec$parameters) + 14))
 }

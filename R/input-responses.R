@@ -1,41 +1,41 @@
-# All items of a test: the observed responses alone, item after item.
+# The items of one trait, each with its observed responses alone.
 
-read_responses <- function(table, measure, rows, missing) {
-  codes <- check_missing_codes(missing)
-  read <- Map(
-    function(name, position) read_item(table$get(position), name, rows, codes),
-    measure$columns, find_columns(table, measure$columns)
-  )
-  notes <- c(recoding_notes(read), check_codes(read, codes$trust_values))
-  categories <- vapply(read, function(item) length(item$values), 1L)
-  notes <- c(
+# Returns the items that vary, by name, and notes on what was done.
+read_responses <- function(table, columns, rows, codes, continuous, reverse) {
+  read <- Map(function(name, position) {
+    reader <- if (name %in% continuous) read_continuous else read_item
+    c(list(name = name, reversed = name %in% reverse), reader(table$get(position), name, rows, codes))
+  }, columns, find_columns(table, columns))
+  ordinal <- !columns %in% continuous
+  notes <- c(recoding_notes(read), check_codes(read[ordinal], codes$trust_values))
+  distinct <- lengths(lapply(read, `[[`, "values"))
+  ordinal <- ordinal & distinct > 1
+  read[ordinal] <- lapply(read[ordinal], place_on_scale, usual_scales(read[ordinal]))
+  kept <- read[distinct > 1]
+  list(items = kept, notes = c(
     notes,
-    items_note("Dropped, having no response", names(read)[categories == 0]),
-    items_note("Dropped, being constant", names(read)[categories == 1])
-  )
-  if (sum(categories > 1) < 2) {
-    abort(
-      "A trait needs at least two items that vary, but has ", sum(categories > 1), ". ",
-      paste(notes, collapse = " ")
-    )
+    items_note("Dropped, having no response", columns[distinct == 0]),
+    items_note("Dropped, being constant", columns[distinct == 1]),
+    items_note("Reversed", intersect(names(kept), reverse)),
+    unchosen_note(kept)
+  ))
+}
+
+# `values` only shows whether the column varies.
+read_continuous <- function(column, name, rows, codes) {
+  x <- plain_column(column, name)
+  if (NCOL(x) > 1) abort("The item `", name, "` must be one column of responses.")
+  x <- x[rows]
+  from_text <- is.character(x) || is.factor(x)
+  value <- if (from_text) parse_numbers(as.character(x)) else as.numeric(x)
+  coded <- !is.na(x) & (value %in% codes$values | (from_text & x %in% c(codes$text, "NA")))
+  if (!all(is.finite(value) | is.na(x) | coded)) {
+    abort("The continuous item `", name, "` must hold finite numbers, or codes in `missing =`.")
   }
-  read <- read[categories > 1]
-  reversed <- names(read) %in% measure$reverse
-  read <- Map(place_on_scale, read, list(usual_scales(read)), reversed)
-  part <- function(name) unname(lapply(read, `[[`, name))
+  unit <- which(!is.na(x) & !coded)
   list(
-    items = list(
-      names = names(read),
-      labels = part("labels"),
-      positions = part("positions"),
-      counts = lengths(part("person")),
-      reversed = reversed
-    ),
-    responses = list(
-      person = unlist(part("person")),
-      category = unlist(lapply(part("category"), function(category) as.raw(category - 1L)))
-    ),
-    notes = c(notes, items_note("Reversed", names(read)[reversed]), unchosen_note(read))
+    unit = unit, value = value[unit], values = if (length(unit)) unique(range(value[unit])),
+    from_text = from_text && length(unit) > 0, coded_missing = sum(coded)
   )
 }
 
@@ -43,7 +43,8 @@ read_responses <- function(table, measure, rows, missing) {
 usual_scales <- function(read) {
   sets <- lapply(Filter(function(item) is.null(item$declared), read), `[[`, "values")
   distinct <- unique(sets)
-  utils::head(distinct[order(-tabulate(match(sets, distinct)), -lengths(distinct))], 20)
+  counts <- tabulate(match(sets, distinct), length(distinct))
+  utils::head(distinct[order(-counts, -lengths(distinct))], 20)
 }
 
 items_note <- function(what, names) {
@@ -51,8 +52,8 @@ items_note <- function(what, names) {
 }
 
 recoding_notes <- function(read) {
-  from_text <- names(read)[vapply(read, `[[`, TRUE, "from_text")]
-  coded <- sum(vapply(read, `[[`, 1L, "coded_missing"))
+  from_text <- names(read)[pluck(read, "from_text", TRUE)]
+  coded <- sum(pluck(read, "coded_missing", 1L))
   c(
     if (length(from_text)) {
       paste0("Labels read as numbers and ordered by value: ", quoted(from_text), ".")
@@ -69,11 +70,33 @@ unchosen_note <- function(read) {
   }
 }
 
-# The persons and the categories, from zero, of each item.
-responses_by_item <- function(spec) {
-  counts <- spec$items$counts
-  Map(function(end, count) {
-    own <- (end - count + 1):end
-    list(person = spec$responses$person[own], category = as.integer(spec$responses$category[own]))
-  }, cumsum(as.numeric(counts)), counts)
+# A group's own answer is repeated in its persons' rows, or given in just some of them.
+answers_of_groups <- function(item, level) {
+  group <- level$group[item$unit]
+  first <- match(group, group)
+  fields <- intersect(c("category", "value", "variance"), names(item))
+  if (!all(vapply(item[fields], function(x) all(x == x[first]), TRUE))) {
+    return(NULL)
+  }
+  kept <- unique(first)[order(unique(group))]
+  replace(item, c("unit", fields), c(list(group[kept]), lapply(item[fields], `[`, kept)))
+}
+
+# The positions of each item's responses among those of its level.
+response_ranges <- function(level) {
+  counts <- pluck(level$items, "responses", 1)
+  Map(function(end, count) seq.int(end - count + 1, end), cumsum(counts), counts)
+}
+
+# Who answered each item, and the `score`: a category from zero, or a standardised value.
+responses_by_item <- function(level) {
+  is_normal <- pluck(level$items, "family", "") == "normal"
+  before <- cumsum(pluck(level$items, "responses", 1) * is_normal)
+  Map(function(own, normal, end) {
+    measured <- if (normal) end - length(own) + seq_along(own)
+    list(
+      rows = own, unit = level$unit[own], weight = level$weight[measured],
+      score = if (normal) level$value[measured] else as.integer(level$category[own])
+    )
+  }, response_ranges(level), is_normal, before)
 }

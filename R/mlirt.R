@@ -5,31 +5,58 @@
 #' effective sample sizes of at least 400. A warning names the parameters that fall short when the
 #' chains reach 10,000 draws each, or the `draws` asked for.
 #'
+#' @section Models:
+#' | To say | Write |
+#' |---|---|
+#' | random slopes, correlated or not | `(1 + x \| school)`, `(1 + x \|\| school)` |
+#' | nested or crossed factors | `(1 \| school/class)`, `(1 \| school) + (1 \| district)` |
+#' | a level-2 variance per country | `(0 + country \|\| school)` |
+#' | traits correlated at every level | `cbind(read, math) ~ escs + (1 \| school)` |
+#' | uncorrelated traits, or a path model | `list(math ~ interest, interest ~ escs)` |
+#' | a latent predictor | `grade ~ iq * female + (1 + iq \| school)` |
+#'
+#' `||` separates every column of a term, a factor's too. See [items()] for the measurement models.
+#'
+#' @section Latent predictors:
+#' An outcome is a trait or a numeric column. A trait is a predictor as it is, or multiplied by
+#' covariates or by a trait of another level. Regressions may be chained without cycles, so an
+#' indirect effect is a product of two `gamma`s, draw by draw.
+#'
+#' A predictor without a formula gets the observed covariates and the random intercepts of the
+#' outcomes that it predicts, as far as they are at its level or above, and correlates with the
+#' other such predictors of its level. `iq ~ 1` makes it independent of them. `print()` shows every
+#' formula. A random slope that is uncorrelated with the intercept is so at the trait's mean.
+#'
 #' @section Parameter names:
 #' | Name | Meaning |
 #' |---|---|
-#' | `a[item]`, `b[item]` | discrimination and difficulty; see [items()] |
+#' | `a[item]`, `b[item]`, `c[item]` | discrimination, difficulty, guessing; see [items()] |
+#' | `a[item,trait]` | a loading of an item that is in several traits |
 #' | `kappa[item,k]` | the threshold above a graded item's k-th category |
+#' | `error[item]`, `testlet[unit]` | a continuous item's residual variance; a testlet's variance |
 #' | `gamma[math~1]`, `gamma[math~escs]` | intercept and fixed effects of the trait `math` |
-#' | `sigma2[math]` | level-1 residual variance |
+#' | `gamma[math.difficulty~x]`, `gamma[math.effects~x]` | fixed effects on the item side |
+#' | `sigma2[math]`, `cov[read,math]` | level-1 residual variances and covariances |
+#' | `sigma2[math,FRA]`, `cov[read,math,FRA]` | the same with `variance_by` |
 #' | `T[school,math~1,math~escs]` | variances and covariances of the group effects |
 #'
 #' Commas and square brackets in a user's names become `_` in these names only.
 #'
-#' @param formula The trait's name, `~`, and its predictors, written as for lme4. Random terms
-#'   share one grouping factor: `(1 + x | school)` has correlated effects, and
-#'   `(1 + x || school)` makes every column of the term uncorrelated, a factor's too.
+#' @param formula An outcome, `~`, and its predictors, written as for lme4; or a list of formulas.
 #' @param data A data frame or matrix with a row per person; see [mlirt-data].
-#' @param latent A named list with the trait's [items()].
+#' @param latent A named list with each trait's [items()] or [true_score()].
 #' @param ... Must be empty, so that the arguments after it are named in full.
 #' @param missing Codes in the items that mean no response, such as `c(9, 99)`. `NA` alone
 #'   declares that every value is a real category.
-#' @param missing_covariates,weights,variance_by,method Reserved for other models. Only the
-#'   defaults are accepted.
+#' @param missing_covariates,weights,method Reserved for other models. Only the defaults are
+#'   accepted.
+#' @param variance_by A column whose values each get their own level-1 variances.
 #' @param priors From [mlirt_priors()].
-#' @param scaling `"latent"` (the default), `"items"` or `"first"`; see [set_scale()].
+#' @param scaling `"latent"`, `"items"` or `"first"`; see [set_scale()]. `NULL` is `"latent"`, except
+#'   that a trait with fixed or equal slopes, fixed thresholds or a true score keeps that metric.
 #' @param chains The number of chains.
-#' @param warmup Sweeps of each chain before its first draw. The default is 200.
+#' @param warmup Sweeps of each chain before its first draw. The default is 200, or 400 with
+#'   several variables, guessing or terms on the item side.
 #' @param draws Draws per chain. `NULL` runs until convergence.
 #' @param seed A whole number. `NULL` takes one from R's generator, so [set.seed()] works too.
 #'   The same seed gives the same draws on any number of threads.
@@ -56,11 +83,11 @@ mlirt <- function(formula, data, latent, ...,
                   checkpoint = NULL, progress = interactive()) {
   check_given(c("formula", "data", "latent"))
   check_dots(match.call(expand.dots = FALSE)$...)
-  check_unused(mget(c("missing_covariates", "weights", "variance_by", "method")), mlirt)
-  scale <- new_scale(scaling %||% "latent")
+  check_unused(mget(c("missing_covariates", "weights", "method")), mlirt)
+  scale <- new_scale(scaling)
   settings <- run_settings(chains, warmup, seed)
   control <- run_control(draws, threads, checkpoint, progress)
-  spec <- build_spec(formula, data, latent, missing, priors)
+  spec <- build_spec(formula, data, latent, missing, priors, variance_by)
   fit <- run_chains(new_fit(spec, settings, scale, match.call()), control)
   warn_unconverged(fit)
   fit

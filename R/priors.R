@@ -1,8 +1,10 @@
 #' Prior distributions
 #'
-#' Priors are stated on the working scale, where the trait has a level-1 residual SD of one and an
-#' intercept of zero at the covariates' means. Covariates are centred and divided by their SD,
-#' except that those under `||` or `0 +` are not centred. Results are reported in the user's units.
+#' Priors are stated on the working scale, where a trait has a level-1 residual SD of one and an
+#' intercept of zero at the covariates' means. Fixed or equal slopes free that SD, and fixed
+#' thresholds that intercept. Covariates, observed outcomes, true scores and continuous items are
+#' centred and divided by their SD, except that covariates under `||` or `0 +` are not centred.
+#' Results are reported in the user's units.
 #'
 #' @section Default family:
 #' | Name | Default | Meaning |
@@ -10,9 +12,16 @@
 #' | `log_a_mean` | `c(0, 1)` | normal mean and SD of the items' mean log discrimination |
 #' | `log_a_sd` | `c(3, 0.5)` | half-t degrees of freedom and scale of the SD of `log(a)` |
 #' | `b` | `c(0, 3)` | normal mean and SD of each difficulty and each ordered threshold |
+#' | `b_logit` | `c(0, 5)` | the same under the logit link |
 #' | `gamma` | `c(0, 5)` | normal mean and SD of each fixed effect |
-#' | `sd` | `c(3, 2.5)` | half-t degrees of freedom and scale of each SD of group effects |
-#' | `lkj` | `1` | LKJ shape of the correlations of group effects |
+#' | `sd` | `c(3, 2.5)` | half-t degrees of freedom and scale of every other free SD |
+#' | `lkj` | `1` | LKJ shape of the correlations of group effects and of residuals |
+#'
+#' @section Both families:
+#' | Name | Default | Meaning |
+#' |---|---|---|
+#' | `loading_sd` | `2` | normal SD of each loading of an item that is in several traits |
+#' | `c` | `c(5, 17)` | beta shapes of each chance of a right guess |
 #'
 #' @section The families of Fox (2007):
 #' The binary items' `(log(a), b)` are bivariate normal with a normal-inverse-Wishart hyperprior.
@@ -25,11 +34,12 @@
 #' |---|---|---|
 #' | `item_mean` | `c(0, 0)` | prior mean of the mean of `(log(a), b)` |
 #' | `item_weight` | `1` | the number of items that this prior mean is worth |
-#' | `item_covariance` | `c(3, 1)` | degrees of freedom; the scale matrix is the second value times the identity |
+#' | `item_covariance` | `c(3, 1)` | degrees of freedom, and the scale matrix's diagonal |
 #' | `graded_variance` | `c(1, 1)` | shape and scale of the variance of the graded items' `log(a)` |
 #' | `b` | `c(0, 10)` | normal mean and SD of each graded item's ordered thresholds |
+#' | `b_logit` | `c(0, 17)` | the same under the logit link |
 #' | `gamma` | `c(0, 10)` | normal mean and SD of each fixed effect |
-#' | `group_covariance` | `c(1, 1)` | degrees of freedom beyond the number of effects; scale as above |
+#' | `group_covariance` | `c(1, 1)` | the same, less the number of effects |
 #'
 #' @param family `"default"` or `"fox2007"`.
 #' @param ... Values to change, named as in the tables.
@@ -42,7 +52,7 @@
 #' @export
 mlirt_priors <- function(family = "default", ...) {
   family <- check_choice(family, "family", names(prior_families))
-  kinds <- prior_families[[family]]
+  kinds <- c(prior_families[[family]], common_priors)
   given <- check_dots(list(...), names(kinds))
   values <- Map(function(name, kind) {
     check_prior(if (name %in% names(given)) given[[name]] else kind$default, name, kind$above)
@@ -60,6 +70,7 @@ prior_families <- list(
     log_a_mean = prior_kind(c(0, 1), mean = -Inf, sd = 0),
     log_a_sd = prior_kind(c(3, 0.5), df = 0, scale = 0),
     b = prior_kind(c(0, 3), mean = -Inf, sd = 0),
+    b_logit = prior_kind(c(0, 5), mean = -Inf, sd = 0),
     gamma = prior_kind(c(0, 5), mean = -Inf, sd = 0),
     sd = prior_kind(c(3, 2.5), df = 0, scale = 0),
     lkj = prior_kind(1, shape = 0)
@@ -70,9 +81,15 @@ prior_families <- list(
     item_covariance = prior_kind(c(3, 1), df = 1, scale = 0),
     graded_variance = prior_kind(c(1, 1), shape = 0, scale = 0),
     b = prior_kind(c(0, 10), mean = -Inf, sd = 0),
+    b_logit = prior_kind(c(0, 17), mean = -Inf, sd = 0),
     gamma = prior_kind(c(0, 10), mean = -Inf, sd = 0),
     group_covariance = prior_kind(c(1, 1), extra_df = -1, scale = 0)
   )
+)
+
+common_priors <- list(
+  loading_sd = prior_kind(2, sd = 0),
+  c = prior_kind(c(5, 17), right = 0, wrong = 0)
 )
 
 check_prior <- function(value, name, above) {

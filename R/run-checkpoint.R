@@ -16,7 +16,12 @@ check_checkpoint_path <- function(path) {
 
 # Version 2 of R's format writes equal values alike; its first 14 bytes name the version of R.
 fingerprint <- function(spec) {
-  parts <- c(engine_model(spec), list(parameter_table(spec)$name, spec$rows, spec$fixed$coding))
+  model <- engine_model(spec)
+  codings <- lapply(spec$equations, function(equation) equation$fixed$coding)
+  parts <- c(
+    unlist(model$levels, recursive = FALSE), model[-1],
+    list(spec$parameters$name, spec$rows, codings)
+  )
   hashes <- vapply(parts, function(part) {
     cli::hash_raw_md5(replace(serialize(part, NULL, version = 2), 1:14, as.raw(0)))
   }, "")

@@ -33,7 +33,7 @@ diagnose_one <- function(x) {
 # ends the check, and `shortfall` guesses how many times longer the run must be.
 diagnose <- function(draws, stop_early = FALSE) {
   table <- matrix(NA_real_, dim(draws)[3], 3)
-  constant <- apply(draws, 3, function(x) all(x == x[1])) & attr(draws, "pinned")
+  constant <- attr(draws, "pinned")
   for (k in setdiff(slowest_first(draws), which(constant))) {
     table[k, ] <- diagnose_one(matrix(draws[, , k], nrow(draws)))
     shortfall <- max(

@@ -1,11 +1,16 @@
 # `settings` decide the draws and stay with the fit; `control` only decides how one call runs.
 
-default_warmup <- 200
+# Models with more moving parts take longer to find their posterior and to tune.
+default_warmup <- function(spec) {
+  is_plain <- length(spec$variables) == 1 && !length(spec$sides) &&
+    !"guessing" %in% pluck(all_items(spec), "family", "")
+  if (is_plain) 200 else 400
+}
 
 run_settings <- function(chains, warmup, seed) {
   list(
     chains = check_count(chains, "chains", highest = size_limits[["chains"]]),
-    warmup = check_count(warmup %||% default_warmup, "warmup", lowest = 0),
+    warmup = if (!is.null(warmup)) check_count(warmup, "warmup", lowest = 0),
     seed = check_count(seed %||% sample.int(.Machine$integer.max, 1), "seed", -1e15, 1e15),
     seed_given = !is.null(seed)
   )

@@ -1,66 +1,96 @@
-# A formula and data become a checked specification: a plain list with all that a fit needs.
+# Formulas and data become a checked specification: a plain list with all that a fit needs.
+# docs/formats.md lists its fields.
 
-build_spec <- function(formula, data, latent, missing, priors) {
+build_spec <- function(formula, data, latent, missing, priors, variance_by = NULL) {
   priors <- check_priors(priors)
-  parsed <- parse_formula(formula)
-  measure <- check_latent(latent, parsed)
+  formulas <- parse_formulas(formula)
+  latent <- check_latent(latent, formulas)
   table <- as_table(data)
-  find_columns(table, measure$columns)
-  variables <- read_variables(table, all.vars(parsed$formula[[3]]), parsed$environment)
-  group_symbols <- unlist(lapply(parsed$random, function(term) lapply(term$parts, all.vars)))
-  selection <- select_rows(table, variables, group_symbols)
-  frame <- keep_rows(variables, selection$rows)
-
-  fixed <- fixed_design(parsed$fixed, frame, parsed$environment)
-  factors <- lapply(terms_by_factor(parsed$random), random_design, frame, parsed$environment)
-  test <- read_responses(table, measure, selection$rows, missing)
+  find_columns(table, unlist(lapply(latent, `[[`, "columns")))
+  trait_levels <- name_levels(latent, formulas, table)
+  persons <- read_persons(table, formulas, latent, trait_levels, variance_by)
   spec <- list(
-    formula = without_environment(parsed$formula),
-    trait = parsed$outcome,
+    formulas = lapply(formulas, function(parsed) without_environment(parsed$formula)),
     input_rows = table$rows,
     row_names = table$row_names,
-    rows = selection$rows,
-    items = test$items,
-    responses = test$responses,
-    fixed = fixed,
-    factors = factors,
-    priors = priors
+    rows = persons$rows,
+    levels = build_levels(trait_levels, persons$frame),
+    priors = priors,
+    sides = list(),
+    notes = persons$notes
   )
-  design_notes <- unlist(lapply(c(list(fixed), factors), `[[`, "notes"))
-  notes <- as.character(unique(c(selection$notes, design_notes, test$notes)))
+  spec$variables <- build_variables(spec, latent, formulas, persons$frame)
+  formulas <- order_formulas(complete_formulas(formulas, spec, latent, persons$frame))
+  spec <- add_items(spec, latent, table, missing, formulas)
+  spec <- add_equations(spec, formulas, persons$frame, variance_by)
+  spec <- add_item_side(spec, latent, persons$frame)
+  spec$parameters <- parameter_table(spec)
+
+  notes <- as.character(unique(spec$notes))
   warnings <- data_warnings(spec)
   for (note in notes) inform(note)
   for (warning in warnings) warn(warning)
-  c(spec, list(notes = c(notes, warnings)))
+  replace(spec, "notes", list(c(notes, warnings)))
 }
 
-check_latent <- function(latent, parsed) {
-  is_items <- function(x) inherits(x, "mlirt_items")
-  if (!is.list(latent) || is.null(names(latent)) || !all(vapply(latent, is_items, TRUE))) {
-    abort("`latent` must be a named list of items(), as in `list(math = items(columns))`.")
-  }
-  if (!identical(as_utf8(names(latent)), parsed$outcome)) {
+add_notes <- function(spec, ...) {
+  replace(spec, "notes", list(c(spec$notes, ...)))
+}
+
+check_latent <- function(latent, formulas) {
+  is_measure <- function(x) inherits(x, "mlirt_items")
+  if (!is.list(latent) || is.null(names(latent)) || !all(vapply(latent, is_measure, TRUE))) {
     abort(
-      "`latent` must define one trait, `", parsed$outcome, "`, which is on the left of `formula`; ",
-      "it defines ", quoted(names(latent)), "."
+      "`latent` must be a named list of items() or true_score(), as in ",
+      "`list(math = items(columns))`."
     )
   }
-  if (parsed$outcome %in% as_utf8(all.vars(parsed$formula[[3]]))) {
-    abort("In `formula`, the trait `", parsed$outcome, "` cannot be its own predictor.")
+  names(latent) <- check_names(names(latent), "latent")
+  check_limit(length(latent), "traits")
+  outcomes <- unlist(lapply(formulas, `[[`, "names"))
+  if (anyDuplicated(outcomes)) {
+    abort("`formula` has ", quoted(unique(outcomes[duplicated(outcomes)])), " as an outcome twice.")
   }
-  latent[[1]]
+  mentioned <- symbols_of(lapply(formulas, `[[`, "formula"))
+  unused <- names(latent)[!names(latent) %in% mentioned & !is_behind_persons(latent)]
+  if (length(unused)) {
+    abort(
+      "`latent` defines ", quoted(unused), ", which `formula` does not use; its outcomes are ",
+      quoted(outcomes), "."
+    )
+  }
+  latent
 }
 
-terms_by_factor <- function(terms) {
-  names <- vapply(terms, `[[`, "", "name")
-  if (length(unique(names)) > 1) {
-    abort("`formula` must have at most one grouping factor, but has ", quoted(unique(names)), ".")
-  }
-  lapply(unique(names), function(name) terms[names == name])
+# Whether each trait belongs to groups and is measured by their persons' answers.
+is_behind_persons <- function(latent) {
+  of_groups <- lengths(lapply(latent, `[[`, "level")) > 0
+  answered <- unlist(lapply(latent[!of_groups], `[[`, "columns"))
+  of_groups & vapply(latent, function(measure) any(measure$columns %in% answered), TRUE)
 }
 
-# A saved formula would take along everything in the frame where it was written.
-without_environment <- function(formula) {
-  environment(formula) <- globalenv()
-  formula
+# The rows that are fitted, and the `frame` of every variable but the items.
+read_persons <- function(table, formulas, latent, trait_levels, variance_by) {
+  if (!is.null(variance_by) && !is_string(variance_by)) {
+    abort("`variance_by` must be the name of one column.")
+  }
+  find_columns(table, as_utf8(variance_by))
+  uses <- c(
+    lapply(formulas, function(parsed) {
+      symbols <- all.vars(parsed$formula)
+      replace(parsed, "symbols", list(symbols[!as_utf8(symbols) %in% names(latent)]))
+    }),
+    unlist(lapply(latent, persons_in_effects, table, names(latent)), recursive = FALSE),
+    lapply(trait_levels, function(level) {
+      list(symbols = symbols_of(level$parts), random = list(level), environment = level$environment)
+    }),
+    list(list(symbols = variance_by, environment = emptyenv()))
+  )
+  variables <- do.call(c, lapply(unname(uses), function(use) {
+    read_variables(table, use$symbols, use$environment)
+  }))
+  variables <- variables[!duplicated(as_utf8(names(variables)))]
+  random <- unlist(lapply(uses, `[[`, "random"), recursive = FALSE)
+  selection <- select_rows(table, variables, symbols_of(unlist(lapply(random, `[[`, "parts"))))
+  c(selection, list(frame = keep_rows(variables, selection$rows)))
 }

@@ -1,29 +1,52 @@
 # Design matrices on the working scale, with the `coding` that turns their coefficients back into
 # the user's: the user's columns times `coding` are the working columns.
 
-# The model matrix of one side of a formula, without its intercept column.
-expand_columns <- function(expression, frame, environment, limit) {
-  context <- paste0("The terms `", as_typed(expression), "` of `formula` failed")
-  terms <- blaming(context, stats::terms(stats::as.formula(call("~", expression), environment)))
-  if (!is.null(attr(terms, "offset"))) {
-    abort("`formula` cannot have an offset, because the trait has no unit of its own.")
-  }
-  intercept <- attr(terms, "intercept") == 1
-  if (!length(attr(terms, "term.labels"))) {
-    return(list(columns = matrix(0, nrow(frame), 0), names = character(), intercept = intercept))
+# The checked covariates of some terms. A trait counts as one, so that each column of the model
+# matrix is what multiplies its traits.
+term_covariates <- function(terms, frame, traits = character()) {
+  context <- paste0("The terms `", as_typed(terms[[2]]), "` failed")
+  variables <- as.list(attr(terms, "variables"))[-1]
+  latent <- vapply(variables, function(x) any(symbols_of(list(x)) %in% traits), TRUE)
+  for (variable in variables[latent]) {
+    if (!is.name(variable)) {
+      abort("A trait can only be a predictor as it is, not within `", as_typed(variable), "`.")
+    }
+    frame[[as.character(variable)]] <- rep(1, nrow(frame))
   }
   covariates <- blaming(context, stats::model.frame(terms, frame, na.action = stats::na.pass))
-  if (nrow(covariates) != nrow(frame)) abort(context, ": they must have a value for each person.")
-  covariates[] <- Map(read_covariate, covariates, as_typed(names(covariates)))
-  check_width(terms, covariates, limit)
-  columns <- blaming(context, stats::model.matrix(terms, covariates))
-  if (intercept) columns <- columns[, -1, drop = FALSE]
+  if (nrow(covariates) != nrow(frame)) abort(context, ": they must have a value for each row.")
+  covariates[!latent] <- Map(read_covariate, covariates[!latent], as_typed(names(covariates))[!latent])
+  covariates
+}
+
+text_note <- function(covariates) {
   from_text <- vapply(covariates, function(x) isTRUE(attr(x, "from_text")), TRUE)
+  items_note("Text read as numbers", as_typed(names(covariates))[from_text])
+}
+
+# The model matrix of one side of a formula. `latent` has each column's positions in `traits`.
+expand_columns <- function(expression, frame, environment, limit, traits = character()) {
+  terms <- formula_terms(expression, environment)
+  intercept <- attr(terms, "intercept") == 1
+  if (!length(attr(terms, "term.labels"))) {
+    return(list(
+      columns = matrix(1, nrow(frame), intercept), names = rep("1", intercept),
+      latent = rep(list(integer()), intercept), intercept = intercept
+    ))
+  }
+  covariates <- term_covariates(terms, frame, traits)
+  width <- check_width(terms, covariates, limit)
+  check_memory(32 * width * nrow(frame), paste(big_number(width), limit))
+  columns <- blaming(paste0("The terms `", as_typed(expression), "` failed"), {
+    stats::model.matrix(terms, covariates)
+  })
+  by_term <- lapply(term_parts(terms), function(parts) which(traits %in% symbols_of(parts)))
   list(
     columns = matrix(columns, nrow(frame)),
-    names = as_typed(colnames(columns)),
+    names = replace(as_typed(colnames(columns)), seq_len(intercept), "1"),
+    latent = c(list(integer()), by_term)[attr(columns, "assign") + 1],
     intercept = intercept,
-    notes = items_note("Text read as numbers", as_typed(names(covariates))[from_text])
+    notes = text_note(covariates)
   )
 }
 
@@ -35,93 +58,108 @@ check_width <- function(terms, covariates, limit) {
     prod(contrasted[use == 1], levels[use == 2])
   }))
   check_limit(width, limit)
-  check_memory(32 * width * nrow(covariates), paste(big_number(width), limit))
+  width
 }
 
-# Divides each column by its SD, after centring if asked.
-standardise <- function(expanded, centre) {
-  columns <- expanded$columns
-  means <- colMeans(columns)
-  sds <- numeric(ncol(columns))
-  for (k in seq_along(sds)) {
-    size <- max(abs(columns[, k]))
-    sds[k] <- size * stats::sd(columns[, k] / size)
-    if (!isTRUE(sds[k] > 1e-13 * size)) {
-      abort(
-        "The covariate `", expanded$names[k], "` is constant in the rows that are fitted. ",
-        "Leave it out."
-      )
+# The SD, safe from overflow, and zero for a column that is constant but for rounding.
+column_spread <- function(x) {
+  size <- max(abs(x))
+  spread <- size * stats::sd(x / size)
+  if (isTRUE(spread > 1e-13 * size)) spread else 0
+}
+
+# Divides each column by its SD. Among the columns that multiply the same traits, or none, one of
+# all ones is an intercept; beside it the others are centred if asked.
+standardise <- function(design, centre) {
+  design$coding <- diag(ncol(design$columns))
+  for (set in split(seq_along(design$latent), match(design$latent, design$latent))) {
+    has_ones <- (design$names[set[1]] == "1" || length(design$latent[[set[1]]]) > 0) &&
+      all(design$columns[, set[1]] == 1)
+    others <- if (has_ones) set[-1] else set
+    for (k in others) {
+      spread <- column_spread(design$columns[, k])
+      if (spread == 0) {
+        abort(
+          "The covariate `", design$names[k], "` is constant in the rows that are fitted. ",
+          "Leave it out."
+        )
+      }
+      middle <- if (has_ones && centre) mean(design$columns[, k]) else 0
+      design$columns[, k] <- (design$columns[, k] - middle) / spread
+      design$coding[c(set[1], k), k] <- c(-middle, 1) / spread
     }
-    columns[, k] <- (columns[, k] - centre * means[k]) / sds[k]
+    check_collinear(design$columns[, others, drop = FALSE], design$names[others], has_ones)
   }
-  check_collinear(columns, expanded$names, expanded$intercept)
-  coding <- diag(1 / sds, length(sds))
-  if (expanded$intercept) {
-    coding <- rbind(c(1, -centre * means / sds), cbind(numeric(length(sds)), coding))
-  }
-  list(columns = columns, coding = coding, names = c(if (expanded$intercept) "1", expanded$names))
+  design
 }
 
 check_collinear <- function(columns, names, intercept) {
   if (intercept) columns <- columns - rep(colMeans(columns), each = nrow(columns))
-  decomposition <- qr(columns, tol = 1e-6)
+  found <- dependent_column(columns)
+  if (length(found)) {
+    abort(
+      "The covariates are collinear: `", names[found[1]], "` follows from ",
+      quoted(names[found[-1]]), ". Leave one of them out."
+    )
+  }
+}
+
+# The first column that is a combination of earlier ones, and then those; or nothing.
+dependent_column <- function(columns, tolerance = 1e-6) {
+  decomposition <- qr(columns, tol = tolerance)
   if (decomposition$rank < ncol(columns)) {
     extra <- decomposition$pivot[decomposition$rank + 1]
-    weights <- qr.coef(decomposition, columns[, extra])
-    abort(
-      "The covariates are collinear: `", names[extra], "` follows from ",
-      quoted(names[which(abs(weights) > 1e-5)]), ". Leave one of them out."
-    )
+    sizes <- sqrt(colSums(columns^2))
+    c(extra, which(abs(qr.coef(decomposition, columns[, extra])) * sizes > 1e-5 * sizes[extra]))
   }
 }
 
-# `coding` has a first column for the constant, which a change of the trait's origin adds.
-fixed_design <- function(expression, frame, environment) {
-  expanded <- expand_columns(expression, frame, environment, "fixed effects")
-  design <- standardise(expanded, centre = expanded$intercept)
-  design$notes <- expanded$notes
-  if (expanded$intercept) {
-    return(design)
+# The weights on `columns` that give `target`, or NULL if there are none.
+combination_for <- function(columns, target) {
+  weights <- qr.coef(qr(columns), target)
+  weights[is.na(weights)] <- 0
+  if (length(weights) && max(abs(columns %*% weights - target)) < 1e-7 * max(abs(target))) weights
+}
+
+# `columns` leave out the constant, and `coding` has a first column for it, because a change of
+# origin adds one. `constant` says where the formula has it: "intercept", "columns" or "none".
+fixed_design <- function(expression, frame, environment, traits = character()) {
+  design <- standardise(expand_columns(expression, frame, environment, "fixed effects", traits), TRUE)
+  if (design$intercept) {
+    design$columns <- design$columns[, -1, drop = FALSE]
+    design$latent <- design$latent[-1]
+    return(c(design, constant = "intercept"))
   }
-  constant <- qr.coef(qr(design$columns), rep(1, nrow(frame)))
-  if (length(constant) && max(abs(design$columns %*% constant - 1)) < 1e-8) {
-    design$coding <- cbind(design$coding %*% constant, design$coding)
-    return(design)
-  }
-  design$coding <- block_diagonal(list(matrix(1), design$coding))
+  observed <- lengths(design$latent) == 0
+  weights <- combination_for(design$columns[, observed, drop = FALSE], rep(1, nrow(frame)))
+  design$coding <- cbind(design$coding[, observed, drop = FALSE] %*% (weights %||% numeric(sum(observed))), design$coding)
+  c(design, constant = if (is.null(weights)) "none" else "columns")
+}
+
+with_reported_intercept <- function(design) {
+  design$coding <- rbind(c(1, numeric(ncol(design$columns))), design$coding)
   design$names <- c("1", design$names)
-  design$notes <- c(design$notes, "An intercept is reported, since the trait has no zero of its own.")
-  design
+  design$notes <- c(design$notes, "An intercept is reported, since a trait has no zero of its own.")
+  replace(design, "constant", "intercept")
 }
 
-# All random terms of one grouping factor.
-random_design <- function(terms, frame, environment) {
-  name <- terms[[1]]$name
-  groups <- read_groups(terms[[1]]$parts, name, frame, environment)
-  designs <- lapply(terms, function(term) {
-    expanded <- expand_columns(term$columns, frame, environment, "random effects")
-    design <- standardise(expanded, centre = expanded$intercept && term$correlated)
-    size <- length(design$names)
-    if (size == 0) abort("A random term of `", name, "` in `formula` has no effects.")
-    if (expanded$intercept) design$columns <- cbind(1, design$columns)
-    c(design, list(blocks = if (term$correlated) size else rep(1L, size), notes = expanded$notes))
+# For each trait among the predictors, a matrix from the columns that hold it, the constant first,
+# to those that take up a change of its origin.
+origin_margins <- function(design, traits) {
+  columns <- if (length(unlist(design$latent))) cbind(1, design$columns)
+  latent <- c(list(integer()), design$latent)
+  lapply(sort(unique(unlist(latent))), function(variable) {
+    weights <- matrix(0, length(latent), length(latent))
+    holders <- which(vapply(latent, function(set) variable %in% set, TRUE))
+    for (k in holders) {
+      rest <- which(vapply(latent, identical, TRUE, setdiff(latent[[k]], variable)))
+      weights[k, rest] <- combination_for(columns[, rest, drop = FALSE], columns[, k]) %||% abort(
+        "`formula` has `", rev(design$names)[length(latent) + 1 - k], "`, so it needs the same term ",
+        "without `", traits[variable], "` too: a trait has no zero of its own. Join them with `*`."
+      )
+    }
+    list(variable = variable, holders = holders, weights = weights)
   })
-  part <- function(name) lapply(designs, `[[`, name)
-  names <- unlist(part("names"))
-  check_limit(length(names), "random effects")
-  if (anyDuplicated(names)) {
-    abort(
-      "`formula` has the random effect ", quoted(unique(names[duplicated(names)])), " twice for `",
-      name, "`. A further term needs `0 +` to leave out the intercept."
-    )
-  }
-  c(list(name = name), groups, list(
-    names = names,
-    columns = do.call(cbind, part("columns")),
-    coding = block_diagonal(part("coding")),
-    blocks = unlist(part("blocks")),
-    notes = unlist(part("notes"))
-  ))
 }
 
 block_diagonal <- function(blocks) {

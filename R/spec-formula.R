@@ -1,4 +1,4 @@
-# Splits a formula into its outcome, its fixed part and its random terms.
+# Splits formulas into their outcomes, their fixed parts and their random terms.
 
 is_call_to <- function(x, names) {
   is.call(x) && is.name(x[[1]]) && as.character(x[[1]]) %in% names
@@ -14,21 +14,41 @@ as_typed <- function(x) {
   gsub("`", "", as_utf8(x), fixed = TRUE)
 }
 
+join_terms <- function(operator, parts) {
+  Reduce(function(x, y) call(operator, x, y), parts)
+}
+
+parse_formulas <- function(formula) {
+  if (!is.list(formula) && !is.character(formula)) formula <- list(formula)
+  if (!length(formula)) abort("`formula` must have at least one formula.")
+  unname(lapply(formula, parse_formula))
+}
+
 parse_formula <- function(formula) {
   if (is_string(formula)) {
     formula <- blaming("`formula` cannot be read", stats::as.formula(formula, globalenv()))
   }
-  if (is.list(formula) && length(formula) == 1) formula <- formula[[1]]
-  if (!inherits(formula, "formula") || length(formula) != 3 || !is.name(formula[[2]])) {
-    abort("`formula` must have one trait on its left, as in `math ~ escs + (1 | school)`.")
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    abort("`formula` must have an outcome on its left, as in `math ~ escs + (1 | school)`.")
   }
-  if ("." %in% all.vars(formula[[3]])) {
+  left <- formula[[2]]
+  if (is_call_to(left, c("+", "|")) || (is_call_to(left, "cbind") && length(left) == 1)) {
+    abort("`formula` must join several outcomes with cbind(), as in `cbind(read, math) ~ escs`.")
+  }
+  outcomes <- if (is_call_to(left, "cbind")) unname(as.list(left)[-1]) else list(left)
+  c(list(outcomes = outcomes, names = vapply(outcomes, as_typed, "")), parse_terms(formula))
+}
+
+# The right-hand side of a formula with one side or two.
+parse_terms <- function(formula) {
+  right <- formula[[length(formula)]]
+  if ("." %in% all.vars(right)) {
     abort("`formula` must name its predictors: `.` would take in the items too.")
   }
-  parts <- split_terms(formula[[3]])
+  parts <- split_terms(right)
   list(
     formula = formula,
-    outcome = as_typed(formula[[2]]),
+    symbols = all.vars(right),
     fixed = parts$fixed %||% 1,
     random = unlist(lapply(parts$random, expand_random_term), recursive = FALSE),
     environment = environment(formula) %||% globalenv()
@@ -92,4 +112,35 @@ nested_factors <- function(x) {
     return(list(c(outer[[length(outer)]], inner[[length(inner)]])))
   }
   c(outer, lapply(inner, c, outer[[length(outer)]]))
+}
+
+terms_by_factor <- function(terms) {
+  names <- pluck(terms, "name", "")
+  lapply(unique(names), function(name) terms[names == name])
+}
+
+# The terms object of one side of a formula.
+formula_terms <- function(expression, environment) {
+  context <- paste0("The terms `", as_typed(expression), "` failed")
+  terms <- blaming(context, stats::terms(stats::as.formula(call("~", expression), environment)))
+  if (!is.null(attr(terms, "offset"))) {
+    abort("`formula` cannot have an offset, because a trait has no unit of its own.")
+  }
+  terms
+}
+
+# For each term, the expressions that it multiplies.
+term_parts <- function(terms) {
+  variables <- as.list(attr(terms, "variables"))[-1]
+  lapply(seq_along(attr(terms, "term.labels")), function(k) variables[attr(terms, "factors")[, k] > 0])
+}
+
+symbols_of <- function(expressions) {
+  as_utf8(unlist(lapply(expressions, all.vars)))
+}
+
+# A saved formula would take along everything in the frame where it was written.
+without_environment <- function(formula) {
+  environment(formula) <- globalenv()
+  formula
 }

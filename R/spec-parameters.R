@@ -2,62 +2,174 @@
 
 # Commas and brackets would break the indices of a name, so they become underscores.
 safe_names <- function(x) {
-  safe <- gsub("[][,]", "_", x)
-  unchanged_first <- order(safe != x)
-  replace(safe, unchanged_first, make.unique(safe[unchanged_first], sep = "_"))
+  distinct <- unique(x)
+  safe <- gsub("[][,]", "_", distinct)
+  unchanged_first <- order(safe != distinct)
+  safe[unchanged_first] <- make.unique(safe[unchanged_first], sep = "_")
+  safe[match(x, distinct)]
 }
 
 term_labels <- function(names) {
   replace(names, names == "1", "(Intercept)")
 }
 
-# `kind` is the stem of the name. `owner` and `term` are as the user typed them.
-parameter_rows <- function(kind, index, owner, term) {
-  data.frame(name = paste0(kind, "[", index, "]"), kind = kind, owner = owner, term = term)
+# How tables name an effect: by its term, after its outcome unless that is the only regression's.
+effect_labels <- function(spec, owner, names) {
+  modelled <- variable_names(spec)[pluck(spec$variables, "kind", "") != "difficulty"]
+  alone <- length(modelled) == 1 & owner == modelled[1]
+  paste0(ifelse(alone, "", paste0(owner, "~")), term_labels(names))
 }
 
-item_parameters <- function(items) {
-  sizes <- lengths(items$labels)
-  is_slope <- sequence(sizes) == 1
-  kind <- ifelse(is_slope, "a", ifelse(rep(sizes == 2, sizes), "b", "kappa"))
-  before <- function(values) c(NA, unlist(values))[seq_along(kind)]
-  index <- paste0(
-    rep(safe_names(items$names), sizes),
-    ifelse(kind == "kappa", paste0(",", before(items$positions)), "")
+# `kind` is the stem of the name. `owner` and `term` are as the user typed them; `first` and
+# `second` are the effects that a variance or covariance is of, or a loading's trait.
+parameter_rows <- function(kind, index, owner, term, first = NA, second = first) {
+  data.frame(
+    name = paste0(kind, "[", index, "]"), kind = kind, owner = owner, term = term,
+    first = first, second = second
   )
-  between <- paste(before(items$labels), "|", unlist(items$labels))
-  parameter_rows(kind, index, rep(items$names, sizes), ifelse(is_slope, "", between))
 }
 
-# The entries of a factor's covariance matrix that are not fixed at zero, column by column of the
-# upper triangle.
-covariance_entries <- function(factor) {
-  block <- rep(seq_along(factor$blocks), factor$blocks)
-  free <- outer(block, block, `==`)
-  which(free & upper.tri(free, diag = TRUE), arr.ind = TRUE)
+# The items' named parameters, with each one's `item` among all, its `source` among the working
+# draws (NA for a zero loading), its `variable` if a loading, and whether it is `free`.
+item_layout <- function(spec) {
+  items <- all_items(spec)
+  sizes <- lengths(lapply(items, `[[`, "fixed"))
+  parts <- Map(function(item, before) {
+    extra <- c(guessing = "c", normal = "error")[item$family]
+    threshold <- if (item$family == "graded") "kappa" else "b"
+    own <- c(match(item$listed, item$traits), seq_along(item$fixed)[-seq_along(item$traits)])
+    blank <- function(x, before = 0) c(rep(NA, before), x)[seq_along(own)]
+    list(
+      kind = c(rep("a", length(item$listed)), rep(threshold, item$categories - 1), extra[!is.na(extra)]),
+      source = before + own,
+      variable = blank(item$listed),
+      free = !is.na(own) & is.na(item$fixed[own]),
+      position = blank(utils::head(item$positions, -1), length(item$listed)),
+      between = blank(sprintf("%s | %s", utils::head(item$labels, -1), item$labels[-1]), length(item$listed))
+    )
+  }, items, cumsum(sizes) - sizes)
+  layout <- sapply(names(parts[[1]]), simplify = FALSE, function(field) {
+    unlist(lapply(parts, `[[`, field), use.names = FALSE)
+  })
+  layout$item <- rep(seq_along(items), lengths(lapply(parts, `[[`, "kind")))
+  lapply(layout, `[`, !pluck(items, "is_score", TRUE)[layout$item])
 }
 
-covariance_parameters <- function(factor, trait) {
-  entries <- covariance_entries(factor)
-  effects <- paste0(trait, "~", safe_names(factor$names))
-  labels <- term_labels(factor$names)
-  first <- entries[, 1]
-  second <- entries[, 2]
+item_parameters <- function(spec) {
+  layout <- item_layout(spec)
+  if (!length(layout$item)) {
+    return(NULL)
+  }
+  items <- all_items(spec)
+  names <- pluck(items, "name", "")[layout$item]
+  trait <- variable_names(spec)[layout$variable]
+  several <- layout$kind == "a" & pluck(items, "signed", TRUE)[layout$item]
+  index <- ifelse(several, safe_names(variable_names(spec))[layout$variable], layout$position)
+  index <- paste0(safe_names(names), ifelse(several | layout$kind == "kappa", paste0(",", index), ""))
+  term <- ifelse(several, trait, ifelse(is.na(layout$between), "", layout$between))
+  parameter_rows(layout$kind, index, names, term, trait, NA)
+}
+
+fixed_parameters <- function(spec, owner, names) {
+  if (length(names)) {
+    index <- paste0(safe_names(owner), "~", safe_names(names))
+    parameter_rows("gamma", index, owner, effect_labels(spec, owner, names))
+  }
+}
+
+# `owners` and `names` say what each effect is of.
+covariance_parameters <- function(spec, factor, owners, names, entries) {
+  effects <- paste0(safe_names(owners), "~", safe_names(names))
+  labels <- effect_labels(spec, owners, names)
+  first <- labels[entries[, 1]]
+  second <- labels[entries[, 2]]
   parameter_rows(
-    "T", paste(safe_names(factor$name), effects[first], effects[second], sep = ","), factor$name,
-    ifelse(first == second, labels[first], paste0(labels[first], ", ", labels[second]))
+    "T", paste(safe_names(factor), effects[entries[, 1]], effects[entries[, 2]], sep = ","), factor,
+    ifelse(first == second, first, paste0(first, ", ", second)), first, second
   )
+}
+
+residual_entries <- function(equation) {
+  size <- length(equation$outcomes)
+  block_entries(if (isTRUE(equation$orthogonal)) seq_len(size) else rep(1, size))
+}
+
+residual_parameters <- function(spec, equation) {
+  names <- variable_names(spec)[equation$outcomes]
+  if (!is.null(equation$explains)) {
+    return(covariance_parameters(spec, "item", names, "1", cbind(1, 1)))
+  }
+  entries <- residual_entries(equation)
+  classes <- equation$class_labels
+  entries <- entries[rep(seq_len(nrow(entries)), max(1, length(classes))), , drop = FALSE]
+  class <- rep(classes, each = nrow(entries) / length(classes))
+  is_variance <- entries[, 1] == entries[, 2]
+  safe <- safe_names(names)
+  index <- ifelse(is_variance, safe[entries[, 1]], paste(safe[entries[, 1]], safe[entries[, 2]], sep = ","))
+  if (length(classes)) index <- paste(index, safe_names(class), sep = ",")
+  label <- function(k) {
+    outcome <- sub("~?\\(Intercept\\)$", "", effect_labels(spec, names, "1"))[entries[, k]]
+    if (length(classes)) trimws(paste(outcome, class)) else outcome
+  }
+  parameter_rows(
+    ifelse(is_variance, "sigma2", "cov"), index, "Residual",
+    ifelse(is_variance, label(1), paste0(label(1), ", ", label(2))), label(1), label(2)
+  )
+}
+
+# A factor's effects as the user has them: with classes, the engine's effects once for each.
+reported_effects <- function(factor, outcomes) {
+  if (is.null(factor$class_units)) {
+    return(effect_layout(factor, outcomes))
+  }
+  effect_layout(list(blocks = rep(1L, length(factor$class_units))), outcomes)
+}
+
+equation_parameters <- function(equation, spec) {
+  owners <- variable_names(spec)[equation$outcomes]
+  c(
+    lapply(owners, fixed_parameters, spec = spec, names = equation$fixed$names),
+    list(residual_parameters(spec, equation)),
+    lapply(equation$factors, function(factor) {
+      effects <- reported_effects(factor, length(owners))
+      covariance_parameters(
+        spec, factor$name, owners[effects$outcome], factor$names[effects$column],
+        block_entries(effects$block)
+      )
+    })
+  )
+}
+
+side_entries <- function(side) {
+  block_entries(if (side$correlated) rep(1, length(side$names)) else seq_along(side$names))
+}
+
+side_parameters <- function(side, spec) {
+  switch(side$kind,
+    gamma = fixed_parameters(spec, side$owner, side$names),
+    testlet = parameter_rows("testlet", safe_names(side$names), "testlet", side$names, side$names),
+    covariance_parameters(
+      spec, side$name, rep(side$owner, length(side$names)), side$names, side_entries(side)
+    )
+  )
+}
+
+# The positions of the equations in the order of the user's formulas.
+shown_equations <- function(spec) {
+  order(pluck(spec$equations, "position", 1))
 }
 
 parameter_table <- function(spec) {
-  trait <- safe_names(spec$trait)
-  fixed <- spec$fixed$names
-  do.call(rbind, c(
-    list(
-      item_parameters(spec$items),
-      parameter_rows("gamma", paste0(trait, "~", safe_names(fixed)), spec$trait, term_labels(fixed)),
-      parameter_rows("sigma2", trait, "Residual", "")
-    ),
-    lapply(spec$factors, covariance_parameters, trait = trait)
+  equations <- lapply(spec$equations[shown_equations(spec)], equation_parameters, spec)
+  table <- do.call(rbind, c(
+    list(item_parameters(spec)), unlist(equations, recursive = FALSE),
+    lapply(spec$sides, side_parameters, spec)
   ))
+  if (anyDuplicated(table$name)) {
+    abort("The model has two parameters named ", quoted(table$name[duplicated(table$name)]), ". Rename a trait.")
+  }
+  `rownames<-`(table, NULL)
 }
+
+item_kinds <- c("a", "b", "kappa", "c", "error")
+variance_kinds <- c("T", "testlet", "sigma2", "cov")

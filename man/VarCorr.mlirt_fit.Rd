@@ -18,12 +18,15 @@ icc(fit, level = 0.95)
 }
 \value{
 \code{VarCorr()} gives, as lme4 does, a list with the posterior mean of each grouping
-factor's covariance matrix. The attributes \code{"stddev"} and \code{"correlation"} of each, and the
-residual SD \code{"sc"} of the list, are computed from those means.
+factor's covariance matrix; testlets are the entry \code{testlet}. The attributes \code{"stddev"} and
+\code{"correlation"} of each are computed from those means. The list's attribute \code{"residual"} is the
+same for the level-1 residuals, and \code{"sc"} has their SDs.
 
-\code{icc()} gives a data frame with the posterior of the intraclass correlation: the share of the
-trait's unexplained variance that lies between groups. With random slopes that variance
-depends on the covariates, and is averaged over the persons.
+\code{icc()} gives a data frame with the posterior of each intraclass correlation: the share of an
+outcome's unexplained variance that lies between the groups of a factor. With random slopes or
+\code{variance_by} the variances are averaged over the persons. For a factor in \code{effects} it is the
+share of what the trait's and the effects' unexplained parts add to a response's linear
+predictor. Where there is more than one outcome, the column \code{of} names it.
 }
 \description{
 Variance components

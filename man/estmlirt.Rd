@@ -56,7 +56,7 @@ they hold the first, and the estimates use all; \code{\link[coda:mcmc.list]{coda
    13 \tab \code{discrimination} \tab posterior means of \code{a} \cr
    16 \tab \code{difficulty} \tab posterior means of \code{b}; with graded items, a matrix of thresholds \cr
    17 \tab \code{item_draws} \tab draws of all \code{a}, then of all \code{b} or thresholds, item by item \cr
-   30 \tab \code{gamma_draws} \tab draws of the level-2 fixed effects: the intercept and its predictors, then each random slope and its predictors \cr
+   30 \tab \code{gamma_draws} \tab draws of the intercept and each random slope, each with its predictors \cr
    31 \tab \code{sigma2_draws} \tab draws of the level-1 variance \cr
    32 \tab \code{beta_draws} \tab draws of the slopes of \code{XF} \cr
    34 \tab \code{random_intercepts} \tab posterior means of each group's intercept, fixed part included \cr

@@ -11,9 +11,12 @@ item_table(fit)
 }
 \value{
 A data frame with a row per fitted item: its name \code{item}, its number of responses \code{n},
-its \code{categories} from lowest to highest, and the posterior means of \code{a}, \code{b} (binary items)
-and \code{kappa1}, \code{kappa2}, ... (graded items), each followed by its SD. \code{kappa2} separates the
-second category of the scale from the next one that anyone chose.
+its \code{categories} from lowest to highest, and the posterior means of those of \code{a}, \code{b},
+\code{kappa1}, \code{kappa2}, ..., \code{c} and \code{error} that the model has, each followed by its SD. \code{kappa2}
+separates the second category of the scale from the next one that anyone chose. With several
+traits there is a column \code{trait}, and an item has a row for each of its traits.
+
+Any of its rows can be given to \code{fixed} in \code{\link[=items]{items()}}, to put new data on this fit's scale.
 }
 \description{
 The item parameters

@@ -22,21 +22,90 @@ items(
 \arguments{
 \item{columns}{The names of the items' columns in the data.}
 
-\item{link, slopes, guessing, fixed, continuous, level, testlets, item_data, difficulty, effects}{Reserved for other measurement models. Only the defaults are accepted.}
+\item{link}{\code{"probit"} or \code{"logit"}.}
+
+\item{slopes}{\code{"free"}, or \code{"equal"} to fix every \code{a} at one (Rasch).}
+
+\item{guessing}{\code{TRUE} for all binary items, or the names of those that can be guessed.}
 
 \item{reverse}{The names of the items whose highest category means the least of the trait.}
+
+\item{fixed}{A data frame of parameters to hold at given values.}
+
+\item{continuous}{\code{TRUE} for all items, or the names of those that are continuous.}
+
+\item{level}{The grouping factor whose groups have this trait. The columns are then the groups'
+own answers, constant within each group; or, if a persons' trait uses them too, the trait is a
+factor behind the persons' answers.}
+
+\item{testlets}{Sets of items that share an effect within each person: each item's testlet
+(\code{NA} for none), a named list of items, or the name of a column of \code{item_data}.}
+
+\item{item_data}{A data frame with a row per item, and their names in the column \code{item}.}
+
+\item{difficulty}{A mixed model for the difficulties.}
+
+\item{effects}{Fixed and random terms that are added to each response.}
 }
 \value{
 An object of class \code{mlirt_items}, for the \code{latent} argument of \code{\link[=mlirt]{mlirt()}}.
 }
 \description{
 Whether an item is binary or graded is read from the data, and each item has its own number of
-categories. A binary item has \code{P(correct) = pnorm(a * theta - b)}; a graded item has
-\verb{P(above the k-th category) = pnorm(a * theta - kappa[k])}.
+categories. With \code{F} the normal or the logistic distribution function:
+\itemize{
+\item binary: \code{P(correct) = c + (1 - c) * F(a * theta - b)}, where \code{c} is zero without \code{guessing};
+\item graded: \verb{P(above the k-th category) = F(a * theta - kappa[k])};
+\item continuous: normal, with mean \code{a * theta - b} and variance \code{error}.
 }
+}
+\section{Fixed parameters}{
+
+\code{fixed} has a column \code{item}, and any of \code{a}, \code{b}, \code{c}, \code{error} and \code{kappa1}, \code{kappa2}, ...; \code{NA}
+is free. Rows of \code{\link[=item_table]{item_table()}} from an earlier fit will do. An item's thresholds are fixed all
+or none. A fixed slope sets the trait's unit, a fixed \code{b} or \code{kappa} its origin, and by default
+the fit reports in that metric.
+}
+
+\section{Several traits}{
+
+A column that is in several \code{items()} loads on each of those traits, with loadings of either
+sign; \code{a = 0} in \code{fixed} removes one. A model whose traits could be rotated into each other is
+refused. If every item loads on every trait, the first item is left off the second trait, the
+first two off the third, and so on, and the traits' residuals are uncorrelated; see
+\code{\link[=rotate_traits]{rotate_traits()}}. A trait whose sign is free is turned so that its loadings have a positive sum.
+}
+
+\section{Terms on the item side}{
+
+\code{difficulty} and \code{effects} are one-sided formulas, with random terms as in lme4. They may use
+\code{item} and the columns of \code{item_data}; \code{effects} may use the persons' columns too.\tabular{ll}{
+   Model \tab Write \cr
+   difficulties explained in part \tab \verb{difficulty = ~ type + (1 \| item)} \cr
+   difficulties explained in full (LLTM) \tab \code{difficulty = ~ type} \cr
+   a predictor of all responses \tab \code{effects = ~ country} \cr
+   DIF in every item \tab \code{effects = ~ item:female} \cr
+   DIF beside an effect on the trait \tab \code{effects = ~ item:suspect:female}, with \code{suspect} 0 or 1 \cr
+   item type by group \tab \verb{effects = ~ (0 + type \| school)} \cr
+   item by group \tab \verb{effects = ~ (0 + item \|\| school)} \cr
+}
+
+
+A graded item's difficulty is the mean of its thresholds. Effects and testlets are added to
+\code{a * theta - b}, so a positive one makes an item easier, and no scaling changes them. The
+difficulties are the intercepts of \code{effects}. Covariates in its random terms are not centred, so
+centre them if their zero is far from the data.
+}
+
 \examples{
 items(c("q1", "q2", "q3"), reverse = "q2")
+items(c("q1", "q2", "q3"), link = "logit", fixed = data.frame(item = "q1", a = 1.2, b = 0))
+items(paste0("q", 1:6), testlets = list(story = c("q1", "q2"), graph = c("q5", "q6")))
+}
+\references{
+Doran, H., Bates, D., Bliese, P. and Dowling, M. (2007). Estimating the multilevel
+Rasch model: with the lme4 package. \emph{Journal of Statistical Software}, 20(2).
 }
 \seealso{
-\link{mlirt-data} for the forms that the responses may take.
+\link{mlirt-data} for the forms that the responses may take, and \code{\link[=true_score]{true_score()}}.
 }

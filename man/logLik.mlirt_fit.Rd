@@ -7,7 +7,7 @@
 \usage{
 \method{logLik}{mlirt_fit}(object, threads = NULL, ...)
 
-dic(fit, type = "marginal", draws = 200, threads = NULL)
+dic(fit, type = NULL, draws = 200, threads = NULL)
 }
 \arguments{
 \item{object, fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
@@ -16,7 +16,7 @@ dic(fit, type = "marginal", draws = 200, threads = NULL)
 
 \item{...}{Not used.}
 
-\item{type}{\code{"marginal"} or \code{"conditional"}.}
+\item{type}{\code{"marginal"} or \code{"conditional"}. \code{NULL} is the first where the model allows it.}
 
 \item{draws}{The number of evenly spaced draws over which the marginal deviance is averaged.}
 }

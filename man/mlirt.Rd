@@ -26,29 +26,31 @@ mlirt(
 )
 }
 \arguments{
-\item{formula}{The trait's name, \code{~}, and its predictors, written as for lme4. Random terms
-share one grouping factor: \code{(1 + x | school)} has correlated effects, and
-\code{(1 + x || school)} makes every column of the term uncorrelated, a factor's too.}
+\item{formula}{An outcome, \code{~}, and its predictors, written as for lme4; or a list of formulas.}
 
 \item{data}{A data frame or matrix with a row per person; see \link{mlirt-data}.}
 
-\item{latent}{A named list with the trait's \code{\link[=items]{items()}}.}
+\item{latent}{A named list with each trait's \code{\link[=items]{items()}} or \code{\link[=true_score]{true_score()}}.}
 
 \item{...}{Must be empty, so that the arguments after it are named in full.}
 
 \item{missing}{Codes in the items that mean no response, such as \code{c(9, 99)}. \code{NA} alone
 declares that every value is a real category.}
 
-\item{missing_covariates, weights, variance_by, method}{Reserved for other models. Only the
-defaults are accepted.}
+\item{missing_covariates, weights, method}{Reserved for other models. Only the defaults are
+accepted.}
+
+\item{variance_by}{A column whose values each get their own level-1 variances.}
 
 \item{priors}{From \code{\link[=mlirt_priors]{mlirt_priors()}}.}
 
-\item{scaling}{\code{"latent"} (the default), \code{"items"} or \code{"first"}; see \code{\link[=set_scale]{set_scale()}}.}
+\item{scaling}{\code{"latent"}, \code{"items"} or \code{"first"}; see \code{\link[=set_scale]{set_scale()}}. \code{NULL} is \code{"latent"}, except
+that a trait with fixed or equal slopes, fixed thresholds or a true score keeps that metric.}
 
 \item{chains}{The number of chains.}
 
-\item{warmup}{Sweeps of each chain before its first draw. The default is 200.}
+\item{warmup}{Sweeps of each chain before its first draw. The default is 200, or 400 with
+several variables, guessing or terms on the item side.}
 
 \item{draws}{Draws per chain. \code{NULL} runs until convergence.}
 
@@ -71,13 +73,44 @@ default four chains run until every parameter has an R-hat of at most 1.01 and b
 effective sample sizes of at least 400. A warning names the parameters that fall short when the
 chains reach 10,000 draws each, or the \code{draws} asked for.
 }
+\section{Models}{
+\tabular{ll}{
+   To say \tab Write \cr
+   random slopes, correlated or not \tab \verb{(1 + x \| school)}, \verb{(1 + x \|\| school)} \cr
+   nested or crossed factors \tab \verb{(1 \| school/class)}, \verb{(1 \| school) + (1 \| district)} \cr
+   a level-2 variance per country \tab \verb{(0 + country \|\| school)} \cr
+   traits correlated at every level \tab \verb{cbind(read, math) ~ escs + (1 \| school)} \cr
+   uncorrelated traits, or a path model \tab \code{list(math ~ interest, interest ~ escs)} \cr
+   a latent predictor \tab \verb{grade ~ iq * female + (1 + iq \| school)} \cr
+}
+
+
+\code{||} separates every column of a term, a factor's too. See \code{\link[=items]{items()}} for the measurement models.
+}
+
+\section{Latent predictors}{
+
+An outcome is a trait or a numeric column. A trait is a predictor as it is, or multiplied by
+covariates or by a trait of another level. Regressions may be chained without cycles, so an
+indirect effect is a product of two \code{gamma}s, draw by draw.
+
+A predictor without a formula gets the observed covariates and the random intercepts of the
+outcomes that it predicts, as far as they are at its level or above, and correlates with the
+other such predictors of its level. \code{iq ~ 1} makes it independent of them. \code{print()} shows every
+formula. A random slope that is uncorrelated with the intercept is so at the trait's mean.
+}
+
 \section{Parameter names}{
 \tabular{ll}{
    Name \tab Meaning \cr
-   \code{a[item]}, \code{b[item]} \tab discrimination and difficulty; see \code{\link[=items]{items()}} \cr
+   \code{a[item]}, \code{b[item]}, \code{c[item]} \tab discrimination, difficulty, guessing; see \code{\link[=items]{items()}} \cr
+   \code{a[item,trait]} \tab a loading of an item that is in several traits \cr
    \code{kappa[item,k]} \tab the threshold above a graded item's k-th category \cr
+   \code{error[item]}, \code{testlet[unit]} \tab a continuous item's residual variance; a testlet's variance \cr
    \code{gamma[math~1]}, \code{gamma[math~escs]} \tab intercept and fixed effects of the trait \code{math} \cr
-   \code{sigma2[math]} \tab level-1 residual variance \cr
+   \code{gamma[math.difficulty~x]}, \code{gamma[math.effects~x]} \tab fixed effects on the item side \cr
+   \code{sigma2[math]}, \code{cov[read,math]} \tab level-1 residual variances and covariances \cr
+   \code{sigma2[math,FRA]}, \code{cov[read,math,FRA]} \tab the same with \code{variance_by} \cr
    \code{T[school,math~1,math~escs]} \tab variances and covariances of the group effects \cr
 }
 

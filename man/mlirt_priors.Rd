@@ -15,9 +15,11 @@ mlirt_priors(family = "default", ...)
 An object of class \code{mlirt_priors}.
 }
 \description{
-Priors are stated on the working scale, where the trait has a level-1 residual SD of one and an
-intercept of zero at the covariates' means. Covariates are centred and divided by their SD,
-except that those under \code{||} or \verb{0 +} are not centred. Results are reported in the user's units.
+Priors are stated on the working scale, where a trait has a level-1 residual SD of one and an
+intercept of zero at the covariates' means. Fixed or equal slopes free that SD, and fixed
+thresholds that intercept. Covariates, observed outcomes, true scores and continuous items are
+centred and divided by their SD, except that covariates under \code{||} or \verb{0 +} are not centred.
+Results are reported in the user's units.
 }
 \section{Default family}{
 \tabular{lll}{
@@ -25,9 +27,18 @@ except that those under \code{||} or \verb{0 +} are not centred. Results are rep
    \code{log_a_mean} \tab \code{c(0, 1)} \tab normal mean and SD of the items' mean log discrimination \cr
    \code{log_a_sd} \tab \code{c(3, 0.5)} \tab half-t degrees of freedom and scale of the SD of \code{log(a)} \cr
    \code{b} \tab \code{c(0, 3)} \tab normal mean and SD of each difficulty and each ordered threshold \cr
+   \code{b_logit} \tab \code{c(0, 5)} \tab the same under the logit link \cr
    \code{gamma} \tab \code{c(0, 5)} \tab normal mean and SD of each fixed effect \cr
-   \code{sd} \tab \code{c(3, 2.5)} \tab half-t degrees of freedom and scale of each SD of group effects \cr
-   \code{lkj} \tab \code{1} \tab LKJ shape of the correlations of group effects \cr
+   \code{sd} \tab \code{c(3, 2.5)} \tab half-t degrees of freedom and scale of every other free SD \cr
+   \code{lkj} \tab \code{1} \tab LKJ shape of the correlations of group effects and of residuals \cr
+}
+}
+
+\section{Both families}{
+\tabular{lll}{
+   Name \tab Default \tab Meaning \cr
+   \code{loading_sd} \tab \code{2} \tab normal SD of each loading of an item that is in several traits \cr
+   \code{c} \tab \code{c(5, 17)} \tab beta shapes of each chance of a right guess \cr
 }
 }
 
@@ -41,11 +52,12 @@ posterior is proper, and the level-1 variance needs no prior on the working scal
    Name \tab Default \tab Meaning \cr
    \code{item_mean} \tab \code{c(0, 0)} \tab prior mean of the mean of \verb{(log(a), b)} \cr
    \code{item_weight} \tab \code{1} \tab the number of items that this prior mean is worth \cr
-   \code{item_covariance} \tab \code{c(3, 1)} \tab degrees of freedom; the scale matrix is the second value times the identity \cr
+   \code{item_covariance} \tab \code{c(3, 1)} \tab degrees of freedom, and the scale matrix's diagonal \cr
    \code{graded_variance} \tab \code{c(1, 1)} \tab shape and scale of the variance of the graded items' \code{log(a)} \cr
    \code{b} \tab \code{c(0, 10)} \tab normal mean and SD of each graded item's ordered thresholds \cr
+   \code{b_logit} \tab \code{c(0, 17)} \tab the same under the logit link \cr
    \code{gamma} \tab \code{c(0, 10)} \tab normal mean and SD of each fixed effect \cr
-   \code{group_covariance} \tab \code{c(1, 1)} \tab degrees of freedom beyond the number of effects; scale as above \cr
+   \code{group_covariance} \tab \code{c(1, 1)} \tab the same, less the number of effects \cr
 }
 }
 

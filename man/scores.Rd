@@ -2,7 +2,7 @@
 % Please edit documentation in R/fit-scores.R
 \name{scores}
 \alias{scores}
-\title{Each person's trait}
+\title{Each person's traits}
 \usage{
 scores(fit)
 }
@@ -11,7 +11,8 @@ scores(fit)
 }
 \value{
 A data frame with a row for each row of the input, in its order, and the columns
-\verb{<trait>} and \verb{<trait>_sd}. Rows that were not fitted are \code{NA}.
+\verb{<trait>} and \verb{<trait>_sd} for each trait. A group's trait is repeated for its persons. Rows
+that were not fitted are \code{NA}.
 }
 \description{
 Posterior means and SDs on the fit's reporting scale. They are shrunk toward what the

@@ -9,9 +9,10 @@ set_scale(fit, scaling = "latent", mean = 0, sd = 1)
 \arguments{
 \item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{scaling}{\code{"latent"}, \code{"items"} or \code{"first"}.}
+\item{scaling}{\code{"latent"}, \code{"items"}, \code{"first"} or \code{NULL}.}
 
-\item{mean, sd}{The traits' mean and SD under \code{"latent"}.}
+\item{mean, sd}{The mean and SD under \code{"latent"}: one number for all traits, or numbers named by
+trait.}
 }
 \value{
 The fit on the new scale.
@@ -22,11 +23,17 @@ scale is a map applied to each draw afterwards, so changing it needs no new samp
 }
 \details{
 \itemize{
-\item \code{"latent"}: in each draw the persons' traits have the given \code{mean} and \code{sd}.
+\item \code{"latent"}: in each draw the trait's values have the given \code{mean} and \code{sd}.
 \item \code{"items"}: the product of the discriminations is one, and the binary items' difficulties sum
 to zero. In a test without binary items, the first threshold is zero.
 \item \code{"first"}: the first item has discrimination one, and difficulty or first threshold zero.
+\item \code{NULL}: \code{"latent"}, except that a trait with equal or fixed slopes, fixed thresholds or a true
+score keeps that metric.
 }
+
+Only an item that loads on one trait has a difficulty on it; without such an item the trait's
+mean is zero. A change of origin moves each difficulty by its own slope, and the fixed effects of
+a \code{difficulty} model by the least-squares fit to those moves. Observed outcomes keep their units.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0), seed = 1)

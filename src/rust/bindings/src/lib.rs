@@ -1,12 +1,13 @@
 //! The functions that R calls. They convert, and do nothing else.
 
 mod read;
+mod value;
 mod write;
 
 use extendr_api::prelude::*;
 use mlirt_core::{integrated_log_likelihood, Error, InstructionSet, Result, Sampler, Settings};
-use read::Value;
 use std::panic::{catch_unwind, AssertUnwindSafe};
+use value::Value;
 
 /// Empty once released, so that a large model's memory does not wait for R's garbage collector.
 type Handle = ExternalPtr<Option<Sampler>>;

@@ -1,132 +1,152 @@
-//! R values into the core's types. A value of the wrong type or shape is an error, never a panic.
+//! R lists into the core's types.
 
-use extendr_api::prelude::*;
-use mlirt_core::{
-    CovariancePrior, Error, FactorSpecification, HalfT, ItemPrior, Model, Normal, Parameters,
-    Priors, Responses, Result, Rule, Snapshot, Specification,
-};
-use ndarray::{ArrayView2, ShapeBuilder};
-
-/// An R value with the name to blame.
-pub struct Value {
-    name: String,
-    value: Robj,
-}
-
-impl Value {
-    pub fn new(name: &str, value: Robj) -> Self {
-        Self { name: name.to_owned(), value }
-    }
-
-    fn malformed(&self) -> Error {
-        Error::new(format!("\"{}\" is malformed", self.name))
-    }
-
-    pub fn is_null(&self) -> bool {
-        self.value.is_null()
-    }
-
-    fn entries(&self) -> Result<Vec<Self>> {
-        let list = self.value.as_list().ok_or_else(|| self.malformed())?;
-        let mut names = list.names();
-        let mut name = || names.as_mut().and_then(Iterator::next).unwrap_or(&self.name);
-        Ok(list.values().map(|value| Self::new(name(), value)).collect())
-    }
-
-    /// An entry of a list, which is `NULL` when there is none of that name.
-    pub fn field(&self, name: &str) -> Result<Self> {
-        let found = self.entries()?.into_iter().find(|entry| entry.name == name);
-        Ok(found.unwrap_or_else(|| Self::new(name, ().into())))
-    }
-
-    pub fn each<T>(&self, read: impl Fn(&Self) -> Result<T>) -> Result<Vec<T>> {
-        self.entries()?.iter().map(read).collect()
-    }
-
-    fn numbers(&self) -> Result<Vec<f64>> {
-        if let Some(values) = self.value.as_integer_slice() {
-            return Ok(values
-                .iter()
-                .map(|&x| if x.is_na() { f64::NAN } else { f64::from(x) })
-                .collect());
-        }
-        self.value.as_real_vector().ok_or_else(|| self.malformed())
-    }
-
-    fn array<const N: usize>(&self) -> Result<[f64; N]> {
-        self.numbers()?.try_into().map_err(|_| self.malformed())
-    }
-
-    pub fn number(&self) -> Result<f64> {
-        self.array().map(|[value]| value)
-    }
-
-    fn counts(&self) -> Result<Vec<usize>> {
-        let whole = |x: f64| (x.fract() == 0.0 && (0.0..4e9).contains(&x)).then_some(x as usize);
-        self.numbers()?.into_iter().map(|x| whole(x).ok_or_else(|| self.malformed())).collect()
-    }
-
-    pub fn count(&self) -> Result<usize> {
-        match self.counts()?[..] {
-            [count] => Ok(count),
-            _ => Err(self.malformed()),
-        }
-    }
-
-    /// R's indices from one as indices from zero. `NA` is the most negative integer, so it fails.
-    fn indices(&self) -> Result<Vec<u32>> {
-        let values = self.value.as_integer_slice().filter(|values| values.iter().all(|&x| x > 0));
-        Ok(values.ok_or_else(|| self.malformed())?.iter().map(|&x| x as u32 - 1).collect())
-    }
-
-    fn matrix(&self) -> Result<ArrayView2<'_, f64>> {
-        let shape =
-            Self::new(&self.name, self.value.get_attrib("dim").unwrap_or_default()).counts()?;
-        match (&shape[..], self.value.as_real_slice()) {
-            (&[rows, columns], Some(values)) => {
-                ArrayView2::from_shape((rows, columns).f(), values).map_err(|_| self.malformed())
-            }
-            _ => Err(self.malformed()),
-        }
-    }
-}
+use crate::value::Value;
+use mlirt_core::*;
 
 pub fn model(model: &Value) -> Result<Model> {
-    let (person, category) = (model.field("person")?.indices()?, model.field("category")?);
-    let (fixed, factor) = (model.field("fixed")?, model.field("factor")?);
-    let parts = if factor.is_null() {
-        None
-    } else {
-        Some((factor.field("group")?.indices()?, factor.field("columns")?, factor.field("coding")?))
-    };
-    let factor = match &parts {
-        None => None,
-        Some((group, columns, coding)) => Some(FactorSpecification {
-            groups: factor.field("groups")?.count()?,
-            group,
-            columns: columns.matrix()?,
-            blocks: factor.field("blocks")?.counts()?,
-            coding: coding.matrix()?,
-        }),
-    };
     Model::new(&Specification {
-        persons: model.field("persons")?.count()?,
-        responses: Responses {
-            categories: model.field("categories")?.counts()?,
-            counts: model.field("counts")?.counts()?,
-            person: &person,
-            category: category.value.as_raw_slice().ok_or_else(|| category.malformed())?,
-        },
-        fixed: fixed.matrix()?,
-        factor,
+        levels: model.field("levels")?.each(level)?,
+        variables: model.field("variables")?.each(variable)?,
+        equations: model.field("equations")?.each(equation)?,
         priors: priors(&model.field("priors")?)?,
+    })
+}
+
+fn level(level: &Value) -> Result<LevelSpecification> {
+    let parent =
+        |parent: &Value| Ok((parent.field("level")?.position()?, parent.field("unit")?.indices()?));
+    let measurements =
+        level.field("value")?.singles()?.into_iter().zip(level.field("weight")?.singles()?);
+    Ok(LevelSpecification {
+        units: level.field("units")?.count()?,
+        parents: level.field("parents")?.each(parent)?,
+        items: level.field("items")?.each(item)?,
+        unit: level.field("unit")?.indices()?,
+        category: level.field("category")?.bytes()?,
+        measurements: measurements.map(|(value, weight)| [value, weight]).collect(),
+        terms: level.field("terms")?.each(term)?,
+    })
+}
+
+fn rescale(map: &Value) -> Result<Rescale> {
+    map.array().map(|[origin, unit]| Rescale { origin, unit })
+}
+
+fn item(item: &Value) -> Result<ItemSpecification> {
+    let link = if item.field("link")?.is("logit") { Link::Logit } else { Link::Probit };
+    let (name, reported) = (item.field("family")?, item.field("reported")?);
+    let families = [
+        ("binary", Family::Binary(link)),
+        ("guessing", Family::Guessing(link)),
+        ("graded", Family::Graded(link)),
+        ("normal", Family::Normal),
+    ];
+    let places = reported
+        .field("term")?
+        .positions()?
+        .into_iter()
+        .zip(reported.field("coefficient")?.positions()?);
+    Ok(ItemSpecification {
+        family: families
+            .into_iter()
+            .find(|family| name.is(family.0))
+            .ok_or_else(|| name.malformed())?
+            .1,
+        categories: item.field("categories")?.count()?,
+        responses: item.field("responses")?.count()?,
+        traits: item.field("traits")?.positions()?,
+        fixed: item
+            .field("fixed")?
+            .numbers()?
+            .into_iter()
+            .map(|x| (!x.is_nan()).then_some(x))
+            .collect(),
+        signed: item.field("signed")?.flag(),
+        centred: item.field("centred")?.flag(),
+        reported_terms: places
+            .zip(reported.field("weight")?.numbers()?)
+            .map(|((term, k), weight)| (term, k, weight))
+            .collect(),
+        standardised: rescale(&item.field("standardised")?)?,
+    })
+}
+
+fn term(term: &Value) -> Result<TermSpecification> {
+    let slice = |slice: &Value| {
+        Ok(SliceSpecification {
+            coefficient: slice.field("coefficient")?.indices()?,
+            value: slice.field("value")?.singles()?,
+        })
+    };
+    Ok(TermSpecification {
+        width: term.field("width")?.count()?,
+        units: term.field("units")?.count()?,
+        class: term.field("class")?.indices()?,
+        slices: term.field("slices")?.each(slice)?,
+    })
+}
+
+fn variable(variable: &Value) -> Result<VariableSpecification> {
+    let (kind, metric) = (variable.field("kind")?, variable.field("metric")?);
+    let values = if kind.is("observed") {
+        Values::Observed(variable.field("values")?.singles()?)
+    } else if kind.is("difficulty") {
+        Values::Difficulties {
+            level: variable.field("item_level")?.position()?,
+            items: variable.field("items")?.positions()?,
+        }
+    } else {
+        Values::Latent
+    };
+    Ok(VariableSpecification {
+        level: variable.field("level")?.position()?,
+        values,
+        free_intercept: variable.field("free_intercept")?.flag(),
+        metric: (!metric.is_null()).then(|| rescale(&metric)).transpose()?,
+    })
+}
+
+/// A matrix `columns`, and a list `latent` with each column's variables.
+fn columns(design: &Value) -> Result<Vec<Column>> {
+    let (matrix, latent) = (design.field("columns")?.matrix()?, design.field("latent")?);
+    let variables = latent.each(Value::positions)?;
+    if variables.len() != matrix.ncols() {
+        return Err(latent.malformed());
+    }
+    let columns = matrix.columns().into_iter().zip(variables);
+    Ok(columns
+        .map(|(values, latent)| Column {
+            values: values.iter().map(|&x| x as f32).collect(),
+            latent,
+        })
+        .collect())
+}
+
+fn equation(equation: &Value) -> Result<EquationSpecification> {
+    let margin = |margin: &Value| margin.positions()?.try_into().map_err(|_| margin.malformed());
+    let factor = |factor: &Value| {
+        Ok(FactorSpecification {
+            group: factor.field("group")?.indices()?,
+            class: factor.field("class")?.indices()?,
+            columns: columns(factor)?,
+            blocks: factor.field("blocks")?.counts()?,
+            coding: factor.field("coding")?.matrix()?,
+            margins: factor.field("margins")?.each(margin)?,
+        })
+    };
+    Ok(EquationSpecification {
+        outcomes: equation.field("outcomes")?.positions()?,
+        fixed: columns(&equation.field("fixed")?)?,
+        class: equation.field("class")?.indices()?,
+        orthogonal: equation.field("orthogonal")?.flag(),
+        factors: equation.field("factors")?.each(factor)?,
     })
 }
 
 fn priors(priors: &Value) -> Result<Priors> {
     let normal = |name| priors.field(name)?.array().map(|[mean, sd]| Normal { mean, sd });
     let half_t = |name| priors.field(name)?.array().map(|[df, scale]| HalfT { df, scale });
-    let (items, covariance) = if priors.field("family")?.value.as_str() == Some("fox2007") {
+    let (items, covariance) = if priors.field("family")?.is("fox2007") {
         let [df, scale] = priors.field("item_covariance")?.array()?;
         let [graded_shape, graded_scale] = priors.field("graded_variance")?.array()?;
         let (mean, weight) =
@@ -141,7 +161,15 @@ fn priors(priors: &Value) -> Result<Priors> {
             CovariancePrior::Separate { sd: half_t("sd")?, lkj: priors.field("lkj")?.number()? },
         )
     };
-    Ok(Priors { items, threshold: normal("b")?, fixed: normal("gamma")?, covariance })
+    Ok(Priors {
+        items,
+        threshold: normal("b")?,
+        logit_threshold: normal("b_logit")?,
+        loading_sd: priors.field("loading_sd")?.number()?,
+        guessing: priors.field("c")?.array()?,
+        fixed: normal("gamma")?,
+        covariance,
+    })
 }
 
 pub fn snapshot(snapshot: &Value) -> Result<Snapshot> {
@@ -158,8 +186,5 @@ pub fn parameters(point: &Value) -> Result<Parameters> {
 }
 
 pub fn rule(rule: &Value) -> Result<Rule> {
-    Ok(Rule {
-        nodes: rule.field("nodes")?.matrix()?.to_owned(),
-        weights: rule.field("weights")?.numbers()?,
-    })
+    Ok(Rule { nodes: rule.field("nodes")?.matrix()?, weights: rule.field("weights")?.numbers()? })
 }

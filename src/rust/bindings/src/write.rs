@@ -10,9 +10,9 @@ fn numbers(values: &[f64]) -> Robj {
 pub fn draws(draws: &Draws) -> Robj {
     list!(
         items = numbers(&draws.items),
-        population = numbers(&draws.population),
-        slopes = numbers(&draws.slopes),
-        covariance = numbers(&draws.covariance),
+        coefficients = numbers(&draws.coefficients),
+        covariances = numbers(&draws.covariances),
+        terms = numbers(&draws.terms),
         scales = numbers(&draws.scales),
         log_likelihood = numbers(&draws.log_likelihood)
     )

@@ -1,10 +1,7 @@
 //! The cost of a sweep per response, beside the bare link function's. The cases take turns, and
 //! each reports its fastest turn, so that the ratios hold on a noisy machine.
 
-use mlirt_core::{
-    link_checksum, CovariancePrior, FactorSpecification, HalfT, InstructionSet, ItemPrior, Model,
-    Normal, Priors, Responses, Sampler, Settings, Specification,
-};
+use mlirt_core::*;
 use ndarray::Array2;
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
@@ -30,6 +27,9 @@ fn priors() -> Priors {
     Priors {
         items: ItemPrior::LogNormal { mean: normal(1.0), sd: HalfT { df: 3.0, scale: 0.5 } },
         threshold: normal(3.0),
+        logit_threshold: normal(5.0),
+        loading_sd: 2.0,
+        guessing: [5.0, 17.0],
         fixed: normal(5.0),
         covariance: CovariancePrior::Separate { sd: HalfT { df: 3.0, scale: 2.5 }, lkj: 1.0 },
     }
@@ -63,27 +63,37 @@ impl Case {
                 by_item[item].push((person as u32, passed.count() as u8));
             }
         }
-        let (person, category): (Vec<u32>, Vec<u8>) = by_item.iter().flatten().copied().unzip();
-        let group: Vec<u32> = (0..self.persons as u32).map(|person| person / 50).collect();
-        let (ones, coding) = (Array2::ones((self.persons, 1)), Array2::eye(1));
-        let fixed = Array2::from_shape_fn((self.persons, 1), |(person, _)| covariate[person]);
-        let counts = by_item.iter().map(Vec::len).collect();
+        let (unit, category): (Vec<u32>, Vec<u8>) = by_item.iter().flatten().copied().unzip();
+        let family =
+            if self.categories == 2 { Family::Binary } else { Family::Graded }(Link::Probit);
+        let item = |takers: &Vec<_>| {
+            ItemSpecification::new(family, self.categories, takers.len(), vec![0])
+        };
+        let items = by_item.iter().map(item).collect();
+        let column = |values: Vec<f32>| vec![Column { values, latent: vec![] }];
         Model::new(&Specification {
-            persons: self.persons,
-            responses: Responses {
-                categories: vec![self.categories; self.items],
-                counts,
-                person: &person,
-                category: &category,
-            },
-            fixed: fixed.view(),
-            factor: Some(FactorSpecification {
-                groups,
-                group: &group,
-                columns: ones.view(),
-                blocks: vec![1],
-                coding: coding.view(),
-            }),
+            levels: vec![LevelSpecification {
+                units: self.persons,
+                items,
+                unit,
+                category,
+                ..Default::default()
+            }],
+            variables: vec![VariableSpecification::latent(0)],
+            equations: vec![EquationSpecification {
+                outcomes: vec![0],
+                fixed: column(covariate.iter().map(|&x| x as f32).collect()),
+                class: vec![0; self.persons],
+                orthogonal: false,
+                factors: vec![FactorSpecification {
+                    group: (0..self.persons as u32).map(|person| person / 50).collect(),
+                    class: vec![0; groups],
+                    columns: column(vec![1.0; self.persons]),
+                    blocks: vec![1],
+                    coding: Array2::eye(1),
+                    margins: vec![],
+                }],
+            }],
             priors: priors(),
         })
         .expect("the simulated study is valid")

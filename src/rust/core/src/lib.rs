@@ -10,6 +10,7 @@ mod kernel;
 mod likelihood;
 mod math;
 mod model;
+mod state;
 mod update;
 
 #[cfg(test)]
@@ -20,6 +21,8 @@ pub use error::{Error, Result};
 pub use kernel::{link_checksum, InstructionSet};
 pub use likelihood::{integrated_log_likelihood, Parameters, Rule};
 pub use model::{
-    CovariancePrior, FactorSpecification, HalfT, ItemPrior, Model, Normal, Priors, Responses,
-    Specification,
+    Column, CovariancePrior, EquationSpecification, FactorSpecification, Family, HalfT, ItemPrior,
+    ItemSpecification, LevelSpecification, Link, Model, Normal, Priors, SliceSpecification,
+    Specification, TermSpecification, Values, VariableSpecification, NONE,
 };
+pub use state::Rescale;

@@ -3,13 +3,14 @@
 mod moments;
 mod record;
 mod sampler;
+mod scalings;
 mod snapshot;
 mod start;
-mod state;
+mod sweep;
 mod warmup;
 
 pub use record::Draws;
 pub use sampler::{Sampler, Settings};
 pub use snapshot::Snapshot;
 #[cfg(test)]
-pub(crate) use state::{State, Tuning};
+pub(crate) use {start::start, sweep::Updates};

@@ -1,88 +1,158 @@
-//! Running sums of the traits and the group effects on each reporting scale. They stand in for
+//! Running sums of the traits and the random effects on each reporting scale. They stand in for
 //! those draws, so that memory does not grow with the length of a run.
 
-use super::state::State;
-use crate::kernel::{Isa, Pack, VectorTask, LANES};
+use super::scalings::SCALINGS;
+use crate::kernel::{Isa, VectorTask};
 use crate::math::{add_scaled, row};
-use crate::update::{Rescale, Sweep};
-use crate::Model;
-use rayon::prelude::*;
+use crate::model::{Equation, Factor, Model, Values};
+use crate::state::{Rescale, State, CHUNK};
+use crate::update::Sweep;
+use ndarray::Array2;
 
-/// The sum and the sum of squares for each of the three scalings.
-pub const MOMENTS: usize = 6;
+/// Sums and sums of squares.
+#[derive(Debug, Clone)]
+pub struct Sums(pub [Vec<f64>; 2]);
 
-/// The packs that one thread takes at a time.
-const STRETCH: usize = 256;
+impl Sums {
+    fn new(count: usize) -> Self {
+        Self([vec![0.0; count], vec![0.0; count]])
+    }
 
-pub type PackMoments = [[f64; LANES]; MOMENTS];
+    fn add(&mut self, values: &[f64]) {
+        let [sums, squares] = &mut self.0;
+        add_scaled(sums, 1.0, values);
+        squares.iter_mut().zip(values).for_each(|(square, value)| *square += value * value);
+    }
+}
 
 #[derive(Debug, Clone)]
 pub struct Moments {
-    pub traits: Vec<PackMoments>,
-    /// By moment, then random effect in the user's coding, then group.
-    pub groups: Vec<f64>,
+    /// By variable and scaling, in layout order; none for a variable that is not latent.
+    pub traits: Vec<Vec<Sums>>,
+    /// By factor of each equation and by scaling: effect after effect, in the user's coding.
+    pub groups: Vec<Vec<Sums>>,
+    /// By term of each level.
+    pub terms: Vec<Sums>,
 }
 
 impl Moments {
     pub fn new(model: &Model) -> Self {
-        let effects =
-            model.design.factor.as_ref().map_or(0, |factor| factor.effects() * factor.groups);
+        // The last scaling is the first, unless a trait has a metric that the first overrides.
+        let differs = model
+            .variables
+            .iter()
+            .any(|variable| variable.metric.is_some() && matches!(variable.values, Values::Latent));
+        let by_scaling = |count: usize| vec![Sums::new(count); SCALINGS - usize::from(!differs)];
+        let of_variable = |index: usize| match model.variables[index].values {
+            Values::Latent => by_scaling(model.level_of(index).units()),
+            _ => Vec::new(),
+        };
+        let factors = model.equations.iter().flat_map(|equation| &equation.factors);
         Self {
-            traits: vec![[[0.0; LANES]; MOMENTS]; model.layout.packs.len()],
-            groups: vec![0.0; MOMENTS * effects],
+            traits: (0..model.variables.len()).map(of_variable).collect(),
+            groups: factors
+                .map(|factor| by_scaling(factor.effects.len() * factor.groups()))
+                .collect(),
+            terms: model
+                .levels
+                .iter()
+                .flat_map(|level| &level.terms)
+                .map(|term| Sums::new(term.count()))
+                .collect(),
         }
     }
 
-    pub fn add(&mut self, sweep: Sweep, state: &State, scalings: &[Rescale; 3]) {
-        let run = |(moments, theta)| sweep.instructions.run(AddTraits { moments, theta, scalings });
-        if sweep.parallel {
-            self.traits.par_chunks_mut(STRETCH).zip(state.theta.par_chunks(STRETCH)).for_each(run);
-        } else {
-            run((&mut self.traits, &state.theta));
-        }
-        let Some(factor) = &sweep.model.design.factor else {
-            return;
-        };
-        let mut coded = vec![0.0; factor.effects() * factor.groups];
-        for ((to, from), &weight) in
-            factor.coding.indexed_iter().filter(|(_, &weight)| weight != 0.0)
-        {
-            add_scaled(
-                &mut coded[to * factor.groups..],
-                weight,
-                row(&state.regression.group_effects, from),
-            );
-        }
-        for (moments, map) in self.groups.chunks_exact_mut(2 * coded.len()).zip(scalings) {
-            let ((sums, squares), factor) = (moments.split_at_mut(coded.len()), 1.0 / map.unit);
-            for ((sum, square), effect) in sums.iter_mut().zip(squares).zip(&coded) {
-                *sum += effect * factor;
-                *square += (effect * factor).powi(2);
+    pub fn add(&mut self, sweep: Sweep, state: &State, scalings: &[[Rescale; SCALINGS]]) {
+        let (model, mut work) = (sweep.model, Vec::new());
+        for (variable, by_scaling) in self.traits.iter_mut().enumerate() {
+            for (Sums([sums, squares]), &map) in by_scaling.iter_mut().zip(&scalings[variable]) {
+                let moments = sums.chunks_mut(8 * CHUNK).zip(squares.chunks_mut(8 * CHUNK));
+                let pieces = moments.zip(state.of(model, variable).chunks(8 * CHUNK));
+                work.extend(pieces.map(|((sums, squares), values)| AddTrait {
+                    sums,
+                    squares,
+                    values,
+                    map,
+                }));
             }
         }
+        sweep.map(work, |task| sweep.instructions.run(task));
+        let factors =
+            model.equations.iter().zip(&state.regressions).flat_map(|(equation, regression)| {
+                equation
+                    .factors
+                    .iter()
+                    .zip(&regression.factors)
+                    .map(move |(factor, drawn)| (equation, factor, drawn))
+            });
+        for ((equation, factor, drawn), by_scaling) in factors.zip(&mut self.groups) {
+            for (scaling, sums) in by_scaling.iter_mut().enumerate() {
+                let map = effect_map(equation, factor, |variable| scalings[variable][scaling]);
+                let mut coded = vec![0.0; drawn.effects.len()];
+                for ((to, from), &weight) in map.indexed_iter().filter(|(_, &weight)| weight != 0.0)
+                {
+                    add_scaled(
+                        &mut coded[to * factor.groups()..],
+                        weight,
+                        row(&drawn.effects, from),
+                    );
+                }
+                sums.add(&coded);
+            }
+        }
+        let terms = state.tests.iter().flat_map(|test| &test.terms);
+        self.terms.iter_mut().zip(terms).for_each(|(sums, drawn)| sums.add(&drawn.coefficients));
     }
 }
 
-struct AddTraits<'a> {
-    moments: &'a mut [PackMoments],
-    theta: &'a [Pack],
-    scalings: &'a [Rescale; 3],
+/// The matrix that takes a group's effects to the user's coding on a reporting scale.
+fn effect_map(
+    equation: &Equation,
+    factor: &Factor,
+    scale: impl Fn(usize) -> Rescale,
+) -> Array2<f64> {
+    let mut coding = factor.coding.clone();
+    for &variable in &equation.predictors {
+        for &[_, column, margin] in factor.margins.iter().filter(|margin| margin[0] == variable) {
+            let holder = coding.row(column).to_owned();
+            coding.row_mut(margin).scaled_add(scale(variable).origin, &holder);
+        }
+        for (mut row, _) in coding
+            .rows_mut()
+            .into_iter()
+            .zip(&factor.columns)
+            .filter(|(_, column)| column.latent.contains(&variable))
+        {
+            row *= scale(variable).unit;
+        }
+    }
+    Array2::from_shape_fn((factor.effects.len(), factor.effects.len()), |(to, from)| {
+        let (to, from) = (factor.effects[to], factor.effects[from]);
+        if to.outcome == from.outcome {
+            coding[[to.column, from.column]] / scale(equation.outcomes[to.outcome]).unit
+        } else {
+            0.0
+        }
+    })
 }
 
-impl VectorTask for AddTraits<'_> {
+struct AddTrait<'a> {
+    sums: &'a mut [f64],
+    squares: &'a mut [f64],
+    values: &'a [f32],
+    map: Rescale,
+}
+
+impl VectorTask for AddTrait<'_> {
     type Output = ();
 
     #[inline(always)]
     fn run<S: Isa>(self, _: S) {
-        let maps = self.scalings.map(|map| (map.origin, 1.0 / map.unit));
-        for (moments, theta) in self.moments.iter_mut().zip(self.theta) {
-            for (scaling, (origin, factor)) in maps.into_iter().enumerate() {
-                for lane in 0..LANES {
-                    let value = (f64::from(theta[lane]) - origin) * factor;
-                    moments[2 * scaling][lane] += value;
-                    moments[2 * scaling + 1][lane] += value * value;
-                }
-            }
+        let (origin, factor) = (self.map.origin, 1.0 / self.map.unit);
+        for ((sum, square), &value) in self.sums.iter_mut().zip(self.squares).zip(self.values) {
+            let value = (f64::from(value) - origin) * factor;
+            *sum += value;
+            *square += value * value;
         }
     }
 }

@@ -1,56 +1,54 @@
-//! The draws that a chain returns, and the maps from each to the three reporting scales.
+//! The draws that a chain returns.
 
-use super::state::{Outcome, State};
-use crate::math::mean;
-use crate::model::Items;
-use crate::update::Rescale;
+use super::scalings::SCALINGS;
+use crate::state::{Covariance, Rescale, State};
+use crate::Model;
 
-/// Consecutive draws on the working scale. Each field holds one draw's values after another's.
+/// Consecutive draws on the working scale. Each field holds one draw's values after another's,
+/// and a covariance matrix is its lower triangle, row by row.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Draws {
     pub count: usize,
-    /// Each item's discrimination, then its thresholds.
+    /// By level and item, in the user's coding.
     pub items: Vec<f64>,
-    /// The six hyperparameters of the items.
-    pub population: Vec<f64>,
-    pub slopes: Vec<f64>,
-    /// The lower triangle of the group effects' covariance matrix, row by row.
-    pub covariance: Vec<f64>,
-    /// The origin and the unit of the scalings "latent", "items" and "first".
+    /// By equation, outcome and column, the intercept included.
+    pub coefficients: Vec<f64>,
+    /// By equation: each class's residual matrix, then each factor's matrix by class.
+    pub covariances: Vec<f64>,
+    /// By level and term: the coefficients of a fixed one, or each class's matrix of a random one.
+    pub terms: Vec<f64>,
+    /// By variable and scaling: the origin and the unit.
     pub scales: Vec<f64>,
-    /// Of the responses, given the traits.
+    /// Of the responses, given everything else.
     pub log_likelihood: Vec<f64>,
 }
 
-pub fn scalings(items: &Items, parameters: &[f64], latent: Rescale) -> [Rescale; 3] {
-    let first = Rescale { origin: parameters[1] / parameters[0], unit: 1.0 / parameters[0] };
-    let binary_mean = |position: usize| {
-        mean(
-            items
-                .iter()
-                .filter(|item| item.is_binary())
-                .map(|item| parameters[item.parameters().start + position]),
-        )
-    };
-    let by_items = Rescale {
-        origin: if items.iter().any(|item| item.is_binary()) {
-            binary_mean(1) / binary_mean(0)
-        } else {
-            first.origin
-        },
-        unit: (-mean(items.iter().map(|item| parameters[item.parameters().start].ln()))).exp(),
-    };
-    [latent, by_items, first]
-}
-
 impl Draws {
-    pub(super) fn push(&mut self, state: &State, outcome: Outcome, scalings: &[Rescale; 3]) {
+    pub(super) fn push(
+        &mut self,
+        model: &Model,
+        state: &State,
+        items: &[Vec<f64>],
+        scalings: &[[Rescale; SCALINGS]],
+        log_likelihood: f64,
+    ) {
         self.count += 1;
-        self.items.extend(&state.items);
-        self.population.extend(state.population.to_array());
-        self.slopes.extend(&state.regression.slopes);
-        self.covariance.extend(state.regression.covariance.matrix());
-        self.scales.extend(scalings.iter().flat_map(|map| [map.origin, map.unit]));
-        self.log_likelihood.push(outcome.log_likelihood);
+        self.items.extend(items.iter().flatten());
+        for regression in &state.regressions {
+            self.coefficients.extend(&regression.coefficients);
+            let of_groups = regression.factors.iter().flat_map(|factor| &factor.covariances);
+            self.covariances
+                .extend(regression.residual.iter().chain(of_groups).flat_map(Covariance::matrix));
+        }
+        for (level, test) in model.levels.iter().zip(&state.tests) {
+            for (term, drawn) in level.terms.iter().zip(&test.terms) {
+                if term.classes == 0 {
+                    self.terms.extend(&drawn.coefficients);
+                }
+                self.terms.extend(drawn.covariances.iter().flat_map(Covariance::matrix));
+            }
+        }
+        self.scales.extend(scalings.iter().flatten().flat_map(|map| [map.origin, map.unit]));
+        self.log_likelihood.push(log_likelihood);
     }
 }

@@ -1,14 +1,16 @@
 //! A set of chains on one model, advanced a few sweeps at a time.
 
 use super::moments::Moments;
-use super::record::{scalings, Draws};
+use super::record::Draws;
+use super::scalings::{reported, scalings};
 use super::start::start;
-use super::state::{State, Tuning};
+use super::sweep::Updates;
 use super::{warmup, Snapshot};
 use crate::kernel::InstructionSet;
 use crate::math::random::Stream;
 use crate::math::threads::with_pool;
-use crate::update::{ItemUpdate, Phase, Sweep, TraitSums};
+use crate::state::State;
+use crate::update::{Phase, Sweep};
 use crate::{Model, Result};
 use rayon::prelude::*;
 
@@ -27,21 +29,24 @@ pub(super) struct Chain {
     stream: Stream,
     pub sweeps: usize,
     pub state: State,
-    pub tuning: Tuning,
+    pub updates: Updates,
     pub moments: Moments,
-    work: ItemUpdate,
+    /// The items at the end of warm-up, which set the sign of a trait that can flip.
+    pub orientation: Vec<Vec<f64>>,
 }
 
 impl Chain {
     fn new(model: &Model, settings: Settings, number: usize) -> Self {
         let stream = Stream::new(settings.seed).child(number);
+        let state = start(model, number, &mut stream.open());
+        let orientation = state.tests.iter().map(|test| test.items.clone()).collect();
         Self {
             stream,
             sweeps: 0,
-            state: start(model, &mut stream.open()),
-            tuning: Tuning::new(model),
+            state,
+            updates: Updates::new(model),
             moments: Moments::new(model),
-            work: ItemUpdate::new(model),
+            orientation,
         }
     }
 
@@ -59,25 +64,29 @@ impl Chain {
             let sweep =
                 Sweep { model, instructions: settings.instructions, phase, stream, parallel };
             if self.sweeps == 0 {
-                // The starting traits need a regression that fits them before it acts as their prior.
-                let sums = TraitSums::new(sweep, bytemuck::cast_slice(&self.state.theta));
-                self.state.update_structure(
-                    sweep,
-                    sums,
-                    &mut self.tuning.variances,
-                    &mut stream.open(),
-                )?;
+                // The starting traits need equations that fit them before these act as their prior.
+                self.updates.update_equations(sweep, &mut self.state, &mut stream.open())?;
             }
             let weight = warmup::curvature_weight(self.sweeps, settings.warmup);
-            let outcome = self.state.sweep(sweep, &mut self.tuning, &mut self.work, weight)?;
+            let log_likelihood = self.updates.sweep(sweep, &mut self.state, weight)?;
             self.sweeps += 1;
             if phase == Phase::Sampling {
-                let scalings = scalings(&model.items, &self.state.items, outcome.latent);
-                draws.push(&self.state, outcome, &scalings);
-                self.moments.add(sweep, &self.state, &scalings);
+                self.record(sweep, log_likelihood, &mut draws);
+            } else {
+                self.orientation = self.state.tests.iter().map(|test| test.items.clone()).collect();
             }
         }
         Ok(draws)
+    }
+
+    fn record(&mut self, sweep: Sweep, log_likelihood: f64, draws: &mut Draws) {
+        let levels = sweep.model.levels.iter().zip(&self.state.tests);
+        let items: Vec<Vec<f64>> = levels
+            .map(|(level, test)| level.items.iter().flat_map(|item| reported(item, test)).collect())
+            .collect();
+        let scalings = scalings(sweep.model, &self.state, &items, &self.orientation);
+        draws.push(sweep.model, &self.state, &items, &scalings, log_likelihood);
+        self.moments.add(sweep, &self.state, &scalings);
     }
 }
 
@@ -100,7 +109,7 @@ impl Sampler {
     pub fn advance(&mut self, sweeps: usize, threads: usize) -> Result<Vec<Draws>> {
         let Self { model, settings, chains } = self;
         let within = threads > 1
-            && model.layout.blocks.len() >= BLOCKS_WORTH_SHARING
+            && model.levels.iter().any(|level| level.layout.blocks.len() >= BLOCKS_WORTH_SHARING)
             && chains.len() % threads != 0;
         let threads = if within { threads } else { threads.min(chains.len()) };
         let run = |chain: &mut Chain| chain.advance(model, *settings, sweeps, within);
@@ -110,8 +119,8 @@ impl Sampler {
         with_pool(threads, || chains.par_iter_mut().with_max_len(1).map(run).collect())?
     }
 
-    pub fn snapshots(&self) -> Vec<Snapshot> {
-        self.chains.iter().map(|chain| chain.snapshot(&self.model)).collect()
+    pub fn snapshots(&mut self) -> Vec<Snapshot> {
+        self.chains.iter_mut().map(|chain| chain.snapshot(&self.model)).collect()
     }
 
     /// Puts each chain back where its snapshot was taken.

@@ -1,93 +1,117 @@
 //! A chain as named vectors of numbers, which a caller can store and migrate.
 //!
-//! Persons are in the order of the input, so a snapshot does not depend on the layout.
+//! Units are in the order of the input, so a snapshot does not depend on the layout.
 
-use super::moments::MOMENTS;
 use super::sampler::Chain;
-use crate::kernel::{Pack, LANES};
-use crate::update::ItemPopulation;
+use crate::kernel::Pack;
+use crate::model::Level;
+use crate::state::{Covariance, ItemPopulation};
 use crate::{Error, Model, Result};
 use std::collections::BTreeMap;
 
 pub type Snapshot = BTreeMap<String, Vec<f64>>;
 
-fn in_input_order(model: &Model, value: impl Fn(usize, usize) -> f64) -> Vec<f64> {
-    let mut values = vec![0.0; model.persons()];
-    for (position, &person) in model.order.iter().enumerate() {
-        values[person as usize] = value(position / LANES, position % LANES);
-    }
-    values
-}
+/// Is shown each piece of each field in turn, and may change it.
+struct Visitor<F>(F);
 
-fn from_input_order(model: &Model, values: &[f64], mut set: impl FnMut(usize, usize, f64)) {
-    for (position, &person) in model.order.iter().enumerate() {
-        set(position / LANES, position % LANES, values[person as usize]);
+impl<F: FnMut(&str, &mut [f64])> Visitor<F> {
+    fn units(&mut self, name: &str, level: &Level, values: &mut [f64]) {
+        let mut in_order = level.in_input_order(values.iter().copied());
+        self.0(name, &mut in_order);
+        values.copy_from_slice(&level.arrange(&in_order));
+    }
+
+    fn packs(&mut self, name: &str, level: &Level, packs: &mut [Pack]) {
+        let mut values: Vec<f64> =
+            packs.iter().flatten().take(level.units()).map(|&x| f64::from(x)).collect();
+        self.units(name, level, &mut values);
+        packs.iter_mut().flatten().zip(values).for_each(|(lane, value)| *lane = value as f32);
+    }
+
+    fn covariances(&mut self, name: &str, covariances: &mut [Covariance]) {
+        covariances.iter_mut().for_each(|covariance| self.0(name, &mut covariance.values));
     }
 }
 
 impl Chain {
-    pub fn snapshot(&self, model: &Model) -> Snapshot {
-        let Self { state, tuning, moments, .. } = self;
-        let of_persons =
-            |packs: &[Pack]| in_input_order(model, |pack, lane| f64::from(packs[pack][lane]));
-        let trait_moments = (0..MOMENTS)
-            .flat_map(|k| in_input_order(model, |pack, lane| moments.traits[pack][k][lane]));
-        let fields = [
-            ("sweeps", vec![self.sweeps as f64]),
-            ("traits", of_persons(&state.theta)),
-            ("items", state.items.clone()),
-            ("population", state.population.to_array().to_vec()),
-            ("slopes", state.regression.slopes.clone()),
-            ("covariance", state.regression.covariance.values.clone()),
-            ("group_effects", state.regression.group_effects.iter().copied().collect()),
-            ("trait_correlation", of_persons(&tuning.traits.correlation)),
-            ("item_correlation", tuning.items.correlation.clone()),
-            ("item_curvature", tuning.items.curvature.concat()),
-            ("slice_widths", tuning.variances.widths.clone()),
-            ("trait_moments", trait_moments.collect()),
-            ("group_moments", moments.groups.clone()),
-        ];
-        fields.into_iter().map(|(name, values)| (name.to_owned(), values)).collect()
+    fn visit(&mut self, model: &Model, visit: impl FnMut(&str, &mut [f64])) {
+        let (Self { state, updates, moments, orientation, .. }, mut visitor) =
+            (&mut *self, Visitor(visit));
+        for (variable, values) in state.values.iter_mut().enumerate() {
+            visitor.packs("values", model.level_of(variable), values);
+            let mut population = state.populations[variable].to_array();
+            visitor.0("populations", &mut population);
+            state.populations[variable] = ItemPopulation::from_array(population);
+            for sums in moments.traits[variable].iter_mut().flat_map(|sums| &mut sums.0) {
+                visitor.units("trait_moments", model.level_of(variable), sums);
+            }
+        }
+        for (index, (test, tuning)) in state.tests.iter_mut().zip(&mut updates.levels).enumerate() {
+            visitor.0("items", &mut test.items);
+            visitor.0("orientation", &mut orientation[index]);
+            for term in &mut test.terms {
+                visitor.0("term_coefficients", &mut term.coefficients);
+                visitor.covariances("term_covariances", &mut term.covariances);
+            }
+            visitor.packs(
+                "trait_correlation",
+                &model.levels[index],
+                &mut tuning.traits.correlation,
+            );
+            visitor.0("item_correlation", &mut tuning.items.correlation);
+            visitor.0("item_centres", &mut tuning.items.centres);
+            tuning
+                .items
+                .curvature
+                .iter_mut()
+                .for_each(|curvature| visitor.0("item_curvature", curvature));
+            visitor.0("move_steps", &mut tuning.moves.steps);
+        }
+        for (regression, tuning) in state.regressions.iter_mut().zip(&mut updates.equations) {
+            visitor.0("coefficients", regression.coefficients.as_slice_mut().unwrap_or(&mut []));
+            visitor.covariances("covariances", &mut regression.residual);
+            for (factor, widths) in regression.factors.iter_mut().zip(&mut tuning.widths) {
+                visitor.covariances("covariances", &mut factor.covariances);
+                visitor.0("group_effects", factor.effects.as_slice_mut().unwrap_or(&mut []));
+                visitor.0("slice_widths", widths);
+            }
+        }
+        let groups = moments.groups.iter_mut().flatten().flat_map(|sums| &mut sums.0);
+        groups.for_each(|sums| visitor.0("group_moments", sums));
+        moments
+            .terms
+            .iter_mut()
+            .flat_map(|sums| &mut sums.0)
+            .for_each(|sums| visitor.0("term_moments", sums));
+        let mut sweeps = [self.sweeps as f64];
+        visitor.0("sweeps", &mut sweeps);
+        self.sweeps = sweeps[0] as usize;
+    }
+
+    pub fn snapshot(&mut self, model: &Model) -> Snapshot {
+        let mut snapshot = Snapshot::new();
+        self.visit(model, |name, values| {
+            snapshot.entry(name.to_owned()).or_default().extend_from_slice(values)
+        });
+        snapshot
     }
 
     pub fn restore(&mut self, model: &Model, snapshot: &Snapshot) -> Result<()> {
+        let mut rest: BTreeMap<String, &[f64]> = BTreeMap::new();
         for (name, expected) in self.snapshot(model) {
-            let fits = |values: &Vec<f64>| {
+            let fits = |values: &&Vec<f64>| {
                 values.len() == expected.len() && values.iter().all(|x| x.is_finite())
             };
-            if !snapshot.get(&name).is_some_and(fits) {
-                return Err(Error::new(format!(
-                    "the saved state's \"{name}\" does not fit the model"
-                )));
+            let misfit =
+                || Error::new(format!("the saved state's \"{name}\" does not fit the model"));
+            rest.insert(name.clone(), snapshot.get(&name).filter(fits).ok_or_else(misfit)?);
+        }
+        self.visit(model, |name, values| {
+            if let Some(rest) = rest.get_mut(name) {
+                values.copy_from_slice(&rest[..values.len()]);
+                *rest = &rest[values.len()..];
             }
-        }
-        let Self { state, tuning, moments, .. } = self;
-        let fill = |name: &str, targets: &mut dyn Iterator<Item = &mut f64>| {
-            targets.zip(&snapshot[name]).for_each(|(target, &value)| *target = value);
-        };
-        let fill_persons = |name: &str, packs: &mut [Pack]| {
-            from_input_order(model, &snapshot[name], |pack, lane, value| {
-                packs[pack][lane] = value as f32
-            });
-        };
-        self.sweeps = snapshot["sweeps"][0] as usize;
-        fill_persons("traits", &mut state.theta);
-        fill("items", &mut state.items.iter_mut());
-        state.population =
-            ItemPopulation::from_array(std::array::from_fn(|k| snapshot["population"][k]));
-        fill("slopes", &mut state.regression.slopes.iter_mut());
-        fill("covariance", &mut state.regression.covariance.values.iter_mut());
-        fill("group_effects", &mut state.regression.group_effects.iter_mut());
-        fill_persons("trait_correlation", &mut tuning.traits.correlation);
-        fill("item_correlation", &mut tuning.items.correlation.iter_mut());
-        fill("item_curvature", &mut tuning.items.curvature.iter_mut().flatten());
-        fill("slice_widths", &mut tuning.variances.widths.iter_mut());
-        for (k, values) in snapshot["trait_moments"].chunks_exact(model.persons()).enumerate() {
-            from_input_order(model, values, |pack, lane, value| {
-                moments.traits[pack][k][lane] = value
-            });
-        }
-        fill("group_moments", &mut moments.groups.iter_mut());
+        });
         Ok(())
     }
 }

@@ -13,6 +13,12 @@ pub trait Isa: Simd {
     /// Whether the sign bit of any lane is set.
     fn any_negative(self, value: Self::f32s) -> bool;
     fn sqrt(self, value: Self::f32s) -> Self::f32s;
+
+    /// `yes` where all bits of the mask are set, and `no` where none is.
+    #[inline(always)]
+    fn blend(self, mask: Self::f32s, yes: Self::f32s, no: Self::f32s) -> Self::f32s {
+        self.xor_f32s(no, self.and_f32s(mask, self.xor_f32s(yes, no)))
+    }
 }
 
 impl Isa for Scalar256b {
@@ -51,6 +57,11 @@ impl Isa for pulp::x86::V3 {
     #[inline(always)]
     fn sqrt(self, value: Self::f32s) -> Self::f32s {
         cast(self.avx._mm256_sqrt_ps(cast(value)))
+    }
+
+    #[inline(always)]
+    fn blend(self, mask: Self::f32s, yes: Self::f32s, no: Self::f32s) -> Self::f32s {
+        cast(self.avx._mm256_blendv_ps(cast(no), cast(yes), cast(mask)))
     }
 }
 

@@ -5,57 +5,66 @@ use crate::model::{Items, SHARED_CATEGORIES};
 /// Stands for an infinite threshold; infinity itself would turn `0 * x` into NaN.
 const UNBOUNDED: f32 = 1e6;
 
-/// One category of one item: the response falls in it when a theta + noise is between the two ends.
-#[derive(Debug, Clone, Copy)]
-pub struct Cell {
-    pub slope: f32,
-    pub floor: f32,
-    pub ceiling: f32,
-}
-
-/// An item as a shared row needs it: the ends by category, with the last entry for no response.
+/// An item as a shared row needs it.
 #[derive(Debug, Clone, Copy)]
 pub struct SharedItem {
+    /// Its first loading.
     pub slope: f32,
+    /// Its chance of a guess or its error SD.
+    pub extra: f32,
+    /// The ends of each category, with the last entry for no response.
     pub floors: [f32; 8],
     pub ceilings: [f32; 8],
+    pub first_cell: u32,
+    pub first_slot: u32,
+    pub categories: u32,
 }
 
 /// The item parameters in single precision, laid out for the rows.
 #[derive(Debug, Clone, Default)]
 pub struct ItemTable {
     pub(super) shared: Vec<SharedItem>,
-    /// One per category of each item, then one for an empty lane.
-    pub(super) cells: Vec<Cell>,
-    /// The same cells as (slope, offset) of the argument of Phi; valid for binary items.
-    pub(super) signed: Vec<[f32; 2]>,
+    /// For each cell and then for the idle lanes: the first loading; the floor and the ceiling of
+    /// a graded category, or the threshold and the sign of a binary one; and `extra`.
+    pub(super) cells: Vec<[f32; 4]>,
+    /// The further loadings, each by cell.
+    pub(super) further: Vec<Vec<f32>>,
 }
 
 impl ItemTable {
-    /// `parameters` holds each item's discrimination and then its thresholds.
     pub fn fill(&mut self, items: &Items, parameters: &[f64]) {
-        let empty = Cell { slope: 0.0, floor: -UNBOUNDED, ceiling: UNBOUNDED };
         self.shared.clear();
         self.cells.clear();
-        self.signed.clear();
+        self.further.resize(items.most_loadings() - 1, vec![0.0; items.cell_count() + 2]);
         for item in items.iter() {
             let own = &parameters[item.parameters()];
-            let slope = own[0] as f32;
-            let mut shared =
-                SharedItem { slope, floors: [-UNBOUNDED; 8], ceilings: [UNBOUNDED; 8] };
+            let thresholds = &own[item.thresholds()];
+            let mut shared = SharedItem {
+                slope: own[0] as f32,
+                extra: own[own.len() - 1] as f32,
+                floors: [-UNBOUNDED; 8],
+                ceilings: [UNBOUNDED; 8],
+                first_cell: item.cells().start as u32,
+                first_slot: item.slots().start as u32,
+                categories: item.categories as u32,
+            };
             for category in 0..item.categories {
-                let floor = if category == 0 { empty.floor } else { own[category] as f32 };
-                let ceiling = own.get(category + 1).map_or(empty.ceiling, |&x| x as f32);
-                self.cells.push(Cell { slope, floor, ceiling });
-                self.signed.push(if category == 0 { [-slope, ceiling] } else { [slope, -floor] });
+                let floor = category.checked_sub(1).map_or(-UNBOUNDED, |k| thresholds[k] as f32);
+                let ceiling = thresholds.get(category).map_or(UNBOUNDED, |&x| x as f32);
+                self.cells.push(if item.family.is_binary() {
+                    [shared.slope, thresholds[0] as f32, 2.0 * category as f32 - 1.0, shared.extra]
+                } else {
+                    [shared.slope, floor, ceiling, 0.0]
+                });
                 if category < SHARED_CATEGORIES {
-                    shared.floors[category] = floor;
-                    shared.ceilings[category] = ceiling;
+                    (shared.floors[category], shared.ceilings[category]) = (floor, ceiling);
                 }
+            }
+            for (by_cell, &loading) in self.further.iter_mut().zip(&own[1..item.traits.len()]) {
+                by_cell[item.cells()].fill(loading as f32);
             }
             self.shared.push(shared);
         }
-        self.cells.push(empty);
-        self.signed.push([0.0, 0.0]);
+        self.cells.extend([[0.0, -UNBOUNDED, UNBOUNDED, 0.0], [0.0; 4]]);
     }
 }

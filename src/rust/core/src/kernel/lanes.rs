@@ -19,7 +19,7 @@ pub struct Lanes<S: Isa> {
 macro_rules! each {
     ($simd:expr, |$($part:ident = $lanes:ident),*| $value:expr) => {{
         let mut parts = S::Wide::zeroed();
-        for k in 0..LANES / S::F32_LANES {
+        for k in 0..parts.as_ref().len() {
             $(let $part = $lanes.parts.as_ref()[k];)*
             parts.as_mut()[k] = $value;
         }
@@ -113,6 +113,11 @@ impl<S: Isa> Lanes<S> {
         cast(self.parts)
     }
 
+    #[inline(always)]
+    pub fn add_to(self, total: &mut Pack) {
+        *total = (self.with(total) + self).store();
+    }
+
     /// `self * factor + term`, fused where the processor can.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, term: Self) -> Self {
@@ -164,7 +169,7 @@ impl<S: Isa> Lanes<S> {
     /// `yes` where this mask is set and `no` elsewhere.
     #[inline(always)]
     pub fn select(self, yes: Self, no: Self) -> Self {
-        no ^ (self & (yes ^ no))
+        each!(self.simd, |mask = self, a = yes, b = no| self.simd.blend(mask, a, b))
     }
 
     /// `table[k]`, with k the lowest three bits of each lane.

@@ -4,9 +4,12 @@
 //! inlined into [`InstructionSet::run`] is compiled for the instruction set chosen at run time.
 
 mod elementary;
+mod family;
 mod isa;
 mod item_table;
 mod lanes;
+mod logit;
+mod passes;
 mod probit;
 mod rows;
 mod sums;
@@ -15,6 +18,7 @@ mod tables;
 pub use isa::{InstructionSet, Isa, VectorTask};
 pub use item_table::ItemTable;
 pub use lanes::{Lanes, Pack, LANES};
+pub use passes::{KeptRow, TraitTerms};
 pub use probit::link_checksum;
-pub use rows::{PackLikelihood, RowTerms, TraitTerms};
+pub use rows::PackLikelihood;
 pub use sums::ItemSums;

@@ -1,225 +1,188 @@
-//! The likelihood of one pack's responses: evaluated row by row, then summed by person or by item.
+//! The rows of one pack: their loadings, and their terms at given traits.
 
-use super::item_table::SharedItem;
-use super::probit::{log_cdf, log_interval};
-use super::{Isa, ItemSums, ItemTable, Lanes, Pack, LANES};
-use crate::model::PackRows;
+use super::family::{self, Terms};
+use super::{Isa, ItemTable, Lanes, Pack, LANES};
+use crate::model::{Family, Kind, Layout, Level, Segment, SharedRow};
 
-/// What a row contributes to its items. `up` is the log-likelihood's derivative in the distance
-/// above the category's floor, and `down` in the distance below its ceiling. A binary row keeps
-/// only `up`: the derivative in a theta when shared, and in the argument of Phi when mixed.
+/// How a segment's rows are evaluated. The commonest shapes get loops of their own, in which
+/// these fields are constants; see [`specialised`].
 #[derive(Clone, Copy)]
-#[repr(align(64))]
-pub struct RowTerms {
-    log_p: Pack,
-    up: Pack,
-    down: Pack,
+pub struct Shape {
+    pub family: Family,
+    pub mixed: bool,
+    /// One loading, and no offsets.
+    pub plain: bool,
 }
 
-impl RowTerms {
-    pub const ZERO: Self = Self { log_p: [0.0; LANES], up: [0.0; LANES], down: [0.0; LANES] };
-
-    /// `proposed` in the lanes where the mask `accepted` is set, and these terms elsewhere.
-    #[inline(always)]
-    fn merge<S: Isa>(&self, proposed: &Self, accepted: Lanes<S>) -> ResponseTerms<S> {
-        ResponseTerms {
-            log_p: accepted.select(accepted.with(&proposed.log_p), accepted.with(&self.log_p)),
-            up: accepted.select(accepted.with(&proposed.up), accepted.with(&self.up)),
-            down: accepted.select(accepted.with(&proposed.down), accepted.with(&self.down)),
+/// Evaluates `$body` with `$name` bound to the shape, as a constant if it is a common one.
+macro_rules! specialised {
+    ($shape:expr, |$name:ident| $body:expr) => {{
+        use crate::kernel::rows::Shape;
+        use crate::model::{Family::*, Link::*};
+        match $shape {
+            Shape { family: Binary(Probit), mixed: false, plain: true } => {
+                let $name = Shape { family: Binary(Probit), mixed: false, plain: true };
+                $body
+            }
+            Shape { family: Graded(Probit), mixed: false, plain: true } => {
+                let $name = Shape { family: Graded(Probit), mixed: false, plain: true };
+                $body
+            }
+            Shape { family: Binary(Logit), mixed: false, plain } => {
+                let $name = Shape { family: Binary(Logit), mixed: false, plain };
+                $body
+            }
+            $name => $body,
         }
-    }
+    }};
 }
-
-/// [`RowTerms`] in registers.
-pub struct ResponseTerms<S: Isa> {
-    pub log_p: Lanes<S>,
-    pub up: Lanes<S>,
-    pub down: Lanes<S>,
-}
-
-/// A log density in the trait, with its derivative and minus its second derivative.
-#[derive(Clone, Copy)]
-pub struct TraitTerms<S: Isa> {
-    pub value: Lanes<S>,
-    pub gradient: Lanes<S>,
-    pub curvature: Lanes<S>,
-}
-
-impl<S: Isa> TraitTerms<S> {
-    /// Adds responses with this `slope`, whose terms are given in a theta.
-    #[inline(always)]
-    fn include(&mut self, slope: Lanes<S>, log_p: Lanes<S>, first: Lanes<S>, second: Lanes<S>) {
-        self.value += log_p;
-        self.gradient = slope.mul_add(first, self.gradient);
-        self.curvature = (slope * slope).mul_add(second, self.curvature);
-    }
-}
-
-/// A row's terms in registers, with the derivatives in a theta that the trait's update needs.
-struct Evaluated<S: Isa> {
-    slope: Lanes<S>,
-    log_p: Lanes<S>,
-    up: Lanes<S>,
-    down: Lanes<S>,
-    first: Lanes<S>,
-    second: Lanes<S>,
-}
-
-impl<S: Isa> Evaluated<S> {
-    /// An empty lane has the sign zero. It adds log(1/2), which cancels in every ratio.
-    #[inline(always)]
-    fn shared_binary(item: &SharedItem, signs: &[i8; LANES], theta: Lanes<S>) -> Self {
-        let sign = theta.with_bits(signs).bits_to_float();
-        let eta = theta.affine(item.slope, -item.floors[1]);
-        let (log_p, hazard) = log_cdf(eta * sign);
-        let up = hazard * sign;
-        let slope = theta.fill(item.slope);
-        Self { slope, log_p, up, down: up, first: up, second: up * (up + eta) }
-    }
-
-    #[inline(always)]
-    fn mixed_binary(table: &ItemTable, cells: &[u32; LANES], theta: Lanes<S>) -> Self {
-        let (mut slope, mut offset) = ([0.0; LANES], [0.0; LANES]);
-        for lane in 0..LANES {
-            [slope[lane], offset[lane]] = table.signed[cells[lane] as usize];
-        }
-        let slope = theta.with(&slope);
-        let x = theta.mul_add(slope, theta.with(&offset));
-        let (log_p, up) = log_cdf(x);
-        Self { slope, log_p, up, down: up, first: up, second: up * (up + x) }
-    }
-
-    #[inline(always)]
-    fn graded(slope: Lanes<S>, floor: Lanes<S>, ceiling: Lanes<S>, theta: Lanes<S>) -> Self {
-        let eta = slope * theta;
-        let (lower, upper) = (eta - ceiling, eta - floor);
-        let interval = log_interval(lower, upper);
-        let (up, down) = (interval.at_upper, interval.at_lower);
-        let first = up - down;
-        let second = first.mul_add(first, upper * up - lower * down);
-        Self { slope, log_p: interval.log_p, up, down, first, second }
-    }
-
-    #[inline(always)]
-    fn shared_graded(item: &SharedItem, codes: &[i8; LANES], theta: Lanes<S>) -> Self {
-        let code = theta.with_bits(codes);
-        Self::graded(
-            theta.fill(item.slope),
-            code.lookup(&item.floors),
-            code.lookup(&item.ceilings),
-            theta,
-        )
-    }
-
-    #[inline(always)]
-    fn mixed_graded(table: &ItemTable, cells: &[u32; LANES], theta: Lanes<S>) -> Self {
-        let (mut slope, mut floor, mut ceiling) = ([0.0; LANES], [0.0; LANES], [0.0; LANES]);
-        for lane in 0..LANES {
-            let cell = table.cells[cells[lane] as usize];
-            (slope[lane], floor[lane], ceiling[lane]) = (cell.slope, cell.floor, cell.ceiling);
-        }
-        Self::graded(theta.with(&slope), theta.with(&floor), theta.with(&ceiling), theta)
-    }
-
-    #[inline(always)]
-    fn response(&self) -> ResponseTerms<S> {
-        ResponseTerms { log_p: self.log_p, up: self.up, down: self.down }
-    }
-
-    #[inline(always)]
-    fn keep(&self, graded: bool, kept: &mut RowTerms, total: &mut TraitTerms<S>) {
-        kept.log_p = self.log_p.store();
-        kept.up = self.up.store();
-        if graded {
-            kept.down = self.down.store();
-        }
-        total.include(self.slope, self.log_p, self.first, self.second);
-    }
-}
+pub(super) use specialised;
 
 /// The responses of one pack under one set of item parameters.
+#[derive(Clone, Copy)]
 pub struct PackLikelihood<'a> {
-    pub table: &'a ItemTable,
-    pub rows: &'a PackRows,
+    pub(super) table: &'a ItemTable,
+    pub(super) layout: &'a Layout,
+    pub(super) kinds: &'a [Kind],
+    pub(super) segments: &'a [Segment],
+    /// What terms add to each of the pack's rows; empty if nothing.
+    pub offsets: &'a [Pack],
 }
 
-impl PackLikelihood<'_> {
-    /// Adds each person's log-likelihood at `theta` to `total`, and keeps each row's terms.
+impl<'a> PackLikelihood<'a> {
+    /// `offsets` has every row of the level, or none.
     #[inline(always)]
-    pub fn by_person<S: Isa>(
-        &self,
-        theta: Lanes<S>,
-        mut total: TraitTerms<S>,
-        kept: &mut [RowTerms],
-    ) -> TraitTerms<S> {
-        let (rows, table, mut kept) = (self.rows, self.table, kept.iter_mut());
-        for (row, kept) in rows.shared_binary.iter().zip(&mut kept) {
-            Evaluated::shared_binary(&table.shared[row.item()], &row.codes, theta)
-                .keep(false, kept, &mut total);
-        }
-        for (row, kept) in rows.shared_graded.iter().zip(&mut kept) {
-            Evaluated::shared_graded(&table.shared[row.item()], &row.codes, theta)
-                .keep(true, kept, &mut total);
-        }
-        for (cells, kept) in rows.mixed_binary.iter().zip(&mut kept) {
-            Evaluated::mixed_binary(table, cells, theta).keep(false, kept, &mut total);
-        }
-        for (cells, kept) in rows.mixed_graded.iter().zip(&mut kept) {
-            Evaluated::mixed_graded(table, cells, theta).keep(true, kept, &mut total);
-        }
-        total
-    }
-
-    /// Adds the log-likelihood at `theta` and its gradient to each item's sums.
-    #[inline(always)]
-    pub fn by_item<S: Isa>(&self, theta: Lanes<S>, sums: &mut ItemSums) {
-        let (rows, table) = (self.rows, self.table);
-        for row in &rows.shared_binary {
-            let terms = Evaluated::shared_binary(&table.shared[row.item()], &row.codes, theta);
-            sums.add_shared_binary(row, terms.response(), theta);
-        }
-        for row in &rows.shared_graded {
-            let terms = Evaluated::shared_graded(&table.shared[row.item()], &row.codes, theta);
-            sums.add_shared_graded(row, terms.response(), theta);
-        }
-        for cells in &rows.mixed_binary {
-            sums.add_mixed_binary(
-                cells,
-                Evaluated::mixed_binary(table, cells, theta).response(),
-                theta,
-            );
-        }
-        for cells in &rows.mixed_graded {
-            sums.add_mixed_graded(
-                cells,
-                Evaluated::mixed_graded(table, cells, theta).response(),
-                theta,
-            );
+    pub fn new(level: &'a Level, table: &'a ItemTable, offsets: &'a [Pack], pack: usize) -> Self {
+        let (layout, pack) = (&level.layout, &level.layout.packs[pack]);
+        Self {
+            table,
+            layout,
+            kinds: &level.items.kinds,
+            segments: &layout.segments[pack.segments.clone()],
+            offsets: offsets.get(pack.rows.clone()).unwrap_or(&[]),
         }
     }
 
-    /// The same sums as [`Self::by_item`] with no link evaluation, from the terms that
-    /// [`Self::by_person`] kept for the current and for the proposed traits.
     #[inline(always)]
-    pub fn by_item_from_kept<S: Isa>(
-        &self,
-        theta: Lanes<S>,
-        accepted: Lanes<S>,
-        [current, proposed]: [&[RowTerms]; 2],
-        sums: &mut ItemSums,
-    ) {
-        let (rows, mut kept) = (self.rows, current.iter().zip(proposed));
-        for (row, (old, new)) in rows.shared_binary.iter().zip(&mut kept) {
-            sums.add_shared_binary(row, old.merge(new, accepted), theta);
+    pub(super) fn shape(&self, segment: &Segment) -> Shape {
+        let kind = &self.kinds[segment.kind];
+        let plain = kind.traits.len() == 1 && self.offsets.is_empty();
+        Shape { family: kind.family, mixed: segment.mixed, plain }
+    }
+
+    /// Each lane's loading at a position among the loadings of its item.
+    #[inline(always)]
+    pub(super) fn loading(&self, mixed: bool, row: usize, position: usize) -> Pack {
+        let table = self.table;
+        if !mixed {
+            let item = &table.shared[self.layout.shared[row].item as usize];
+            return [if position == 0 {
+                item.slope
+            } else {
+                table.further[position - 1][item.first_cell as usize]
+            }; LANES];
         }
-        for (row, (old, new)) in rows.shared_graded.iter().zip(&mut kept) {
-            sums.add_shared_graded(row, old.merge(new, accepted), theta);
+        let mut loading = [0.0; LANES];
+        for (loading, &cell) in loading.iter_mut().zip(&self.layout.mixed[row]) {
+            *loading = if position == 0 {
+                table.cells[cell as usize][0]
+            } else {
+                table.further[position - 1][cell as usize]
+            };
         }
-        for (cells, (old, new)) in rows.mixed_binary.iter().zip(&mut kept) {
-            sums.add_mixed_binary(cells, old.merge(new, accepted), theta);
-        }
-        for (cells, (old, new)) in rows.mixed_graded.iter().zip(&mut kept) {
-            sums.add_mixed_graded(cells, old.merge(new, accepted), theta);
+        loading
+    }
+
+    /// Calls `visit` with each row's place in the pack, its traits, and each of those with its
+    /// loadings, which are zero in an idle lane.
+    pub fn for_each_loading(&self, mut visit: impl FnMut(usize, &[usize], usize, &Pack)) {
+        let rows = self
+            .segments
+            .iter()
+            .flat_map(|segment| segment.rows.clone().map(move |row| (segment, row)));
+        for (place, (segment, row)) in rows.enumerate() {
+            let Kind { family, traits } = &self.kinds[segment.kind];
+            for (position, &index) in traits.iter().enumerate() {
+                let mut loading = self.loading(segment.mixed, row, position);
+                if !segment.mixed {
+                    for (loading, code) in loading.iter_mut().zip(self.layout.shared[row].codes) {
+                        *loading = if code == SharedRow::idle(*family) { 0.0 } else { *loading };
+                    }
+                }
+                visit(place, traits, index, &loading);
+            }
         }
     }
+
+    /// A row's terms and its first loading. `lead` is the trait of that loading.
+    #[inline(always)]
+    pub(super) fn evaluate<S: Isa>(
+        &self,
+        at: Row,
+        lead: Lanes<S>,
+        theta: &[Pack],
+    ) -> (Terms<S>, Lanes<S>) {
+        let Row { shape, row, .. } = at;
+        let mut ends = [lead; 3];
+        let mut sd = 1.0;
+        let slope = if shape.mixed {
+            let mut gathered = [[0.0; LANES]; 4];
+            for (lane, &cell) in self.layout.mixed[row].iter().enumerate() {
+                let cell = self.table.cells[cell as usize];
+                for (column, value) in gathered.iter_mut().zip(cell) {
+                    column[lane] = value;
+                }
+            }
+            ends = [lead.with(&gathered[1]), lead.with(&gathered[2]), lead.with(&gathered[3])];
+            lead.with(&gathered[0])
+        } else {
+            let row = &self.layout.shared[row];
+            let (item, codes) = (&self.table.shared[row.item as usize], lead.with_bits(&row.codes));
+            match shape.family {
+                Family::Graded(_) => {
+                    (ends[0], ends[1]) = (codes.lookup(&item.floors), codes.lookup(&item.ceilings))
+                }
+                Family::Normal => {
+                    let [value, weight] = &self.layout.measurements[row.measurements as usize];
+                    (ends, sd) = (
+                        [lead.fill(item.floors[1]), lead.with(value), lead.with(weight)],
+                        item.extra,
+                    );
+                }
+                _ => {
+                    ends = [lead.fill(item.floors[1]), codes.bits_to_float(), lead.fill(item.extra)]
+                }
+            }
+            lead.fill(item.slope)
+        };
+        let graded = matches!(shape.family, Family::Graded(_));
+        let mut eta = if graded { slope * lead } else { slope.mul_add(lead, ends[0] ^ -0.0) };
+        if !shape.plain {
+            for (position, &index) in at.traits.iter().enumerate().skip(1) {
+                let loading = lead.with(&self.loading(shape.mixed, row, position));
+                eta = loading.mul_add(lead.with(&theta[index]), eta);
+            }
+            if let Some(offset) = self.offsets.get(at.place) {
+                eta += lead.with(offset);
+            }
+        }
+        let terms = match shape.family {
+            Family::Binary(link) => family::binary(link, eta, ends[1]),
+            Family::Guessing(link) => family::guessing(link, eta, ends[1], ends[2]),
+            Family::Graded(link) => family::graded(link, eta, ends[0], ends[1]),
+            Family::Normal => family::normal(ends[1] - eta, ends[2], sd),
+        };
+        (terms, slope)
+    }
+}
+
+/// One row of a segment.
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    pub shape: Shape,
+    pub traits: &'a [usize],
+    /// Among the layout's shared or mixed rows.
+    pub row: usize,
+    /// Among the pack's rows.
+    pub place: usize,
 }

@@ -1,77 +1,71 @@
 //! Each item's log-likelihood and gradient, summed over the packs of one block.
 
-use super::rows::ResponseTerms;
-use super::{Isa, Lanes, LANES};
-use crate::model::{Items, MixedRow, SharedRow};
+use super::rows::Row;
+use super::{Isa, Lanes, Pack, PackLikelihood, LANES};
+use crate::model::{Family, Items, MixedRow, SharedRow};
 
 /// Running totals for one block. A block is short enough for single precision; the blocks are
 /// added in double precision.
 pub struct ItemSums {
-    /// From shared rows, by [`crate::model::Item::slots`]: the log-likelihood, its derivative in
-    /// the discrimination, and minus its derivative in each threshold.
+    /// From shared rows, by [`crate::model::Item::slots`]: the log-likelihood and its gradient,
+    /// with the sign of the thresholds' entries reversed.
     slots: Vec<[f32; 8]>,
-    /// From mixed rows, by cell: `log_p`, the derivative in the slope, `up` and `down`.
+    /// From mixed rows, by cell: `log_p`, the derivative in the first loading, `up` and `down`.
     cells: Vec<[f64; 4]>,
+    /// From mixed rows: the derivative in each further loading, by cell.
+    further: Vec<Vec<f64>>,
 }
 
 impl ItemSums {
     pub fn new(items: &Items) -> Self {
+        let cells = items.cell_count() + 2;
         Self {
             slots: vec![[0.0; 8]; items.slot_count()],
-            cells: vec![[0.0; 4]; items.parameter_count() + 1],
+            cells: vec![[0.0; 4]; cells],
+            further: vec![vec![0.0; cells]; items.most_loadings() - 1],
         }
     }
 
+    /// Adds a row, from its [`super::family::Terms`] `log_p`, `up` and `down`.
     #[inline(always)]
-    pub(super) fn add_shared_binary<S: Isa>(
+    pub(super) fn add<S: Isa>(
         &mut self,
-        row: &SharedRow,
-        terms: ResponseTerms<S>,
-        theta: Lanes<S>,
+        pack: &PackLikelihood,
+        row: Row,
+        [log_p, up, down]: [Lanes<S>; 3],
+        lead: Lanes<S>,
+        theta: &[Pack],
     ) {
-        let slots = &mut self.slots[row.first_slot()..][..3];
-        terms.log_p.add_into(&mut slots[0]);
-        (terms.up * theta).add_into(&mut slots[1]);
-        terms.up.add_into(&mut slots[2]);
-    }
-
-    #[inline(always)]
-    pub(super) fn add_shared_graded<S: Isa>(
-        &mut self,
-        row: &SharedRow,
-        terms: ResponseTerms<S>,
-        theta: Lanes<S>,
-    ) {
-        let slots = &mut self.slots[row.first_slot()..][..=row.categories()];
-        terms.log_p.add_into(&mut slots[0]);
-        ((terms.up - terms.down) * theta).add_into(&mut slots[1]);
-        let category = theta.with_bits(&row.codes).bits_to_float();
-        let mut under = category.equals(theta.fill(0.0)) & terms.down;
-        for (threshold, slot) in slots[2..].iter_mut().enumerate() {
-            let over = category.equals(theta.fill((threshold + 1) as f32));
-            ((over & terms.up) - under).add_into(slot);
-            under = over & terms.down;
+        let first = if matches!(row.shape.family, Family::Graded(_)) { up - down } else { up };
+        let further = if row.shape.plain { &[] } else { &row.traits[1..] };
+        if row.shape.mixed {
+            let cells = &pack.layout.mixed[row.row];
+            self.scatter(cells, [log_p, first * lead, up, down]);
+            for (sums, &index) in self.further.iter_mut().zip(further) {
+                for (&cell, value) in cells.iter().zip((first * lead.with(&theta[index])).store()) {
+                    sums[cell as usize] += f64::from(value);
+                }
+            }
+            return;
         }
-    }
-
-    #[inline(always)]
-    pub(super) fn add_mixed_binary<S: Isa>(
-        &mut self,
-        cells: &MixedRow,
-        terms: ResponseTerms<S>,
-        theta: Lanes<S>,
-    ) {
-        self.scatter(cells, [terms.log_p, terms.up * theta, terms.up, terms.up]);
-    }
-
-    #[inline(always)]
-    pub(super) fn add_mixed_graded<S: Isa>(
-        &mut self,
-        cells: &MixedRow,
-        terms: ResponseTerms<S>,
-        theta: Lanes<S>,
-    ) {
-        self.scatter(cells, [terms.log_p, (terms.up - terms.down) * theta, terms.up, terms.down]);
+        let shared = &pack.layout.shared[row.row];
+        let item = &pack.table.shared[shared.item as usize];
+        let (head, tail) = self.slots[item.first_slot as usize..].split_at_mut(2 + further.len());
+        log_p.add_into(&mut head[0]);
+        (first * lead).add_into(&mut head[1]);
+        for (slot, &index) in head[2..].iter_mut().zip(further) {
+            (first * lead.with(&theta[index])).add_into(slot);
+        }
+        match row.shape.family {
+            Family::Graded(_) => {
+                add_thresholds(shared, up, down, &mut tail[..item.categories as usize - 1])
+            }
+            Family::Binary(_) => up.add_into(&mut tail[0]),
+            Family::Guessing(_) | Family::Normal => {
+                up.add_into(&mut tail[0]);
+                down.add_into(&mut tail[1]);
+            }
+        }
     }
 
     #[inline(always)]
@@ -94,26 +88,42 @@ impl ItemSums {
     pub fn drain(&mut self, items: &Items, present: &[u32], out: &mut Vec<f64>) {
         out.clear();
         for &index in present {
-            let item = items.get(index as usize);
-            let start = out.len();
-            for (position, slot) in self.slots[item.slots()].iter_mut().enumerate() {
+            let (item, start) = (items.get(index as usize), out.len());
+            for slot in &mut self.slots[item.slots()] {
                 let [a, b, c, d, e, f, g, h] = std::mem::take(slot);
-                let total = f64::from((a + e) + (c + g)) + f64::from((b + f) + (d + h));
-                out.push(if position < 2 { total } else { -total });
+                out.push(f64::from((a + e) + (c + g)) + f64::from((b + f) + (d + h)));
             }
-            let out = &mut out[start..];
-            for (category, cell) in self.cells[item.parameters()].iter_mut().enumerate() {
-                let [log_p, in_slope, up, down] = std::mem::take(cell);
-                out[0] += log_p;
-                // A wrong binary answer has the slope -a.
-                out[1] += if item.is_binary() && category == 0 { -in_slope } else { in_slope };
-                if category > 0 {
-                    out[category + 1] -= up;
+            let (head, tail) = out[start..].split_at_mut(1 + item.traits.len());
+            for (category, cell) in item.cells().enumerate() {
+                let [log_p, in_slope, up, down] = std::mem::take(&mut self.cells[cell]);
+                head[0] += log_p;
+                head[1] += in_slope;
+                for (sum, further) in head[2..].iter_mut().zip(&mut self.further) {
+                    *sum += std::mem::take(&mut further[cell]);
                 }
-                if category + 1 < item.categories {
-                    out[category + 2] += down;
+                if let Family::Graded(_) = item.family {
+                    tail[category.saturating_sub(1)] += if category > 0 { up } else { 0.0 };
+                    tail[category.min(item.categories - 2)] -=
+                        if category + 1 < item.categories { down } else { 0.0 };
+                } else {
+                    tail[0] += up;
+                    tail[tail.len() - 1] += if item.family.has_extra() { down } else { 0.0 };
                 }
+            }
+            for sum in &mut tail[..item.categories - 1] {
+                *sum = -*sum;
             }
         }
+    }
+}
+
+#[inline(always)]
+fn add_thresholds<S: Isa>(row: &SharedRow, up: Lanes<S>, down: Lanes<S>, slots: &mut [[f32; 8]]) {
+    let category = up.with_bits(&row.codes).bits_to_float();
+    let mut under = category.equals(up.fill(0.0)) & down;
+    for (threshold, slot) in slots.iter_mut().enumerate() {
+        let over = category.equals(up.fill((threshold + 1) as f32));
+        ((over & up) - under).add_into(slot);
+        under = over & down;
     }
 }

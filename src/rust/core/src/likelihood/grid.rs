@@ -5,9 +5,13 @@
 
 use super::{Parameters, Person};
 use crate::error::{require, Result};
-use crate::math::{add_scaled, normal};
-use crate::Model;
+use crate::math::{add_scaled, normal, response};
+use crate::model::Items;
 use rayon::prelude::*;
+
+/// The logistic function's poles slow the rule's convergence unless the spacing times a is below
+/// this; the error is then of the same order.
+const LARGEST_STEP: f64 = 0.7;
 
 /// How far, in marginal SDs, the grid reaches around each person's mean.
 const REACH: f64 = 9.0;
@@ -26,16 +30,16 @@ pub struct Grid {
 
 impl Grid {
     pub(super) fn new<'a>(
-        model: &Model,
+        items: &Items,
         parameters: &Parameters,
         persons: impl Iterator<Item = &'a Person<'a>>,
     ) -> Result<Self> {
         let slope = |cell: u32| {
-            parameters.items[model.items.get(model.items.of_cell(cell)).parameters().start]
+            parameters.items[items.get(items.of_cell(cell)).parameters().start]
                 * parameters.residual_sd
         };
         let squared: Vec<f64> =
-            (0..parameters.items.len() as u32).map(|cell| slope(cell).powi(2)).collect();
+            (0..items.cell_count() as u32).map(|cell| slope(cell).powi(2)).collect();
         let (mut start, mut end, mut information) = (f64::INFINITY, f64::NEG_INFINITY, 1.0_f64);
         for person in persons {
             start = start.min(person.mean - REACH * person.marginal_sd());
@@ -43,23 +47,22 @@ impl Grid {
             information = information
                 .max(1.0 + person.cells.iter().map(|&cell| squared[cell as usize]).sum::<f64>());
         }
-        let spacing = 1.0 / information.sqrt();
+        let steepest = squared.iter().copied().fold(0.0, f64::max).sqrt();
+        let spacing = (1.0 / information.sqrt()).min(LARGEST_STEP / steepest);
         let nodes = ((end - start) / spacing).ceil() + 1.0;
         require(
-            nodes * parameters.items.len() as f64 <= LARGEST_TABLE,
+            nodes * items.cell_count() as f64 <= LARGEST_TABLE,
             "the traits are too spread out for the likelihood's grid",
         )?;
         let nodes = nodes as usize;
-        let mut table = vec![0.0; nodes * parameters.items.len()];
+        let mut table = vec![0.0; nodes * items.cell_count()];
         table.par_chunks_mut(nodes).enumerate().for_each(|(cell, log_p)| {
-            let own = model.items.get(model.items.of_cell(cell as u32)).parameters();
-            let floor = if cell == own.start { f64::NEG_INFINITY } else { parameters.items[cell] };
-            let ceiling =
-                if cell + 1 == own.end { f64::INFINITY } else { parameters.items[cell + 1] };
-            let slope = slope(cell as u32);
+            let item = items.get(items.of_cell(cell as u32));
+            let (own, slope) = (&parameters.items[item.parameters()][1..], slope(cell as u32));
             for (node, log_p) in log_p.iter_mut().enumerate() {
                 let eta = slope * (start + spacing * node as f64);
-                *log_p = normal::log_interval(eta - ceiling, eta - floor);
+                *log_p =
+                    response::log_probability(item.family, own, cell - item.cells().start, eta);
             }
         });
         Ok(Self { start, spacing, nodes, table })

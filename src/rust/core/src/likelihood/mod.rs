@@ -5,8 +5,8 @@ mod groups;
 
 use crate::error::{require, Result};
 use crate::math::threads::with_pool;
-use crate::math::{row, triangle};
-use crate::Model;
+use crate::math::triangle;
+use crate::model::{Column, Equation, Family, Level, Model};
 use grid::Grid;
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -14,7 +14,7 @@ use rayon::prelude::*;
 /// Parameter values on any one scale, for the columns of the model's design.
 #[derive(Debug, Clone)]
 pub struct Parameters {
-    /// Each item's discrimination, then its thresholds.
+    /// Item after item.
     pub items: Vec<f64>,
     /// The intercept, then the slopes.
     pub coefficients: Vec<f64>,
@@ -52,11 +52,16 @@ pub fn integrated_log_likelihood(
     rule: &Rule,
     threads: usize,
 ) -> Result<Vec<f64>> {
-    let effects = model.design.factor.as_ref().map_or(0, |factor| factor.effects());
+    require(
+        is_covered(model),
+        "the likelihood is integrated for one trait and one grouping factor",
+    )?;
+    let (level, equation) = (&model.levels[0], &model.equations[0]);
+    let effects = equation.factors.first().map_or(0, |factor| factor.effects.len());
     let Parameters { items, coefficients, residual_sd, root } = parameters;
     require(
-        items.len() == model.items.parameter_count()
-            && coefficients.len() == model.design.fixed.nrows()
+        items.len() == level.items.parameter_count()
+            && coefficients.len() == equation.fixed.len()
             && root.len() == triangle(effects, 0)
             && rule.nodes.dim() == (rule.weights.len(), effects),
         "the parameters do not fit the model",
@@ -71,39 +76,48 @@ pub fn integrated_log_likelihood(
                 .all(|x| x.is_finite()),
         "the parameters are not finite",
     )?;
-    let units = by_group(model, parameters);
+    let units = by_group(level, equation, parameters);
     with_pool(threads, || {
-        let grid = Grid::new(model, parameters, units.iter().flatten())?;
+        let grid = Grid::new(&level.items, parameters, units.iter().flatten())?;
         Ok(units.par_iter().map(|persons| groups::integrate(&grid, persons, rule)).collect())
     })?
 }
 
-fn by_group<'a>(model: &'a Model, parameters: &Parameters) -> Vec<Vec<Person<'a>>> {
-    let (design, sd) = (&model.design, parameters.residual_sd);
-    let mut units = Vec::new();
-    units.resize_with(
-        design.factor.as_ref().map_or(model.persons(), |factor| factor.groups),
-        Vec::new,
-    );
-    for (position, &person) in model.order.iter().enumerate() {
-        let terms = parameters
-            .coefficients
+fn is_covered(model: &Model) -> bool {
+    let (level, equation) = (&model.levels[0], &model.equations[0]);
+    model.variables.len() == 1
+        && level.own == 1
+        && level.terms.is_empty()
+        && level.items.iter().all(|item| item.family != Family::Normal)
+        && equation.class_sizes.len() == 1
+        && equation.factors.len() <= 1
+        && equation.factors.iter().all(|factor| factor.classes == 1)
+}
+
+fn by_group<'a>(
+    level: &'a Level,
+    equation: &Equation,
+    parameters: &Parameters,
+) -> Vec<Vec<Person<'a>>> {
+    let (factor, sd, mut units) = (equation.factors.first(), parameters.residual_sd, Vec::new());
+    units.resize_with(factor.map_or(level.units(), |factor| factor.groups()), Vec::new);
+    for (position, &person) in level.order.iter().enumerate() {
+        let value = |column: &Column| f64::from(column.values[position]) / sd;
+        let mean = equation
+            .fixed
             .iter()
-            .enumerate()
-            .map(|(k, value)| value * row(&design.fixed, k)[position]);
-        let (mut unit, mut loadings) = (person as usize, Vec::new());
-        if let Some(factor) = &design.factor {
-            unit = factor.group[position] as usize;
-            loadings.extend((0..factor.effects()).map(|column| {
-                let terms = (column..factor.effects())
-                    .map(|k| parameters.root[triangle(k, column)] * factor.columns[[k, position]]);
-                terms.sum::<f64>() / sd
-            }));
-        }
-        units[unit].push(Person {
-            cells: model.responses.of(person),
-            mean: terms.sum::<f64>() / sd,
-            loadings,
+            .zip(&parameters.coefficients)
+            .map(|(column, weight)| weight * value(column));
+        let columns = factor.map_or(&[][..], |factor| &factor.columns);
+        let loading = |first: usize| {
+            (first..columns.len())
+                .map(|k| parameters.root[triangle(k, first)] * value(&columns[k]))
+                .sum()
+        };
+        units[factor.map_or(person, |factor| factor.group[position]) as usize].push(Person {
+            cells: level.responses.of(person),
+            mean: mean.sum(),
+            loadings: (0..columns.len()).map(loading).collect(),
         });
     }
     units

@@ -3,6 +3,7 @@
 pub mod gaussian;
 pub mod normal;
 pub mod random;
+pub mod response;
 pub mod slice;
 pub mod threads;
 
@@ -43,19 +44,28 @@ pub fn row_mut(matrix: &mut ndarray::Array2<f64>, index: usize) -> &mut [f64] {
 
 /// The inner product, in eight running sums so that it compiles to vector instructions.
 #[inline(always)]
-pub fn dot<T: Copy + Into<f64>>(left: &[f64], right: &[T]) -> f64 {
+pub fn dot<T: Copy + Into<f64>>(left: &[T], right: &[T]) -> f64 {
     let mut sums = [0.0; 8];
     let (left, right) = (left.chunks_exact(8), right[..left.len()].chunks_exact(8));
     let mut total = 0.0;
-    for (x, &y) in left.remainder().iter().zip(right.remainder()) {
-        total += x * y.into();
+    for (&x, &y) in left.remainder().iter().zip(right.remainder()) {
+        total += x.into() * y.into();
     }
     for (left, right) in left.zip(right) {
         for k in 0..8 {
-            sums[k] += left[k] * right[k].into();
+            sums[k] += left[k].into() * right[k].into();
         }
     }
     total + sums.iter().sum::<f64>()
+}
+
+pub fn sum(values: &[f32]) -> f64 {
+    let (mut sums, chunks) = ([0.0; 8], values.chunks_exact(8));
+    let rest: f64 = chunks.remainder().iter().map(|&x| f64::from(x)).sum();
+    for chunk in chunks {
+        sums.iter_mut().zip(chunk).for_each(|(sum, &x)| *sum += f64::from(x));
+    }
+    rest + sums.iter().sum::<f64>()
 }
 
 /// `target += factor * source`.

@@ -1,31 +1,74 @@
-//! The items, the positions of their parameters, and each person's responses to them.
+//! The items of one level, and the positions and roles of their parameters.
 
-use super::Responses;
+use super::{Family, LevelSpecification};
+use crate::Rescale;
 use std::ops::Range;
+
+/// How a parameter is drawn.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Role {
+    Fixed(f64),
+    /// The loading of an item that has one trait.
+    Positive,
+    /// A loading of an item that has several, or that is signed.
+    AnySign,
+    Threshold,
+    Guess,
+    ErrorSd,
+}
 
 #[derive(Debug, Clone)]
 pub struct Item {
     pub index: usize,
+    pub family: Family,
     pub categories: usize,
     /// How many persons chose each category.
     pub counts: Vec<usize>,
+    /// The variables that it loads on.
+    pub traits: Vec<usize>,
+    pub roles: Vec<Role>,
+    pub centred: bool,
+    pub reported_terms: Vec<(usize, usize, f64)>,
+    pub standardised: Rescale,
+    /// Its entry in [`Items::kinds`].
+    pub kind: usize,
     first: usize,
+    first_cell: usize,
 }
 
 impl Item {
-    /// Where the discrimination and the thresholds are. An item has as many parameters as
-    /// categories, so the same range numbers its cells, the pairs of item and category.
+    /// Where its parameters are, in a vector with those of every item.
     pub fn parameters(&self) -> Range<usize> {
-        self.first..self.first + self.categories
+        self.first..self.first + self.roles.len()
     }
 
     /// Where the log-likelihood and its gradient are, in a vector with these for every item.
     pub fn slots(&self) -> Range<usize> {
-        self.first + self.index..self.first + self.index + self.categories + 1
+        self.first + self.index..self.first + self.index + self.roles.len() + 1
     }
 
-    pub fn is_binary(&self) -> bool {
-        self.categories == 2
+    /// A cell is a pair of an item and a category.
+    pub fn cells(&self) -> Range<usize> {
+        self.first_cell..self.first_cell + self.categories
+    }
+
+    /// Where the thresholds are among its own parameters.
+    pub fn thresholds(&self) -> Range<usize> {
+        self.traits.len()..self.traits.len() + self.categories - 1
+    }
+
+    /// The mean of the thresholds among its own parameters.
+    pub fn difficulty(&self, own: &[f64]) -> f64 {
+        own[self.thresholds()].iter().sum::<f64>() / (self.categories - 1) as f64
+    }
+
+    pub fn has_free_difficulty(&self) -> bool {
+        self.roles[self.traits.len()] == Role::Threshold && !self.centred
+    }
+
+    /// Where its loading on a variable is among its own parameters.
+    pub fn loading(&self, variable: usize) -> Option<usize> {
+        self.traits.iter().position(|&other| other == variable)
     }
 
     /// The share of responses at or below each threshold, smoothed so that it rises strictly.
@@ -38,29 +81,67 @@ impl Item {
     }
 }
 
-#[derive(Debug)]
+/// What items must have in common to share a loop of the kernels.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Kind {
+    pub family: Family,
+    /// Positions in [`super::Level::traits`].
+    pub traits: Vec<usize>,
+}
+
+#[derive(Debug, Default)]
 pub struct Items {
     list: Vec<Item>,
     item_of_cell: Vec<u32>,
+    pub kinds: Vec<Kind>,
 }
 
 impl Items {
-    pub(super) fn new(responses: &Responses) -> Self {
-        let (mut list, mut item_of_cell) = (Vec::new(), Vec::new());
-        for (index, (_, chosen)) in responses.by_item().enumerate() {
-            let categories = responses.categories[index];
-            let mut counts = vec![0; categories];
-            for &category in chosen {
-                counts[usize::from(category)] += 1;
-            }
-            list.push(Item { index, categories, counts, first: item_of_cell.len() });
-            item_of_cell.extend(std::iter::repeat(index as u32).take(categories));
+    /// `traits` are the variables that the level's kernels are given.
+    pub(super) fn new(level: &LevelSpecification, traits: &[usize]) -> Self {
+        let mut items = Self::default();
+        for (index, (given, own)) in level.items.iter().zip(level.by_item()).enumerate() {
+            let mut counts = vec![0; given.categories];
+            level.category[own].iter().for_each(|&category| counts[usize::from(category)] += 1);
+            let loadings = given.traits.len();
+            let role = |(k, fixed): (usize, &Option<f64>)| match fixed {
+                Some(value) => Role::Fixed(*value),
+                None if k == 0 && loadings == 1 && !given.signed => Role::Positive,
+                None if k < loadings => Role::AnySign,
+                None if k < loadings + given.categories - 1 => Role::Threshold,
+                None if given.family == Family::Normal => Role::ErrorSd,
+                None => Role::Guess,
+            };
+            let positions = given.traits.iter().filter_map(|v| traits.iter().position(|t| t == v));
+            let kind = Kind { family: given.family, traits: positions.collect() };
+            let known = items.kinds.iter().position(|other| *other == kind);
+            items.list.push(Item {
+                index,
+                family: given.family,
+                categories: given.categories,
+                counts,
+                traits: given.traits.clone(),
+                roles: given.fixed.iter().enumerate().map(role).collect(),
+                centred: given.centred,
+                reported_terms: given.reported_terms.clone(),
+                standardised: given.standardised,
+                kind: known.unwrap_or(items.kinds.len()),
+                first: items.parameter_count(),
+                first_cell: items.cell_count(),
+            });
+            items.kinds.extend(known.is_none().then_some(kind));
+            items.item_of_cell.extend(std::iter::repeat(index as u32).take(given.categories));
         }
-        Self { list, item_of_cell }
+        items
     }
 
     pub fn iter(&self) -> std::slice::Iter<'_, Item> {
         self.list.iter()
+    }
+
+    /// The items that load on a variable, each with the position of that loading.
+    pub fn on(&self, variable: usize) -> impl Iterator<Item = (&Item, usize)> {
+        self.list.iter().filter_map(move |item| Some((item, item.loading(variable)?)))
     }
 
     pub fn get(&self, index: usize) -> &Item {
@@ -75,51 +156,19 @@ impl Items {
         self.list.len()
     }
 
-    pub fn parameter_count(&self) -> usize {
+    pub fn cell_count(&self) -> usize {
         self.item_of_cell.len()
+    }
+
+    pub fn parameter_count(&self) -> usize {
+        self.list.last().map_or(0, |item| item.parameters().end)
     }
 
     pub fn slot_count(&self) -> usize {
         self.parameter_count() + self.count()
     }
-}
 
-/// The cells that each person chose, in the order of the items.
-#[derive(Debug)]
-pub struct PersonResponses {
-    starts: Vec<usize>,
-    cells: Vec<u32>,
-}
-
-impl PersonResponses {
-    pub(super) fn new(responses: &Responses, items: &Items, persons: usize) -> Self {
-        let mut starts = vec![0; persons + 1];
-        for &person in responses.person {
-            starts[person as usize + 1] += 1;
-        }
-        for person in 0..persons {
-            starts[person + 1] += starts[person];
-        }
-        let mut next = starts.clone();
-        let mut cells = vec![0; responses.person.len()];
-        for (item, (persons, chosen)) in items.iter().zip(responses.by_item()) {
-            for (&person, &category) in persons.iter().zip(chosen) {
-                cells[next[person as usize]] = item.first as u32 + u32::from(category);
-                next[person as usize] += 1;
-            }
-        }
-        Self { starts, cells }
-    }
-
-    pub fn of(&self, person: u32) -> &[u32] {
-        &self.cells[self.starts[person as usize]..self.starts[person as usize + 1]]
-    }
-
-    pub fn persons(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    pub fn count(&self) -> usize {
-        self.cells.len()
+    pub fn most_loadings(&self) -> usize {
+        self.kinds.iter().map(|kind| kind.traits.len()).max().unwrap_or(1)
     }
 }

@@ -1,6 +1,6 @@
 //! An order of the persons in which neighbours answered nearly the same items.
 
-use super::{Items, PersonResponses};
+use super::{Items, Responses};
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
@@ -9,9 +9,9 @@ const FORM_SIZE: usize = 8;
 const MAX_FORMS: usize = 128;
 
 /// Persons who skipped a few items are placed with the form that they are closest to.
-pub fn by_item_set(responses: &PersonResponses, items: &Items) -> Vec<u32> {
+pub fn by_item_set(responses: &Responses, items: &Items) -> Vec<u32> {
     let mut takers: HashMap<Vec<u32>, Vec<u32>> = HashMap::new();
-    for person in 0..responses.persons() as u32 {
+    for person in 0..responses.units() as u32 {
         let set = responses.of(person).iter().map(|&cell| items.of_cell(cell) as u32);
         takers.entry(set.collect()).or_default().push(person);
     }

@@ -1,5 +1,6 @@
 //! The prior distributions, all on the working scale.
 
+use super::Link;
 use crate::error::{require, Result};
 
 #[derive(Debug, Clone, Copy)]
@@ -11,6 +12,10 @@ pub struct Normal {
 impl Normal {
     pub(crate) fn variance(self) -> f64 {
         self.sd * self.sd
+    }
+
+    pub(crate) fn log_density(self, x: f64) -> f64 {
+        -0.5 * (x - self.mean).powi(2) / self.variance()
     }
 }
 
@@ -31,7 +36,7 @@ pub enum ItemPrior {
     /// log a is normal with an unknown mean and SD; difficulties are like thresholds.
     LogNormal { mean: Normal, sd: HalfT },
     /// Fox (2007). Binary items: (log a, b) is normal with a normal-inverse-Wishart hyperprior.
-    /// Graded items: log a is normal around zero with an inverse-gamma variance.
+    /// Other items: log a is normal around zero with an inverse-gamma variance.
     Conjugate {
         mean: [f64; 2],
         /// The number of items that `mean` is worth.
@@ -58,14 +63,52 @@ pub struct Priors {
     pub items: ItemPrior,
     /// Each threshold, under the constraint that an item's thresholds increase.
     pub threshold: Normal,
+    pub logit_threshold: Normal,
+    /// The SD of each loading of an item that has several.
+    pub loading_sd: f64,
+    /// The two shapes of a beta distribution.
+    pub guessing: [f64; 2],
     pub fixed: Normal,
     pub covariance: CovariancePrior,
 }
 
+impl CovariancePrior {
+    /// The log density of a single SD, and its derivative in the log of that SD.
+    pub(crate) fn of_sd(&self, sd: f64) -> (f64, f64) {
+        match *self {
+            Self::Separate { sd: prior, .. } => {
+                let ratio = (sd / prior.scale).powi(2) / prior.df;
+                (prior.log_density(sd), -(prior.df + 1.0) * ratio / (1.0 + ratio))
+            }
+            Self::InverseWishart { extra_df, scale } => {
+                let (power, ratio) = (extra_df + 2.0, scale / (sd * sd));
+                (-power * sd.ln() - 0.5 * ratio, ratio - power)
+            }
+        }
+    }
+
+    /// The LKJ shape of the residual correlations.
+    pub(crate) fn residual_lkj(&self) -> f64 {
+        match *self {
+            Self::Separate { lkj, .. } => lkj,
+            Self::InverseWishart { .. } => 1.0,
+        }
+    }
+}
+
 impl Priors {
+    pub(crate) fn of_threshold(&self, link: Link) -> Normal {
+        match link {
+            Link::Probit => self.threshold,
+            Link::Logit => self.logit_threshold,
+        }
+    }
+
     pub(super) fn check(&self) -> Result<()> {
-        let mut finite = vec![self.threshold.mean, self.fixed.mean];
-        let mut positive = vec![self.threshold.sd, self.fixed.sd];
+        let mut finite = vec![self.threshold.mean, self.logit_threshold.mean, self.fixed.mean];
+        let mut positive =
+            vec![self.threshold.sd, self.logit_threshold.sd, self.fixed.sd, self.loading_sd];
+        positive.extend(self.guessing);
         match self.items {
             ItemPrior::LogNormal { mean, sd } => {
                 finite.push(mean.mean);

@@ -1,120 +1,201 @@
-//! The plain description of a model that a caller hands over, and its checks.
+//! The plain description of a model that a caller hands over. All indices start at zero.
 
 use super::Priors;
-use crate::error::{require, Result};
-use ndarray::ArrayView2;
+use crate::Rescale;
+use ndarray::Array2;
 
-/// The observed responses, item after item. All indices start at zero.
+/// In place of an index: nothing.
+pub const NONE: u32 = u32::MAX;
+
 #[derive(Debug, Clone)]
-pub struct Responses<'a> {
-    /// The number of categories of each item.
-    pub categories: Vec<usize>,
-    /// The number of responses to each item.
-    pub counts: Vec<usize>,
-    /// Who gave each response, increasing within an item.
-    pub person: &'a [u32],
-    pub category: &'a [u8],
+pub struct Specification {
+    pub levels: Vec<LevelSpecification>,
+    pub variables: Vec<VariableSpecification>,
+    /// Each variable is an outcome of one, which comes before those that use it as a predictor.
+    pub equations: Vec<EquationSpecification>,
+    pub priors: Priors,
+}
+
+/// A set of units, such as persons or schools, with the responses that they gave.
+#[derive(Debug, Clone, Default)]
+pub struct LevelSpecification {
+    pub units: usize,
+    /// Other levels, each with the unit there that every unit here belongs to.
+    pub parents: Vec<(usize, Vec<u32>)>,
+    pub items: Vec<ItemSpecification>,
+    /// Who gave each response: item after item, and increasing within an item.
+    pub unit: Vec<u32>,
+    /// Zero for a normal item.
+    pub category: Vec<u8>,
+    /// For each response to a normal item, its value and the factor on its error's precision.
+    pub measurements: Vec<[f32; 2]>,
+    pub terms: Vec<TermSpecification>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Link {
+    Probit,
+    Logit,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Family {
+    Binary(Link),
+    Guessing(Link),
+    Graded(Link),
+    /// A value with the mean `a theta - b`; it counts as having two categories, so one threshold.
+    Normal,
+}
+
+/// An item's parameters are its loadings, its thresholds, and then its chance of a right guess or
+/// its error SD, if its family has one.
+#[derive(Debug, Clone)]
+pub struct ItemSpecification {
+    pub family: Family,
+    pub categories: usize,
+    pub responses: usize,
+    /// The variables that it loads on, in increasing order.
+    pub traits: Vec<usize>,
+    /// For each parameter, the value at which it is held. Thresholds are held all or none.
+    pub fixed: Vec<Option<f64>>,
+    /// Whether a single loading may be negative, as each of several may.
+    pub signed: bool,
+    /// Whether the thresholds' mean is held at zero, because terms make up the difficulty.
+    pub centred: bool,
+    /// What the reported thresholds add: a term, one of its coefficients, and a weight.
+    pub reported_terms: Vec<(usize, usize, f64)>,
+    /// The map that made a normal item's values from the user's.
+    pub standardised: Rescale,
+}
+
+/// Coefficients that add to the linear predictor of responses.
+#[derive(Debug, Clone)]
+pub struct TermSpecification {
+    /// The coefficients of one unit, which are correlated. They are numbered unit after unit.
+    pub width: usize,
+    pub units: usize,
+    /// Each unit's covariance matrix, by number. Empty for fixed effects, whose width is one.
+    pub class: Vec<u32>,
+    pub slices: Vec<SliceSpecification>,
+}
+
+/// Some of a term's columns, of which no response has two. No column is in two slices.
+#[derive(Debug, Clone)]
+pub struct SliceSpecification {
+    /// For each response, a coefficient or [`NONE`].
+    pub coefficient: Vec<u32>,
+    pub value: Vec<f32>,
+}
+
+#[derive(Debug, Clone)]
+pub enum Values {
+    Latent,
+    Observed(Vec<f32>),
+    /// The mean thresholds of these items of this level.
+    Difficulties {
+        level: usize,
+        items: Vec<usize>,
+    },
+}
+
+#[derive(Debug, Clone)]
+pub struct VariableSpecification {
+    pub level: usize,
+    pub values: Values,
+    pub free_intercept: bool,
+    /// The map to the variable's own metric, if the data or fixed parameters give it one.
+    pub metric: Option<Rescale>,
+}
+
+/// A value for each unit, times the variables in `latent`.
+#[derive(Debug, Clone)]
+pub struct Column {
+    pub values: Vec<f32>,
+    pub latent: Vec<usize>,
+}
+
+/// A linear mixed model for correlated outcomes of one level.
+#[derive(Debug, Clone)]
+pub struct EquationSpecification {
+    pub outcomes: Vec<usize>,
+    /// Without the intercept.
+    pub fixed: Vec<Column>,
+    /// Each unit's residual covariance matrix, by number.
+    pub class: Vec<u32>,
+    /// Whether the residuals' correlations are held at zero.
+    pub orthogonal: bool,
+    pub factors: Vec<FactorSpecification>,
 }
 
 /// A grouping factor with the columns that have random coefficients.
 #[derive(Debug, Clone)]
-pub struct FactorSpecification<'a> {
-    pub groups: usize,
-    /// Each person's group.
-    pub group: &'a [u32],
-    /// A row per person.
-    pub columns: ArrayView2<'a, f64>,
+pub struct FactorSpecification {
+    /// Each unit's group.
+    pub group: Vec<u32>,
+    /// Each group's covariance matrix, by number.
+    pub class: Vec<u32>,
+    pub columns: Vec<Column>,
     /// The sizes of the consecutive sets of columns whose effects are correlated.
     pub blocks: Vec<usize>,
     /// Turns a group's effects into those of the user's coding, in which their moments are kept.
-    pub coding: ArrayView2<'a, f64>,
+    pub coding: Array2<f64>,
+    /// A variable, a column that holds it, and the column that is left without it. The second
+    /// takes up a change of that variable's origin.
+    pub margins: Vec<[usize; 3]>,
 }
 
-#[derive(Debug, Clone)]
-pub struct Specification<'a> {
-    pub persons: usize,
-    pub responses: Responses<'a>,
-    /// A row per person, with no intercept: on the working scale the intercept is zero.
-    pub fixed: ArrayView2<'a, f64>,
-    pub factor: Option<FactorSpecification<'a>>,
-    pub priors: Priors,
+/// The number of classes that these class numbers refer to.
+pub fn class_count(class: &[u32]) -> usize {
+    class.iter().max().map_or(0, |&last| last as usize + 1)
 }
 
-impl Specification<'_> {
-    pub(super) fn check(&self) -> Result<()> {
-        require(
-            (2..=i32::MAX as usize).contains(&self.persons),
-            "a model needs at least two persons",
-        )?;
-        self.responses.check(self.persons)?;
-        check_columns(&self.fixed, self.persons)?;
-        if let Some(factor) = &self.factor {
-            factor.check(self.persons)?;
+impl Family {
+    pub fn has_extra(self) -> bool {
+        matches!(self, Self::Guessing(_) | Self::Normal)
+    }
+
+    pub fn is_binary(self) -> bool {
+        matches!(self, Self::Binary(_) | Self::Guessing(_))
+    }
+
+    pub fn link(self) -> Link {
+        match self {
+            Self::Binary(link) | Self::Guessing(link) | Self::Graded(link) => link,
+            Self::Normal => Link::Probit,
         }
-        self.priors.check()
     }
 }
 
-fn check_columns(columns: &ArrayView2<f64>, rows: usize) -> Result<()> {
-    require(columns.nrows() == rows, "a design matrix has the wrong number of rows")?;
-    require(columns.iter().all(|x| x.abs() < 1e15), "a design matrix has a missing or huge value")
+impl ItemSpecification {
+    /// An item with free parameters.
+    pub fn new(family: Family, categories: usize, responses: usize, traits: Vec<usize>) -> Self {
+        Self {
+            fixed: vec![None; traits.len() + categories - 1 + usize::from(family.has_extra())],
+            family,
+            categories,
+            responses,
+            traits,
+            signed: false,
+            centred: false,
+            reported_terms: Vec::new(),
+            standardised: Rescale::IDENTITY,
+        }
+    }
 }
 
-impl Responses<'_> {
-    fn check(&self, persons: usize) -> Result<()> {
-        require(!self.categories.is_empty(), "a model needs an item")?;
-        require(
-            self.categories.iter().all(|count| (2..=256).contains(count)),
-            "an item needs 2 to 256 categories",
-        )?;
-        let total = self.counts.iter().try_fold(0_usize, |sum, &n| sum.checked_add(n));
-        require(
-            self.counts.len() == self.categories.len()
-                && total == Some(self.person.len())
-                && total == Some(self.category.len()),
-            "the response counts do not match the responses",
-        )?;
-        for ((person, category), &categories) in self.by_item().zip(&self.categories) {
-            require(
-                person.windows(2).all(|pair| pair[0] < pair[1])
-                    && person.last().map_or(true, |&last| (last as usize) < persons),
-                "an item's persons are out of order or out of range",
-            )?;
-            require(
-                category.iter().all(|&c| usize::from(c) < categories),
-                "a response is outside its item's categories",
-            )?;
-        }
-        Ok(())
+impl VariableSpecification {
+    /// A trait with no origin or unit of its own.
+    pub fn latent(level: usize) -> Self {
+        Self { level, values: Values::Latent, free_intercept: false, metric: None }
     }
+}
 
-    /// The persons and the categories of each item.
-    pub(crate) fn by_item(&self) -> impl Iterator<Item = (&[u32], &[u8])> {
-        self.counts.iter().scan(0, |start, &count| {
-            let range = *start..*start + count;
-            *start += count;
-            Some((&self.person[range.clone()], &self.category[range]))
+impl LevelSpecification {
+    /// The positions of each item's responses.
+    pub(crate) fn by_item(&self) -> impl Iterator<Item = std::ops::Range<usize>> + '_ {
+        self.items.iter().scan(0, |start, item| {
+            *start += item.responses;
+            Some(*start - item.responses..*start)
         })
-    }
-}
-
-impl FactorSpecification<'_> {
-    fn check(&self, persons: usize) -> Result<()> {
-        let effects = self.columns.ncols();
-        check_columns(&self.columns, persons)?;
-        check_columns(&self.coding, effects)?;
-        require(
-            self.groups <= i32::MAX as usize
-                && self.group.len() == persons
-                && self.group.iter().all(|&group| (group as usize) < self.groups),
-            "each person needs a group that exists",
-        )?;
-        require(
-            effects > 0
-                && self.coding.is_square()
-                && self.blocks.iter().all(|size| (1..=effects).contains(size))
-                && self.blocks.iter().sum::<usize>() == effects,
-            "the blocks do not match the random effects",
-        )
     }
 }

@@ -1,13 +1,23 @@
 //! The draws depend on the seed alone.
 
-use super::simulate::Study;
-use crate::math::random::Stream;
-use crate::{Draws, InstructionSet, Sampler, Settings};
+use super::simulate::simulate;
+use super::study::{probit, Study};
+use crate::{Draws, InstructionSet, Model, Sampler, Settings, Values};
 
+/// Two traits with cross-loadings, a group's trait as their predictor, and a testlet.
 fn sampler(seed: u64, numbers: &[usize]) -> Sampler {
-    let random = &mut Stream::new(3).open();
-    let model = Study::new(9001, &[2, 2, 4, 2, 9, 2, 2, 3], 0.8, &[2], random).draw(random).1;
-    assert!(model.layout.blocks.len() >= 4, "too small to share between threads");
+    let mut study = Study::new(9001, 3);
+    let group = study.group_level(70);
+    [0, 0, 1].into_iter().for_each(|level| study.variable(level, Values::Latent, false));
+    study.items(0, &[0], &probit(&[2, 2, 4, 2]), 0.8);
+    study.items(0, &[0, 1], &probit(&[9, 2, 2, 3]), 0.8);
+    study.items(1, &[2], &probit(&[2, 3]), 0.8);
+    study.equation(&[2], &[]);
+    study.equation(&[0, 1], &[&[], &[2]]);
+    study.factor(group, &[2]);
+    study.term([9001, 1], vec![0; 9001], &[&|person, item| (item < 2).then_some((person, 1.0))]);
+    let model = Model::new(&simulate(&study.specification, &mut study.random).1).unwrap();
+    assert!(model.levels[0].layout.blocks.len() >= 4, "too small to share between threads");
     Sampler::new(
         model,
         Settings { seed, warmup: 12, instructions: InstructionSet::detect() },
@@ -55,6 +65,6 @@ fn a_snapshot_at_any_sweep_changes_nothing() {
 fn a_snapshot_that_does_not_fit_is_refused() {
     let mut sampler = sampler(1, &[0]);
     let mut snapshots = sampler.snapshots();
-    snapshots[0].get_mut("traits").unwrap().pop();
-    assert!(sampler.restore(&snapshots).unwrap_err().to_string().contains("traits"));
+    snapshots[0].get_mut("values").unwrap().pop();
+    assert!(sampler.restore(&snapshots).unwrap_err().to_string().contains("values"));
 }

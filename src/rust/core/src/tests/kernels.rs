@@ -1,90 +1,162 @@
-//! The layout and the vector kernels against a plain double-precision loop over the responses.
+//! The layout and the vector kernels against plain double-precision loops over the responses.
 
-use super::simulate::{traits_in_input_order, Study};
-use crate::chain::{State, Tuning};
-use crate::math::normal::{log_interval, log_pdf};
+use super::simulate::{simulate, Plain};
+use super::study::{Study, BINARY};
 use crate::math::random::{uniform, Stream};
-use crate::update::{update_traits, ItemPass, Phase, Sweep};
-use crate::{InstructionSet, Model};
+use crate::state::State;
+use crate::update::{update_traits, Phase, Sweep, TraitTuning, Workspace};
+use crate::Family::{Binary, Graded, Guessing, Normal};
+use crate::Link::{Logit, Probit};
+use crate::{InstructionSet, Model, Sampler, Settings, Specification, Values};
 
-/// The log-likelihood of all responses, and its gradient in the item parameters.
-pub fn exact_sums(model: &Model, state: &State) -> (f64, Vec<f64>) {
-    let (mut total, mut gradient) = (0.0, vec![0.0; state.items.len()]);
-    for (person, theta) in traits_in_input_order(model, state).into_iter().enumerate() {
-        for &cell in model.responses.of(person as u32) {
-            let (own, cell) =
-                (model.items.get(model.items.of_cell(cell)).parameters(), cell as usize);
-            let eta = state.items[own.start] * theta;
-            let upper = if cell > own.start { eta - state.items[cell] } else { f64::INFINITY };
-            let lower =
-                if cell + 1 < own.end { eta - state.items[cell + 1] } else { f64::NEG_INFINITY };
-            let log_p = log_interval(lower, upper);
-            let (up, down) = ((log_pdf(upper) - log_p).exp(), (log_pdf(lower) - log_p).exp());
-            total += log_p;
-            gradient[own.start] += (up - down) * theta;
-            gradient[cell] -= up;
-            gradient[(cell + 1).min(own.end - 1)] += down;
-        }
+/// One to three traits, with items of every family, sometimes a testlet, and any share missing.
+fn random_study(case: usize) -> Study {
+    let random = &mut Stream::new(1).child(case).open();
+    let mut pick = |most: usize| (uniform(random) * most as f64) as usize;
+    let (persons, traits) = (2 + pick([10, 300, 1500][case % 3]), 1 + pick(3) * pick(2));
+    let (mut study, share) = (Study::new(persons, case as u64), [0.03, 0.3, 0.9, 1.0][pick(4)]);
+    (0..traits).for_each(|_| study.variable(0, Values::Latent, false));
+    let (links, families) = (1 + pick(2), 1 + pick(4));
+    for _ in 0..=pick(40) {
+        let link = [Probit, Logit][pick(links)];
+        let item = [
+            (Binary(link), 2),
+            (Graded(link), [3, 5, 7, 8, 12][pick(5)]),
+            (Guessing(link), 2),
+            (Normal, 2),
+        ][pick(families)];
+        let first = pick(traits);
+        study.items(0, &(first..=first + pick(traits - first)).collect::<Vec<_>>(), &[item], share);
     }
-    (total, gradient)
+    study.equation(&(0..traits).collect::<Vec<_>>(), &[&[]]);
+    let group = study.groups(persons, 1 + pick(persons.min(20)));
+    study.factor(group, &[1 + pick(2)]);
+    if pick(3) == 0 {
+        study.term(
+            [persons, 1],
+            vec![0; persons],
+            &[&|person, item| (item % 2 == 0).then_some((person, 1.0))],
+        );
+    }
+    study
 }
 
-fn assert_matches(model: &Model, state: &State, sums: &[f64]) {
-    let (total, gradient) = exact_sums(model, state);
-    let idle = model.layout.idle_binary_lanes as f64 * std::f64::consts::LN_2;
-    let found = idle + model.items.iter().map(|item| sums[item.slots().start]).sum::<f64>();
-    assert!((found - total).abs() < 1e-3 + 1e-5 * total.abs(), "{found} for {total}");
-    for item in model.items.iter() {
-        for (found, exact) in sums[item.slots()][1..].iter().zip(&gradient[item.parameters()]) {
-            assert!((found - exact).abs() < 0.02 + 1e-3 * exact.abs(), "{found} for {exact}");
+fn assert_matches(specification: &Specification, model: &Model, state: &State, sums: &[f64]) {
+    let (plain, level) = (Plain::new(specification, model, state.clone()), &model.levels[0]);
+    let items = &state.tests[0].items;
+    let idle = level.layout.idle_binary_lanes as f64 * std::f64::consts::LN_2;
+    let found = idle + level.items.iter().map(|item| sums[item.slots().start]).sum::<f64>();
+    let exact: f64 = plain.log_likelihoods(0, items).iter().sum();
+    assert!((found - exact).abs() < 1e-3 + 1e-5 * exact.abs(), "{found} for {exact}");
+    for position in 0..level.items.iter().map(|item| item.roles.len()).max().unwrap() {
+        let reached = || level.items.iter().filter(|item| position < item.roles.len());
+        let [above, below] = [1e-7, -1e-7].map(|step| {
+            let mut moved = items.clone();
+            reached().for_each(|item| moved[item.parameters()][position] += step);
+            plain.log_likelihoods(0, &moved)
+        });
+        for item in reached() {
+            let (found, exact) =
+                (sums[item.slots()][1 + position], (above[item.index] - below[item.index]) / 2e-7);
+            // A narrow category or a small error SD makes large terms that cancel.
+            let own = &items[item.parameters()];
+            let widths = own[item.thresholds()].windows(2).map(|pair| pair[1] - pair[0]);
+            let narrowest = widths
+                .chain((item.family == Normal).then(|| own[own.len() - 1].powi(2)))
+                .fold(1.0, f64::min);
+            let allowed = 0.02 + 1e-3 * exact.abs() + 1e-4 / narrowest;
+            assert!(
+                (found - exact).abs() < allowed,
+                "{found} for {exact} at {position} of {item:?}"
+            );
         }
     }
 }
 
 #[test]
 fn item_sums_match_on_random_designs() {
-    for case in 0..200 {
-        let stream = Stream::new(1).child(case);
-        let random = &mut stream.open();
-        let mut pick = |most: usize| (uniform(random) * most as f64) as usize;
-        let categories: Vec<usize> =
-            (0..=pick(40)).map(|_| [2, 2, 2, 3, 5, 7, 8, 12][pick(8)]).collect();
-        let (persons, share) =
-            (2 + pick([10, 300, 3000][case % 3]), [0.03, 0.3, 0.9, 1.0][pick(4)]);
-        let (start, model) = Study::new(persons, &categories, share, &[1], random).draw(random);
+    for case in 0..150 {
+        let mut study = random_study(case);
+        let (start, specification) = simulate(&study.specification, &mut study.random);
+        let model = Model::new(&specification).unwrap();
         for instructions in [InstructionSet::Portable, InstructionSet::detect()] {
             let sweep = Sweep {
                 model: &model,
                 instructions,
                 phase: Phase::Sampling,
-                stream,
+                stream: Stream::new(1),
                 parallel: false,
             };
-            let (mut state, mut pass) = (start.clone(), ItemPass::new(&model));
-            assert_matches(&model, &state, &pass.evaluate(sweep, &state.items, &state.theta));
-            let tuning = &mut Tuning::new(&model).traits;
+            let (mut state, mut work) = (start.clone(), Workspace::new(&model, 0));
+            work.read(&model, &state);
+            assert_matches(
+                &specification,
+                &model,
+                &state,
+                &work.item_sums(sweep, &state.tests[0].items, &[]),
+            );
             let sums = update_traits(
                 sweep,
-                &mut state.theta,
-                tuning,
-                &state.items,
-                &state.regression,
-                &mut pass,
+                &mut state,
+                &mut work,
+                &mut TraitTuning::new(&model.levels[0]),
             );
-            assert_matches(&model, &state, &sums);
+            assert_matches(&specification, &model, &state, &sums);
         }
     }
 }
 
 #[test]
+fn random_designs_give_finite_draws() {
+    for case in 0..150 {
+        let mut study = random_study(case);
+        let model = Model::new(&simulate(&study.specification, &mut study.random).1).unwrap();
+        let settings = Settings {
+            seed: 1,
+            warmup: [0, 3, 20][case / 3 % 3],
+            instructions: InstructionSet::detect(),
+        };
+        let mut sampler = Sampler::new(model, settings, &[case]);
+        let draws = sampler.advance(25, 1).unwrap().remove(0);
+        let numbers = [
+            draws.items,
+            draws.coefficients,
+            draws.covariances,
+            draws.terms,
+            draws.scales,
+            draws.log_likelihood,
+        ];
+        assert!(
+            numbers.iter().chain(sampler.snapshots()[0].values()).flatten().all(|x| x.is_finite()),
+            "case {case}"
+        );
+    }
+}
+
+#[test]
+fn a_damaged_specification_is_refused() {
+    let damages: [fn(&mut Specification); 7] = [
+        |given| given.levels[0].unit[0] = 99,
+        |given| given.levels[0].category[0] = 2,
+        |given| given.levels[0].items[0].traits = vec![1],
+        |given| given.levels[0].items[0].fixed.clear(),
+        |given| given.equations[0].fixed[0].latent = vec![0],
+        |given| given.equations[0].fixed[0].values[0] = f32::NAN,
+        |given| given.equations[0].factors[0].group[0] = 99,
+    ];
+    for damage in damages {
+        let mut specification = Study::two_level(8, &[BINARY; 2], 1.0, &[1], 1).specification;
+        damage(&mut specification);
+        assert!(Model::new(&specification).is_err());
+    }
+}
+
+#[test]
 fn rows_follow_the_responses_and_not_the_items() {
-    let random = &mut Stream::new(2).open();
-    let model = Study::new(640, &[2; 3000], 0.01, &[], random).draw(random).1;
-    let lanes: usize =
-        model.layout.packs.iter().map(|pack| pack.count() * crate::kernel::LANES).sum();
-    assert!(
-        lanes < model.response_count() * 5 / 4,
-        "{lanes} lanes for {} responses",
-        model.response_count()
+    let model = Study::two_level(640, &[BINARY; 3000], 0.01, &[], 2).model();
+    let (lanes, responses) = (
+        model.levels[0].layout.row_count() * crate::kernel::LANES,
+        model.levels[0].responses.count(),
     );
+    assert!(lanes < responses * 5 / 4, "{lanes} lanes for {responses} responses");
 }

@@ -1,6 +1,10 @@
-//! Tests that cross modules, on data simulated by code that shares nothing with the sampler.
+//! Tests that cross modules, on data simulated by code that shares nothing with the updates.
 
 mod determinism;
+mod geweke;
 mod joint;
 mod kernels;
+mod priors;
 mod simulate;
+mod statistics;
+mod study;

@@ -1,276 +1,284 @@
-//! Draws from the priors and from the model, written from their definitions.
+//! States and responses drawn from a specification, in the input's order and in plain loops.
 
-use crate::chain::State;
-use crate::kernel::LANES;
+use super::priors::*;
 use crate::math::random::{gamma, normal, uniform, Random};
-use crate::math::triangle;
-use crate::update::{Covariance, ItemPopulation, Regression};
-use crate::{
-    CovariancePrior, FactorSpecification, HalfT, ItemPrior, Model, Normal, Priors, Responses,
-    Specification,
-};
-use linfa_linalg::cholesky::{Cholesky, InverseC};
-use ndarray::{s, Array1, Array2};
+use crate::model::{Item, Role};
+use crate::state::State;
+use crate::*;
+use ndarray::{Array1, Array2};
 
-/// Tighter than the defaults, so that simulated data are informative, and off centre, so that a
-/// forgotten prior mean shows.
-pub fn default_family() -> Priors {
-    Priors {
-        items: ItemPrior::LogNormal {
-            mean: Normal { mean: -0.2, sd: 0.3 },
-            sd: HalfT { df: 6.0, scale: 0.3 },
-        },
-        threshold: Normal { mean: 0.2, sd: 1.0 },
-        fixed: Normal { mean: 0.3, sd: 0.6 },
-        covariance: CovariancePrior::Separate { sd: HalfT { df: 5.0, scale: 0.6 }, lkj: 1.5 },
-    }
+/// A state with its variables in the input's order.
+pub struct Plain<'a> {
+    pub specification: &'a Specification,
+    pub model: &'a Model,
+    pub state: State,
+    pub values: Vec<Vec<f64>>,
 }
 
-pub fn fox_family() -> Priors {
-    Priors {
-        items: ItemPrior::Conjugate {
-            mean: [-0.2, 0.3],
-            weight: 2.0,
-            df: 7.0,
-            scale: 1.0,
-            graded_shape: 4.0,
-            graded_scale: 0.5,
-        },
-        covariance: CovariancePrior::InverseWishart { extra_df: 3.0, scale: 1.2 },
-        ..default_family()
-    }
-}
-
-/// Everything about a study but its parameters and responses.
-#[derive(Clone)]
-pub struct Study {
-    pub categories: Vec<usize>,
-    /// The persons who take each item.
-    pub takers: Vec<Vec<u32>>,
-    pub fixed: Array2<f64>,
-    pub groups: usize,
-    pub group: Vec<u32>,
-    pub random_columns: Array2<f64>,
-    pub blocks: Vec<usize>,
-    pub priors: Priors,
-}
-
-impl Study {
-    pub fn new(
-        persons: usize,
-        categories: &[usize],
-        share_taken: f64,
-        blocks: &[usize],
-        random: &mut Random,
-    ) -> Self {
-        let groups = (persons / 4).clamp(1, 40);
-        let mut takers =
-            |_| (0..persons as u32).filter(|_| uniform(random) < share_taken).collect();
-        Self {
-            categories: categories.to_vec(),
-            takers: categories.iter().map(&mut takers).collect(),
-            fixed: Array2::from_shape_fn((persons, 2), |_| 0.3 + normal(random)),
-            groups,
-            group: (0..persons).map(|_| (uniform(random) * groups as f64) as u32).collect(),
-            random_columns: Array2::from_shape_fn((persons, blocks.iter().sum()), |(_, k)| {
-                if k == 0 {
-                    1.0
-                } else {
-                    normal(random)
-                }
-            }),
-            blocks: blocks.to_vec(),
-            priors: default_family(),
-        }
-    }
-
-    pub fn persons(&self) -> usize {
-        self.fixed.nrows()
-    }
-
-    /// The category of each response, item after item, for traits in input order.
-    pub fn respond(&self, items: &[f64], theta: &[f64], random: &mut Random) -> Vec<u8> {
-        let (mut chosen, mut rest) = (Vec::new(), items);
-        for (takers, &categories) in self.takers.iter().zip(&self.categories) {
-            for &person in takers {
-                let latent = rest[0] * theta[person as usize] + normal(random);
-                chosen.push(
-                    rest[1..categories].iter().filter(|&&threshold| latent > threshold).count()
-                        as u8,
-                );
-            }
-            rest = &rest[categories..];
-        }
-        chosen
-    }
-
-    pub fn model(&self, chosen: &[u8]) -> Model {
-        let (person, coding) = (self.takers.concat(), Array2::eye(self.random_columns.ncols()));
-        let factor = (!self.blocks.is_empty()).then(|| FactorSpecification {
-            groups: self.groups,
-            group: &self.group,
-            columns: self.random_columns.view(),
-            blocks: self.blocks.clone(),
-            coding: coding.view(),
-        });
-        let counts = self.takers.iter().map(Vec::len).collect();
-        let responses = Responses {
-            categories: self.categories.clone(),
-            counts,
-            person: &person,
-            category: chosen,
+impl<'a> Plain<'a> {
+    pub fn new(specification: &'a Specification, model: &'a Model, state: State) -> Self {
+        let in_order = |k: usize| {
+            model.level_of(k).in_input_order(state.of(model, k).iter().map(|&x| f64::from(x)))
         };
-        let (persons, priors) = (self.persons(), self.priors.clone());
-        Model::new(&Specification { persons, responses, fixed: self.fixed.view(), factor, priors })
-            .unwrap()
-    }
-
-    /// A state from the prior, and a model with responses drawn given that state.
-    pub fn draw(&self, random: &mut Random) -> (State, Model) {
-        let (population, items) = self.draw_items(random);
-        let regression = self.draw_regression(random);
-        let theta: Vec<f64> = (0..self.persons())
-            .map(|person| self.mean(&regression, person) + normal(random))
-            .collect();
-        let model = self.model(&self.respond(&items, &theta, random));
-        let mut packs = vec![[0.0; LANES]; model.layout.packs.len()];
-        for (lane, &person) in packs.iter_mut().flatten().zip(&model.order) {
-            *lane = theta[person as usize] as f32;
+        Self {
+            specification,
+            model,
+            values: (0..model.variables.len()).map(in_order).collect(),
+            state,
         }
-        (State { theta: packs, items, population, regression }, model)
     }
 
-    pub fn mean(&self, regression: &Regression, person: usize) -> f64 {
-        let fixed = self.fixed.row(person).dot(&Array1::from(regression.slopes.clone()));
-        if self.blocks.is_empty() {
-            return fixed;
+    /// A state from the prior.
+    pub fn draw(specification: &'a Specification, model: &'a Model, random: &mut Random) -> Self {
+        let mut plain = Self::new(specification, model, crate::chain::start(model, 0, random));
+        for index in 0..model.equations.len() {
+            plain.draw_equation(index, random);
         }
-        fixed
-            + self
-                .random_columns
-                .row(person)
-                .dot(&regression.group_effects.column(self.group[person] as usize))
+        for (variable, values) in plain.values.iter().enumerate() {
+            let values: Vec<f32> = values.iter().map(|&x| x as f32).collect();
+            plain
+                .state
+                .of_mut(model, variable)
+                .copy_from_slice(&model.level_of(variable).arrange(&values));
+            plain.state.populations[variable] =
+                draw_population(&specification.priors.items, random);
+        }
+        for (index, level) in model.levels.iter().enumerate() {
+            plain.state.tests[index].items =
+                level.items.iter().flat_map(|item| plain.draw_item(index, item, random)).collect();
+            plain.draw_terms(index, random);
+        }
+        plain
     }
 
-    fn draw_items(&self, random: &mut Random) -> (ItemPopulation, Vec<f64>) {
-        let mut population = ItemPopulation::START;
-        let mut root = Array2::zeros((2, 2));
-        match self.priors.items {
-            ItemPrior::LogNormal { mean, sd } => {
-                population.mean[0] = draw_normal(mean, random);
-                population.variance = draw_half_t(sd, random).powi(2);
-            }
-            ItemPrior::Conjugate { mean, weight, df, scale, graded_shape, graded_scale } => {
-                let covariance = inverse_wishart(2, df, scale, random);
-                root = covariance.cholesky().unwrap();
-                let noise = root.dot(&normals(2, random)) / weight.sqrt();
-                population = ItemPopulation {
-                    mean: [mean[0] + noise[0], mean[1] + noise[1]],
-                    variance: covariance[[0, 0]],
-                    slope: covariance[[1, 0]] / covariance[[0, 0]],
-                    residual_variance: root[[1, 1]].powi(2),
-                    graded_variance: graded_scale / gamma(graded_shape, random),
+    pub fn value(&self, variable: usize, level: usize, unit: usize) -> f64 {
+        let mut parents = self.specification.levels[level].parents.iter();
+        let parent =
+            parents.find(|parent| parent.0 == self.specification.variables[variable].level);
+        self.values[variable][parent.map_or(unit, |parent| parent.1[unit] as usize)]
+    }
+
+    pub fn mean(&self, index: usize, outcome: usize, unit: usize) -> f64 {
+        let (given, regression) =
+            (&self.specification.equations[index], &self.state.regressions[index]);
+        let level = self.model.equations[index].level;
+        let column = |column: &Column| {
+            f64::from(column.values[unit])
+                * column.latent.iter().map(|&v| self.value(v, level, unit)).product::<f64>()
+        };
+        let columns: Array1<f64> =
+            [1.0].into_iter().chain(given.fixed.iter().map(column)).collect();
+        let mut mean = columns.dot(&regression.coefficients.row(outcome));
+        for (k, factor) in given.factors.iter().enumerate() {
+            for (row, effect) in self.model.equations[index].factors[k].effects.iter().enumerate() {
+                let value = regression.factors[k].effects[[row, factor.group[unit] as usize]];
+                mean += if effect.outcome == outcome {
+                    value * column(&factor.columns[effect.column])
+                } else {
+                    0.0
                 };
             }
         }
-        let mut items = Vec::new();
-        for &categories in &self.categories {
-            let mut thresholds: Vec<f64> =
-                (1..categories).map(|_| draw_normal(self.priors.threshold, random)).collect();
-            thresholds.sort_by(f64::total_cmp);
-            let log_slope = match self.priors.items {
-                ItemPrior::LogNormal { .. } => {
-                    population.mean[0] + population.variance.sqrt() * normal(random)
-                }
-                ItemPrior::Conjugate { .. } if categories > 2 => {
-                    population.graded_variance.sqrt() * normal(random)
-                }
-                ItemPrior::Conjugate { .. } => {
-                    let noise = root.dot(&normals(2, random));
-                    thresholds[0] = population.mean[1] + noise[1];
-                    population.mean[0] + noise[0]
-                }
-            };
-            items.push(log_slope.exp());
-            items.extend(thresholds);
-        }
-        (population, items)
+        mean
     }
 
-    fn draw_regression(&self, random: &mut Random) -> Regression {
-        let effects = self.random_columns.ncols();
-        let (mut root, mut start) = (Array2::zeros((effects, effects)), 0);
-        for &size in &self.blocks {
-            let block = match self.priors.covariance {
-                CovariancePrior::InverseWishart { extra_df, scale } => {
-                    inverse_wishart(size, size as f64 + extra_df, scale, random).cholesky().unwrap()
-                }
-                CovariancePrior::Separate { sd, lkj } => {
-                    // The correlation matrix of a Wishart matrix with 2 lkj + size - 1 degrees of freedom is LKJ.
-                    let mut root = bartlett(size, 2.0 * lkj + size as f64 - 1.0, random);
-                    for mut row in root.rows_mut() {
-                        row *= draw_half_t(sd, random) / row.dot(&row).sqrt();
-                    }
-                    root
-                }
+    fn draw_equation(&mut self, index: usize, random: &mut Random) {
+        let Specification { priors, variables, equations, .. } = self.specification;
+        let (given, equation, regression) =
+            (&equations[index], &self.model.equations[index], &mut self.state.regressions[index]);
+        for ((outcome, column), value) in regression.coefficients.indexed_iter_mut() {
+            *value = if column > 0 || variables[given.outcomes[outcome]].free_intercept {
+                draw_normal(priors.fixed, random)
+            } else {
+                0.0
             };
-            root.slice_mut(s![start..start + size, start..start + size]).assign(&block);
-            start += size;
         }
-        let mut covariance = Covariance::uncorrelated(&vec![0.0; effects]);
-        for row in 0..effects {
-            let length_from =
-                |column: usize| root.slice(s![row, column..]).mapv(|x| x * x).sum().sqrt();
-            for column in 0..row {
-                covariance.values[triangle(row, column)] =
-                    root[[row, column]] / length_from(column);
+        for (factor, drawn) in equation.factors.iter().zip(&mut regression.factors) {
+            let roots: Vec<_> = (0..factor.classes)
+                .map(|_| draw_root(&priors.covariance, &factor.blocks, random))
+                .collect();
+            drawn.covariances = covariances(&roots);
+            for (mut effects, &class) in drawn.effects.columns_mut().into_iter().zip(&factor.class)
+            {
+                effects.assign(&roots[class as usize].dot(&normals(factor.effects.len(), random)));
             }
-            covariance.values[triangle(row, row)] = length_from(0);
         }
-        let groups = if effects == 0 { 0 } else { self.groups };
-        Regression {
-            slopes: (0..self.fixed.ncols())
-                .map(|_| draw_normal(self.priors.fixed, random))
-                .collect(),
-            covariance,
-            group_effects: root
-                .dot(&Array2::from_shape_fn((effects, groups), |_| normal(random)))
-                .as_standard_layout()
-                .to_owned(),
+        let root = |class: usize| {
+            let sd = |&v: &usize| {
+                if class == 0 && self.model.variables[v].stretches {
+                    1.0
+                } else {
+                    draw_sd(&priors.covariance, random)
+                }
+            };
+            let sds: Vec<f64> = given.outcomes.iter().map(sd).collect();
+            if given.orthogonal {
+                return Array2::from_diag(&Array1::from(sds));
+            }
+            correlated_root(&sds, priors.covariance.residual_lkj(), random)
+        };
+        let roots: Vec<Array2<f64>> = (0..equation.class_sizes.len()).map(root).collect();
+        regression.residual = covariances(&roots);
+        for (unit, &class) in given.class.iter().enumerate() {
+            let noise = roots[class as usize].dot(&normals(given.outcomes.len(), random));
+            for (outcome, &variable) in given.outcomes.iter().enumerate() {
+                self.values[variable][unit] = self.mean(index, outcome, unit) + noise[outcome];
+            }
         }
+    }
+
+    fn draw_item(&self, level: usize, item: &Item, random: &mut Random) -> Vec<f64> {
+        let (priors, population) =
+            (&self.specification.priors, &self.state.populations[item.traits[0]]);
+        let explained =
+            self.specification.variables.iter().zip(&self.values).find_map(|(variable, values)| {
+                match &variable.values {
+                    Values::Difficulties { level: own, items } if *own == level => {
+                        Some(values[items.iter().position(|&k| k == item.index)?])
+                    }
+                    _ => None,
+                }
+            });
+        let mut thresholds: Vec<f64> = (1..item.categories)
+            .map(|_| draw_normal(priors.of_threshold(item.family.link()), random))
+            .collect();
+        thresholds.sort_by(f64::total_cmp);
+        if let Some(mean) = explained.or(item.centred.then_some(0.0)) {
+            let shift = mean - thresholds.iter().sum::<f64>() / thresholds.len() as f64;
+            thresholds.iter_mut().for_each(|threshold| *threshold += shift);
+        }
+        let mut log_slope = population.mean[0] + population.variance.sqrt() * normal(random);
+        if let ItemPrior::Conjugate { .. } = priors.items {
+            if item.family.is_binary()
+                && item.roles[..2] == [Role::Positive, Role::Threshold]
+                && !item.centred
+                && explained.is_none()
+            {
+                let mean = population.mean[1] + population.slope * (log_slope - population.mean[0]);
+                thresholds[0] = mean + population.residual_variance.sqrt() * normal(random);
+            } else {
+                log_slope = population.graded_variance.sqrt() * normal(random);
+            }
+        }
+        let value = |(k, role): (usize, &Role)| match *role {
+            Role::Fixed(value) => value,
+            Role::Positive => log_slope.exp(),
+            Role::AnySign => priors.loading_sd * normal(random),
+            Role::Threshold => thresholds[k - item.traits.len()],
+            Role::Guess => {
+                1.0 / (1.0 + gamma(priors.guessing[1], random) / gamma(priors.guessing[0], random))
+            }
+            Role::ErrorSd => draw_sd(&priors.covariance, random),
+        };
+        item.roles.iter().enumerate().map(value).collect()
+    }
+
+    fn draw_terms(&mut self, level: usize, random: &mut Random) {
+        let priors = &self.specification.priors;
+        for (term, drawn) in
+            self.model.levels[level].terms.iter().zip(&mut self.state.tests[level].terms)
+        {
+            let roots: Vec<_> = (0..term.classes)
+                .map(|_| {
+                    draw_root(&priors.covariance, std::slice::from_ref(&(0..term.width)), random)
+                })
+                .collect();
+            drawn.covariances = covariances(&roots);
+            let of_unit = |unit: usize| match term.class.get(unit) {
+                Some(&class) => roots[class as usize].dot(&normals(term.width, random)).to_vec(),
+                None => vec![draw_normal(priors.fixed, random)],
+            };
+            drawn.coefficients = (0..term.units).flat_map(of_unit).collect();
+        }
+    }
+
+    /// What the terms add to a response.
+    pub fn offset(&self, level: usize, response: usize) -> f64 {
+        let terms =
+            self.specification.levels[level].terms.iter().zip(&self.state.tests[level].terms);
+        let slices =
+            terms.flat_map(|(term, drawn)| term.slices.iter().map(move |slice| (slice, drawn)));
+        let entry = |(slice, drawn): (&SliceSpecification, &crate::state::TermEffects)| {
+            drawn
+                .coefficients
+                .get(slice.coefficient[response] as usize)
+                .map_or(0.0, |x| x * f64::from(slice.value[response]))
+        };
+        slices.map(entry).sum()
+    }
+
+    /// Each response of a level: its item, its position, its position among those to normal items,
+    /// and its linear predictor under the item parameters `items`.
+    pub fn responses(&self, level: usize, items: &[f64]) -> Vec<(&'a Item, usize, usize, f64)> {
+        let (given, mut all, mut measured) = (&self.specification.levels[level], Vec::new(), 0);
+        for (item, own) in self.model.levels[level].items.iter().zip(given.by_item()) {
+            for response in own {
+                let traits = item
+                    .traits
+                    .iter()
+                    .map(|&v| self.value(v, level, given.unit[response] as usize));
+                let eta: f64 =
+                    traits.zip(&items[item.parameters()]).map(|(theta, a)| a * theta).sum();
+                all.push((item, response, measured, eta + self.offset(level, response)));
+                measured += usize::from(item.family == Family::Normal);
+            }
+        }
+        all
+    }
+
+    /// The specification with fresh responses.
+    pub fn respond(&self, random: &mut Random) -> Specification {
+        let mut fresh = self.specification.clone();
+        for (index, (level, test)) in fresh.levels.iter_mut().zip(&self.state.tests).enumerate() {
+            for (item, response, measured, eta) in self.responses(index, &test.items) {
+                let own = &test.items[item.parameters()];
+                let (thresholds, extra) = (&own[item.thresholds()], own[own.len() - 1]);
+                let noise = match item.family.link() {
+                    Link::Probit => normal(random),
+                    Link::Logit => (1.0 / uniform(random) - 1.0).ln(),
+                };
+                if item.family == Family::Normal {
+                    let [value, weight] = &mut level.measurements[measured];
+                    *value =
+                        (eta - thresholds[0] + noise * extra / f64::from(*weight).sqrt()) as f32;
+                } else {
+                    let guessed = item.family.has_extra() && uniform(random) < extra;
+                    level.category[response] = thresholds
+                        .iter()
+                        .filter(|&&threshold| guessed || eta + noise > threshold)
+                        .count() as u8;
+                }
+            }
+        }
+        fresh
+    }
+
+    /// Each item's log-likelihood at the item parameters `items`.
+    pub fn log_likelihoods(&self, level: usize, items: &[f64]) -> Vec<f64> {
+        let given = &self.specification.levels[level];
+        let mut totals = vec![0.0; given.items.len()];
+        for (item, response, measured, eta) in self.responses(level, items) {
+            let own = &items[item.parameters()][item.traits.len()..];
+            totals[item.index] += if item.family == Family::Normal {
+                let [value, weight] = given.measurements[measured].map(f64::from);
+                let sd = own[1] / weight.sqrt();
+                math::normal::log_pdf((value - eta + own[0]) / sd) - sd.ln()
+            } else {
+                math::response::log_probability(
+                    item.family,
+                    own,
+                    usize::from(given.category[response]),
+                    eta,
+                )
+            };
+        }
+        totals
     }
 }
 
-pub fn traits_in_input_order(model: &Model, state: &State) -> Vec<f64> {
-    let mut theta = vec![0.0; model.persons()];
-    for (&lane, &person) in state.theta.iter().flatten().zip(&model.order) {
-        theta[person as usize] = f64::from(lane);
-    }
-    theta
-}
-
-fn normals(count: usize, random: &mut Random) -> Array1<f64> {
-    Array1::from_shape_fn(count, |_| normal(random))
-}
-
-fn draw_normal(prior: Normal, random: &mut Random) -> f64 {
-    prior.mean + prior.sd * normal(random)
-}
-
-fn draw_half_t(prior: HalfT, random: &mut Random) -> f64 {
-    prior.scale * normal(random).abs() / (2.0 * gamma(0.5 * prior.df, random) / prior.df).sqrt()
-}
-
-/// The Cholesky factor of a Wishart matrix with the identity as its scale.
-fn bartlett(size: usize, df: f64, random: &mut Random) -> Array2<f64> {
-    Array2::from_shape_fn((size, size), |(row, column)| match row.cmp(&column) {
-        std::cmp::Ordering::Less => 0.0,
-        std::cmp::Ordering::Equal => (2.0 * gamma(0.5 * (df - row as f64), random)).sqrt(),
-        std::cmp::Ordering::Greater => normal(random),
-    })
-}
-
-fn inverse_wishart(size: usize, df: f64, scale: f64, random: &mut Random) -> Array2<f64> {
-    let root = bartlett(size, df, random);
-    root.dot(&root.t()).invc().unwrap() * scale
+/// A state from the prior, and the specification with responses drawn given that state.
+pub fn simulate(specification: &Specification, random: &mut Random) -> (State, Specification) {
+    let model = Model::new(specification).unwrap();
+    let plain = Plain::draw(specification, &model, random);
+    (plain.state.clone(), plain.respond(random))
 }

@@ -1,30 +1,23 @@
-//! One file per kind of update. Each leaves the posterior on the working scale unchanged.
+//! One folder per kind of update. Each leaves the posterior on the working scale unchanged.
 
-mod collapsed;
-mod covariance;
-mod item_pass;
-mod item_population;
-mod item_proposal;
+mod field;
 mod items;
-mod regression;
-mod scale;
-mod trait_sums;
+mod scatter;
+mod structure;
+mod terms;
 mod traits;
-mod variances;
+mod workspace;
 
-pub use covariance::Covariance;
-pub use item_pass::ItemPass;
-pub use item_population::ItemPopulation;
-pub use items::{Given, ItemTuning, ItemUpdate};
-pub use regression::Regression;
-pub use scale::Rescale;
-pub use trait_sums::TraitSums;
-pub use traits::{update_traits, TraitTuning};
-pub use variances::VarianceTuning;
+pub use items::{update_items, update_populations, ItemTuning};
+pub use structure::{update_equation, EquationWork, VarianceTuning};
+pub use terms::{update_borrowed_traits, update_terms};
+pub use traits::{update_traits, MoveTuning, TraitTuning};
+pub use workspace::Workspace;
 
 use crate::kernel::InstructionSet;
 use crate::math::random::Stream;
 use crate::Model;
+use rayon::prelude::*;
 
 /// Where a sweep is in the run, which decides what its updates may learn.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -44,6 +37,16 @@ impl Phase {
             Self::Sampling => None,
         }
     }
+
+    /// The log acceptance ratio of a proposal that raises the log density by `gain`.
+    fn log_ratio(self, gain: f64, reverse_over_forward: f64) -> f64 {
+        let ratio = gain + reverse_over_forward;
+        match self {
+            _ if !ratio.is_finite() => f64::NEG_INFINITY,
+            Self::Climbing => ratio.max(gain),
+            _ => ratio,
+        }
+    }
 }
 
 /// What every update of one sweep is given.
@@ -54,6 +57,36 @@ pub struct Sweep<'a> {
     pub phase: Phase,
     /// The parent of the blocks' random streams.
     pub stream: Stream,
-    /// Whether the blocks are spread over threads. The result is the same either way.
+    /// Whether the work is spread over threads. The result is the same either way.
     pub parallel: bool,
+}
+
+impl Sweep<'_> {
+    /// The results of `run` on each piece of work, in their order.
+    pub fn map<T: Send, R: Send>(
+        &self,
+        work: Vec<T>,
+        run: impl Fn(T) -> R + Send + Sync,
+    ) -> Vec<R> {
+        if self.parallel {
+            work.into_par_iter().map(run).collect()
+        } else {
+            work.into_iter().map(run).collect()
+        }
+    }
+
+    /// Runs each piece of work with a scratch space that it need not have to itself.
+    fn for_each<T: Send, W>(
+        &self,
+        work: Vec<T>,
+        scratch: impl Fn() -> W + Send + Sync,
+        run: impl Fn(&mut W, T) + Send + Sync,
+    ) {
+        if self.parallel {
+            work.into_par_iter().for_each_init(scratch, run);
+        } else {
+            let mut scratch = scratch();
+            work.into_iter().for_each(|piece| run(&mut scratch, piece));
+        }
+    }
 }

@@ -1,24 +1,25 @@
-//! The group effects integrated out, for all groups at once.
+//! One factor's effects integrated out, for all its groups at once.
 //!
 //! With effects u = L v and standard normal v, a group's v has the precision I + L'Z'Z L = R R'.
 //! No inverse of the covariance matrix appears, so a variance of zero is harmless. The matrices
 //! are tiny and many, so each step of their Cholesky factoring runs over a whole row of groups.
 
-use crate::math::{add_scaled, log_product, triangle};
+use crate::math::{add_scaled, log_product, row_mut, triangle};
+use crate::state::Covariance;
 use ndarray::Array2;
 
 #[derive(Debug, Clone, Default)]
 pub struct Collapsed {
     effects: usize,
     groups: usize,
-    /// The lower triangle of L.
-    root: Vec<f64>,
+    /// The lower triangle of each class's L.
+    roots: Vec<Vec<f64>>,
     /// The lower triangle of R with its diagonal inverted, each entry a row of groups.
     factor: Vec<f64>,
     spare: Vec<f64>,
 }
 
-fn subtract_products(target: &mut [f64], left: &[f64], right: &[f64]) {
+pub fn subtract_products(target: &mut [f64], left: &[f64], right: &[f64]) {
     for ((target, left), right) in target.iter_mut().zip(left).zip(right) {
         *target -= left * right;
     }
@@ -28,23 +29,40 @@ fn multiply(target: &mut [f64], factors: &[f64]) {
     target.iter_mut().zip(factors).for_each(|(target, factor)| *target *= factor);
 }
 
+/// Adds `source` times an entry of each group's L.
+fn add_root(roots: &[Vec<f64>], class: &[u32], entry: usize, source: &[f64], target: &mut [f64]) {
+    match roots {
+        [root] if root[entry] == 0.0 => {}
+        [root] => add_scaled(target, root[entry], source),
+        _ => {
+            let weights: Vec<f64> = roots.iter().map(|root| root[entry]).collect();
+            for ((target, source), &class) in target.iter_mut().zip(source).zip(class) {
+                *target += weights[class as usize] * source;
+            }
+        }
+    }
+}
+
 impl Collapsed {
     fn entry(&self, row: usize, column: usize) -> &[f64] {
         &self.factor[triangle(row, column) * self.groups..][..self.groups]
     }
 
-    /// Factors every group's precision, for the covariance `covariance / unit^2`. Returns the
-    /// log-likelihood's determinant term, minus the sum of log |R|.
-    pub fn factor(
+    /// Factors every group's precision, where `products(row, column)` gives the lower triangle of
+    /// each Z'Z. Returns the log-likelihood's determinant term, minus the sum of log |R|.
+    pub fn factor<'a>(
         &mut self,
-        products: &Array2<f64>,
-        covariance: &super::Covariance,
-        unit: f64,
+        products: impl Fn(usize, usize) -> &'a [f64],
+        covariances: &[Covariance],
+        class: &[u32],
     ) -> f64 {
-        let (effects, groups) = (covariance.size, products.ncols());
+        let (effects, groups) = (covariances[0].size, class.len());
         (self.effects, self.groups) = (effects, groups);
-        covariance.root(&mut self.root);
-        self.root.iter_mut().for_each(|entry| *entry /= unit);
+        self.roots.resize(covariances.len(), Vec::new());
+        covariances
+            .iter()
+            .zip(&mut self.roots)
+            .for_each(|(covariance, root)| covariance.root(root));
         self.factor.resize(triangle(effects, 0) * groups, 0.0);
         self.spare.resize(effects * groups, 0.0);
         let mut log_determinant = 0.0;
@@ -52,11 +70,13 @@ impl Collapsed {
             // One column of Z'Z L, and from it one row of the precision.
             self.spare.fill(0.0);
             for (k, spare) in self.spare.chunks_exact_mut(groups).enumerate() {
-                for m in (row..effects).filter(|&m| self.root[triangle(m, row)] != 0.0) {
-                    add_scaled(
+                for m in row..effects {
+                    add_root(
+                        &self.roots,
+                        class,
+                        triangle(m, row),
+                        products(k.max(m), k.min(m)),
                         spare,
-                        self.root[triangle(m, row)],
-                        crate::math::row(products, triangle(k.max(m), k.min(m))),
                     );
                 }
             }
@@ -65,11 +85,13 @@ impl Collapsed {
                 let (target, known) =
                     (&mut rest[..groups], |i, j| &done[triangle(i, j) * groups..][..groups]);
                 target.fill(f64::from(u8::from(row == column)));
-                for k in (column..effects).filter(|&k| self.root[triangle(k, column)] != 0.0) {
-                    add_scaled(
-                        target,
-                        self.root[triangle(k, column)],
+                for k in column..effects {
+                    add_root(
+                        &self.roots,
+                        class,
+                        triangle(k, column),
                         &self.spare[k * groups..][..groups],
+                        target,
                     );
                 }
                 for k in 0..column {
@@ -88,13 +110,18 @@ impl Collapsed {
     }
 
     /// Writes R^-1 L' c for every group, where `products(k)` gives entry k of each group's c.
-    pub fn whiten<'a>(&self, products: impl Fn(usize) -> &'a [f64], out: &mut [f64]) {
+    pub fn whiten<'a>(
+        &self,
+        products: impl Fn(usize) -> &'a [f64],
+        class: &[u32],
+        out: &mut [f64],
+    ) {
         for row in 0..self.effects {
             let (done, rest) = out.split_at_mut(row * self.groups);
             let target = &mut rest[..self.groups];
             target.fill(0.0);
-            for k in (row..self.effects).filter(|&k| self.root[triangle(k, row)] != 0.0) {
-                add_scaled(target, self.root[triangle(k, row)], products(k));
+            for k in row..self.effects {
+                add_root(&self.roots, class, triangle(k, row), products(k), target);
             }
             for (k, known) in done.chunks_exact(self.groups).enumerate() {
                 subtract_products(target, self.entry(row, k), known);
@@ -104,7 +131,7 @@ impl Collapsed {
     }
 
     /// Writes the effects L R'^-1 w for every group's w, and leaves `whitened` changed.
-    pub fn colour(&self, whitened: &mut [f64], effects: &mut Array2<f64>) {
+    pub fn colour(&self, whitened: &mut [f64], class: &[u32], effects: &mut Array2<f64>) {
         effects.fill(0.0);
         for row in (0..self.effects).rev() {
             let (rest, done) = whitened.split_at_mut((row + 1) * self.groups);
@@ -114,7 +141,7 @@ impl Collapsed {
             }
             multiply(target, self.entry(row, row));
             for k in row..self.effects {
-                add_scaled(crate::math::row_mut(effects, k), self.root[triangle(k, row)], target);
+                add_root(&self.roots, class, triangle(k, row), target, row_mut(effects, k));
             }
         }
     }

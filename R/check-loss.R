@@ -1,0 +1,80 @@
+#' Expected squared distance between the data and a replicate
+#'
+#' The criterion E\[L^2\] of Fox (2001, equations 4.18 to 4.22); smaller is better. Each observed
+#' outcome is compared with a replicate given its predictors and group effects, and each test's sum
+#' scores with replicates given the traits. An item scores 0, 1, ... by category; observed outcomes,
+#' true scores and continuous items are in their own units. To compare an item response model with
+#' a true-score model, give the latter the sum scores as they are.
+#'
+#' @param fit A fit from [mlirt()] or [estmlirt()].
+#' @param draws The number of replicates.
+#' @inheritParams mlirt
+#' @return A data frame with a row for each outcome and test, and a last row `"total"`: the
+#'   posterior mean `estimate` and the `sd` of the sum of squares, and `per_person`, that mean
+#'   divided by the number of persons. Traits with the same items share a row.
+#' @references Fox, J.-P. (2001). *Multilevel IRT: A Bayesian Perspective on Estimating Parameters
+#'   and Testing Statistical Hypotheses*. Doctoral thesis, University of Twente.
+#' @examples
+#' study <- simmlirtdata(N = 300, K = 8, C = 1, nll = 300, S = c(0, 0, 0, 0), seed = 1)
+#' pupils <- data.frame(study$Y, grade = study$truth$theta + rnorm(300))
+#' fit <- mlirt(grade ~ iq, pupils, list(iq = items(colnames(study$Y))), seed = 1)
+#' predictive_loss(fit)
+#' @export
+predictive_loss <- function(fit, draws = 200, threads = NULL) {
+  check_given("fit")
+  fit <- as_fit(fit)
+  draws <- check_count(draws, "draws", 2)
+  tests <- distinct_tests(fit$spec)
+  losses <- with_fixed_seed(fit$settings$seed, for_states(fit, draws, function(state) {
+    c(outcome_losses(fit$spec, state), vapply(tests, test_loss, 1, fit$spec, state))
+  }, check_threads(threads)))
+  losses <- do.call(rbind, losses)
+  losses <- cbind(losses, total = rowSums(losses))
+  data.frame(
+    part = colnames(losses), estimate = colMeans(losses), sd = column_sds(losses),
+    per_person = colMeans(losses) / nobs(fit), row.names = NULL
+  )
+}
+
+# Each set of items that measures a trait, named by its traits.
+distinct_tests <- function(spec) {
+  tests <- lapply(variables_of_kind(spec, "latent"), function(trait) {
+    level <- level_of_test(spec, trait)
+    list(level = level, items = items_of_trait(spec$levels[[level]], trait))
+  })
+  names <- vapply(split(trait_names(spec), match(tests, unique(tests))), paste, "", collapse = ", ")
+  stats::setNames(unique(tests), names)
+}
+
+# For each observed outcome, its `residuals` and their covariance matrices by class.
+observed_outcomes <- function(spec) {
+  lapply(variables_of_kind(spec, "observed"), function(variable) {
+    index <- Position(function(equation) variable %in% equation$outcomes, spec$equations)
+    list(
+      variable = spec$variables[[variable]], equation = index,
+      position = match(variable, spec$equations[[index]]$outcomes)
+    )
+  })
+}
+
+outcome_losses <- function(spec, state) {
+  unlist(lapply(observed_outcomes(spec), function(outcome) {
+    k <- outcome$position
+    residuals <- equation_residuals(spec, outcome$equation, state)[, k]
+    sds <- vapply(state$residual[[outcome$equation]], function(class) sqrt(class[k, k]), 1)
+    replicate <- stats::rnorm(length(residuals), sd = sds[spec$equations[[outcome$equation]]$class])
+    loss <- sum((residuals - replicate)^2) / outcome$variable$metric[["unit"]]^2
+    stats::setNames(loss, outcome$variable$name)
+  }))
+}
+
+test_loss <- function(test, spec, state) {
+  level <- spec$levels[[test$level]]
+  all <- responses_at(spec, test$level, state)
+  distance <- numeric(level$units)
+  for (k in test$items) {
+    at <- all[[k]]
+    distance[at$unit] <- distance[at$unit] + (at$score - draw_responses(at)) * level$items[[k]]$standardised[2]
+  }
+  sum(distance^2)
+}

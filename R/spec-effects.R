@@ -1,0 +1,199 @@
+# The terms that `effects` and `testlets` add to each response.
+
+add_item_side <- function(spec, latent, frame) {
+  tests <- lapply(seq_along(latent), test_of_trait, spec = spec, latent = latent)
+  for (test in tests) {
+    if (!is.null(test$measure$difficulty)) spec <- add_difficulty(spec, test)
+  }
+  for (test in tests) {
+    if (!is.null(test$measure$effects)) spec <- add_effects(spec, test, frame)
+  }
+  for (level in seq_along(spec$levels)) {
+    spec <- add_testlets(spec, Filter(function(test) test$level == level, tests))
+    if (length(spec$levels[[level]]$terms)) check_item_side(spec, level)
+  }
+  spec
+}
+
+# A trait's fitted items: their `level`, their positions there, and their rows of `item_data`.
+test_of_trait <- function(variable, spec, latent) {
+  level <- level_of_test(spec, variable)
+  items <- items_of_trait(spec$levels[[level]], variable)
+  measure <- latent[[variable]]
+  rows <- match(pluck(spec$levels[[level]]$items[items], "name", ""), measure$columns)
+  data <- keep_rows(measure$item_data, rows)
+  data$item <- factor(data$item, measure$columns[sort(rows)])
+  list(
+    trait = names(latent)[variable], variable = variable, measure = measure, level = level,
+    items = items, data = data, testlets = measure$testlets[rows]
+  )
+}
+
+# The parsed `effects` of a trait, with only the symbols that are the persons'.
+persons_in_effects <- function(measure, table, traits) {
+  if (is.null(measure$effects)) {
+    return(list())
+  }
+  parsed <- parse_terms(measure$effects)
+  symbols <- predictors_of(parsed)
+  of_items <- symbols %in% names(measure$item_data)
+  twice <- setdiff(intersect(symbols[of_items], table$names), "item")
+  if (length(twice)) {
+    abort("`effects` uses ", quoted(twice), ", which both `data` and `item_data` have. Rename one.")
+  }
+  if (any(symbols[!of_items] %in% traits)) {
+    abort("`effects` cannot use a trait. List the items in that trait's items() instead.")
+  }
+  list(replace(parsed, "symbols", list(parsed$symbols[!of_items])))
+}
+
+# The columns of `item_data` that a formula uses.
+item_covariates <- function(test, parsed) {
+  used <- intersect(predictors_of(parsed), names(test$data))
+  columns <- Map(plain_column, test$data[used], used)
+  absent <- used[vapply(columns, anyNA, TRUE)]
+  if (length(absent)) abort("`item_data` must have ", quoted(absent), " for every item.")
+  keep_rows(columns, seq_along(test$items))
+}
+
+add_effects <- function(spec, test, frame) {
+  parsed <- c(parse_terms(test$measure$effects), names = test$trait)
+  level <- spec$levels[[test$level]]
+  ranges <- response_ranges(level)[test$items]
+  rows <- unlist(ranges)
+  item <- rep(seq_along(ranges), lengths(ranges))
+  of_units <- !as_utf8(names(frame)) %in% names(test$data) & names(frame) %in% parsed$symbols
+  responses <- list(
+    frame = keep_rows(c(
+      keep_rows(item_covariates(test, parsed), item),
+      keep_rows(frame_of_level(frame[of_units], level, parsed), level$unit[rows])
+    ), seq_along(rows)),
+    rows = rows, item = item,
+    spread = vapply(level$items[test$items], function(item) item$standardised[2], 1)
+  )
+  side <- list(
+    owner = paste0(test$trait, ".effects"), level = test$level, variable = test$variable,
+    responses = length(rows)
+  )
+  spec <- add_fixed_effects(spec, side, parsed, responses, test)
+  for (terms in terms_by_factor(parsed$random)) {
+    name <- terms[[1]]$name
+    groups <- read_groups(terms[[1]]$parts, name, responses$frame, parsed$environment, "response")
+    group <- replace(integer(length(level$unit)), rows, groups$group)
+    seen <- character()
+    for (term in terms) {
+      design <- response_columns(formula_terms(term$columns, parsed$environment), responses)
+      if (!length(design$names)) abort("A random term of `", name, "` has no effects.")
+      if (term$correlated) check_limit(length(design$names), "random effects")
+      seen <- check_effect_names(c(seen, design$names), name)
+      spec <- add_random_side(add_notes(spec, design$notes), c(
+        side, design[c("names", "units")], groups[c("labels", "shown")],
+        list(kind = "T", name = name, correlated = term$correlated)
+      ), design$columns, group)
+    }
+  }
+  spec
+}
+
+# The difficulties are the intercept and the main effects of the items. They are put in the formula
+# so that factors beside them get contrasts, and then left out.
+add_fixed_effects <- function(spec, side, parsed, responses, test) {
+  given <- term_parts(formula_terms(parsed$fixed, parsed$environment))
+  is_of_items <- function(part) all(symbols_of(list(part)) %in% names(test$data))
+  margins <- Filter(length, lapply(given, Filter, f = is_of_items))
+  all <- lapply(c(margins, given), join_terms, operator = ":")
+  terms <- formula_terms(join_terms("+", c(1, all)), parsed$environment)
+  wanted <- vapply(term_parts(terms), function(parts) {
+    any(vapply(given, setequal, TRUE, parts)) && !identical(parts, list(quote(item)))
+  }, TRUE)
+  if (!any(wanted)) {
+    return(spec)
+  }
+  design <- response_columns(terms, responses, which(wanted))
+  check_limit(length(design$names), "fixed effects")
+  side <- c(side, list(names = design$names, coding = diag(design$units, length(design$units))))
+  spec <- add_fixed_side(add_notes(spec, design$notes), side, design$columns)
+  for (term in unique(utils::tail(spec$sides, 1)[[1]]$term)) {
+    spec$levels[[test$level]] <- centre_within_items(spec$levels[[test$level]], term, spec, test)
+  }
+  spec
+}
+
+# The model matrix over the responses, made an item at a time, without the columns that are all
+# zero. A coefficient times its entry of `units` is in the user's units.
+response_columns <- function(terms, responses, wanted = NULL) {
+  covariates <- term_covariates(terms, responses$frame)
+  if (length(covariates)) check_width(terms, covariates, "item-side columns")
+  parts <- lapply(split(seq_along(responses$item), responses$item), function(own) {
+    block <- stats::model.matrix(terms, covariates[own, , drop = FALSE])
+    if (!is.null(wanted)) block <- block[, attr(block, "assign") %in% wanted, drop = FALSE]
+    at <- which(block != 0, arr.ind = TRUE, useNames = FALSE)
+    list(row = own[at[, 1]], column = at[, 2], value = block[at], names = colnames(block))
+  })
+  entry <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
+  by_column <- split(seq_along(entry("column")), entry("column"))
+  count <- length(responses$item)
+  row <- entry("row")
+  value <- entry("value")
+  columns <- lapply(unname(by_column), function(own) {
+    per_response <- 1 / responses$spread[responses$item[row[own]]]
+    spread <- column_spread(c(value[own], numeric(count - length(own))))
+    unit <- 1 / (mean(per_response) * if (spread > 0) spread else abs(value[own[1]]))
+    list(rows = responses$rows[row[own]], values = value[own] * per_response * unit, unit = unit)
+  })
+  names <- as_typed(parts[[1]]$names[as.integer(names(by_column))])
+  list(
+    columns = columns, names = replace(names, names == "(Intercept)", "1"),
+    units = pluck(columns, "unit", 1), notes = text_note(covariates)
+  )
+}
+
+# Centres a fixed term within each item that has only one of its coefficients and a difficulty free
+# to take up the mean. The two then hardly depend on each other.
+centre_within_items <- function(level, term, spec, test) {
+  slice <- level$terms[[term]]$slices[[1]]
+  ranges <- response_ranges(level)
+  for (k in setdiff(test$items, explained_items(spec, test$level))) {
+    own <- ranges[[k]]
+    coefficient <- setdiff(slice$coefficient[own], 0L)
+    if (length(coefficient) == 1 && has_free_difficulty(level$items[[k]])) {
+      middle <- mean(slice$value[own])
+      slice$coefficient[own] <- coefficient
+      slice$value[own] <- slice$value[own] - middle
+      level$items[[k]] <- add_reported(level$items[[k]], term, coefficient, middle)
+    }
+  }
+  level$terms[[term]]$slices[[1]] <- slice
+  level
+}
+
+add_testlets <- function(spec, tests) {
+  item <- unlist(lapply(tests, `[[`, "items"))
+  label <- unlist(lapply(tests, `[[`, "testlets"))
+  members <- lapply(split(item, factor(label, unique(stats::na.omit(label)))), unique)
+  if (!length(members)) {
+    return(spec)
+  }
+  level <- spec$levels[[tests[[1]]$level]]
+  for (test in tests) {
+    whole <- names(members)[vapply(members, setequal, TRUE, test$items)]
+    if (length(whole)) {
+      abort("The testlet ", quoted(whole), " cannot be told apart from `", test$trait, "`, which has the same items.")
+    }
+  }
+  spec <- add_notes(spec, items_note("Testlets left out, having one item", names(members)[lengths(members) == 1]))
+  members <- members[lengths(members) > 1]
+  if (!length(members)) {
+    return(spec)
+  }
+  ranges <- response_ranges(level)
+  per_response <- 1 / vapply(level$items, function(item) item$standardised[2], 1)
+  units <- vapply(members, function(own) 1 / mean(per_response[own]), 1)
+  columns <- Map(function(own, unit) column_by_item(ranges[own], per_response[own] * unit), members, units)
+  add_random_side(spec, list(
+    owner = "testlet", kind = "testlet", name = "testlet", level = tests[[1]]$level,
+    names = names(members), units = unname(units), correlated = FALSE,
+    labels = level$labels %||% spec$row_names[spec$rows] %||% spec$rows,
+    shown = level$shown %||% seq_len(level$units), responses = length(level$unit)
+  ), unname(columns), level$unit)
+}

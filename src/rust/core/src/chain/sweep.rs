@@ -1,0 +1,82 @@
+//! The order in which a sweep updates a state, and what those updates learn in warm-up.
+
+use crate::math::random::Random;
+use crate::model::{Level, Model};
+use crate::state::State;
+use crate::update::{
+    update_borrowed_traits, update_equation, update_items, update_populations, update_terms,
+    update_traits, EquationWork, ItemTuning, MoveTuning, Sweep, TraitTuning, VarianceTuning,
+    Workspace,
+};
+use crate::Result;
+
+#[derive(Debug, Clone)]
+pub struct LevelTuning {
+    pub traits: TraitTuning,
+    pub items: ItemTuning,
+    pub moves: MoveTuning,
+}
+
+/// The updates of one chain, with their tuning and their work space.
+#[derive(Debug, Clone)]
+pub struct Updates {
+    pub levels: Vec<LevelTuning>,
+    pub equations: Vec<VarianceTuning>,
+    level_work: Vec<Workspace>,
+    equation_work: Vec<EquationWork>,
+}
+
+impl Updates {
+    pub fn new(model: &Model) -> Self {
+        let tuning = |level: &Level| LevelTuning {
+            traits: TraitTuning::new(level),
+            items: ItemTuning::new(&level.items),
+            moves: MoveTuning::new(model, level),
+        };
+        Self {
+            levels: model.levels.iter().map(tuning).collect(),
+            equations: model.equations.iter().map(VarianceTuning::new).collect(),
+            level_work: (0..model.levels.len()).map(|level| Workspace::new(model, level)).collect(),
+            equation_work: model.equations.iter().map(EquationWork::new).collect(),
+        }
+    }
+
+    /// One sweep. Returns the log-likelihood of the responses, given everything else, at its end.
+    /// With a `curvature_weight`, the items' curvature is measured on the way.
+    pub fn sweep(
+        &mut self,
+        sweep: Sweep,
+        state: &mut State,
+        curvature_weight: Option<f64>,
+    ) -> Result<f64> {
+        let (model, mut log_likelihood) = (sweep.model, 0.0);
+        let random = &mut sweep.stream.child(model.levels.len()).open();
+        let levels = self.level_work.iter_mut().zip(&mut self.levels);
+        for (work, tuning) in levels.filter(|(work, _)| !model.levels[work.level].traits.is_empty())
+        {
+            let sweep = Sweep { stream: sweep.stream.child(work.level), ..sweep };
+            work.read(model, state);
+            update_terms(sweep, state, work, random);
+            update_borrowed_traits(sweep, state, work, random);
+            let sums = update_traits(sweep, state, work, &mut tuning.traits);
+            update_items(sweep, state, work, &mut tuning.items, (&sums, curvature_weight), random);
+            tuning.moves.run(sweep, state, work, random);
+            update_populations(model, state, work.level, random);
+            log_likelihood += work.log_likelihood(model);
+        }
+        self.update_equations(sweep, state, random)?;
+        Ok(log_likelihood)
+    }
+
+    pub fn update_equations(
+        &mut self,
+        sweep: Sweep,
+        state: &mut State,
+        random: &mut Random,
+    ) -> Result<()> {
+        let mut all = self.equation_work.iter_mut().zip(&mut self.equations).enumerate();
+        all.try_for_each(|(index, (work, tuning))| {
+            update_equation(sweep, state, index, work, tuning, random)
+        })
+    }
+}

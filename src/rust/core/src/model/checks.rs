@@ -1,0 +1,200 @@
+//! The checks of a specification, after which no index in it can be out of range.
+
+use super::specification::*;
+use crate::error::{require, Result};
+
+fn all_below(indices: &[u32], count: usize, limit: usize) -> bool {
+    indices.len() == count && indices.iter().all(|&index| (index as usize) < limit)
+}
+
+fn increasing<T: Ord>(values: &[T]) -> bool {
+    values.windows(2).all(|pair| pair[0] < pair[1])
+}
+
+fn moderate(values: &[f32], count: usize) -> bool {
+    values.len() == count && values.iter().all(|x| x.abs() < 1e15)
+}
+
+impl Specification {
+    pub(super) fn check(&self) -> Result<()> {
+        let sizes = 2..=i32::MAX as usize;
+        require(
+            self.levels.iter().all(|level| sizes.contains(&level.units)),
+            "a level needs two units",
+        )?;
+        self.variables.iter().try_for_each(|variable| self.check_variable(variable))?;
+        (0..self.levels.len()).try_for_each(|level| self.check_level(level))?;
+        let mut defined = vec![false; self.variables.len()];
+        for equation in &self.equations {
+            self.check_equation(equation, &defined)?;
+            for &outcome in &equation.outcomes {
+                require(
+                    !std::mem::replace(&mut defined[outcome], true),
+                    "a variable has two equations",
+                )?;
+            }
+        }
+        require(
+            !defined.is_empty() && !defined.contains(&false),
+            "each variable needs an equation",
+        )?;
+        self.priors.check()
+    }
+
+    /// Whether each unit of `level` has a value of the latent `variable`.
+    fn reaches(&self, level: usize, variable: usize) -> bool {
+        self.variables.get(variable).is_some_and(|variable| {
+            !matches!(variable.values, Values::Difficulties { .. })
+                && (variable.level == level
+                    || self.levels[level].parents.iter().any(|parent| parent.0 == variable.level))
+        })
+    }
+
+    fn check_variable(&self, variable: &VariableSpecification) -> Result<()> {
+        let fits = self.levels.get(variable.level).is_some_and(|own| match &variable.values {
+            Values::Latent => true,
+            Values::Observed(values) => moderate(values, own.units),
+            Values::Difficulties { level, items } => self.levels.get(*level).is_some_and(|level| {
+                items.len() == own.units && items.iter().all(|&item| item < level.items.len())
+            }),
+        });
+        require(fits, "a variable's values do not fit its level")
+    }
+
+    fn check_level(&self, index: usize) -> Result<()> {
+        let level = &self.levels[index];
+        for (parent, units) in &level.parents {
+            let fits = |other: &LevelSpecification| all_below(units, level.units, other.units);
+            require(self.levels.get(*parent).is_some_and(fits), "a unit's parent does not exist")?;
+        }
+        let total =
+            level.items.iter().try_fold(0_usize, |sum, item| sum.checked_add(item.responses));
+        require(
+            total == Some(level.unit.len()) && total == Some(level.category.len()),
+            "the response counts do not match the responses",
+        )?;
+        let mut measured = 0;
+        for (item, own) in level.items.iter().zip(level.by_item()) {
+            check_item(item, &level.terms)?;
+            let is_trait = |&variable: &usize| {
+                self.reaches(index, variable)
+                    && matches!(self.variables[variable].values, Values::Latent)
+            };
+            require(
+                item.traits.iter().all(is_trait),
+                "an item loads on a trait that its takers lack",
+            )?;
+            let units = &level.unit[own.clone()];
+            require(
+                increasing(units) && all_below(units, units.len(), level.units),
+                "an item's takers are out of order or out of range",
+            )?;
+            require(
+                level.category[own].iter().all(|&c| usize::from(c) < item.categories),
+                "a response is outside its item's categories",
+            )?;
+            measured += if item.family == Family::Normal { item.responses } else { 0 };
+        }
+        require(
+            moderate(bytemuck::cast_slice(&level.measurements), 2 * measured)
+                && level.measurements.iter().all(|pair| pair[1] > 0.0),
+            "the normal items' values do not match their responses",
+        )?;
+        level.terms.iter().try_for_each(|term| check_term(term, level.unit.len()))
+    }
+
+    fn check_equation(&self, equation: &EquationSpecification, defined: &[bool]) -> Result<()> {
+        let level_of =
+            |&outcome: &usize| self.variables.get(outcome).map(|variable| variable.level);
+        let level = equation.outcomes.first().and_then(level_of);
+        require(
+            level.is_some() && equation.outcomes.iter().all(|outcome| level_of(outcome) == level),
+            "an equation needs outcomes of one level",
+        )?;
+        let level = level.unwrap_or(0);
+        let units = self.levels[level].units;
+        require(all_below(&equation.class, units, units), "each unit needs a residual class")?;
+        for column in equation.fixed.iter().chain(equation.factors.iter().flat_map(|f| &f.columns))
+        {
+            require(moderate(&column.values, units), "a column has a missing or huge value")?;
+            require(
+                column
+                    .latent
+                    .iter()
+                    .all(|&variable| self.reaches(level, variable) && defined[variable]),
+                "a predictor is not defined before its outcome",
+            )?;
+            // The product of two traits that are drawn together would not have a normal conditional.
+            let mut levels: Vec<_> = column.latent.iter().map(level_of).collect();
+            levels.sort_unstable();
+            require(increasing(&levels), "a column multiplies two variables of one level")?;
+        }
+        equation.factors.iter().try_for_each(|factor| check_factor(factor, units, defined.len()))
+    }
+}
+
+fn check_item(item: &ItemSpecification, terms: &[TermSpecification]) -> Result<()> {
+    let allowed = if matches!(item.family, Family::Graded(_)) { 2..=256 } else { 2..=2 };
+    require(allowed.contains(&item.categories), "an item has the wrong number of categories")?;
+    let (loadings, end) = (item.traits.len(), item.traits.len() + item.categories - 1);
+    require(
+        loadings > 0
+            && increasing(&item.traits)
+            && item.fixed.len() == end + usize::from(item.family.has_extra()),
+        "an item's parameters do not match its traits and family",
+    )?;
+    let held: Vec<f64> = item.fixed[loadings..end].iter().flatten().copied().collect();
+    let extra_fits = item.fixed.get(end).copied().flatten().map_or(true, |value| {
+        if item.family == Family::Normal {
+            value > 0.0
+        } else {
+            (0.0..1.0).contains(&value)
+        }
+    });
+    require(
+        item.fixed.iter().flatten().all(|x| x.abs() < 1e5)
+            && extra_fits
+            && (held.is_empty() || (held.len() == item.categories - 1 && !item.centred))
+            && held.windows(2).all(|pair| pair[0] < pair[1]),
+        "an item's fixed values are not valid",
+    )?;
+    let exists = |&(term, coefficient, _): &(usize, usize, f64)| {
+        terms.get(term).is_some_and(|term| coefficient < term.units.saturating_mul(term.width))
+    };
+    require(item.reported_terms.iter().all(exists), "an item reports a term that does not exist")
+}
+
+fn check_term(term: &TermSpecification, responses: usize) -> Result<()> {
+    let count = term.units.saturating_mul(term.width);
+    let fits = |slice: &SliceSpecification| {
+        slice.coefficient.len() == responses
+            && slice.coefficient.iter().all(|&index| index == NONE || (index as usize) < count)
+            && moderate(&slice.value, responses)
+    };
+    require(
+        (1..i32::MAX as usize).contains(&count)
+            && if term.class.is_empty() {
+                term.width == 1
+            } else {
+                all_below(&term.class, term.units, term.units)
+            }
+            && term.slices.iter().all(fits),
+        "a term does not match the responses",
+    )
+}
+
+fn check_factor(factor: &FactorSpecification, units: usize, variables: usize) -> Result<()> {
+    let (size, groups) = (factor.columns.len(), factor.class.len());
+    require(
+        all_below(&factor.group, units, groups) && all_below(&factor.class, groups, groups),
+        "each unit needs a group that exists",
+    )?;
+    require(
+        size > 0
+            && factor.coding.dim() == (size, size)
+            && factor.blocks.iter().all(|block| (1..=size).contains(block))
+            && factor.blocks.iter().sum::<usize>() == size
+            && factor.margins.iter().all(|m| m[0] < variables && m[1] < size && m[2] < size),
+        "the blocks or the coding do not match the random effects",
+    )
+}

@@ -1,0 +1,154 @@
+//! A chain of nested grouping factors, whose effects are integrated out together, and the
+//! cross-products that this needs.
+
+use super::{Column, Equation, Factor, NONE};
+use crate::math::{dot, triangle};
+use rayon::prelude::*;
+use std::collections::HashMap;
+
+/// A cell holds the units that share a finest group and a residual class.
+#[derive(Debug)]
+pub struct Hierarchy {
+    /// Positions in [`Equation::factors`], the finest first.
+    pub factors: Vec<usize>,
+    /// For each factor but the last, each group's group in the next.
+    pub parents: Vec<Vec<u32>>,
+    /// The finest group and the class of each cell. With one class, the cells are those groups.
+    pub cells: Vec<[u32; 2]>,
+    cell: Vec<u32>,
+    /// How many of [`Self::columns`] are random.
+    pub random: usize,
+    /// Right for the columns that never change.
+    pub products: Products,
+}
+
+/// Products of the random columns, the fixed columns and the outcomes, numbered in that order.
+#[derive(Debug, Clone, Default)]
+pub struct Products {
+    /// By [`triangle`]: the sum in each cell if either column is random, and else in each class.
+    sums: Vec<Vec<f64>>,
+}
+
+impl Products {
+    pub fn of(&self, first: usize, second: usize) -> &[f64] {
+        &self.sums[triangle(first.max(second), first.min(second))]
+    }
+}
+
+/// The group of `outer` that each group of `inner` lies in, if there is just one.
+fn nesting(inner: &Factor, outer: &Factor) -> Option<Vec<u32>> {
+    let mut parents = vec![NONE; inner.groups()];
+    for (&group, &parent) in inner.group.iter().zip(&outer.group) {
+        if ![NONE, parent].contains(&std::mem::replace(&mut parents[group as usize], parent)) {
+            return None;
+        }
+    }
+    Some(parents.into_iter().map(|parent| if parent == NONE { 0 } else { parent }).collect())
+}
+
+impl Hierarchy {
+    pub(super) fn all_of(equation: &Equation) -> Vec<Self> {
+        let factors = &equation.factors;
+        let mut finest_first: Vec<usize> = (0..factors.len()).collect();
+        finest_first.sort_by_key(|&factor| std::cmp::Reverse(factors[factor].groups()));
+        let mut chains: Vec<(Vec<usize>, Vec<Vec<u32>>)> = Vec::new();
+        for factor in finest_first {
+            let mut fits = chains.iter_mut().filter_map(|chain| {
+                nesting(&factors[*chain.0.last()?], &factors[factor])
+                    .map(|parents| (chain, parents))
+            });
+            if let Some((chain, parents)) = fits.next() {
+                chain.0.push(factor);
+                chain.1.push(parents);
+            } else {
+                chains.push((vec![factor], Vec::new()));
+            }
+        }
+        chains.resize(chains.len().max(1), Default::default());
+        chains.into_iter().map(|(factors, parents)| Self::new(equation, factors, parents)).collect()
+    }
+
+    fn new(equation: &Equation, factors: Vec<usize>, parents: Vec<Vec<u32>>) -> Self {
+        let (mut cells, mut cell) = (Vec::new(), Vec::new());
+        match factors.first().map(|&finest| &equation.factors[finest]) {
+            Some(finest) if equation.class_sizes.len() == 1 => {
+                cells.extend((0..finest.groups() as u32).map(|group| [group, 0]));
+                cell.clone_from(&finest.group);
+            }
+            Some(finest) => {
+                let mut known = HashMap::new();
+                for (&group, &class) in finest.group.iter().zip(&equation.class) {
+                    cell.push(*known.entry([group, class]).or_insert_with(|| {
+                        cells.push([group, class]);
+                        cells.len() as u32 - 1
+                    }));
+                }
+            }
+            None => {}
+        }
+        let random = factors.iter().map(|&factor| equation.factors[factor].columns.len()).sum();
+        let mut hierarchy =
+            Self { factors, parents, cells, cell, random, products: Products::default() };
+        let columns: Vec<&[f32]> =
+            hierarchy.columns(equation).map(|column| &column.values[..]).collect();
+        let mut products = Products {
+            sums: vec![Vec::new(); triangle(columns.len() + equation.outcomes.len(), 0)],
+        };
+        hierarchy.multiply(equation, &columns, |_| true, false, &mut products);
+        hierarchy.products = products;
+        hierarchy
+    }
+
+    /// The random columns of its factors, and then the fixed columns.
+    pub fn columns<'a>(&'a self, equation: &'a Equation) -> impl Iterator<Item = &'a Column> {
+        self.factors
+            .iter()
+            .flat_map(|&factor| &equation.factors[factor].columns)
+            .chain(&equation.fixed)
+    }
+
+    /// Makes anew each product with a column that has `changed`, but for those of two outcomes.
+    pub fn multiply(
+        &self,
+        equation: &Equation,
+        columns: &[&[f32]],
+        changed: impl Fn(usize) -> bool,
+        parallel: bool,
+        products: &mut Products,
+    ) {
+        let outcomes = self.random + equation.fixed.len();
+        let pairs = (0..columns.len()).flat_map(|row| (0..=row).map(move |column| (row, column)));
+        let mut work: Vec<_> = (pairs.zip(&mut products.sums))
+            .filter(|&((row, column), _)| column < outcomes && (changed(row) || changed(column)))
+            .collect();
+        let run = |((row, column), sums): &mut ((usize, usize), &mut Vec<f64>)| {
+            let (left, right) =
+                (&columns[*row][..equation.units()], &columns[*column][..equation.units()]);
+            **sums = match (*column < self.random, equation.class_sizes.len()) {
+                (true, _) => sums_by(&self.cell, self.cells.len(), left, right),
+                (false, 1) => vec![dot(left, right)],
+                (false, classes) => sums_by(&equation.class, classes, left, right),
+            };
+        };
+        if parallel {
+            work.par_iter_mut().for_each(run);
+        } else {
+            work.iter_mut().for_each(run);
+        }
+    }
+}
+
+/// The sum of `left * right` for each index. Neighbours often share one, and each addition would
+/// wait for the last; so four distant stretches take turns.
+pub fn sums_by(index: &[u32], count: usize, left: &[f32], right: &[f32]) -> Vec<f64> {
+    let (mut sums, stretch) = (vec![0.0; count], index.len() / 4);
+    let (left, right) = (&left[..index.len()], &right[..index.len()]);
+    let mut add = |k: usize| sums[index[k] as usize] += f64::from(left[k]) * f64::from(right[k]);
+    for k in 0..stretch {
+        for turn in 0..4 {
+            add(turn * stretch + k);
+        }
+    }
+    (4 * stretch..index.len()).for_each(add);
+    sums
+}

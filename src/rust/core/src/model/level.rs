@@ -1,0 +1,102 @@
+//! A set of units with their responses, laid out for the kernels.
+
+use super::{order, Items, Layout, Responses, Specification, Term, Values};
+
+/// Units are held in the order of the layout, which puts those with the same items side by side.
+#[derive(Debug)]
+pub struct Level {
+    pub items: Items,
+    pub responses: Responses,
+    /// The input row of the unit at each position.
+    pub order: Vec<u32>,
+    pub layout: Layout,
+    pub terms: Vec<Term>,
+    /// The variables that the kernels are given: first the `own` traits that are drawn here
+    /// together, then those borrowed from the units' groups.
+    pub traits: Vec<usize>,
+    pub own: usize,
+    /// Other levels, each with the position there of every unit's parent.
+    parents: Vec<(usize, Vec<u32>)>,
+}
+
+impl Level {
+    pub(super) fn new(specification: &Specification, index: usize) -> Self {
+        let level = &specification.levels[index];
+        let borrowers = |variable: usize| {
+            let borrows = move |&(other, level): &(usize, &super::LevelSpecification)| {
+                other != specification.variables[variable].level
+                    && level.items.iter().any(|item| item.traits.contains(&variable))
+            };
+            specification.levels.iter().enumerate().filter(borrows).map(|(other, _)| other)
+        };
+        let variables = specification.variables.iter().enumerate();
+        let own = variables.clone().filter(|(k, variable)| {
+            variable.level == index
+                && matches!(variable.values, Values::Latent)
+                && borrowers(*k).count() == 0
+        });
+        let mut traits: Vec<usize> = own.map(|(k, _)| k).collect();
+        let own = traits.len();
+        traits.extend(
+            variables.map(|(k, _)| k).filter(|&k| borrowers(k).any(|other| other == index)),
+        );
+
+        let items = Items::new(level, &traits);
+        let responses = Responses::new(level, &items);
+        let order = order::by_item_set(&responses, &items);
+        let (layout, places) = Layout::new(level, &items, &responses, &order);
+        let terms =
+            level.terms.iter().map(|term| Term::new(term, level, &items, &places, &layout, &order));
+        Self {
+            terms: terms.collect(),
+            items,
+            responses,
+            order,
+            layout,
+            traits,
+            own,
+            parents: Vec::new(),
+        }
+    }
+
+    /// Fills in the parents, once every level has its order.
+    pub(super) fn link(levels: &mut [Self], specification: &Specification) {
+        for (index, given) in specification.levels.iter().enumerate() {
+            for (parent, units) in &given.parents {
+                let mut position = vec![0; levels[*parent].units()];
+                for (k, &unit) in levels[*parent].order.iter().enumerate() {
+                    position[unit as usize] = k as u32;
+                }
+                let parents =
+                    levels[index].order.iter().map(|&unit| position[units[unit as usize] as usize]);
+                let entry = (*parent, parents.collect());
+                levels[index].parents.push(entry);
+            }
+        }
+    }
+
+    pub fn units(&self) -> usize {
+        self.order.len()
+    }
+
+    pub fn packs(&self) -> usize {
+        self.layout.packs.len()
+    }
+
+    /// The position of each unit's parent at another level; `None` for this level itself.
+    pub fn parents(&self, level: usize) -> Option<&[u32]> {
+        self.parents.iter().find(|parent| parent.0 == level).map(|parent| &parent.1[..])
+    }
+
+    /// Values in the input's order, put in the layout's.
+    pub fn arrange<T: Copy>(&self, values: &[T]) -> Vec<T> {
+        self.order.iter().map(|&unit| values[unit as usize]).collect()
+    }
+
+    /// Values in the layout's order, put in the input's.
+    pub fn in_input_order(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
+        let mut result = vec![0.0; self.units()];
+        self.order.iter().zip(values).for_each(|(&unit, value)| result[unit as usize] = value);
+        result
+    }
+}

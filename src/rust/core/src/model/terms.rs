@@ -1,0 +1,154 @@
+//! Terms added to each response, laid out by row, and the directions in which they are confounded
+//! with the items and with the traits.
+
+use super::specification::{class_count, SliceSpecification};
+use super::{Items, Layout, LevelSpecification, TermSpecification, NONE};
+use crate::kernel::{Pack, LANES};
+use std::collections::BTreeMap;
+
+#[derive(Debug)]
+pub struct Term {
+    pub width: usize,
+    pub units: usize,
+    /// Zero for fixed effects.
+    pub classes: usize,
+    pub class: Vec<u32>,
+    pub slices: Vec<Slice>,
+}
+
+#[derive(Debug)]
+pub struct Slice {
+    /// By row. A lane without a coefficient has the one past the last, and the value zero.
+    pub coefficient: Vec<[u32; LANES]>,
+    pub value: Vec<Pack>,
+    /// Which of a unit's coefficients are drawn with this slice.
+    pub columns: Vec<usize>,
+    pub trades: Vec<Trade>,
+    pub clusters: Clusters,
+}
+
+/// Adding a number to these coefficients, and its multiples to these items' thresholds, leaves
+/// the likelihood alone. The coefficients are of different units.
+#[derive(Debug, Default)]
+pub struct Trade {
+    pub coefficients: Vec<usize>,
+    pub items: Vec<(usize, f64)>,
+}
+
+/// The smallest sets of a term's units and of persons that no response of the slice connects.
+#[derive(Debug)]
+pub struct Clusters {
+    pub count: usize,
+    pub of_unit: Vec<u32>,
+    /// In the layout's order.
+    pub of_person: Vec<u32>,
+}
+
+/// The connected sets of a graph, numbered as their first nodes appear.
+fn connected(nodes: usize, edges: impl Iterator<Item = (usize, usize)>) -> (usize, Vec<u32>) {
+    let mut parent: Vec<usize> = (0..nodes).collect();
+    let root = |parent: &mut [usize], mut node: usize| {
+        while parent[node] != node {
+            parent[node] = parent[parent[node]];
+            node = parent[node];
+        }
+        node
+    };
+    for (from, to) in edges {
+        let (from, to) = (root(&mut parent, from), root(&mut parent, to));
+        parent[from.max(to)] = from.min(to);
+    }
+    let (mut count, mut labels) = (0, Vec::with_capacity(nodes));
+    for node in 0..nodes {
+        let first = root(&mut parent, node);
+        labels.push(if first == node { count as u32 } else { labels[first] });
+        count += usize::from(first == node);
+    }
+    (count, labels)
+}
+
+impl Term {
+    pub(super) fn new(
+        term: &TermSpecification,
+        level: &LevelSpecification,
+        items: &Items,
+        places: &[usize],
+        layout: &Layout,
+        order: &[u32],
+    ) -> Self {
+        let slice = |given: &SliceSpecification| {
+            let mut coefficient =
+                vec![[(term.units * term.width) as u32; LANES]; layout.row_count()];
+            let mut value = vec![[0.0; LANES]; layout.row_count()];
+            let mut used = vec![false; term.width];
+            for (response, index) in entries(given) {
+                let (row, lane) = (places[response] / LANES, places[response] % LANES);
+                (coefficient[row][lane], value[row][lane]) = (index as u32, given.value[response]);
+                used[index % term.width] = true;
+            }
+            let edges = entries(given)
+                .map(|(k, index)| (index / term.width, term.units + level.unit[k] as usize));
+            let (count, labels) = connected(term.units + level.units, edges);
+            let of_person =
+                order.iter().map(|&person| labels[term.units + person as usize]).collect();
+            Slice {
+                coefficient,
+                value,
+                columns: (0..term.width).filter(|&column| used[column]).collect(),
+                trades: trades(term, given, level, items),
+                clusters: Clusters { count, of_person, of_unit: labels[..term.units].to_vec() },
+            }
+        };
+        Self {
+            width: term.width,
+            units: term.units,
+            classes: class_count(&term.class),
+            class: term.class.clone(),
+            slices: term.slices.iter().map(slice).collect(),
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.units * self.width
+    }
+}
+
+/// The responses that have a coefficient, each with that coefficient.
+fn entries(slice: &SliceSpecification) -> impl Iterator<Item = (usize, usize)> + '_ {
+    let all = slice.coefficient.iter().enumerate();
+    all.filter(|(_, &index)| index != NONE).map(|(response, &index)| (response, index as usize))
+}
+
+fn trades(
+    term: &TermSpecification,
+    slice: &SliceSpecification,
+    level: &LevelSpecification,
+    items: &Items,
+) -> Vec<Trade> {
+    let edges = level.by_item().enumerate().flat_map(|(item, own)| {
+        let indices = slice.coefficient[own].iter().filter(|&&index| index != NONE);
+        indices.map(move |&index| (item, items.count() + index as usize))
+    });
+    let (_, labels) = connected(items.count() + term.units * term.width, edges);
+    let mut sets: BTreeMap<u32, Option<Trade>> = BTreeMap::new();
+    for (item, own) in items.iter().zip(level.by_item()).filter(|(_, own)| !own.is_empty()) {
+        let values = &slice.value[own.clone()];
+        let follows = item.has_free_difficulty()
+            && !slice.coefficient[own].contains(&NONE)
+            && values.iter().all(|&value| value == values[0]);
+        let set = sets.entry(labels[item.index]).or_insert_with(|| Some(Trade::default()));
+        match set {
+            Some(trade) if follows => trade.items.push((item.index, f64::from(values[0]))),
+            _ => *set = None,
+        }
+    }
+    for (index, label) in labels[items.count()..].iter().enumerate() {
+        if let Some(Some(trade)) = sets.get_mut(label) {
+            trade.coefficients.push(index);
+        }
+    }
+    let in_one_column = |trade: &Trade| {
+        trade.coefficients.windows(2).all(|pair| pair[0] % term.width == pair[1] % term.width)
+    };
+    sets.into_values().flatten().filter(in_one_column).collect()
+}

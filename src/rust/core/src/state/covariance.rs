@@ -1,0 +1,143 @@
+//! A covariance matrix, held as SDs and partial correlations.
+
+use crate::math::triangle;
+use crate::model::CovariancePrior;
+use ndarray::Array2;
+use std::ops::Range;
+
+/// A lower triangle with the SDs on its diagonal and the canonical partial correlations below
+/// (Lewandowski, Kurowicka and Joe 2009). Any values in their ranges give a valid matrix.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Covariance {
+    pub size: usize,
+    pub values: Vec<f64>,
+}
+
+impl Covariance {
+    pub fn uncorrelated(sds: &[f64]) -> Self {
+        let mut values = vec![0.0; triangle(sds.len(), 0)];
+        for (k, &sd) in sds.iter().enumerate() {
+            values[triangle(k, k)] = sd;
+        }
+        Self { size: sds.len(), values }
+    }
+
+    /// The matrix L L', from the entries of L.
+    pub fn from_root(size: usize, root: impl Fn(usize, usize) -> f64) -> Self {
+        let mut values = Vec::new();
+        for row in 0..size {
+            let length_from =
+                |first: usize| (first..=row).map(|k| root(row, k).powi(2)).sum::<f64>().sqrt();
+            values.extend((0..row).map(|column| root(row, column) / length_from(column)));
+            values.push(length_from(0));
+        }
+        Self { size, values }
+    }
+
+    pub fn sd(&self, k: usize) -> f64 {
+        self.values[triangle(k, k)]
+    }
+
+    pub fn sd_mut(&mut self, k: usize) -> &mut f64 {
+        &mut self.values[triangle(k, k)]
+    }
+
+    /// Writes the lower triangle of L, where the covariance matrix is L L'.
+    pub fn root(&self, root: &mut Vec<f64>) {
+        root.clear();
+        for row in 0..self.size {
+            let mut left = self.sd(row);
+            for partial in &self.values[triangle(row, 0)..triangle(row, row)] {
+                root.push(left * partial);
+                left *= (1.0 - partial * partial).sqrt();
+            }
+            root.push(left);
+        }
+    }
+
+    /// The lower triangle of the covariance matrix.
+    pub fn matrix(&self) -> Vec<f64> {
+        let mut root = Vec::new();
+        self.root(&mut root);
+        let entry = |row: usize, column: usize| {
+            (0..=column).map(|k| root[triangle(row, k)] * root[triangle(column, k)]).sum()
+        };
+        (0..self.size).flat_map(|row| (0..=row).map(move |column| entry(row, column))).collect()
+    }
+
+    /// The lower triangle of the inverse of L.
+    fn inverse_root(&self) -> Vec<f64> {
+        let mut root = Vec::with_capacity(self.values.len());
+        self.root(&mut root);
+        // In place: an entry needs only the rows above it, and its own row from its column on.
+        for row in 0..self.size {
+            let inverse = 1.0 / root[triangle(row, row)];
+            for column in 0..row {
+                let known: f64 =
+                    (column..row).map(|k| root[triangle(row, k)] * root[triangle(k, column)]).sum();
+                root[triangle(row, column)] = -known * inverse;
+            }
+            root[triangle(row, row)] = inverse;
+        }
+        root
+    }
+
+    pub fn inverse(&self) -> Array2<f64> {
+        let root = self.inverse_root();
+        Array2::from_shape_fn((self.size, self.size), |(i, j)| {
+            (i.max(j)..self.size).map(|k| root[triangle(k, i)] * root[triangle(k, j)]).sum()
+        })
+    }
+
+    /// The normal log-likelihood of `count` vectors, from the lower triangle of their products.
+    pub fn log_likelihood(&self, count: f64, products: &[f64]) -> f64 {
+        let (root, mut total) = (self.inverse_root(), 0.0);
+        for row in 0..self.size {
+            let own = &root[triangle(row, 0)..=triangle(row, row)];
+            total += count * own[row].ln();
+            for (i, left) in own.iter().enumerate() {
+                let before: f64 = (0..i).map(|j| own[j] * products[triangle(i, j)]).sum();
+                total -= left * (before + 0.5 * left * products[triangle(i, i)]);
+            }
+        }
+        total
+    }
+
+    /// The log prior density of these values, for a matrix with these blocks of nonzero entries.
+    pub fn log_prior(&self, prior: &CovariancePrior, blocks: &[Range<usize>]) -> f64 {
+        match *prior {
+            CovariancePrior::Separate { sd, lkj } => {
+                (0..self.size).map(|k| sd.log_density(self.sd(k))).sum::<f64>()
+                    + blocks.iter().map(|block| self.log_lkj(block, lkj)).sum::<f64>()
+            }
+            CovariancePrior::InverseWishart { extra_df, scale } => {
+                let root = self.inverse_root();
+                let block_density = |block: &Range<usize>| {
+                    let size = block.len() as f64;
+                    // The second term and the LKJ density are the Jacobian.
+                    let of_row = |k: usize| {
+                        (2.0 * size + extra_df + 1.0) * root[triangle(k, k)].ln()
+                            + size * self.sd(k).ln()
+                    };
+                    block.clone().map(of_row).sum::<f64>() + self.log_lkj(block, 1.0)
+                };
+                blocks.iter().map(block_density).sum::<f64>()
+                    - 0.5 * scale * root.iter().map(|x| x * x).sum::<f64>()
+            }
+        }
+    }
+
+    /// The LKJ density of a block's correlations, as a density of its partial correlations.
+    pub fn log_lkj(&self, block: &Range<usize>, shape: f64) -> f64 {
+        let mut density = 0.0;
+        for row in block.clone() {
+            for column in block.start..row {
+                let power = shape - 1.0 + 0.5 * (block.end - 2 - column) as f64;
+                if power != 0.0 {
+                    density += power * (1.0 - self.values[triangle(row, column)].powi(2)).ln();
+                }
+            }
+        }
+        density
+    }
+}

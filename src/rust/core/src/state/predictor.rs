@@ -1,0 +1,146 @@
+//! What an equation predicts for a range of its units.
+
+use super::{Regression, State};
+use crate::math::row;
+use crate::model::{Column, Equation, Model};
+use std::borrow::Cow;
+use std::ops::Range;
+
+/// Units are taken in chunks of this many, which stay in the cache and spread over threads.
+pub const CHUNK: usize = 2048;
+
+pub fn chunks(units: usize) -> Vec<Range<usize>> {
+    (0..units).step_by(CHUNK).map(|first| first..units.min(first + CHUNK)).collect()
+}
+
+#[derive(Clone, Copy)]
+pub struct Predictor<'a> {
+    model: &'a Model,
+    state: &'a State,
+    pub equation: &'a Equation,
+    pub regression: &'a Regression,
+    /// If set, the derivative in this variable takes the place of each column.
+    slope_in: Option<usize>,
+}
+
+impl<'a> Predictor<'a> {
+    pub fn new(model: &'a Model, state: &'a State, index: usize) -> Self {
+        Self {
+            model,
+            state,
+            equation: &model.equations[index],
+            regression: &state.regressions[index],
+            slope_in: None,
+        }
+    }
+
+    /// The predictor whose means are the derivatives of these in a variable.
+    pub fn slope_in(self, variable: usize) -> Self {
+        Self { slope_in: Some(variable), ..self }
+    }
+
+    pub fn column(&self, column: &'a Column, units: Range<usize>) -> Cow<'a, [f32]> {
+        let mut result = Cow::from(&column.values[units.clone()]);
+        for &variable in column.latent.iter().filter(|&&variable| Some(variable) != self.slope_in) {
+            let (values, result) =
+                (self.state.of(self.model, variable), result.to_mut().iter_mut());
+            match self.model.levels[self.equation.level]
+                .parents(self.model.variables[variable].level)
+            {
+                None => result.zip(&values[units.clone()]).for_each(|(x, value)| *x *= value),
+                Some(parents) => {
+                    result.zip(&parents[units.clone()]).for_each(|(x, &k)| *x *= values[k as usize])
+                }
+            }
+        }
+        result
+    }
+
+    fn counts(&self, column: &Column) -> bool {
+        self.slope_in.map_or(true, |variable| column.latent.contains(&variable))
+    }
+
+    /// Adds `sign` times one factor's part of an outcome's mean.
+    pub fn add_factor(
+        &self,
+        index: usize,
+        outcome: usize,
+        units: Range<usize>,
+        sign: f32,
+        out: &mut [f32],
+    ) {
+        let factor = &self.equation.factors[index];
+        for (k, effect) in factor.effects.iter().enumerate() {
+            if effect.outcome == outcome && self.counts(&factor.columns[effect.column]) {
+                let effects = row(&self.regression.factors[index].effects, k);
+                let column = self.column(&factor.columns[effect.column], units.clone());
+                for ((out, z), &group) in
+                    out.iter_mut().zip(column.iter()).zip(&factor.group[units.clone()])
+                {
+                    *out += sign * z * effects[group as usize] as f32;
+                }
+            }
+        }
+    }
+
+    /// Subtracts an outcome's mean.
+    pub fn subtract_mean(&self, outcome: usize, units: Range<usize>, out: &mut [f32]) {
+        for (column, &value) in
+            self.equation.fixed.iter().zip(row(&self.regression.coefficients, outcome))
+        {
+            if value != 0.0 && self.counts(column) {
+                let column = self.column(column, units.clone());
+                out.iter_mut().zip(column.iter()).for_each(|(out, x)| *out -= value as f32 * x);
+            }
+        }
+        for factor in 0..self.equation.factors.len() {
+            self.add_factor(factor, outcome, units.clone(), -1.0, out);
+        }
+    }
+
+    /// Each outcome less its mean; with a `slope_in`, the derivative of that.
+    pub fn residuals(&self, units: Range<usize>) -> Vec<Vec<f32>> {
+        let residual = |(outcome, &variable): (usize, &usize)| {
+            let mut out = match self.slope_in {
+                None => self.state.of(self.model, variable)[units.clone()].to_vec(),
+                Some(other) => vec![f32::from(u8::from(other == variable)); units.len()],
+            };
+            self.subtract_mean(outcome, units.clone(), &mut out);
+            out
+        };
+        self.equation.outcomes.iter().enumerate().map(residual).collect()
+    }
+
+    /// Each unit's residual precision matrix times its entries of `vectors`, one per outcome.
+    pub fn weighted(
+        &self,
+        precisions: &[ndarray::Array2<f64>],
+        vectors: &[Vec<f32>],
+        units: Range<usize>,
+    ) -> Vec<Vec<f32>> {
+        let mut result = vec![vec![0.0; units.len()]; vectors.len()];
+        for (row, out) in result.iter_mut().enumerate() {
+            for (column, vector) in vectors.iter().enumerate() {
+                let weights: Vec<f32> =
+                    precisions.iter().map(|class| class[[row, column]] as f32).collect();
+                let pairs = out.iter_mut().zip(vector);
+                if let [weight] = weights[..] {
+                    pairs.for_each(|(out, x)| *out += weight * x);
+                } else {
+                    let classes = &self.equation.class[units.clone()];
+                    pairs
+                        .zip(classes)
+                        .for_each(|((out, x), &class)| *out += weights[class as usize] * x);
+                }
+            }
+        }
+        result
+    }
+}
+
+impl Regression {
+    /// The inverse of each class's residual covariance matrix.
+    pub fn precisions(&self) -> Vec<ndarray::Array2<f64>> {
+        self.residual.iter().map(super::Covariance::inverse).collect()
+    }
+}

@@ -1,0 +1,77 @@
+//! Changes of a trait's origin and unit, which leave the likelihood alone.
+
+use super::State;
+use crate::math::{dot, row_mut, sum};
+use crate::model::{Equation, Model};
+
+/// theta becomes (theta - origin) / unit.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Rescale {
+    pub origin: f64,
+    pub unit: f64,
+}
+
+impl Rescale {
+    pub const IDENTITY: Self = Self { origin: 0.0, unit: 1.0 };
+
+    /// The map to mean zero and SD one (divisor N - 1).
+    pub(crate) fn standardising(values: &[f32]) -> Self {
+        let (count, total) = (values.len() as f64, sum(values));
+        let variance = (dot(values, values) - total * total / count) / (count - 1.0);
+        Self { origin: total / count, unit: variance.max(1e-12).sqrt() }
+    }
+}
+
+impl Equation {
+    /// What a coefficient is multiplied by when each variable is divided by its unit.
+    pub fn stretch_factor(&self, outcome: usize, latent: &[usize], units: &[f64]) -> f64 {
+        latent.iter().map(|&variable| units[variable]).product::<f64>()
+            / units[self.outcomes[outcome]]
+    }
+}
+
+impl State {
+    /// Divides each variable by its unit, and changes everything that is measured in that unit.
+    pub fn stretch(&mut self, model: &Model, units: &[f64]) {
+        for (variable, &unit) in units.iter().enumerate().filter(|(_, &unit)| unit != 1.0) {
+            let factor = (1.0 / unit) as f32;
+            self.of_mut(model, variable).iter_mut().for_each(|value| *value *= factor);
+            self.populations[variable].mean[0] += unit.ln();
+            for (level, item, loading) in model.items_on(variable) {
+                self.tests[level].items[item.parameters().start + loading] *= unit;
+            }
+        }
+        for (equation, regression) in model.equations.iter().zip(&mut self.regressions) {
+            for ((outcome, column), value) in regression.coefficients.indexed_iter_mut() {
+                *value *= equation.stretch_factor(outcome, &equation.fixed[column].latent, units);
+            }
+            for (outcome, &variable) in equation.outcomes.iter().enumerate() {
+                regression
+                    .residual
+                    .iter_mut()
+                    .for_each(|class| *class.sd_mut(outcome) /= units[variable]);
+            }
+            for (factor, drawn) in equation.factors.iter().zip(&mut regression.factors) {
+                for (k, effect) in factor.effects.iter().enumerate() {
+                    let by = equation.stretch_factor(
+                        effect.outcome,
+                        &factor.columns[effect.column].latent,
+                        units,
+                    );
+                    drawn.covariances.iter_mut().for_each(|class| *class.sd_mut(k) *= by);
+                    row_mut(&mut drawn.effects, k).iter_mut().for_each(|value| *value *= by);
+                }
+            }
+        }
+    }
+
+    /// Subtracts `origin` from a trait, and `a origin` from its items' thresholds.
+    pub fn shift(&mut self, model: &Model, variable: usize, origin: f64) {
+        self.of_mut(model, variable).iter_mut().for_each(|value| *value -= origin as f32);
+        for (level, item, loading) in model.items_on(variable) {
+            let own = &mut self.tests[level].items[item.parameters()];
+            let shift = own[loading] * origin;
+            own[item.thresholds()].iter_mut().for_each(|threshold| *threshold -= shift);
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! The joint-distribution test (Geweke 2004) of the whole sweep, and so of every update in it.
+//!
+//! Parameters drawn from the prior keep that distribution when sweeps alternate with fresh
+//! responses. Many short independent runs make the standard errors exact: each compares functions
+//! of its last state with the same functions of its first.
+
+use super::simulate::{simulate, Plain};
+use super::statistics::Statistics;
+use super::study::Study;
+use crate::chain::Updates;
+use crate::math::random::Stream;
+use crate::math::{mean, triangle};
+use crate::state::State;
+use crate::update::{Phase, Sweep};
+use crate::{InstructionSet, Model, Specification};
+use rayon::prelude::*;
+
+const RUNS: usize = 8000;
+const ROUNDS: usize = 4;
+const SWEEPS_PER_ROUND: usize = 3;
+
+/// With some 200 statistics in each of 20 cases, a right sampler fails once in 400 suites.
+const LARGEST_Z: f64 = 5.0;
+
+fn statistics(
+    specification: &Specification,
+    model: &Model,
+    state: &State,
+    named: bool,
+) -> Statistics {
+    let mut state = state.clone();
+    (0..model.variables.len()).for_each(|variable| state.read_difficulties(model, variable));
+    Statistics::of(&Plain::new(specification, model, state), named)
+}
+
+fn changes_in_one_run(study: &Specification, updates: &Updates, stream: Stream) -> Vec<f64> {
+    let (random, mut updates) = (&mut stream.open(), updates.clone());
+    let (mut state, mut specification) = simulate(study, random);
+    let mut model = Model::new(&specification).unwrap();
+    let first = statistics(&specification, &model, &state, false).values;
+    for round in 0..ROUNDS {
+        if round > 0 {
+            specification = Plain::new(study, &model, state.clone()).respond(random);
+            model = Model::new(&specification).unwrap();
+        }
+        for sweep in 0..SWEEPS_PER_ROUND {
+            let (instructions, stream) =
+                (InstructionSet::detect(), stream.child(round).child(sweep));
+            let sweep = Sweep {
+                model: &model,
+                instructions,
+                phase: Phase::Sampling,
+                stream,
+                parallel: false,
+            };
+            updates.sweep(sweep, &mut state, None).unwrap();
+        }
+    }
+    let last = statistics(&specification, &model, &state, false).values;
+    last.into_iter().zip(first).map(|(last, first)| last - first).collect()
+}
+
+/// Fixed tuning with both signs of correlation, and a curvature that is only roughly right.
+fn roughly_tuned(model: &Model) -> Updates {
+    let mut updates = Updates::new(model);
+    for (level, tuning) in model.levels.iter().zip(&mut updates.levels) {
+        for (lane, correlation) in tuning.traits.correlation.iter_mut().flatten().enumerate() {
+            *correlation = [-0.4, 0.0, 0.3][lane % 3];
+        }
+        tuning.items.centres.fill(0.3);
+        for item in level.items.iter() {
+            tuning.items.correlation[item.index] = [-0.3, 0.4][item.index % 2];
+            let information = item.counts.iter().sum::<usize>() as f64 / item.categories as f64;
+            for (row, column) in
+                (0..item.roles.len()).flat_map(|row| (0..=row).map(move |column| (row, column)))
+            {
+                tuning.items.curvature[item.index][triangle(row, column)] =
+                    information * if row == column { 0.8 } else { 0.05 };
+            }
+        }
+    }
+    updates
+}
+
+pub fn check(study: &Study) {
+    let stream = Stream::new(2004);
+    let (state, specification) = simulate(&study.specification, &mut stream.open());
+    let model = Model::new(&specification).unwrap();
+    let (names, updates) =
+        (statistics(&specification, &model, &state, true).names.unwrap(), roughly_tuned(&model));
+    let run = |run| changes_in_one_run(&study.specification, &updates, stream.child(run));
+    let runs: Vec<_> = (0..RUNS).into_par_iter().map(run).collect();
+    let mut failures = Vec::new();
+    for (k, name) in names.iter().enumerate() {
+        let (change, square) =
+            (mean(runs.iter().map(|run| run[k])), mean(runs.iter().map(|run| run[k].powi(2))));
+        // An update that never moves would keep any distribution.
+        assert!(square > 1e-6, "{name} hardly moves");
+        let z = change / (square / RUNS as f64).sqrt();
+        if z.is_nan() || z.abs() > LARGEST_Z {
+            failures.push(format!("{name}: z = {z:.1}"));
+        }
+    }
+    assert!(failures.is_empty(), "the joint distribution is not kept: {failures:#?}");
+}

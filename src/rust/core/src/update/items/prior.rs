@@ -1,0 +1,195 @@
+//! The prior of a level's items, given the hyperparameters and the regression of the difficulties.
+
+use crate::math::gaussian::Quadratic;
+use crate::math::mean;
+use crate::model::{Item, ItemPrior, Items, Model, Normal, Priors, Role, Values};
+use crate::state::{ItemPopulation, Predictor, State};
+
+pub struct ItemPriors<'a> {
+    priors: &'a Priors,
+    pub items: &'a Items,
+    populations: Vec<ItemPopulation>,
+    /// By item: what an equation says of its difficulty.
+    explained: Vec<Option<Normal>>,
+}
+
+impl<'a> ItemPriors<'a> {
+    pub fn new(model: &'a Model, state: &State, index: usize) -> Self {
+        let own = &model.levels[index].items;
+        let mut explained = vec![None; own.count()];
+        for predictor in (0..model.equations.len()).map(|k| Predictor::new(model, state, k)) {
+            let variable = predictor.equation.outcomes[0];
+            match &model.variables[variable].values {
+                Values::Difficulties { level, items } if *level == index => {
+                    let mut negated = vec![0.0; items.len()];
+                    predictor.subtract_mean(0, 0..items.len(), &mut negated);
+                    for (k, &unit) in model.level_of(variable).order.iter().enumerate() {
+                        let sd = predictor.regression.residual
+                            [predictor.equation.class[k] as usize]
+                            .sd(0);
+                        explained[items[unit as usize]] =
+                            Some(Normal { mean: -f64::from(negated[k]), sd });
+                    }
+                }
+                _ => {}
+            }
+        }
+        Self {
+            priors: &model.priors,
+            items: own,
+            populations: state.populations.clone(),
+            explained,
+        }
+    }
+
+    /// Whether the item's log a and b have the joint normal prior of Fox (2007).
+    pub fn is_conjugate(&self, item: &Item) -> bool {
+        matches!(self.priors.items, ItemPrior::Conjugate { .. })
+            && item.family.is_binary()
+            && item.roles[0] == Role::Positive
+            && item.has_free_difficulty()
+            && self.explained[item.index].is_none()
+    }
+
+    /// Whether the mean of its log a is a hyperparameter, which follows a change of unit.
+    fn has_free_mean(&self, item: &Item) -> bool {
+        matches!(self.priors.items, ItemPrior::LogNormal { .. }) || self.is_conjugate(item)
+    }
+
+    /// The mean and the variance of log a.
+    fn of_log_slope(&self, item: &Item) -> (f64, f64) {
+        let population = &self.populations[item.traits[0]];
+        if self.has_free_mean(item) {
+            (population.mean[0], population.variance)
+        } else {
+            (0.0, population.graded_variance)
+        }
+    }
+
+    /// The mean and the variance of the mean threshold, and that mean's derivative in log a.
+    /// Independent normal thresholds have an independent normal mean and deviations from it.
+    pub fn of_difficulty(&self, item: &Item, own: &[f64]) -> (f64, f64, f64) {
+        let (population, prior) =
+            (&self.populations[item.traits[0]], self.priors.of_threshold(item.family.link()));
+        if self.is_conjugate(item) {
+            let mean = population.mean[1] + population.slope * (own[0].ln() - population.mean[0]);
+            (mean, population.residual_variance, population.slope)
+        } else if let Some(explained) = self.explained[item.index] {
+            (explained.mean, explained.variance(), 0.0)
+        } else {
+            (prior.mean, prior.variance() / (item.categories - 1) as f64, 0.0)
+        }
+    }
+
+    /// The log density of an item's free parameters, with log a in place of a positive a. Adds its
+    /// gradient in the parameters themselves.
+    pub fn log_density(&self, item: &Item, own: &[f64], gradient: &mut [f64]) -> f64 {
+        let (difficulty, mut density) = (item.difficulty(own), 0.0);
+        if item.has_free_difficulty() {
+            let (mean, variance, regression) = self.of_difficulty(item, own);
+            let pull = (mean - difficulty) / variance;
+            density += 0.5 * pull * (difficulty - mean);
+            gradient[item.thresholds()]
+                .iter_mut()
+                .for_each(|x| *x += pull / (item.categories - 1) as f64);
+            gradient[0] -= if regression == 0.0 { 0.0 } else { pull * regression / own[0] };
+        }
+        let normal =
+            |offset: f64, variance: f64| (-0.5 * offset * offset / variance, -offset / variance);
+        for ((&role, &value), gradient) in item.roles.iter().zip(own).zip(gradient) {
+            let (term, derivative) = match role {
+                Role::Fixed(_) => (0.0, 0.0),
+                Role::Positive => {
+                    let (mean, variance) = self.of_log_slope(item);
+                    let (term, in_log) = normal(value.ln() - mean, variance);
+                    (term, in_log / value)
+                }
+                Role::AnySign => normal(value, self.priors.loading_sd.powi(2)),
+                Role::Threshold => normal(
+                    value - difficulty,
+                    self.priors.of_threshold(item.family.link()).variance(),
+                ),
+                Role::Guess => {
+                    let [right, wrong] = self.priors.guessing.map(|shape| shape - 1.0);
+                    (
+                        right * value.ln() + wrong * (-value).ln_1p(),
+                        right / value - wrong / (1.0 - value),
+                    )
+                }
+                Role::ErrorSd => {
+                    let (term, in_log) = self.priors.covariance.of_sd(value);
+                    (term, in_log / value)
+                }
+            };
+            density += term;
+            *gradient += derivative;
+        }
+        density
+    }
+
+    /// About the prior's curvature in one of the item's coordinates; `anchor` carries the difficulty.
+    pub fn precision(&self, item: &Item, position: usize, anchor: usize) -> f64 {
+        // Neither the variance nor the regression depends on a.
+        let (_, variance, regression) = self.of_difficulty(item, &[1.0]);
+        match item.roles[position] {
+            Role::Positive => 1.0 / self.of_log_slope(item).1 + regression * regression / variance,
+            Role::AnySign => self.priors.loading_sd.powi(-2),
+            Role::Threshold if position == anchor => 1.0 / variance,
+            Role::Guess => {
+                self.priors.guessing.iter().product::<f64>()
+                    / self.priors.guessing.iter().sum::<f64>()
+            }
+            _ => 1.0,
+        }
+    }
+
+    /// Multiplies in the prior of a variable's items and hyperparameters in the log of a new unit.
+    /// Returns the factor of the squared unit, and so covers the loadings of any sign.
+    pub fn in_log_unit(&self, variable: usize, parameters: &[f64], density: &mut Quadratic) -> f64 {
+        let (mut of_square, mut any_positive) = (0.0, false);
+        for (item, loading) in self.items.on(variable) {
+            let value = parameters[item.parameters().start + loading];
+            if item.roles[loading] == Role::AnySign {
+                of_square -= 0.5 * (value / self.priors.loading_sd).powi(2);
+                density.linear += 1.0;
+            } else if !self.has_free_mean(item) {
+                density.include(value.ln(), 1.0, self.of_log_slope(item).1);
+            }
+            any_positive |= item.roles[loading] == Role::Positive;
+        }
+        if any_positive {
+            for (offset, slope, variance) in self.hyperprior(variable, [1.0, 0.0]) {
+                density.include(offset, slope, variance);
+            }
+        }
+        of_square
+    }
+
+    /// The prior of a population's `mean` when it moves in this direction, as normal densities of
+    /// `offset + slope x` with their variances.
+    pub fn hyperprior(&self, variable: usize, direction: [f64; 2]) -> Vec<(f64, f64, f64)> {
+        let own = &self.populations[variable];
+        match self.priors.items {
+            ItemPrior::LogNormal { mean, .. } => {
+                vec![(own.mean[0] - mean.mean, direction[0], mean.variance())]
+            }
+            ItemPrior::Conjugate { mean, weight, .. } => {
+                let offset = own.mean[0] - mean[0];
+                let second = (
+                    own.mean[1] - mean[1] - own.slope * offset,
+                    direction[1] - own.slope * direction[0],
+                );
+                vec![
+                    (offset, direction[0], own.variance / weight),
+                    (second.0, second.1, own.residual_variance / weight),
+                ]
+            }
+        }
+    }
+
+    /// The conjugate items' mean discrimination: how far the mean of b follows a change of origin.
+    pub fn typical_slope(&self, variable: usize, parameters: &[f64]) -> f64 {
+        let conjugate = self.items.on(variable).filter(|(item, _)| self.is_conjugate(item));
+        mean(conjugate.map(|(item, _)| parameters[item.parameters().start]))
+    }
+}

@@ -1,0 +1,159 @@
+//! What warm-up learns of the items. Their curvature is measured by differences of the exact
+//! gradient and then held, so the kernels sum no second derivatives.
+
+use super::coordinates::Coordinates;
+use super::ItemPriors;
+use crate::math::gaussian::Precision;
+use crate::math::triangle;
+use crate::model::{Item, Items, Role};
+use crate::state::Rescale;
+use crate::update::{Sweep, Workspace};
+
+/// The step in each coordinate over which the gradient is differenced.
+const DIFFERENCE: f64 = 0.01;
+
+#[derive(Debug, Clone)]
+pub struct ItemTuning {
+    /// The lower triangle of each item's likelihood curvature, in its [`Coordinates`].
+    pub curvature: Vec<Vec<f64>>,
+    /// By parameter; see [`Coordinates::centres`].
+    pub centres: Vec<f64>,
+    /// By item: that of its proposal with the current point.
+    pub correlation: Vec<f64>,
+    anchors: Vec<usize>,
+    /// By parameter.
+    pub(super) free: Vec<bool>,
+}
+
+/// The items as they stand, with their sums there.
+#[derive(Clone, Copy)]
+pub struct Current<'a> {
+    pub parameters: &'a [f64],
+    pub sums: &'a [f64],
+    pub frames: &'a [Rescale],
+}
+
+impl ItemTuning {
+    pub fn new(items: &Items) -> Self {
+        let anchors: Vec<usize> = items.iter().map(Coordinates::anchor_of).collect();
+        let free = items.iter().zip(&anchors).flat_map(|(item, &anchor)| {
+            (0..item.roles.len()).map(move |position| Coordinates::is_free(item, position, anchor))
+        });
+        Self {
+            curvature: items.iter().map(|item| vec![0.0; triangle(item.roles.len(), 0)]).collect(),
+            centres: vec![0.0; items.parameter_count()],
+            correlation: vec![0.0; items.count()],
+            free: free.collect(),
+            anchors,
+        }
+    }
+
+    pub(super) fn coordinates<'a>(
+        &'a self,
+        item: &'a Item,
+        frames: &'a [Rescale],
+    ) -> Coordinates<'a> {
+        Coordinates {
+            item,
+            frames,
+            centres: &self.centres[item.parameters()],
+            anchor: self.anchors[item.index],
+        }
+    }
+
+    /// Sets each centre to the trait's mean, weighted by the information of each response.
+    fn measure_centres(&mut self, sweep: Sweep, work: &mut Workspace, at: Current) {
+        let items = &sweep.model.levels[work.level].items;
+        let mut moved = at.parameters.to_vec();
+        for item in items.iter() {
+            moved[item.parameters()][item.thresholds()]
+                .iter_mut()
+                .for_each(|threshold| *threshold += DIFFERENCE);
+        }
+        let sums = work.item_sums(sweep, &moved, &[]);
+        for item in items.iter() {
+            let change = |k: usize| sums[item.slots()][1 + k] - at.sums[item.slots()][1 + k];
+            let information = -item.thresholds().map(change).sum::<f64>();
+            for (k, &variable) in
+                item.traits.iter().enumerate().filter(|_| information > 0.1 * DIFFERENCE)
+            {
+                let Rescale { origin, unit } = at.frames[variable];
+                self.centres[item.parameters().start + k] =
+                    ((change(k) / information - origin) / unit).clamp(-3.0, 3.0);
+            }
+        }
+    }
+
+    /// Moves the held curvature toward that at the current parameters, by the share `weight`.
+    pub(super) fn measure(&mut self, sweep: Sweep, work: &mut Workspace, at: Current, weight: f64) {
+        let items = &sweep.model.levels[work.level].items;
+        if weight == 1.0 {
+            self.measure_centres(sweep, work, at);
+        }
+        let mut curvature = std::mem::take(&mut self.curvature);
+        curvature.iter_mut().flatten().for_each(|entry| *entry *= 1.0 - weight);
+        let mut point = vec![0.0; at.parameters.len()];
+        for column in 0..items.iter().map(|item| item.roles.len()).max().unwrap_or(0) {
+            let wanted: Vec<bool> = items
+                .iter()
+                .map(|item| self.free[item.parameters()].get(column) == Some(&true))
+                .collect();
+            let reached = || items.iter().filter(|item| wanted[item.index]);
+            let mut moved = at.parameters.to_vec();
+            for item in reached() {
+                let (coordinates, point) =
+                    (self.coordinates(item, at.frames), &mut point[item.parameters()]);
+                coordinates.of(&at.parameters[item.parameters()], point);
+                point[column] += DIFFERENCE;
+                coordinates.parameters(point, &mut moved[item.parameters()]);
+            }
+            let sums = work.item_sums(sweep, &moved, &wanted);
+            for item in reached() {
+                let (before, after) = (&at.sums[item.slots()][1..], &sums[item.slots()][1..]);
+                let (coordinates, own) =
+                    (self.coordinates(item, at.frames), &at.parameters[item.parameters()]);
+                let mut change: Vec<f64> =
+                    before.iter().zip(after).map(|(a, b)| (a - b) / DIFFERENCE).collect();
+                coordinates.pull_back(own, &mut change);
+                if item.roles[column] == Role::Positive {
+                    // An item that runs against its scale presses a toward zero. There the
+                    // log-likelihood is linear in a, and its curvature in log a is its gradient.
+                    let mut gradient = before.to_vec();
+                    coordinates.pull_back(own, &mut gradient);
+                    change[column] += (-gradient[column]).max(0.0);
+                }
+                for (row, &value) in change.iter().enumerate().filter(|(_, x)| x.is_finite()) {
+                    let share = if row == column { weight } else { 0.5 * weight };
+                    curvature[item.index][triangle(row.max(column), row.min(column))] +=
+                        share * value;
+                }
+            }
+        }
+        self.curvature = curvature;
+    }
+
+    /// The held curvature plus the prior's, with the diagonal inflated until it can be factored.
+    pub(super) fn precision(&self, item: &Item, priors: &ItemPriors) -> Precision {
+        let (held, size, mut precision) =
+            (&self.curvature[item.index], item.roles.len(), Precision::default());
+        for inflation in [1.0, 1.05, 1.5, size as f64, f64::INFINITY] {
+            let entry = |row: usize, column: usize| match (row == column, inflation.is_finite()) {
+                (true, true) => {
+                    inflation * held[triangle(row, row)].abs()
+                        + priors.precision(item, row, self.anchors[item.index])
+                }
+                (false, true)
+                    if self.free[item.parameters()][row]
+                        && self.free[item.parameters()][column] =>
+                {
+                    held[triangle(row, column)]
+                }
+                (diagonal, _) => f64::from(u8::from(diagonal)),
+            };
+            if precision.factor(size, entry) {
+                break;
+            }
+        }
+        precision
+    }
+}

@@ -1,0 +1,102 @@
+//! The parameters of one equation, and the moves of its outcomes' units and origins.
+
+mod coefficients;
+mod collapsed;
+mod elimination;
+mod origins;
+mod residual;
+mod variances;
+
+pub use residual::log_prior_in_units;
+pub use variances::VarianceTuning;
+
+use super::Sweep;
+use crate::math::random::Random;
+use crate::model::{Equation, Hierarchy, Products};
+use crate::state::{Predictor, State};
+use crate::Result;
+use elimination::Elimination;
+use std::borrow::Cow;
+
+/// Work space by hierarchy, which carries nothing over.
+#[derive(Debug, Clone)]
+pub struct EquationWork(Vec<(Products, Elimination)>);
+
+impl EquationWork {
+    pub fn new(equation: &Equation) -> Self {
+        Self(
+            equation
+                .hierarchies
+                .iter()
+                .map(|hierarchy| (hierarchy.products.clone(), Elimination::default()))
+                .collect(),
+        )
+    }
+}
+
+/// Crossed hierarchies take turns, each integrated out together with the fixed effects, so that
+/// the cost stays linear in units and groups.
+pub fn update_equation(
+    sweep: Sweep,
+    state: &mut State,
+    index: usize,
+    work: &mut EquationWork,
+    tuning: &mut VarianceTuning,
+    random: &mut Random,
+) -> Result<()> {
+    let equation = &sweep.model.equations[index];
+    state.read_difficulties(sweep.model, equation.outcomes[0]);
+    residual::update(sweep, state, index, random);
+    for (hierarchy, (products, elimination)) in equation.hierarchies.iter().zip(&mut work.0) {
+        multiply(sweep, state, index, hierarchy, products);
+        let weighted = elimination::Weighted {
+            equation,
+            hierarchy,
+            products,
+            precisions: state.regressions[index].precisions(),
+        };
+        variances::update(
+            sweep,
+            &weighted,
+            &mut state.regressions[index],
+            elimination,
+            tuning,
+            random,
+        );
+        coefficients::update(sweep, state, index, &weighted, elimination, random)?;
+    }
+    Ok(())
+}
+
+/// Brings the products up to date, for the outcomes less the other hierarchies' effects.
+fn multiply(
+    sweep: Sweep,
+    state: &State,
+    index: usize,
+    hierarchy: &Hierarchy,
+    products: &mut Products,
+) {
+    let predictor = Predictor::new(sweep.model, state, index);
+    let (equation, all) = (predictor.equation, 0..predictor.equation.units());
+    let mut columns: Vec<Cow<[f32]>> =
+        hierarchy.columns(equation).map(|column| predictor.column(column, all.clone())).collect();
+    let changes: Vec<bool> =
+        hierarchy.columns(equation).map(|column| !column.latent.is_empty()).collect();
+    for (outcome, &variable) in equation.outcomes.iter().enumerate() {
+        let mut values = Cow::from(state.of(sweep.model, variable));
+        for factor in
+            (0..equation.factors.len()).filter(|factor| !hierarchy.factors.contains(factor))
+        {
+            predictor.add_factor(factor, outcome, all.clone(), -1.0, values.to_mut());
+        }
+        columns.push(values);
+    }
+    let columns: Vec<&[f32]> = columns.iter().map(|column| &column[..]).collect();
+    hierarchy.multiply(
+        equation,
+        &columns,
+        |column| changes.get(column) != Some(&false),
+        sweep.parallel,
+        products,
+    );
+}

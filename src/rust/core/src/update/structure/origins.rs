@@ -1,0 +1,189 @@
+//! What follows a change of an equation's outcomes' origins, and its prior in those origins.
+//!
+//! The items' thresholds follow exactly. An outcome that such a trait predicts takes up its main
+//! effect, in its intercept if that is free and else by moving too. What remains, from random
+//! slopes and interactions, changes that outcome's residuals.
+
+use crate::math::dot;
+use crate::model::{Intercept, Model};
+use crate::state::{Predictor, State};
+use crate::update::items::ItemPriors;
+use ndarray::Array2;
+
+pub struct Origins {
+    /// The positions of the outcomes that can move.
+    pub outcomes: Vec<usize>,
+    /// The log density is `linear . t - t' precision t / 2` in their origins t.
+    pub precision: Array2<f64>,
+    pub linear: Vec<f64>,
+    /// By variable and origin: how far the variable falls, and how far its intercept rises.
+    falls: Vec<Vec<f64>>,
+    rises: Vec<Vec<f64>>,
+    /// By variable: how far the mean of its items' b falls with it.
+    typical_slopes: Vec<f64>,
+}
+
+fn is_zero(values: &[f64]) -> bool {
+    values.iter().all(|&value| value == 0.0)
+}
+
+impl Origins {
+    pub fn new(model: &Model, state: &State, index: usize) -> Self {
+        let variables = &model.equations[index].outcomes;
+        let outcomes: Vec<usize> = (0..variables.len())
+            .filter(|&k| model.variables[variables[k]].intercept == Intercept::Movable)
+            .collect();
+        let (count, zeros) =
+            (outcomes.len(), vec![vec![0.0; outcomes.len()]; model.variables.len()]);
+        let mut origins = Self {
+            precision: Array2::zeros((count, count)),
+            linear: vec![0.0; count],
+            falls: zeros.clone(),
+            rises: zeros,
+            typical_slopes: vec![0.0; model.variables.len()],
+            outcomes,
+        };
+        for k in 0..count {
+            origins.falls[variables[origins.outcomes[k]]][k] = 1.0;
+        }
+        for later in index + 1..model.equations.len() {
+            if !model.equations[later]
+                .predictors
+                .iter()
+                .all(|&variable| is_zero(&origins.falls[variable]))
+            {
+                origins.pass_on(model, Predictor::new(model, state, later));
+                origins.include_residuals(Predictor::new(model, state, later));
+            }
+        }
+        for (level, test) in
+            state.tests.iter().enumerate().filter(|(_, test)| count > 0 && !test.items.is_empty())
+        {
+            origins.include_items(
+                &ItemPriors::new(model, state, level),
+                &model.levels[level].traits,
+                &test.items,
+            );
+        }
+        origins
+    }
+
+    /// Multiplies in a normal density of `offset + slopes . t` with mean zero.
+    fn include(&mut self, offset: f64, slopes: &[f64], variance: f64) {
+        for (row, slope) in slopes.iter().enumerate() {
+            self.linear[row] -= slope * offset / variance;
+            (0..=row).for_each(|column| {
+                self.precision[[row, column]] += slope * slopes[column] / variance
+            });
+        }
+    }
+
+    /// Lets the outcomes of a later equation take up the main effects of what has moved.
+    fn pass_on(&mut self, model: &Model, later: Predictor) {
+        // Were both factors of a product to move, the density would not be normal.
+        let is_in_product = |variable: usize| {
+            let columns = model.equations.iter().flat_map(|equation| {
+                equation
+                    .fixed
+                    .iter()
+                    .chain(equation.factors.iter().flat_map(|factor| &factor.columns))
+            });
+            columns
+                .filter(|column| column.latent.len() > 1)
+                .any(|column| column.latent.contains(&variable))
+        };
+        for (outcome, &variable) in later.equation.outcomes.iter().enumerate() {
+            let (mut passed, coefficients) =
+                (vec![0.0; self.outcomes.len()], later.regression.coefficients.row(outcome));
+            for (column, &value) in later.equation.fixed.iter().zip(coefficients) {
+                if column.latent.len() == 1 && column.values.iter().all(|&x| x == 1.0) {
+                    crate::math::add_scaled(&mut passed, value, &self.falls[column.latent[0]]);
+                }
+            }
+            match model.variables[variable].intercept {
+                Intercept::Free => {
+                    self.include(
+                        coefficients[0] - model.priors.fixed.mean,
+                        &passed,
+                        model.priors.fixed.variance(),
+                    );
+                    self.rises[variable] = passed;
+                }
+                Intercept::Movable if !is_in_product(variable) => self.falls[variable] = passed,
+                _ => {}
+            }
+        }
+    }
+
+    fn include_residuals(&mut self, later: Predictor) {
+        let (all, outcomes) = (0..later.equation.units(), &later.equation.outcomes);
+        let start = |origin: usize| {
+            outcomes.iter().map(|&v| vec![-self.rises[v][origin] as f32; all.len()]).collect()
+        };
+        // By origin, outcome and unit.
+        let mut changes: Vec<Vec<Vec<f32>>> = (0..self.outcomes.len()).map(start).collect();
+        for &variable in
+            later.equation.predictors.iter().chain(outcomes).filter(|&&v| !is_zero(&self.falls[v]))
+        {
+            let slopes = later.slope_in(variable).residuals(all.clone());
+            for (change, &fall) in changes.iter_mut().zip(&self.falls[variable]) {
+                for (change, slope) in change.iter_mut().zip(&slopes) {
+                    change
+                        .iter_mut()
+                        .zip(slope)
+                        .for_each(|(change, slope)| *change -= fall as f32 * slope);
+                }
+            }
+        }
+        let (residuals, precisions) = (later.residuals(all.clone()), later.regression.precisions());
+        for (row, change) in changes.iter().enumerate() {
+            let weighted = later.weighted(&precisions, change, all.clone());
+            let with = |other: &[Vec<f32>]| {
+                weighted.iter().zip(other).map(|(left, right)| dot(left, right)).sum::<f64>()
+            };
+            self.linear[row] -= with(&residuals);
+            (0..=row).for_each(|column| self.precision[[row, column]] += with(&changes[column]));
+        }
+    }
+
+    fn include_items(&mut self, priors: &ItemPriors, traits: &[usize], parameters: &[f64]) {
+        let mut slopes = vec![0.0; self.outcomes.len()];
+        for &variable in traits {
+            self.typical_slopes[variable] = priors.typical_slope(variable, parameters);
+            for (offset, slope, variance) in
+                priors.hyperprior(variable, [0.0, -self.typical_slopes[variable]])
+            {
+                slopes
+                    .iter_mut()
+                    .zip(&self.falls[variable])
+                    .for_each(|(x, fall)| *x = slope * fall);
+                self.include(offset, &slopes, variance);
+            }
+        }
+        for item in priors.items.iter().filter(|item| item.has_free_difficulty()) {
+            let own = &parameters[item.parameters()];
+            slopes.fill(0.0);
+            for (&variable, loading) in item.traits.iter().zip(own) {
+                let followed =
+                    if priors.is_conjugate(item) { self.typical_slopes[variable] } else { 0.0 };
+                crate::math::add_scaled(&mut slopes, followed - loading, &self.falls[variable]);
+            }
+            let (mean, variance, _) = priors.of_difficulty(item, own);
+            self.include(item.difficulty(own) - mean, &slopes, variance);
+        }
+    }
+
+    pub fn apply(&self, model: &Model, state: &mut State, origins: &[f64]) {
+        for (index, equation) in model.equations.iter().enumerate() {
+            for (outcome, &variable) in equation.outcomes.iter().enumerate() {
+                state.regressions[index].coefficients[[outcome, 0]] +=
+                    dot(&self.rises[variable], origins);
+                if !is_zero(&self.falls[variable]) {
+                    let fall = dot(&self.falls[variable], origins);
+                    state.populations[variable].mean[1] -= self.typical_slopes[variable] * fall;
+                    state.shift(model, variable, fall);
+                }
+            }
+        }
+    }
+}

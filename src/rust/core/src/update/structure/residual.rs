@@ -1,0 +1,143 @@
+//! The residual covariance matrices, and with them the units of the traits.
+//!
+//! The working scale holds a trait's residual SD at one. Drawing a new unit for the trait, its
+//! items and its coefficients together (Liu and Sabatti 2000) is the same as drawing that SD.
+
+use crate::math::gaussian::Quadratic;
+use crate::math::random::Random;
+use crate::math::{add_scaled, dot, triangle};
+use crate::model::{sums_by, Equation, Intercept, Model};
+use crate::state::{chunks, Covariance, Predictor, Regression, State};
+use crate::update::items::ItemPriors;
+use crate::update::scatter::Scatter;
+use crate::update::Sweep;
+
+fn scatters(sweep: Sweep, predictor: Predictor) -> Vec<Scatter> {
+    let (equation, classes) = (predictor.equation, predictor.equation.class_sizes.len());
+    let size = equation.outcomes.len();
+    // By entry of the triangle, then by class.
+    let by_chunk = sweep.map(chunks(equation.units()), |units| {
+        let (residuals, mut sums) = (predictor.residuals(units.clone()), Vec::new());
+        for (row, left) in residuals.iter().enumerate() {
+            for right in &residuals[..=row] {
+                match classes {
+                    1 => sums.push(dot(left, right)),
+                    _ => sums.extend(sums_by(&equation.class[units.clone()], classes, left, right)),
+                }
+            }
+        }
+        sums
+    });
+    let mut total = vec![0.0; triangle(size, 0) * classes];
+    by_chunk.iter().for_each(|sums| add_scaled(&mut total, 1.0, sums));
+    let scatter = |(class, &count): (usize, &usize)| Scatter {
+        count: count as f64,
+        products: total[class..].iter().step_by(classes).copied().collect(),
+        orthogonal: equation.orthogonal,
+    };
+    equation.class_sizes.iter().enumerate().map(scatter).collect()
+}
+
+pub fn update(sweep: Sweep, state: &mut State, index: usize, random: &mut Random) {
+    let (model, equation) = (sweep.model, &sweep.model.equations[index]);
+    let (prior, whole) = (&model.priors.covariance, 0..equation.outcomes.len());
+    let stretches = |outcome: usize| model.variables[equation.outcomes[outcome]].stretches;
+    let units_of = |covariance: &Covariance| {
+        let mut units = vec![1.0; model.variables.len()];
+        whole
+            .clone()
+            .filter(|&k| stretches(k))
+            .for_each(|k| units[equation.outcomes[k]] = covariance.sd(k));
+        units
+    };
+    let scatters = scatters(sweep, Predictor::new(model, state, index));
+    for (class, scatter) in scatters.iter().enumerate().rev() {
+        let mut covariance = state.regressions[index].residual[class].clone();
+        let in_units = (class == 0 && whole.clone().any(stretches))
+            .then(|| log_prior_in_units(model, state, index));
+        scatter.update(&mut covariance, sweep.phase, random, |trial| {
+            let of_sd = |k: usize| {
+                if class == 0 && stretches(k) {
+                    -trial.sd(k).ln()
+                } else {
+                    prior.of_sd(trial.sd(k)).0
+                }
+            };
+            whole.clone().map(of_sd).sum::<f64>()
+                + trial.log_lkj(&whole, prior.residual_lkj())
+                + in_units.as_ref().map_or(0.0, |density| density(&units_of(trial)))
+        });
+        drop(in_units);
+        state.regressions[index].residual[class] = covariance;
+    }
+    let units = units_of(&state.regressions[index].residual[0]);
+    state.stretch(model, &units);
+}
+
+/// The log prior of all that [`State::stretch`] changes, with its Jacobian, as a density of the
+/// logs of new units for an equation's outcomes. The other variables' units must be one.
+pub fn log_prior_in_units<'a>(
+    model: &'a Model,
+    state: &'a State,
+    index: usize,
+) -> impl Fn(&[f64]) -> f64 + 'a {
+    let outcomes = &model.equations[index].outcomes;
+    let mut of_items = vec![(Quadratic::default(), 0.0); outcomes.len()];
+    for (level, test) in state.tests.iter().enumerate().filter(|(_, test)| !test.items.is_empty()) {
+        let priors = ItemPriors::new(model, state, level);
+        for (&variable, (density, of_square)) in outcomes.iter().zip(&mut of_items) {
+            if model.variables[variable].stretches {
+                *of_square += priors.in_log_unit(variable, &test.items, density);
+            }
+        }
+    }
+    move |units: &[f64]| {
+        let of_variable = |(&variable, (density, of_square)): (&usize, &(Quadratic, f64))| {
+            density.at(units[variable].ln()) + of_square * units[variable].powi(2)
+        };
+        let equations = model.equations.iter().zip(&state.regressions);
+        let involved = equations
+            .filter(|(equation, _)| outcomes.iter().any(|&variable| equation.involves(variable)));
+        outcomes.iter().zip(&of_items).map(of_variable).sum::<f64>()
+            + involved
+                .map(|(equation, regression)| stretched_prior(model, equation, regression, units))
+                .sum::<f64>()
+    }
+}
+
+fn stretched_prior(
+    model: &Model,
+    equation: &Equation,
+    regression: &Regression,
+    units: &[f64],
+) -> f64 {
+    let (priors, mut density) = (&model.priors, 0.0);
+    for (outcome, &variable) in equation.outcomes.iter().enumerate() {
+        let first = usize::from(model.variables[variable].intercept != Intercept::Free);
+        for (column, value) in
+            equation.fixed.iter().zip(regression.coefficients.row(outcome)).skip(first)
+        {
+            let by = equation.stretch_factor(outcome, &column.latent, units);
+            density += priors.fixed.log_density(value * by) + by.ln();
+        }
+        for class in &regression.residual[1..] {
+            density += priors.covariance.of_sd(class.sd(outcome) / units[variable]).0
+                - units[variable].ln();
+        }
+    }
+    for (factor, drawn) in equation.factors.iter().zip(&regression.factors) {
+        for mut class in drawn.covariances.iter().cloned() {
+            for (k, effect) in factor.effects.iter().enumerate() {
+                let by = equation.stretch_factor(
+                    effect.outcome,
+                    &factor.columns[effect.column].latent,
+                    units,
+                );
+                *class.sd_mut(k) *= by;
+                density += by.ln();
+            }
+            density += class.log_prior(&priors.covariance, &factor.blocks);
+        }
+    }
+    density
+}

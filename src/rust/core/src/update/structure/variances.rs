@@ -1,0 +1,80 @@
+//! The group effects' SDs and correlations, by slice sampling with those effects integrated out.
+
+use super::elimination::{Elimination, Weighted};
+use crate::math::random::Random;
+use crate::math::{slice, triangle};
+use crate::model::Equation;
+use crate::state::Regression;
+use crate::update::{Phase, Sweep};
+
+/// A slice's first interval, in mean absolute steps.
+const WIDTH_IN_STEPS: f64 = 5.0;
+
+#[derive(Debug, Clone)]
+pub struct VarianceTuning {
+    /// By factor: the slice width of each entry of each class's covariance.
+    pub widths: Vec<Vec<f64>>,
+}
+
+impl VarianceTuning {
+    pub fn new(equation: &Equation) -> Self {
+        let widths = equation
+            .factors
+            .iter()
+            .map(|factor| vec![0.5; factor.classes * triangle(factor.effects.len(), 0)]);
+        Self { widths: widths.collect() }
+    }
+}
+
+pub fn update(
+    sweep: Sweep,
+    weighted: &Weighted,
+    regression: &mut Regression,
+    elimination: &mut Elimination,
+    tuning: &mut VarianceTuning,
+    random: &mut Random,
+) {
+    let mut residual = weighted.outcomes();
+    let coefficients = regression.coefficients.indexed_iter().filter(|(_, &value)| value != 0.0);
+    residual.extend(
+        coefficients.map(|((outcome, column), value)| weighted.fixed(outcome, column, -value)),
+    );
+    elimination.start(weighted, &[residual]);
+    for (position, &index) in weighted.hierarchy.factors.iter().enumerate() {
+        let factor = &weighted.equation.factors[index];
+        let entries = factor.blocks.iter().flat_map(|block| {
+            block.clone().flat_map(move |row| (block.start..=row).map(move |column| (row, column)))
+        });
+        for (class, widths) in
+            tuning.widths[index].chunks_mut(triangle(factor.effects.len(), 0)).enumerate()
+        {
+            // The factor below may have been run last at a value that was refused.
+            let mut first = if class == 0 { position.saturating_sub(1) } else { position };
+            let mut density = |regression: &Regression| {
+                elimination.run(weighted, regression, std::mem::replace(&mut first, position));
+                elimination.log_determinant()
+                    + 0.5 * elimination.explained(0, 0)
+                    + regression.factors[index].covariances[class]
+                        .log_prior(&sweep.model.priors.covariance, &factor.blocks)
+            };
+            let mut current = density(regression);
+            for (row, column) in entries.clone() {
+                let (entry, width) = (triangle(row, column), &mut widths[triangle(row, column)]);
+                let start = regression.factors[index].covariances[class].values[entry];
+                let (lowest, highest) = if row == column { (0.0, 1e6) } else { (-1.0, 1.0) };
+                let drawn = slice::sample(start, current, *width, random, |value| {
+                    regression.factors[index].covariances[class].values[entry] = value;
+                    if value > lowest && value < highest {
+                        density(regression)
+                    } else {
+                        f64::NEG_INFINITY
+                    }
+                });
+                (regression.factors[index].covariances[class].values[entry], current) = drawn;
+                if sweep.phase != Phase::Sampling {
+                    *width += 0.05 * (WIDTH_IN_STEPS * (drawn.0 - start).abs() - *width);
+                }
+            }
+        }
+    }
+}

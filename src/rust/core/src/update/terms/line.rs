@@ -1,0 +1,152 @@
+//! Many independent Metropolis-Hastings steps, each along a line that moves some responses' linear
+//! predictors and no others.
+
+use crate::kernel::{Isa, Pack, PackLikelihood, VectorTask, LANES};
+use crate::math::gaussian::Quadratic;
+use crate::math::random::{log_uniform, normal, uniform, Random};
+use crate::model::Level;
+use crate::update::{Phase, Sweep, Workspace};
+
+/// The share of proposals that are a plain random walk, which cannot stall where Newton's does.
+const WALK_SHARE: f64 = 0.08;
+
+/// A step t on line k adds t times `value` to each lane whose `index` is k. Lanes on no line have
+/// the index `count`.
+#[derive(Clone, Copy)]
+pub struct Lines<'a> {
+    pub count: usize,
+    pub index: &'a [[u32; LANES]],
+    pub value: &'a [Pack],
+}
+
+/// The log-likelihood at a point of a line, its derivative, and minus its second derivative.
+pub type Local = [f64; 3];
+
+impl Lines<'_> {
+    /// With no `steps`, at the current point.
+    pub fn evaluate(self, sweep: Sweep, work: &Workspace, steps: &[f64]) -> Vec<Local> {
+        let steps: Vec<f32> = steps.iter().map(|&step| step as f32).chain([0.0]).collect();
+        let level = &sweep.model.levels[work.level];
+        let mut sums = sweep.instructions.run(LineTask { lines: self, level, work, steps: &steps });
+        sums.truncate(self.count);
+        sums.into_iter().map(|[value, first, second, _]| [value, first, second]).collect()
+    }
+
+    /// One step on each line, under normal priors in the step. A refused step is zero.
+    pub fn sample(
+        self,
+        sweep: Sweep,
+        work: &Workspace,
+        priors: &[Quadratic],
+        random: &mut Random,
+    ) -> Vec<f64> {
+        let here = self.evaluate(sweep, work, &[]);
+        let steps: Vec<Step> = here
+            .iter()
+            .zip(priors)
+            .map(|(&here, &prior)| Step::propose(here, prior, random))
+            .collect();
+        let there = self.evaluate(sweep, work, &Step::sizes(&steps));
+        let settle = |(step, there): (&Step, Local)| {
+            if step.is_taken(sweep.phase, there, step.guide.at(step.size), random) {
+                step.size
+            } else {
+                0.0
+            }
+        };
+        steps.iter().zip(there).map(settle).collect()
+    }
+}
+
+struct LineTask<'a> {
+    lines: Lines<'a>,
+    level: &'a Level,
+    work: &'a Workspace,
+    steps: &'a [f32],
+}
+
+impl VectorTask for LineTask<'_> {
+    type Output = Vec<[f64; 4]>;
+
+    #[inline(always)]
+    fn run<S: Isa>(self, simd: S) -> Self::Output {
+        let Self { lines, level, work, steps } = self;
+        let mut sums = vec![[0.0; 4]; lines.count + 1];
+        let mut offsets = vec![[0.0; LANES]; level.layout.most_rows];
+        let mut terms = vec![[[0.0; LANES]; 3]; level.layout.most_rows];
+        for (pack, theta) in work.theta.chunks(level.traits.len()).enumerate() {
+            let rows = level.layout.packs[pack].rows.clone();
+            let mut likelihood = PackLikelihood::new(level, &work.table, &work.offsets, pack);
+            if steps.len() > 1 {
+                for (row, moved) in rows.clone().zip(&mut offsets) {
+                    let (index, value) = (&lines.index[row], &lines.value[row]);
+                    *moved = work.offsets.get(row).copied().unwrap_or([0.0; LANES]);
+                    for lane in 0..LANES {
+                        moved[lane] += value[lane] * steps[index[lane] as usize];
+                    }
+                }
+                likelihood.offsets = &offsets[..rows.len()];
+            }
+            likelihood.by_response(simd, theta, &mut terms);
+            for (row, [log_p, first, second]) in rows.zip(&terms) {
+                let (index, value) = (&lines.index[row], &lines.value[row]);
+                let mut by_lane = [[0.0; 4]; LANES];
+                for (lane, own) in by_lane.iter_mut().enumerate() {
+                    *own = [
+                        log_p[lane],
+                        first[lane] * value[lane],
+                        second[lane] * value[lane] * value[lane],
+                        0.0,
+                    ];
+                }
+                for (&line, own) in index.iter().zip(&by_lane) {
+                    for (sum, &term) in sums[line as usize].iter_mut().zip(own) {
+                        *sum += f64::from(term);
+                    }
+                }
+            }
+        }
+        sums
+    }
+}
+
+/// A proposed step on one line.
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub size: f64,
+    here: Local,
+    /// The prior that shapes the proposal, as a function of the step. It need not be the true one.
+    guide: Quadratic,
+    /// One for a Newton step, and zero for a walk.
+    pull: f64,
+}
+
+impl Step {
+    pub fn propose(here: Local, guide: Quadratic, random: &mut Random) -> Self {
+        let pull = f64::from(u8::from(uniform(random) >= WALK_SHARE));
+        let precision = here[2].max(0.0) + guide.precision;
+        let size = pull * (here[1] + guide.linear) / precision + normal(random) / precision.sqrt();
+        Self { size: if size.abs() < 1e4 { size } else { 0.0 }, here, guide, pull }
+    }
+
+    pub fn sizes(steps: &[Self]) -> Vec<f64> {
+        steps.iter().map(|step| step.size).collect()
+    }
+
+    /// `prior_gain` is the change of the true log prior.
+    pub fn is_taken(
+        &self,
+        phase: Phase,
+        there: Local,
+        prior_gain: f64,
+        random: &mut Random,
+    ) -> bool {
+        let Self { size, here, guide, pull } = *self;
+        let [before, after] = [here, there].map(|local| local[2].max(0.0) + guide.precision);
+        let forward = size - pull * (here[1] + guide.linear) / before;
+        let reverse = size + pull * (there[1] + guide.linear - guide.precision * size) / after;
+        let correction =
+            0.5 * ((after / before).ln() + before * forward * forward - after * reverse * reverse);
+        log_uniform(random) < phase.log_ratio(there[0] - here[0] + prior_gain, correction)
+    }
+}

@@ -1,0 +1,143 @@
+//! Steps of something that a set of persons share, with their own traits giving way.
+//!
+//! What raises all of a person's responses is nearly the same as a higher trait. Moving one up and
+//! the other down crosses the ridge between them, which updates in turn only creep along.
+
+use super::line::Lines;
+use crate::kernel::{Pack, PackLikelihood, LANES};
+use crate::math::gaussian::Quadratic;
+use crate::math::random::Random;
+use crate::model::Level;
+use crate::state::State;
+use crate::update::field::Field;
+use crate::update::{Sweep, Workspace};
+
+/// Each person's line, for each of their rows.
+fn by_row(level: &Level, line: &[u32], count: usize) -> Vec<[u32; LANES]> {
+    let packs = level.layout.packs.iter().zip(line.chunks(LANES));
+    let rows = packs.flat_map(|(pack, lines)| {
+        let row = std::array::from_fn(|lane| lines.get(lane).copied().unwrap_or(count as u32));
+        pack.rows.clone().map(move |_| row)
+    });
+    rows.collect()
+}
+
+/// How far each own trait of a pack must fall to undo `value` best. Leaves in `value` what remains.
+fn give_way(likelihood: PackLikelihood, own: usize, value: &mut [Pack]) -> Vec<Pack> {
+    let (mut falls, mut weights) = (vec![[0.0; LANES]; own], vec![[1e-3; LANES]; own]);
+    likelihood.for_each_loading(|row, traits, k, loading| {
+        let sharing = traits.iter().filter(|&&other| other < own).count() as f32;
+        for lane in (0..LANES).filter(|_| k < own) {
+            falls[k][lane] += loading[lane] * value[row][lane];
+            weights[k][lane] += loading[lane] * loading[lane] * sharing;
+        }
+    });
+    falls
+        .iter_mut()
+        .flatten()
+        .zip(weights.iter().flatten())
+        .for_each(|(fall, weight)| *fall /= weight);
+    likelihood.for_each_loading(|row, _, k, loading| {
+        for lane in (0..LANES).filter(|_| k < own) {
+            value[row][lane] -= loading[lane] * falls[k][lane];
+        }
+    });
+    falls
+}
+
+/// A step t on a person's `line` adds t times `value` to their responses, and lowers their traits
+/// to match. Moves the traits, and returns the steps; `priors` are those of what is shared.
+pub fn transfer(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    (line, value): (&[u32], &[Pack]),
+    mut priors: Vec<Quadratic>,
+    random: &mut Random,
+) -> Vec<f64> {
+    let (level, mut value, mut falls) =
+        (&sweep.model.levels[work.level], value.to_vec(), Vec::new());
+    work.fill_field(sweep, state);
+    for (pack, lines) in line.chunks(LANES).enumerate() {
+        let likelihood = PackLikelihood::new(level, &work.table, &[], pack);
+        let fall =
+            give_way(likelihood, level.own, &mut value[level.layout.packs[pack].rows.clone()]);
+        for row in 0..level.own {
+            let mut pressure = [0.0; LANES];
+            for (column, other) in fall.iter().enumerate() {
+                let precision = work.field.precision(row, column, pack);
+                (0..LANES).for_each(|lane| pressure[lane] += precision[lane] * other[lane]);
+            }
+            for (lane, &line) in lines.iter().enumerate() {
+                priors[line as usize].linear -=
+                    f64::from(fall[row][lane] * work.field.gradient(row, pack)[lane]);
+                priors[line as usize].precision += f64::from(fall[row][lane] * pressure[lane]);
+            }
+        }
+        falls.push(fall);
+    }
+    let lines =
+        Lines { count: priors.len(), index: &by_row(level, line, priors.len()), value: &value };
+    let steps = lines.sample(sweep, work, &priors, random);
+    for ((theta, falls), lines) in
+        work.theta.chunks_mut(level.traits.len()).zip(falls).zip(line.chunks(LANES))
+    {
+        for (theta, fall) in theta.iter_mut().zip(falls) {
+            for (lane, &line) in lines.iter().enumerate() {
+                theta[lane] -= fall[lane] * steps[line as usize] as f32;
+            }
+        }
+    }
+    work.write_traits(sweep.model, state);
+    steps
+}
+
+/// Updates the traits of groups that their members' responses measure.
+pub fn update_borrowed_traits(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    random: &mut Random,
+) {
+    let (model, level) = (sweep.model, &sweep.model.levels[work.level]);
+    for (position, &variable) in level.traits.iter().enumerate().skip(level.own) {
+        let mut value = vec![[0.0; LANES]; level.layout.row_count()];
+        for (pack, rows) in level.layout.packs.iter().enumerate() {
+            PackLikelihood::new(level, &work.table, &[], pack).for_each_loading(
+                |row, _, k, loading| {
+                    if k == position {
+                        value[rows.rows.start + row] = *loading;
+                    }
+                },
+            );
+        }
+        let (count, group) = (
+            model.level_of(variable).units(),
+            level.parents(model.variables[variable].level).unwrap_or(&[]),
+        );
+        // A trait that predicts the persons' own would change their prior as it moves.
+        for with_transfer in
+            [false, true].into_iter().take(if model.variables[variable].predicts { 1 } else { 2 })
+        {
+            let mut field = Field::default();
+            field.fill(sweep, state, &[variable]);
+            let prior = |unit: usize| Quadratic {
+                linear: f64::from(field.gradient(0, unit / LANES)[unit % LANES]),
+                precision: f64::from(field.precision(0, 0, unit / LANES)[unit % LANES]),
+            };
+            let priors: Vec<Quadratic> = (0..count).map(prior).collect();
+            let steps = if with_transfer {
+                transfer(sweep, state, work, (group, &value), priors, random)
+            } else {
+                Lines { count, index: &by_row(level, group, count), value: &value }
+                    .sample(sweep, work, &priors, random)
+            };
+            state
+                .of_mut(model, variable)
+                .iter_mut()
+                .zip(steps)
+                .for_each(|(value, step)| *value += step as f32);
+            work.read_traits(model, state);
+        }
+    }
+}

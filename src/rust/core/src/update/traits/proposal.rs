@@ -1,0 +1,120 @@
+//! The proposal for a pack's traits: mostly a normal around the Newton step, sometimes a wide walk.
+
+use crate::kernel::{Isa, Lanes, Pack, TraitTerms, LANES};
+use crate::math::random::{normal, Random};
+use crate::math::triangle;
+use rand::RngCore;
+
+/// The share of proposals with the prior's SDs around the current values. A conditional is never
+/// wider than the prior, so these keep the reverse density from vanishing in a skewed tail.
+const WIDE_SHARE: f32 = 0.04;
+const LOG_WIDE_ODDS: f32 = -3.178_054;
+
+/// Two uniform numbers for each lane.
+#[inline(always)]
+pub fn uniforms<S: Isa>(simd: S, random: &mut Random) -> [Lanes<S>; 2] {
+    let mut words = [0_u64; LANES];
+    for word in &mut words {
+        *word = random.next_u64();
+    }
+    let mut halves = [[0.0; LANES]; 2];
+    for (value, bits) in
+        halves.iter_mut().flatten().zip(bytemuck::cast::<_, [u32; 2 * LANES]>(words))
+    {
+        *value = (bits >> 8) as i32 as f32 / (1 << 24) as f32;
+    }
+    [Lanes::load(simd, &halves[0]), Lanes::load(simd, &halves[1])]
+}
+
+/// The proposal from one point.
+#[derive(Clone)]
+pub struct Proposal {
+    /// The lower triangle of L, where L L' is the proposal's precision.
+    root: Vec<Pack>,
+    /// L' times the mean step.
+    drift: Vec<Pack>,
+}
+
+impl Proposal {
+    pub fn new(traits: usize) -> Self {
+        Self { root: vec![[0.0; LANES]; triangle(traits, 0)], drift: vec![[0.0; LANES]; traits] }
+    }
+
+    /// If the conditional is normal, the proposal has this correlation with the current point.
+    #[inline(always)]
+    pub fn aim<S: Isa>(&mut self, terms: &TraitTerms, correlation: Lanes<S>) {
+        let one = correlation.fill(1.0);
+        let sharpening = one / (one - correlation * correlation);
+        let pull = (one - correlation) * sharpening;
+        for row in 0..self.drift.len() {
+            let mut drift = one.with(&terms.gradient[row]) * pull;
+            for column in 0..=row {
+                let whole = one.with(&terms.curvature[triangle(row, column)]) * sharpening;
+                let mut rest = whole;
+                for k in 0..column {
+                    rest = rest
+                        - one.with(&self.root[triangle(row, k)])
+                            * one.with(&self.root[triangle(column, k)]);
+                }
+                if column < row {
+                    rest = rest / one.with(&self.root[triangle(column, column)]);
+                    drift = drift - rest * one.with(&self.drift[column]);
+                } else {
+                    rest = rest.max(whole.abs().affine(1e-5, 1e-9)).sqrt();
+                    self.drift[row] = (drift / rest).store();
+                }
+                self.root[triangle(row, column)] = rest.store();
+            }
+        }
+    }
+
+    /// Writes a step. `wide` has the inverse of the prior's conditional SDs.
+    #[inline(always)]
+    pub fn draw<S: Isa>(
+        &self,
+        pick: Lanes<S>,
+        wide: &[Pack],
+        random: &mut Random,
+        step: &mut [Pack],
+    ) {
+        let is_wide = pick.below(pick.fill(WIDE_SHARE));
+        for row in (0..step.len()).rev() {
+            let mut noise = [0.0; LANES];
+            for value in &mut noise {
+                *value = normal(random) as f32;
+            }
+            let noise = pick.with(&noise);
+            let mut near = pick.with(&self.drift[row]) + noise;
+            for (k, later) in step.iter().enumerate().skip(row + 1) {
+                near = near - pick.with(&self.root[triangle(k, row)]) * pick.with(later);
+            }
+            let scale =
+                is_wide.select(pick.with(&wide[row]), pick.with(&self.root[triangle(row, row)]));
+            step[row] = (is_wide.select(noise, near) / scale).store();
+        }
+    }
+
+    /// The log density of `direction * step`, less terms that both directions share.
+    #[inline(always)]
+    pub fn log_density<S: Isa>(
+        &self,
+        direction: Lanes<S>,
+        wide: &[Pack],
+        step: &[Pack],
+    ) -> Lanes<S> {
+        let zero = direction.fill(0.0);
+        // The log of the narrow part over the wide part.
+        let mut log_odds = zero - LOG_WIDE_ODDS;
+        for (row, scale) in wide.iter().enumerate() {
+            let mut near = zero;
+            for (k, later) in step.iter().enumerate().skip(row) {
+                near = zero.with(&self.root[triangle(k, row)]).mul_add(zero.with(later), near);
+            }
+            let near = near * direction - zero.with(&self.drift[row]);
+            let far = zero.with(scale) * zero.with(&step[row]);
+            let narrowing = zero.with(&self.root[triangle(row, row)]) / zero.with(scale);
+            log_odds += (far * far - near * near).mul_add(zero.fill(0.5), narrowing.ln());
+        }
+        log_odds.max(zero) + ((log_odds | -0.0).exp() + 1.0).ln()
+    }
+}

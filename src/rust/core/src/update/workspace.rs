@@ -1,0 +1,170 @@
+//! What the kernels of one level read and write during a sweep. Nothing in it carries over.
+
+use super::field::Field;
+use super::Sweep;
+use crate::kernel::{Isa, ItemSums, ItemTable, Pack, PackLikelihood, VectorTask, LANES};
+use crate::model::{Level, Model};
+use crate::state::State;
+
+#[derive(Debug, Clone)]
+pub struct Workspace {
+    pub level: usize,
+    /// Pack after pack, each with all of [`Level::traits`].
+    pub(super) theta: Vec<Pack>,
+    /// What the terms add to each row; empty if there are none.
+    pub(super) offsets: Vec<Pack>,
+    pub(super) table: ItemTable,
+    /// Of the level's own traits.
+    pub(super) field: Field,
+    /// What [`ItemSums::drain`] gave for each block.
+    pub(super) by_block: Vec<Vec<f64>>,
+    /// Each item's log-likelihood, once the items have been updated.
+    pub(super) log_likelihoods: Vec<f64>,
+}
+
+impl Workspace {
+    pub fn new(model: &Model, index: usize) -> Self {
+        let level = &model.levels[index];
+        Self {
+            level: index,
+            theta: vec![[0.0; LANES]; level.packs() * level.traits.len()],
+            offsets: vec![
+                [0.0; LANES];
+                if level.terms.is_empty() { 0 } else { level.layout.row_count() }
+            ],
+            table: ItemTable::default(),
+            field: Field::default(),
+            by_block: vec![Vec::new(); level.layout.blocks.len()],
+            log_likelihoods: vec![0.0; level.items.count()],
+        }
+    }
+
+    /// Reads the traits, the items and the terms.
+    pub fn read(&mut self, model: &Model, state: &State) {
+        let (level, test) = (&model.levels[self.level], &state.tests[self.level]);
+        self.read_traits(model, state);
+        self.table.fill(&level.items, &test.items);
+        self.offsets.fill([0.0; LANES]);
+        for (term, drawn) in level.terms.iter().zip(&test.terms) {
+            for slice in &term.slices {
+                self.add_offsets(&slice.coefficient, &slice.value, &drawn.coefficients);
+            }
+        }
+    }
+
+    pub(super) fn read_traits(&mut self, model: &Model, state: &State) {
+        let level = &model.levels[self.level];
+        for (k, &variable) in level.traits.iter().enumerate() {
+            let packs = self.theta[k..].iter_mut().step_by(level.traits.len());
+            match level.parents(model.variables[variable].level) {
+                None => {
+                    packs.zip(&state.values[variable]).for_each(|(pack, values)| *pack = *values)
+                }
+                Some(parents) => {
+                    let values = state.of(model, variable);
+                    packs
+                        .flatten()
+                        .zip(parents)
+                        .for_each(|(lane, &parent)| *lane = values[parent as usize]);
+                }
+            }
+        }
+    }
+
+    pub(super) fn write_traits(&self, model: &Model, state: &mut State) {
+        let level = &model.levels[self.level];
+        for (k, &variable) in level.traits[..level.own].iter().enumerate() {
+            let packs = self.theta[k..].iter().step_by(level.traits.len());
+            state.values[variable].iter_mut().zip(packs).for_each(|(values, pack)| *values = *pack);
+        }
+    }
+
+    pub(super) fn fill_field(&mut self, sweep: Sweep, state: &State) {
+        let level = &sweep.model.levels[self.level];
+        self.field.fill(sweep, state, &level.traits[..level.own]);
+    }
+
+    /// Adds each lane's value times the amount at its index. An index past the last adds nothing.
+    pub(super) fn add_offsets(&mut self, index: &[[u32; LANES]], value: &[Pack], amounts: &[f64]) {
+        let amounts: Vec<f32> = amounts.iter().map(|&x| x as f32).chain([0.0]).collect();
+        for ((offsets, index), value) in self.offsets.iter_mut().zip(index).zip(value) {
+            for lane in 0..LANES {
+                offsets[lane] += value[lane] * amounts[index[lane] as usize];
+            }
+        }
+    }
+
+    /// Each item's log-likelihood and gradient at these parameters, by
+    /// [`crate::model::Item::slots`]. If `wanted` is not empty, only the items it marks are right.
+    pub fn item_sums(&mut self, sweep: Sweep, parameters: &[f64], wanted: &[bool]) -> Vec<f64> {
+        let level = &sweep.model.levels[self.level];
+        self.table.fill(&level.items, parameters);
+        let Self { table, theta, offsets, by_block, .. } = self;
+        sweep.for_each(
+            by_block.iter_mut().enumerate().collect(),
+            || ItemSums::new(&level.items),
+            |sums, (block, out)| {
+                sweep.instructions.run(ItemTask {
+                    level,
+                    block,
+                    table,
+                    theta,
+                    offsets,
+                    wanted,
+                    sums,
+                    out,
+                })
+            },
+        );
+        self.total(level)
+    }
+
+    /// Adds the blocks in their order, whichever thread made them.
+    pub(super) fn total(&self, level: &Level) -> Vec<f64> {
+        let mut total = vec![0.0; level.items.slot_count()];
+        for (block, sums) in level.layout.blocks.iter().zip(&self.by_block) {
+            let mut sums = sums.iter();
+            for &item in &block.items {
+                let own = &mut total[level.items.get(item as usize).slots()];
+                own.iter_mut().zip(&mut sums).for_each(|(total, sum)| *total += sum);
+            }
+        }
+        total
+    }
+
+    /// Of all the level's responses, at the end of its updates.
+    pub fn log_likelihood(&self, model: &Model) -> f64 {
+        let idle = model.levels[self.level].layout.idle_binary_lanes as f64;
+        idle * std::f64::consts::LN_2 + self.log_likelihoods.iter().sum::<f64>()
+    }
+}
+
+struct ItemTask<'a> {
+    level: &'a Level,
+    block: usize,
+    table: &'a ItemTable,
+    theta: &'a [Pack],
+    offsets: &'a [Pack],
+    wanted: &'a [bool],
+    sums: &'a mut ItemSums,
+    out: &'a mut Vec<f64>,
+}
+
+impl VectorTask for ItemTask<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Isa>(self, simd: S) {
+        let (block, traits) = (&self.level.layout.blocks[self.block], self.level.traits.len());
+        for pack in block.packs.clone() {
+            let likelihood = PackLikelihood::new(self.level, self.table, self.offsets, pack);
+            likelihood.by_item(
+                simd,
+                &self.theta[pack * traits..][..traits],
+                self.wanted,
+                self.sums,
+            );
+        }
+        self.sums.drain(&self.level.items, &block.items, self.out);
+    }
+}
