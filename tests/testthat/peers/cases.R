@@ -1,0 +1,109 @@
+# Simulated cases whose posteriors are known from the Stan programs in tools/peers.
+# `latent` holds, for each trait, the arguments of items(), so that this file needs no mlirt.
+# Covariates are neither centred nor of unit SD, so that the map to the user's coding is tested.
+
+peer_case <- function(seed, simulate) {
+  function() {
+    withr::with_seed(seed, simulate(),
+      .rng_kind = "Mersenne-Twister", .rng_normal_kind = "Inversion", .rng_sample_kind = "Rejection"
+    )
+  }
+}
+
+peer_group_effect <- function(group, sd) stats::rnorm(max(group), sd = sd)[group]
+
+# Slopes alternate around one, so that they are unrelated to the rising difficulties.
+peer_predictor <- function(trait, n_items, prefix = "item") {
+  a <- rep_len(c(0.7, 1.3, 1), n_items)
+  b <- seq(-0.9, 0.9, length.out = n_items)
+  eta <- sweep(outer(trait, a), 2, b)
+  colnames(eta) <- sprintf("%s%02d", prefix, seq_len(n_items))
+  eta
+}
+
+peer_probit <- function(eta, cuts = 0) {
+  eta[] <- findInterval(eta + stats::rnorm(length(eta)), cuts)
+  eta
+}
+
+peer_one_trait <- function(formula, covariates, responses, ..., arguments = list()) {
+  list(
+    data = data.frame(covariates, responses), formula = formula,
+    latent = list(theta = list(columns = colnames(responses), ...)), arguments = arguments
+  )
+}
+
+peer_cases <- list(
+  guessing = peer_case(1, function() {
+    school <- rep(1:40, each = 15)
+    x <- stats::rnorm(600, 1, 2)
+    theta <- 0.3 * (x - 1) + peer_group_effect(school, 0.6) + stats::rnorm(600)
+    correct <- 0.2 + 0.8 * stats::plogis(1.4 * peer_predictor(theta, 10))
+    responses <- 1 * (stats::runif(length(correct)) < correct)
+    peer_one_trait(theta ~ x + (1 | school), data.frame(school, x), responses,
+      link = "logit", guessing = TRUE
+    )
+  }),
+  testlets = peer_case(2, function() {
+    x <- stats::rnorm(400, 1, 2)
+    eta <- peer_predictor(0.3 * (x - 1) + stats::rnorm(400), 12)
+    testlets <- rep(c("first", NA, "second"), each = 4)
+    eta[, 1:4] <- eta[, 1:4] + stats::rnorm(400, sd = 0.9)
+    eta[, 9:12] <- eta[, 9:12] + stats::rnorm(400, sd = 0.6)
+    peer_one_trait(theta ~ x, data.frame(x), peer_probit(eta), testlets = testlets)
+  }),
+  crossed = peer_case(3, function() {
+    school <- rep(1:30, each = 15)
+    district <- sample(rep(1:18, each = 25))
+    x <- stats::rnorm(450, 1, 2)
+    intercept <- peer_group_effect(school, 0.6)
+    slope <- 0.3 + 0.2 * intercept + peer_group_effect(school, 0.2)
+    theta <- intercept + slope * (x - 1) + peer_group_effect(district, 0.5) + stats::rnorm(450)
+    peer_one_trait(
+      theta ~ x + (1 + x | school) + (1 | district),
+      data.frame(school, district, x), peer_probit(peer_predictor(0.8 * theta, 8))
+    )
+  }),
+  variance_by = peer_case(4, function() {
+    school <- rep(1:54, each = 10)
+    country <- factor(rep(c("A", "B", "C"), each = 180))
+    theta <- c(0, 0.4, -0.3)[country] + c(0.5, 0.8, 0.6)[country] * peer_group_effect(school, 1) +
+      c(1, 0.7, 1.3)[country] * stats::rnorm(540)
+    peer_one_trait(
+      theta ~ country + (0 + country || school),
+      data.frame(school, country), peer_probit(peer_predictor(0.9 * theta, 8)),
+      arguments = list(variance_by = "country")
+    )
+  }),
+  three_levels = peer_case(5, function() {
+    school <- rep(1:25, each = 18)
+    classroom <- rep(1:75, each = 6)
+    x <- stats::rnorm(450, 1, 2)
+    theta <- 0.3 * (x - 1) + peer_group_effect(school, 0.6) + peer_group_effect(classroom, 0.5) +
+      stats::rnorm(450)
+    eta <- peer_predictor(0.8 * theta, 7)
+    responses <- cbind(peer_probit(eta[, 1:4]), peer_probit(eta[, 5:7], cuts = c(-1, 0, 0.8)))
+    # Class labels repeat across schools, so only the nesting tells the classes apart.
+    covariates <- data.frame(school, class = classroom %% 3 + 1, x)
+    peer_one_trait(theta ~ x + (1 | school / class), covariates, responses)
+  }),
+  latent_predictors = peer_case(6, function() {
+    school <- rep(1:80, each = 6)
+    iq <- stats::rnorm(480)
+    climate <- stats::rnorm(80)
+    intercept <- peer_group_effect(school, 2)
+    slope <- 3 + 0.3 * intercept + peer_group_effect(school, 1.2)
+    y <- 50 + intercept + slope * iq + 2 * climate[school] + stats::rnorm(480, sd = 3)
+    pupils <- peer_probit(peer_predictor(iq, 8, "iq"))
+    schools <- peer_probit(peer_predictor(climate, 6, "climate"))
+    list(
+      data = data.frame(school, y, pupils, schools[school, ]),
+      formula = list(y ~ iq + climate + (1 + iq | school), iq ~ 1, climate ~ 1),
+      latent = list(
+        iq = list(columns = colnames(pupils)),
+        climate = list(columns = colnames(schools), level = "school")
+      ),
+      arguments = list()
+    )
+  })
+)
