@@ -52,6 +52,8 @@ one_trait <- function(case, centred = FALSE) {
   stopifnot(isTRUE(set$guessing) == identical(set$link, "logit"))
   x <- stats::model.matrix(lme4::nobars(case$formula[-2]), data)
   fixed <- standardise(x, centre = TRUE)
+  # Neither Stan nor JAGS multiplies empty arrays, so without covariates they get a column of zeros.
+  covariates <- if (ncol(x) > 1) fixed$values[, -1, drop = FALSE] else 0 * x
   columns <- do.call(c, lapply(random_terms(case$formula), random_columns, data))
   field <- function(name) as.array(vapply(columns, function(column) +column[[name]], numeric(1)))
   by_person <- function(name) t(vapply(columns, `[[`, numeric(nrow(data)), name))
@@ -64,7 +66,7 @@ one_trait <- function(case, centred = FALSE) {
     data = c(response_cells(data[set$columns]), list(
       n_persons = nrow(data), guessing = +isTRUE(set$guessing), centred = +centred,
       n_testlets = nlevels(testlets), testlet = match(testlets, levels(testlets), nomatch = 0L),
-      n_fixed = ncol(x) - 1L, x = fixed$values[, -1, drop = FALSE],
+      n_fixed = ncol(covariates), x = covariates,
       n_strata = nlevels(strata), stratum = as.integer(strata),
       n_columns = length(columns), n_groups = field("n_groups"), paired = field("paired"),
       group = by_person("group"), z = by_person("z")

@@ -57,7 +57,7 @@ one_trait <- function(draws, design) {
   m <- draws[, "trait_mean"]
   s <- draws[, "trait_sd"]
   fixed <- design$fixed
-  gamma <- pick(draws, "gamma")
+  gamma <- pick(draws, "gamma")[, seq_along(fixed$labels[-1]), drop = FALSE]
   coefficients <- cbind(gamma %*% fixed$origin[-1] - m, t(t(gamma) * fixed$unit[-1])) / s
   strata <- if (length(design$strata) > 1) paste0(",", design$strata) else ""
   cbind(
