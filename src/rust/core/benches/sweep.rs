@@ -120,6 +120,8 @@ fn main() {
     let cases = [
         Case { ..binary },
         Case { name: "five categories, 2,500 x 20", categories: 5, ..binary },
+        Case { name: "binary, 2,500 x 40", items: 40, taken: 40, ..binary },
+        Case { name: "binary, 2,500 x 80", items: 80, taken: 80, ..binary },
         Case { name: "booklets, 50,000 x 30 of 180", persons: 50_000, ..booklets },
         Case { name: "booklets, 500,000 x 30 of 180", persons: 500_000, ..booklets },
         Case { name: "adaptive, 20,000 x 30 of 300", items: 300, ..adaptive },

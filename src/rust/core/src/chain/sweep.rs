@@ -26,6 +26,12 @@ pub struct Updates {
     equation_work: Vec<EquationWork>,
 }
 
+/// With few responses a unit, its traits and the items hold each other in place, and a round of
+/// both costs less than recording and diagnosing a draw. So they get two.
+fn rounds(level: &Level) -> usize {
+    1 + usize::from(level.responses.count() < 6 * level.units())
+}
+
 impl Updates {
     pub fn new(model: &Model) -> Self {
         let tuning = |level: &Level| LevelTuning {
@@ -54,12 +60,19 @@ impl Updates {
         let levels = self.level_work.iter_mut().zip(&mut self.levels);
         for (work, tuning) in levels.filter(|(work, _)| !model.levels[work.level].traits.is_empty())
         {
-            let sweep = Sweep { stream: sweep.stream.child(work.level), ..sweep };
+            let stream = sweep.stream.child(work.level);
             work.read(model, state);
             update_terms(sweep, state, work, random);
             update_borrowed_traits(sweep, state, work, random);
-            let sums = update_traits(sweep, state, work, &mut tuning.traits);
-            update_items(sweep, state, work, &mut tuning.items, (&sums, curvature_weight), random);
+            for round in 0..rounds(&model.levels[work.level]) {
+                let sweep = Sweep { stream: stream.child(round), ..sweep };
+                let weight = curvature_weight.filter(|_| round == 0);
+                if round > 0 {
+                    work.read_items(model, state);
+                }
+                let sums = update_traits(sweep, state, work, &mut tuning.traits);
+                update_items(sweep, state, work, &mut tuning.items, (&sums, weight), random);
+            }
             tuning.moves.run(sweep, state, work, random);
             update_populations(model, state, work.level, random);
             log_likelihood += work.log_likelihood(model);

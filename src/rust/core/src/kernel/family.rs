@@ -1,101 +1,199 @@
-//! The log-probability of a row of responses and its derivatives, for each family of items.
+//! The log-probability of rows of responses and its derivatives, for each family of items.
 
-use super::{logit, probit, Isa, Lanes};
-use crate::model::Link;
+use super::{logit, probit, Isa, Lanes, Pack, LANES};
+use crate::model::{Family, Link};
 
-/// A row's terms. `first` and `second` are the first and minus the second derivative in the
-/// linear predictor; `second` is never negative.
-///
-/// For a graded item, `up` is the derivative in the distance above the category's floor, and
-/// `down` in the distance below its ceiling. For the others, `up` is `first`, and `down` is the
-/// derivative in the chance of a guess or in the error SD.
+/// One row on its way through the kernels.
 #[derive(Clone, Copy)]
-pub struct Terms<S: Isa> {
-    pub log_p: Lanes<S>,
-    pub up: Lanes<S>,
-    pub down: Lanes<S>,
-    pub first: Lanes<S>,
-    pub second: Lanes<S>,
+#[repr(align(64))]
+pub struct RowTerms {
+    /// The linear predictor; unless graded, less the threshold, and less a normal item's value.
+    pub(super) eta: Pack,
+    /// Binary: 1 for right, -1 for wrong and 0 for idle, and the chance of a guess. Graded: the
+    /// category's floor and ceiling. Normal: the factor on the precision, zero if idle, and the
+    /// inverse of the error SD.
+    pub(super) given: [Pack; 2],
+    /// The first loading, in a mixed row.
+    pub(super) slope: Pack,
+    pub(super) log_p: Pack,
+    /// The derivative in the linear predictor; for a plain binary item, without its sign. For a
+    /// graded item it is `up - down`: those in the distances from the floor and from the ceiling.
+    pub(super) up: Pack,
+    /// Unless graded, the derivative in the chance of a guess or in the error SD.
+    pub(super) down: Pack,
+    curvature: Pack,
+    /// A size of 1,024 bytes would put every fourth row in the same lines of the cache.
+    _spacing: [f32; 16],
 }
 
-/// `x` is the linear predictor less the threshold, and `sign` is 1 for right and -1 for wrong. An
-/// idle lane has the sign zero. It adds log(1/2), which cancels in every ratio.
-#[inline(always)]
-pub fn binary<S: Isa>(link: Link, x: Lanes<S>, sign: Lanes<S>) -> Terms<S> {
-    let (log_p, hazard) = match link {
-        Link::Probit => probit::log_cdf(x * sign),
-        Link::Logit => logit::log_cdf(x * sign),
+impl RowTerms {
+    pub const ZERO: Self = {
+        let zero = [0.0; LANES];
+        Self {
+            eta: zero,
+            given: [zero; 2],
+            slope: zero,
+            log_p: zero,
+            up: zero,
+            down: zero,
+            curvature: zero,
+            _spacing: [0.0; 16],
+        }
     };
-    let first = hazard * sign;
-    let second = match link {
-        Link::Probit => first * (first + x),
-        Link::Logit => first * (sign - first),
-    };
-    Terms { log_p, up: first, down: first, first, second }
-}
 
-/// `second` leaves out the part that can be negative.
-#[inline(always)]
-pub fn guessing<S: Isa>(link: Link, x: Lanes<S>, sign: Lanes<S>, chance: Lanes<S>) -> Terms<S> {
-    let (zero, one) = (x.fill(0.0), x.fill(1.0));
-    let plain = binary(link, x, sign);
-    let (right, answered) = (zero.below(sign), zero.below(sign.abs()));
-    let (known, unlucky) = (plain.log_p.exp(), one - chance);
-    let p = right.select(unlucky.mul_add(known, chance), unlucky);
-    let inverse = one / p;
-    // The chance that the answer was no guess.
-    let share = right.select(unlucky * known * inverse, one);
-    let first = share * plain.first;
-    Terms {
-        log_p: answered & (p.ln() + right.select(zero, plain.log_p)),
-        up: first,
-        down: answered & (right.select(one - known, sign) * inverse),
-        first,
-        second: share * plain.second,
+    /// The derivative in the linear predictor.
+    #[inline(always)]
+    pub(super) fn first<S: Isa>(&self, simd: S, family: Family) -> Lanes<S> {
+        let up = Lanes::load(simd, &self.up);
+        match family {
+            Family::Binary(_) => up * up.with(&self.given[0]),
+            Family::Graded(_) => up - up.with(&self.down),
+            _ => up,
+        }
+    }
+
+    /// Minus the second derivative, without any part that can be negative. The commonest families
+    /// leave it to be worked out here, by the passes that need it.
+    #[inline(always)]
+    pub(super) fn second<S: Isa>(&self, first: Lanes<S>, family: Family) -> Lanes<S> {
+        match family {
+            Family::Binary(Link::Probit) => first * (first + first.with(&self.eta)),
+            Family::Binary(Link::Logit) => first * (first.with(&self.given[0]) - first),
+            Family::Graded(Link::Probit) => {
+                let upper = first.with(&self.given[0]) * first.with(&self.up);
+                first.mul_add(first, upper - first.with(&self.given[1]) * first.with(&self.down))
+            }
+            _ => first.with(&self.curvature),
+        }
     }
 }
 
-#[inline(always)]
-pub fn graded<S: Isa>(link: Link, eta: Lanes<S>, floor: Lanes<S>, ceiling: Lanes<S>) -> Terms<S> {
-    let (lower, upper) = (eta - ceiling, eta - floor);
-    match link {
-        Link::Probit => {
-            let interval = probit::log_interval(lower, upper);
-            let (up, down) = (interval.at_upper, interval.at_lower);
-            let first = up - down;
-            let second = first.mul_add(first, upper * up - lower * down);
-            Terms { log_p: interval.log_p, up, down, first, second }
+/// Evaluates `$body` with `$name` bound to the family, as a constant if it is a common one.
+macro_rules! specialised {
+    ($family:expr, |$name:ident| $body:expr) => {{
+        use crate::model::{Family::*, Link::*};
+        match $family {
+            Binary(Probit) => {
+                let $name = Binary(Probit);
+                $body
+            }
+            Graded(Probit) => {
+                let $name = Graded(Probit);
+                $body
+            }
+            $name => $body,
         }
-        Link::Logit => {
-            let (log_above, below) = logit::log_cdf(upper);
-            let (log_below, above) = logit::log_cdf(lower ^ -0.0);
-            let (log_width, in_width) = logit::log_width_factor(ceiling - floor);
-            Terms {
-                log_p: log_above + log_below + log_width,
-                up: below + in_width,
-                down: above + in_width,
-                first: below - above,
-                second: below - below * below + (above - above * above),
+    }};
+}
+pub(super) use specialised;
+
+#[inline(always)]
+pub fn evaluate<S: Isa>(simd: S, family: Family, rows: &mut [RowTerms]) {
+    match family {
+        Family::Binary(link) | Family::Guessing(link) => {
+            match link {
+                Link::Probit => binary(simd, Link::Probit, rows),
+                Link::Logit => binary(simd, Link::Logit, rows),
+            }
+            if family.has_extra() {
+                allow_guessing(simd, link, rows);
+            }
+        }
+        Family::Graded(Link::Probit) => graded_probit(simd, rows),
+        Family::Graded(Link::Logit) => graded_logit(simd, rows),
+        Family::Normal => normal(simd, rows),
+    }
+}
+
+/// An idle lane adds log(1/2), which cancels in every ratio.
+#[inline(always)]
+fn binary<S: Isa>(simd: S, link: Link, rows: &mut [RowTerms]) {
+    for row in rows.iter_mut() {
+        let x = Lanes::load(simd, &row.eta) * Lanes::load(simd, &row.given[0]);
+        match link {
+            Link::Probit => probit::write_log_cdf(x, &mut row.log_p, &mut row.up),
+            Link::Logit => {
+                let (log_p, hazard) = logit::log_cdf(x);
+                (row.log_p, row.up) = (log_p.store(), hazard.store());
             }
         }
     }
 }
 
-/// `residual` is the value less its mean. `weight` multiplies the precision, and is zero in an
-/// idle lane.
 #[inline(always)]
-pub fn normal<S: Isa>(residual: Lanes<S>, weight: Lanes<S>, sd: f32) -> Terms<S> {
+fn allow_guessing<S: Isa>(simd: S, link: Link, rows: &mut [RowTerms]) {
+    let (zero, one) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0));
+    for row in rows {
+        let (sign, chance, plain) =
+            (one.with(&row.given[0]), one.with(&row.given[1]), one.with(&row.log_p));
+        let (right, answered) = (zero.below(sign), zero.below(sign.abs()));
+        let (known, unlucky) = (plain.exp(), one - chance);
+        let p = right.select(unlucky.mul_add(known, chance), unlucky);
+        let inverse = one / p;
+        // The chance that the answer was no guess.
+        let share = right.select(unlucky * known * inverse, one);
+        row.log_p = (answered & (p.ln() + right.select(zero, plain))).store();
+        let first = row.first(simd, Family::Binary(link));
+        row.curvature = (share * row.second(first, Family::Binary(link))).store();
+        row.up = (share * first).store();
+        row.down = (answered & (right.select(one - known, sign) * inverse)).store();
+    }
+}
+
+/// `given` becomes the distances from the floor and from the ceiling.
+#[inline(always)]
+fn graded_probit<S: Isa>(simd: S, rows: &mut [RowTerms]) {
+    for row in rows.iter_mut() {
+        let eta = Lanes::load(simd, &row.eta);
+        let (upper, lower) = (eta - eta.with(&row.given[0]), eta - eta.with(&row.given[1]));
+        row.given = [upper.store(), lower.store()];
+        (row.up, row.down) = (probit::density(upper).store(), probit::density(lower).store());
+    }
+    for row in rows.iter_mut() {
+        row.log_p = probit::mills_ratio(Lanes::load(simd, &row.given[0])).store();
+        row.curvature = probit::mills_ratio(Lanes::load(simd, &row.given[1])).store();
+    }
+    for row in rows.iter_mut() {
+        let ends = [&row.given[0], &row.given[1]];
+        probit::write_interval(
+            simd,
+            ends,
+            [&mut row.log_p, &mut row.up, &mut row.down],
+            &row.curvature,
+        );
+    }
+}
+
+#[inline(always)]
+fn graded_logit<S: Isa>(simd: S, rows: &mut [RowTerms]) {
+    for row in rows.iter_mut() {
+        let eta = Lanes::load(simd, &row.eta);
+        let (log_above, below) = logit::log_cdf(eta - eta.with(&row.given[0]));
+        let (log_below, above) = logit::log_cdf(eta.with(&row.given[1]) - eta);
+        (row.log_p, row.up, row.down) =
+            ((log_above + log_below).store(), below.store(), above.store());
+        row.curvature = (below - below * below + (above - above * above)).store();
+    }
+    for row in rows {
+        let width = Lanes::load(simd, &row.given[1]) - Lanes::load(simd, &row.given[0]);
+        let (log_width, in_width) = logit::log_width_factor(width);
+        log_width.add_to(&mut row.log_p);
+        in_width.add_to(&mut row.up);
+        in_width.add_to(&mut row.down);
+    }
+}
+
+#[inline(always)]
+fn normal<S: Isa>(simd: S, rows: &mut [RowTerms]) {
     const LOG_SQRT_TAU: f32 = 0.918_938_5;
-    let answered = weight.fill(0.0).below(weight);
-    let second = weight * (1.0 / (sd * sd));
-    let first = second * residual;
-    let square = first * residual;
-    let log_precision = answered.select(second, weight.fill(1.0)).ln();
-    Terms {
-        log_p: answered & (log_precision - square).affine(0.5, -LOG_SQRT_TAU),
-        up: first,
-        down: answered & ((square - 1.0) * (1.0 / sd)),
-        first,
-        second,
+    for row in rows {
+        let residual = Lanes::load(simd, &row.eta) ^ -0.0;
+        let (weight, inverse_sd) = (residual.with(&row.given[0]), residual.with(&row.given[1]));
+        let (answered, second) = (weight.fill(0.0).below(weight), weight * inverse_sd * inverse_sd);
+        let square = second * residual * residual;
+        let log_precision = answered.select(second, weight.fill(1.0)).ln();
+        row.log_p = (answered & (log_precision - square).affine(0.5, -LOG_SQRT_TAU)).store();
+        (row.up, row.curvature) = ((second * residual).store(), second.store());
+        row.down = (answered & ((square - 1.0) * inverse_sd)).store();
     }
 }

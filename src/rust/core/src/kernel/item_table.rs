@@ -24,8 +24,8 @@ pub struct SharedItem {
 #[derive(Debug, Clone, Default)]
 pub struct ItemTable {
     pub(super) shared: Vec<SharedItem>,
-    /// For each cell and then for the idle lanes: the first loading; the floor and the ceiling of
-    /// a graded category, or the threshold and the sign of a binary one; and `extra`.
+    /// For each cell and then for the idle lanes: the first loading, a binary item's threshold,
+    /// and what [`super::RowTerms::given`] holds.
     pub(super) cells: Vec<[f32; 4]>,
     /// The further loadings, each by cell.
     pub(super) further: Vec<Vec<f32>>,
@@ -54,7 +54,7 @@ impl ItemTable {
                 self.cells.push(if item.family.is_binary() {
                     [shared.slope, thresholds[0] as f32, 2.0 * category as f32 - 1.0, shared.extra]
                 } else {
-                    [shared.slope, floor, ceiling, 0.0]
+                    [shared.slope, 0.0, floor, ceiling]
                 });
                 if category < SHARED_CATEGORIES {
                     (shared.floors[category], shared.ceilings[category]) = (floor, ceiling);
@@ -65,6 +65,6 @@ impl ItemTable {
             }
             self.shared.push(shared);
         }
-        self.cells.extend([[0.0, -UNBOUNDED, UNBOUNDED, 0.0], [0.0; 4]]);
+        self.cells.extend([[0.0, 0.0, -UNBOUNDED, UNBOUNDED], [0.0; 4]]);
     }
 }

@@ -206,6 +206,17 @@ impl<S: Isa> Lanes<S> {
         self.simd.any_negative(all)
     }
 
+    /// The same as `(self * other).add_into(totals)`.
+    #[inline(always)]
+    pub fn add_product_into(self, other: Self, totals: &mut [f32; 8]) {
+        let total: &mut S::f32s = &mut S::as_mut_simd_f32s(totals).0[0];
+        let mut all = *total;
+        for (&left, &right) in self.parts.as_ref().iter().zip(other.parts.as_ref()) {
+            all = self.simd.mul_add_e_f32s(left, right, all);
+        }
+        *total = all;
+    }
+
     /// Adds the lanes into eight running totals.
     #[inline(always)]
     pub fn add_into(self, totals: &mut [f32; 8]) {

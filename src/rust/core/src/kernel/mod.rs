@@ -15,10 +15,11 @@ mod rows;
 mod sums;
 mod tables;
 
+pub use family::RowTerms;
 pub use isa::{InstructionSet, Isa, VectorTask};
 pub use item_table::ItemTable;
 pub use lanes::{Lanes, Pack, LANES};
-pub use passes::{KeptRow, TraitTerms};
+pub use passes::TraitTerms;
 pub use probit::link_checksum;
 pub use rows::PackLikelihood;
-pub use sums::ItemSums;
+pub use sums::{scatter, ItemSums};

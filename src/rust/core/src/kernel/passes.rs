@@ -1,23 +1,12 @@
-//! The likelihood of one pack's responses, summed by person or by item, or left by response.
+//! The terms of one pack's rows, summed by person or by item, or left by response.
 
-use super::family::Terms;
-use super::rows::{specialised, Row};
-use super::{Isa, ItemSums, Lanes, Pack, PackLikelihood, LANES};
+use super::family::specialised;
+use super::{Isa, ItemSums, Lanes, Pack, PackLikelihood, RowTerms, LANES};
 use crate::math::triangle;
-use crate::model::Family;
+use crate::model::{Family, Kind, Segment};
 
-/// What [`ItemSums`] needs of a row's [`Terms`].
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-pub struct KeptRow {
-    log_p: Pack,
-    up: Pack,
-    down: Pack,
-}
-
-impl KeptRow {
-    pub const ZERO: Self = Self { log_p: [0.0; LANES], up: [0.0; LANES], down: [0.0; LANES] };
-}
+/// A mask, and the terms for the lanes that it leaves out.
+type Fallback<'a, S> = Option<(Lanes<S>, &'a [RowTerms])>;
 
 /// A log density in a pack's traits, with its gradient and minus its second derivatives.
 #[derive(Clone)]
@@ -40,121 +29,167 @@ impl TraitTerms {
 }
 
 impl PackLikelihood<'_> {
-    /// Adds each person's log-likelihood at `theta` to `total`, and keeps each row's terms.
+    /// Adds each person's log-likelihood to `total`.
     #[inline(always)]
-    pub fn by_person<S: Isa>(
-        &self,
-        simd: S,
-        theta: &[Pack],
-        total: &mut TraitTerms,
-        kept: &mut [KeptRow],
-    ) {
-        let mut first_place = 0;
+    pub fn by_person<S: Isa>(&self, simd: S, mut rows: &[RowTerms], total: &mut TraitTerms) {
         for segment in self.segments {
-            let traits = &self.kinds[segment.kind].traits[..];
-            let lead = Lanes::load(simd, &theta[traits[0]]);
-            let [mut value, mut gradient, mut curvature] = [lead.fill(0.0); 3];
-            let kept = &mut kept[first_place..][..segment.rows.len()];
-            specialised!(self.shape(segment), |shape| {
-                for (k, kept) in kept.iter_mut().enumerate() {
-                    let row =
-                        Row { shape, traits, row: segment.rows.start + k, place: first_place + k };
-                    let (terms, slope) = self.evaluate(row, lead, theta);
-                    (kept.log_p, kept.up) = (terms.log_p.store(), terms.up.store());
-                    if !matches!(shape.family, Family::Binary(_)) {
-                        kept.down = terms.down.store();
-                    }
-                    value += terms.log_p;
-                    gradient = slope.mul_add(terms.first, gradient);
-                    curvature = (slope * slope).mul_add(terms.second, curvature);
-                    if !shape.plain {
-                        self.add_further_traits(row, terms, total);
-                    }
+            let (Kind { family, traits }, own) =
+                (&self.kinds[segment.kind], &rows[..segment.rows.len()]);
+            let [mut value, mut gradient, mut curvature] = [Lanes::splat(simd, 0.0); 3];
+            if segment.mixed {
+                for terms in own {
+                    let (slope, first) = (value.with(&terms.slope), terms.first(simd, *family));
+                    value += value.with(&terms.log_p);
+                    gradient = slope.mul_add(first, gradient);
+                    curvature = (slope * slope).mul_add(terms.second(first, *family), curvature);
                 }
-            });
+            } else {
+                let (shared, items) =
+                    (&self.layout.shared[segment.rows.clone()], &self.table.shared[..]);
+                // Apart, because all three sums at once would not stay in the registers.
+                for terms in own {
+                    value += value.with(&terms.log_p);
+                }
+                specialised!(*family, |family| {
+                    for (terms, row) in own.iter().zip(shared) {
+                        let (slope, first) =
+                            (items[row.item as usize].slope, terms.first(simd, family));
+                        gradient = first.fill(slope).mul_add(first, gradient);
+                        curvature = first
+                            .fill(slope * slope)
+                            .mul_add(terms.second(first, family), curvature);
+                    }
+                });
+            }
             value.add_to(&mut total.value);
             gradient.add_to(&mut total.gradient[traits[0]]);
             curvature.add_to(&mut total.curvature[triangle(traits[0], traits[0])]);
-            first_place += segment.rows.len();
+            self.add_further_traits(simd, segment, own, total);
+            rows = &rows[own.len()..];
         }
     }
 
     #[inline(always)]
-    fn add_further_traits<S: Isa>(&self, row: Row, terms: Terms<S>, total: &mut TraitTerms) {
-        for (position, &index) in row.traits.iter().enumerate().skip(1) {
-            let loading = terms.first.with(&self.loading(row.shape.mixed, row.row, position));
-            (loading * terms.first).add_to(&mut total.gradient[index]);
-            let weighted = loading * terms.second;
-            for (before, &other) in row.traits[..=position].iter().enumerate() {
-                let product =
-                    weighted * weighted.with(&self.loading(row.shape.mixed, row.row, before));
-                product.add_to(&mut total.curvature[triangle(index.max(other), index.min(other))]);
+    fn add_further_traits<S: Isa>(
+        &self,
+        simd: S,
+        segment: &Segment,
+        rows: &[RowTerms],
+        total: &mut TraitTerms,
+    ) {
+        let Kind { family, traits } = &self.kinds[segment.kind];
+        for (position, &index) in traits.iter().enumerate().skip(1) {
+            let mut sum = Lanes::splat(simd, 0.0);
+            for (terms, row) in rows.iter().zip(segment.rows.clone()) {
+                sum = sum
+                    .with(&self.loading(segment.mixed, row, position))
+                    .mul_add(terms.first(simd, *family), sum);
+            }
+            sum.add_to(&mut total.gradient[index]);
+            for (before, &other) in traits[..=position].iter().enumerate() {
+                sum = sum.fill(0.0);
+                for (terms, row) in rows.iter().zip(segment.rows.clone()) {
+                    let product = sum.with(&self.loading(segment.mixed, row, position))
+                        * sum.with(&self.loading(segment.mixed, row, before));
+                    sum = product.mul_add(terms.second(terms.first(simd, *family), *family), sum);
+                }
+                sum.add_to(&mut total.curvature[triangle(index.max(other), index.min(other))]);
             }
         }
     }
 
-    /// Adds the log-likelihood at `theta` and its gradient to each item's sums. If `wanted` is
-    /// not empty, the sums of the items that it does not mark are left incomplete.
+    /// Adds the log-likelihood and its gradient to each item's sums. `rows` were evaluated at
+    /// `theta` with the same `wanted`; but if there is a mask, the lanes that it leaves out take
+    /// the terms beside it, which saves evaluating them again after a refused proposal.
     #[inline(always)]
-    pub fn by_item<S: Isa>(&self, simd: S, theta: &[Pack], wanted: &[bool], sums: &mut ItemSums) {
-        let mut first_place = 0;
+    pub fn by_item<S: Isa>(
+        &self,
+        simd: S,
+        theta: &[Pack],
+        (rows, wanted): (&[RowTerms], &[bool]),
+        otherwise: Fallback<S>,
+        sums: &mut ItemSums,
+    ) {
+        let mut place = 0;
         for segment in self.segments {
-            let traits = &self.kinds[segment.kind].traits[..];
+            let (Kind { family, traits }, own) =
+                (&self.kinds[segment.kind], place..place + segment.rows.len());
+            place = own.end;
+            if !self.is_wanted(segment, wanted) {
+                continue;
+            }
             let lead = Lanes::load(simd, &theta[traits[0]]);
-            specialised!(self.shape(segment), |shape| {
-                for (k, row) in segment.rows.clone().enumerate() {
-                    if shape.mixed
-                        || wanted.get(self.layout.shared[row].item as usize) != Some(&false)
-                    {
-                        let row = Row { shape, traits, row, place: first_place + k };
-                        let terms = self.evaluate(row, lead, theta).0;
-                        sums.add(self, row, [terms.log_p, terms.up, terms.down], lead, theta);
-                    }
-                }
-            });
-            first_place += segment.rows.len();
+            let old = otherwise.map(|(mask, old)| (mask, &old[own.clone()]));
+            let all = (&rows[own], old);
+            if segment.mixed || traits.len() > 1 {
+                self.add_rows(
+                    segment,
+                    (*family, segment.mixed),
+                    all,
+                    lead,
+                    (theta, &traits[1..]),
+                    sums,
+                );
+            } else {
+                specialised!(*family, |family| self.add_rows(
+                    segment,
+                    (family, false),
+                    all,
+                    lead,
+                    (theta, &[]),
+                    sums
+                ));
+            }
         }
     }
 
-    /// The same sums as [`Self::by_item`] with no link evaluation, from the terms that
-    /// [`Self::by_person`] kept for the current and for the proposed traits.
     #[inline(always)]
-    pub fn by_item_from_kept<S: Isa>(
+    fn add_rows<S: Isa>(
         &self,
-        theta: &[Pack],
-        accepted: Lanes<S>,
-        [current, proposed]: [&[KeptRow]; 2],
+        segment: &Segment,
+        (family, mixed): (Family, bool),
+        (rows, otherwise): (&[RowTerms], Fallback<S>),
+        lead: Lanes<S>,
+        further: (&[Pack], &[usize]),
         sums: &mut ItemSums,
     ) {
-        let mut kept = current.iter().zip(proposed);
-        for segment in self.segments {
-            let traits = &self.kinds[segment.kind].traits[..];
-            let lead = accepted.with(&theta[traits[0]]);
-            specialised!(Shape { plain: traits.len() == 1, ..self.shape(segment) }, |shape| {
-                for (row, (old, new)) in segment.rows.clone().zip(&mut kept) {
-                    let terms = [
-                        accepted.select(lead.with(&new.log_p), lead.with(&old.log_p)),
-                        accepted.select(lead.with(&new.up), lead.with(&old.up)),
-                        accepted.select(lead.with(&new.down), lead.with(&old.down)),
-                    ];
-                    sums.add(self, Row { shape, traits, row, place: 0 }, terms, lead, theta);
-                }
-            });
+        let shared = if mixed { &[] } else { &self.layout.shared[segment.rows.clone()] };
+        let mut target = sums.target(self);
+        for (k, new) in rows.iter().enumerate() {
+            let [mut log_p, mut up, mut down] =
+                [lead.with(&new.log_p), lead.with(&new.up), lead.with(&new.down)];
+            if let Some((mask, old)) = otherwise {
+                log_p = mask.select(log_p, lead.with(&old[k].log_p));
+                up = mask.select(up, lead.with(&old[k].up));
+                down = mask.select(down, lead.with(&old[k].down));
+            }
+            if let Family::Binary(_) = family {
+                up = up * lead.with(&new.given[0]);
+            }
+            if mixed {
+                target.add_mixed(
+                    &self.layout.mixed[segment.rows.start + k],
+                    family,
+                    [log_p, up, down],
+                    lead,
+                    further,
+                );
+            } else {
+                target.add_shared(&shared[k], family, [log_p, up, down], lead, further);
+            }
         }
     }
 
     /// Writes each row's log-probability, with its first and minus its second derivative in the
     /// linear predictor.
     #[inline(always)]
-    pub fn by_response<S: Isa>(&self, simd: S, theta: &[Pack], out: &mut [[Pack; 3]]) {
-        let mut place = 0;
+    pub fn by_response<S: Isa>(&self, simd: S, rows: &[RowTerms], out: &mut [[Pack; 3]]) {
+        let mut all = rows.iter().zip(out);
         for segment in self.segments {
-            let (traits, shape) = (&self.kinds[segment.kind].traits[..], self.shape(segment));
-            let lead = Lanes::load(simd, &theta[traits[0]]);
-            for row in segment.rows.clone() {
-                let terms = self.evaluate(Row { shape, traits, row, place }, lead, theta).0;
-                out[place] = [terms.log_p.store(), terms.first.store(), terms.second.store()];
-                place += 1;
+            for (terms, out) in all.by_ref().take(segment.rows.len()) {
+                let family = self.kinds[segment.kind].family;
+                let first = terms.first(simd, family);
+                *out = [terms.log_p, first.store(), terms.second(first, family).store()];
             }
         }
     }

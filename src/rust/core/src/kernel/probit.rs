@@ -7,11 +7,13 @@ use crate::math::normal;
 use std::f32::consts::LOG2_E;
 
 const TABLE_START: f32 = -6.5;
+/// Just inside, because the start itself can round to the piece before the first.
+const TABLE_EDGE: f32 = TABLE_START + 0.001;
 const PIECE_WIDTH: f32 = 1.5;
 
-/// log Phi(x) and its derivative.
+/// Writes log Phi(x) and its derivative.
 #[inline(always)]
-pub fn log_cdf<S: Isa>(x: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
+pub fn write_log_cdf<S: Isa>(x: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
     // Past the table's right end the value stays at log Phi(5.5), which is -2e-8.
     let position = x.affine(1.0 / PIECE_WIDTH, -TABLE_START / PIECE_WIDTH - 0.5).min(x.fill(7.499));
     let piece = position + ROUND;
@@ -23,74 +25,66 @@ pub fn log_cdf<S: Isa>(x: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
         slope = slope.mul_add(t, value);
         value = value.mul_add(t, piece.lookup(&LOG_CDF[power]));
     }
-    slope = slope * (1.0 / PIECE_WIDTH);
-    let margin = piece - ROUND;
-    if margin.any_negative() {
-        let mut terms = [value.store(), slope.store()];
-        mend_left_tail(&margin.store(), &x.store(), &mut terms);
-        return (x.with(&terms[0]), x.with(&terms[1]));
+    (*values, *slopes) = (value.store(), (slope * (1.0 / PIECE_WIDTH)).store());
+    if (x - TABLE_EDGE).any_negative() {
+        mend_left_tail(&x.store(), values, slopes);
     }
-    (value, slope)
 }
 
 #[cold]
 #[inline(never)]
-fn mend_left_tail(margin: &Pack, x: &Pack, terms: &mut [Pack; 2]) {
-    for lane in (0..LANES).filter(|&lane| margin[lane] < 0.0) {
-        terms[0][lane] = normal::log_cdf(f64::from(x[lane])) as f32;
-        terms[1][lane] = normal::log_cdf_slope(f64::from(x[lane])) as f32;
+fn mend_left_tail(x: &Pack, values: &mut Pack, slopes: &mut Pack) {
+    for lane in (0..LANES).filter(|&lane| x[lane] < TABLE_EDGE) {
+        values[lane] = normal::log_cdf(f64::from(x[lane])) as f32;
+        slopes[lane] = normal::log_cdf_slope(f64::from(x[lane])) as f32;
     }
 }
 
-/// log p for p = Phi(upper) - Phi(lower), with phi(upper) / p and phi(lower) / p.
-pub struct Interval<S: Isa> {
-    pub log_p: Lanes<S>,
-    pub at_upper: Lanes<S>,
-    pub at_lower: Lanes<S>,
-}
+/// The density stops falling at this distance, short of subnormal numbers.
+const FARTHEST: f32 = 12.0;
 
-/// phi(x) and Phi(-|x|). Both stop falling near |x| = 12, short of subnormal numbers.
 #[inline(always)]
-fn density_and_tail<S: Isa>(x: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
+pub fn density<S: Isa>(x: Lanes<S>) -> Lanes<S> {
     const LOG2_PEAK: f32 = -1.325_748;
-    let distance = x.abs().min(x.fill(12.0));
-    let density = (distance * distance).affine(-0.5 * LOG2_E, LOG2_PEAK).exp2();
-    let t = x.fill(4.0) / (distance + 4.0) - 0.6;
-    (density, density * t.polynomial(&MILLS))
+    (x * x).min(x.fill(FARTHEST * FARTHEST)).affine(-0.5 * LOG2_E, LOG2_PEAK).exp2()
 }
 
+/// Phi(-|x|) / phi(x).
 #[inline(always)]
-pub fn log_interval<S: Isa>(lower: Lanes<S>, upper: Lanes<S>) -> Interval<S> {
-    let (upper_density, upper_tail) = density_and_tail(upper);
-    let (lower_density, lower_tail) = density_and_tail(lower);
+pub fn mills_ratio<S: Isa>(x: Lanes<S>) -> Lanes<S> {
+    (x.fill(4.0) / (x.abs().min(x.fill(FARTHEST)) + 4.0) - 0.6).polynomial(&MILLS)
+}
+
+/// For p = Phi(upper) - Phi(lower), `terms` become log p, phi(upper) / p and phi(lower) / p. They
+/// start as Mills's ratio at `upper` and the two densities; `lower_ratio` is that ratio at `lower`.
+#[inline(always)]
+pub fn write_interval<S: Isa>(
+    simd: S,
+    [upper, lower]: [&Pack; 2],
+    terms: [&mut Pack; 3],
+    lower_ratio: &Pack,
+) {
+    let (upper_density, lower_density) = (Lanes::load(simd, terms[1]), Lanes::load(simd, terms[2]));
+    let upper_tail = upper_density * upper_density.with(terms[0]);
+    let lower_tail = lower_density * lower_density.with(lower_ratio);
     // Phi(x) = 1/2 + sign(x) (1/2 - Phi(-|x|)); the halves are summed apart so that they cancel.
-    let (upper_sign, lower_sign) = (upper & -0.0, lower & -0.0);
+    let (upper_sign, lower_sign) = (upper_tail.with(upper) & -0.0, upper_tail.with(lower) & -0.0);
     let straddle = (upper_sign | 0.5) - (lower_sign | 0.5);
     let p = straddle + ((lower_tail ^ lower_sign) - (upper_tail ^ upper_sign));
     let inverse = p.fill(1.0) / p;
-    let interval = Interval {
-        log_p: p.ln(),
-        at_upper: upper_density * inverse,
-        at_lower: lower_density * inverse,
-    };
+    *terms[1] = (upper_density * inverse).store();
+    *terms[2] = (lower_density * inverse).store();
+    *terms[0] = p.ln().store();
     // Single precision fails for an interval far out in a tail, or so narrow that its ends cancel.
     let margin = p - upper_tail.affine(4e-3, 1e-22);
     if margin.any_negative() {
-        let mut terms =
-            [interval.log_p.store(), interval.at_upper.store(), interval.at_lower.store()];
-        mend_interval(&margin.store(), &lower.store(), &upper.store(), &mut terms);
-        return Interval {
-            log_p: p.with(&terms[0]),
-            at_upper: p.with(&terms[1]),
-            at_lower: p.with(&terms[2]),
-        };
+        mend_interval(&margin.store(), lower, upper, terms);
     }
-    interval
 }
 
 #[cold]
 #[inline(never)]
-fn mend_interval(margin: &Pack, lower: &Pack, upper: &Pack, terms: &mut [Pack; 3]) {
+fn mend_interval(margin: &Pack, lower: &Pack, upper: &Pack, terms: [&mut Pack; 3]) {
     for lane in (0..LANES).filter(|&lane| margin[lane] < 0.0) {
         let lower = f64::from(lower[lane]);
         // Two thresholds can round to the same number; the category keeps a positive width.
@@ -114,8 +108,9 @@ pub fn link_checksum(instructions: InstructionSet, values: &[f32]) -> f32 {
         fn run<S: Isa>(self, simd: S) -> f32 {
             let mut total = Lanes::splat(simd, 0.0);
             for pack in self.0 {
-                let (value, slope) = log_cdf(Lanes::load(simd, pack));
-                total += value + slope;
+                let [mut values, mut slopes] = [[0.0; LANES]; 2];
+                write_log_cdf(Lanes::load(simd, pack), &mut values, &mut slopes);
+                total += total.with(&values) + total.with(&slopes);
             }
             total.store().iter().sum()
         }
@@ -138,9 +133,18 @@ mod tests {
         #[inline(always)]
         fn run<S: Isa>(self, simd: S) -> Self::Output {
             let x = Lanes::load(simd, &self.0);
-            let (value, slope) = log_cdf(x);
-            let interval = log_interval(x - self.1, x);
-            [value, slope, interval.log_p, interval.at_upper, interval.at_lower].map(Lanes::store)
+            let (lower, [mut value, mut slope]) = (x - self.1, [self.0; 2]);
+            write_log_cdf(x, &mut value, &mut slope);
+            let [mut log_p, mut up, mut down] =
+                [mills_ratio(x), density(x), density(lower)].map(Lanes::store);
+            let ratio = mills_ratio(lower).store();
+            write_interval(
+                simd,
+                [&self.0, &lower.store()],
+                [&mut log_p, &mut up, &mut down],
+                &ratio,
+            );
+            [value, slope, log_p, up, down]
         }
     }
 

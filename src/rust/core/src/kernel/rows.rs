@@ -1,42 +1,11 @@
 //! The rows of one pack: their loadings, and their terms at given traits.
+//!
+//! Each step runs over all of a segment's rows before the next begins. One loop through every step
+//! would be a chain of dependent instructions too long for the processor to overlap with the next.
 
-use super::family::{self, Terms};
+use super::family::{self, RowTerms};
 use super::{Isa, ItemTable, Lanes, Pack, LANES};
 use crate::model::{Family, Kind, Layout, Level, Segment, SharedRow};
-
-/// How a segment's rows are evaluated. The commonest shapes get loops of their own, in which
-/// these fields are constants; see [`specialised`].
-#[derive(Clone, Copy)]
-pub struct Shape {
-    pub family: Family,
-    pub mixed: bool,
-    /// One loading, and no offsets.
-    pub plain: bool,
-}
-
-/// Evaluates `$body` with `$name` bound to the shape, as a constant if it is a common one.
-macro_rules! specialised {
-    ($shape:expr, |$name:ident| $body:expr) => {{
-        use crate::kernel::rows::Shape;
-        use crate::model::{Family::*, Link::*};
-        match $shape {
-            Shape { family: Binary(Probit), mixed: false, plain: true } => {
-                let $name = Shape { family: Binary(Probit), mixed: false, plain: true };
-                $body
-            }
-            Shape { family: Graded(Probit), mixed: false, plain: true } => {
-                let $name = Shape { family: Graded(Probit), mixed: false, plain: true };
-                $body
-            }
-            Shape { family: Binary(Logit), mixed: false, plain } => {
-                let $name = Shape { family: Binary(Logit), mixed: false, plain };
-                $body
-            }
-            $name => $body,
-        }
-    }};
-}
-pub(super) use specialised;
 
 /// The responses of one pack under one set of item parameters.
 #[derive(Clone, Copy)]
@@ -61,13 +30,6 @@ impl<'a> PackLikelihood<'a> {
             segments: &layout.segments[pack.segments.clone()],
             offsets: offsets.get(pack.rows.clone()).unwrap_or(&[]),
         }
-    }
-
-    #[inline(always)]
-    pub(super) fn shape(&self, segment: &Segment) -> Shape {
-        let kind = &self.kinds[segment.kind];
-        let plain = kind.traits.len() == 1 && self.offsets.is_empty();
-        Shape { family: kind.family, mixed: segment.mixed, plain }
     }
 
     /// Each lane's loading at a position among the loadings of its item.
@@ -114,75 +76,97 @@ impl<'a> PackLikelihood<'a> {
         }
     }
 
-    /// A row's terms and its first loading. `lead` is the trait of that loading.
+    /// Writes the terms of each of the pack's rows at the traits `theta`. If `wanted` is not empty,
+    /// a segment with none of the items that it marks is skipped.
     #[inline(always)]
-    pub(super) fn evaluate<S: Isa>(
+    pub fn evaluate<S: Isa>(&self, simd: S, theta: &[Pack], wanted: &[bool], out: &mut [RowTerms]) {
+        let mut place = 0;
+        for segment in self.segments {
+            let Kind { family, traits } = &self.kinds[segment.kind];
+            let (lead, rows) =
+                (Lanes::load(simd, &theta[traits[0]]), &mut out[place..][..segment.rows.len()]);
+            let offsets = self.offsets.get(place..).unwrap_or(&[]);
+            place += rows.len();
+            if !self.is_wanted(segment, wanted) {
+                continue;
+            }
+            if segment.mixed {
+                self.read_mixed(segment, lead, rows);
+            } else {
+                self.read_shared(segment, *family, lead, rows);
+            }
+            for (position, &index) in traits.iter().enumerate().skip(1) {
+                for (terms, row) in rows.iter_mut().zip(segment.rows.clone()) {
+                    let loading = lead.with(&self.loading(segment.mixed, row, position));
+                    (loading * lead.with(&theta[index])).add_to(&mut terms.eta);
+                }
+            }
+            for (terms, offset) in rows.iter_mut().zip(offsets) {
+                lead.with(offset).add_to(&mut terms.eta);
+            }
+            family::evaluate(simd, *family, rows);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn is_wanted(&self, segment: &Segment, wanted: &[bool]) -> bool {
+        wanted.is_empty()
+            || segment.mixed
+            || self.layout.shared[segment.rows.clone()].iter().any(|row| wanted[row.item as usize])
+    }
+
+    #[inline(always)]
+    fn read_mixed<S: Isa>(&self, segment: &Segment, lead: Lanes<S>, rows: &mut [RowTerms]) {
+        for (terms, cells) in rows.iter_mut().zip(&self.layout.mixed[segment.rows.clone()]) {
+            for (lane, &cell) in cells.iter().enumerate() {
+                let [slope, threshold, first, second] = self.table.cells[cell as usize];
+                (terms.slope[lane], terms.eta[lane]) = (slope, -threshold);
+                (terms.given[0][lane], terms.given[1][lane]) = (first, second);
+            }
+            (lead.with(&terms.slope) * lead).add_to(&mut terms.eta);
+        }
+    }
+
+    #[inline(always)]
+    fn read_shared<S: Isa>(
         &self,
-        at: Row,
+        segment: &Segment,
+        family: Family,
         lead: Lanes<S>,
-        theta: &[Pack],
-    ) -> (Terms<S>, Lanes<S>) {
-        let Row { shape, row, .. } = at;
-        let mut ends = [lead; 3];
-        let mut sd = 1.0;
-        let slope = if shape.mixed {
-            let mut gathered = [[0.0; LANES]; 4];
-            for (lane, &cell) in self.layout.mixed[row].iter().enumerate() {
-                let cell = self.table.cells[cell as usize];
-                for (column, value) in gathered.iter_mut().zip(cell) {
-                    column[lane] = value;
+        rows: &mut [RowTerms],
+    ) {
+        let (all, items) = (
+            rows.iter_mut().zip(&self.layout.shared[segment.rows.clone()]),
+            &self.table.shared[..],
+        );
+        match family {
+            Family::Graded(_) => {
+                for (terms, row) in all {
+                    let (item, codes) = (&items[row.item as usize], lead.with_bits(&row.codes));
+                    terms.eta = (lead * item.slope).store();
+                    terms.given[0] = codes.lookup(&item.floors).store();
+                    terms.given[1] = codes.lookup(&item.ceilings).store();
                 }
             }
-            ends = [lead.with(&gathered[1]), lead.with(&gathered[2]), lead.with(&gathered[3])];
-            lead.with(&gathered[0])
-        } else {
-            let row = &self.layout.shared[row];
-            let (item, codes) = (&self.table.shared[row.item as usize], lead.with_bits(&row.codes));
-            match shape.family {
-                Family::Graded(_) => {
-                    (ends[0], ends[1]) = (codes.lookup(&item.floors), codes.lookup(&item.ceilings))
-                }
-                Family::Normal => {
+            Family::Normal => {
+                for (terms, row) in all {
+                    let item = &items[row.item as usize];
                     let [value, weight] = &self.layout.measurements[row.measurements as usize];
-                    (ends, sd) = (
-                        [lead.fill(item.floors[1]), lead.with(value), lead.with(weight)],
-                        item.extra,
-                    );
-                }
-                _ => {
-                    ends = [lead.fill(item.floors[1]), codes.bits_to_float(), lead.fill(item.extra)]
+                    terms.eta =
+                        (lead.affine(item.slope, -item.floors[1]) - lead.with(value)).store();
+                    terms.given = [*weight, [1.0 / item.extra; LANES]];
                 }
             }
-            lead.fill(item.slope)
-        };
-        let graded = matches!(shape.family, Family::Graded(_));
-        let mut eta = if graded { slope * lead } else { slope.mul_add(lead, ends[0] ^ -0.0) };
-        if !shape.plain {
-            for (position, &index) in at.traits.iter().enumerate().skip(1) {
-                let loading = lead.with(&self.loading(shape.mixed, row, position));
-                eta = loading.mul_add(lead.with(&theta[index]), eta);
-            }
-            if let Some(offset) = self.offsets.get(at.place) {
-                eta += lead.with(offset);
+            Family::Binary(_) | Family::Guessing(_) => {
+                for (terms, row) in all {
+                    let item = &items[row.item as usize];
+                    terms.eta = lead.affine(item.slope, -item.floors[1]).store();
+                    terms.given[0] = lead.with_bits(&row.codes).bits_to_float().store();
+                    if family.has_extra() {
+                        terms.given[1] = [item.extra; LANES];
+                    }
+                }
             }
         }
-        let terms = match shape.family {
-            Family::Binary(link) => family::binary(link, eta, ends[1]),
-            Family::Guessing(link) => family::guessing(link, eta, ends[1], ends[2]),
-            Family::Graded(link) => family::graded(link, eta, ends[0], ends[1]),
-            Family::Normal => family::normal(ends[1] - eta, ends[2], sd),
-        };
-        (terms, slope)
     }
-}
-
-/// One row of a segment.
-#[derive(Clone, Copy)]
-pub struct Row<'a> {
-    pub shape: Shape,
-    pub traits: &'a [usize],
-    /// Among the layout's shared or mixed rows.
-    pub row: usize,
-    /// Among the pack's rows.
-    pub place: usize,
 }

@@ -1,6 +1,6 @@
 //! Each item's log-likelihood and gradient, summed over the packs of one block.
 
-use super::rows::Row;
+use super::item_table::SharedItem;
 use super::{Isa, Lanes, Pack, PackLikelihood, LANES};
 use crate::model::{Family, Items, MixedRow, SharedRow};
 
@@ -26,59 +26,13 @@ impl ItemSums {
         }
     }
 
-    /// Adds a row, from its [`super::family::Terms`] `log_p`, `up` and `down`.
     #[inline(always)]
-    pub(super) fn add<S: Isa>(
-        &mut self,
-        pack: &PackLikelihood,
-        row: Row,
-        [log_p, up, down]: [Lanes<S>; 3],
-        lead: Lanes<S>,
-        theta: &[Pack],
-    ) {
-        let first = if matches!(row.shape.family, Family::Graded(_)) { up - down } else { up };
-        let further = if row.shape.plain { &[] } else { &row.traits[1..] };
-        if row.shape.mixed {
-            let cells = &pack.layout.mixed[row.row];
-            self.scatter(cells, [log_p, first * lead, up, down]);
-            for (sums, &index) in self.further.iter_mut().zip(further) {
-                for (&cell, value) in cells.iter().zip((first * lead.with(&theta[index])).store()) {
-                    sums[cell as usize] += f64::from(value);
-                }
-            }
-            return;
-        }
-        let shared = &pack.layout.shared[row.row];
-        let item = &pack.table.shared[shared.item as usize];
-        let (head, tail) = self.slots[item.first_slot as usize..].split_at_mut(2 + further.len());
-        log_p.add_into(&mut head[0]);
-        (first * lead).add_into(&mut head[1]);
-        for (slot, &index) in head[2..].iter_mut().zip(further) {
-            (first * lead.with(&theta[index])).add_into(slot);
-        }
-        match row.shape.family {
-            Family::Graded(_) => {
-                add_thresholds(shared, up, down, &mut tail[..item.categories as usize - 1])
-            }
-            Family::Binary(_) => up.add_into(&mut tail[0]),
-            Family::Guessing(_) | Family::Normal => {
-                up.add_into(&mut tail[0]);
-                down.add_into(&mut tail[1]);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn scatter<S: Isa>(&mut self, cells: &MixedRow, terms: [Lanes<S>; 4]) {
-        let terms = [terms[0].store(), terms[1].store(), terms[2].store(), terms[3].store()];
-        let mut by_lane = [[0.0_f32; 4]; LANES];
-        for (lane, values) in by_lane.iter_mut().enumerate() {
-            *values = [terms[0][lane], terms[1][lane], terms[2][lane], terms[3][lane]];
-        }
-        for (&cell, values) in cells.iter().zip(&by_lane) {
-            for (sum, &value) in self.cells[cell as usize].iter_mut().zip(values) {
-                *sum += f64::from(value);
-            }
+    pub(super) fn target<'a>(&'a mut self, pack: &PackLikelihood<'a>) -> Target<'a> {
+        Target {
+            slots: &mut self.slots,
+            cells: &mut self.cells,
+            further: &mut self.further,
+            items: &pack.table.shared,
         }
     }
 
@@ -113,6 +67,83 @@ impl ItemSums {
             for sum in &mut tail[..item.categories - 1] {
                 *sum = -*sum;
             }
+        }
+    }
+}
+
+/// The sums as slices, which a loop can keep in registers.
+pub(super) struct Target<'a> {
+    slots: &'a mut [[f32; 8]],
+    cells: &'a mut [[f64; 4]],
+    further: &'a mut [Vec<f64>],
+    items: &'a [SharedItem],
+}
+
+/// Each adds a row from its [`super::RowTerms`]. `further` are the positions in `theta` of the
+/// traits after `lead`.
+impl Target<'_> {
+    #[inline(always)]
+    pub fn add_shared<S: Isa>(
+        &mut self,
+        row: &SharedRow,
+        family: Family,
+        [log_p, up, down]: [Lanes<S>; 3],
+        lead: Lanes<S>,
+        (theta, further): (&[Pack], &[usize]),
+    ) {
+        let first = if matches!(family, Family::Graded(_)) { up - down } else { up };
+        let item = &self.items[row.item as usize];
+        let (head, tail) = self.slots[item.first_slot as usize..].split_at_mut(2 + further.len());
+        log_p.add_into(&mut head[0]);
+        first.add_product_into(lead, &mut head[1]);
+        for (slot, &index) in head[2..].iter_mut().zip(further) {
+            first.add_product_into(lead.with(&theta[index]), slot);
+        }
+        match family {
+            Family::Graded(_) => {
+                add_thresholds(row, up, down, &mut tail[..item.categories as usize - 1])
+            }
+            Family::Binary(_) => up.add_into(&mut tail[0]),
+            Family::Guessing(_) | Family::Normal => {
+                up.add_into(&mut tail[0]);
+                down.add_into(&mut tail[1]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn add_mixed<S: Isa>(
+        &mut self,
+        cells: &MixedRow,
+        family: Family,
+        [log_p, up, down]: [Lanes<S>; 3],
+        lead: Lanes<S>,
+        (theta, further): (&[Pack], &[usize]),
+    ) {
+        let first = if matches!(family, Family::Graded(_)) { up - down } else { up };
+        scatter(
+            cells,
+            [log_p.store(), (first * lead).store(), up.store(), down.store()],
+            self.cells,
+        );
+        for (sums, &index) in self.further.iter_mut().zip(further) {
+            for (&cell, value) in cells.iter().zip((first * lead.with(&theta[index])).store()) {
+                sums[cell as usize] += f64::from(value);
+            }
+        }
+    }
+}
+
+/// Adds each lane's four terms to the sums at its index.
+#[inline(always)]
+pub fn scatter(index: &[u32; LANES], terms: [Pack; 4], sums: &mut [[f64; 4]]) {
+    let mut by_lane = [[0.0_f32; 4]; LANES];
+    for (lane, values) in by_lane.iter_mut().enumerate() {
+        *values = [terms[0][lane], terms[1][lane], terms[2][lane], terms[3][lane]];
+    }
+    for (&at, values) in index.iter().zip(&by_lane) {
+        for (sum, &value) in sums[at as usize].iter_mut().zip(values) {
+            *sum += f64::from(value);
         }
     }
 }

@@ -131,7 +131,7 @@ impl Hierarchy {
             };
         };
         if parallel {
-            work.par_iter_mut().for_each(run);
+            work.par_iter_mut().with_max_len(1).for_each(run);
         } else {
             work.iter_mut().for_each(run);
         }

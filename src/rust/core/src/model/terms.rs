@@ -18,7 +18,8 @@ pub struct Term {
 
 #[derive(Debug)]
 pub struct Slice {
-    /// By row. A lane without a coefficient has the one past the last, and the value zero.
+    /// By row. A lane without a coefficient has the value zero, and a neighbour's index or the one
+    /// past the last.
     pub coefficient: Vec<[u32; LANES]>,
     pub value: Vec<Pack>,
     /// Which of a unit's coefficients are drawn with this slice.
@@ -86,6 +87,7 @@ impl Term {
                 (coefficient[row][lane], value[row][lane]) = (index as u32, given.value[response]);
                 used[index % term.width] = true;
             }
+            fill_gaps(&mut coefficient, (term.units * term.width) as u32, layout);
             let edges = entries(given)
                 .map(|(k, index)| (index / term.width, term.units + level.unit[k] as usize));
             let (count, labels) = connected(term.units + level.units, edges);
@@ -110,6 +112,21 @@ impl Term {
 
     pub fn count(&self) -> usize {
         self.units * self.width
+    }
+}
+
+/// The kernels are fastest where a row has one index, or the indices of the row before it.
+fn fill_gaps(coefficient: &mut [[u32; LANES]], none: u32, layout: &Layout) {
+    for pack in &layout.packs {
+        let mut before = [none; LANES];
+        for row in &mut coefficient[pack.rows.clone()] {
+            let own = row.iter().copied().min().unwrap_or(none);
+            let is_uniform = own != none && row.iter().all(|&index| index == own || index == none);
+            for (index, before) in row.iter_mut().zip(before).filter(|(index, _)| **index == none) {
+                *index = if is_uniform { own } else { before };
+            }
+            before = *row;
+        }
     }
 }
 

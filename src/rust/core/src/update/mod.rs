@@ -18,6 +18,7 @@ use crate::kernel::InstructionSet;
 use crate::math::random::Stream;
 use crate::Model;
 use rayon::prelude::*;
+use std::sync::Mutex;
 
 /// Where a sweep is in the run, which decides what its updates may learn.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -69,7 +70,7 @@ impl Sweep<'_> {
         run: impl Fn(T) -> R + Send + Sync,
     ) -> Vec<R> {
         if self.parallel {
-            work.into_par_iter().map(run).collect()
+            work.into_par_iter().with_max_len(1).map(run).collect()
         } else {
             work.into_iter().map(run).collect()
         }
@@ -82,11 +83,17 @@ impl Sweep<'_> {
         scratch: impl Fn() -> W + Send + Sync,
         run: impl Fn(&mut W, T) + Send + Sync,
     ) {
-        if self.parallel {
-            work.into_par_iter().for_each_init(scratch, run);
-        } else {
+        // Threads take pieces from one queue: rayon's halving leaves the last thread too much.
+        let queue = Mutex::new(work.into_iter());
+        let next = || queue.lock().ok()?.next();
+        let worker = |_| {
             let mut scratch = scratch();
-            work.into_iter().for_each(|piece| run(&mut scratch, piece));
+            std::iter::from_fn(next).for_each(|piece| run(&mut scratch, piece));
+        };
+        if self.parallel {
+            (0..rayon::current_num_threads()).into_par_iter().for_each(worker);
+        } else {
+            worker(0);
         }
     }
 }

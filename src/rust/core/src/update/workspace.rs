@@ -2,7 +2,7 @@
 
 use super::field::Field;
 use super::Sweep;
-use crate::kernel::{Isa, ItemSums, ItemTable, Pack, PackLikelihood, VectorTask, LANES};
+use crate::kernel::{Isa, ItemSums, ItemTable, Pack, PackLikelihood, RowTerms, VectorTask, LANES};
 use crate::model::{Level, Model};
 use crate::state::State;
 
@@ -43,13 +43,17 @@ impl Workspace {
     pub fn read(&mut self, model: &Model, state: &State) {
         let (level, test) = (&model.levels[self.level], &state.tests[self.level]);
         self.read_traits(model, state);
-        self.table.fill(&level.items, &test.items);
+        self.read_items(model, state);
         self.offsets.fill([0.0; LANES]);
         for (term, drawn) in level.terms.iter().zip(&test.terms) {
             for slice in &term.slices {
                 self.add_offsets(&slice.coefficient, &slice.value, &drawn.coefficients);
             }
         }
+    }
+
+    pub fn read_items(&mut self, model: &Model, state: &State) {
+        self.table.fill(&model.levels[self.level].items, &state.tests[self.level].items);
     }
 
     pub(super) fn read_traits(&mut self, model: &Model, state: &State) {
@@ -87,11 +91,7 @@ impl Workspace {
     /// Adds each lane's value times the amount at its index. An index past the last adds nothing.
     pub(super) fn add_offsets(&mut self, index: &[[u32; LANES]], value: &[Pack], amounts: &[f64]) {
         let amounts: Vec<f32> = amounts.iter().map(|&x| x as f32).chain([0.0]).collect();
-        for ((offsets, index), value) in self.offsets.iter_mut().zip(index).zip(value) {
-            for lane in 0..LANES {
-                offsets[lane] += value[lane] * amounts[index[lane] as usize];
-            }
-        }
+        add_gathered(&mut self.offsets, index, value, &amounts);
     }
 
     /// Each item's log-likelihood and gradient at these parameters, by
@@ -102,8 +102,8 @@ impl Workspace {
         let Self { table, theta, offsets, by_block, .. } = self;
         sweep.for_each(
             by_block.iter_mut().enumerate().collect(),
-            || ItemSums::new(&level.items),
-            |sums, (block, out)| {
+            || (ItemSums::new(&level.items), vec![RowTerms::ZERO; level.layout.most_rows]),
+            |(sums, rows), (block, out)| {
                 sweep.instructions.run(ItemTask {
                     level,
                     block,
@@ -112,6 +112,7 @@ impl Workspace {
                     offsets,
                     wanted,
                     sums,
+                    rows,
                     out,
                 })
             },
@@ -147,6 +148,7 @@ struct ItemTask<'a> {
     offsets: &'a [Pack],
     wanted: &'a [bool],
     sums: &'a mut ItemSums,
+    rows: &'a mut [RowTerms],
     out: &'a mut Vec<f64>,
 }
 
@@ -158,13 +160,38 @@ impl VectorTask for ItemTask<'_> {
         let (block, traits) = (&self.level.layout.blocks[self.block], self.level.traits.len());
         for pack in block.packs.clone() {
             let likelihood = PackLikelihood::new(self.level, self.table, self.offsets, pack);
-            likelihood.by_item(
-                simd,
-                &self.theta[pack * traits..][..traits],
-                self.wanted,
-                self.sums,
-            );
+            let theta = &self.theta[pack * traits..][..traits];
+            likelihood.evaluate(simd, theta, self.wanted, self.rows);
+            likelihood.by_item(simd, theta, (self.rows, self.wanted), None, self.sums);
         }
         self.sums.drain(&self.level.items, &block.items, self.out);
     }
+}
+
+/// Adds each lane's value times the amount at its index. Neighbouring rows mostly share their
+/// indices, so the amounts are fetched only when those change.
+#[inline(always)]
+pub(super) fn add_gathered(
+    out: &mut [Pack],
+    index: &[[u32; LANES]],
+    value: &[Pack],
+    amounts: &[f32],
+) {
+    let mut gathered = [0.0; LANES];
+    for (row, (out, value)) in out.iter_mut().zip(value).enumerate() {
+        if row == 0 || differ(&index[row], &index[row - 1]) {
+            for (amount, &k) in gathered.iter_mut().zip(&index[row]) {
+                *amount = amounts[k as usize];
+            }
+        }
+        for lane in 0..LANES {
+            out[lane] += value[lane] * gathered[lane];
+        }
+    }
+}
+
+/// Unlike `!=`, this compiles to vector instructions and no call.
+#[inline(always)]
+pub(super) fn differ(left: &[u32; LANES], right: &[u32; LANES]) -> bool {
+    left.iter().zip(right).fold(0, |all, (x, y)| all | (x ^ y)) != 0
 }

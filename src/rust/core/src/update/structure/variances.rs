@@ -75,6 +75,22 @@ pub fn update(
                     *width += 0.05 * (WIDTH_IN_STEPS * (drawn.0 - start).abs() - *width);
                 }
             }
+            // High correlations tie a block's SDs to each other, so they also stretch together.
+            for block in factor.blocks.iter().filter(|block| block.len() > 1) {
+                let start = regression.factors[index].covariances[class].clone();
+                let stretch = |regression: &mut Regression, log_factor: f64| {
+                    let covariance = &mut regression.factors[index].covariances[class];
+                    block
+                        .clone()
+                        .for_each(|k| *covariance.sd_mut(k) = start.sd(k) * log_factor.exp());
+                    block.len() as f64 * log_factor
+                };
+                let width = 3.0 / (factor.groups() as f64 / factor.classes as f64).sqrt();
+                let drawn = slice::sample(0.0, current, width, random, |x| {
+                    stretch(regression, x) + density(regression)
+                });
+                current = drawn.1 - stretch(regression, drawn.0);
+            }
         }
     }
 }

@@ -1,17 +1,18 @@
 //! Many independent Metropolis-Hastings steps, each along a line that moves some responses' linear
 //! predictors and no others.
 
-use crate::kernel::{Isa, Pack, PackLikelihood, VectorTask, LANES};
+use crate::kernel::{scatter, Isa, Lanes, Pack, PackLikelihood, RowTerms, VectorTask, LANES};
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{log_uniform, normal, uniform, Random};
 use crate::model::Level;
+use crate::update::workspace::{add_gathered, differ};
 use crate::update::{Phase, Sweep, Workspace};
 
 /// The share of proposals that are a plain random walk, which cannot stall where Newton's does.
 const WALK_SHARE: f64 = 0.08;
 
-/// A step t on line k adds t times `value` to each lane whose `index` is k. Lanes on no line have
-/// the index `count`.
+/// A step t on line k adds t times `value` to each lane whose `index` is k. A lane on no line has
+/// the value zero, and any index up to `count`.
 #[derive(Clone, Copy)]
 pub struct Lines<'a> {
     pub count: usize,
@@ -73,41 +74,55 @@ impl VectorTask for LineTask<'_> {
         let Self { lines, level, work, steps } = self;
         let mut sums = vec![[0.0; 4]; lines.count + 1];
         let mut offsets = vec![[0.0; LANES]; level.layout.most_rows];
+        let mut evaluated = vec![RowTerms::ZERO; level.layout.most_rows];
         let mut terms = vec![[[0.0; LANES]; 3]; level.layout.most_rows];
         for (pack, theta) in work.theta.chunks(level.traits.len()).enumerate() {
             let rows = level.layout.packs[pack].rows.clone();
             let mut likelihood = PackLikelihood::new(level, &work.table, &work.offsets, pack);
+            let (index, value) = (&lines.index[rows.clone()], &lines.value[rows.clone()]);
             if steps.len() > 1 {
-                for (row, moved) in rows.clone().zip(&mut offsets) {
-                    let (index, value) = (&lines.index[row], &lines.value[row]);
-                    *moved = work.offsets.get(row).copied().unwrap_or([0.0; LANES]);
-                    for lane in 0..LANES {
-                        moved[lane] += value[lane] * steps[index[lane] as usize];
-                    }
+                let moved = &mut offsets[..rows.len()];
+                match likelihood.offsets {
+                    [] => moved.fill([0.0; LANES]),
+                    current => moved.copy_from_slice(current),
                 }
-                likelihood.offsets = &offsets[..rows.len()];
+                add_gathered(moved, index, value, steps);
+                likelihood.offsets = moved;
             }
-            likelihood.by_response(simd, theta, &mut terms);
-            for (row, [log_p, first, second]) in rows.zip(&terms) {
-                let (index, value) = (&lines.index[row], &lines.value[row]);
-                let mut by_lane = [[0.0; 4]; LANES];
-                for (lane, own) in by_lane.iter_mut().enumerate() {
-                    *own = [
-                        log_p[lane],
-                        first[lane] * value[lane],
-                        second[lane] * value[lane] * value[lane],
-                        0.0,
-                    ];
-                }
-                for (&line, own) in index.iter().zip(&by_lane) {
-                    for (sum, &term) in sums[line as usize].iter_mut().zip(own) {
-                        *sum += f64::from(term);
-                    }
+            likelihood.evaluate(simd, theta, &[], &mut evaluated);
+            likelihood.by_response(simd, &evaluated, &mut terms);
+            // Rows with the same lines are summed before the lanes are scattered.
+            let mut run = [Lanes::splat(simd, 0.0); 3];
+            for (row, (value, [log_p, first, second])) in value.iter().zip(&terms).enumerate() {
+                let value = run[0].with(value);
+                run = [
+                    run[0] + value.with(log_p),
+                    value.mul_add(value.with(first), run[1]),
+                    (value * value).mul_add(value.with(second), run[2]),
+                ];
+                if row + 1 == index.len() || differ(&index[row], &index[row + 1]) {
+                    add_to_lines(
+                        &index[row],
+                        [run[0].store(), run[1].store(), run[2].store()],
+                        &mut sums,
+                    );
+                    run = [value.fill(0.0); 3];
                 }
             }
         }
         sums
     }
+}
+
+#[inline(always)]
+fn add_to_lines(index: &[u32; LANES], terms: [Pack; 3], sums: &mut [[f64; 4]]) {
+    if !differ(index, &[index[0]; LANES]) {
+        for (sum, lanes) in sums[index[0] as usize].iter_mut().zip(&terms) {
+            *sum += crate::math::sum(lanes);
+        }
+        return;
+    }
+    scatter(index, [terms[0], terms[1], terms[2], [0.0; LANES]], sums);
 }
 
 /// A proposed step on one line.

@@ -9,7 +9,7 @@ pub use moves::MoveTuning;
 use super::field::Field;
 use super::{Phase, Sweep, Workspace};
 use crate::kernel::{
-    Isa, ItemSums, ItemTable, KeptRow, Lanes, Pack, PackLikelihood, TraitTerms, VectorTask, LANES,
+    Isa, ItemSums, ItemTable, Lanes, Pack, PackLikelihood, RowTerms, TraitTerms, VectorTask, LANES,
 };
 use crate::math::triangle;
 use crate::model::Level;
@@ -17,7 +17,7 @@ use crate::state::State;
 use proposal::{uniforms, Proposal};
 
 /// The range of a proposal's correlation with the current value. Below zero it is over-relaxed.
-const CORRELATION_RANGE: (f32, f32) = (-0.4, 0.3);
+const CORRELATION_RANGE: (f32, f32) = (-0.5, 0.3);
 const TARGET_ACCEPTANCE: f32 = 0.8;
 
 /// Each unit's correlation, learned in warm-up from how often its proposals are taken.
@@ -62,7 +62,7 @@ pub fn update_traits(
 struct Point {
     theta: Vec<Pack>,
     terms: TraitTerms,
-    kept: Vec<KeptRow>,
+    kept: Vec<RowTerms>,
     proposal: Proposal,
 }
 
@@ -79,7 +79,7 @@ impl Scratch {
         let point = Point {
             theta: packs(level.traits.len()),
             terms: TraitTerms::new(level.traits.len()),
-            kept: vec![KeptRow::ZERO; level.layout.most_rows],
+            kept: vec![RowTerms::ZERO; level.layout.most_rows],
             proposal: Proposal::new(level.own),
         };
         let (step, wide) = (packs(level.own), packs(level.own));
@@ -152,7 +152,8 @@ impl VectorTask for BlockTask<'_> {
                     }
                 }
                 start_terms(simd, field, pack, step, &mut point.terms);
-                likelihood.by_person(simd, &point.theta, &mut point.terms, &mut point.kept);
+                likelihood.evaluate(simd, &point.theta, &[], &mut point.kept);
+                likelihood.by_person(simd, &point.kept, &mut point.terms);
                 point.proposal.aim(&point.terms, correlation);
                 if side == 0 {
                     point.proposal.draw(pick, wide, &mut random, step);
@@ -174,7 +175,7 @@ impl VectorTask for BlockTask<'_> {
             for (old, new) in theta.iter_mut().zip(&there.theta) {
                 *old = accepted.select(pick.with(new), pick.with(old)).store();
             }
-            likelihood.by_item_from_kept(theta, accepted, [&here.kept, &there.kept], sums);
+            likelihood.by_item(simd, theta, (&there.kept, &[]), Some((accepted, &here.kept)), sums);
 
             if let Phase::Tuning(rate) = sweep.phase {
                 let shortfall = chance.min(chance.fill(1.0)).affine(-1.0, TARGET_ACCEPTANCE);

@@ -17,13 +17,13 @@ pub fn uniforms<S: Isa>(simd: S, random: &mut Random) -> [Lanes<S>; 2] {
     for word in &mut words {
         *word = random.next_u64();
     }
-    let mut halves = [[0.0; LANES]; 2];
-    for (value, bits) in
-        halves.iter_mut().flatten().zip(bytemuck::cast::<_, [u32; 2 * LANES]>(words))
-    {
-        *value = (bits >> 8) as i32 as f32 / (1 << 24) as f32;
-    }
-    [Lanes::load(simd, &halves[0]), Lanes::load(simd, &halves[1])]
+    // Random bits under the exponent of one make a number between one and two.
+    let [first, second] = bytemuck::cast::<_, [Pack; 2]>(words);
+    let fraction = f32::from_bits((1 << 23) - 1);
+    [
+        ((Lanes::load(simd, &first) & fraction) | 1.0) - 1.0,
+        ((Lanes::load(simd, &second) & fraction) | 1.0) - 1.0,
+    ]
 }
 
 /// The proposal from one point.
