@@ -149,10 +149,10 @@ check_random_sides <- function(sides, level, traits) {
   if (any(vapply(level$items, has_free_difficulty, TRUE))) {
     for (side in sides) check_beyond_items(side, level, item)
   }
-  for (trait in traits) {
+  components <- c(components, unlist(recursive = FALSE, lapply(traits, function(trait) {
     of <- paste0(" of `", trait$variable$name, "`")
-    components <- c(components, equation_components(trait$equation, trait$units, trait$weights, of))
-  }
+    equation_components(trait$equation, trait$units, trait$weights, of)
+  })))
   for (side in sides) {
     components <- c(components, lapply(unique(side$term), side_component, side, level))
   }

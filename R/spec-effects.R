@@ -109,7 +109,12 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
   if (!any(wanted)) {
     return(spec)
   }
-  design <- response_columns(terms, responses, which(wanted))
+  design <- response_columns(terms, responses, which(wanted), function(covariates) {
+    # TRUE marks the items that have an effect; as a factor it would give the others one too.
+    of_items <- vapply(as.list(attr(terms, "variables"))[-1], is_of_items, TRUE)
+    marks <- of_items & vapply(covariates, is.logical, TRUE)
+    replace(covariates, marks, lapply(covariates[marks], as.numeric))
+  })
   check_limit(length(design$names), "fixed effects")
   side <- c(side, list(names = design$names, coding = diag(design$units, length(design$units))))
   spec <- add_fixed_side(add_notes(spec, design$notes), side, design$columns)
@@ -121,8 +126,8 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
 
 # The model matrix over the responses, made an item at a time, without the columns that are all
 # zero. A coefficient times its entry of `units` is in the user's units.
-response_columns <- function(terms, responses, wanted = NULL) {
-  covariates <- term_covariates(terms, responses$frame)
+response_columns <- function(terms, responses, wanted = NULL, recode = identity) {
+  covariates <- recode(term_covariates(terms, responses$frame))
   if (length(covariates)) check_width(terms, covariates, "item-side columns")
   parts <- lapply(split(seq_along(responses$item), responses$item), function(own) {
     block <- stats::model.matrix(terms, covariates[own, , drop = FALSE])
@@ -168,7 +173,7 @@ centre_within_items <- function(level, term, spec, test) {
 }
 
 add_testlets <- function(spec, tests) {
-  item <- unlist(lapply(tests, `[[`, "items"))
+  item <- as.integer(unlist(lapply(tests, `[[`, "items")))
   label <- unlist(lapply(tests, `[[`, "testlets"))
   members <- lapply(split(item, factor(label, unique(stats::na.omit(label)))), unique)
   if (!length(members)) {

@@ -82,11 +82,19 @@ column_products <- function(columns, responses, crossed = TRUE) {
   if (!crossed) {
     return(vapply(columns, function(column) sum(column$values^2), 1))
   }
-  rows <- lapply(columns, `[[`, "rows")
-  as.matrix(Matrix::crossprod(Matrix::sparseMatrix(
-    unlist(rows), rep(seq_along(rows), lengths(rows)),
-    x = unlist(lapply(columns, `[[`, "values")), dims = c(responses, length(rows))
-  )))
+  size <- length(columns)
+  slices <- lapply(split(seq_len(size), assign_slices(columns, responses)), function(own) {
+    new_slice(columns[own], own, responses)
+  })
+  products <- matrix(0, size, size)
+  for (row in seq_along(slices)) {
+    for (other in slices[seq_len(row)]) {
+      both <- which(slices[[row]]$coefficient > 0 & other$coefficient > 0)
+      cell <- slices[[row]]$coefficient[both] + size * (other$coefficient[both] - 1L)
+      products[unique(cell)] <- rowsum(slices[[row]]$value[both] * other$value[both], cell, FALSE)
+    }
+  }
+  products + t(products) - diag(diag(products), size)
 }
 
 # A column with one value for all the responses to each item.

@@ -58,11 +58,16 @@ test_that("the portable path gives the same posterior", {
 
 test_that("with precise items the regression is that of lmer on the true traits", {
   skip_if_not_installed("lme4")
-  study <- simmlirtdata(1200, 30, 5, rep(10, 120), c(1, 1, 0, 1), a = 2, b = seq(-14, 14, length.out = 30), seed = 3)
+  study <- simmlirtdata(1200, 30, 5, rep(10, 120), c(1, 1, 0, 1),
+    a = 2, b = seq(-14, 14, length.out = 30), seed = 3
+  )
   group <- rep(1:120, each = 10)
   data <- data.frame(study$Y, x = 5 + 2 * study$X[, 1], w = study$W[group], group)
   formula <- math ~ x + w + (1 + x | group)
-  fit <- quick(data, formula, items(colnames(study$Y)), chains = 2, warmup = 200, draws = 500)
+  # The default prior would pull thresholds this far out toward zero, and so bend the scale.
+  fit <- quietly(data, formula, items(colnames(study$Y)),
+    priors = mlirt_priors(b = c(0, 20)), chains = 2, warmup = 200, draws = 500
+  )
   peer <- lme4::lmer(formula, transform(data, math = c(scale(study$truth$theta))))
   expect_lt(max(abs(fixef(fit) - lme4::fixef(peer)) / sqrt(diag(vcov(fit)))), 0.5)
   expect_equal(c(VarCorr(fit)$group), c(lme4::VarCorr(peer)$group), tolerance = 0.1)
