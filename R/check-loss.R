@@ -74,7 +74,8 @@ test_loss <- function(test, spec, state) {
   distance <- numeric(level$units)
   for (k in test$items) {
     at <- all[[k]]
-    distance[at$unit] <- distance[at$unit] + (at$score - draw_responses(at)) * level$items[[k]]$standardised[2]
+    difference <- (at$score - draw_responses(at)) * level$items[[k]]$standardised[2]
+    distance[at$unit] <- distance[at$unit] + difference
   }
   sum(distance^2)
 }

@@ -22,7 +22,9 @@ check_group_sizes <- function(nll, persons) {
     abort("`nll` must be the number of persons in each group, all positive whole numbers.")
   }
   if (sum(nll) != persons) {
-    abort("`nll` adds up to ", big_number(sum(nll)), ", but there are ", counted(persons, "person"), ".")
+    abort(
+      "`nll` adds up to ", big_number(sum(nll)), ", but there are ", counted(persons, "person"), "."
+    )
   }
   as.integer(nll)
 }
@@ -36,14 +38,19 @@ check_cross_level <- function(S2, S) {
   if (is.null(S2) || S[4] == 0 || (is_number(S2) && S2 == 0)) {
     return(explains)
   }
-  fits <- if (min(shape) == 1) length(S2) == prod(shape) else identical(dim(S2), as.integer(shape))
-  if (!fits || !(is.numeric(S2) || is.logical(S2)) || !all(S2 %in% 0:1)) {
+  if (!is_indicator_matrix(S2, shape)) {
     abort(
-      "`S2` must be 0, or a matrix of 0 and 1 with ", counted(shape[1], "row"), " (intercept, `X`, ",
+      "`S2` must be 0, or a matrix of 0 and 1 with ", counted(shape[1], "row"),
+      " (intercept, `X`, ",
       "`XF`) and ", counted(shape[2], "column"), " (`W`)."
     )
   }
   replace(explains, which(S2 == 1), TRUE)
+}
+
+is_indicator_matrix <- function(x, shape) {
+  fits <- if (min(shape) == 1) length(x) == prod(shape) else identical(dim(x), as.integer(shape))
+  fits && (is.numeric(x) || is.logical(x)) && all(x %in% 0:1)
 }
 
 # The predictors of one argument as a numeric matrix with named columns and one of `rows` rows.
@@ -51,7 +58,7 @@ check_predictors <- function(x, name, columns, rows) {
   if (columns == 0) {
     return(matrix(0, rows[1], 0))
   }
-  if (!(is.atomic(x) || is.data.frame(x)) || is.null(x) || NCOL(x) != columns || !NROW(x) %in% rows) {
+  if (!all(is.atomic(x) | is.data.frame(x), !is.null(x), NCOL(x) == columns, NROW(x) %in% rows)) {
     abort(
       "`S` asks for ", counted(columns, "column"), " in `", name, "`, with ",
       paste(big_number(rows), collapse = " or "), " rows; it has ",

@@ -58,7 +58,9 @@ simulate_study <- function(categories, nll, S, given) {
     values
   }, c("X", "XF", "W"), S[2:4], c(sum(nll), sum(nll), length(nll)))
   explains <- check_cross_level(given[["S2"]], S)
-  truth <- c(simulate_items(categories, given), simulate_traits(nll, S, predictors, explains, given))
+  truth <- c(
+    simulate_items(categories, given), simulate_traits(nll, S, predictors, explains, given)
+  )
   responses <- vapply(seq_along(categories), function(k) {
     latent <- truth$a[k] * truth$theta + stats::rnorm(sum(nll))
     findInterval(latent, truth$kappa[k, seq_len(categories[k] - 1)]) + (categories[k] > 2)
@@ -89,7 +91,7 @@ simulate_items <- function(categories, given) {
   spread <- 1.5 * stats::qnorm(ifelse(used, col(used) / categories, NA))
   kappa <- given[["kappa"]] %||% (b + spread)
   valid <- is.numeric(kappa) && identical(dim(kappa), dim(used)) && all(is.finite(kappa[used]))
-  if (!valid || any(apply(ifelse(used, kappa, NA), 1, is.unsorted, na.rm = TRUE, strictly = TRUE))) {
+  if (!valid || any(diff(t(ifelse(used, kappa, NA))) <= 0, na.rm = TRUE)) {
     abort(
       "`kappa` must be a matrix with ", counted(count, "row"), " and ",
       counted(ncol(used), "column"), ", increasing along each row."
@@ -135,5 +137,7 @@ true_covariance <- function(covariance, size) {
   if (!valid || !isSymmetric(covariance) || min(parts$values) < -1e-12) {
     abort("`T` must be a ", size, " by ", size, " covariance matrix.")
   }
-  list(matrix = covariance, root = parts$vectors %*% (sqrt(pmax(parts$values, 0)) * t(parts$vectors)))
+  list(
+    matrix = covariance, root = parts$vectors %*% (sqrt(pmax(parts$values, 0)) * t(parts$vectors))
+  )
 }

@@ -18,13 +18,13 @@ NULL
 
 #' @rdname mlirt-draws
 #' @exportS3Method coda::as.mcmc
-as.mcmc.mlirt_fit <- function(x, ...) {
+as.mcmc.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
   coda::mcmc(parameter_matrix(as_fit(x)))
 }
 
 #' @rdname mlirt-draws
 #' @exportS3Method coda::as.mcmc.list
-as.mcmc.list.mlirt_fit <- function(x, ...) {
+as.mcmc.list.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
   fit <- as_fit(x)
   draws <- parameter_matrix(fit)
   chain <- rep(seq_len(fit$settings$chains), each = draw_count(fit))
@@ -33,6 +33,6 @@ as.mcmc.list.mlirt_fit <- function(x, ...) {
 
 #' @rdname mlirt-draws
 #' @exportS3Method posterior::as_draws
-as_draws.mlirt_fit <- function(x, ...) {
+as_draws.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
   posterior::as_draws_array(structure(parameter_draws(as_fit(x)), pinned = NULL))
 }

@@ -154,7 +154,11 @@ mean_state <- function(fit) {
     lapply(level$items, function(item) {
       own <- take(length(item$fixed))
       reported <- item$reported
-      added <- sum(reported$weight * unlist(Map(function(term, k) terms[[term]][k], reported$term, reported$coefficient)))
+      added <- sum(
+        reported$weight * unlist(
+          Map(function(term, k) terms[[term]][k], reported$term, reported$coefficient)
+        )
+      )
       cuts <- threshold_positions(item)
       own[cuts] <- own[cuts] + item$standardised[1] - added * item$standardised[2]
       own / item$standardised[2]
@@ -183,9 +187,13 @@ outcome_deviance <- function(fit, draws, threads) {
   by_state <- for_states(fit, draws, function(state) {
     parts <- lapply(outcomes, outcome_given_rest, spec, state)
     sums <<- Map(`+`, sums, parts)
-    sum(vapply(parts, function(part) sum(stats::dnorm(part[, 1], sd = sqrt(part[, 2]), log = TRUE)), 1))
+    sum(vapply(parts, function(part) {
+      sum(stats::dnorm(part[, 1], sd = sqrt(part[, 2]), log = TRUE))
+    }, 1))
   }, threads)
-  at_mean <- vapply(sums, function(sum) sum(stats::dnorm(sum[, 1] / draws, sd = sqrt(sum[, 2] / draws), log = TRUE)), 1)
+  at_mean <- vapply(sums, function(sum) {
+    sum(stats::dnorm(sum[, 1] / draws, sd = sqrt(sum[, 2] / draws), log = TRUE))
+  }, 1)
   list(by_state = unlist(by_state), at_mean = sum(at_mean))
 }
 
@@ -193,7 +201,9 @@ outcome_deviance <- function(fit, draws, threads) {
 outcome_given_rest <- function(outcome, spec, state) {
   equation <- spec$equations[[outcome$equation]]
   k <- outcome$position
-  given <- which(equation$outcomes %in% variables_of_kind(spec, "latent") | seq_along(equation$outcomes) < k)
+  given <- which(
+    equation$outcomes %in% variables_of_kind(spec, "latent") | seq_along(equation$outcomes) < k
+  )
   residuals <- equation_residuals(spec, outcome$equation, state)[, c(k, given), drop = FALSE]
   precisions <- do.call(rbind, lapply(state$residual[[outcome$equation]], function(class) {
     solve(class[c(k, given), c(k, given)])[1, ]

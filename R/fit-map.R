@@ -53,7 +53,9 @@ stretched <- function(covariances, factors) {
 scaled_covariances <- function(draws, factor, outcomes, map) {
   effects <- effect_layout(factor, length(outcomes))
   same_outcome <- outer(effects$outcome, effects$outcome, `==`)
-  draws <- congruent(draws, factor$coding[effects$column, effects$column, drop = FALSE] * same_outcome)
+  draws <- congruent(
+    draws, factor$coding[effects$column, effects$column, drop = FALSE] * same_outcome
+  )
   for (variable in sort(unique(unlist(factor$latent)))) {
     for (margin in Filter(function(margin) margin[1] == variable, factor$margins)) {
       from <- which(effects$column == margin[2])
@@ -79,7 +81,9 @@ equation_columns <- function(equation, draws, map, spec, shifts) {
     coefficients %*% t(equation$fixed$coding)
   }, draws$coefficients, outcomes)
   residual <- lapply(draws$residual, function(class) {
-    covariance_entries(stretched(class, 1 / map$unit[, outcomes, drop = FALSE]), residual_entries(equation))
+    covariance_entries(
+      stretched(class, 1 / map$unit[, outcomes, drop = FALSE]), residual_entries(equation)
+    )
   })
   random <- Map(function(factor, classes) {
     entries <- block_entries(effect_layout(factor, length(outcomes))$block)

@@ -5,7 +5,9 @@ pooled_moments <- function(fit, sums, signs) {
   count <- draw_count(fit) * length(sums)
   mean <- Reduce(`+`, Map(function(own, sign) own[, 1] * sign, sums, signs)) / count
   squares <- Reduce(`+`, lapply(sums, function(own) own[, 2]))
-  list(mean = mean, sd = sqrt(pmax(squares - count * mean^2, 0) / (if (count > 1) count - 1 else NA)))
+  list(
+    mean = mean, sd = sqrt(pmax(squares - count * mean^2, 0) / (if (count > 1) count - 1 else NA))
+  )
 }
 
 # Returns a function that hands out the sums of the next `count` values of each chain.
@@ -15,7 +17,9 @@ sums_reader <- function(fit, field, scale = NULL) {
   wanted <- if (is.null(scale) || scaling_index(scale) > kept) 1 else scaling_index(scale)
   chains <- lapply(fit$snapshots, function(chain) reader(chain[[field]]))
   function(count) {
-    lapply(chains, function(take) matrix(take(2 * kept * count), count)[, 2 * wanted - 1:0, drop = FALSE])
+    lapply(chains, function(take) {
+      matrix(take(2 * kept * count), count)[, 2 * wanted - 1:0, drop = FALSE]
+    })
   }
 }
 
@@ -27,11 +31,14 @@ trait_moments <- function(fit, scale = fit$scale) {
   lapply(variables_of_kind(fit$spec, "latent"), function(trait) {
     units <- fit$spec$levels[[fit$spec$variables[[trait]]$level]]$units
     moments <- pooled_moments(fit, take(units), signs[, trait])
-    list(mean = target$mean[trait] + target$sd[trait] * moments$mean, sd = target$sd[trait] * moments$sd)
+    list(
+      mean = target$mean[trait] + target$sd[trait] * moments$mean,
+      sd = target$sd[trait] * moments$sd
+    )
   })
 }
 
-# By equation and factor: matrices with a row per group and a column for each of the engine's effects.
+# By equation and factor: matrices with a row per group and a column per effect of the engine.
 factor_moments <- function(fit, scale = fit$scale) {
   take <- sums_reader(fit, "group_moments", scale)
   signs <- chain_signs(fit, scale)
@@ -75,7 +82,9 @@ group_effects <- function(fit) {
   shown <- shown_equations(spec)
   of_equations <- Map(function(equation, moments) {
     c(
-      Map(factor_effects, equation$factors, moments, MoreArgs = list(equation = equation, spec = spec)),
+      Map(
+        factor_effects, equation$factors, moments, MoreArgs = list(equation = equation, spec = spec)
+      ),
       if (!is.null(equation$explains)) list(item_effects(fit, equation))
     )
   }, spec$equations[shown], factor_moments(fit)[shown])
@@ -128,7 +137,9 @@ item_effects <- function(fit, equation) {
     difficulties <- do.call(cbind, lapply(own, function(k) {
       rowMeans(draws[, before[k] + threshold_positions(items[[k]]), drop = FALSE])
     }))
-    difficulties - equation_draws(fit)[[index]]$coefficients[[1]] %*% t(cbind(1, equation$fixed$columns))
+    difficulties - equation_draws(fit)[[index]]$coefficients[[1]] %*% t(
+      cbind(1, equation$fixed$columns)
+    )
   }
   c(spec$levels[[equation$level]][c("name", "labels", "shown")], list(
     mean = matrix(colMeans(residuals)), sd = matrix(column_sds(residuals)),

@@ -8,7 +8,9 @@ describe_data <- function(spec) {
   items <- all_items(spec)
   kinds <- c(binary = "binary", guessing = "binary", graded = "graded", normal = "continuous")
   kinds <- table(factor(kinds[pluck(items, "family", "")], unique(kinds)))
-  groupings <- c(spec$levels[-1], unlist(lapply(spec$equations, `[[`, "factors"), recursive = FALSE))
+  groupings <- c(
+    spec$levels[-1], unlist(lapply(spec$equations, `[[`, "factors"), recursive = FALSE)
+  )
   groupings <- Filter(function(x) length(x$group) == length(spec$rows), groupings)
   groups <- unique(vapply(groupings, function(x) {
     paste0(" in ", counted(length(x$labels), "group"), " (", x$name, ")")

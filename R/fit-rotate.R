@@ -28,10 +28,12 @@ rotate_traits <- function(fit, method = "varimax", ...) {
   traits <- variable_names(fit$spec)[fit$spec$rotatable[[1]]]
   table <- fit$spec$parameters
   draws <- parameter_matrix(fit)
-  residual <- paste0("sigma2[", safe_names(variable_names(fit$spec))[fit$spec$rotatable[[1]]])
-  sds <- vapply(residual, function(start) {
-    sqrt(mean(draws[, which(table$name == paste0(start, "]") | startsWith(table$name, paste0(start, ",")))[1]]))
-  }, 1)
+  variances <- which(table$kind == "sigma2")
+  first <- match(
+    safe_names(variable_names(fit$spec))[fit$spec$rotatable[[1]]],
+    sub("^sigma2.([^],]*).*", "\\1", table$name[variances])
+  )
+  sds <- sqrt(unname(colMeans(draws[, variances[first]])))
   own <- table$kind == "a" & table$first %in% traits
   items <- unique(table$owner[own])
   means <- matrix(colMeans(draws[, own]), ncol = length(traits), byrow = TRUE)

@@ -1,7 +1,7 @@
 # Whole states of the chains, persons and groups included. A fit keeps only each chain's last, so
 # more are made by running on from there; the same fit always gives the same ones.
 
-# Sweeps between states: about as many as the slowest parameter needs for an effective draw.
+# Sweeps between states: about as many as a typical parameter needs for an effective draw.
 state_spacing <- function(fit) {
   ess <- fit_diagnostics(fit)$ess_bulk
   spacing <- draw_count(fit) * fit$settings$chains / stats::median(ess, na.rm = TRUE)
@@ -9,7 +9,8 @@ state_spacing <- function(fit) {
 }
 
 # The results of `use` on `count` states, taken from the chains in turn.
-for_states <- function(fit, count, use, threads = check_threads(NULL), spacing = state_spacing(fit)) {
+for_states <- function(fit, count, use, threads = check_threads(NULL),
+                       spacing = state_spacing(fit)) {
   sampler <- engine_start(fit$spec, fit$settings, fit$snapshots)
   on.exit(engine_release(sampler))
   results <- vector("list", count)
@@ -36,9 +37,13 @@ for_states <- function(fit, count, use, threads = check_threads(NULL), spacing =
 # A snapshot on the working scale: `values` by variable; `items` and `terms` by level; and by
 # equation the `coefficients`, a column per outcome, and each factor's `effects`, a row per group.
 read_state <- function(spec, snapshot) {
-  take <- lapply(snapshot[c("values", "items", "term_coefficients", "coefficients", "group_effects")], reader)
+  take <- lapply(
+    snapshot[c("values", "items", "term_coefficients", "coefficients", "group_effects")], reader
+  )
   list(
-    values = lapply(spec$variables, function(variable) take$values(spec$levels[[variable$level]]$units)),
+    values = lapply(spec$variables, function(variable) {
+      take$values(spec$levels[[variable$level]]$units)
+    }),
     items = lapply(spec$levels, function(level) {
       lapply(level$items, function(item) take$items(length(item$fixed)))
     }),
@@ -52,7 +57,9 @@ read_state <- function(spec, snapshot) {
     effects = lapply(spec$equations, function(equation) {
       lapply(equation$factors, function(factor) {
         groups <- length(factor$class)
-        matrix(take$group_effects(groups * ncol(factor$columns) * length(equation$outcomes)), groups)
+        matrix(
+          take$group_effects(groups * ncol(factor$columns) * length(equation$outcomes)), groups
+        )
       })
     })
   )
@@ -77,14 +84,16 @@ equation_means <- function(spec, index, state) {
   for (k in seq_along(equation$factors)) {
     factor <- equation$factors[[k]]
     effects <- effect_layout(factor, ncol(means))
-    parts <- at(factor)[, effects$column, drop = FALSE] * state$effects[[index]][[k]][factor$group, , drop = FALSE]
+    drawn <- state$effects[[index]][[k]][factor$group, , drop = FALSE]
+    parts <- at(factor)[, effects$column, drop = FALSE] * drawn
     means <- means + parts %*% outer(effects$outcome, seq_len(ncol(means)), `==`)
   }
   means
 }
 
 equation_residuals <- function(spec, index, state) {
-  do.call(cbind, state$values[spec$equations[[index]]$outcomes]) - equation_means(spec, index, state)
+  outcomes <- do.call(cbind, state$values[spec$equations[[index]]$outcomes])
+  outcomes - equation_means(spec, index, state)
 }
 
 # For each item of a level, its responses with their linear predictor `eta`, before thresholds, and

@@ -91,11 +91,16 @@ unexplained_variances <- function(fit) {
   parts <- Map(function(equation, draws) {
     lapply(seq_along(equation$outcomes), function(outcome) {
       shares <- tabulate(equation$class) / length(equation$class)
-      rest <- Reduce(`+`, Map(function(class, share) share * class[, outcome, outcome], draws$residual, shares))
+      rest <- Reduce(`+`, Map(function(class, share) {
+        share * class[, outcome, outcome]
+      }, draws$residual, shares))
       groups <- Map(factor_variance, equation$factors, draws$factors, MoreArgs = list(
         outcome = outcome, outcomes = length(equation$outcomes), moments = moments
       ))
-      groups <- matrix(as.numeric(unlist(groups)), length(rest), dimnames = list(NULL, pluck(equation$factors, "name", "")))
+      groups <- matrix(
+        as.numeric(unlist(groups)), length(rest),
+        dimnames = list(NULL, pluck(equation$factors, "name", ""))
+      )
       list(groups = groups, rest = rest)
     })
   }, spec$equations, equation_draws(fit))
@@ -110,11 +115,12 @@ factor_variance <- function(factor, classes, outcome, outcomes, moments) {
   for (class in seq_along(classes)) {
     products <- crossprod(factor$columns[factor$class[factor$group] == class, , drop = FALSE])
     for (entry in asplit(which(products != 0, arr.ind = TRUE), 1)) {
-      part <- classes[[class]][, effects[entry[1]], effects[entry[2]]] * products[entry[1], entry[2]]
-      traits <- factor$latent[entry]
-      for (trait in unique(unlist(traits))) {
+      own <- effects[entry]
+      part <- classes[[class]][, own[1], own[2]] * products[entry[1], entry[2]]
+      traits <- unlist(factor$latent[entry])
+      for (trait in unique(traits)) {
         mean <- moments$origin[, trait]
-        part <- part * if (sum(unlist(traits) == trait) == 2) mean^2 + moments$unit[, trait]^2 else mean
+        part <- part * if (sum(traits == trait) == 2) mean^2 + moments$unit[, trait]^2 else mean
       }
       total <- total + part
     }
@@ -139,7 +145,8 @@ response_variances <- function(fit, of_variables) {
     items <- all_items(spec)[layout$item[slopes]]
     spread <- vapply(items, function(item) item$standardised[2], 1)
     counts <- pluck(items, "responses", 1)
-    squares <- working_draws(fit, "items")[, layout$source[slopes], drop = FALSE]^2 %*% (counts / spread^2) / sum(counts)
+    loadings <- working_draws(fit, "items")[, layout$source[slopes], drop = FALSE]
+    squares <- loadings^2 %*% (counts / spread^2) / sum(counts)
     of_trait <- of_variables[[trait]]
     list(
       groups = t(rowsum(t(added), pluck(own, "name", ""), reorder = FALSE)),

@@ -23,7 +23,8 @@ read_covariances <- function(take, size, classes) {
 
 # These entries of each matrix, a column each.
 covariance_entries <- function(covariances, entries) {
-  matrix(covariances, nrow(covariances))[, entries[, 1] + ncol(covariances) * (entries[, 2] - 1), drop = FALSE]
+  columns <- entries[, 1] + ncol(covariances) * (entries[, 2] - 1)
+  matrix(covariances, nrow(covariances))[, columns, drop = FALSE]
 }
 
 # By equation: the `coefficients` of each outcome, and by class the `residual` covariance matrices
@@ -34,7 +35,9 @@ equation_draws <- function(fit) {
   lapply(fit$spec$equations, function(equation) {
     outcomes <- length(equation$outcomes)
     list(
-      coefficients = lapply(seq_len(outcomes), function(k) coefficients(1 + ncol(equation$fixed$columns))),
+      coefficients = lapply(seq_len(outcomes), function(k) {
+        coefficients(1 + ncol(equation$fixed$columns))
+      }),
       residual = read_covariances(covariances, outcomes, max(equation$class)),
       factors = lapply(equation$factors, function(factor) {
         read_covariances(covariances, outcomes * ncol(factor$columns), max(factor$class))
@@ -48,7 +51,9 @@ term_draws <- function(fit) {
   take <- reader(working_draws(fit, "terms"))
   lapply(fit$spec$levels, function(level) {
     lapply(level$terms, function(term) {
-      if (is.null(term$class)) take(term$units) else read_covariances(take, term$width, max(term$class))
+      if (is.null(term$class)) take(term$units) else read_covariances(
+        take, term$width, max(term$class)
+      )
     })
   })
 }

@@ -28,7 +28,9 @@ check_anchors <- function(fixed, columns) {
 }
 
 unused_anchors_note <- function(measure) {
-  items_note("Rows of `fixed` ignored, naming no item", setdiff(measure$fixed$item, measure$columns))
+  items_note(
+    "Rows of `fixed` ignored, naming no item", setdiff(measure$fixed$item, measure$columns)
+  )
 }
 
 # One item's fixed values under one trait: `a`, `thresholds`, `c`, `error` and `categories`.

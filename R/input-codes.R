@@ -10,14 +10,14 @@ is_usual_code <- function(values) {
 # item: a gap that another item fills, ends included, is more likely a category that nobody chose.
 suspect_values <- function(values, pooled) {
   usual <- is_usual_code(values)
-  if (length(values) < 2 || (length(values) == 2 && (!any(usual) || sum(values) == 0))) {
+  if (length(values) < 2 || all(length(values) == 2, !any(usual) | sum(values) == 0)) {
     return(numeric())
   }
   # Two values, or codes such as 0, 9 and 18, show no step of their own.
   step <- if (length(values) == 2) 1 else min(diff(values))
   for (k in which(diff(values) > 1.5 * step)) {
     low <- seq_len(k)
-    apart <- if (all(usual[low]) || (!all(usual[-low]) && k < length(values) / 2)) low else -low
+    apart <- if (all(usual[low]) || all(!all(usual[-low]), k < length(values) / 2)) low else -low
     if (is_set_apart(values[apart], values[-apart], values[k + 0:1], step, pooled)) {
       return(values[apart])
     }
@@ -27,7 +27,9 @@ suspect_values <- function(values, pooled) {
 
 is_set_apart <- function(outer, inner, gap, step, pooled) {
   steps <- diff(gap) / step
-  fills <- function(other) all(gap %in% other) && sum(other > gap[1] & other < gap[2]) >= steps - 1.5
+  fills <- function(other) {
+    all(gap %in% other, sum(other > gap[1] & other < gap[2]) >= steps - 1.5)
+  }
   filled <- any(vapply(pooled, fills, TRUE))
   far <- steps > 3.5 && diff(gap) > 2 * diff(range(inner))
   if (!all(is_usual_code(outer))) {
@@ -37,7 +39,7 @@ is_set_apart <- function(outer, inner, gap, step, pooled) {
   wide <- steps > 2.5 || !all(outer %in% 7:8)
   # A scale such as -3 to 3 has negative categories.
   centred <- min(outer) == -max(inner) || min(inner) < 0
-  (far && !(filled && centred)) || (wide && !filled && !(centred && all(outer < 0)))
+  (far & !(filled & centred)) | (wide & !filled & !(centred & all(outer < 0)))
 }
 
 # Stops at suspect values. If the user vouches for them, returns a note that says so.

@@ -13,13 +13,14 @@
 #' @section Items:
 #' | Input | What happens |
 #' |---|---|
-#' | numbers or logicals in any coding, such as 0/1, 1/2, -1/1 or half points | ordered by value; two values make a binary item |
-#' | numbers as text or as factor labels | ordered by value, whatever the order of the levels; a blank or `"NA"` is missing |
+#' | numbers or logicals, as 0/1, 1/2, -1/1 or half points | ordered by value; two make it binary |
+#' | numbers as text or as factor labels | ordered by value, whatever the order of the levels |
+#' | a blank or `"NA"` among them | missing |
 #' | an ordered factor of words | ordered as its levels |
 #' | words with no order, or among numbers | an error |
 #' | labelled vectors from haven | their values; declared missing values are missing |
 #' | a code listed in `missing =` | missing |
-#' | a value far from the others, or a usual code such as 9, 99 or -9 after a gap | an error; `missing = NA` declares it real |
+#' | a value far from the others, or 9, 99 or -9 after a gap | an error, unless `missing = NA` |
 #' | a category that nobody chose | left out |
 #' | an item that is constant or has no response | dropped |
 #' | an item that runs against the others | a warning; see `reverse` in [items()] |
@@ -36,10 +37,11 @@
 #' @section Covariates and groups:
 #' | Input | What happens |
 #' |---|---|
-#' | a missing covariate or group id | the row is dropped, with a count for each variable |
+#' | a missing covariate, observed outcome or group id | the row is dropped, with a count for each |
 #' | any units | the same fit, reported in those units |
 #' | an infinite, constant or collinear covariate | an error |
-#' | a covariate of numbers as text | read as numbers if it has two values or any decimals; otherwise an error |
+#' | numbers as text, with two values or any decimals | read as numbers |
+#' | other numbers as text | an error that asks whether they are categories |
 #' | group ids as numbers, text or a factor, in any order | the same draws |
 #' | groups of one | fitted |
 #' | a single group, or one group per person | an error |
@@ -51,8 +53,11 @@
 #' |---|---|
 #' | categories of an item | 40; above 12, half its number of responses |
 #' | items | 20,000 |
-#' | fixed effects | 1,000 |
-#' | random effects of a grouping factor | 50 |
+#' | traits | 30 |
+#' | fixed effects of a formula | 1,000 |
+#' | random effects of a group | 50 |
+#' | values of `variance_by` | 1,000 |
+#' | columns of a term in `effects` | 5,000 |
 #' | chains | 256 |
 #' | estimated memory | 16 GB, or `options(mlirt.memory_limit = )` |
 #'

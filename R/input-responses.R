@@ -4,7 +4,10 @@
 read_responses <- function(table, columns, rows, codes, continuous, reverse) {
   read <- Map(function(name, position) {
     reader <- if (name %in% continuous) read_continuous else read_item
-    c(list(name = name, reversed = name %in% reverse), reader(table$get(position), name, rows, codes))
+    c(
+      list(name = name, reversed = name %in% reverse),
+      reader(table$get(position), name, rows, codes)
+    )
   }, columns, find_columns(table, columns))
   ordinal <- !columns %in% continuous
   notes <- c(recoding_notes(read), check_codes(read[ordinal], codes$trust_values))

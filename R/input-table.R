@@ -69,7 +69,7 @@ plain_column <- function(x, name) {
   if (is.data.frame(x) && ncol(x) == 1) {
     return(plain_column(x[[1]], name))
   }
-  if (!is.atomic(x) || is.complex(x) || is.raw(x)) {
+  if (!typeof(x) %in% c("logical", "integer", "double", "character")) {
     abort("The column `", name, "` must hold numbers, text or a factor, not ", typeof(x), ".")
   }
   if (is.factor(x)) {

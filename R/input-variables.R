@@ -18,7 +18,9 @@ select_rows <- function(table, variables, group_symbols) {
   keep <- rep(TRUE, table$rows)
   keep[empty_rows(table)] <- FALSE
   notes <- if (!all(keep)) paste0("Ignored ", counted(sum(!keep), "empty row"), ".")
-  absent <- lapply(variables, function(x) keep & if (NCOL(x) > 1) rowSums(is.na(x)) > 0 else is.na(x))
+  absent <- lapply(variables, function(x) {
+    keep & if (NCOL(x) > 1) rowSums(is.na(x)) > 0 else is.na(x)
+  })
   counts <- vapply(absent, sum, 1L)
   if (any(counts > 0)) {
     dropped <- Reduce(`|`, absent)
@@ -44,7 +46,9 @@ keep_rows <- function(variables, rows) {
 read_covariate <- function(x, name) {
   if (is.character(x)) x <- read_text_covariate(x, name)
   if (anyNA(x) || (is.numeric(unclass(x)) && any(is.infinite(unclass(x))))) {
-    abort("The covariate `", name, "` has infinite or undefined values. Correct or drop those rows.")
+    abort(
+      "The covariate `", name, "` has infinite or undefined values. Correct or drop those rows."
+    )
   }
   if (is.factor(x) && !all(tabulate(x, nlevels(x)) > 0)) x <- droplevels(x)
   if (NCOL(x) == 1 && all(x == x[1])) {

@@ -32,7 +32,9 @@ contrary_items <- function(by_item, persons) {
 }
 
 contrary_warning <- function(items, by_item, units) {
-  positive <- !pluck(items, "signed", TRUE) & !vapply(items, function(x) isTRUE(x$fixed[1] < 0), TRUE)
+  positive <- !pluck(items, "signed", TRUE) & !vapply(
+    items, function(x) isTRUE(x$fixed[1] < 0), TRUE
+  )
   contrary <- if (sum(positive) > 1) {
     pluck(items[positive], "name", "")[contrary_items(by_item[positive], units)]
   }

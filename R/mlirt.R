@@ -52,8 +52,8 @@
 #'   accepted.
 #' @param variance_by A column whose values each get their own level-1 variances.
 #' @param priors From [mlirt_priors()].
-#' @param scaling `"latent"`, `"items"` or `"first"`; see [set_scale()]. `NULL` is `"latent"`, except
-#'   that a trait with fixed or equal slopes, fixed thresholds or a true score keeps that metric.
+#' @param scaling `"latent"`, `"items"` or `"first"`; see [set_scale()]. `NULL` is `"latent"`,
+#'   except that a trait with fixed or equal slopes, anchors or a true score keeps that metric.
 #' @param chains The number of chains.
 #' @param warmup Sweeps of each chain before its first draw. The default is 200, or 400 with
 #'   several variables, guessing or terms on the item side.

@@ -9,7 +9,9 @@ check_checkpoint_path <- function(path) {
   path <- path.expand(path)
   if (dir.exists(path)) abort("`checkpoint` must be a file, but ", path, " is a folder.")
   if (!dir.exists(dirname(path)) || file.access(dirname(path), 2) != 0) {
-    abort("`checkpoint` must be in a folder that can be written to, but ", dirname(path), " is not.")
+    abort(
+      "`checkpoint` must be in a folder that can be written to, but ", dirname(path), " is not."
+    )
   }
   path
 }
@@ -35,7 +37,9 @@ open_checkpoint <- function(path, fit) {
 }
 
 refuse_checkpoint <- function(path, ...) {
-  abort("The `checkpoint` ", path, " ", ..., ". It is left untouched: remove it or give another path.")
+  abort(
+    "The `checkpoint` ", path, " ", ..., ". It is left untouched: remove it or give another path."
+  )
 }
 
 read_checkpoint <- function(path) {
@@ -62,12 +66,7 @@ checkpoint_header <- function(payload, format = format_version) {
 
 checkpoint_header_size <- nchar(checkpoint_signature) + 39
 
-# `fit` as far as the checkpoint has brought it.
-resume_checkpoint <- function(checkpoint, fit, draws) {
-  if (is.null(checkpoint) || !file.exists(checkpoint$path)) {
-    return(fit)
-  }
-  saved <- read_checkpoint(checkpoint$path)
+check_belongs <- function(saved, checkpoint, fit, draws) {
   if (!identical(saved$fingerprint, checkpoint$fingerprint)) {
     refuse_checkpoint(checkpoint$path, "belongs to other data, or to another model or priors")
   }
@@ -77,8 +76,19 @@ resume_checkpoint <- function(checkpoint, fit, draws) {
     }
   }
   if (!is.null(draws) && draw_count(saved) > draws) {
-    refuse_checkpoint(checkpoint$path, "has ", draw_count(saved), " draws, more than were asked for")
+    refuse_checkpoint(
+      checkpoint$path, "has ", draw_count(saved), " draws, more than were asked for"
+    )
   }
+}
+
+# `fit` as far as the checkpoint has brought it.
+resume_checkpoint <- function(checkpoint, fit, draws) {
+  if (is.null(checkpoint) || !file.exists(checkpoint$path)) {
+    return(fit)
+  }
+  saved <- read_checkpoint(checkpoint$path)
+  check_belongs(saved, checkpoint, fit, draws)
   if (sweep_count(saved) < sweep_count(fit)) {
     return(fit)
   }
@@ -122,7 +132,10 @@ save_checkpoint <- function(checkpoint, run, force = FALSE) {
     }
   )
   if (!is.null(problem) && !checkpoint$failing) {
-    warn("The `checkpoint` ", checkpoint$path, " could not be written (", problem, "). The run goes on.")
+    warn(
+      "The `checkpoint` ", checkpoint$path, " could not be written (", problem,
+      "). The run goes on."
+    )
   }
   checkpoint$failing <- !is.null(problem)
   checkpoint$due <- now() + max(0.5, 10 * (now() - started))

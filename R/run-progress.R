@@ -13,6 +13,8 @@ start_progress <- function(wanted, frame = parent.frame()) {
 show_progress <- function(bar, sweeps, warmup, draws) {
   if (!is.null(bar)) {
     status <- if (sweeps <= warmup) "Warming up" else "Sampling"
-    cli::cli_progress_update(id = bar, set = sweeps, total = ceiling(warmup + draws), status = status)
+    cli::cli_progress_update(
+      id = bar, set = sweeps, total = ceiling(warmup + draws), status = status
+    )
   }
 }

@@ -61,7 +61,9 @@ equation_components <- function(equation, units, weights = 1, of = "") {
     list(
       sums = function(k, probe) {
         column <- factor$columns[, k]
-        for (trait in factor$latent[[k]]) column <- column * with_fixed_seed(1 + trait, stats::rnorm(length(column)))
+        for (trait in factor$latent[[k]]) column <- column * with_fixed_seed(
+          1 + trait, stats::rnorm(length(column))
+        )
         sums_by_group(weights * column[units] * probe, factor$group[units], length(factor$class))
       },
       class = factor$class, entries = entries, labels = paste0(effect_label(names, factor$name), of)
@@ -98,7 +100,9 @@ check_item_side <- function(spec, index) {
 
 check_fixed_sides <- function(sides, level, traits, explained) {
   free <- setdiff(which(vapply(level$items, has_free_difficulty, TRUE)), explained)
-  columns <- lapply(response_ranges(level)[free], function(rows) list(rows = rows, values = rep(1, length(rows))))
+  columns <- lapply(response_ranges(level)[free], function(rows) {
+    list(rows = rows, values = rep(1, length(rows)))
+  })
   labels <- rep("the items' difficulties", length(free))
   for (trait in traits) {
     fixed <- trait$equation$fixed
@@ -106,8 +110,14 @@ check_fixed_sides <- function(sides, level, traits, explained) {
     names <- utils::tail(c("1", fixed$names), ncol(design))
     rows <- which(trait$weights != 0)
     for (k in which(c(trait$variable$free_intercept, lengths(fixed$latent) == 0))) {
-      columns <- c(columns, list(list(rows = rows, values = trait$weights[rows] * design[trait$units[rows], k])))
-      labels <- c(labels, paste0("`", term_labels(names[k]), "` in the formula of `", trait$variable$name, "`"))
+      columns <- c(
+        columns,
+        list(list(rows = rows, values = trait$weights[rows] * design[trait$units[rows], k]))
+      )
+      labels <- c(
+        labels,
+        paste0("`", term_labels(names[k]), "` in the formula of `", trait$variable$name, "`")
+      )
     }
   }
   products <- function() column_products(columns, length(level$unit))

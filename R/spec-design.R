@@ -15,7 +15,9 @@ term_covariates <- function(terms, frame, traits = character()) {
   }
   covariates <- blaming(context, stats::model.frame(terms, frame, na.action = stats::na.pass))
   if (nrow(covariates) != nrow(frame)) abort(context, ": they must have a value for each row.")
-  covariates[!latent] <- Map(read_covariate, covariates[!latent], as_typed(names(covariates))[!latent])
+  covariates[!latent] <- Map(
+    read_covariate, covariates[!latent], as_typed(names(covariates))[!latent]
+  )
   covariates
 }
 
@@ -124,7 +126,9 @@ combination_for <- function(columns, target) {
 # `columns` leave out the constant, and `coding` has a first column for it, because a change of
 # origin adds one. `constant` says where the formula has it: "intercept", "columns" or "none".
 fixed_design <- function(expression, frame, environment, traits = character()) {
-  design <- standardise(expand_columns(expression, frame, environment, "fixed effects", traits), TRUE)
+  design <- standardise(
+    expand_columns(expression, frame, environment, "fixed effects", traits), TRUE
+  )
   if (design$intercept) {
     design$columns <- design$columns[, -1, drop = FALSE]
     design$latent <- design$latent[-1]
@@ -132,7 +136,9 @@ fixed_design <- function(expression, frame, environment, traits = character()) {
   }
   observed <- lengths(design$latent) == 0
   weights <- combination_for(design$columns[, observed, drop = FALSE], rep(1, nrow(frame)))
-  design$coding <- cbind(design$coding[, observed, drop = FALSE] %*% (weights %||% numeric(sum(observed))), design$coding)
+  design$coding <- cbind(
+    design$coding[, observed, drop = FALSE] %*% (weights %||% numeric(sum(observed))), design$coding
+  )
   c(design, constant = if (is.null(weights)) "none" else "columns")
 }
 
@@ -154,7 +160,8 @@ origin_margins <- function(design, traits) {
     for (k in holders) {
       rest <- which(vapply(latent, identical, TRUE, setdiff(latent[[k]], variable)))
       weights[k, rest] <- combination_for(columns[, rest, drop = FALSE], columns[, k]) %||% abort(
-        "`formula` has `", rev(design$names)[length(latent) + 1 - k], "`, so it needs the same term ",
+        "`formula` has `", rev(design$names)[length(latent) + 1 - k],
+        "`, so it needs the same term ",
         "without `", traits[variable], "` too: a trait has no zero of its own. Join them with `*`."
       )
     }

@@ -93,7 +93,9 @@ add_difficulty_terms <- function(spec, test, model, columns) {
   for (factor in model$factors) {
     original <- user_columns(factor)
     units <- 1 / apply(original, 2, function(x) if (all(x == x[1])) x[1] else column_spread(x))
-    group <- replace(integer(length(level$unit)), unlist(ranges), rep(factor$group, lengths(ranges)))
+    group <- replace(
+      integer(length(level$unit)), unlist(ranges), rep(factor$group, lengths(ranges))
+    )
     block <- if (is.null(factor$class_units)) rep(seq_along(factor$blocks), factor$blocks)
     for (own in split(seq_along(units), block %||% seq_along(units))) {
       spec <- add_random_side(spec, c(side, factor[c("name", "labels", "shown")], list(
@@ -111,7 +113,8 @@ user_columns <- function(factor) {
     return(zapsmall(factor$columns %*% solve(factor$coding), 14))
   }
   class <- factor$class[factor$group]
-  outer(class, seq_along(factor$class_units), `==`) * drop(factor$columns) / factor$class_units[class]
+  values <- drop(factor$columns) / factor$class_units[class]
+  outer(class, seq_along(factor$class_units), `==`) * values
 }
 
 # Holds the items' own difficulties at zero, and has them report the terms after the `first`.
@@ -122,7 +125,9 @@ report_terms <- function(level, items, first) {
     for (term in setdiff(seq_along(level$terms), seq_len(first))) {
       for (slice in level$terms[[term]]$slices) {
         row <- ranges[[k]][1]
-        level$items[[k]] <- add_reported(level$items[[k]], term, slice$coefficient[row], -slice$value[row])
+        level$items[[k]] <- add_reported(
+          level$items[[k]], term, slice$coefficient[row], -slice$value[row]
+        )
       }
     }
   }

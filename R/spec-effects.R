@@ -183,10 +183,15 @@ add_testlets <- function(spec, tests) {
   for (test in tests) {
     whole <- names(members)[vapply(members, setequal, TRUE, test$items)]
     if (length(whole)) {
-      abort("The testlet ", quoted(whole), " cannot be told apart from `", test$trait, "`, which has the same items.")
+      abort(
+        "The testlet ", quoted(whole), " cannot be told apart from `", test$trait,
+        "`, which has the same items."
+      )
     }
   }
-  spec <- add_notes(spec, items_note("Testlets left out, having one item", names(members)[lengths(members) == 1]))
+  spec <- add_notes(
+    spec, items_note("Testlets left out, having one item", names(members)[lengths(members) == 1])
+  )
   members <- members[lengths(members) > 1]
   if (!length(members)) {
     return(spec)
@@ -194,7 +199,9 @@ add_testlets <- function(spec, tests) {
   ranges <- response_ranges(level)
   per_response <- 1 / vapply(level$items, function(item) item$standardised[2], 1)
   units <- vapply(members, function(own) 1 / mean(per_response[own]), 1)
-  columns <- Map(function(own, unit) column_by_item(ranges[own], per_response[own] * unit), members, units)
+  columns <- Map(function(own, unit) {
+    column_by_item(ranges[own], per_response[own] * unit)
+  }, members, units)
   add_random_side(spec, list(
     owner = "testlet", kind = "testlet", name = "testlet", level = tests[[1]]$level,
     names = names(members), units = unname(units), correlated = FALSE,

@@ -5,7 +5,9 @@ add_equations <- function(spec, formulas, frame, variance_by) {
   for (parsed in formulas) {
     equation <- build_equation(spec, parsed, frame, classes)
     for (variable in equation$outcomes) {
-      spec$variables[[variable]] <- settle_origin(spec$variables[[variable]], equation$fixed$constant)
+      spec$variables[[variable]] <- settle_origin(
+        spec$variables[[variable]], equation$fixed$constant
+      )
     }
     spec <- append_equation(spec, equation)
   }
@@ -85,7 +87,10 @@ check_latent_columns <- function(design, spec, level, outcomes) {
     names <- variable_names(spec)[set]
     reached <- vapply(set, function(k) !is.null(units_of_variable(spec, level, k)), TRUE)
     if (!all(reached)) {
-      abort(quoted(names[!reached]), " varies within the units of ", quoted(outcomes), ", so it cannot predict it.")
+      abort(
+        quoted(names[!reached]), " varies within the units of ", quoted(outcomes),
+        ", so it cannot predict it."
+      )
     }
     if (anyDuplicated(pluck(spec$variables[set], "level", 1))) {
       abort("`formula` can multiply traits of different levels, but not ", quoted(names), ".")

@@ -41,7 +41,8 @@ check_effect_names <- function(names, factor) {
 }
 
 # Where each group has just one of several uncorrelated columns, as with a variance per country,
-# they become one column with a variance for each `class` of groups. `class_units` are their codings.
+# they become one column with a variance for each `class` of groups. `class_units` are the
+# codings of those columns.
 as_classes <- function(factor) {
   if (length(factor$blocks) == 1 || any(factor$blocks > 1) || length(unlist(factor$latent))) {
     return(factor)
@@ -50,10 +51,11 @@ as_classes <- function(factor) {
   if (any(rowSums(present) != 1)) {
     return(factor)
   }
-  utils::modifyList(factor, list(
-    class = max.col(present, "first"), class_units = diag(factor$coding),
-    columns = matrix(rowSums(factor$columns)), coding = diag(1), blocks = 1L, latent = NULL
-  )) |> c(list(latent = list(integer())))
+  changed <- list(
+    class = max.col(present, "first"), class_units = diag(factor$coding), blocks = 1L,
+    columns = matrix(rowSums(factor$columns)), coding = diag(1), latent = list(integer())
+  )
+  replace(factor, names(changed), changed)
 }
 
 # A trait, a column that holds it, and the column of its block that is the same without it. Without

@@ -132,7 +132,9 @@ formula_terms <- function(expression, environment) {
 # For each term, the expressions that it multiplies.
 term_parts <- function(terms) {
   variables <- as.list(attr(terms, "variables"))[-1]
-  lapply(seq_along(attr(terms, "term.labels")), function(k) variables[attr(terms, "factors")[, k] > 0])
+  lapply(seq_along(attr(terms, "term.labels")), function(k) {
+    variables[attr(terms, "factors")[, k] > 0]
+  })
 }
 
 symbols_of <- function(expressions) {

@@ -16,7 +16,9 @@ add_items <- function(spec, latent, table, missing, formulas) {
     check_test_length(trait, measure, sum(measure$columns %in% names(read)), test$notes)
     spec <- add_notes(spec, test$notes, unused_anchors_note(measure))
   }
-  member <- vapply(latent, function(measure) names(read) %in% measure$columns, logical(length(read)))
+  member <- vapply(latent, function(measure) {
+    names(read) %in% measure$columns
+  }, logical(length(read)))
   member <- matrix(member, length(read))
   behind <- is_behind_persons(latent)
   all <- lapply(seq_along(read), function(k) {
@@ -71,7 +73,9 @@ describe_item <- function(item, measures, listed, table, rows) {
 item_family <- function(item, guessing, chance) {
   binary <- length(item$labels) == 2
   asked <- length(chance) > 0 || item$name %in% unlist(Filter(is.character, guessing))
-  if (asked && !binary) abort("Only binary items can have `guessing`, and `", item$name, "` is not.")
+  if (asked && !binary) {
+    abort("Only binary items can have `guessing`, and `", item$name, "` is not.")
+  }
   if (is.null(item$labels)) {
     "normal"
   } else if (!binary) {
@@ -96,7 +100,8 @@ place_item <- function(item, spec, by_persons) {
   if (finest > 1 && is.null(of_groups) != by_persons) {
     abort(
       "The item `", item$name, "` ", if (by_persons) "is constant" else "varies", " within `",
-      level$name, "`. A trait with `level` is measured either by the groups' own answers, constant ",
+      level$name,
+      "`. A trait with `level` is measured either by the groups' own answers, constant ",
       "within each, or by persons' answers that a trait without `level` uses too."
     )
   }

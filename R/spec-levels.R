@@ -59,7 +59,9 @@ build_variables <- function(spec, latent, formulas, frame) {
   observed <- lapply(formulas, function(parsed) {
     lapply(parsed$outcomes[!parsed$names %in% names(latent)], function(outcome) {
       if (any(symbols_of(list(outcome)) %in% names(latent))) {
-        abort("In `formula`, a trait must stand alone as an outcome, not in `", as_typed(outcome), "`.")
+        abort(
+          "In `formula`, a trait must stand alone as an outcome, not in `", as_typed(outcome), "`."
+        )
       }
       observed_variable(outcome, spec$levels, frame, parsed$environment)
     })

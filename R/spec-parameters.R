@@ -40,12 +40,16 @@ item_layout <- function(spec) {
     own <- c(match(item$listed, item$traits), seq_along(item$fixed)[-seq_along(item$traits)])
     blank <- function(x, before = 0) c(rep(NA, before), x)[seq_along(own)]
     list(
-      kind = c(rep("a", length(item$listed)), rep(threshold, item$categories - 1), extra[!is.na(extra)]),
+      kind = c(
+        rep("a", length(item$listed)), rep(threshold, item$categories - 1), extra[!is.na(extra)]
+      ),
       source = before + own,
       variable = blank(item$listed),
       free = !is.na(own) & is.na(item$fixed[own]),
       position = blank(utils::head(item$positions, -1), length(item$listed)),
-      between = blank(sprintf("%s | %s", utils::head(item$labels, -1), item$labels[-1]), length(item$listed))
+      between = blank(
+        sprintf("%s | %s", utils::head(item$labels, -1), item$labels[-1]), length(item$listed)
+      )
     )
   }, items, cumsum(sizes) - sizes)
   layout <- sapply(names(parts[[1]]), simplify = FALSE, function(field) {
@@ -65,7 +69,9 @@ item_parameters <- function(spec) {
   trait <- variable_names(spec)[layout$variable]
   several <- layout$kind == "a" & pluck(items, "signed", TRUE)[layout$item]
   index <- ifelse(several, safe_names(variable_names(spec))[layout$variable], layout$position)
-  index <- paste0(safe_names(names), ifelse(several | layout$kind == "kappa", paste0(",", index), ""))
+  index <- paste0(
+    safe_names(names), ifelse(several | layout$kind == "kappa", paste0(",", index), "")
+  )
   term <- ifelse(several, trait, ifelse(is.na(layout$between), "", layout$between))
   parameter_rows(layout$kind, index, names, term, trait, NA)
 }
@@ -105,7 +111,9 @@ residual_parameters <- function(spec, equation) {
   class <- rep(classes, each = nrow(entries) / length(classes))
   is_variance <- entries[, 1] == entries[, 2]
   safe <- safe_names(names)
-  index <- ifelse(is_variance, safe[entries[, 1]], paste(safe[entries[, 1]], safe[entries[, 2]], sep = ","))
+  index <- ifelse(
+    is_variance, safe[entries[, 1]], paste(safe[entries[, 1]], safe[entries[, 2]], sep = ",")
+  )
   if (length(classes)) index <- paste(index, safe_names(class), sep = ",")
   label <- function(k) {
     outcome <- sub("~?\\(Intercept\\)$", "", effect_labels(spec, names, "1"))[entries[, k]]
@@ -166,7 +174,10 @@ parameter_table <- function(spec) {
     lapply(spec$sides, side_parameters, spec)
   ))
   if (anyDuplicated(table$name)) {
-    abort("The model has two parameters named ", quoted(table$name[duplicated(table$name)]), ". Rename a trait.")
+    abort(
+      "The model has two parameters named ", quoted(table$name[duplicated(table$name)]),
+      ". Rename a trait."
+    )
   }
   `rownames<-`(table, NULL)
 }

@@ -55,7 +55,9 @@ complete_formulas <- function(formulas, spec, latent, frame) {
 implied_formula <- function(traits, level, ordered, latent_names, frame) {
   affected <- traits
   for (parsed in ordered) {
-    if (any(affected %in% predictors_of(parsed))) affected <- c(affected, symbols_of(parsed$outcomes))
+    if (any(affected %in% predictors_of(parsed))) {
+      affected <- c(affected, symbols_of(parsed$outcomes))
+    }
   }
   is_above <- function(parts) {
     used <- as_utf8(names(frame)) %in% symbols_of(parts)
@@ -64,7 +66,8 @@ implied_formula <- function(traits, level, ordered, latent_names, frame) {
   }
   users <- Filter(function(parsed) any(traits %in% predictors_of(parsed)), ordered)
   terms <- lapply(users, function(parsed) {
-    observed <- lapply(term_parts(formula_terms(parsed$fixed, parsed$environment)), function(parts) {
+    fixed <- formula_terms(parsed$fixed, parsed$environment)
+    observed <- lapply(term_parts(fixed), function(parts) {
       Filter(function(part) !any(symbols_of(list(part)) %in% latent_names), parts)
     })
     random <- Filter(function(term) {

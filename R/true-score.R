@@ -22,7 +22,9 @@ true_score <- function(column, error_variance, level = NULL) {
   if (!is_string(column)) abort("`column` must be the name of one column.")
   given <- stats::na.omit(if (is.numeric(error_variance)) as.vector(error_variance))
   if (!is_string(error_variance) && !(length(given) && all(is.finite(given) & given > 0))) {
-    abort("`error_variance` must be positive, or the name of a column. Use an exact score as it is.")
+    abort(
+      "`error_variance` must be positive, or the name of a column. Use an exact score as it is."
+    )
   }
   measure <- items(column, continuous = TRUE, level = level, fixed = data.frame(
     item = column, a = 1, b = 0
@@ -37,7 +39,9 @@ is_true_score <- function(measure) {
 
 #' @export
 print.mlirt_true_score <- function(x, ...) {
-  cat("True score of ", x$columns, ", error variance ", listing(x$error_variance, 3), "\n", sep = "")
+  cat(
+    "True score of ", x$columns, ", error variance ", listing(x$error_variance, 3), "\n", sep = ""
+  )
   invisible(x)
 }
 
@@ -47,7 +51,9 @@ read_error_variance <- function(item, given, table, rows) {
     given <- plain_column(table$get(find_columns(table, as_utf8(given))), given)
   }
   if (!is.numeric(given) || !length(given) %in% c(1, table$rows)) {
-    abort("`error_variance` of `", item$name, "` must be one number, or one for each row of `data`.")
+    abort(
+      "`error_variance` of `", item$name, "` must be one number, or one for each row of `data`."
+    )
   }
   item$variance <- rep_len(as.numeric(given), table$rows)[rows][item$unit]
   if (!all(is.finite(item$variance) & item$variance > 0)) {

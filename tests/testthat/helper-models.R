@@ -12,7 +12,9 @@ numbered <- function(prefix, count) paste0(prefix, seq_len(count))
 
 # A run that is long enough to compare estimates, but is not held to the rule of convergence.
 moderate <- function(formula, data, latent, ..., chains = 2, draws = 400, seed = 1) {
-  ignoring_convergence(mlirt(formula, data, latent, ..., chains = chains, draws = draws, seed = seed))
+  ignoring_convergence(
+    mlirt(formula, data, latent, ..., chains = chains, draws = draws, seed = seed)
+  )
 }
 
 brief <- function(...) moderate(..., chains = 1, warmup = 10, draws = 5)

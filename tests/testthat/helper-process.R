@@ -6,7 +6,9 @@ fit_in_background <- function(..., after = identity) {
   environment(after) <- globalenv()
   callr::r_bg(function(data, columns, arguments, after) {
     model <- list(math ~ x + (1 | school), data, list(math = mlirt::items(columns)))
-    after(tryCatch(do.call(mlirt::mlirt, c(model, arguments)), interrupt = function(e) "interrupted"))
+    after(
+      tryCatch(do.call(mlirt::mlirt, c(model, arguments)), interrupt = function(e) "interrupted")
+    )
   }, list(pupils, columns, list(chains = 1, warmup = 20, seed = 1, ...), after))
 }
 

@@ -20,7 +20,9 @@ brute_force <- function(fit, data, random_columns) {
   }
   by_person <- vapply(seq_len(nrow(data)), function(person) {
     means <- sum(fixef(fit) * c(1, data$x[person])) + effects %*% random_columns[person, ]
-    drop(dnorm(outer(drop(means), theta, `-`), sd = attr(VarCorr(fit), "sc")) %*% curves[, person]) * 0.05
+    drop(
+      dnorm(outer(drop(means), theta, `-`), sd = attr(VarCorr(fit), "sc")) %*% curves[, person]
+    ) * 0.05
   }, weights)
   by_school <- rowsum(log(t(matrix(by_person, length(weights)))), data$school)
   sum(log(exp(by_school) %*% weights))

@@ -54,7 +54,9 @@ test_that("a new scale changes no prediction, and equals a fit on that scale", {
   one <- set_scale(quick(draws = 1), "first")
   expect_equal(
     scores(one)$math,
-    item_table(quick(draws = 1))$a[1] * scores(quick(draws = 1))$math - item_table(quick(draws = 1))$b[1]
+    item_table(
+      quick(draws = 1)
+    )$a[1] * scores(quick(draws = 1))$math - item_table(quick(draws = 1))$b[1]
   )
   expect_refused(set_scale(converged, "items", mean = 1), "`mean`")
 })

@@ -78,13 +78,17 @@ test_that("a missing code is asked about, and missing once it is declared", {
   expect_refused(quick(recoded(function(y) replace(y, 1:3, 7:9))), "7, 8, 9 in")
   expect_refused(quick(recoded(function(y) factor(replace(y, 1, 9)))), "9 in")
   expect_refused(quick(recoded(function(y) ifelse(y == 1, 1, 9), "b1")), "9 in `b1`")
-  expect_message(quick(recoded(function(y) replace(y, 1, 9), "g1"), missing = NA), "real categories")
+  expect_message(
+    quick(recoded(function(y) replace(y, 1, 9), "g1"), missing = NA), "real categories"
+  )
 })
 
 test_that("constant and empty items are dropped, said once and recorded", {
   data <- transform(pupils, same = 1, none = NA)
   said <- capture_messages(fit <- quick(data, test = items(c("same", columns, "none"))))
-  expect_identical(said, c("Dropped, having no response: `none`.\n", "Dropped, being constant: `same`.\n"))
+  expect_identical(
+    said, c("Dropped, having no response: `none`.\n", "Dropped, being constant: `same`.\n")
+  )
   expect_identical(summary(fit)$notes, trimws(said))
   expect_same_draws(fit)
   expect_refused(quick(data, test = items(c("same", "none"))), "items that vary")
@@ -93,7 +97,9 @@ test_that("constant and empty items are dropped, said once and recorded", {
 test_that("an item that runs against its scale is named, wherever it stands", {
   for (item in c("b1", "g3")) {
     data <- recoded(function(y) max(y) + min(y) - y, item)
-    expect_warning(quick(data), paste0("scale: `", item, "`\\..*`reverse =`"), class = "mlirt_warning")
+    expect_warning(
+      quick(data), paste0("scale: `", item, "`\\..*`reverse =`"), class = "mlirt_warning"
+    )
     expect_same_draws(quietly(data, test = items(columns, reverse = item)))
   }
 })

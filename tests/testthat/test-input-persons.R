@@ -38,12 +38,18 @@ test_that("unsorted rows and groups of one give the same model", {
   fit <- quick(pupils[shuffle, ], formula(converged), chains = 4, warmup = 200, draws = 2500)
   expect_lt(max(abs(scores(fit)$math - scores(extend(converged, 2000))$math[shuffle])), 0.08)
   expect_lt(max(abs(ranef(fit)$school - ranef(converged)$school)), 0.05)
-  expect_identical(nrow(ranef(quick(transform(pupils, school = c(21:35, school[-(1:15)]))))$school), 34L)
+  expect_identical(
+    nrow(ranef(quick(transform(pupils, school = c(21:35, school[-(1:15)]))))$school), 34L
+  )
 })
 
 test_that("groupings that cannot be fitted are explained", {
-  expect_message(quick(recoded(function(id) replace(id, 1:2, NA), "school")), "group id `school` in 2")
-  expect_message(quick(recoded(function(id) replace(id, 1, " "), "school")), "group id `school` in 1")
+  expect_message(
+    quick(recoded(function(id) replace(id, 1:2, NA), "school")), "group id `school` in 2"
+  )
+  expect_message(
+    quick(recoded(function(id) replace(id, 1, " "), "school")), "group id `school` in 1"
+  )
   expect_refused(quick(transform(pupils, school = 1)), "`school` has a single group")
   expect_refused(quick(transform(pupils, school = 1:300)), "`school` has one group per person")
 })
@@ -62,10 +68,14 @@ test_that("a covariate's unit changes only its own estimates", {
   for (unit in c(2^20, 2^-20)) {
     fit <- quick(transform(pupils, x = x * unit), formula)
     expect_equal(fixef(fit) * c(1, unit), fixef(expected))
-    expect_equal(attr(VarCorr(fit)$school, "stddev") * c(1, unit), attr(VarCorr(expected)$school, "stddev"))
+    expect_equal(
+      attr(VarCorr(fit)$school, "stddev") * c(1, unit), attr(VarCorr(expected)$school, "stddev")
+    )
     expect_equal(scores(fit), scores(expected))
   }
-  shifted <- quick(transform(pupils, x = 1e6 * x + 5e7), formula(converged), warmup = 200, draws = 1000)
+  shifted <- quick(
+    transform(pupils, x = 1e6 * x + 5e7), formula(converged), warmup = 200, draws = 1000
+  )
   expect_equal(1e6 * fixef(shifted)[["x"]], fixef(converged)[["x"]], tolerance = 0.02)
 })
 
@@ -73,13 +83,17 @@ test_that("covariates that cannot be fitted are named", {
   expect_refused(quick(transform(pupils, x = replace(x, 5, Inf))), "`x` has infinite")
   expect_refused(quick(transform(pupils, x = 2)), "`x` is constant")
   expect_refused(quick(transform(pupils, x = factor("a", c("a", "b")))), "`x` is constant")
-  expect_refused(quick(transform(pupils, z = x - 2 * w), math ~ x + w + z), "`z` follows from `x`, `w`")
+  expect_refused(
+    quick(transform(pupils, z = x - 2 * w), math ~ x + w + z), "`z` follows from `x`, `w`"
+  )
   expect_refused(quick(transform(pupils, x = as.character(school))), "`x` holds numbers as text")
 })
 
 test_that("awkward names are shown as typed", {
   latin1 <- iconv("gr\u00f6\u00dfe", "UTF-8", "latin1")
-  typed <- c("a b", "100%s %d", "{x}", "say \"hi\"", "p,q[1]", "\u00e9l\u00e8ve", latin1, "back\\slash")
+  typed <- c(
+    "a b", "100%s %d", "{x}", "say \"hi\"", "p,q[1]", "\u00e9l\u00e8ve", latin1, "back\\slash"
+  )
   data <- setNames(pupils, c(typed, "x {%n}", "w", "my school"))
   fit <- quick(data, math ~ `x {%n}` + (1 | `my school`), items(typed))
   expect_same_draws(fit)

@@ -88,7 +88,9 @@ test_that("a term that cannot be told from another is refused by name", {
   refused(math ~ 1, "`difficulty`|difficulties", effects = ~steps)
   refused(math ~ 1, "`item`.*`difficulty`", effects = ~ (1 | item))
   refused(math ~ (1 | school), "`school`", effects = ~ (1 | school), slopes = "equal")
-  refused(math ~ (1 | school), "`school`", effects = ~ (0 + factor(unit) | school), slopes = "equal")
+  refused(
+    math ~ (1 | school), "`school`", effects = ~ (0 + factor(unit) | school), slopes = "equal"
+  )
   refused(math ~ 1, "own error", effects = ~ (1 | item:theta))
   refused(math ~ 1, "testlet `1`", testlets = rep(1, 12))
   refused(math ~ 1, "`\\(1 \\| item\\)`", difficulty = ~ item + (1 | item))

@@ -30,7 +30,9 @@ test_that("anchors put a shifted population on an earlier fit's scale", {
   first <- two_parameter(c(scale(rnorm(3000))), 12, a = a)
   theta <- 0.8 + 1.3 * c(scale(rnorm(2000)))
   second <- two_parameter(theta, 12, a = a)
-  anchors <- item_table(moderate(math ~ 1, first, list(math = items(names(first)))))[c(2, 5, 8, 11), ]
+  anchors <- item_table(
+    moderate(math ~ 1, first, list(math = items(names(first))))
+  )[c(2, 5, 8, 11), ]
   fit <- mlirt(math ~ 1, second, list(math = items(names(second), fixed = anchors)), seed = 1)
   expect_equal(item_table(fit)[c(2, 5, 8, 11), c("a", "b")], anchors[c("a", "b")])
   expect_equal(fixef(fit)[[1]], 0.8, tolerance = 0.1)
@@ -69,13 +71,17 @@ test_that("guessing is for the binary items named", {
 test_that("continuous items are reported in their own units", {
   set.seed(4)
   theta <- c(scale(rnorm(500)))
-  data <- cbind(two_parameter(theta, 3), u = 50 + 10 * theta + rnorm(500, sd = 5), v = rnorm(500, theta))
+  data <- cbind(
+    two_parameter(theta, 3), u = 50 + 10 * theta + rnorm(500, sd = 5), v = rnorm(500, theta)
+  )
   latent <- list(math = items(names(data), continuous = c("u", "v")))
   fit <- moderate(math ~ 1, data, latent)
   expect_recovers(fit, c(`a[u]` = 10, `b[u]` = -50, `error[u]` = 25, `error[v]` = 1))
   expect_readable(fit)
   anchor <- data.frame(item = "u", a = 1, b = 0)
-  fit <- moderate(math ~ 1, data, list(math = items(names(data), continuous = c("u", "v"), fixed = anchor)))
+  fit <- moderate(
+    math ~ 1, data, list(math = items(names(data), continuous = c("u", "v"), fixed = anchor))
+  )
   expect_recovers(fit, c(`gamma[math~1]` = 50, `sigma2[math]` = 100, `a[v]` = 0.1, `b[v]` = 5))
 })
 

@@ -8,7 +8,9 @@ paths$grade <- 50 + 4 * iq + 2 * iq * paths$female + 3 * climate[school] + 2 * p
   rnorm(60, sd = 2)[school] + rnorm(60)[school] * iq + rnorm(900, sd = 4)
 paths <- cbind(paths, two_parameter(iq, 10), two_parameter(climate, 12, "c")[school, ])
 rownames(paths) <- NULL
-measured <- list(iq = items(numbered("q", 10)), climate = items(numbered("c", 12), level = "school"))
+measured <- list(
+  iq = items(numbered("q", 10)), climate = items(numbered("c", 12), level = "school")
+)
 
 test_that("a path model with latent predictors at both levels is recovered", {
   formulas <- list(grade ~ iq * female + iq * climate + effort + (1 + iq | school), effort ~ iq)
@@ -27,7 +29,9 @@ test_that("a path model with latent predictors at both levels is recovered", {
     own <- coef(fit)$school[school, ]
     with(c(scores(fit), paths), own[["grade~(Intercept)"]] + own[["grade~female"]] * female +
       own[["grade~climate"]] * climate +
-      iq * (own[["grade~iq"]] + own[["grade~iq:female"]] * female + own[["grade~iq:climate"]] * climate))
+      iq * (
+        own[["grade~iq"]] + own[["grade~iq:female"]] * female + own[["grade~iq:climate"]] * climate
+      ))
   }
   one <- moderate(formulas, paths, measured, chains = 1, draws = 1)
   for (scaled in list(set_scale(one, "first"), set_scale(one, "latent", 100, 15))) {
@@ -39,15 +43,21 @@ test_that("a path model with latent predictors at both levels is recovered", {
 
 test_that("predictors without formulas get the covariates of their level, and correlate", {
   halves <- list(u = items(numbered("q", 5)), v = items(paste0("q", 6:10)))
-  fit <- brief(grade ~ u + v + climate + female + size + (1 | school), paths, c(halves, measured[2]))
-  expect_output(print(fit), "cbind\\(u, v\\) ~ female \\+ size \\+ \\(1 \\| school\\).*climate ~ size")
+  fit <- brief(
+    grade ~ u + v + climate + female + size + (1 | school), paths, c(halves, measured[2])
+  )
+  expect_output(
+    print(fit), "cbind\\(u, v\\) ~ female \\+ size \\+ \\(1 \\| school\\).*climate ~ size"
+  )
   expect_true("cov[u,v]" %in% colnames(draws_matrix(fit)))
 })
 
 test_that("with hardly any error a true score gives the estimates of lmer", {
   skip_if_not_installed("lme4")
   paths$score <- 100 + 15 * paths$iq_true
-  peer <- lme4::lmer(grade ~ I((score - 100) / 15) + female + (1 + I((score - 100) / 15) | school), paths)
+  peer <- lme4::lmer(
+    grade ~ I((score - 100) / 15) + female + (1 + I((score - 100) / 15) | school), paths
+  )
   unit <- rbind(c(1, -100 / 15, 0), c(0, 1 / 15, 0), c(0, 0, 1))
   errors <- sqrt(diag(unit %*% as.matrix(vcov(peer)) %*% t(unit)))
   covariance <- unit[1:2, 1:2] %*% lme4::VarCorr(peer)$school %*% t(unit[1:2, 1:2])
@@ -80,15 +90,23 @@ test_that("a true score undoes the attenuation, at either level", {
 })
 
 test_that("a path model that cannot be fitted is refused by name", {
-  refused <- function(formula, text, latent = measured[1]) expect_refused(brief(formula, paths, latent), text)
-  refused(list(grade ~ iq, iq ~ effort, effort ~ grade), "cycle.*`grade` predicts `effort` predicts `iq`")
+  refused <- function(formula, text, latent = measured[1]) {
+    expect_refused(brief(formula, paths, latent), text)
+  }
+  refused(
+    list(grade ~ iq, iq ~ effort, effort ~ grade), "cycle.*`grade` predicts `effort` predicts `iq`"
+  )
   refused(iq ~ iq, "cycle")
   refused(grade ~ I(iq^2), "`I\\(iq\\^2\\)`")
   refused(grade ~ iq + iq:female, "`iq:female`")
   refused(list(climate ~ iq), "`iq`.*`climate`", measured)
   refused(climate ~ female, "`female`", measured[2])
-  refused(grade ~ u * v, "`u`, `v`", list(u = items(numbered("q", 5)), v = items(paste0("q", 6:10))))
-  refused(grade ~ iq, "`q1` varies within `school`", list(iq = items(numbered("q", 5), level = "school")))
+  refused(
+    grade ~ u * v, "`u`, `v`", list(u = items(numbered("q", 5)), v = items(paste0("q", 6:10)))
+  )
+  refused(
+    grade ~ iq, "`q1` varies within `school`", list(iq = items(numbered("q", 5), level = "school"))
+  )
   refused(list(grade ~ iq, grade ~ female), "`grade`.*twice")
 })
 

@@ -17,7 +17,9 @@ test_that("every scale of every real file fits as it is", {
   for (file in unique(index$file)) {
     data <- read.csv(shared_path("data", paste0(file, ".csv.gz")))
     for (columns in split(index$item[index$file == file], index$scale[index$file == file])) {
-      warned <- c(warned, capture_warnings(fit <- quietly(data, math ~ (1 | school), items(columns))))
+      warned <- c(
+        warned, capture_warnings(fit <- quietly(data, math ~ (1 | school), items(columns)))
+      )
       expect_true(all(is.finite(draws_matrix(fit))), label = columns[1])
       expect_identical(nrow(scores(fit)), nrow(data))
     }
@@ -28,7 +30,9 @@ test_that("every scale of every real file fits as it is", {
 
 test_that("short, skewed scales mix", {
   for (columns in list(sprintf("HOSTIL%02d", 1:5), sprintf("TSIG%02d", 1:3))) {
-    fit <- quick(soldiers(), math ~ (1 | COMPID), items(columns), chains = 4, warmup = 200, draws = 2500)
+    fit <- quick(
+      soldiers(), math ~ (1 | COMPID), items(columns), chains = 4, warmup = 200, draws = 2500
+    )
     expect_lte(10000 / min(tidy(fit)$ess_bulk), 10)
   }
 })

@@ -53,7 +53,7 @@ test_that("a full disk costs no draws, and spares the last checkpoint", {
   local_short_writes <- function(frame = parent.frame()) {
     where <- asNamespace("mlirt")
     suppressMessages(trace("write_atomically", quote({
-      writeBin <- function(bytes, connection) base::writeBin(utils::head(bytes, 100), connection)
+      assign("writeBin", function(bytes, file) base::writeBin(utils::head(bytes, 100), file))
     }), where = where, print = FALSE))
     withr::defer(suppressMessages(untrace("write_atomically", where = where)), frame)
   }

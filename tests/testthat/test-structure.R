@@ -3,8 +3,10 @@ nested <- data.frame(school = rep(1:60, each = 20), class = rep(1:2, each = 10),
 nested$country <- c("FRA", "ENG", "NLD")[nested$school %% 3 + 1]
 nested$district <- sample(25, 1200, TRUE)
 class_effects <- rnorm(120, sd = 0.6)
-nested$theta <- with(nested, 0.5 * x + rnorm(60, sd = 0.5)[school] + class_effects[2 * school + class - 2] +
-  rnorm(1200, sd = c(ENG = 0.5, FRA = 1, NLD = 1.5)[country]))
+nested$theta <- with(nested, {
+  0.5 * x + rnorm(60, sd = 0.5)[school] + class_effects[2 * school + class - 2] +
+    rnorm(1200, sd = c(ENG = 0.5, FRA = 1, NLD = 1.5)[country])
+})
 nested <- cbind(nested, two_parameter(nested$theta, 12))
 rasch <- list(math = items(numbered("q", 12), slopes = "equal"))
 
@@ -14,7 +16,9 @@ test_that("three levels and a variance by country are recovered", {
     `sigma2[math,ENG]` = 0.25, `sigma2[math,FRA]` = 1, `sigma2[math,NLD]` = 2.25,
     `T[school,math~1,math~1]` = 0.25, `T[class:school,math~1,math~1]` = 0.36, `gamma[math~x]` = 0.5
   ))
-  expect_gt(cor(ranef(fit)$`class:school`[paste(1:2, rep(1:60, each = 2), sep = ":"), ], class_effects), 0.6)
+  expect_gt(
+    cor(ranef(fit)$`class:school`[paste(1:2, rep(1:60, each = 2), sep = ":"), ], class_effects), 0.6
+  )
   means <- colMeans(draws_matrix(fit))
   total <- sum(means[grep("^T", names(means))], mean(means[grep("^sigma2", names(means))]))
   expect_equal(icc(fit)$estimate, unname(means[grep("^T", names(means))]) / total, tolerance = 0.03)

@@ -1,7 +1,9 @@
 set.seed(1)
 two <- matrix(rnorm(1600), 800) %*% chol(matrix(c(1, 0.4, 0.4, 1), 2))
 pattern <- cbind(c(1.2, 0, 1, 0, 1.2, 0, 1, 0, 0.8, -0.8), c(0, 1.2, 0, 1, 0, 1.2, 0, 1, 0.6, 0.8))
-factors <- cbind(answers(scale(two) %*% t(pattern)), x = rnorm(800) + two[, 2], school = rep(1:40, 20))
+factors <- cbind(
+  answers(scale(two) %*% t(pattern)), x = rnorm(800) + two[, 2], school = rep(1:40, 20)
+)
 every <- items(numbered("q", 10))
 on <- function(k, ...) items(numbered("q", 10)[pattern[, k] != 0], ...)
 
@@ -11,12 +13,18 @@ test_that("cross-loadings of either sign and a correlation are recovered", {
     `a[q1]` = 1.2, `a[q9,f]` = 0.8, `a[q10,f]` = -0.8, `a[q10,g]` = 0.8, `cov[f,g]` = cor(two)[1, 2]
   ))
   expect_named(scores(fit), c("f", "f_sd", "g", "g_sd"))
-  expect_equal(colMeans(scores(set_scale(fit, mean = c(g = 5))))[c(1, 3)], c(f = 0, g = 5), tolerance = 1e-5)
+  expect_equal(
+    colMeans(scores(set_scale(fit, mean = c(g = 5))))[c(1, 3)], c(f = 0, g = 5), tolerance = 1e-5
+  )
   expect_readable(fit)
   anchors <- item_table(fit)
-  again <- brief(cbind(f, g) ~ 1, factors, list(f = on(1, fixed = anchors), g = on(2, fixed = anchors))) |>
+  again <- brief(
+    cbind(f, g) ~ 1, factors, list(f = on(1, fixed = anchors), g = on(2, fixed = anchors))
+  ) |>
     suppressMessages()
-  expect_equal(item_table(again)[c("item", "trait", "a", "b")], anchors[c("item", "trait", "a", "b")])
+  expect_equal(
+    item_table(again)[c("item", "trait", "a", "b")], anchors[c("item", "trait", "a", "b")]
+  )
 })
 
 test_that("a list of formulas leaves the traits uncorrelated", {
@@ -53,14 +61,18 @@ test_that("chains that start with opposite signs give one aligned result", {
 
 test_that("a model that is not identified is refused with its cure", {
   rest <- items(numbered("q", 10)[-1])
-  expect_refused(brief(cbind(f, g) ~ 1, factors, list(f = every, g = rest)), "`f`, `g`.*1 more.*`a = 0`")
+  expect_refused(
+    brief(cbind(f, g) ~ 1, factors, list(f = every, g = rest)), "`f`, `g`.*1 more.*`a = 0`"
+  )
   expect_s3_class(brief(list(f ~ 1, g ~ 1), factors, list(f = every, g = rest)), "mlirt_fit")
   few <- items(numbered("q", 4))
   expect_refused(brief(cbind(f, g) ~ 1, factors, list(f = few, g = few)), "7 free loadings")
   zero <- function(item) items(numbered("q", 10), fixed = data.frame(item, a = 0))
   fit <- brief(cbind(f, g) ~ 1, factors, list(f = zero("q2"), g = zero("q1")))
   expect_true("cov[f,g]" %in% colnames(draws_matrix(fit)))
-  expect_refused(brief(cbind(f, g) ~ 1, factors, list(f = on(1), g = on(2, link = "logit"))), "`link`")
+  expect_refused(
+    brief(cbind(f, g) ~ 1, factors, list(f = on(1), g = on(2, link = "logit"))), "`link`"
+  )
 })
 
 test_that("a factor at each level agrees with lavaan", {

@@ -16,7 +16,10 @@ montenegro <- function(persons = 1449, count = 95, traits = paste0("t", 1:5)) {
   at <- which(loadings != 0, arr.ind = TRUE)
   pairs <- which(upper.tri(diag(5)), arr.ind = TRUE)
   truth <- c(
-    named(loadings[at], "a[%s%s]", names(data)[at[, 1]], ifelse(at[, 1] %in% second, paste0(",", traits[at[, 2]]), "")),
+    named(
+      loadings[at], "a[%s%s]", names(data)[at[, 1]],
+      ifelse(at[, 1] %in% second, paste0(",", traits[at[, 2]]), "")
+    ),
     named(b, "b[%s]", names(data)),
     named(stats::cor(theta)[pairs], "cov[%s,%s]", traits[pairs[, 1]], traits[pairs[, 2]])
   )
@@ -24,7 +27,7 @@ montenegro <- function(persons = 1449, count = 95, traits = paste0("t", 1:5)) {
   report_recovery("1,449 persons, 95 items, 5 traits", fit, truth)
 }
 
-# Their equation 8: a factor at each level, a predictor of the responses, and item-by-school residuals.
+# Their equation 8: a factor at each level, a predictor of the responses, item-by-school residuals.
 goldstein <- function(pupils = 8299, schools = 326, count = 35) {
   school <- sort(rep_len(seq_len(schools), pupils))
   england <- as.numeric(school <= schools / 2)

@@ -3,7 +3,9 @@ source("tools/studies/common.R")
 
 simulate_test <- function(trait, count, prefix) {
   slopes <- stats::rlnorm(count, 0, 0.3)
-  simulate_answers(outer(trait, slopes) - rep(stats::rnorm(count, 0, 0.5), each = length(trait)), prefix)
+  simulate_answers(
+    outer(trait, slopes) - rep(stats::rnorm(count, 0, 0.5), each = length(trait)), prefix
+  )
 }
 
 # Equation 2.19, with the predictors standardised.
@@ -11,7 +13,9 @@ simulate_study <- function(sizes, gamma, predictor_items) {
   group <- rep(seq_along(sizes), sizes)
   theta <- standardised(stats::rnorm(length(group)))
   zeta <- standardised(stats::rnorm(length(sizes)))
-  effects <- (matrix(stats::rnorm(2 * length(sizes)), ncol = 2) %*% chol(0.1 + diag(0.1, 2)))[group, ]
+  effects <- (
+    matrix(stats::rnorm(2 * length(sizes)), ncol = 2) %*% chol(0.1 + diag(0.1, 2))
+  )[group, ]
   omega <- gamma[1] + gamma[2] * zeta[group] + (gamma[3] + effects[, 2]) * theta + effects[, 1] +
     stats::rnorm(length(group), sd = sqrt(0.5))
   tests <- list(
@@ -26,7 +30,9 @@ simulate_study <- function(sizes, gamma, predictor_items) {
 compare <- function(title, study, measured) {
   data <- study$data
   tests <- stats::setNames(study$tests, c("omega", "theta", "zeta"))[measured]
-  latent <- Map(function(test, name) items(names(test), level = if (name == "zeta") "group"), tests, measured)
+  latent <- Map(function(test, name) {
+    items(names(test), level = if (name == "zeta") "group")
+  }, tests, measured)
   formula <- omega ~ zeta + theta + (1 + theta | group)
   predictors <- lapply(setdiff(measured, "omega"), stats::reformulate, termlabels = "1")
   fit <- timed_fit(c(formula, predictors), data, latent)
@@ -35,7 +41,9 @@ compare <- function(title, study, measured) {
   }
   truth <- c(
     named(study$gamma, "gamma[omega~%s]", c("1", "zeta", "theta")), `sigma2[omega]` = 0.5,
-    named(c(0.2, 0.2, 0.1), "T[group,omega~%s,omega~%s]", c("1", "theta", "1"), c("1", "theta", "theta"))
+    named(
+      c(0.2, 0.2, 0.1), "T[group,omega~%s,omega~%s]", c("1", "theta", "1"), c("1", "theta", "theta")
+    )
   )
   table <- report_recovery(title, fit, truth)
   with_lmer <- function(data) {
@@ -53,7 +61,9 @@ compare <- function(title, study, measured) {
 }
 
 set.seed(1)
-second <- simulate_study(rep(c(20:40, 30), length.out = 200) + rep(1:0, c(19, 181)), c(0, 0.1, 0.1), 40)
+second <- simulate_study(
+  rep(c(20:40, 30), length.out = 200) + rep(1:0, c(19, 181)), c(0, 0.1, 0.1), 40
+)
 compare("Table 2.1", second, "omega")
 compare("Table 2.2", second, c("omega", "theta", "zeta"))
 compare("Table 4.2", simulate_study(rep(20, 200), c(2, 1, 1), 20), c("theta", "zeta"))
