@@ -1,0 +1,102 @@
+# The argument `by`, which sorts the fitted persons into groups.
+
+# A numeric covariate with more values than this is cut at its quantiles.
+covariate_bins <- 5
+
+# The fixed effects' columns as the user gave them, with one in place of each trait.
+given_columns <- function(fixed) {
+  columns <- fixed$columns
+  coding <- fixed$coding
+  if (fixed$constant == "intercept") {
+    columns <- cbind(1, columns)
+  } else {
+    coding <- coding[, -1, drop = FALSE]
+  }
+  if (ncol(columns)) columns <- columns %*% solve(coding, tol = 0)
+  # Undoing the standardisation leaves rounding error, which would split equal values.
+  for (k in seq_len(ncol(columns))) columns[, k] <- zapsmall(columns[, k], 12)
+  `colnames<-`(columns, fixed$names)
+}
+
+# Every grouping factor of the persons, those of the regressions first.
+person_factors <- function(spec) {
+  of_equations <- lapply(spec$equations[shown_equations(spec)], function(equation) {
+    unit <- spec$levels[[equation$level]]$group
+    if (length(unit)) lapply(equation$factors, \(x) replace(x, "group", list(x$group[unit])))
+  })
+  of_traits <- Filter(function(level) length(level$group) > 0, spec$levels[-1])
+  c(unlist(of_equations, recursive = FALSE), of_traits)
+}
+
+# The observed covariates of the regressions, a row per person.
+person_covariates <- function(spec) {
+  of_persons <- Filter(function(equation) is.null(equation$explains), spec$equations)
+  columns <- do.call(cbind, lapply(of_persons, function(equation) {
+    columns <- given_columns(equation$fixed)
+    latent <- c(if (equation$fixed$constant == "intercept") 1, lengths(equation$fixed$latent))
+    columns[spec$levels[[equation$level]]$group, latent == 0, drop = FALSE]
+  }))
+  columns[, !duplicated(colnames(columns)), drop = FALSE]
+}
+
+# The `name` of a grouping, each person's `group` or NA, and the groups' `labels` in their order.
+# `typed` names a grouping that is given by its values.
+read_grouping <- function(spec, by, typed) {
+  if (!is.null(by) && !is_string(by)) {
+    if (!is.atomic(by) || length(by) != spec$input_rows) {
+      abort("`by` must be a name, or have one value for each of the ", spec$input_rows, " rows.")
+    }
+    return(grouping_of_values(plain_column(by, "by")[spec$rows], typed))
+  }
+  factors <- person_factors(spec)
+  if (is.null(by) && !length(factors)) {
+    abort("This model's regressions have no grouping factor, so `by` must say what to compare.")
+  }
+  factor <- Find(function(factor) is.null(by) || factor$name == as_utf8(by), factors)
+  if (is.null(factor)) {
+    return(grouping_of_values(covariate_values(spec, as_utf8(by)), by))
+  }
+  list(
+    name = factor$name, group = match(factor$group, factor$shown),
+    labels = factor$labels[factor$shown]
+  )
+}
+
+# A fit keeps a factor only as its indicator columns, which lack the first level's label.
+covariate_values <- function(spec, name) {
+  columns <- person_covariates(spec)
+  names <- as.character(colnames(columns))
+  if (name %in% names) {
+    return(columns[, name])
+  }
+  symbols <- symbols_of(spec$formulas)
+  own <- startsWith(names, name) & !grepl(":", names, fixed = TRUE) & !names %in% symbols
+  indicators <- columns[, own, drop = FALSE]
+  if (!name %in% symbols || !any(own) || !all(indicators %in% 0:1, rowSums(indicators) <= 1)) {
+    known <- unique(c(pluck(person_factors(spec), "name", ""), names))
+    abort(
+      "The fit keeps no grouping factor or covariate `", name, "`",
+      if (length(known)) paste0("; it has ", quoted(known)),
+      ". Give `by` the column itself, with a value for each row of the data."
+    )
+  }
+  labels <- c("(reference)", substring(names[own], nchar(name) + 1))
+  factor(labels[1 + indicators %*% seq_len(sum(own))], labels)
+}
+
+grouping_of_values <- function(x, name) {
+  if (is.numeric(x) && length(unique(x[!is.na(x)])) > covariate_bins) {
+    inner <- stats::quantile(x, seq_len(covariate_bins - 1) / covariate_bins, TRUE, type = 1)
+    x <- cut(x, unique(c(-Inf, inner, Inf)), include.lowest = TRUE)
+  }
+  distinct <- sort(unique(x), method = "radix")
+  if (length(distinct) < 2) abort("`by` must have at least two values among the fitted persons.")
+  list(name = name, group = match(x, distinct), labels = id_labels(distinct))
+}
+
+# The mean of `x` in each of `count` groups; NaN where there is none. A `group` may be NA.
+group_means <- function(x, group, count) {
+  kept <- !is.na(group)
+  sizes <- tabulate(group, count)
+  replace(numeric(count), sizes > 0, rowsum(x[kept], group[kept])) / sizes
+}

@@ -1,0 +1,122 @@
+# The residuals of persons and groups in one state, on the reporting scale. Each has a `value`, and
+# the `sd` that the model gives it.
+
+# Matrices with a row per unit of an equation and a column per outcome.
+unit_residuals <- function(index, spec, state) {
+  equation <- spec$equations[[index]]
+  value <- equation_residuals(spec, index, state)
+  variable <- rep(equation$outcomes, each = nrow(value))
+  fitted <- do.call(cbind, state$values[equation$outcomes]) - value
+  list(
+    fitted = reported_values(fitted, state, variable),
+    value = value / state$map$unit[variable],
+    sd = class_sds(state$residual[[index]], equation$class) / abs(state$map$unit[variable])
+  )
+}
+
+person_values <- function(spec, state) {
+  join_fields(lapply(person_equations(spec), unit_residuals, spec, state))
+}
+
+person_labels <- function(spec) {
+  outcomes <- unlist(lapply(spec$equations[person_equations(spec)], `[[`, "outcomes"))
+  data.frame(
+    row = spec$rows, outcome = rep(variable_names(spec)[outcomes], each = length(spec$rows))
+  )
+}
+
+# The matrix that turns a group's working effects into the reported ones.
+effect_map <- function(factor, outcomes, map) {
+  effects <- effect_layout(factor, length(outcomes))
+  turn <- effect_coding(factor, length(outcomes))
+  for (variable in sort(unique(unlist(factor$latent)))) {
+    for (margin in Filter(function(margin) margin[1] == variable, factor$margins)) {
+      to <- effects$column == margin[3]
+      turn[to, ] <- turn[to, ] + map$origin[variable] * turn[effects$column == margin[2], ]
+    }
+    holds <- vapply(factor$latent[effects$column], function(set) variable %in% set, TRUE)
+    turn <- turn * map$unit[variable]^holds
+  }
+  turn / map$unit[outcomes[effects$outcome]]
+}
+
+# The sets of an equation, shaped as those of group_effects(): its factors' effects, and the
+# residuals of its outcomes if they belong to groups or items.
+equation_sets <- function(index, spec, state) {
+  equation <- spec$equations[[index]]
+  sets <- Map(function(factor, effects, covariances) {
+    turn <- effect_map(factor, equation$outcomes, state$map)
+    covariances <- lapply(covariances, function(class) turn %*% class %*% t(turn))
+    values <- list(mean = effects %*% t(turn), sd = class_sds(covariances, factor$class))
+    factor_effects(factor, values, equation, spec)
+  }, equation$factors, state$effects[[index]], state$covariances[[index]])
+  if (equation$level == 1) {
+    return(sets)
+  }
+  own <- unit_residuals(index, spec, state)
+  term <- if (is.null(equation$explains)) "(Residual)" else "1"
+  c(sets, list(c(spec$levels[[equation$level]][c("name", "labels", "shown")], list(
+    mean = own$value, sd = own$sd,
+    terms = effect_labels(spec, variable_names(spec)[equation$outcomes], term)
+  ))))
+}
+
+group_sets <- function(spec, state) {
+  terms <- Map(function(level, values, covariances) {
+    Map(function(term, values, covariances) {
+      if (length(term$class)) list(mean = values, sd = c(t(class_sds(covariances, term$class))))
+    }, level$terms, values, covariances)
+  }, spec$levels, state$terms, state$term_covariances)
+  sets <- c(
+    unlist(lapply(shown_equations(spec), equation_sets, spec, state), recursive = FALSE),
+    lapply(Filter(function(side) side$kind != "gamma", spec$sides), side_effects, terms, spec)
+  )
+  if (!length(sets)) {
+    abort("This model has no random term and no outcome of groups, so groups have no residuals.")
+  }
+  sets
+}
+
+# The cells of a set's matrices in the order shown, without the effects that a group does not have.
+set_cells <- function(set) {
+  cells <- c(matrix(seq_along(set$mean), length(set$labels))[set$shown, ])
+  cells[!is.na(set$mean[cells])]
+}
+
+effect_values <- function(spec, state) {
+  join_fields(lapply(group_sets(spec, state), function(set) {
+    cells <- set_cells(set)
+    list(value = set$mean[cells], sd = set$sd[cells])
+  }))
+}
+
+group_labels <- function(fit) {
+  stack_tables(lapply(check_states(fit, 2, 1, \(state) group_sets(fit$spec, state))[[1]], \(set) {
+    cell <- arrayInd(set_cells(set), c(length(set$labels), length(set$terms)))
+    data.frame(
+      grpvar = set$name, grp = as.character(set$labels[cell[, 1]]), term = set$terms[cell[, 2]]
+    )
+  }))
+}
+
+# For persons or groups: the table that names the residuals, and the function that gives them.
+residual_source <- function(fit, level) {
+  if (level == "person") {
+    list(labels = person_labels(fit$spec), values = person_values)
+  } else {
+    list(labels = group_labels(fit), values = effect_values)
+  }
+}
+
+structural_residuals <- function(fit, level, type, threshold, draws, threads) {
+  source <- residual_source(fit, level)
+  means <- average_states(fit, draws, threads, function(state) {
+    own <- source$values(fit$spec, state)
+    standardised <- own$value / own$sd
+    value <- if (type == "response") own$value else standardised
+    list(
+      fitted = own$fitted, mean = value, square = value^2, beyond = abs(standardised) > threshold
+    )
+  })
+  residual_table(source$labels, means, threshold)
+}

@@ -1,0 +1,122 @@
+# Item curves over the observed proportions, and what the plots of a test share.
+
+# A trait's `name`, `variable` and `level`, its `scores`, and the chosen `items` that load on it.
+# Each of those has its `index` in the level and the `draws` of its parameters.
+plotted_test <- function(fit, trait, items) {
+  spec <- fit$spec
+  traits <- variables_of_kind(spec, "latent")
+  position <- choose_one(trait, "trait", trait_names(spec))
+  variable <- traits[position]
+  level <- level_of_test(spec, variable)
+  all <- all_items(spec)
+  take <- reader(item_draws(fit, scale_map(fit))$draws)
+  all <- lapply(all, function(item) c(item, list(draws = take(length(item$fixed)))))
+  own <- seq_along(spec$levels[[level]]$items)
+  own <- Map(c, all[among_all_items(spec, level, own)], index = own)
+  own <- Filter(function(item) variable %in% item$traits, own)
+  names <- pluck(own, "name", "")
+  chosen <- if (is.null(items)) seq_along(own) else unique(match(as_utf8(items), names))
+  if (!length(chosen) || anyNA(chosen)) {
+    abort("`items` must name items of `", trait_names(spec)[position], "`: ", quoted(names), ".")
+  }
+  moments <- trait_moments(fit)
+  list(
+    name = trait_names(spec)[position], variable = variable, level = level, items = own[chosen],
+    scores = moments[[position]]$mean, grid = trait_grid(moments[[position]]),
+    means = replace(numeric(length(spec$variables)), traits, sapply(moments, \(x) mean(x$mean)))
+  )
+}
+
+trait_grid <- function(moments) {
+  spread <- sqrt(stats::var(moments$mean) + mean(moments$sd^2))
+  mean(moments$mean) + spread * seq(-3.5, 3.5, by = 0.1)
+}
+
+# An item along the test's grid, as in responses_at(), with its `slope` on the test's trait.
+item_along <- function(item, test, own = colMeans(item$draws)) {
+  slopes <- own[seq_along(item$traits)]
+  is_trait <- item$traits == test$variable
+  c(item[c("family", "link")], list(
+    slope = slopes[is_trait], thresholds = own[threshold_positions(item)],
+    eta = slopes[is_trait] * test$grid + sum((slopes * test$means[item$traits])[!is_trait]),
+    extra = if (item$family %in% c("guessing", "normal")) own[length(own)] else 0
+  ))
+}
+
+# A column for each curve of an item: the chance to pass a threshold, or a continuous item's mean.
+curve_values <- function(at) {
+  if (at$family == "normal") matrix(at$eta - at$thresholds) else chances_above(at)
+}
+
+curve_bands <- 8
+
+# For each of an item's curves and each band of `trait`, the means of the trait, of the responses
+# and of what the model expects.
+band_means <- function(at, item, trait) {
+  bands <- min(curve_bands, length(trait))
+  band <- ceiling(bands * rank(trait, ties.method = "first") / length(trait))
+  expected <- curve_values(at)
+  passed <- outer(at$score, seq_along(at$thresholds), `>=`)
+  observed <- if (at$family == "normal") at$score else passed
+  means <- function(x) c(rowsum(x + 0, band) / tabulate(band))
+  list(
+    trait = rep(means(trait), ncol(expected)),
+    observed = reported_score(means(observed), item),
+    expected = reported_score(means(expected), item)
+  )
+}
+
+observed_bands <- function(fit, test, draws, threads) {
+  spec <- fit$spec
+  by_item <- responses_by_item(spec$levels[[test$level]])
+  units <- units_of_variable(spec, test$level, test$variable)
+  means <- average_states(fit, draws, threads, function(state) {
+    all <- responses_at(spec, test$level, state, by_item)
+    trait <- reported_values(state$values[[test$variable]], state, test$variable)[units]
+    join_fields(lapply(test$items, function(item) {
+      band_means(all[[item$index]], item, trait[all[[item$index]]$unit])
+    }))
+  })
+  labels <- lapply(test$items, function(item) curve_labels(item, min(curve_bands, item$responses)))
+  cbind(stack_tables(labels), means)
+}
+
+curve_labels <- function(item, points) {
+  data.frame(item = item$name, threshold = factor(rep(seq_len(item$categories - 1), each = points)))
+}
+
+# An item has one curve only if nothing but the trait varies between its respondents.
+has_one_curve <- function(item, test, spec) {
+  varies <- function(side) side$level == test$level && !endsWith(side$owner, ".difficulty")
+  length(item$traits) == 1 && !length(Filter(varies, spec$sides))
+}
+
+plot_items <- function(fit, items = NULL, trait = NULL, draws = 40, threads = NULL) {
+  test <- plotted_test(fit, trait, items)
+  all <- test$items
+  if (all[[1]]$is_score) abort("`", test$name, "` is a true score, which has no item curves.")
+  if (is.null(items)) test$items <- utils::head(all, 20)
+  points <- observed_bands(fit, test, draws, threads)
+  curves <- stack_tables(lapply(test$items, function(item) {
+    if (!has_one_curve(item, test, fit$spec)) {
+      return(points[points$item == item$name, names(points) != "observed"])
+    }
+    expected <- c(curve_values(item_along(item, test)))
+    cbind(curve_labels(item, length(test$grid)), trait = test$grid, expected = expected)
+  }))
+  points$item <- in_given_order(points$item)
+  curves$item <- in_given_order(curves$item)
+  continuous <- "normal" %in% pluck(test$items, "family", "")
+  count <- nlevels(points$threshold)
+  colours <- if (count == 1) plot_colours[["model"]] else grDevices::hcl.colors(count, "Dark 3")
+  new_plot(points, x = "trait", y = "observed", colour = "threshold") +
+    ggplot2::geom_line(by_name(y = "expected"), curves) +
+    ggplot2::geom_point(size = 1.2) +
+    ggplot2::facet_wrap("item", scales = if (continuous) "free_y" else "fixed") +
+    ggplot2::scale_colour_manual(values = colours, guide = if (count == 1) "none" else "legend") +
+    ggplot2::labs(
+      x = test$name, colour = "Threshold",
+      y = paste0("Proportion above the threshold", if (continuous) ", or mean"),
+      caption = left_out_note(test$items, all, "items", "items")
+    )
+}

@@ -1,0 +1,85 @@
+# The plots of pp_check(). Each has the check's table as its data.
+
+plot_predictive <- function(table, type) {
+  switch(type,
+    scores = plot_score_check(table),
+    items = plot_item_check(table),
+    pairs = plot_pair_check(table),
+    groups = plot_group_check(table)
+  )
+}
+
+# The data as points over the replicates' means and intervals. `x` is the mapping of that axis.
+interval_plot <- function(table, x, width = 2.5) {
+  new_plot(table, y = "observed") + x +
+    ggplot2::geom_linerange(by_name(ymin = "lower", ymax = "upper"),
+      colour = plot_colours[["band"]], linewidth = width
+    ) +
+    ggplot2::geom_point(by_name(y = "expected"), colour = plot_colours[["model"]], shape = 3) +
+    ggplot2::geom_point(ggplot2::aes(colour = .data$p_value < 0.05), show.legend = FALSE) +
+    ggplot2::scale_colour_manual(
+      values = c(`FALSE` = plot_colours[["data"]], `TRUE` = plot_colours[["alarm"]])
+    ) +
+    ggplot2::labs(caption = "Dots: the data, red if p < 0.05. Bars: 95% of the replicates.")
+}
+
+plot_score_check <- function(table) {
+  titles <- stats::setNames(sprintf("%s (p = %.3f)", table$test, table$p_overall), table$test)
+  interval_plot(table, by_name(x = "score")) +
+    panels_by("test", scales = "free", labeller = ggplot2::as_labeller(titles)) +
+    ggplot2::labs(x = "Sum score", y = "Count")
+}
+
+# Item names along an axis, or none if there are too many.
+item_axis <- function(count, axis = "x") {
+  scale <- if (axis == "x") ggplot2::scale_x_discrete else ggplot2::scale_y_discrete
+  if (count > most_labels) {
+    return(scale(breaks = NULL, expand = ggplot2::expansion(0.04)))
+  }
+  scale(guide = ggplot2::guide_axis(angle = if (axis == "x") 90))
+}
+
+plot_item_check <- function(table) {
+  count <- max(table(table$test))
+  alarming <- table[order(-table$z), ]
+  alarming <- alarming[count > most_labels & alarming$p_value < 0.05, ]
+  items <- unique(table$item)
+  interval_plot(table, ggplot2::aes(x = factor(.data$item, items)), min(2.5, 100 / count)) +
+    name_layer("item", alarming) +
+    item_axis(count) +
+    ggplot2::facet_wrap("test", ncol = 1, scales = "free") +
+    ggplot2::labs(x = "Item", y = "Misfit given the rest score")
+}
+
+plot_pair_check <- function(table) {
+  # Pairs come column by column from below the diagonal, which is nearly the items' own order.
+  items <- unique(c(table$item1, table$item2))
+  alarming <- table[table$p_value < 0.05 & length(items) <= most_labels, ]
+  worst <- table[utils::head(order(-abs(table$z)), 5), ]
+  worst$pair <- paste0(worst$item1, ", ", worst$item2)
+  worst <- worst[worst$p_value < 0.05 & length(items) > most_labels, ]
+  new_plot(table) +
+    ggplot2::aes(x = factor(.data$item1, items), y = factor(.data$item2, rev(items))) +
+    ggplot2::geom_tile(ggplot2::aes(fill = .data$observed - .data$expected)) +
+    ggplot2::geom_point(data = rbind(alarming, worst[names(table)]), size = 1) +
+    name_layer("pair", worst) +
+    ggplot2::scale_fill_gradient2(
+      low = plot_colours[["model"]], mid = "grey95", high = plot_colours[["alarm"]]
+    ) +
+    item_axis(length(items)) +
+    item_axis(length(items), "y") +
+    ggplot2::theme(panel.grid = ggplot2::element_blank()) +
+    ggplot2::labs(
+      x = "Item", y = "Item", fill = "Excess\ncorrelation",
+      caption = if (nrow(alarming)) "A dot marks p < 0.05."
+    )
+}
+
+plot_group_check <- function(table) {
+  interval_plot(table, ggplot2::aes(x = ""), 4) +
+    ggplot2::facet_wrap(
+      ggplot2::vars(panel = in_given_order(paste0(.data$test, ": ", .data$statistic))),
+      ncol = 3, scales = "free_y"
+    ) +
+    ggplot2::labs(x = paste("Spread of the mean scores, grouped by", table$grpvar[1]), y = "Score")
+}

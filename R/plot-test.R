@@ -1,0 +1,82 @@
+# A test as a whole: its information, and the map of persons and items.
+
+# Fisher's information on the trait. `at` is from item_along().
+item_information <- function(at) {
+  if (at$family == "normal") {
+    return(rep((at$slope / at$extra)^2, length(at$eta)))
+  }
+  density <- if (at$link == "logit") stats::dlogis else stats::dnorm
+  above <- chances_above(at)
+  rises <- (1 - at$extra) * at$slope * density(outer(at$eta, at$thresholds, `-`))
+  chances <- cbind(1, above) - cbind(above, 0)
+  rowSums((cbind(0, rises) - cbind(rises, 0))^2 / pmax(chances, .Machine$double.eps))
+}
+
+plot_information <- function(fit, items = NULL, trait = NULL) {
+  test <- plotted_test(fit, trait, items)
+  shares <- pluck(test$items, "responses", 1) / fit$spec$levels[[test$level]]$units
+  draws <- unique(round(seq(1, nrow(test$items[[1]]$draws), length.out = 100)))
+  totals <- vapply(draws, function(draw) {
+    each <- vapply(test$items, function(item) {
+      item_information(item_along(item, test, item$draws[draw, ]))
+    }, test$grid)
+    drop(each %*% shares)
+  }, test$grid)
+  table <- cbind(trait = test$grid, summarise_columns(t(totals), 0.95))
+  new_plot(table, x = "trait", y = "estimate", ymin = "lower", ymax = "upper") +
+    ggplot2::geom_ribbon(fill = plot_colours[["band"]]) +
+    ggplot2::geom_line(colour = plot_colours[["model"]]) +
+    ggplot2::expand_limits(y = 0) +
+    ggplot2::labs(x = test$name, y = "Information", caption = sprintf(
+      "%s, of which a respondent answered %.1f on average",
+      counted(length(shares), "item"), sum(shares)
+    ))
+}
+
+# Where each threshold is passed half the time. Those far beyond the persons are moved to the edge.
+item_locations <- function(test) {
+  located <- Filter(\(item) item$family != "normal" && length(item$traits) == 1, test$items)
+  if (!length(located)) {
+    abort(
+      "Only a binary or graded item of one trait has a location, and `", test$name, "` has none."
+    )
+  }
+  table <- stack_tables(lapply(located, function(item) {
+    at <- item_along(item, test)
+    data.frame(item = item$name, location = at$thresholds / at$slope)
+  }))
+  edges <- range(test$grid) + c(-0.2, 0.2) * diff(range(test$grid))
+  table$shown <- pmin(pmax(table$location, edges[1]), edges[2])
+  table$rank <- as.integer(stats::reorder(table$item, table$location))
+  table
+}
+
+plot_map <- function(fit, items = NULL, trait = NULL) {
+  test <- plotted_test(fit, trait, items)
+  level <- fit$spec$levels[[fit$spec$variables[[test$variable]]$level]]
+  panels <- in_given_order(c(if (nzchar(level$name)) level$name else "Persons", "Item locations"))
+  table <- cbind(item_locations(test), panel = panels[2])
+  ends <- table[order(-table$shown), ]
+  ends <- ends[!duplicated(ends$item), ]
+  beyond <- table$shown != table$location
+  new_plot(table, x = "shown") +
+    ggplot2::geom_histogram(
+      data = data.frame(shown = test$scores, panel = panels[1]), bins = 40,
+      fill = plot_colours[["band"]], colour = "white"
+    ) +
+    ggplot2::geom_path(by_name(y = "rank", group = "item"), table[rep(seq_along(beyond), 2), ],
+      colour = plot_colours[["band"]]
+    ) +
+    ggplot2::geom_point(by_name(y = "rank"),
+      colour = plot_colours[["model"]], shape = ifelse(beyond, 4, 16)
+    ) +
+    ggplot2::geom_text(by_name(y = "rank", label = "item"), ends[nrow(ends) <= most_labels, ],
+      hjust = 0, nudge_x = diff(range(test$grid)) / 80, size = 2.8
+    ) +
+    ggplot2::facet_wrap("panel", ncol = 1, scales = "free_y") +
+    ggplot2::scale_x_continuous(expand = ggplot2::expansion(c(0.03, 0.1))) +
+    ggplot2::labs(
+      x = test$name, y = "Items in order of location; count of scores",
+      caption = if (any(beyond)) "A cross marks a location beyond the edge."
+    )
+}

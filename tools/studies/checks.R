@@ -1,0 +1,84 @@
+# How often the checks raise an alarm on simulated data, clean and with planted faults.
+# Usage: Rscript tools/studies/checks.R [clean data sets] [faulty data sets]
+source("tools/studies/common.R")
+
+counts <- as.integer(commandArgs(trailingOnly = TRUE))
+counts <- replace(c(50, 20), seq_along(counts), counts)
+school <- rep(1:30, each = 20)
+persons <- length(school)
+half <- seq_len(persons) %% 2
+columns <- sprintf("q%02d", 1:15)
+difficulty <- c(0, 0, 0, seq(-2, 2, length.out = 12))
+
+# The faults: one half of the pupils has twice the variance; school 1 is four SDs up; pupil 22 is
+# four SDs down; pupil 24, who is able, fails the easiest item; q01 and q02 share a factor of SD
+# one; and q03 rises with the trait and then falls.
+simulated_fit <- function(faults) {
+  x <- stats::rnorm(persons)
+  effects <- stats::rnorm(30, sd = 0.5)
+  residuals <- stats::rnorm(persons, sd = sqrt(if (faults) (2 + 2 * half) / 3 else 1))
+  if (faults) {
+    effects[1] <- 2
+    residuals[c(22, 24)] <- c(-4, 1.5)
+  }
+  theta <- 0.5 * x + effects[school] + residuals
+  eta <- outer(theta, difficulty, `-`)
+  if (faults) {
+    eta[, 1:2] <- eta[, 1:2] + stats::rnorm(persons)
+    eta[, 3] <- 1 - abs(theta - 1)
+    eta[24, 4] <- -Inf
+  }
+  answers <- simulate_answers(eta, "q") # nolint: object_usage_linter. From common.R.
+  data <- data.frame(answers, x, school)
+  # Short chains suffice to start the checks' own runs, so their warning is expected.
+  suppressWarnings(classes = "mlirt_warning", mlirt(
+    theta ~ x + (1 | school), data, list(theta = items(columns)), chains = 2, draws = 150
+  ))
+}
+
+checked <- function(fit, type) {
+  table <- pp_check(fit, type, draws = 100, plot = FALSE)
+  cbind(table, alarm = table$p_value < 0.05)
+}
+
+outlying <- function(fit, level) {
+  table <- outliers(fit, level, draws = if (level == "response") 40 else 100)
+  cbind(table, alarm = table$probability > 0.5)
+}
+
+unequal <- function(fit, by) {
+  tests <- variance_test(fit, by, draws = 100)$tests
+  stats::setNames(tests$p_value < 0.05, tests$test)
+}
+
+false_alarms <- function(fit) {
+  c(
+    outliers = sapply(c("response", "person", "group"), \(x) mean(outlying(fit, x)$alarm)),
+    by_school = unequal(fit, "school"), by_half = unequal(fit, half),
+    scores = checked(fit, "scores")$p_overall[1] < 0.05,
+    sapply(c("items", "pairs", "groups"), function(type) mean(checked(fit, type)$alarm))
+  )
+}
+
+detections <- function(fit) {
+  alarm_at <- function(table, ...) merge(table, data.frame(...))$alarm
+  c(
+    response = alarm_at(outlying(fit, "response"), row = 24, item = "q04"),
+    person = alarm_at(outlying(fit, "person"), row = 22),
+    group = alarm_at(outlying(fit, "group"), grp = "1"),
+    by_half = unequal(fit, half),
+    item = alarm_at(checked(fit, "items"), item = "q03"),
+    pair = alarm_at(checked(fit, "pairs"), item1 = "q01", item2 = "q02")
+  )
+}
+
+report_rates <- function(title, count, faults, alarms) {
+  rates <- replicate(count, alarms(simulated_fit(faults)))
+  cat(title, "in", count, "simulated data sets, in percent\n")
+  error <- apply(rates, 1, stats::sd) / sqrt(count)
+  print(round(100 * cbind(rate = rowMeans(rates), error), 1))
+}
+
+set.seed(1)
+report_rates("False alarms (nominal 5; 4.6 for outliers)", counts[1], FALSE, false_alarms)
+report_rates("Planted faults found", counts[2], TRUE, detections)
