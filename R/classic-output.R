@@ -31,7 +31,7 @@ mlirtout <- function(burnin, out) {
   interval <- coda::HPDinterval(coda::mcmc(values))
   threads <- check_threads(NULL)
   likelihood <- log_likelihood_at_mean(fit, rows, threads)
-  deviance <- marginal_dic(fit, rows, formals(dic)$draws, threads)
+  deviance <- dic_of_rows(fit, rows, "marginal", NULL, threads)
   result <- list(
     estimates = data.frame(
       mean = colMeans(values), sd = column_sds(values),

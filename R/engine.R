@@ -60,3 +60,20 @@ engine_release <- function(sampler) {
 engine_log_likelihood <- function(spec, points, rule, threads) {
   engine_value(.Call(wrap__engine_log_likelihood, engine_model(spec), points, rule, threads))
 }
+
+engine_integrator <- function(spec) {
+  model <- engine_model(spec)
+  model$levels <- lapply(model$levels, c, by_response = TRUE)
+  engine_value(.Call(wrap__engine_integrator, model, use_portable()))
+}
+
+engine_integrate <- function(integrator, state, ...) {
+  flat <- function(x) as.numeric(unlist(x, use.names = FALSE))
+  upper <- function(x) x[upper.tri(x, diag = TRUE)]
+  fields <- list(
+    values = flat(state$values), items = flat(state$items), term_coefficients = flat(state$terms),
+    coefficients = flat(state$coefficients), group_effects = flat(state$effects),
+    residual = flat(lapply(state$residual, lapply, upper))
+  )
+  engine_value(.Call(wrap__engine_integrate, integrator, fields, list(...)))
+}

@@ -50,12 +50,15 @@ stretched <- function(covariances, factors) {
   covariances * c(factors[, rep(seq_len(size), size)] * factors[, rep(seq_len(size), each = size)])
 }
 
+effect_coding <- function(factor, outcomes) {
+  effects <- effect_layout(factor, outcomes)
+  same_outcome <- outer(effects$outcome, effects$outcome, `==`)
+  factor$coding[effects$column, effects$column, drop = FALSE] * same_outcome
+}
+
 scaled_covariances <- function(draws, factor, outcomes, map) {
   effects <- effect_layout(factor, length(outcomes))
-  same_outcome <- outer(effects$outcome, effects$outcome, `==`)
-  draws <- congruent(
-    draws, factor$coding[effects$column, effects$column, drop = FALSE] * same_outcome
-  )
+  draws <- congruent(draws, effect_coding(factor, length(outcomes)))
   for (variable in sort(unique(unlist(factor$latent)))) {
     for (margin in Filter(function(margin) margin[1] == variable, factor$margins)) {
       from <- which(effects$column == margin[2])
@@ -69,17 +72,24 @@ scaled_covariances <- function(draws, factor, outcomes, map) {
   stretched(draws, 1 / map$unit[, outcomes[effects$outcome], drop = FALSE])
 }
 
-equation_columns <- function(equation, draws, map, spec, shifts) {
-  outcomes <- equation$outcomes
-  fixed <- Map(function(coefficients, outcome) {
+# By outcome, for the working columns.
+mapped_coefficients <- function(equation, draws, map, spec, shifts) {
+  Map(function(coefficients, outcome) {
     coefficients <- scaled_coefficients(coefficients, outcome, equation, map)
     if (!is.null(equation$explains)) {
       shift <- explained_shift(spec, equation$explains, shifts)
       own <- utils::tail(seq_len(ncol(coefficients)), ncol(shift))
       coefficients[, own] <- coefficients[, own] - shift
     }
-    coefficients %*% t(equation$fixed$coding)
-  }, draws$coefficients, outcomes)
+    coefficients
+  }, draws$coefficients, equation$outcomes)
+}
+
+equation_columns <- function(equation, draws, map, spec, shifts) {
+  outcomes <- equation$outcomes
+  fixed <- lapply(
+    mapped_coefficients(equation, draws, map, spec, shifts), tcrossprod, equation$fixed$coding
+  )
   residual <- lapply(draws$residual, function(class) {
     covariance_entries(
       stretched(class, 1 / map$unit[, outcomes, drop = FALSE]), residual_entries(equation)

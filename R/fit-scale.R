@@ -89,11 +89,10 @@ chain_signs <- function(fit, scale = fit$scale) {
     return(signs)
   }
   variable <- unlist(lapply(items, function(item) item$traits[seq_along(item$fixed)]))
-  any_sign <- unlist(lapply(items, function(item) item$signed & is.na(item$fixed)))
   for (trait in variables_of_kind(fit$spec, "latent")) {
     own <- which(variable == trait)
     has_metric <- scale$scaling == "default" && length(fit$spec$variables[[trait]]$metric)
-    if (all(any_sign[own]) && !has_metric) {
+    if (has_free_sign(trait, fit$spec) && !has_metric) {
       loadings <- do.call(rbind, lapply(fit$snapshots, function(chain) chain$orientation[own]))
       agreement <- loadings %*% loadings[1, ] * sum(loadings[1, ])
       signs[, trait] <- ifelse(agreement < 0, -1, 1)

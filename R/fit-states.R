@@ -8,7 +8,8 @@ state_spacing <- function(fit) {
   if (is.finite(spacing)) min(max(2, ceiling(spacing)), 20) else 5
 }
 
-# The results of `use` on `count` states, taken from the chains in turn.
+# The results of `use` on `count` states, taken from the chains in turn. Beside what read_state()
+# gives, each has the covariance matrices of fit-points.R and the `map` to the reporting scale.
 for_states <- function(fit, count, use, threads = check_threads(NULL),
                        spacing = state_spacing(fit)) {
   sampler <- engine_start(fit$spec, fit$settings, fit$snapshots)
@@ -20,12 +21,16 @@ for_states <- function(fit, count, use, threads = check_threads(NULL),
     last <- replace(fit, "working", list(engine_advance(sampler, 1, threads)))
     snapshots <- engine_snapshots(sampler)
     draws <- equation_draws(last)
+    covariances <- list(
+      residual = lapply(draws, `[[`, "residual"), covariances = lapply(draws, `[[`, "factors"),
+      term_covariances = lapply(term_draws(last), lapply, function(term) if (is.list(term)) term)
+    )
     map <- scale_map(last)
     for (chain in seq_len(min(chains, count - first))) {
-      state <- read_state(fit$spec, snapshots[[chain]])
-      state$residual <- lapply(draws, function(equation) {
-        lapply(equation$residual, function(class) matrix(class[chain, , ], ncol(class)))
-      })
+      state <- c(
+        read_state(fit$spec, snapshots[[chain]]),
+        map_leaves(covariances, function(class) matrix(class[chain, , ], ncol(class)))
+      )
       state$map <- lapply(map, function(x) x[chain, ])
       results[[first + chain]] <- use(state)
       Sys.sleep(0)

@@ -107,9 +107,7 @@ glance.mlirt_fit <- function(x, ...) {
   fit <- as_fit(x)
   diagnostics <- fit_diagnostics(fit)
   free <- diagnostics[!diagnostics$constant, ]
-  likelihood <- if (is_integrable(fit$spec)) logLik(fit) else structure(
-    NA_real_, df = NA, nobs = NA, class = "logLik"
-  )
+  likelihood <- logLik(fit)
   data.frame(
     nobs = nobs(fit),
     items = length(all_items(fit$spec)),

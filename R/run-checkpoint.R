@@ -17,6 +17,10 @@ check_checkpoint_path <- function(path) {
 }
 
 # Version 2 of R's format writes equal values alike; its first 14 bytes name the version of R.
+hash_of <- function(x) {
+  cli::hash_raw_md5(replace(serialize(x, NULL, version = 2), 1:14, as.raw(0)))
+}
+
 fingerprint <- function(spec) {
   model <- engine_model(spec)
   codings <- lapply(spec$equations, function(equation) equation$fixed$coding)
@@ -24,10 +28,7 @@ fingerprint <- function(spec) {
     unlist(model$levels, recursive = FALSE), model[-1],
     list(spec$parameters$name, spec$rows, codings)
   )
-  hashes <- vapply(parts, function(part) {
-    cli::hash_raw_md5(replace(serialize(part, NULL, version = 2), 1:14, as.raw(0)))
-  }, "")
-  cli::hash_md5(paste(hashes, collapse = ""))
+  hash_of(vapply(parts, hash_of, "", USE.NAMES = FALSE))
 }
 
 open_checkpoint <- function(path, fit) {

@@ -80,6 +80,9 @@ add_effects <- function(spec, test, frame) {
     name <- terms[[1]]$name
     groups <- read_groups(terms[[1]]$parts, name, responses$frame, parsed$environment, "response")
     group <- replace(integer(length(level$unit)), rows, groups$group)
+    of_persons <- groups$group[match(seq_len(level$units), level$unit[rows])]
+    is_nested <- test$level == 1 && identical(of_persons[level$unit[rows]], groups$group)
+    side$group <- if (is_nested && !anyNA(of_persons)) of_persons
     seen <- character()
     for (term in terms) {
       design <- response_columns(formula_terms(term$columns, parsed$environment), responses)

@@ -141,6 +141,26 @@ threshold_positions <- function(item) {
   length(item$traits) + seq_len(item$categories - 1)
 }
 
+has_fixed_thresholds <- function(item) {
+  !is.na(item$fixed[length(item$traits) + 1])
+}
+
 has_free_difficulty <- function(item) {
-  is.na(item$fixed[length(item$traits) + 1]) && !isTRUE(item$centred)
+  !has_fixed_thresholds(item) && !isTRUE(item$centred)
+}
+
+items_on <- function(spec, trait) {
+  Filter(function(item) trait %in% item$traits, all_items(spec))
+}
+
+# Whether only its residual SD of one pins a variable's unit.
+has_free_unit <- function(variable, spec) {
+  slopes <- vapply(items_on(spec, variable), function(item) {
+    item$fixed[which(item$traits == variable)]
+  }, 1)
+  length(slopes) > 0 && all(is.na(slopes))
+}
+
+has_free_sign <- function(variable, spec) {
+  has_free_unit(variable, spec) && all(pluck(items_on(spec, variable), "signed", TRUE))
 }

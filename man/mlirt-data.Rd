@@ -19,13 +19,14 @@ column are ignored, and get \code{NA} scores.
 \section{Items}{
 \tabular{ll}{
    Input \tab What happens \cr
-   numbers or logicals in any coding, such as 0/1, 1/2, -1/1 or half points \tab ordered by value; two values make a binary item \cr
-   numbers as text or as factor labels \tab ordered by value, whatever the order of the levels; a blank or \code{"NA"} is missing \cr
+   numbers or logicals, as 0/1, 1/2, -1/1 or half points \tab ordered by value; two make it binary \cr
+   numbers as text or as factor labels \tab ordered by value, whatever the order of the levels \cr
+   a blank or \code{"NA"} among them \tab missing \cr
    an ordered factor of words \tab ordered as its levels \cr
    words with no order, or among numbers \tab an error \cr
    labelled vectors from haven \tab their values; declared missing values are missing \cr
    a code listed in \verb{missing =} \tab missing \cr
-   a value far from the others, or a usual code such as 9, 99 or -9 after a gap \tab an error; \code{missing = NA} declares it real \cr
+   a value far from the others, or 9, 99 or -9 after a gap \tab an error, unless \code{missing = NA} \cr
    a category that nobody chose \tab left out \cr
    an item that is constant or has no response \tab dropped \cr
    an item that runs against the others \tab a warning; see \code{reverse} in \code{\link[=items]{items()}} \cr
@@ -45,10 +46,11 @@ A code that directly follows the real categories, such as 9 after 1 to 8, cannot
 \section{Covariates and groups}{
 \tabular{ll}{
    Input \tab What happens \cr
-   a missing covariate or group id \tab the row is dropped, with a count for each variable \cr
+   a missing covariate, observed outcome or group id \tab the row is dropped, with a count for each \cr
    any units \tab the same fit, reported in those units \cr
    an infinite, constant or collinear covariate \tab an error \cr
-   a covariate of numbers as text \tab read as numbers if it has two values or any decimals; otherwise an error \cr
+   numbers as text, with two values or any decimals \tab read as numbers \cr
+   other numbers as text \tab an error that asks whether they are categories \cr
    group ids as numbers, text or a factor, in any order \tab the same draws \cr
    groups of one \tab fitted \cr
    a single group, or one group per person \tab an error \cr
@@ -63,8 +65,11 @@ A code that directly follows the real categories, such as 9 after 1 to 8, cannot
    What \tab At most \cr
    categories of an item \tab 40; above 12, half its number of responses \cr
    items \tab 20,000 \cr
-   fixed effects \tab 1,000 \cr
-   random effects of a grouping factor \tab 50 \cr
+   traits \tab 30 \cr
+   fixed effects of a formula \tab 1,000 \cr
+   random effects of a group \tab 50 \cr
+   values of \code{variance_by} \tab 1,000 \cr
+   columns of a term in \code{effects} \tab 5,000 \cr
    chains \tab 256 \cr
    estimated memory \tab 16 GB, or \code{options(mlirt.memory_limit = )} \cr
 }

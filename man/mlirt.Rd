@@ -44,8 +44,8 @@ accepted.}
 
 \item{priors}{From \code{\link[=mlirt_priors]{mlirt_priors()}}.}
 
-\item{scaling}{\code{"latent"}, \code{"items"} or \code{"first"}; see \code{\link[=set_scale]{set_scale()}}. \code{NULL} is \code{"latent"}, except
-that a trait with fixed or equal slopes, fixed thresholds or a true score keeps that metric.}
+\item{scaling}{\code{"latent"}, \code{"items"} or \code{"first"}; see \code{\link[=set_scale]{set_scale()}}. \code{NULL} is \code{"latent"},
+except that a trait with fixed or equal slopes, anchors or a true score keeps that metric.}
 
 \item{chains}{The number of chains.}
 

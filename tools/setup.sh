@@ -54,8 +54,8 @@ need_rust() {
 
 # Installs the package into .build/library. The arguments are further Debian packages.
 install_mlirt() {
-  need_packages r-base-dev r-cran-cli r-cran-coda r-cran-generics r-cran-nlme r-cran-posterior \
-    r-cran-withr "$@"
+  need_packages r-base-dev r-cran-bayesplot r-cran-cli r-cran-coda r-cran-generics r-cran-ggplot2 \
+    r-cran-loo r-cran-matrix r-cran-nlme r-cran-posterior r-cran-withr "$@"
   need_rust
   step "Building mlirt"
   R CMD INSTALL --clean --library=.build/library . >.build/install.log 2>&1 ||

@@ -36,7 +36,7 @@ expect_readable <- function(fit) {
   }
   testthat::expect_output(print(summary(fit)), "Fixed effects")
   testthat::expect_true(is.finite(dic(fit, "conditional", draws = 4)$dic))
-  testthat::expect_identical(nrow(glance(fit)), 1L)
+  testthat::expect_true(is.finite(glance(fit)$logLik))
   testthat::expect_gt(length(coef(fit)), 0)
 }
 

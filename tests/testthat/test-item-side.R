@@ -20,6 +20,10 @@ test_that("Doran's models agree with glmer", {
     fixed <- !is.na(own$error)
     check(fits[[name]], own$estimate[fixed], own$error[fixed], own$estimate[!fixed])
   }
+  # The published values use Laplace's method, which on these data is 20 too low for the persons'
+  # integrals alone: glmer's Rasch model with 1 node against 15.
+  shortfall <- vapply(fits, logLik, 1) - c(-20355, -20156, -20170, -20163)
+  expect_lt(max(abs(shortfall - 20)), 10)
   expect_identical(icc(fits$fm3a)$group, c("COMPID", "COMPID:itype"))
   expect_identical(dim(ranef(fits$fm2)$COMPID), c(49L, 3L))
   easiness <- fixef(fits$fm1)[-1][factor(doran_items$itype)] + ranef(fits$fm1)$item[[1]]

@@ -5,12 +5,14 @@ mod value;
 mod write;
 
 use extendr_api::prelude::*;
-use mlirt_core::{integrated_log_likelihood, Error, InstructionSet, Result, Sampler, Settings};
+use mlirt_core::{
+    integrated_log_likelihood, Error, InstructionSet, Integrator, Result, Sampler, Settings,
+};
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use value::Value;
 
 /// Empty once released, so that a large model's memory does not wait for R's garbage collector.
-type Handle = ExternalPtr<Option<Sampler>>;
+type Handle<T> = ExternalPtr<Option<T>>;
 
 /// `list(value = )` or `list(error = )`. R raises the error itself, because extendr would pass
 /// its text to printf as a format.
@@ -22,12 +24,18 @@ fn outcome(work: impl FnOnce() -> Result<Robj>) -> List {
     }
 }
 
-fn with_sampler(handle: Robj, work: impl FnOnce(&mut Sampler) -> Result<Robj>) -> List {
+fn with_handle<T: 'static>(handle: Robj, work: impl FnOnce(&mut T) -> Result<Robj>) -> List {
     outcome(|| {
-        let mut handle = Handle::try_from(handle).ok();
-        let sampler = handle.as_mut().and_then(|handle| handle.try_addr_mut().ok()?.as_mut());
-        work(sampler.ok_or_else(|| Error::new("the sampler is no longer in memory"))?)
+        let mut handle = Handle::<T>::try_from(handle).ok();
+        let held = handle.as_mut().and_then(|handle| handle.try_addr_mut().ok()?.as_mut());
+        work(held.ok_or_else(|| Error::new("the model is no longer in memory"))?)
     })
+}
+
+fn release<T: 'static>(handle: &Robj) {
+    if let Ok(mut handle) = Handle::<T>::try_from(handle.clone()) {
+        drop(handle.try_addr_mut().map(Option::take));
+    }
 }
 
 fn instructions(portable: bool) -> InstructionSet {
@@ -66,7 +74,7 @@ fn engine_start(model: Robj, settings: Robj, snapshots: Robj, portable: bool) ->
 
 #[extendr]
 fn engine_advance(handle: Robj, sweeps: Robj, threads: Robj) -> List {
-    with_sampler(handle, |sampler| {
+    with_handle(handle, |sampler: &mut Sampler| {
         let draws = sampler.advance(
             Value::new("sweeps", sweeps).count()?,
             Value::new("threads", threads).count()?,
@@ -77,7 +85,7 @@ fn engine_advance(handle: Robj, sweeps: Robj, threads: Robj) -> List {
 
 #[extendr]
 fn engine_snapshots(handle: Robj) -> List {
-    with_sampler(handle, |sampler| {
+    with_handle(handle, |sampler: &mut Sampler| {
         Ok(List::from_values(sampler.snapshots().iter().map(write::snapshot)).into())
     })
 }
@@ -85,27 +93,53 @@ fn engine_snapshots(handle: Robj) -> List {
 #[extendr]
 fn engine_release(handle: Robj) -> List {
     outcome(|| {
-        if let Ok(mut handle) = Handle::try_from(handle) {
-            drop(handle.try_addr_mut().map(Option::take));
-        }
+        release::<Sampler>(&handle);
+        release::<Integrator>(&handle);
         Ok(().into())
     })
 }
 
-/// The integrated log-likelihood at each set of parameters in the list `points`.
+/// The integrated log-likelihood of each group, at each set of parameters in the list `points`.
 #[extendr]
 fn engine_log_likelihood(model: Robj, points: Robj, rule: Robj, threads: Robj) -> List {
     outcome(|| {
         let model = read::model(&Value::new("model", model))?;
         let (rule, threads) =
             (read::rule(&Value::new("rule", rule))?, Value::new("threads", threads).count()?);
-        let total = |point: &Value| {
-            Ok(integrated_log_likelihood(&model, &read::parameters(point)?, &rule, threads)?
-                .iter()
-                .sum())
+        let by_group = |point: &Value| {
+            Ok(write::numbers(&integrated_log_likelihood(
+                &model,
+                &read::parameters(point)?,
+                &rule,
+                threads,
+            )?))
         };
-        let totals: Vec<f64> = Value::new("points", points).each(total)?;
-        Ok(totals.into())
+        Ok(List::from_values(Value::new("points", points).each(by_group)?).into())
+    })
+}
+
+#[extendr]
+fn engine_integrator(model: Robj, portable: bool) -> List {
+    outcome(|| {
+        let model = read::model(&Value::new("model", model))?;
+        Ok(ExternalPtr::new(Some(Integrator::new(model, instructions(portable)))).into())
+    })
+}
+
+/// `request` has the `level`, the `rule` or none, whether `moments` are wanted, and the `threads`.
+#[extendr]
+fn engine_integrate(handle: Robj, state: Robj, request: Robj) -> List {
+    with_handle(handle, |integrator: &mut Integrator| {
+        let request = Value::new("request", request);
+        let rule = request.field("rule")?;
+        let rule = (!rule.is_null()).then(|| read::rule(&rule)).transpose()?;
+        integrator.load(&read::snapshot(&Value::new("state", state))?)?;
+        Ok(write::integrals(&integrator.integrate(
+            request.field("level")?.position()?,
+            rule.as_ref(),
+            request.field("moments")?.flag(),
+            request.field("threads")?.count()?,
+        )?))
     })
 }
 
@@ -117,4 +151,6 @@ extendr_module! {
     fn engine_snapshots;
     fn engine_release;
     fn engine_log_likelihood;
+    fn engine_integrator;
+    fn engine_integrate;
 }

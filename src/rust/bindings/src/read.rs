@@ -25,6 +25,7 @@ fn level(level: &Value) -> Result<LevelSpecification> {
         category: level.field("category")?.bytes()?,
         measurements: measurements.map(|(value, weight)| [value, weight]).collect(),
         terms: level.field("terms")?.each(term)?,
+        by_response: level.field("by_response")?.flag(),
     })
 }
 

@@ -19,7 +19,7 @@ mod tests;
 pub use chain::{Draws, Sampler, Settings, Snapshot};
 pub use error::{Error, Result};
 pub use kernel::{link_checksum, InstructionSet};
-pub use likelihood::{integrated_log_likelihood, Parameters, Rule};
+pub use likelihood::{integrated_log_likelihood, Integrator, Parameters, Rule, UnitIntegrals};
 pub use model::{
     Column, CovariancePrior, EquationSpecification, FactorSpecification, Family, HalfT, ItemPrior,
     ItemSpecification, LevelSpecification, Link, Model, Normal, Priors, SliceSpecification,

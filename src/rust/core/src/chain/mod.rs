@@ -12,5 +12,6 @@ mod warmup;
 pub use record::Draws;
 pub use sampler::{Sampler, Settings};
 pub use snapshot::Snapshot;
+pub(crate) use start::start;
 #[cfg(test)]
-pub(crate) use {start::start, sweep::Updates};
+pub(crate) use sweep::Updates;

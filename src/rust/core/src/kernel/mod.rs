@@ -22,4 +22,4 @@ pub use lanes::{Lanes, Pack, LANES};
 pub use passes::TraitTerms;
 pub use probit::link_checksum;
 pub use rows::PackLikelihood;
-pub use sums::{scatter, ItemSums};
+pub use sums::ItemSums;

@@ -180,6 +180,20 @@ impl PackLikelihood<'_> {
         }
     }
 
+    /// Each person's log-likelihood, without the constant that idle lanes add to the other sums.
+    #[inline(always)]
+    pub fn exact_by_person<S: Isa>(&self, simd: S, rows: &[RowTerms]) -> Lanes<S> {
+        let (mut total, mut all) = (Lanes::splat(simd, 0.0), rows.iter());
+        for segment in self.segments {
+            let is_binary = self.kinds[segment.kind].family.is_binary();
+            for terms in all.by_ref().take(segment.rows.len()) {
+                let log_p = total.with(&terms.log_p);
+                total += if is_binary { log_p * total.with(&terms.given[0]).abs() } else { log_p };
+            }
+        }
+        total
+    }
+
     /// Writes each row's log-probability, with its first and minus its second derivative in the
     /// linear predictor.
     #[inline(always)]

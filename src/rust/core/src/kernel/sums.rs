@@ -136,7 +136,7 @@ impl Target<'_> {
 
 /// Adds each lane's four terms to the sums at its index.
 #[inline(always)]
-pub fn scatter(index: &[u32; LANES], terms: [Pack; 4], sums: &mut [[f64; 4]]) {
+fn scatter(index: &[u32; LANES], terms: [Pack; 4], sums: &mut [[f64; 4]]) {
     let mut by_lane = [[0.0_f32; 4]; LANES];
     for (lane, values) in by_lane.iter_mut().enumerate() {
         *values = [terms[0][lane], terms[1][lane], terms[2][lane], terms[3][lane]];

@@ -1,7 +1,13 @@
 //! The likelihood with the traits and the group effects integrated out (Fox 2007, equation 41).
+//!
+//! This file does both at once for the commonest model. For any other, [`Integrator`] integrates
+//! out each person's traits, and leaves the rest to the caller.
 
 mod grid;
 mod groups;
+mod units;
+
+pub use units::{Integrator, UnitIntegrals};
 
 use crate::error::{require, Result};
 use crate::math::threads::with_pool;

@@ -87,8 +87,9 @@ impl Layout {
         order: &[u32],
     ) -> (Self, Vec<usize>) {
         let (mut layout, mut packer) = (Self::default(), Packer::new(items));
-        let needs_places =
-            !level.terms.is_empty() || items.kinds.iter().any(|kind| kind.family == Family::Normal);
+        let needs_places = level.by_response
+            || !level.terms.is_empty()
+            || items.kinds.iter().any(|kind| kind.family == Family::Normal);
         let mut by_unit = vec![0; if needs_places { responses.count() } else { 0 }];
         for units in order.chunks(LANES) {
             let lanes: Vec<_> = units.iter().map(|&unit| responses.of(unit)).collect();

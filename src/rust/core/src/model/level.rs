@@ -1,6 +1,6 @@
 //! A set of units with their responses, laid out for the kernels.
 
-use super::{order, Items, Layout, Responses, Specification, Term, Values};
+use super::{order, Absorption, Items, Layout, Responses, Specification, Term, Values};
 
 /// Units are held in the order of the layout, which puts those with the same items side by side.
 #[derive(Debug)]
@@ -11,6 +11,8 @@ pub struct Level {
     pub order: Vec<u32>,
     pub layout: Layout,
     pub terms: Vec<Term>,
+    /// If asked for, each response's row times `LANES` plus its lane.
+    pub places: Vec<usize>,
     /// The variables that the kernels are given: first the `own` traits that are drawn here
     /// together, then those borrowed from the units' groups.
     pub traits: Vec<usize>,
@@ -45,10 +47,20 @@ impl Level {
         let responses = Responses::new(level, &items);
         let order = order::by_item_set(&responses, &items);
         let (layout, places) = Layout::new(level, &items, &responses, &order);
-        let terms =
-            level.terms.iter().map(|term| Term::new(term, level, &items, &places, &layout, &order));
+        let terms = level.terms.iter().map(|term| {
+            let absorptions = traits[own..].iter().filter_map(|&variable| {
+                let home = specification.variables[variable].level;
+                let groups = &level.parents.iter().find(|parent| parent.0 == home)?.1;
+                Absorption::find(term, level, &items, &order, (variable, groups))
+            });
+            Term {
+                absorptions: absorptions.collect(),
+                ..Term::new(term, level, &items, &places, &layout, &order)
+            }
+        });
         Self {
             terms: terms.collect(),
+            places: if level.by_response { places } else { Vec::new() },
             items,
             responses,
             order,

@@ -1,5 +1,6 @@
 //! What is being fitted: a checked, immutable model, laid out for the kernels.
 
+mod absorption;
 mod checks;
 mod equation;
 mod hierarchy;
@@ -13,6 +14,7 @@ mod responses;
 mod specification;
 mod terms;
 
+pub use absorption::Absorption;
 pub use equation::{Equation, Factor};
 pub use hierarchy::{sums_by, Hierarchy, Products};
 pub use items::{Item, Items, Kind, Role};

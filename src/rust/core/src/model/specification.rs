@@ -30,6 +30,8 @@ pub struct LevelSpecification {
     /// For each response to a normal item, its value and the factor on its error's precision.
     pub measurements: Vec<[f32; 2]>,
     pub terms: Vec<TermSpecification>,
+    /// Whether results will be wanted for each response, which takes memory.
+    pub by_response: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -2,7 +2,7 @@
 //! with the items and with the traits.
 
 use super::specification::{class_count, SliceSpecification};
-use super::{Items, Layout, LevelSpecification, TermSpecification, NONE};
+use super::{Absorption, Items, Layout, LevelSpecification, TermSpecification, NONE};
 use crate::kernel::{Pack, LANES};
 use std::collections::BTreeMap;
 
@@ -14,6 +14,7 @@ pub struct Term {
     pub classes: usize,
     pub class: Vec<u32>,
     pub slices: Vec<Slice>,
+    pub absorptions: Vec<Absorption>,
 }
 
 #[derive(Debug)]
@@ -107,6 +108,7 @@ impl Term {
             classes: class_count(&term.class),
             class: term.class.clone(),
             slices: term.slices.iter().map(slice).collect(),
+            absorptions: Vec::new(),
         }
     }
 

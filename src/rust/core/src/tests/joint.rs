@@ -113,7 +113,7 @@ fn terms() -> Study {
     study.term(
         [2, 1],
         vec![],
-        &[&|person, item| (item > 3).then_some((item - 4, 1.0 - 0.3 * (person % 3) as f32))],
+        &[&|person, item| (item > 3).then_some((item % 2, 1.0 - 0.3 * (person % 3) as f32))],
     );
     study.term(
         [20, 1],
@@ -179,13 +179,20 @@ fn triangular_loadings() -> Study {
 
 fn factor_at_each_level() -> Study {
     let mut study = Study::new(14, 10);
-    study.group_level(5);
+    let group = study.group_level(5);
     study.variable(0, Values::Latent, false);
     study.variable(1, Values::Latent, false);
     study.items(0, &[0], &[BINARY], 1.0);
     study.items(0, &[0, 1], &[BINARY, (Normal, 2), (Graded(Probit), 3)], 0.9);
     study.equation(&[0], &[&[]]);
     study.equation(&[1], &[&[]]);
+    let class = (0..20).map(|unit| unit / 7).collect();
+    study.term(
+        [20, 1],
+        class,
+        &[&|person, item| Some((5 * item + group[person] as usize, 0.6 + 0.2 * item as f32))],
+    );
+    assert_eq!(study.model().levels[0].terms[0].absorptions.len(), 1);
     study
 }
 

@@ -3,6 +3,7 @@
 
 use super::Sweep;
 use crate::kernel::{Pack, LANES};
+use crate::math::gaussian::Quadratic;
 use crate::math::triangle;
 use crate::state::{chunks, Predictor, State, CHUNK};
 use ndarray::Array2;
@@ -105,6 +106,14 @@ impl Field {
                 *self.at_mut(k, unit) = -state.values[variable][unit / LANES][unit % LANES];
                 *self.at_mut(size + triangle(k, k), unit) = 1.0;
             }
+        }
+    }
+
+    /// The density of the first variable in one unit, as a function of a step.
+    pub fn of_unit(&self, unit: usize) -> Quadratic {
+        Quadratic {
+            linear: f64::from(self.gradient(0, unit / LANES)[unit % LANES]),
+            precision: f64::from(self.precision(0, 0, unit / LANES)[unit % LANES]),
         }
     }
 

@@ -11,7 +11,7 @@ mod workspace;
 pub use items::{update_items, update_populations, ItemTuning};
 pub use structure::{update_equation, EquationWork, VarianceTuning};
 pub use terms::{update_borrowed_traits, update_terms};
-pub use traits::{update_traits, MoveTuning, TraitTuning};
+pub use traits::{integrate_traits, update_traits, Integrals, MoveTuning, TraitTuning};
 pub use workspace::Workspace;
 
 use crate::kernel::InstructionSet;

@@ -1,7 +1,7 @@
 //! Many independent Metropolis-Hastings steps, each along a line that moves some responses' linear
 //! predictors and no others.
 
-use crate::kernel::{scatter, Isa, Lanes, Pack, PackLikelihood, RowTerms, VectorTask, LANES};
+use crate::kernel::{Isa, Lanes, Pack, PackLikelihood, RowTerms, VectorTask, LANES};
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{log_uniform, normal, uniform, Random};
 use crate::model::Level;
@@ -30,7 +30,7 @@ impl Lines<'_> {
         let level = &sweep.model.levels[work.level];
         let mut sums = sweep.instructions.run(LineTask { lines: self, level, work, steps: &steps });
         sums.truncate(self.count);
-        sums.into_iter().map(|[value, first, second, _]| [value, first, second]).collect()
+        sums
     }
 
     /// One step on each line, under normal priors in the step. A refused step is zero.
@@ -67,12 +67,12 @@ struct LineTask<'a> {
 }
 
 impl VectorTask for LineTask<'_> {
-    type Output = Vec<[f64; 4]>;
+    type Output = Vec<Local>;
 
     #[inline(always)]
     fn run<S: Isa>(self, simd: S) -> Self::Output {
         let Self { lines, level, work, steps } = self;
-        let mut sums = vec![[0.0; 4]; lines.count + 1];
+        let mut sums = vec![[0.0; 3]; lines.count + 1];
         let mut offsets = vec![[0.0; LANES]; level.layout.most_rows];
         let mut evaluated = vec![RowTerms::ZERO; level.layout.most_rows];
         let mut terms = vec![[[0.0; LANES]; 3]; level.layout.most_rows];
@@ -115,14 +115,25 @@ impl VectorTask for LineTask<'_> {
 }
 
 #[inline(always)]
-fn add_to_lines(index: &[u32; LANES], terms: [Pack; 3], sums: &mut [[f64; 4]]) {
+fn add_to_lines(index: &[u32; LANES], terms: [Pack; 3], sums: &mut [Local]) {
     if !differ(index, &[index[0]; LANES]) {
         for (sum, lanes) in sums[index[0] as usize].iter_mut().zip(&terms) {
             *sum += crate::math::sum(lanes);
         }
         return;
     }
-    scatter(index, [terms[0], terms[1], terms[2], [0.0; LANES]], sums);
+    // Neighbours often share a line, and each addition to memory would wait for the last.
+    let (mut line, mut run) = (index[0], [0.0_f32; 3]);
+    let mut flush = |line: u32, run: [f32; 3]| {
+        sums[line as usize].iter_mut().zip(run).for_each(|(sum, x)| *sum += f64::from(x));
+    };
+    for (lane, &own) in index.iter().enumerate() {
+        if own != line {
+            flush(std::mem::replace(&mut line, own), std::mem::take(&mut run));
+        }
+        run = [run[0] + terms[0][lane], run[1] + terms[1][lane], run[2] + terms[2][lane]];
+    }
+    flush(line, run);
 }
 
 /// A proposed step on one line.

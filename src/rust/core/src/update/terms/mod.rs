@@ -1,7 +1,9 @@
 //! The terms added to each response: their coefficients, and the variances of the random ones.
 
+mod absorb;
 mod line;
 mod prior;
+mod spread;
 mod transfer;
 
 pub use transfer::update_borrowed_traits;
@@ -17,17 +19,27 @@ use crate::state::{State, TermEffects};
 use line::{Lines, Local, Step};
 use prior::TermPrior;
 
+/// The prior of more random coefficients than this to a cluster leaves their mean no room to move.
+const MOST_TRANSFERRED: usize = 16;
+
 pub fn update_terms(sweep: Sweep, state: &mut State, work: &mut Workspace, random: &mut Random) {
     let (model, index) = (sweep.model, work.level);
     for (k, term) in model.levels[index].terms.iter().enumerate() {
         for slice in &term.slices {
             let (part, drawn) = (Part { sweep, term, slice }, &mut state.tests[index].terms[k]);
             let here = part.update_coefficients(drawn, work, random);
-            if term.classes > 0 {
-                part.stretch(drawn, work, &here, random);
+            match (term.classes, term.width) {
+                (0, _) => {}
+                (_, 1) => part.carry(drawn, work, &here, random),
+                _ => part.stretch(drawn, work, &here, random),
             }
-            part.transfer(state, k, work, random);
+            if term.classes == 0 || term.units <= MOST_TRANSFERRED * slice.clusters.count {
+                part.transfer(state, k, work, random);
+            }
             part.trade(state, k, work, random);
+            for absorption in &term.absorptions {
+                part.absorb(absorption, state, k, work, random);
+            }
         }
         update_covariances(sweep, term, &mut state.tests[index].terms[k], random);
     }
@@ -118,63 +130,6 @@ impl<'a> Part<'a> {
         }
         work.add_offsets(&self.slice.coefficient, &self.slice.value, &sizes);
         here
-    }
-
-    /// Changes each SD together with its coefficients. Where the responses say little of each
-    /// coefficient, the SD can hardly move given them.
-    fn stretch(
-        self,
-        drawn: &mut TermEffects,
-        work: &mut Workspace,
-        here: &[Local],
-        random: &mut Random,
-    ) {
-        let (term, mut standard) = (self.term, vec![0.0; here.len()]);
-        let line = |index: usize| {
-            term.class[index / term.width] as usize * term.width + index % term.width
-        };
-        for (unit, column, index) in self.coefficients() {
-            standard[index] =
-                drawn.coefficients[index] / drawn.covariances[term.class[unit] as usize].sd(column);
-        }
-        let by_line = |locals: &[Local]| {
-            let mut sums = vec![[0.0; 3]; term.classes * term.width];
-            for (_, _, index) in self.coefficients() {
-                let (sum, [value, first, second], z) =
-                    (&mut sums[line(index)], locals[index], standard[index]);
-                *sum = [sum[0] + value, sum[1] + first * z, sum[2] + second * z * z];
-            }
-            sums
-        };
-        let changes = |sizes: &[f64]| -> Vec<f64> {
-            standard.iter().enumerate().map(|(k, z)| z * sizes[line(k)]).collect()
-        };
-        let propose = |(line, here): (usize, Local)| {
-            let sd = drawn.covariances[line / term.width].sd(line % term.width);
-            Step::propose(here, Quadratic { precision: 1.0, linear: -sd }, random)
-        };
-        let steps: Vec<Step> = by_line(here).into_iter().enumerate().map(propose).collect();
-        let there =
-            by_line(&self.lines().evaluate(self.sweep, work, &changes(&Step::sizes(&steps))));
-        let (prior, whole, mut taken) =
-            (&self.sweep.model.priors.covariance, 0..term.width, vec![0.0; steps.len()]);
-        for (line, step) in steps
-            .iter()
-            .enumerate()
-            .filter(|(line, _)| self.slice.columns.contains(&(line % term.width)))
-        {
-            let covariance = &mut drawn.covariances[line / term.width];
-            let mut trial = covariance.clone();
-            *trial.sd_mut(line % term.width) += step.size;
-            let [after, before] =
-                [&trial, &*covariance].map(|at| at.log_prior(prior, std::slice::from_ref(&whole)));
-            if trial.sd(line % term.width) > 1e-10
-                && step.is_taken(self.sweep.phase, there[line], after - before, random)
-            {
-                (*covariance, taken[line]) = (trial, step.size);
-            }
-        }
-        self.apply(&changes(&taken), drawn, work);
     }
 
     /// Raises each cluster's coefficients, with its persons' traits giving way.

@@ -6,7 +6,7 @@
 use super::line::Lines;
 use crate::kernel::{Pack, PackLikelihood, LANES};
 use crate::math::gaussian::Quadratic;
-use crate::math::random::Random;
+use crate::math::random::{uniform, Random};
 use crate::model::Level;
 use crate::state::State;
 use crate::update::field::Field;
@@ -116,28 +116,21 @@ pub fn update_borrowed_traits(
             level.parents(model.variables[variable].level).unwrap_or(&[]),
         );
         // A trait that predicts the persons' own would change their prior as it moves.
-        for with_transfer in
-            [false, true].into_iter().take(if model.variables[variable].predicts { 1 } else { 2 })
-        {
-            let mut field = Field::default();
-            field.fill(sweep, state, &[variable]);
-            let prior = |unit: usize| Quadratic {
-                linear: f64::from(field.gradient(0, unit / LANES)[unit % LANES]),
-                precision: f64::from(field.precision(0, 0, unit / LANES)[unit % LANES]),
-            };
-            let priors: Vec<Quadratic> = (0..count).map(prior).collect();
-            let steps = if with_transfer {
-                transfer(sweep, state, work, (group, &value), priors, random)
-            } else {
-                Lines { count, index: &by_row(level, group, count), value: &value }
-                    .sample(sweep, work, &priors, random)
-            };
-            state
-                .of_mut(model, variable)
-                .iter_mut()
-                .zip(steps)
-                .for_each(|(value, step)| *value += step as f32);
-            work.read_traits(model, state);
-        }
+        let with_transfer = !model.variables[variable].predicts && uniform(random) < 0.7;
+        let mut field = Field::default();
+        field.fill(sweep, state, &[variable]);
+        let priors: Vec<Quadratic> = (0..count).map(|unit| field.of_unit(unit)).collect();
+        let steps = if with_transfer {
+            transfer(sweep, state, work, (group, &value), priors, random)
+        } else {
+            Lines { count, index: &by_row(level, group, count), value: &value }
+                .sample(sweep, work, &priors, random)
+        };
+        state
+            .of_mut(model, variable)
+            .iter_mut()
+            .zip(steps)
+            .for_each(|(value, step)| *value += step as f32);
+        work.read_traits(model, state);
     }
 }

@@ -1,9 +1,11 @@
 //! Each unit's traits together, by Metropolis-Hastings with a Newton proposal on the real
 //! likelihood.
 
+mod integral;
 mod moves;
 mod proposal;
 
+pub use integral::{integrate_traits, Integrals};
 pub use moves::MoveTuning;
 
 use super::field::Field;

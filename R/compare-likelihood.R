@@ -1,0 +1,80 @@
+#' Log-likelihood, AIC and BIC
+#'
+#' `logLik()` is the likelihood with the traits and all random effects integrated out (Fox 2007,
+#' equation 41), at the posterior means on the default scale, whatever scale the fit reports on.
+#' It covers the responses and the observed outcomes. `AIC()` and `BIC()` follow from it, and refuse
+#' fits of different data; the sample size of BIC is the number of persons.
+#'
+#' @section Method and error:
+#' For one trait with binary or graded items and at most one grouping factor, each trait is
+#' integrated on a grid with a relative error below 1e-8, and each group's effects by adaptive
+#' Gauss-Hermite quadrature.
+#'
+#' For any other model, each person's traits are integrated by adaptive Gauss-Hermite quadrature.
+#' The other unknowns (group effects, groups' traits, random difficulties and effects, testlets) are
+#' integrated by Laplace's method, corrected by importance sampling with 200 draws.
+#'
+#' Beyond six dimensions, fixed normal draws take the place of quadrature. The attribute `"error"`
+#' combines the change from a coarser rule with the standard error of the importance sampling.
+#'
+#' @param object A fit from [mlirt()] or [estmlirt()].
+#' @param ... For `AIC()` and `BIC()`, further fits of the same data.
+#' @param k The penalty for each parameter.
+#' @inheritParams mlirt
+#' @return An object of class `logLik`; or a criterion, in a table if there are several fits.
+#' @seealso [dic()], [loo()] and [bayes_factor()].
+#' @references Fox, J.-P. (2007). Multilevel IRT modeling in practice with the package mlirt.
+#'   *Journal of Statistical Software*, 20(5).
+#' @examples
+#' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
+#' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
+#' logLik(fit)
+#' BIC(fit)
+#' @importFrom stats logLik
+#' @export
+logLik.mlirt_fit <- function(object, threads = NULL, ...) {
+  fit <- as_fit(object)
+  log_likelihood_at_mean(fit, all_draws(fit), check_threads(threads))
+}
+
+all_draws <- function(fit) {
+  seq_len(draw_count(fit) * fit$settings$chains)
+}
+
+evenly_spaced <- function(rows, count) {
+  rows[unique(round(seq(1, length(rows), length.out = min(count, length(rows)))))]
+}
+
+log_likelihood_at_mean <- function(fit, rows, threads) {
+  point <- point_at(point_draws(fit, neutral_map(fit)), rows)
+  result <- integrated_log_likelihood(fit, list(point), threads)
+  structure(
+    result$values,
+    df = free_parameter_count(fit$spec), nobs = length(fit$spec$rows), error = result$error,
+    class = "logLik"
+  )
+}
+
+#' @rdname logLik.mlirt_fit
+#' @importFrom stats AIC
+#' @export
+AIC.mlirt_fit <- function(object, ..., k = 2) {
+  check_comparable(list(object, ...))
+  NextMethod()
+}
+
+#' @rdname logLik.mlirt_fit
+#' @importFrom stats BIC
+#' @export
+BIC.mlirt_fit <- function(object, ...) {
+  check_comparable(list(object, ...))
+  NextMethod()
+}
+
+# A model of another package, such as glmer's, is left to the user's judgement.
+check_comparable <- function(fits) {
+  fits <- Filter(function(x) inherits(x, "mlirt_fit"), fits)
+  if (length(fits) > 1) {
+    check_same_data(vapply(fits, function(fit) data_fingerprint(as_fit(fit)$spec), ""))
+  }
+}

@@ -1,0 +1,115 @@
+# The log-likelihood of a fit's data at given parameters, with the traits and the random effects
+# integrated out.
+
+# Whether the engine can integrate everything by quadrature, which is exact and fast.
+is_plain_model <- function(spec) {
+  equation <- spec$equations[[1]]
+  all(
+    length(spec$variables) == 1, length(spec$levels) == 1, !length(spec$sides),
+    pluck(all_items(spec), "family", "") != "normal", length(equation$factors) <= 1,
+    c(equation$class, unlist(lapply(equation$factors, `[[`, "class"))) == 1
+  )
+}
+
+# The lower Cholesky factor, row by row. The nudge covers a draw that rounds to singular.
+covariance_root <- function(covariance) {
+  if (!length(covariance)) {
+    return(numeric())
+  }
+  root <- chol(covariance + diag(1e-12 * diag(covariance), nrow(covariance)))
+  root[upper.tri(root, diag = TRUE)]
+}
+
+# For a plain model: a column per point, and a row per group, or per person if there are none.
+plain_log_likelihoods <- function(spec, points, threads, ...) {
+  covariance <- function(point) unlist(point$covariances[[1]], recursive = FALSE)[1][[1]]
+  rule <- normal_rule(NROW(covariance(points[[1]])), ...)
+  points <- lapply(points, function(point) {
+    list(
+      items = unlist(point$items), coefficients = c(point$coefficients[[1]]),
+      residual_sd = sqrt(c(point$residual[[1]][[1]])), root = covariance_root(covariance(point))
+    )
+  })
+  # A few points a call, so that an interrupt gets in between.
+  batch <- ceiling(seq_along(points) / max(1, floor(5e6 / response_count(spec))))
+  do.call(cbind, unlist(recursive = FALSE, lapply(unname(split(points, batch)), function(points) {
+    Sys.sleep(0)
+    engine_log_likelihood(spec, points, rule, threads)
+  })))
+}
+
+# Returns the `values` at the `points`, and the numerical `error` of the first, which should lie
+# amid the others. They share its correction of Laplace's method, which changes slowly.
+integrated_log_likelihood <- function(fit, points, threads) {
+  spec <- fit$spec
+  if (is_plain_model(spec)) {
+    values <- colSums(plain_log_likelihoods(spec, points, threads))
+    coarser <- plain_log_likelihoods(spec, points[1], threads, c(9, 5, 3, 3, 2, 2), 512)
+    return(list(values = values, error = abs(values[1] - sum(coarser))))
+  }
+  state <- state_at_point(fit, points[[1]])
+  integral <- new_integral(spec, state, threads)
+  on.exit(engine_release(integral$engine))
+  centre <- find_mode(integral, state)
+  refined <- refined_log_likelihood(integral, centre)
+  changes <- vapply(points[-1], function(point) {
+    sum(
+      laplace(
+        integral, find_mode(integral, with_point(centre$state, point, spec))
+      ) - laplace(integral, centre)
+    )
+  }, 1)
+  list(values = refined$value + c(0, changes) + log_jacobian(spec), error = refined$error)
+}
+
+# What turns a density of the standardised continuous data into one in the user's units.
+log_jacobian <- function(spec) {
+  items <- vapply(all_items(spec), function(item) -item$responses * log(item$standardised[2]), 1)
+  observed <- spec$variables[variables_of_kind(spec, "observed")]
+  sum(items, vapply(observed, function(x) length(x$values) * log(x$metric[["unit"]]), 1))
+}
+
+# A trait's origin and unit are not estimated, unless fixed item parameters set them.
+free_parameter_count <- function(spec) {
+  pinned <- vapply(variables_of_kind(spec, "latent"), function(trait) {
+    anchored <- vapply(items_on(spec, trait), has_fixed_thresholds, TRUE)
+    has_free_unit(trait, spec) + !any(anchored)
+  }, 1)
+  explained <- unlist(lapply(seq_along(spec$levels), function(level) {
+    items <- spec$levels[[level]]$items[explained_items(spec, level)]
+    !vapply(items, has_fixed_thresholds, TRUE)
+  }))
+  nrow(spec$parameters) - sum(!item_layout(spec)$free, pinned, explained)
+}
+
+# Fits are comparable when they model the same values of the same rows.
+data_fingerprint <- function(spec) {
+  of_items <- lapply(spec$levels, function(level) {
+    Map(function(item, responses) {
+      score <- responses$score
+      if (item$family == "normal") {
+        score <- signif(score * item$standardised[2] * (1 - 2 * item$reversed), 8)
+      }
+      if (item$reversed && item$family != "normal") score <- item$categories - 1 - score
+      list(as.numeric(responses$unit), as.numeric(score))
+    }, level$items, responses_by_item(level))
+  })
+  observed <- lapply(spec$variables[variables_of_kind(spec, "observed")], function(variable) {
+    list(
+      as.numeric(seq_along(variable$values)),
+      signif((variable$values - mean(variable$values)) / variable$metric[["unit"]], 8)
+    )
+  })
+  hash_of(
+    sort(vapply(c(unlist(of_items, recursive = FALSE), observed), hash_of, "", USE.NAMES = FALSE))
+  )
+}
+
+check_same_data <- function(fingerprints) {
+  if (length(unique(fingerprints)) > 1) {
+    abort(
+      "These fits are of different data, so they cannot be compared. They must have the same rows, ",
+      "items and observed outcomes; a covariate with missing values drops rows."
+    )
+  }
+}

@@ -1,0 +1,260 @@
+# The integrated likelihood of any model. The engine integrates out each person's traits. What is
+# left is a density of the shared unknowns, which is integrated by Laplace's method and corrected by
+# importance sampling, within each cluster of unknowns that nothing connects to the others.
+#
+# The log density is a sum over `atoms`: the units of each level, and then those of each prior.
+
+# With `groups`, one for each person, only the unknowns that belong to a single group are
+# integrated out. Release the result's `engine` after use.
+new_integral <- function(spec, state, threads, groups = NULL) {
+  unknowns <- list_unknowns(spec)
+  integral <- list(
+    spec = spec, unknowns = unknowns, threads = threads, rules = trait_rules(length(unknowns$own)),
+    measured = which(lengths(lapply(spec$levels, `[[`, "items")) > 0)
+  )
+  links <- atom_links(integral, state)
+  free <- unknowns$shared
+  if (!is.null(groups)) free <- private_unknowns(links, groups, free)
+  integral$free <- free
+  c(integral, find_clusters(links, free), list(engine = engine_integrator(spec)))
+}
+
+first_atoms <- function(spec, blocks) {
+  is_prior <- lengths(lapply(blocks, `[[`, "level")) == 0
+  sizes <- c(pluck(spec$levels, "units", 1), lengths(lapply(blocks[is_prior], `[[`, "class")))
+  before <- cumsum(sizes) - sizes
+  of_blocks <- c(pluck(blocks[!is_prior], "level", 1), length(spec$levels) + seq_len(sum(is_prior)))
+  list(levels = before, blocks = before[of_blocks], count = sum(sizes))
+}
+
+# The pairs of an atom and an unknown that its density depends on.
+atom_links <- function(integral, state) {
+  spec <- integral$spec
+  blocks <- normal_blocks(spec, state, integral$unknowns)
+  first <- first_atoms(spec, blocks)
+  pairs <- do.call(rbind, c(
+    Map(function(block, before) {
+      slopes <- block$slopes()
+      cbind(before + (slopes[, 1] - 1) %% length(block$class) + 1, slopes[, 2])
+    }, blocks, first$blocks),
+    lapply(integral$measured, function(index) {
+      slopes <- response_slopes(spec, index, state, integral$unknowns)
+      cbind(first$levels[index] + spec$levels[[index]]$unit[slopes[, 1]], slopes[, 2])
+    })
+  ))
+  pairs <- pairs[!duplicated(pairs[, 1] + first$count * pairs[, 2]), , drop = FALSE]
+  list(atom = pairs[, 1], unknown = pairs[, 2], atoms = first$count)
+}
+
+private_unknowns <- function(links, groups, shared) {
+  of_persons <- links$atom <= length(groups)
+  pairs <- unique(cbind(links$unknown[of_persons], groups[links$atom[of_persons]]))
+  intersect(shared, which(tabulate(pairs[, 1]) == 1))
+}
+
+# Each atom's cluster, and each free unknown's. Labels spread along the links until none changes.
+find_clusters <- function(links, free) {
+  kept <- links$unknown %in% free
+  atom <- links$atom[kept]
+  unknown <- match(links$unknown[kept], free)
+  lowest <- function(labels, index, offered) {
+    falling <- order(offered, decreasing = TRUE)
+    pmin(labels, replace(labels, index[falling], offered[falling]))
+  }
+  of_atoms <- seq_len(links$atoms)
+  of_unknowns <- rep(links$atoms, length(free))
+  repeat {
+    of_unknowns <- lowest(of_unknowns, unknown, of_atoms[atom])
+    spread <- lowest(of_atoms, atom, of_unknowns[unknown])
+    if (identical(spread, of_atoms)) break
+    of_atoms <- spread[spread]
+  }
+  labels <- unique(of_atoms)
+  list(atom_cluster = match(of_atoms, labels), unknown_cluster = match(of_unknowns, labels))
+}
+
+# The engine's results by level. Only the persons' traits are integrated.
+integrate_levels <- function(integral, state, rule, moments = FALSE) {
+  levels <- union(if (length(integral$unknowns$own)) 1, integral$measured)
+  results <- vector("list", length(integral$spec$levels))
+  results[levels] <- lapply(levels, function(level) {
+    engine_integrate(integral$engine, state,
+      level = level, rule = if (level == 1) integral$rules[[rule]], moments = moments,
+      threads = integral$threads
+    )
+  })
+  results
+}
+
+atom_log_densities <- function(integral, state, rule = "coarse", by_level = NULL) {
+  by_level <- by_level %||% integrate_levels(integral, state, rule)
+  blocks <- normal_blocks(integral$spec, state, integral$unknowns)
+  first <- first_atoms(integral$spec, blocks)
+  values <- c(lapply(by_level, `[[`, "log"), lapply(blocks, block_log_density))
+  before <- c(first$levels[seq_along(by_level)], first$blocks)
+  total <- numeric(first$count)
+  for (k in seq_along(values)) {
+    own <- before[k] + seq_along(values[[k]])
+    total[own] <- total[own] + values[[k]]
+  }
+  total
+}
+
+cluster_log_densities <- function(integral, ...) {
+  c(rowsum(atom_log_densities(integral, ...), integral$atom_cluster))
+}
+
+with_free <- function(integral, state, change) {
+  values <- unknown_values(state, integral$unknowns)
+  values[integral$free] <- values[integral$free] + change
+  with_unknowns(state, values, integral$unknowns, integral$spec)
+}
+
+# The state with the persons' traits at their posterior means, its `log_density` by cluster, and
+# the engine's results there.
+settle_persons <- function(integral, state) {
+  by_level <- integrate_levels(integral, state, "coarse", moments = TRUE)
+  log_density <- cluster_log_densities(integral, state, by_level = by_level)
+  own <- integral$unknowns$own
+  if (length(own)) state$values[own] <- asplit(matrix(by_level[[1]]$means, ncol = length(own)), 2)
+  state$values <- lapply(state$values, c)
+  list(state = state, log_density = log_density, by_level = by_level)
+}
+
+# The normal blocks' gradient, and the Gauss-Newton approximation of minus their second derivatives.
+normal_derivatives <- function(integral, state) {
+  blocks <- normal_blocks(integral$spec, state, integral$unknowns)
+  slopes <- do.call(rbind, lapply(blocks, whitened_slopes, integral$unknowns$count))
+  residuals <- unlist(lapply(blocks, whitened_residuals))
+  list(gradient = -as.vector(Matrix::crossprod(slopes, residuals)), slopes = slopes)
+}
+
+# Where a person's trait multiplies another unknown, the gradient is quadratic in it. Its mean is
+# then the mean over points that have the trait's posterior covariance.
+mean_normal_gradient <- function(integral, at) {
+  own <- integral$unknowns$own
+  covariances <- symmetric_draws(
+    matrix(at$by_level[[1]]$covariances, ncol = choose(length(own) + 1, 2)), length(own)
+  )
+  gradients <- list()
+  for (k in seq_along(own)) {
+    column <- matrix(covariances[, , k] / sqrt(pmax(covariances[, k, k], 1e-30)), nrow(covariances))
+    covariances <- covariances - stretched(1, column)
+    gradients <- c(gradients, lapply(c(-1, 1) * sqrt(length(own)), function(distance) {
+      moved <- at$state
+      moved$values[own] <- Map(
+        function(x, j) x + distance * column[, j], moved$values[own], seq_along(own)
+      )
+      normal_derivatives(integral, moved)$gradient
+    }))
+  }
+  Reduce(`+`, gradients) / length(gradients)
+}
+
+multiplies_persons <- function(integral) {
+  any(vapply(integral$spec$equations, function(equation) {
+    products <- Filter(function(set) length(set) > 1, equation$fixed$latent)
+    any(unlist(c(products, lapply(equation$factors, `[[`, "latent"))) %in% integral$unknowns$own)
+  }, TRUE))
+}
+
+# In the free unknowns, with the persons' traits integrated out: the `gradient`, and the Cholesky
+# `factor` of minus the second derivatives.
+free_derivatives <- function(integral, at) {
+  unknowns <- integral$unknowns
+  normal <- normal_derivatives(integral, at$state)
+  gradient <- if (multiplies_persons(integral)) mean_normal_gradient(
+    integral, at
+  ) else normal$gradient
+  curvature <- Matrix::crossprod(normal$slopes)
+  for (index in integral$measured) {
+    entries <- response_slopes(integral$spec, index, at$state, unknowns)
+    own <- at$by_level[[index]]
+    slopes <- Matrix::sparseMatrix(
+      entries[, 1], entries[, 2], x = entries[, 3], dims = c(length(own$first), unknowns$count)
+    )
+    gradient <- gradient + as.vector(Matrix::crossprod(slopes, own$first))
+    curvature <- curvature + Matrix::crossprod(sqrt(pmax(own$second, 0)) * slopes)
+  }
+  free <- integral$free
+  left <- curvature[free, free, drop = FALSE]
+  if (length(unknowns$local)) {
+    root <- Matrix::chol(Matrix::forceSymmetric(curvature[unknowns$local, unknowns$local]))
+    across <- Matrix::solve(Matrix::t(root), curvature[unknowns$local, free, drop = FALSE])
+    left <- left - Matrix::crossprod(across)
+  }
+  list(
+    gradient = gradient[free], factor = Matrix::Cholesky(Matrix::forceSymmetric(left), LDL = FALSE)
+  )
+}
+
+# Newton's method, with each cluster's step halved while its density falls.
+find_mode <- function(integral, state) {
+  at <- settle_persons(integral, state)
+  if (!length(integral$free)) {
+    return(at)
+  }
+  for (iteration in 1:50) {
+    derivatives <- free_derivatives(integral, at)
+    step <- as.vector(Matrix::solve(derivatives$factor, derivatives$gradient))
+    if (max(rowsum(step * derivatives$gradient, integral$unknown_cluster)) < 0.003) break
+    for (halving in 1:8) {
+      trial <- settle_persons(integral, with_free(integral, at$state, step))
+      fell <- (trial$log_density < at$log_density - 0.01)[integral$unknown_cluster]
+      if (!any(fell)) break
+      step[fell] <- step[fell] / 2
+    }
+    at <- trial
+  }
+  c(at, derivatives["factor"])
+}
+
+# By cluster, the log of the normalising constant of the normal approximation.
+log_volumes <- function(integral, mode) {
+  volumes <- numeric(length(mode$log_density))
+  if (length(integral$free)) {
+    pivots <- Matrix::diag(methods::as(mode$factor, "CsparseMatrix"))
+    cluster <- integral$unknown_cluster[mode$factor@perm + 1]
+    volumes[sort(unique(cluster))] <- rowsum(log(2 * pi) / 2 - log(pivots), cluster)
+  }
+  volumes
+}
+
+laplace <- function(integral, mode) {
+  mode$log_density + log_volumes(integral, mode)
+}
+
+# The log of the mean importance weight over all clusters, and its variance. Draws come in opposite
+# pairs, which cancels the density's skewness.
+importance_correction <- function(integral, mode, pairs) {
+  if (!length(integral$free)) {
+    return(c(0, 0))
+  }
+  cluster <- integral$unknown_cluster[mode$factor@perm + 1]
+  used <- sort(unique(cluster))
+  weights <- matrix(nrow = length(used), vapply(seq_len(pairs), function(pair) {
+    noise <- stats::rnorm(length(cluster))
+    step <- as.vector(Matrix::solve(mode$factor, Matrix::solve(mode$factor, noise, "Lt"), "Pt"))
+    gains <- vapply(c(-1, 1), function(sign) {
+      moved <- with_free(integral, mode$state, sign * step)
+      (cluster_log_densities(integral, moved) - mode$log_density)[used]
+    }, numeric(length(used)))
+    Sys.sleep(0)
+    rowMeans(exp(matrix(gains, ncol = 2) + c(rowsum(noise^2 / 2, cluster))))
+  }, numeric(length(used))))
+  variances <- apply(weights / rowMeans(weights), 1, stats::var) / pairs
+  # The log of a mean falls short by half its variance.
+  c(sum(log(rowMeans(weights)) + variances / 2), sum(variances))
+}
+
+# The log-likelihood at a mode, and its numerical `error`.
+refined_log_likelihood <- function(integral, mode, pairs = 100) {
+  by_rule <- vapply(c("medium", "fine"), function(rule) {
+    sum(atom_log_densities(integral, mode$state, rule))
+  }, 1)
+  correction <- with_fixed_seed(1, importance_correction(integral, mode, pairs))
+  list(
+    value = by_rule[["fine"]] + sum(log_volumes(integral, mode)) + correction[1],
+    error = sqrt(unname(diff(by_rule))^2 + correction[2])
+  )
+}

@@ -1,0 +1,179 @@
+# What the likelihood integrates out, as one vector: the traits, the random difficulties, the group
+# effects and the terms' random coefficients. The persons' own traits are `local`: the engine
+# integrates those, and the others are `shared`.
+
+# Each piece has its `path` in a state and its `positions` in the vector.
+list_unknowns <- function(spec) {
+  pieces <- list()
+  count <- 0
+  add <- function(size, field, ...) {
+    piece <- list(field = field, path = c(...), positions = count + seq_len(size))
+    pieces[[paste(field, ...)]] <<- piece
+    count <<- count + size
+  }
+  for (index in which(pluck(spec$variables, "kind", "") != "observed")) {
+    add(spec$levels[[spec$variables[[index]]$level]]$units, "values", index)
+  }
+  for (index in seq_along(spec$equations)) {
+    equation <- spec$equations[[index]]
+    for (k in seq_along(equation$factors)) {
+      factor <- equation$factors[[k]]
+      add(
+        length(factor$class) * ncol(factor$columns) * length(equation$outcomes), "effects", index, k
+      )
+    }
+  }
+  for (index in seq_along(spec$levels)) {
+    terms <- spec$levels[[index]]$terms
+    for (k in which(lengths(lapply(terms, `[[`, "class")) > 0)) {
+      add(terms[[k]]$units * terms[[k]]$width, "terms", index, k)
+    }
+  }
+  own <- intersect(variables_of_kind(spec, "latent"), which(pluck(spec$variables, "level", 1) == 1))
+  local <- unlist(lapply(pieces[paste("values", own)], `[[`, "positions"), use.names = FALSE)
+  list(
+    pieces = pieces, count = count, own = own, local = local,
+    shared = setdiff(seq_len(count), local)
+  )
+}
+
+# NULL for what is known.
+positions_of <- function(unknowns, field, ...) {
+  unknowns$pieces[[paste(field, ...)]]$positions
+}
+
+unknown_values <- function(state, unknowns) {
+  unlist(lapply(unknowns$pieces, function(piece) {
+    state[[piece$field]][[piece$path]]
+  }), use.names = FALSE)
+}
+
+with_unknowns <- function(state, values, unknowns, spec) {
+  for (piece in unknowns$pieces) state[[piece$field]][[piece$path]][] <- values[piece$positions]
+  with_difficulties(state, spec)
+}
+
+# The normal parts of the joint density. Each block has `residuals`, a row per unit, with each
+# unit's `class` and the classes' `covariances`; the `level` of those units, if they have one; and
+# a function that gives the residuals' derivatives in the unknowns as rows, columns and values.
+normal_blocks <- function(spec, state, unknowns) {
+  prior <- function(residuals, class, covariances, positions) {
+    list(residuals = residuals, class = class, covariances = covariances, slopes = function() {
+      cbind(seq_along(positions), c(positions), 1)
+    })
+  }
+  of_equations <- lapply(seq_along(spec$equations), function(index) {
+    equation <- spec$equations[[index]]
+    list(
+      residuals = equation_residuals(spec, index, state), class = equation$class,
+      covariances = state$residual[[index]], level = equation$level,
+      slopes = function() equation_slopes(spec, index, state, unknowns)
+    )
+  })
+  of_effects <- lapply(Filter(function(piece) piece$field != "values", unknowns$pieces), function(piece) {
+    at <- piece$path
+    if (piece$field == "effects") {
+      class <- spec$equations[[at[1]]]$factors[[at[2]]]$class
+      return(prior(state$effects[[at]], class, state$covariances[[at]], piece$positions))
+    }
+    term <- spec$levels[[at[1]]]$terms[[at[2]]]
+    by_unit <- function(x) matrix(x, ncol = term$width, byrow = TRUE)
+    prior(
+      by_unit(state$terms[[at]]), term$class, state$term_covariances[[at]], by_unit(piece$positions)
+    )
+  })
+  c(of_equations, unname(of_effects))
+}
+
+equation_slopes <- function(spec, index, state, unknowns) {
+  equation <- spec$equations[[index]]
+  units <- length(equation$class)
+  rows <- function(outcome) (outcome - 1) * units + seq_len(units)
+  own <- lapply(seq_along(equation$outcomes), function(k) {
+    positions <- positions_of(unknowns, "values", equation$outcomes[k])
+    if (length(positions)) cbind(rows(k), positions, 1)
+  })
+  effects <- lapply(seq_along(equation$factors), function(k) {
+    factor <- equation$factors[[k]]
+    layout <- effect_layout(factor, length(equation$outcomes))
+    positions <- matrix(positions_of(unknowns, "effects", index, k), length(factor$class))
+    columns <- columns_at(factor, spec, equation$level, state$values)
+    cbind(
+      unlist(lapply(layout$outcome, rows)), c(positions[factor$group, ]),
+      -c(columns[, layout$column])
+    )
+  })
+  designs <- c(list(equation$fixed), equation$factors)
+  predictors <- lapply(unique(unlist(lapply(designs, `[[`, "latent"))), function(trait) {
+    raised <- state
+    raised$values[[trait]] <- raised$values[[trait]] + 1
+    change <- equation_means(spec, index, state) - equation_means(spec, index, raised)
+    holders <- units_of_variable(spec, equation$level, trait)
+    cbind(seq_along(change), positions_of(unknowns, "values", trait)[holders], c(change))
+  })
+  do.call(rbind, c(own, effects, predictors))
+}
+
+# The same for the linear predictors of a level's responses.
+response_slopes <- function(spec, index, state, unknowns) {
+  level <- spec$levels[[index]]
+  ranges <- response_ranges(level)
+  loadings <- Map(function(item, rows, own) {
+    lapply(seq_along(item$traits), function(k) {
+      holders <- units_of_variable(spec, index, item$traits[k])[level$unit[rows]]
+      cbind(rows, positions_of(unknowns, "values", item$traits[k])[holders], own[k])
+    })
+  }, level$items, ranges, state$items[[index]])
+  difficulties <- lapply(variables_of_kind(spec, "difficulty"), function(variable) {
+    own <- ranges[spec$variables[[variable]]$items]
+    if (spec$variables[[variable]]$item_level == index) {
+      cbind(unlist(own), rep(positions_of(unknowns, "values", variable), lengths(own)), -1)
+    }
+  })
+  terms <- lapply(seq_along(level$terms), function(k) {
+    positions <- positions_of(unknowns, "terms", index, k)
+    lapply(level$terms[[k]]$slices[length(positions) > 0], function(slice) {
+      rows <- which(slice$coefficient > 0)
+      cbind(rows, positions[slice$coefficient[rows]], slice$value[rows])
+    })
+  })
+  do.call(rbind, c(unlist(c(loadings, terms), recursive = FALSE), difficulties))
+}
+
+# For each class, the matrix U that gives residuals U r the identity as their covariance matrix.
+whiteners <- function(block) {
+  lapply(block$covariances, function(covariance) t(solve(chol(covariance), tol = 0)))
+}
+
+whitened_residuals <- function(block, by_class = whiteners(block)) {
+  if (length(by_class) == 1) {
+    return(block$residuals %*% t(by_class[[1]]))
+  }
+  result <- block$residuals
+  for (own in split(seq_along(block$class), block$class)) {
+    result[own, ] <- result[own, , drop = FALSE] %*% t(by_class[[block$class[own[1]]]])
+  }
+  result
+}
+
+# For each unit.
+block_log_density <- function(block) {
+  by_class <- whiteners(block)
+  constants <- vapply(by_class, function(x) sum(log(diag(x))) - ncol(x) * log(2 * pi) / 2, 1)
+  constants[block$class] - rowSums(whitened_residuals(block, by_class)^2) / 2
+}
+
+whitened_slopes <- function(block, count) {
+  units <- length(block$class)
+  slopes <- block$slopes()
+  size <- ncol(block$residuals)
+  unit <- (slopes[, 1] - 1) %% units + 1
+  outcome <- (slopes[, 1] - 1) %/% units + 1
+  by_class <- array(unlist(whiteners(block)), c(size, size, length(block$covariances)))
+  row <- rep(seq_len(size), each = length(unit))
+  Matrix::sparseMatrix(
+    (row - 1) * units + unit, rep(slopes[, 2], size),
+    x = by_class[cbind(row, outcome, block$class[unit])] * slopes[, 3],
+    dims = c(size * units, count)
+  )
+}

@@ -1,0 +1,103 @@
+//! A group's trait against that group's effects on each of its items.
+//!
+//! Raising the trait and lowering each effect by the item's loading leaves the likelihood alone. So
+//! the effects' SDs are drawn with that step integrated out, and then the step is drawn.
+
+use super::Part;
+use crate::math::gaussian::Quadratic;
+use crate::math::random::{normal, Random};
+use crate::math::{log_product, slice};
+use crate::model::Absorption;
+use crate::state::State;
+use crate::update::field::Field;
+use crate::update::Workspace;
+
+/// Below this the sums would cancel in double precision, and the SD is left to the other updates.
+const SMALLEST_LOG_SD: f64 = -9.0;
+
+/// A coefficient, with its group and how far it falls when that group's trait rises by one.
+struct Effect {
+    index: usize,
+    group: usize,
+    fall: f64,
+    value: f64,
+}
+
+/// Multiplies the effects' priors into their groups' densities, or with a negative `precision`
+/// takes them out.
+fn include(effects: &[Effect], precision: f64, groups: &mut [Quadratic]) {
+    for effect in effects {
+        groups[effect.group].include(effect.value, -effect.fall, 1.0 / precision);
+    }
+}
+
+impl Part<'_> {
+    pub(super) fn absorb(
+        self,
+        absorption: &Absorption,
+        state: &mut State,
+        term: usize,
+        work: &mut Workspace,
+        random: &mut Random,
+    ) {
+        let (model, variable) = (self.sweep.model, absorption.variable);
+        let level = &model.levels[work.level];
+        let parents = level.parents(model.variables[variable].level).unwrap_or(&[]);
+        let mut field = Field::default();
+        field.fill(self.sweep, state, &[variable]);
+        let mut groups: Vec<Quadratic> =
+            (0..model.level_of(variable).units()).map(|unit| field.of_unit(unit)).collect();
+
+        let test = &mut state.tests[work.level];
+        let drawn = &mut test.terms[term];
+        let mut by_class: Vec<Vec<Effect>> = (0..self.term.classes).map(|_| Vec::new()).collect();
+        for cell in &absorption.cells {
+            by_class[self.term.class[cell.coefficient] as usize].push(Effect {
+                index: cell.coefficient,
+                group: parents[cell.position] as usize,
+                fall: cell.loading.map_or(0.0, |at| test.items[at] / cell.value),
+                value: drawn.coefficients[cell.coefficient],
+            });
+        }
+        for (effects, covariance) in by_class.iter().zip(&drawn.covariances) {
+            include(effects, covariance.sd(0).powi(-2), &mut groups);
+        }
+        for (effects, covariance) in by_class.iter().zip(&mut drawn.covariances) {
+            let start = covariance.sd(0).ln();
+            if effects.is_empty() || start < SMALLEST_LOG_SD {
+                continue;
+            }
+            include(effects, -covariance.sd(0).powi(-2), &mut groups);
+            let (mut trial, mut precisions) = (groups.clone(), vec![0.0; groups.len()]);
+            let squares: f64 = effects.iter().map(|effect| effect.value * effect.value).sum();
+            let mut density = |log_sd: f64| {
+                let precision = (-2.0 * log_sd).exp();
+                trial.copy_from_slice(&groups);
+                include(effects, precision, &mut trial);
+                precisions.iter_mut().zip(&trial).for_each(|(x, group)| *x = group.precision);
+                let explained: f64 = trial.iter().map(|x| x.linear * x.linear / x.precision).sum();
+                let of_sd = model.priors.covariance.of_sd(log_sd.exp()).0
+                    - (effects.len() - 1) as f64 * log_sd;
+                if log_sd < SMALLEST_LOG_SD {
+                    f64::NEG_INFINITY
+                } else {
+                    of_sd + 0.5 * (explained - squares * precision - log_product(&precisions))
+                }
+            };
+            let width = 6.0 / (effects.len() as f64).sqrt();
+            *covariance.sd_mut(0) =
+                slice::sample(start, density(start), width, random, density).0.exp();
+            include(effects, covariance.sd(0).powi(-2), &mut groups);
+        }
+
+        let draw = |x: &Quadratic| x.linear / x.precision + normal(random) / x.precision.sqrt();
+        let (steps, mut changes) =
+            (groups.iter().map(draw).collect::<Vec<_>>(), vec![0.0; self.term.units]);
+        for effect in by_class.iter().flatten() {
+            changes[effect.index] = -effect.fall * steps[effect.group];
+        }
+        self.apply(&changes, drawn, work);
+        state.of_mut(model, variable).iter_mut().zip(steps).for_each(|(x, step)| *x += step as f32);
+        work.read_traits(model, state);
+    }
+}

@@ -1,0 +1,165 @@
+# The likelihood by plain sums over fine grids, from the reported estimates alone.
+brute_force <- function(fit, data, random_columns) {
+  table <- item_table(fit)
+  theta <- seq(-12, 12, by = 0.05)
+  curves <- vapply(seq_len(nrow(data)), function(person) {
+    terms <- vapply(seq_len(nrow(table)), function(k) {
+      inner <- unlist(table[k, intersect(c("b", paste0("kappa", 1:3)), names(table))])
+      cuts <- c(-Inf, inner[!is.na(inner)], Inf)
+      category <- match(data[person, table$item[k]], sort(unique(data[[table$item[k]]])))
+      pnorm(table$a[k] * theta - cuts[category]) - pnorm(table$a[k] * theta - cuts[category + 1])
+    }, theta)
+    apply(terms, 1, prod, na.rm = TRUE)
+  }, theta)
+  effects <- matrix(0, 1, 0)
+  weights <- 1
+  if (ncol(random_columns)) {
+    standard <- as.matrix(expand.grid(rep(list(seq(-6, 6, by = 0.3)), ncol(random_columns))))
+    weights <- apply(dnorm(standard) * 0.3, 1, prod)
+    effects <- standard %*% chol(VarCorr(fit)$school)
+  }
+  by_person <- vapply(seq_len(nrow(data)), function(person) {
+    means <- sum(fixef(fit) * c(1, data$x[person])) + effects %*% random_columns[person, ]
+    drop(
+      dnorm(outer(drop(means), theta, `-`), sd = attr(VarCorr(fit), "sc")) %*% curves[, person]
+    ) * 0.05
+  }, weights)
+  by_school <- rowsum(log(t(matrix(by_person, length(weights)))), data$school)
+  sum(log(exp(by_school) %*% weights))
+}
+
+test_that("the integrated likelihood agrees with brute force", {
+  tiny <- pupils[pupils$school <= 8 & seq_len(300) %% 3 == 0, ]
+  tiny$b1[1:5] <- NA
+  design <- cbind(1, tiny$x)
+  formulas <- list(math ~ x, math ~ x + (1 | school), math ~ x + (1 + x | school))
+  for (effects in 0:2) {
+    fit <- quick(tiny, formulas[[effects + 1]], warmup = 100, draws = 200)
+    expected <- brute_force(fit, tiny, design[, seq_len(effects), drop = FALSE])
+    expect_lt(abs(as.numeric(logLik(fit)) - expected), 0.002)
+  }
+})
+
+test_that("the criteria count the free parameters", {
+  likelihood <- logLik(converged)
+  expect_equal(attr(likelihood, "df"), 27)
+  expect_equal(AIC(converged), -2 * as.numeric(likelihood) + 2 * 27)
+  expect_equal(BIC(converged), -2 * as.numeric(likelihood) + log(300) * 27)
+  expect_equal(logLik(set_scale(converged, "first")), likelihood)
+  expect_equal(dic(converged)$pd, 27, tolerance = 0.2)
+})
+
+test_that("the conditional DIC counts the persons, and the marginal one prefers the true model", {
+  expect_gt(dic(converged, "conditional")$pd, 150)
+  expect_lt(dic(converged, "conditional")$pd, 327)
+  expect_lt(dic(converged)$dic + 50, dic(quick(formula = math ~ 1, warmup = 100, draws = 200))$dic)
+  expect_output(print(dic(converged, "conditional")), "DIC \\(conditional\\)")
+})
+
+test_that("the DIC splits into a measurement part and a multilevel part", {
+  marginal <- dic(converged)
+  expect_equal(sum(marginal$parts$dic), marginal$dic)
+  expect_equal(marginal$parts["measurement", "dic"], dic(converged, "conditional")$dic)
+})
+
+test_that("a Rasch model has glmer's likelihood at the same parameters", {
+  skip_if_not_installed("lme4")
+  fit <- quick(formula = math ~ x, test = items(binary, "logit", "equal"), draws = 100)
+  long <- data.frame(stack(pupils[binary]), x = pupils$x, person = 1:300)
+  at <- c(attr(VarCorr(fit), "sc"), fixef(fit)[[1]] - item_table(fit)$b, fixef(fit)[[2]])
+  peer <- vapply(c(15, 50), function(nodes) {
+    model <- values ~ 0 + ind + x + (1 | person)
+    -lme4::glmer(model, long, binomial, nAGQ = nodes, devFunOnly = TRUE)(at) / 2
+  }, 1)
+  # With 15 nodes glmer has an error of its own, which 50 remove.
+  expect_lt(abs(logLik(fit) - peer[1]), 1e-4 + abs(diff(peer)))
+  expect_lt(abs(logLik(fit) - peer[2]), 1e-4)
+})
+
+test_that("the general method agrees with the exact one", {
+  point <- point_at(point_draws(converged, neutral_map(converged)), all_draws(converged))
+  state <- state_at_point(converged, point)
+  integral <- new_integral(converged$spec, state, 1)
+  general <- refined_log_likelihood(integral, find_mode(integral, state))
+  expect_lt(general$error, 0.05)
+  expect_lt(abs(general$value - logLik(converged)), 4 * general$error)
+})
+
+# A binary answer's probability, and a grid for standard normal variables.
+item_likelihood <- function(eta, answer) pnorm((2 * answer - 1) * eta)
+grid <- seq(-6, 6, by = 0.25)
+mass <- dnorm(grid) * 0.25
+
+test_that("three levels agree with brute force", {
+  tiny <- transform(pupils[1:36, ], school = rep(1:3, each = 12), class = rep(1:9, each = 4))
+  fit <- quick(tiny, math ~ x + (1 | school) + (1 | class), items(binary),
+    priors = mlirt_priors(sd = c(3, 0.5)), warmup = 100, draws = 200
+  )
+  table <- item_table(fit)
+  sds <- sqrt(unlist(VarCorr(fit)))
+  effects <- outer(sds[["school"]] * grid, sds[["class"]] * grid, `+`)
+  by_person <- sapply(1:36, function(i) {
+    theta <- outer(
+      c(effects), attr(VarCorr(fit), "sc") * grid, `+`
+    ) + sum(fixef(fit) * c(1, tiny$x[i]))
+    Reduce(`*`, Map(function(a, b, y) {
+      item_likelihood(a * theta - b, y)
+    }, table$a, table$b, tiny[i, binary])) %*% mass
+  })
+  by_class <- apply(
+    exp(rowsum(t(log(by_person)), tiny$class)), 1, function(x) matrix(x, length(grid)) %*% mass
+  )
+  expected <- sum(log(exp(rowsum(t(log(by_class)), rep(1:3, each = 3))) %*% mass))
+  expect_lt(abs(logLik(fit) - expected), 4 * attr(logLik(fit), "error"))
+  expect_lt(attr(logLik(fit), "error"), 0.05)
+})
+
+test_that("two traits and an observed outcome agree with brute force", {
+  tiny <- transform(pupils[1:60, ], y = 10 + 3 * x + b1)
+  tiny$b2[1:9] <- NA
+  latent <- list(f = items(binary[1:3]), g = items(binary[4:5]))
+  fit <- moderate(list(cbind(f, g) ~ 1, y ~ f + g), tiny, latent, chains = 1, draws = 200)
+  means <- colMeans(draws_matrix(fit))
+  covariance <- attr(VarCorr(fit), "residual")
+  traits <- as.matrix(expand.grid(grid, grid)) %*% chol(covariance[c("f", "g"), c("f", "g")])
+  traits <- sweep(traits, 2, means[c("gamma[f~1]", "gamma[g~1]")], `+`)
+  eta <- traits[, c(1, 1, 1, 2, 2)] %*% diag(item_table(fit)$a) - rep(
+    item_table(fit)$b, each = nrow(traits)
+  )
+  outcome <- cbind(1, traits) %*% means[c("gamma[y~1]", "gamma[y~f]", "gamma[y~g]")]
+  expected <- sum(vapply(1:60, function(i) {
+    of_items <- apply(item_likelihood(t(eta), unlist(tiny[i, binary])), 2, prod, na.rm = TRUE)
+    log(sum(of_items * dnorm(tiny$y[i], outcome, sqrt(covariance["y", "y"])) * c(mass %o% mass)))
+  }, 1))
+  expect_lt(abs(logLik(fit) - expected), 0.005)
+})
+
+test_that("a random slope of a true score with no error has the normal likelihood", {
+  skip_if_not_installed("lme4")
+  data <- transform(pupils, y = b1 + b2 + g1 + g2)
+  fit <- moderate(list(y ~ t + (1 + t | school), t ~ 1), data, list(t = true_score("x", 1e-6)))
+  root <- t(chol(VarCorr(fit)$school))
+  z <- cbind(1, data$x)
+  covariance <- tcrossprod(z %*% root) * outer(data$school, data$school, `==`) +
+    diag(attr(VarCorr(fit), "sc")[["y"]]^2, 300)
+  residuals <- backsolve(chol(covariance), data$y - z %*% fixef(fit)[1:2], transpose = TRUE)
+  expected <- sum(dnorm(residuals, log = TRUE), -log(diag(chol(covariance)))) +
+    sum(dnorm(data$x, fixef(fit)[3], attr(VarCorr(fit), "sc")[["t"]], log = TRUE))
+  expect_lt(abs(logLik(fit) - expected), 0.02)
+})
+
+test_that("fits of different data are not compared", {
+  fewer <- quick(pupils[-1, ])
+  expect_refused(AIC(quick(), fewer), "different data")
+  expect_refused(BIC(quick(), fewer), "different data")
+  expect_refused(bayes_factor(quick(), fewer), "different data")
+  expect_refused(
+    loo::loo_compare(
+      suppressWarnings(loo(quick(), draws = 20)), suppressWarnings(loo(fewer, draws = 20))
+    ),
+    "different data"
+  )
+  expect_identical(
+    dim(AIC(quick(), quick(formula = math ~ 1, test = items(rev(columns), "logit")))), c(2L, 2L)
+  )
+})
