@@ -28,7 +28,7 @@ run_chains <- function(fit, control) {
       Sys.sleep(0)
     }
     last <- !is.null(control$draws) || !may_continue(fit, target)
-    verdict <- diagnose(parameter_draws(current_fit(run)), stop_early = !last)
+    verdict <- diagnose(parameter_draws(current_fit(run)), !last, control$threads)
     if (verdict$complete) break
     expected <- target * verdict$shortfall
     target <- next_check(target + 1, fit$settings$chains)

@@ -29,15 +29,36 @@ diagnose_one <- function(x) {
   suppressWarnings(c(posterior::rhat(x), posterior::ess_bulk(x), posterior::ess_tail(x)))
 }
 
-# Diagnostics of an array of draws by chains by parameters. With `stop_early` the first failure
-# ends the check, and `shortfall` guesses how many times longer the run must be.
-diagnose <- function(draws, stop_early = FALSE) {
+# A row for each of these parameters. The posterior package uses one thread, so a long job is
+# shared among forked processes where there are any.
+diagnose_some <- function(draws, which, threads) {
+  work <- function(own) {
+    t(vapply(own, function(k) diagnose_one(matrix(draws[, , k], nrow(draws))), numeric(3)))
+  }
+  cores <- min(threads, 8, length(which), (length(which) * prod(dim(draws)[1:2])) %/% 3e4)
+  if (cores < 2 || .Platform$OS.type != "unix") {
+    return(work(which))
+  }
+  shares <- unname(split(which, sort(rep_len(seq_len(cores), length(which)))))
+  rows <- tryCatch(
+    suppressWarnings(parallel::mclapply(shares, work, mc.cores = cores, mc.set.seed = FALSE)),
+    error = function(error) list(NULL)
+  )
+  do.call(rbind, Map(function(done, own) if (is.matrix(done)) done else work(own), rows, shares))
+}
+
+# Diagnostics of an array of draws by chains by parameters. With `stop_early` a failure ends the
+# check, and `shortfall` guesses how many times longer the run must be.
+diagnose <- function(draws, stop_early = FALSE, threads = check_threads(NULL)) {
   table <- matrix(NA_real_, dim(draws)[3], 3)
   constant <- attr(draws, "pinned")
-  for (k in setdiff(slowest_first(draws), which(constant))) {
-    table[k, ] <- diagnose_one(matrix(draws[, , k], nrow(draws)))
+  ordered <- setdiff(slowest_first(draws), which(constant))
+  batch <- findInterval(seq_along(ordered), if (stop_early) c(2, 4, 9, 40) else 2)
+  for (own in split(ordered, batch)) {
+    table[own, ] <- diagnose_some(draws, own, threads)
     shortfall <- max(
-      (table[k, 1] - 1) / (convergence_rule[["rhat"]] - 1), convergence_rule[["ess"]] / table[k, -1]
+      (table[own, 1] - 1) / (convergence_rule[["rhat"]] - 1),
+      convergence_rule[["ess"]] / table[own, -1]
     )
     if (stop_early && !isTRUE(shortfall < 1)) {
       return(list(complete = FALSE, shortfall = if (is.na(shortfall)) 2 else shortfall))

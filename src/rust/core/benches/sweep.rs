@@ -10,6 +10,8 @@ use std::hint::black_box;
 use std::time::Instant;
 
 const WARMUP: usize = 40;
+/// About as long as a turn of sweeps, so that the machine's noise hits both alike.
+const LINK_PASSES: usize = 8000;
 const TURNS: usize = 25;
 
 /// A simulated study with a covariate, a random intercept and groups of 50.
@@ -141,12 +143,19 @@ fn main() {
     })
     .collect();
     let values: Vec<f32> = (0..4096).map(|k| (k * 37 % 4096) as f32 / 512.0 - 4.0).collect();
-    let mut link = f64::INFINITY;
+    let links = || {
+        for _ in 0..LINK_PASSES {
+            black_box(link_checksum(instructions, black_box(&values)));
+        }
+    };
+    let (mut link, mut two_links) = (f64::INFINITY, f64::INFINITY);
     for _ in 0..TURNS {
-        link = link.min(nanoseconds(2000 * values.len(), || {
-            for _ in 0..2000 {
-                black_box(link_checksum(instructions, black_box(&values)));
-            }
+        link = link.min(nanoseconds(LINK_PASSES * values.len(), links));
+        two_links = two_links.min(nanoseconds(2 * LINK_PASSES * values.len(), || {
+            std::thread::scope(|scope| {
+                scope.spawn(links);
+                links();
+            })
         }));
         for (case, sampler, fastest) in &mut runs {
             let sweeps = (5_000_000 / (case.persons * case.taken)).max(2);
@@ -156,7 +165,12 @@ fn main() {
             }
         }
     }
-    println!("{}: two link evaluations take {:.2} ns\n", instructions.name(), 2.0 * link);
+    println!(
+        "{}: two link evaluations take {:.2} ns, and a second thread gains {:.2} on them\n",
+        instructions.name(),
+        2.0 * link,
+        link / two_links
+    );
     println!(
         "| Sweep | ns per response | Over two links | Over binary | Gain of a second thread |"
     );

@@ -14,6 +14,10 @@ pub trait Isa: Simd {
     fn any_negative(self, value: Self::f32s) -> bool;
     fn sqrt(self, value: Self::f32s) -> Self::f32s;
 
+    /// Asks for a value to be brought into the cache.
+    #[inline(always)]
+    fn prefetch<T>(self, _: &T) {}
+
     /// `yes` where all bits of the mask are set, and `no` where none is.
     #[inline(always)]
     fn blend(self, mask: Self::f32s, yes: Self::f32s, no: Self::f32s) -> Self::f32s {
@@ -57,6 +61,11 @@ impl Isa for pulp::x86::V3 {
     #[inline(always)]
     fn sqrt(self, value: Self::f32s) -> Self::f32s {
         cast(self.avx._mm256_sqrt_ps(cast(value)))
+    }
+
+    #[inline(always)]
+    fn prefetch<T>(self, value: &T) {
+        self.sse._mm_prefetch::<{ core::arch::x86_64::_MM_HINT_T0 }>((value as *const T).cast());
     }
 
     #[inline(always)]

@@ -36,20 +36,20 @@ impl PackLikelihood<'_> {
             let (Kind { family, traits }, own) =
                 (&self.kinds[segment.kind], &rows[..segment.rows.len()]);
             let [mut value, mut gradient, mut curvature] = [Lanes::splat(simd, 0.0); 3];
+            // Apart, because all three sums at once would not stay in the registers.
+            for terms in own {
+                value += value.with(&terms.log_p);
+            }
+            value.add_to(&mut total.value);
             if segment.mixed {
                 for terms in own {
                     let (slope, first) = (value.with(&terms.slope), terms.first(simd, *family));
-                    value += value.with(&terms.log_p);
                     gradient = slope.mul_add(first, gradient);
                     curvature = (slope * slope).mul_add(terms.second(first, *family), curvature);
                 }
             } else {
                 let (shared, items) =
                     (&self.layout.shared[segment.rows.clone()], &self.table.shared[..]);
-                // Apart, because all three sums at once would not stay in the registers.
-                for terms in own {
-                    value += value.with(&terms.log_p);
-                }
                 specialised!(*family, |family| {
                     for (terms, row) in own.iter().zip(shared) {
                         let (slope, first) =
@@ -61,7 +61,6 @@ impl PackLikelihood<'_> {
                     }
                 });
             }
-            value.add_to(&mut total.value);
             gradient.add_to(&mut total.gradient[traits[0]]);
             curvature.add_to(&mut total.curvature[triangle(traits[0], traits[0])]);
             self.add_further_traits(simd, segment, own, total);

@@ -104,6 +104,11 @@ impl<'a> PackLikelihood<'a> {
             for (terms, offset) in rows.iter_mut().zip(offsets) {
                 lead.with(offset).add_to(&mut terms.eta);
             }
+            if !segment.mixed {
+                // The next pack's rows load while the link runs; the processor would not guess it.
+                let ahead = self.layout.shared[segment.rows.end..].iter().take(rows.len());
+                ahead.for_each(|row| simd.prefetch(row));
+            }
             family::evaluate(simd, *family, rows);
         }
     }
@@ -162,9 +167,11 @@ impl<'a> PackLikelihood<'a> {
                     let item = &items[row.item as usize];
                     terms.eta = lead.affine(item.slope, -item.floors[1]).store();
                     terms.given[0] = lead.with_bits(&row.codes).bits_to_float().store();
-                    if family.has_extra() {
-                        terms.given[1] = [item.extra; LANES];
-                    }
+                }
+                let guessed =
+                    self.layout.shared[segment.rows.clone()].iter().filter(|_| family.has_extra());
+                for (row, terms) in guessed.zip(rows) {
+                    terms.given[1] = [items[row.item as usize].extra; LANES];
                 }
             }
         }

@@ -138,7 +138,9 @@ impl Layout {
 
     fn divide(&mut self, items: &Items, responses: &Responses, order: &[u32]) {
         let packs = self.packs.len();
-        let wanted = (self.row_count() / MIN_BLOCK_ROWS).clamp(1, ENOUGH_BLOCKS);
+        // Each block ends with a pass over its items, which must stay small beside its rows.
+        let wanted =
+            (self.row_count() / MIN_BLOCK_ROWS.max(2 * items.count())).clamp(1, ENOUGH_BLOCKS);
         self.block_packs = ((packs + wanted - 1) / wanted).min(MAX_BLOCK_PACKS);
         self.most_rows = self.packs.iter().map(|pack| pack.rows.len()).max().unwrap_or(0);
         for (block, units) in order.chunks(self.block_packs * LANES).enumerate() {
