@@ -90,7 +90,7 @@ equation_blocks <- function(index, spec) {
 }
 
 # Log SDs and the inverse hyperbolic tangents of the canonical partial correlations, which under an
-# LKJ prior are independent betas (Lewandowski, Kurowicka and Joe 2009). SDs that are `held` are one.
+# LKJ prior are independent betas (Lewandowski, Kurowicka and Joe 2009). A `held` SD is one.
 covariance_block <- function(field, path, block, priors, held = rep(FALSE, length(block))) {
   size <- length(block)
   pairs <- block_entries(block)
@@ -117,11 +117,12 @@ covariance_block <- function(field, path, block, priors, held = rep(FALSE, lengt
   list(
     field = field, path = path,
     free = function(draws) {
-      matrix(byrow = TRUE, nrow = nrow(draws), unlist(apply(draws, 1, simplify = FALSE, function(x) {
+      by_draw <- apply(draws, 1, simplify = FALSE, function(x) {
         root <- chol(x)
         rest <- sqrt(matrix(apply(root^2, 2, function(column) rev(cumsum(rev(column)))), size))
         c(log(diag(x))[!held] / 2, atanh((root / rest)[pairs]))
-      })) %||% numeric())
+      })
+      matrix(unlist(by_draw), nrow(draws), byrow = TRUE)
     },
     back = function(x) {
       all <- vapply(seq_len(nrow(x)), function(row) one(x[row, ]), numeric(1 + size^2))

@@ -15,42 +15,49 @@ is_conjugate <- function(item, explained, priors) {
 # what the items share; see log_population_prior().
 item_block <- function(item, explained, path, priors) {
   cuts <- threshold_positions(item)
-  slopes <- which(is.na(item$fixed[seq_along(item$traits)]))
-  has_gaps <- is.na(item$fixed[cuts[1]])
-  has_mean <- has_gaps && !explained
-  extra <- setdiff(which(is.na(item$fixed)), seq_len(max(cuts)))
-  prior <- if (item$link == "logit" && item$family != "normal") priors$b_logit else priors$b
-  free <- function(draws) {
-    cbind(
-      if (item$signed) draws[, slopes, drop = FALSE] else log(draws[, slopes, drop = FALSE]),
-      if (has_mean) rowMeans(draws[, cuts, drop = FALSE]),
-      if (has_gaps) {
-        log(draws[, cuts[-1], drop = FALSE] - draws[, cuts[-length(cuts)], drop = FALSE]),
-      }
-      (if (item$family == "normal") log else stats::qlogis)(draws[, extra, drop = FALSE])
-    )
+  free <- list(
+    slopes = which(is.na(item$fixed[seq_along(item$traits)])),
+    cuts = cuts, has_gaps = !has_fixed_thresholds(item),
+    has_mean = !has_fixed_thresholds(item) & !explained,
+    extra = setdiff(which(is.na(item$fixed)), seq_len(max(cuts))),
+    is_conjugate = is_conjugate(item, explained, priors)
+  )
+  list(
+    field = "items", path = rev(path),
+    free = function(draws) item_coordinates(draws, item, free),
+    back = function(x) item_from_coordinates(x, item, free, priors)
+  )
+}
+
+item_coordinates <- function(draws, item, free) {
+  part <- function(positions) draws[, positions, drop = FALSE]
+  cbind(
+    if (item$signed) part(free$slopes) else log(part(free$slopes)),
+    if (free$has_mean) rowMeans(part(free$cuts)),
+    if (free$has_gaps) log(part(free$cuts[-1]) - part(free$cuts[-length(free$cuts)])),
+    log(part(free$extra)) - if (item$family == "normal") 0 else log1p(-part(free$extra))
+  )
+}
+
+item_from_coordinates <- function(x, item, free, priors) {
+  take <- reader(x)
+  leaf <- matrix(item$fixed, nrow(x), length(item$fixed), byrow = TRUE)
+  slopes <- take(length(free$slopes))
+  leaf[, free$slopes] <- if (item$signed) slopes else exp(slopes)
+  log_prior <- item$signed * log_normal_prior(slopes, c(mean = 0, priors$loading_sd))
+  if (free$has_gaps) {
+    mean <- take(free$has_mean)
+    prior <- if (item$link == "logit" && item$family != "normal") priors$b_logit else priors$b
+    thresholds <- threshold_coordinates(mean, take(length(free$cuts) - 1), prior)
+    leaf[, free$cuts] <- thresholds$values
+    log_prior <- log_prior + thresholds$log_prior * !free$is_conjugate
   }
-  back <- function(x) {
-    take <- reader(x)
-    leaf <- matrix(item$fixed, nrow(x), length(item$fixed), byrow = TRUE)
-    leaf[, slopes] <- if (item$signed) take(length(slopes)) else exp(take(length(slopes)))
-    log_prior <- item$signed * log_normal_prior(
-      leaf[, slopes, drop = FALSE], c(mean = 0, priors$loading_sd)
-    )
-    if (has_gaps) {
-      mean <- take(has_mean)
-      thresholds <- threshold_coordinates(mean, take(length(cuts) - 1), prior)
-      leaf[, cuts] <- thresholds$values
-      log_prior <- log_prior + thresholds$log_prior * !is_conjugate(item, explained, priors)
-    }
-    if (length(extra)) {
-      last <- extra_coordinate(c(take(1)), item$family, priors)
-      leaf[, extra] <- last$value
-      log_prior <- log_prior + last$log_prior
-    }
-    list(leaf = leaf, log_prior = log_prior)
+  if (length(free$extra)) {
+    last <- extra_coordinate(c(take(1)), item$family, priors)
+    leaf[, free$extra] <- last$value
+    log_prior <- log_prior + last$log_prior
   }
-  list(field = "items", path = rev(path), free = free, back = back)
+  list(leaf = leaf, log_prior = log_prior)
 }
 
 # Ordered normal thresholds. Without a `mean`, the density is that of their deviations from it.
@@ -59,12 +66,11 @@ threshold_coordinates <- function(mean, log_gaps, prior) {
   values <- cbind(0, exp(log_gaps)) %*% upper.tri(diag(count), diag = TRUE)
   values <- values - rowMeans(values)
   of_mean <- c(mean = prior[["mean"]], sd = prior[["sd"]] / sqrt(count))
+  of_deviations <- log_normal_prior(values, c(mean = 0, prior["sd"])) + lfactorial(count) -
+    stats::dnorm(0, 0, of_mean[["sd"]], log = TRUE)
   list(
     values = values + rowSums(mean),
-    log_prior = log_normal_prior(values, c(mean = 0, prior["sd"])) + lfactorial(count) +
-      rowSums(log_gaps) - stats::dnorm(
-        0, 0, of_mean[["sd"]], log = TRUE
-      ) + log_normal_prior(mean, of_mean)
+    log_prior = of_deviations + rowSums(log_gaps) + log_normal_prior(mean, of_mean)
   )
 }
 
@@ -115,9 +121,8 @@ log_normal_population <- function(x, priors) {
   terms <- vapply(sds, function(sd) {
     of_mean <- sqrt(priors$log_a_mean[["sd"]]^2 + sd^2 / count)
     stats::dnorm(rowMeans(x), priors$log_a_mean[["mean"]], of_mean, log = TRUE) -
-      squares / (2 * sd^2) - (count - 1) * log(sqrt(2 * pi) * sd) - log(count) / 2 + log_half_t(
-        sd, priors$log_a_sd
-      ) + log(sd)
+      squares / (2 * sd^2) - (count - 1) * log(sqrt(2 * pi) * sd) - log(count) / 2 +
+      log_half_t(sd, priors$log_a_sd) + log(sd)
   }, squares)
   apply(matrix(terms, nrow(x)), 1, log_sum_exp) + log(spacing)
 }

@@ -27,7 +27,8 @@ loo <- function(x, ...) {
 
 #' @rdname loo
 #' @exportS3Method loo::loo
-loo.mlirt_fit <- function(x, unit = "person", draws = 400, threads = NULL, ...) {
+loo.mlirt_fit <- function(x, unit = "person", # nolint: object_name_linter. A method.
+                          draws = 400, threads = NULL, ...) {
   check_dots(list(...))
   fit <- as_fit(x)
   draws <- check_count(draws, "draws", 20)
@@ -89,9 +90,8 @@ unit_log_likelihoods <- function(fit, groups, wanted, draws, threads) {
     if (anyDuplicated(own[, 1])) {
       abort("The groups of `", groups$name, "` cannot be left out one at a time.")
     }
-    c(
-      rowsum(laplace(integral, find_mode(integral, state))[own[, 1]], own[, 2])
-    )[wanted] + jacobians[wanted]
+    by_cluster <- laplace(integral, find_mode(integral, state))
+    c(rowsum(by_cluster[own[, 1]], own[, 2]))[wanted] + jacobians[wanted]
   }))
 }
 

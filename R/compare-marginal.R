@@ -89,9 +89,8 @@ bridge_estimate <- function(fit, draws, threads) {
 solve_bridge <- function(at_posterior, at_proposal) {
   sides <- function(log) list(stats::plogis(log - at_posterior), stats::plogis(at_proposal - log))
   imbalance <- function(log) diff(vapply(sides(log), mean, 1))
-  log <- stats::uniroot(
-    imbalance, range(at_posterior) + c(-1, 1), extendInt = "downX", tol = 1e-6
-  )$root
+  ends <- range(at_posterior) + c(-1, 1)
+  log <- stats::uniroot(imbalance, ends, extendInt = "downX", tol = 1e-6)$root
   terms <- lapply(sides(log), function(x) x / mean(x))
   effective <- min(
     length(at_posterior), suppressWarnings(posterior::ess_mean(terms[[1]])), na.rm = TRUE

@@ -33,10 +33,8 @@ point_draws <- function(fit, map) {
   for (side in Filter(function(side) !is.null(side$explains), spec$sides)) {
     shift <- explained_shift(spec, side$explains, items$shifts)
     for (k in seq_along(side$term)) {
-      at <- side$position[k]
-      terms[[side$level]][[side$term[k]]][
-        , at
-      ] <- terms[[side$level]][[side$term[k]]][, at] - shift[, k]
+      path <- c(side$level, side$term[k])
+      terms[[path]][, side$position[k]] <- terms[[path]][, side$position[k]] - shift[, k]
     }
   }
   equations <- Map(function(equation, draws) {
@@ -97,13 +95,12 @@ with_point <- function(state, point, spec) {
 with_difficulties <- function(state, spec) {
   for (index in variables_of_kind(spec, "difficulty")) {
     variable <- spec$variables[[index]]
-    level <- variable$item_level
-    state$items[[level]][variable$items] <- Map(function(own, item, value) {
-      cuts <- threshold_positions(item)
-      replace(own, cuts, own[cuts] - mean(own[cuts]) + value)
-    }, state$items[[level]][
-      variable$items
-    ], spec$levels[[level]]$items[variable$items], state$values[[index]])
+    for (k in seq_along(variable$items)) {
+      path <- c(variable$item_level, variable$items[k])
+      cuts <- threshold_positions(spec$levels[[path[1]]]$items[[path[2]]])
+      own <- state$items[[path]][cuts]
+      state$items[[path]][cuts] <- own - mean(own) + state$values[[index]][k]
+    }
   }
   state
 }

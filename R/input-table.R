@@ -81,6 +81,10 @@ plain_column <- function(x, name) {
   if (inherits(x, c("Date", "POSIXct", "difftime")) || NCOL(x) > 1) {
     return(x)
   }
+  unlabelled(x)
+}
+
+unlabelled <- function(x) {
   values <- as.vector(unclass(x))
   declared <- attr(x, "na_values", exact = TRUE)
   range <- attr(x, "na_range", exact = TRUE)

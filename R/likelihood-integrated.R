@@ -53,11 +53,8 @@ integrated_log_likelihood <- function(fit, points, threads) {
   centre <- find_mode(integral, state)
   refined <- refined_log_likelihood(integral, centre)
   changes <- vapply(points[-1], function(point) {
-    sum(
-      laplace(
-        integral, find_mode(integral, with_point(centre$state, point, spec))
-      ) - laplace(integral, centre)
-    )
+    mode <- find_mode(integral, with_point(centre$state, point, spec))
+    sum(laplace(integral, mode) - laplace(integral, centre))
   }, 1)
   list(values = refined$value + c(0, changes) + log_jacobian(spec), error = refined$error)
 }
@@ -108,8 +105,8 @@ data_fingerprint <- function(spec) {
 check_same_data <- function(fingerprints) {
   if (length(unique(fingerprints)) > 1) {
     abort(
-      "These fits are of different data, so they cannot be compared. They must have the same rows, ",
-      "items and observed outcomes; a covariate with missing values drops rows."
+      "These fits are of different data, so they cannot be compared. They must have the same ",
+      "rows, items and observed outcomes; a covariate with missing values drops rows."
     )
   }
 }

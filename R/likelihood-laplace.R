@@ -163,9 +163,8 @@ multiplies_persons <- function(integral) {
 free_derivatives <- function(integral, at) {
   unknowns <- integral$unknowns
   normal <- normal_derivatives(integral, at$state)
-  gradient <- if (multiplies_persons(integral)) mean_normal_gradient(
-    integral, at
-  ) else normal$gradient
+  gradient <- normal$gradient
+  if (multiplies_persons(integral)) gradient <- mean_normal_gradient(integral, at)
   curvature <- Matrix::crossprod(normal$slopes)
   for (index in integral$measured) {
     entries <- response_slopes(integral$spec, index, at$state, unknowns)

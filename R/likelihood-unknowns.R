@@ -70,7 +70,8 @@ normal_blocks <- function(spec, state, unknowns) {
       slopes = function() equation_slopes(spec, index, state, unknowns)
     )
   })
-  of_effects <- lapply(Filter(function(piece) piece$field != "values", unknowns$pieces), function(piece) {
+  effects <- Filter(function(piece) piece$field != "values", unknowns$pieces)
+  of_effects <- lapply(effects, function(piece) {
     at <- piece$path
     if (piece$field == "effects") {
       class <- spec$equations[[at[1]]]$factors[[at[2]]]$class

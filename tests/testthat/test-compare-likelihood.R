@@ -99,9 +99,8 @@ test_that("three levels agree with brute force", {
   sds <- sqrt(unlist(VarCorr(fit)))
   effects <- outer(sds[["school"]] * grid, sds[["class"]] * grid, `+`)
   by_person <- sapply(1:36, function(i) {
-    theta <- outer(
-      c(effects), attr(VarCorr(fit), "sc") * grid, `+`
-    ) + sum(fixef(fit) * c(1, tiny$x[i]))
+    mean <- sum(fixef(fit) * c(1, tiny$x[i]))
+    theta <- mean + outer(c(effects), attr(VarCorr(fit), "sc") * grid, `+`)
     Reduce(`*`, Map(function(a, b, y) {
       item_likelihood(a * theta - b, y)
     }, table$a, table$b, tiny[i, binary])) %*% mass

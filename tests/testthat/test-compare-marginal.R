@@ -71,9 +71,8 @@ test_that("so do those of Fox (2007)", {
   b <- spread[[2]] * (spread[[3]] * first + sqrt(1 - spread[[3]]^2) * (normals(2) + rnorm(count)))
   a <- exp(cbind(spread[[1]] * first, rnorm(count) / sqrt(rgamma(count, 4, 1))))
   expect_direct(fit, graded_likelihood(a[, 3] * theta) *
-    answer_likelihood(
-      a[, 1] * theta, "q1", b[, 1]
-    ) * answer_likelihood(a[, 2] * theta, "q2", b[, 2]))
+    answer_likelihood(a[, 1] * theta, "q1", b[, 1]) *
+    answer_likelihood(a[, 2] * theta, "q2", b[, 2]))
 })
 
 test_that("so do random items, whose difficulties are integrated out", {

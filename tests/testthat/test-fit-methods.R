@@ -52,12 +52,8 @@ test_that("a new scale changes no prediction, and equals a fit on that scale", {
     expect_same_draws(set_scale(quick(), scaling), quick(scaling = scaling))
   }
   one <- set_scale(quick(draws = 1), "first")
-  expect_equal(
-    scores(one)$math,
-    item_table(
-      quick(draws = 1)
-    )$a[1] * scores(quick(draws = 1))$math - item_table(quick(draws = 1))$b[1]
-  )
+  first <- item_table(quick(draws = 1))[1, ]
+  expect_equal(scores(one)$math, first$a * scores(quick(draws = 1))$math - first$b)
   expect_refused(set_scale(converged, "items", mean = 1), "`mean`")
 })
 

@@ -30,9 +30,8 @@ test_that("anchors put a shifted population on an earlier fit's scale", {
   first <- two_parameter(c(scale(rnorm(3000))), 12, a = a)
   theta <- 0.8 + 1.3 * c(scale(rnorm(2000)))
   second <- two_parameter(theta, 12, a = a)
-  anchors <- item_table(
-    moderate(math ~ 1, first, list(math = items(names(first))))
-  )[c(2, 5, 8, 11), ]
+  earlier <- moderate(math ~ 1, first, list(math = items(names(first))))
+  anchors <- item_table(earlier)[c(2, 5, 8, 11), ]
   fit <- mlirt(math ~ 1, second, list(math = items(names(second), fixed = anchors)), seed = 1)
   expect_equal(item_table(fit)[c(2, 5, 8, 11), c("a", "b")], anchors[c("a", "b")])
   expect_equal(fixef(fit)[[1]], 0.8, tolerance = 0.1)

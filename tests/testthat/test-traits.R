@@ -18,10 +18,8 @@ test_that("cross-loadings of either sign and a correlation are recovered", {
   )
   expect_readable(fit)
   anchors <- item_table(fit)
-  again <- brief(
-    cbind(f, g) ~ 1, factors, list(f = on(1, fixed = anchors), g = on(2, fixed = anchors))
-  ) |>
-    suppressMessages()
+  latent <- list(f = on(1, fixed = anchors), g = on(2, fixed = anchors))
+  again <- suppressMessages(brief(cbind(f, g) ~ 1, factors, latent))
   expect_equal(
     item_table(again)[c("item", "trait", "a", "b")], anchors[c("item", "trait", "a", "b")]
   )
