@@ -24,16 +24,47 @@ slowest_first <- function(draws) {
   order(-colSums(values * lagged) / colSums(values^2))
 }
 
-diagnose_one <- function(x) {
+# Each chain's halves as chains of their own, as the posterior package splits them.
+split_halves <- function(x) {
+  half <- nrow(x) %/% 2
+  cbind(x[seq_len(half), , drop = FALSE], x[nrow(x) - half + seq_len(half), , drop = FALSE])
+}
+
+# What posterior::z_scale() gives. Values without ties have the `scores` given.
+normal_scores <- function(x, scores) {
+  sorted <- order(x, method = "radix")
+  if (is.unsorted(x[sorted], strictly = TRUE)) {
+    runs <- rle(x[sorted])$lengths
+    scores <- rep(rank_scores(cumsum(runs) - (runs - 1) / 2, length(x)), runs)
+  }
+  replace(x, sorted, scores)
+}
+
+rank_scores <- function(ranks, count) {
+  stats::qnorm((ranks - 3 / 8) / (count + 1 / 4))
+}
+
+# The same as posterior's rhat(), ess_bulk() and ess_tail(), which would rank the draws three times.
+diagnose_one <- function(x, scores) {
+  if (nrow(x) < 4 || !all(is.finite(x))) {
+    return(rep(NA_real_, 3))
+  }
+  bulk <- normal_scores(split_halves(x), scores)
+  folded <- normal_scores(split_halves(abs(x - stats::median(x))), scores)
   # posterior warns when it caps the ESS of antithetic chains, which is no fault.
-  suppressWarnings(c(posterior::rhat(x), posterior::ess_bulk(x), posterior::ess_tail(x)))
+  suppressWarnings(c(
+    max(posterior::rhat_basic(bulk, split = FALSE), posterior::rhat_basic(folded, split = FALSE)),
+    posterior::ess_basic(bulk, split = FALSE), posterior::ess_tail(x)
+  ))
 }
 
 # A row for each of these parameters. The posterior package uses one thread, so a long job is
 # shared among forked processes where there are any.
 diagnose_some <- function(draws, which, threads) {
+  count <- 2 * (nrow(draws) %/% 2) * ncol(draws)
+  scores <- rank_scores(seq_len(count), count)
   work <- function(own) {
-    t(vapply(own, function(k) diagnose_one(matrix(draws[, , k], nrow(draws))), numeric(3)))
+    t(vapply(own, function(k) diagnose_one(matrix(draws[, , k], nrow(draws)), scores), numeric(3)))
   }
   cores <- min(threads, 8, length(which), (length(which) * prod(dim(draws)[1:2])) %/% 3e4)
   if (cores < 2 || .Platform$OS.type != "unix") {

@@ -3,7 +3,7 @@ test_that("the posterior is that of an independent Stan program", {
   reference <- new.env()
   sys.source(shared_path("reference", "cases.R"), reference)
   cases <- reference$reference_cases(shared_path())
-  for (name in c("paper", "austria", "leadership", "booklets")) {
+  for (name in names(cases)) {
     fit <- suppressMessages(reference$fit_case(cases[[name]](), seed = 1))
     result <- reference$compare_posterior(fit, shared_path("reference", paste0(name, ".csv")))
     expect_identical(result$variable[!result$ok], character(), label = name)
