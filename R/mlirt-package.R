@@ -6,6 +6,7 @@
 #' @section Options:
 #' * `mlirt.threads`: the default number of threads. Unset, it is the number of cores.
 #' * `mlirt.memory_limit`: the memory, in GB, past which a model is refused. The default is 16.
+#' * `mlirt.loo_cells`: the log-likelihoods that [loo()] holds at once. The default is 2.5e7.
 #' * `mlirt.portable`: `TRUE` turns the vector instructions off.
 #'
 #' @references
@@ -15,6 +16,7 @@
 #' Fox, J.-P. (2007). Multilevel IRT modeling in practice with the package mlirt. *Journal of
 #' Statistical Software*, 20(5).
 #' @useDynLib mlirt, .registration = TRUE
+#' @aliases mlirt-package NULL
 #' @keywords internal
 "_PACKAGE"
 

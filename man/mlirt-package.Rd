@@ -2,7 +2,6 @@
 % Please edit documentation in R/mlirt-package.R
 \docType{package}
 \name{mlirt-package}
-\alias{mlirt}
 \alias{mlirt-package}
 \title{mlirt: multilevel item response theory}
 \description{
@@ -14,6 +13,7 @@ parts at once from a formula; \code{\link[=estmlirt]{estmlirt()}} does so with t
 \itemize{
 \item \code{mlirt.threads}: the default number of threads. Unset, it is the number of cores.
 \item \code{mlirt.memory_limit}: the memory, in GB, past which a model is refused. The default is 16.
+\item \code{mlirt.loo_cells}: the log-likelihoods that \code{\link[=loo]{loo()}} holds at once. The default is 2.5e7.
 \item \code{mlirt.portable}: \code{TRUE} turns the vector instructions off.
 }
 }

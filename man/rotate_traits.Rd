@@ -26,8 +26,8 @@ rotation to every draw. The traits are rotated on the scale where their residual
 }
 \examples{
 set.seed(1)
-loadings <- cbind(rep(c(1, 0), 4), rep(c(0, 1), 4))
-answers <- as.data.frame(matrix(rnorm(600), 300) \%*\% t(loadings) + rnorm(2400) > 0)
+loadings <- cbind(rep(c(1, 0), 5), rep(c(0, 1), 5))
+answers <- as.data.frame(matrix(rnorm(600), 300) \%*\% t(loadings) + rnorm(3000) > 0)
 both <- items(names(answers))
 fit <- mlirt(list(f1 ~ 1, f2 ~ 1), answers, list(f1 = both, f2 = both), seed = 1)
 round(rotate_traits(fit)$loadings, 2)

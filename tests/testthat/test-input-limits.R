@@ -57,3 +57,57 @@ test_that("random designs give finite results or a clear refusal", {
   }
   expect_gt(fitted, 80)
 })
+
+random_measure <- function(columns) {
+  maybe <- function(value, chance = 0.2) if (runif(1) < chance) value
+  one_of <- function(...) list(...)[[sample(...length(), 1)]]
+  columns <- sample(columns, max(1, rbinom(1, length(columns), 0.8)))
+  count <- length(columns)
+  items(columns,
+    slopes = one_of("free", "free", "equal"), guessing = runif(1) < 0.2,
+    continuous = maybe(columns[1]), testlets = maybe(sample(c(1:2, NA), count, TRUE)),
+    fixed = maybe(data.frame(item = columns[1], a = one_of(NA, 0, 1, -2), b = one_of(NA, 0.5))),
+    item_data = data.frame(item = columns, z = rnorm(count), kind = seq_len(count) %% 3),
+    difficulty = maybe(one_of(
+      ~z, ~ (1 | item), ~ 0 + z + (1 | kind), ~ z + (1 | kind) + (1 | item)
+    )),
+    effects = maybe(chance = 0.3, one_of(
+      ~f, ~ item:x, ~ z:f, ~ (0 + item || h), ~ (1 + z | g), ~ (1 | h:kind), ~ (0 + x | item)
+    ))
+  )
+}
+
+test_that("so do random models of every kind", {
+  formulas <- list(
+    f1 ~ x + (1 | g) + (1 | h), f1 ~ (1 | h / g), cbind(f1, f2) ~ x + (1 | h),
+    list(f1 ~ f, f2 ~ 1), f1 ~ f2 * x + (1 + f2 | h), cbind(y, f1) ~ 0 + f,
+    y ~ f1 + f2 + (1 + f1 || h), f1 ~ top + (1 | h), list(f1 ~ 1, behind ~ 1),
+    y ~ f1 * top + score, list(score ~ f1 + (1 | h), y ~ score + x)
+  )
+  fitted <- 0
+  for (seed in 1:120) {
+    outcome <- withr::with_seed(seed, tryCatch(
+      suppressMessages(suppressWarnings(classes = "mlirt_warning", {
+        data <- pupils[sample(300, sample(c(12, 33, 100), 1)), ]
+        data[columns] <- lapply(data[columns], function(y) replace(y, runif(y) < 0.15, NA))
+        data <- transform(data, f = g1 %in% 1:2, g = school, h = school %% 4, y = x + rnorm(x))
+        data <- transform(data, s = y + rnorm(x), t1 = h %% 2, t2 = h > 1)
+        formula <- sample(formulas, 1)[[1]]
+        latent <- list(
+          f1 = random_measure(columns), f2 = random_measure(columns[sample(8, 4)]),
+          top = items(c("t1", "t2"), level = "h"), behind = items(binary, level = "h"),
+          score = true_score("s", 0.3)
+        )
+        fit <- moderate(formula, data, latent[names(latent) %in% symbols_of(c(formula))],
+          variance_by = if (runif(1) < 0.2) "f", missing = NA, chains = 1, warmup = 20, draws = 5
+        )
+        c(draws_matrix(fit), unlist(scores(fit)), unlist(VarCorr(fit)), length(ranef(fit)))
+      })),
+      mlirt_error = conditionMessage
+    ))
+    fitted <- fitted + is.numeric(outcome)
+    is_sound <- if (is.numeric(outcome)) is.finite(outcome) else !grepl("sampler stopped", outcome)
+    expect_true(all(is_sound), label = paste("seed", seed))
+  }
+  expect_gt(fitted, 40)
+})

@@ -73,10 +73,9 @@ test_that("a covariate's unit changes only its own estimates", {
     )
     expect_equal(scores(fit), scores(expected))
   }
-  shifted <- quick(
-    transform(pupils, x = 1e6 * x + 5e7), formula(converged), warmup = 200, draws = 1000
-  )
-  expect_equal(1e6 * fixef(shifted)[["x"]], fixef(converged)[["x"]], tolerance = 0.02)
+  shifted <- quick(transform(pupils, x = 1e6 * x + 5e7), formula)
+  expect_equal(1e6 * fixef(shifted)[["x"]], fixef(expected)[["x"]])
+  expect_equal(sum(fixef(shifted) * c(1, 5e7)), fixef(expected)[[1]], tolerance = 1e-6)
 })
 
 test_that("covariates that cannot be fitted are named", {

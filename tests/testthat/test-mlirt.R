@@ -70,7 +70,9 @@ test_that("with precise items the regression is that of lmer on the true traits"
   )
   peer <- lme4::lmer(formula, transform(data, math = c(scale(study$truth$theta))))
   expect_lt(max(abs(fixef(fit) - lme4::fixef(peer)) / sqrt(diag(vcov(fit)))), 0.5)
-  expect_equal(c(VarCorr(fit)$group), c(lme4::VarCorr(peer)$group), tolerance = 0.1)
+  # lmer sees the traits without their error, and gives a mode where this is a mean.
+  variances <- tidy(fit)[startsWith(tidy(fit)$term, "T["), ]
+  expect_lt(max(abs(variances$estimate - lme4::VarCorr(peer)$group[-2]) / variances$std.error), 1)
   expect_equal(attr(VarCorr(fit), "sc"), sigma(peer), tolerance = 0.03)
   expect_gt(min(diag(cor(coef(fit)$group[1:2], coef(peer)$group[1:2]))), 0.98)
 })

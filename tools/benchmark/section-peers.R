@@ -20,7 +20,7 @@ largest_shift <- function(draws, reference) {
 
 compare <- function(name) {
   case <- shared$case(name)
-  for (sampler in names(samplers)) {
+  for (sampler in c("mlirt", settings$chosen(names(samplers)[-1], "PEERS"))) {
     result <- samplers[[sampler]]$run(case, settings$limit)
     if (NROW(result$draws) < fewest_draws) {
       late <- sprintf("did not finish: %d draws within the limit", NROW(result$draws))

@@ -11,7 +11,7 @@ limit <- positive("MLIRT_BENCH_LIMIT", 120)
 repeats <- ceiling(positive("MLIRT_BENCH_REPEATS", 5))
 size <- positive("MLIRT_BENCH_SIZE", 1)
 
-chosen <- function(names) {
-  wanted <- scan(text = Sys.getenv("MLIRT_BENCH_CASES"), what = "", quiet = TRUE)
+chosen <- function(names, what = "CASES") {
+  wanted <- scan(text = Sys.getenv(paste0("MLIRT_BENCH_", what)), what = "", quiet = TRUE)
   if (length(wanted)) intersect(names, wanted) else names
 }
