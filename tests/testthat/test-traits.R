@@ -100,7 +100,7 @@ test_that("a factor at each level agrees with lavaan", {
   )))
   compared <- peer$op != "~1" & peer$se > 0
   ours <- tidy(fit)[match(names[compared], tidy(fit)$term), ]
-  # lavaan lets a variance go below zero, and one of these does.
+  # Near zero, the posterior mean of a variance is not its maximum-likelihood estimate.
   inside <- (peer$est > 2 * peer$se | peer$op != "~~")[compared]
   expect_lt(max((abs(ours$estimate - peer$est[compared]) / peer$se[compared])[inside]), 0.6)
   expect_lt(max(abs(ours$estimate - peer$est[compared]) / peer$se[compared]), 2)
