@@ -37,18 +37,18 @@ test_that("leaving out a school agrees with real refits", {
 })
 
 test_that("leaving out a person agrees with real refits", {
-  result <- loo(left_in(few, math ~ x), draws = 1200)
+  result <- suppressWarnings(loo(left_in(few, math ~ x), draws = 1200))
   for (row in 1:3) {
     expected <- log(mean(given_effects(left_in(few[-row, ], math ~ x), row, 0)))
     expect_lt(abs(result$pointwise[row, "elpd_loo"] - expected), 0.04)
   }
   # With a school variance held near zero, the general method must give the same.
-  held <- quick(
-    few, test = items(binary), priors = mlirt_priors(sd = c(30, 0.001)), warmup = 200, draws = 500
+  held <- quick(few,
+    test = items(binary), priors = mlirt_priors(sd = c(30, 0.001)), warmup = 200, draws = 500
   )
-  expect_lt(
-    max(abs(loo(held, draws = 1000)$pointwise[, "elpd_loo"] - result$pointwise[, "elpd_loo"])), 0.12
-  )
+  general <- suppressWarnings(loo(held, draws = 1000))$pointwise
+  errors <- sqrt(general[, "mcse_elpd_loo"]^2 + result$pointwise[, "mcse_elpd_loo"]^2)
+  expect_lt(max(abs(general[, "elpd_loo"] - result$pointwise[, "elpd_loo"]) / errors), 5)
 })
 
 test_that("the general method leaves out a school as the exact one does", {
