@@ -30,6 +30,14 @@ mills <- function(t) {
   exp(pnorm(-x, log.p = TRUE) - dnorm(x, log = TRUE))
 }
 
+normal_ratio <- vapply(0:7, function(piece) {
+  interpolate(function(t) {
+    outside <- exp(-((piece + 0.5 + t) / 2)^2)
+    x <- sqrt(1 - outside)
+    -qnorm(outside / (2 + 2 * x)) / x
+  }, -0.5, 0.5, 5)
+}, numeric(6))
+
 path <- "src/rust/core/src/kernel/tables.rs"
 writeLines(c(
   "//! Polynomial coefficients, lowest power first, written by `tools/kernel-tables.R`.",
@@ -41,6 +49,10 @@ writeLines(c(
   constant(
     "MILLS", "Phi(-x) / phi(x) for x in [0, 12], in t = 1 / (1 + x / 4) - 0.6.",
     interpolate(mills, -0.35, 0.4, 8)
+  ),
+  constant(
+    "QUANTILE", "Phi^-1((1 + x) / 2) / x on eight pieces of [0, 4], in sqrt(-log(1 - x^2)).",
+    normal_ratio
   ),
   constant("EXP2", "2^t on [-0.5, 0.5].", interpolate(function(t) 2^t, -0.5, 0.5, 5)),
   constant(

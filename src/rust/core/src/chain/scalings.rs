@@ -1,6 +1,6 @@
 //! The maps from one draw to the reporting scales.
 
-use crate::math::mean;
+use crate::math::{mean, Short};
 use crate::model::{Item, Model, Values};
 use crate::state::{Rescale, State, Test};
 
@@ -8,14 +8,13 @@ use crate::state::{Rescale, State, Test};
 pub const SCALINGS: usize = 4;
 
 /// An item's parameters in the user's coding and units, for traits on the working scale.
-pub fn reported(item: &Item, test: &Test) -> Vec<f64> {
+pub fn reported(item: &Item, test: &Test) -> Short {
     let added = item
         .reported_terms
         .iter()
         .map(|&(term, k, weight)| weight * test.terms[term].coefficients[k]);
     let (added, Rescale { origin, unit }) = (added.sum::<f64>(), item.standardised);
-    let mut own: Vec<f64> =
-        test.items[item.parameters()].iter().map(|value| value * unit).collect();
+    let mut own: Short = test.items[item.parameters()].iter().map(|value| value * unit).collect();
     own[item.thresholds()].iter_mut().for_each(|threshold| *threshold += added * unit - origin);
     own
 }

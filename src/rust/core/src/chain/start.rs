@@ -4,7 +4,7 @@ use crate::kernel::LANES;
 use crate::math::random::{normal, Random};
 use crate::model::{Equation, Factor, Family, Item, Level, Link, Model, Role, Term, Values};
 use crate::state::{
-    Covariance, GroupEffects, ItemPopulation, Regression, State, TermEffects, Test,
+    Covariance, GroupEffects, ItemPopulation, Regression, Rescale, State, TermEffects, Test,
 };
 use ndarray::Array2;
 use statrs::distribution::{ContinuousCDF, Normal};
@@ -42,6 +42,7 @@ pub fn start(model: &Model, chain: usize, random: &mut Random) -> State {
             .map(|k| vec![[0.0; LANES]; model.level_of(k).packs()])
             .collect(),
         tests: model.levels.iter().map(&mut test).collect(),
+        rescaled: vec![Rescale::IDENTITY; model.variables.len()],
         populations: vec![ItemPopulation::START; model.variables.len()],
         regressions: model
             .equations

@@ -2,7 +2,7 @@
 
 use crate::math::random::Random;
 use crate::model::{Level, Model};
-use crate::state::State;
+use crate::state::{Rescale, State};
 use crate::update::{
     update_borrowed_traits, update_equation, update_items, update_populations, update_terms,
     update_traits, EquationWork, ItemTuning, MoveTuning, Sweep, TraitTuning, VarianceTuning,
@@ -57,28 +57,56 @@ impl Updates {
     ) -> Result<f64> {
         let (model, mut log_likelihood) = (sweep.model, 0.0);
         let random = &mut sweep.stream.child(model.levels.len()).open();
-        let levels = self.level_work.iter_mut().zip(&mut self.levels);
-        for (work, tuning) in levels.filter(|(work, _)| !model.levels[work.level].traits.is_empty())
-        {
-            let stream = sweep.stream.child(work.level);
+        let measured = || (0..model.levels.len()).filter(|&k| !model.levels[k].traits.is_empty());
+        let mut sums = vec![Vec::new(); model.levels.len()];
+        for level in measured() {
+            let (work, tuning) = (&mut self.level_work[level], &mut self.levels[level]);
             work.read(model, state);
             update_terms(sweep, state, work, random);
             update_borrowed_traits(sweep, state, work, random);
-            for round in 0..rounds(&model.levels[work.level]) {
-                let sweep = Sweep { stream: stream.child(round), ..sweep };
-                let weight = curvature_weight.filter(|_| round == 0);
+            for round in 0..rounds(&model.levels[level]) {
                 if round > 0 {
+                    update_items(
+                        sweep,
+                        state,
+                        work,
+                        &mut tuning.items,
+                        (&sums[level], None),
+                        random,
+                    );
                     work.read_items(model, state);
                 }
-                let sums = update_traits(sweep, state, work, &mut tuning.traits);
-                update_items(sweep, state, work, &mut tuning.items, (&sums, weight), random);
+                let sweep = Sweep { stream: sweep.stream.child(level).child(round), ..sweep };
+                sums[level] = update_traits(sweep, state, work, &mut tuning.traits);
             }
+        }
+        state.rescaled.fill(Rescale::IDENTITY);
+        self.update_equations(sweep, state, random)?;
+        // The items come last, so that the next sweep finds the traits where their pass had them.
+        for level in measured() {
+            let (work, tuning) = (&mut self.level_work[level], &mut self.levels[level]);
+            work.read_traits(model, state);
+            work.rescale_sums(model, &mut sums[level], &state.rescaled);
+            update_items(
+                sweep,
+                state,
+                work,
+                &mut tuning.items,
+                (&sums[level], curvature_weight),
+                random,
+            );
             tuning.moves.run(sweep, state, work, random);
-            update_populations(model, state, work.level, random);
+            update_populations(model, state, level, random);
             log_likelihood += work.log_likelihood(model);
         }
-        self.update_equations(sweep, state, random)?;
+        (0..model.variables.len()).for_each(|variable| state.read_difficulties(model, variable));
         Ok(log_likelihood)
+    }
+
+    /// The same tuning for a model of the same shape.
+    #[cfg(test)]
+    pub fn for_model(&self, model: &Model) -> Self {
+        Self { levels: self.levels.clone(), equations: self.equations.clone(), ..Self::new(model) }
     }
 
     pub fn update_equations(

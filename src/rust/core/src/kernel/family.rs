@@ -4,23 +4,23 @@ use super::{logit, probit, Isa, Lanes, Pack, LANES};
 use crate::model::{Family, Link};
 
 /// One row on its way through the kernels.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
+#[derive(Debug, Clone, Copy)]
+#[repr(C, align(64))]
 pub struct RowTerms {
     /// The linear predictor; unless graded, less the threshold, and less a normal item's value.
     pub(super) eta: Pack,
+    pub(super) log_p: Pack,
+    /// The derivative in the linear predictor. For a graded item that is `up - down`: those in the
+    /// distances from the floor and from the ceiling.
+    pub(super) up: Pack,
+    /// Unless graded, the derivative in the chance of a guess or in the error SD.
+    pub(super) down: Pack,
     /// Binary: 1 for right, -1 for wrong and 0 for idle, and the chance of a guess. Graded: the
     /// category's floor and ceiling. Normal: the factor on the precision, zero if idle, and the
     /// inverse of the error SD.
     pub(super) given: [Pack; 2],
     /// The first loading, in a mixed row.
     pub(super) slope: Pack,
-    pub(super) log_p: Pack,
-    /// The derivative in the linear predictor; for a plain binary item, without its sign. For a
-    /// graded item it is `up - down`: those in the distances from the floor and from the ceiling.
-    pub(super) up: Pack,
-    /// Unless graded, the derivative in the chance of a guess or in the error SD.
-    pub(super) down: Pack,
     curvature: Pack,
     /// A size of 1,024 bytes would put every fourth row in the same lines of the cache.
     _spacing: [f32; 16],
@@ -46,7 +46,6 @@ impl RowTerms {
     pub(super) fn first<S: Isa>(&self, simd: S, family: Family) -> Lanes<S> {
         let up = Lanes::load(simd, &self.up);
         match family {
-            Family::Binary(_) => up * up.with(&self.given[0]),
             Family::Graded(_) => up - up.with(&self.down),
             _ => up,
         }
@@ -107,16 +106,19 @@ pub fn evaluate<S: Isa>(simd: S, family: Family, rows: &mut [RowTerms]) {
 
 /// An idle lane adds log(1/2), which cancels in every ratio.
 #[inline(always)]
+pub fn binary_row<S: Isa>(link: Link, eta: Lanes<S>, sign: Lanes<S>, row: &mut RowTerms) {
+    if link == Link::Probit {
+        probit::write_log_cdf(eta * sign, sign, &mut row.log_p, &mut row.up);
+    } else {
+        let (log_p, hazard) = logit::log_cdf(eta * sign);
+        (row.log_p, row.up) = (log_p.store(), (hazard * sign).store());
+    }
+}
+
+#[inline(always)]
 fn binary<S: Isa>(simd: S, link: Link, rows: &mut [RowTerms]) {
     for row in rows.iter_mut() {
-        let x = Lanes::load(simd, &row.eta) * Lanes::load(simd, &row.given[0]);
-        match link {
-            Link::Probit => probit::write_log_cdf(x, &mut row.log_p, &mut row.up),
-            Link::Logit => {
-                let (log_p, hazard) = logit::log_cdf(x);
-                (row.log_p, row.up) = (log_p.store(), hazard.store());
-            }
-        }
+        binary_row(link, Lanes::load(simd, &row.eta), Lanes::load(simd, &row.given[0]), row);
     }
 }
 

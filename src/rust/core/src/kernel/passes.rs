@@ -162,9 +162,6 @@ impl PackLikelihood<'_> {
                 up = mask.select(up, lead.with(&old[k].up));
                 down = mask.select(down, lead.with(&old[k].down));
             }
-            if let Family::Binary(_) = family {
-                up = up * lead.with(&new.given[0]);
-            }
             if mixed {
                 target.add_mixed(
                     &self.layout.mixed[segment.rows.start + k],
@@ -184,10 +181,11 @@ impl PackLikelihood<'_> {
     pub fn exact_by_person<S: Isa>(&self, simd: S, rows: &[RowTerms]) -> Lanes<S> {
         let (mut total, mut all) = (Lanes::splat(simd, 0.0), rows.iter());
         for segment in self.segments {
-            let is_binary = self.kinds[segment.kind].family.is_binary();
+            let is_binary = matches!(self.kinds[segment.kind].family, Family::Binary(_));
             for terms in all.by_ref().take(segment.rows.len()) {
                 let log_p = total.with(&terms.log_p);
-                total += if is_binary { log_p * total.with(&terms.given[0]).abs() } else { log_p };
+                let answered = total.fill(0.0).below(total.with(&terms.up).abs());
+                total += if is_binary { log_p & answered } else { log_p };
             }
         }
         total

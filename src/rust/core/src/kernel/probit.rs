@@ -11,9 +11,9 @@ const TABLE_START: f32 = -6.5;
 const TABLE_EDGE: f32 = TABLE_START + 0.001;
 const PIECE_WIDTH: f32 = 1.5;
 
-/// Writes log Phi(x) and its derivative.
+/// Writes log Phi(x), and its derivative times `factor`.
 #[inline(always)]
-pub fn write_log_cdf<S: Isa>(x: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
+pub fn write_log_cdf<S: Isa>(x: Lanes<S>, factor: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
     // Past the table's right end the value stays at log Phi(5.5), which is -2e-8.
     let position = x.affine(1.0 / PIECE_WIDTH, -TABLE_START / PIECE_WIDTH - 0.5).min(x.fill(7.499));
     let piece = position + ROUND;
@@ -25,18 +25,18 @@ pub fn write_log_cdf<S: Isa>(x: Lanes<S>, values: &mut Pack, slopes: &mut Pack) 
         slope = slope.mul_add(t, value);
         value = value.mul_add(t, piece.lookup(&LOG_CDF[power]));
     }
-    (*values, *slopes) = (value.store(), (slope * (1.0 / PIECE_WIDTH)).store());
+    (*values, *slopes) = (value.store(), (slope * (factor * (1.0 / PIECE_WIDTH))).store());
     if (x - TABLE_EDGE).any_negative() {
-        mend_left_tail(&x.store(), values, slopes);
+        mend_left_tail(&x.store(), &factor.store(), values, slopes);
     }
 }
 
 #[cold]
 #[inline(never)]
-fn mend_left_tail(x: &Pack, values: &mut Pack, slopes: &mut Pack) {
+fn mend_left_tail(x: &Pack, factor: &Pack, values: &mut Pack, slopes: &mut Pack) {
     for lane in (0..LANES).filter(|&lane| x[lane] < TABLE_EDGE) {
         values[lane] = normal::log_cdf(f64::from(x[lane])) as f32;
-        slopes[lane] = normal::log_cdf_slope(f64::from(x[lane])) as f32;
+        slopes[lane] = factor[lane] * normal::log_cdf_slope(f64::from(x[lane])) as f32;
     }
 }
 
@@ -109,7 +109,7 @@ pub fn link_checksum(instructions: InstructionSet, values: &[f32]) -> f32 {
             let mut total = Lanes::splat(simd, 0.0);
             for pack in self.0 {
                 let [mut values, mut slopes] = [[0.0; LANES]; 2];
-                write_log_cdf(Lanes::load(simd, pack), &mut values, &mut slopes);
+                write_log_cdf(Lanes::load(simd, pack), total.fill(1.0), &mut values, &mut slopes);
                 total += total.with(&values) + total.with(&slopes);
             }
             total.store().iter().sum()
@@ -134,7 +134,7 @@ mod tests {
         fn run<S: Isa>(self, simd: S) -> Self::Output {
             let x = Lanes::load(simd, &self.0);
             let (lower, [mut value, mut slope]) = (x - self.1, [self.0; 2]);
-            write_log_cdf(x, &mut value, &mut slope);
+            write_log_cdf(x, x.fill(1.0), &mut value, &mut slope);
             let [mut log_p, mut up, mut down] =
                 [mills_ratio(x), density(x), density(lower)].map(Lanes::store);
             let ratio = mills_ratio(lower).store();

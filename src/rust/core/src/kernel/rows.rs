@@ -5,7 +5,7 @@
 
 use super::family::{self, RowTerms};
 use super::{Isa, ItemTable, Lanes, Pack, LANES};
-use crate::model::{Family, Kind, Layout, Level, Segment, SharedRow};
+use crate::model::{Family, Kind, Layout, Level, Link, Segment, SharedRow};
 
 /// The responses of one pack under one set of item parameters.
 #[derive(Clone, Copy)]
@@ -77,39 +77,98 @@ impl<'a> PackLikelihood<'a> {
     }
 
     /// Writes the terms of each of the pack's rows at the traits `theta`. If `wanted` is not empty,
-    /// a segment with none of the items that it marks is skipped.
+    /// a shared row of an item that it does not mark is left as it is.
     #[inline(always)]
     pub fn evaluate<S: Isa>(&self, simd: S, theta: &[Pack], wanted: &[bool], out: &mut [RowTerms]) {
         let mut place = 0;
         for segment in self.segments {
-            let Kind { family, traits } = &self.kinds[segment.kind];
-            let (lead, rows) =
-                (Lanes::load(simd, &theta[traits[0]]), &mut out[place..][..segment.rows.len()]);
-            let offsets = self.offsets.get(place..).unwrap_or(&[]);
-            place += rows.len();
-            if !self.is_wanted(segment, wanted) {
-                continue;
-            }
-            if segment.mixed {
-                self.read_mixed(segment, lead, rows);
-            } else {
-                self.read_shared(segment, *family, lead, rows);
-            }
-            for (position, &index) in traits.iter().enumerate().skip(1) {
-                for (terms, row) in rows.iter_mut().zip(segment.rows.clone()) {
-                    let loading = lead.with(&self.loading(segment.mixed, row, position));
-                    (loading * lead.with(&theta[index])).add_to(&mut terms.eta);
+            let mut rest = segment.rows.clone();
+            while !rest.is_empty() {
+                let mut rows = rest.clone();
+                if !wanted.is_empty() && !segment.mixed {
+                    let is_wanted = |row: usize| wanted[self.layout.shared[row].item as usize];
+                    rows.start = rest.find(|&row| is_wanted(row)).unwrap_or(rows.end);
+                    rows.end = rest.find(|&row| !is_wanted(row)).unwrap_or(rows.end);
                 }
+                rest.start = rows.end;
+                let own =
+                    place + rows.start - segment.rows.start..place + rows.end - segment.rows.start;
+                let offsets = self.offsets.get(own.clone()).unwrap_or(&[]);
+                self.evaluate_run(
+                    simd,
+                    &Segment { rows, ..*segment },
+                    theta,
+                    offsets,
+                    &mut out[own],
+                );
             }
-            for (terms, offset) in rows.iter_mut().zip(offsets) {
-                lead.with(offset).add_to(&mut terms.eta);
+            place += segment.rows.len();
+        }
+    }
+
+    #[inline(always)]
+    fn evaluate_run<S: Isa>(
+        &self,
+        simd: S,
+        segment: &Segment,
+        theta: &[Pack],
+        offsets: &[Pack],
+        rows: &mut [RowTerms],
+    ) {
+        let Kind { family, traits } = &self.kinds[segment.kind];
+        let lead = Lanes::load(simd, &theta[traits[0]]);
+        let is_plain = !segment.mixed && traits.len() == 1 && offsets.is_empty();
+        if is_plain && *family == Family::Binary(Link::Probit) {
+            return self.evaluate_plain(simd, segment, lead, rows);
+        }
+        if segment.mixed {
+            self.read_mixed(segment, lead, rows);
+        } else {
+            self.read_shared(segment, *family, lead, rows);
+        }
+        for (position, &index) in traits.iter().enumerate().skip(1) {
+            for (terms, row) in rows.iter_mut().zip(segment.rows.clone()) {
+                let loading = lead.with(&self.loading(segment.mixed, row, position));
+                (loading * lead.with(&theta[index])).add_to(&mut terms.eta);
             }
-            if !segment.mixed {
-                // The next pack's rows load while the link runs; the processor would not guess it.
-                let ahead = self.layout.shared[segment.rows.end..].iter().take(rows.len());
-                ahead.for_each(|row| simd.prefetch(row));
-            }
-            family::evaluate(simd, *family, rows);
+        }
+        for (terms, offset) in rows.iter_mut().zip(offsets) {
+            lead.with(offset).add_to(&mut terms.eta);
+        }
+        if !segment.mixed {
+            // The next pack's rows load while the link runs; the processor would not guess it.
+            let ahead = self.layout.shared[segment.rows.end..].iter().take(rows.len());
+            ahead.for_each(|row| simd.prefetch(row));
+        }
+        family::evaluate(simd, *family, rows);
+    }
+
+    /// The commonest rows are short enough to take in one step.
+    #[inline(always)]
+    fn evaluate_plain<S: Isa>(
+        &self,
+        simd: S,
+        segment: &Segment,
+        lead: Lanes<S>,
+        rows: &mut [RowTerms],
+    ) {
+        let (shared, items) = (&self.layout.shared[segment.rows.clone()], &self.table.shared[..]);
+        let ahead = self
+            .layout
+            .shared
+            .get(segment.rows.end..segment.rows.end + shared.len())
+            .unwrap_or(shared);
+        for ((terms, row), ahead) in rows.iter_mut().zip(shared).zip(ahead) {
+            simd.prefetch(ahead);
+            let item = &items[row.item as usize];
+            let eta = lead.affine(item.slope, -item.floors[1]);
+            terms.eta = eta.store();
+            family::binary_row(
+                Link::Probit,
+                eta,
+                lead.with_bits(&row.codes).bits_to_float(),
+                terms,
+            );
         }
     }
 

@@ -4,12 +4,11 @@ use super::random::{normal, Random};
 use linfa_linalg::cholesky::CholeskyInplace;
 use ndarray::{Array2, ArrayViewMut2};
 
-/// The Cholesky factor L of a precision matrix P = L L'. Its storage is reused from one matrix to
-/// the next, because most of these matrices are 2 by 2 and there is one per item and sweep.
+/// The Cholesky factor L of a precision matrix P = L L'.
 #[derive(Debug, Clone, Default)]
 pub struct Precision {
     size: usize,
-    lower: Vec<f64>,
+    lower: super::Short,
 }
 
 impl Precision {
@@ -41,18 +40,20 @@ impl Precision {
     /// Replaces a gradient g by L^-1 g, the Newton step in units of the distribution's SDs.
     #[inline]
     pub fn whiten(&self, vector: &mut [f64]) {
-        for row in 0..self.size {
-            let known: f64 = (0..row).map(|k| self.at(row, k) * vector[k]).sum();
-            vector[row] = (vector[row] - known) / self.at(row, row);
+        let (lower, size) = (&self.lower[..], self.size);
+        for row in 0..size {
+            let known: f64 = (0..row).map(|k| lower[row * size + k] * vector[k]).sum();
+            vector[row] = (vector[row] - known) * (1.0 / lower[row * size + row]);
         }
     }
 
     /// Replaces a step z in units of SDs by L'^-1 z, the step itself.
     #[inline]
     pub fn colour(&self, vector: &mut [f64]) {
-        for row in (0..self.size).rev() {
-            let known: f64 = (row + 1..self.size).map(|k| self.at(k, row) * vector[k]).sum();
-            vector[row] = (vector[row] - known) / self.at(row, row);
+        let (lower, size) = (&self.lower[..], self.size);
+        for row in (0..size).rev() {
+            let known: f64 = (row + 1..size).map(|k| lower[k * size + row] * vector[k]).sum();
+            vector[row] = (vector[row] - known) * (1.0 / lower[row * size + row]);
         }
     }
 

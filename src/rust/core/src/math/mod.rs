@@ -7,6 +7,9 @@ pub mod response;
 pub mod slice;
 pub mod threads;
 
+/// A vector that is mostly short, and made too often to be put on the heap each time.
+pub type Short = smallvec::SmallVec<[f64; 9]>;
+
 /// Position of row `row` and column `column <= row` in a lower triangle stored row by row.
 pub fn triangle(row: usize, column: usize) -> usize {
     row * (row + 1) / 2 + column
@@ -42,30 +45,46 @@ pub fn row_mut(matrix: &mut ndarray::Array2<f64>, index: usize) -> &mut [f64] {
     &mut matrix.as_slice_mut().unwrap_or(&mut [])[index * width..][..width]
 }
 
-/// The inner product, in eight running sums so that it compiles to vector instructions.
+/// Runs a loop over many values on the widest vectors there are, which changes no result.
 #[inline(always)]
+pub fn widely<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// The sum of `term` over pairs, in running sums that compile to vector instructions.
+#[inline(always)]
+fn sum_pairs<T: Copy + Into<f64>>(left: &[T], right: &[T], term: impl Fn(f64, f64) -> f64) -> f64 {
+    const WIDTH: usize = 16;
+    let (left, right) = (left.chunks_exact(WIDTH), right[..left.len()].chunks_exact(WIDTH));
+    let rest = left.remainder().iter().zip(right.remainder());
+    let total: f64 = rest.map(|(&x, &y)| term(x.into(), y.into())).sum();
+    if left.len() == 0 {
+        return total;
+    }
+    widely(
+        #[inline(always)]
+        || {
+            let mut sums = [0.0; WIDTH];
+            for (left, right) in left.zip(right) {
+                for k in 0..WIDTH {
+                    sums[k] += term(left[k].into(), right[k].into());
+                }
+            }
+            total
+                + (0..4)
+                    .map(|k| (sums[k] + sums[k + 4]) + (sums[k + 8] + sums[k + 12]))
+                    .sum::<f64>()
+        },
+    )
+}
+
+#[inline]
 pub fn dot<T: Copy + Into<f64>>(left: &[T], right: &[T]) -> f64 {
-    let mut sums = [0.0; 8];
-    let (left, right) = (left.chunks_exact(8), right[..left.len()].chunks_exact(8));
-    let mut total = 0.0;
-    for (&x, &y) in left.remainder().iter().zip(right.remainder()) {
-        total += x.into() * y.into();
-    }
-    for (left, right) in left.zip(right) {
-        for k in 0..8 {
-            sums[k] += left[k].into() * right[k].into();
-        }
-    }
-    total + sums.iter().sum::<f64>()
+    sum_pairs(left, right, |x, y| x * y)
 }
 
 pub fn sum(values: &[f32]) -> f64 {
-    let (mut sums, chunks) = ([0.0; 8], values.chunks_exact(8));
-    let rest: f64 = chunks.remainder().iter().map(|&x| f64::from(x)).sum();
-    for chunk in chunks {
-        sums.iter_mut().zip(chunk).for_each(|(sum, &x)| *sum += f64::from(x));
-    }
-    rest + sums.iter().sum::<f64>()
+    sum_pairs(values, values, |x, _| x)
 }
 
 /// `target += factor * source`.

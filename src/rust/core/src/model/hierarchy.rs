@@ -139,16 +139,23 @@ impl Hierarchy {
 }
 
 /// The sum of `left * right` for each index. Neighbours often share one, and each addition would
-/// wait for the last; so four distant stretches take turns.
+/// wait for the last; so eight that do are added at once.
 pub fn sums_by(index: &[u32], count: usize, left: &[f32], right: &[f32]) -> Vec<f64> {
-    let (mut sums, stretch) = (vec![0.0; count], index.len() / 4);
-    let (left, right) = (&left[..index.len()], &right[..index.len()]);
-    let mut add = |k: usize| sums[index[k] as usize] += f64::from(left[k]) * f64::from(right[k]);
-    for k in 0..stretch {
-        for turn in 0..4 {
-            add(turn * stretch + k);
+    const WIDTH: usize = 8;
+    let mut sums = vec![0.0; count];
+    let all =
+        index.chunks_exact(WIDTH).zip(left.chunks_exact(WIDTH).zip(right.chunks_exact(WIDTH)));
+    for (index, (left, right)) in all {
+        let x: [f64; WIDTH] = std::array::from_fn(|k| f64::from(left[k]) * f64::from(right[k]));
+        if index.iter().fold(0, |all, other| all | (other ^ index[0])) == 0 {
+            sums[index[0] as usize] +=
+                ((x[0] + x[2]) + (x[4] + x[6])) + ((x[1] + x[3]) + (x[5] + x[7]));
+        } else {
+            index.iter().zip(x).for_each(|(&index, x)| sums[index as usize] += x);
         }
     }
-    (4 * stretch..index.len()).for_each(add);
+    for k in index.len() / WIDTH * WIDTH..index.len() {
+        sums[index[k] as usize] += f64::from(left[k]) * f64::from(right[k]);
+    }
     sums
 }

@@ -115,6 +115,13 @@ impl Layout {
         self.packs.last().map_or(0, |pack| pack.rows.end)
     }
 
+    /// A pack's rows among those of its block.
+    #[inline(always)]
+    pub fn rows_in(&self, block: &Block, pack: usize) -> Range<usize> {
+        let (first, own) = (self.packs[block.packs.start].rows.start, &self.packs[pack].rows);
+        own.start - first..own.end - first
+    }
+
     /// Each response to a normal item: its unit's position, the item and the value.
     pub fn normal_responses<'a>(
         &'a self,

@@ -1,6 +1,6 @@
 //! A covariance matrix, held as SDs and partial correlations.
 
-use crate::math::triangle;
+use crate::math::{triangle, Short};
 use crate::model::CovariancePrior;
 use ndarray::Array2;
 use std::ops::Range;
@@ -10,12 +10,12 @@ use std::ops::Range;
 #[derive(Debug, Clone, PartialEq)]
 pub struct Covariance {
     pub size: usize,
-    pub values: Vec<f64>,
+    pub values: Short,
 }
 
 impl Covariance {
     pub fn uncorrelated(sds: &[f64]) -> Self {
-        let mut values = vec![0.0; triangle(sds.len(), 0)];
+        let mut values = Short::from_elem(0.0, triangle(sds.len(), 0));
         for (k, &sd) in sds.iter().enumerate() {
             values[triangle(k, k)] = sd;
         }
@@ -24,7 +24,7 @@ impl Covariance {
 
     /// The matrix L L', from the entries of L.
     pub fn from_root(size: usize, root: impl Fn(usize, usize) -> f64) -> Self {
-        let mut values = Vec::new();
+        let mut values = Short::new();
         for row in 0..size {
             let length_from =
                 |first: usize| (first..=row).map(|k| root(row, k).powi(2)).sum::<f64>().sqrt();
@@ -43,7 +43,7 @@ impl Covariance {
     }
 
     /// Writes the lower triangle of L, where the covariance matrix is L L'.
-    pub fn root(&self, root: &mut Vec<f64>) {
+    pub fn root(&self, root: &mut Short) {
         root.clear();
         for row in 0..self.size {
             let mut left = self.sd(row);
@@ -56,8 +56,8 @@ impl Covariance {
     }
 
     /// The lower triangle of the covariance matrix.
-    pub fn matrix(&self) -> Vec<f64> {
-        let mut root = Vec::new();
+    pub fn matrix(&self) -> Short {
+        let mut root = Short::new();
         self.root(&mut root);
         let entry = |row: usize, column: usize| {
             (0..=column).map(|k| root[triangle(row, k)] * root[triangle(column, k)]).sum()
@@ -66,8 +66,8 @@ impl Covariance {
     }
 
     /// The lower triangle of the inverse of L.
-    fn inverse_root(&self) -> Vec<f64> {
-        let mut root = Vec::with_capacity(self.values.len());
+    fn inverse_root(&self) -> Short {
+        let mut root = Short::new();
         self.root(&mut root);
         // In place: an entry needs only the rows above it, and its own row from its column on.
         for row in 0..self.size {

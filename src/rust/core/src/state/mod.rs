@@ -22,6 +22,8 @@ pub struct State {
     pub populations: Vec<ItemPopulation>,
     /// By equation.
     pub regressions: Vec<Regression>,
+    /// By variable: what [`State::shift`] and [`State::stretch`] have done since this was reset.
+    pub rescaled: Vec<Rescale>,
 }
 
 /// The measurement parameters of one level.

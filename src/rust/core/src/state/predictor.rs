@@ -13,6 +13,23 @@ pub fn chunks(units: usize) -> Vec<Range<usize>> {
     (0..units).step_by(CHUNK).map(|first| first..units.min(first + CHUNK)).collect()
 }
 
+/// Adds `sign` times each unit's value times its group's effect. Neighbours often share a group.
+fn add_by_group(out: &mut [f32], sign: f32, column: &[f32], group: &[u32], effects: &[f64]) {
+    const WIDTH: usize = 8;
+    let whole = group.len() / WIDTH * WIDTH;
+    let all = out.chunks_exact_mut(WIDTH).zip(column.chunks_exact(WIDTH));
+    for ((out, column), group) in all.zip(group.chunks_exact(WIDTH)) {
+        let mut gathered = [effects[group[0] as usize] as f32; WIDTH];
+        if group.iter().fold(0, |all, other| all | (other ^ group[0])) != 0 {
+            gathered = std::array::from_fn(|k| effects[group[k] as usize] as f32);
+        }
+        (0..WIDTH).for_each(|k| out[k] += sign * column[k] * gathered[k]);
+    }
+    for k in whole..group.len() {
+        out[k] += sign * column[k] * effects[group[k] as usize] as f32;
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Predictor<'a> {
     model: &'a Model,
@@ -74,11 +91,7 @@ impl<'a> Predictor<'a> {
             if effect.outcome == outcome && self.counts(&factor.columns[effect.column]) {
                 let effects = row(&self.regression.factors[index].effects, k);
                 let column = self.column(&factor.columns[effect.column], units.clone());
-                for ((out, z), &group) in
-                    out.iter_mut().zip(column.iter()).zip(&factor.group[units.clone()])
-                {
-                    *out += sign * z * effects[group as usize] as f32;
-                }
+                add_by_group(out, sign, &column, &factor.group[units.clone()], effects);
             }
         }
     }

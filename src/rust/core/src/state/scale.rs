@@ -37,6 +37,7 @@ impl State {
             let factor = (1.0 / unit) as f32;
             self.of_mut(model, variable).iter_mut().for_each(|value| *value *= factor);
             self.populations[variable].mean[0] += unit.ln();
+            self.rescaled[variable].unit *= unit;
             for (level, item, loading) in model.items_on(variable) {
                 self.tests[level].items[item.parameters().start + loading] *= unit;
             }
@@ -68,6 +69,7 @@ impl State {
     /// Subtracts `origin` from a trait, and `a origin` from its items' thresholds.
     pub fn shift(&mut self, model: &Model, variable: usize, origin: f64) {
         self.of_mut(model, variable).iter_mut().for_each(|value| *value -= origin as f32);
+        self.rescaled[variable].origin += origin * self.rescaled[variable].unit;
         for (level, item, loading) in model.items_on(variable) {
             let own = &mut self.tests[level].items[item.parameters()];
             let shift = own[loading] * origin;

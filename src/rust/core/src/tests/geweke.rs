@@ -28,13 +28,11 @@ fn statistics(
     state: &State,
     named: bool,
 ) -> Statistics {
-    let mut state = state.clone();
-    (0..model.variables.len()).for_each(|variable| state.read_difficulties(model, variable));
-    Statistics::of(&Plain::new(specification, model, state), named)
+    Statistics::of(&Plain::new(specification, model, state.clone()), named)
 }
 
 fn changes_in_one_run(study: &Specification, updates: &Updates, stream: Stream) -> Vec<f64> {
-    let (random, mut updates) = (&mut stream.open(), updates.clone());
+    let random = &mut stream.open();
     let (mut state, mut specification) = simulate(study, random);
     let mut model = Model::new(&specification).unwrap();
     let first = statistics(&specification, &model, &state, false).values;
@@ -43,6 +41,7 @@ fn changes_in_one_run(study: &Specification, updates: &Updates, stream: Stream) 
             specification = Plain::new(study, &model, state.clone()).respond(random);
             model = Model::new(&specification).unwrap();
         }
+        let mut updates = updates.for_model(&model);
         for sweep in 0..SWEEPS_PER_ROUND {
             let (instructions, stream) =
                 (InstructionSet::detect(), stream.child(round).child(sweep));

@@ -2,6 +2,7 @@
 
 mod field;
 mod items;
+mod kept;
 mod scatter;
 mod structure;
 mod terms;

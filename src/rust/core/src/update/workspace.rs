@@ -1,10 +1,12 @@
-//! What the kernels of one level read and write during a sweep. Nothing in it carries over.
+//! What the kernels of one level read and write during a sweep. No draw depends on what it held
+//! before that sweep.
 
 use super::field::Field;
+use super::kept::Kept;
 use super::Sweep;
 use crate::kernel::{Isa, ItemSums, ItemTable, Pack, PackLikelihood, RowTerms, VectorTask, LANES};
 use crate::model::{Level, Model};
-use crate::state::State;
+use crate::state::{Rescale, State};
 
 #[derive(Debug, Clone)]
 pub struct Workspace {
@@ -16,6 +18,7 @@ pub struct Workspace {
     pub(super) table: ItemTable,
     /// Of the level's own traits.
     pub(super) field: Field,
+    pub(super) kept: Kept,
     /// What [`ItemSums::drain`] gave for each block.
     pub(super) by_block: Vec<Vec<f64>>,
     /// Each item's log-likelihood, once the items have been updated.
@@ -34,6 +37,7 @@ impl Workspace {
             ],
             table: ItemTable::default(),
             field: Field::default(),
+            kept: Kept::new(level),
             by_block: vec![Vec::new(); level.layout.blocks.len()],
             log_likelihoods: vec![0.0; level.items.count()],
         }
@@ -56,7 +60,7 @@ impl Workspace {
         self.table.fill(&model.levels[self.level].items, &state.tests[self.level].items);
     }
 
-    pub(super) fn read_traits(&mut self, model: &Model, state: &State) {
+    pub fn read_traits(&mut self, model: &Model, state: &State) {
         let level = &model.levels[self.level];
         for (k, &variable) in level.traits.iter().enumerate() {
             let packs = self.theta[k..].iter_mut().step_by(level.traits.len());
@@ -99,11 +103,16 @@ impl Workspace {
     pub fn item_sums(&mut self, sweep: Sweep, parameters: &[f64], wanted: &[bool]) -> Vec<f64> {
         let level = &sweep.model.levels[self.level];
         self.table.fill(&level.items, parameters);
-        let Self { table, theta, offsets, by_block, .. } = self;
+        let Self { table, theta, offsets, by_block, kept, .. } = self;
+        if wanted.is_empty() {
+            kept.note(theta, parameters);
+        } else {
+            kept.forget();
+        }
         sweep.for_each(
-            by_block.iter_mut().enumerate().collect(),
+            by_block.iter_mut().zip(kept.by_block(level)).enumerate().collect(),
             || (ItemSums::new(&level.items), vec![RowTerms::ZERO; level.layout.most_rows]),
-            |(sums, rows), (block, out)| {
+            |(sums, spare), (block, (out, kept))| {
                 sweep.instructions.run(ItemTask {
                     level,
                     block,
@@ -112,7 +121,8 @@ impl Workspace {
                     offsets,
                     wanted,
                     sums,
-                    rows,
+                    kept,
+                    spare,
                     out,
                 })
             },
@@ -133,6 +143,18 @@ impl Workspace {
         total
     }
 
+    /// Turns the items' sums into those for traits that have been rescaled, by variable.
+    pub fn rescale_sums(&self, model: &Model, sums: &mut [f64], maps: &[Rescale]) {
+        for item in model.levels[self.level].items.iter() {
+            let gradient = &mut sums[item.slots()][1..];
+            let in_difficulty: f64 = gradient[item.thresholds()].iter().sum();
+            for (in_loading, &variable) in gradient.iter_mut().zip(&item.traits) {
+                *in_loading =
+                    (*in_loading + maps[variable].origin * in_difficulty) / maps[variable].unit;
+            }
+        }
+    }
+
     /// Of all the level's responses, at the end of its updates.
     pub fn log_likelihood(&self, model: &Model) -> f64 {
         let idle = model.levels[self.level].layout.idle_binary_lanes as f64;
@@ -148,7 +170,8 @@ struct ItemTask<'a> {
     offsets: &'a [Pack],
     wanted: &'a [bool],
     sums: &'a mut ItemSums,
-    rows: &'a mut [RowTerms],
+    kept: &'a mut [RowTerms],
+    spare: &'a mut [RowTerms],
     out: &'a mut Vec<f64>,
 }
 
@@ -161,8 +184,10 @@ impl VectorTask for ItemTask<'_> {
         for pack in block.packs.clone() {
             let likelihood = PackLikelihood::new(self.level, self.table, self.offsets, pack);
             let theta = &self.theta[pack * traits..][..traits];
-            likelihood.evaluate(simd, theta, self.wanted, self.rows);
-            likelihood.by_item(simd, theta, (self.rows, self.wanted), None, self.sums);
+            let rows =
+                self.kept.get_mut(self.level.layout.rows_in(block, pack)).unwrap_or(self.spare);
+            likelihood.evaluate(simd, theta, self.wanted, rows);
+            likelihood.by_item(simd, theta, (rows, self.wanted), None, self.sums);
         }
         self.sums.drain(&self.level.items, &block.items, self.out);
     }

@@ -4,7 +4,7 @@
 //! No inverse of the covariance matrix appears, so a variance of zero is harmless. The matrices
 //! are tiny and many, so each step of their Cholesky factoring runs over a whole row of groups.
 
-use crate::math::{add_scaled, log_product, row_mut, triangle};
+use crate::math::{add_scaled, log_product, row_mut, triangle, Short};
 use crate::state::Covariance;
 use ndarray::Array2;
 
@@ -13,7 +13,7 @@ pub struct Collapsed {
     effects: usize,
     groups: usize,
     /// The lower triangle of each class's L.
-    roots: Vec<Vec<f64>>,
+    roots: Vec<Short>,
     /// The lower triangle of R with its diagonal inverted, each entry a row of groups.
     factor: Vec<f64>,
     spare: Vec<f64>,
@@ -30,7 +30,7 @@ fn multiply(target: &mut [f64], factors: &[f64]) {
 }
 
 /// Adds `source` times an entry of each group's L.
-fn add_root(roots: &[Vec<f64>], class: &[u32], entry: usize, source: &[f64], target: &mut [f64]) {
+fn add_root(roots: &[Short], class: &[u32], entry: usize, source: &[f64], target: &mut [f64]) {
     match roots {
         [root] if root[entry] == 0.0 => {}
         [root] => add_scaled(target, root[entry], source),
@@ -58,7 +58,7 @@ impl Collapsed {
     ) -> f64 {
         let (effects, groups) = (covariances[0].size, class.len());
         (self.effects, self.groups) = (effects, groups);
-        self.roots.resize(covariances.len(), Vec::new());
+        self.roots.resize(covariances.len(), Short::new());
         covariances
             .iter()
             .zip(&mut self.roots)

@@ -5,7 +5,7 @@
 
 use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
-use crate::math::{add_scaled, dot, triangle};
+use crate::math::{add_scaled, dot, triangle, Short};
 use crate::model::{sums_by, Equation, Intercept, Model};
 use crate::state::{chunks, Covariance, Predictor, Regression, State};
 use crate::update::items::ItemPriors;
@@ -43,7 +43,7 @@ pub fn update(sweep: Sweep, state: &mut State, index: usize, random: &mut Random
     let (prior, whole) = (&model.priors.covariance, 0..equation.outcomes.len());
     let stretches = |outcome: usize| model.variables[equation.outcomes[outcome]].stretches;
     let units_of = |covariance: &Covariance| {
-        let mut units = vec![1.0; model.variables.len()];
+        let mut units = Short::from_elem(1.0, model.variables.len());
         whole
             .clone()
             .filter(|&k| stretches(k))

@@ -11,12 +11,13 @@ pub use moves::MoveTuning;
 use super::field::Field;
 use super::{Phase, Sweep, Workspace};
 use crate::kernel::{
-    Isa, ItemSums, ItemTable, Lanes, Pack, PackLikelihood, RowTerms, TraitTerms, VectorTask, LANES,
+    Isa, ItemSums, ItemTable, Lanes, Noise, Pack, PackLikelihood, RowTerms, TraitTerms, VectorTask,
+    LANES,
 };
 use crate::math::triangle;
 use crate::model::Level;
 use crate::state::State;
-use proposal::{uniforms, Proposal};
+use proposal::Proposal;
 
 /// The range of a proposal's correlation with the current value. Below zero it is over-relaxed.
 const CORRELATION_RANGE: (f32, f32) = (-0.5, 0.3);
@@ -41,18 +42,28 @@ pub fn update_traits(
     work: &mut Workspace,
     tuning: &mut TraitTuning,
 ) -> Vec<f64> {
-    let level = &sweep.model.levels[work.level];
+    let (index, level) = (work.level, &sweep.model.levels[work.level]);
     work.fill_field(sweep, state);
-    let Workspace { table, offsets, field, theta, by_block, .. } = work;
-    let size = level.layout.block_packs;
+    let Workspace { table, offsets, field, theta, by_block, kept, .. } = work;
+    let (size, stale) =
+        (level.layout.block_packs, &kept.stale(level, theta, &state.tests[index].items));
     let blocks =
         theta.chunks_mut(size * level.traits.len()).zip(tuning.correlation.chunks_mut(size));
     sweep.for_each(
-        blocks.zip(by_block).enumerate().collect(),
+        blocks.zip(by_block).zip(kept.by_block(level)).enumerate().collect(),
         || Scratch::new(level),
-        |scratch, (block, ((theta, correlation), out))| {
+        |scratch, (block, (((theta, correlation), out), kept))| {
             let given = Given { sweep, level, table, offsets, field };
-            sweep.instructions.run(BlockTask { given, block, theta, correlation, scratch, out });
+            sweep.instructions.run(BlockTask {
+                given,
+                block,
+                theta,
+                correlation,
+                kept,
+                stale,
+                scratch,
+                out,
+            });
         },
     );
     work.write_traits(sweep.model, state);
@@ -64,13 +75,13 @@ pub fn update_traits(
 struct Point {
     theta: Vec<Pack>,
     terms: TraitTerms,
-    kept: Vec<RowTerms>,
     proposal: Proposal,
 }
 
 struct Scratch {
     sums: ItemSums,
     points: [Point; 2],
+    rows: [Vec<RowTerms>; 2],
     step: Vec<Pack>,
     wide: Vec<Pack>,
 }
@@ -81,11 +92,11 @@ impl Scratch {
         let point = Point {
             theta: packs(level.traits.len()),
             terms: TraitTerms::new(level.traits.len()),
-            kept: vec![RowTerms::ZERO; level.layout.most_rows],
             proposal: Proposal::new(level.own),
         };
         let (step, wide) = (packs(level.own), packs(level.own));
-        Self { sums: ItemSums::new(&level.items), points: [point.clone(), point], step, wide }
+        let rows = [(); 2].map(|()| vec![RowTerms::ZERO; level.layout.most_rows]);
+        Self { sums: ItemSums::new(&level.items), rows, points: [point.clone(), point], step, wide }
     }
 }
 
@@ -121,6 +132,9 @@ struct BlockTask<'a> {
     block: usize,
     theta: &'a mut [Pack],
     correlation: &'a mut [Pack],
+    /// The block's rows at the current traits, but for the `stale` items; or none.
+    kept: &'a mut [RowTerms],
+    stale: &'a [bool],
     scratch: &'a mut Scratch,
     out: &'a mut Vec<f64>,
 }
@@ -131,53 +145,59 @@ impl VectorTask for BlockTask<'_> {
     #[inline(always)]
     fn run<S: Isa>(self, simd: S) {
         let Given { sweep, level, table, offsets, field } = self.given;
-        let Scratch { sums, points, step, wide } = self.scratch;
+        let Scratch { sums, points, rows: [spare, proposed], step, wide } = self.scratch;
         let (block, mut random) =
             (&level.layout.blocks[self.block], sweep.stream.child(self.block).open());
         let packs = self.theta.chunks_mut(level.traits.len()).zip(self.correlation);
         for (pack, (theta, tuned)) in block.packs.clone().zip(packs) {
             let likelihood = PackLikelihood::new(level, table, offsets, pack);
-            let ([pick, accept], correlation) =
-                (uniforms(simd, &mut random), Lanes::load(simd, tuned));
-            for (k, wide) in wide.iter_mut().enumerate() {
-                *wide = pick.with(field.precision(k, k, pack)).sqrt().store();
-                step[k] = [0.0; LANES];
-            }
-            let mut densities = [pick; 2];
+            let current = self.kept.get_mut(level.layout.rows_in(block, pack)).unwrap_or(spare);
+            let (Noise { fine: accept, coarse: pick }, correlation) =
+                (Noise::new(simd, &mut random), Lanes::load(simd, tuned));
             for (side, point) in points.iter_mut().enumerate() {
-                for (k, (moved, from)) in point.theta.iter_mut().zip(theta.iter()).enumerate() {
-                    *moved = *from;
-                    if let Some(step) = step.get_mut(k) {
-                        // The step as it is after rounding, which matters beside a tiny error SD.
-                        pick.with(step).add_to(moved);
-                        *step = (pick.with(moved) - pick.with(from)).store();
-                    }
+                let (rows, wanted) = if side == 0 {
+                    (&mut *current, self.stale)
+                } else {
+                    (&mut proposed[..], &[][..])
+                };
+                // Nearly every model has one trait, for which these loops then vanish.
+                if theta.len() == 1 && step.len() == 1 {
+                    point.start(simd, self.given, pack, side, &theta[..1], &mut step[..1]);
+                } else {
+                    point.start(simd, self.given, pack, side, theta, step);
                 }
-                start_terms(simd, field, pack, step, &mut point.terms);
-                likelihood.evaluate(simd, &point.theta, &[], &mut point.kept);
-                likelihood.by_person(simd, &point.kept, &mut point.terms);
-                point.proposal.aim(&point.terms, correlation);
+                likelihood.evaluate(simd, &point.theta, wanted, rows);
+                likelihood.by_person(simd, rows, &mut point.terms);
+                if step.len() == 1 {
+                    point.proposal.aim(1, &point.terms, correlation);
+                } else {
+                    point.proposal.aim(step.len(), &point.terms, correlation);
+                }
                 if side == 0 {
-                    point.proposal.draw(pick, wide, &mut random, step);
+                    for (k, wide) in wide.iter_mut().enumerate() {
+                        *wide = pick.with(field.precision(k, k, pack)).sqrt().store();
+                    }
+                    point.proposal.draw((simd, pick), wide, &mut random, step);
                 }
-            }
-            for (side, point) in points.iter().enumerate() {
-                densities[side] =
-                    point.proposal.log_density(pick.fill([1.0, -1.0][side]), wide, step);
             }
             let [here, there] = &*points;
+            let (forward, reverse) = (
+                here.proposal.density(pick.fill(1.0), wide, step),
+                there.proposal.density(pick.fill(-1.0), wide, step),
+            );
             let gain = pick.with(&there.terms.value) - pick.with(&here.terms.value);
-            let mut log_ratio = gain + densities[1] - densities[0];
+            let log_ratio = gain + (reverse[0] - forward[0]);
+            // The mask refuses a NaN, which `exp` would clamp into a number.
+            let mut chance =
+                (log_ratio.exp() * (reverse[1] / forward[1])) & pick.fill(-60.0).below(log_ratio);
             if sweep.phase == Phase::Climbing {
-                log_ratio = log_ratio.max(gain);
+                chance = pick.fill(0.0).below(gain).select(pick.fill(1.0), chance);
             }
-            // The second mask refuses a NaN, which `exp` would clamp into a number.
-            let chance = log_ratio.exp() & log_ratio.fill(-60.0).below(log_ratio);
             let accepted = accept.below(chance);
             for (old, new) in theta.iter_mut().zip(&there.theta) {
                 *old = accepted.select(pick.with(new), pick.with(old)).store();
             }
-            likelihood.by_item(simd, theta, (&there.kept, &[]), Some((accepted, &here.kept)), sums);
+            likelihood.by_item(simd, theta, (proposed, &[]), Some((accepted, current)), sums);
 
             if let Phase::Tuning(rate) = sweep.phase {
                 let shortfall = chance.min(chance.fill(1.0)).affine(-1.0, TARGET_ACCEPTANCE);
@@ -187,5 +207,33 @@ impl VectorTask for BlockTask<'_> {
             }
         }
         sums.drain(&level.items, &block.items, self.out);
+    }
+}
+
+impl Point {
+    /// Side zero is at `theta`, and side one a `step` away.
+    #[inline(always)]
+    fn start<S: Isa>(
+        &mut self,
+        simd: S,
+        given: Given,
+        pack: usize,
+        side: usize,
+        theta: &[Pack],
+        step: &mut [Pack],
+    ) {
+        for (k, from) in theta.iter().enumerate() {
+            let from = Lanes::load(simd, from);
+            let mut moved = from;
+            if let Some(step) = step.get_mut(k) {
+                if side == 1 {
+                    moved += from.with(step);
+                }
+                // The step as it is after rounding, which matters beside a tiny error SD.
+                *step = (moved - from).store();
+            }
+            self.theta[k] = moved.store();
+        }
+        start_terms(simd, given.field, pack, step, &mut self.terms);
     }
 }

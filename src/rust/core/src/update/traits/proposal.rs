@@ -1,30 +1,13 @@
 //! The proposal for a pack's traits: mostly a normal around the Newton step, sometimes a wide walk.
 
-use crate::kernel::{Isa, Lanes, Pack, TraitTerms, LANES};
-use crate::math::random::{normal, Random};
+use crate::kernel::{normals, Isa, Lanes, Pack, TraitTerms, LANES};
+use crate::math::random::Random;
 use crate::math::triangle;
-use rand::RngCore;
 
 /// The share of proposals with the prior's SDs around the current values. A conditional is never
 /// wider than the prior, so these keep the reverse density from vanishing in a skewed tail.
-const WIDE_SHARE: f32 = 0.04;
-const LOG_WIDE_ODDS: f32 = -3.178_054;
-
-/// Two uniform numbers for each lane.
-#[inline(always)]
-pub fn uniforms<S: Isa>(simd: S, random: &mut Random) -> [Lanes<S>; 2] {
-    let mut words = [0_u64; LANES];
-    for word in &mut words {
-        *word = random.next_u64();
-    }
-    // Random bits under the exponent of one make a number between one and two.
-    let [first, second] = bytemuck::cast::<_, [Pack; 2]>(words);
-    let fraction = f32::from_bits((1 << 23) - 1);
-    [
-        ((Lanes::load(simd, &first) & fraction) | 1.0) - 1.0,
-        ((Lanes::load(simd, &second) & fraction) | 1.0) - 1.0,
-    ]
-}
+const WIDE_SHARE: f32 = 20.0 / 512.0;
+const LOG_WIDE_ODDS: f32 = -3.202_746_4;
 
 /// The proposal from one point.
 #[derive(Clone)]
@@ -42,11 +25,11 @@ impl Proposal {
 
     /// If the conditional is normal, the proposal has this correlation with the current point.
     #[inline(always)]
-    pub fn aim<S: Isa>(&mut self, terms: &TraitTerms, correlation: Lanes<S>) {
+    pub fn aim<S: Isa>(&mut self, own: usize, terms: &TraitTerms, correlation: Lanes<S>) {
         let one = correlation.fill(1.0);
         let sharpening = one / (one - correlation * correlation);
         let pull = (one - correlation) * sharpening;
-        for row in 0..self.drift.len() {
+        for row in 0..own {
             let mut drift = one.with(&terms.gradient[row]) * pull;
             for column in 0..=row {
                 let whole = one.with(&terms.curvature[triangle(row, column)]) * sharpening;
@@ -72,18 +55,14 @@ impl Proposal {
     #[inline(always)]
     pub fn draw<S: Isa>(
         &self,
-        pick: Lanes<S>,
+        (simd, pick): (S, Lanes<S>),
         wide: &[Pack],
         random: &mut Random,
         step: &mut [Pack],
     ) {
         let is_wide = pick.below(pick.fill(WIDE_SHARE));
         for row in (0..step.len()).rev() {
-            let mut noise = [0.0; LANES];
-            for value in &mut noise {
-                *value = normal(random) as f32;
-            }
-            let noise = pick.with(&noise);
+            let noise = normals(simd, random);
             let mut near = pick.with(&self.drift[row]) + noise;
             for (k, later) in step.iter().enumerate().skip(row + 1) {
                 near = near - pick.with(&self.root[triangle(k, row)]) * pick.with(later);
@@ -111,14 +90,15 @@ impl Proposal {
         log_determinant
     }
 
-    /// The log density of `direction * step`, less terms that both directions share.
+    /// The density of `direction * step`, less factors that both directions share, as x and y in
+    /// `exp(x) y`.
     #[inline(always)]
-    pub fn log_density<S: Isa>(
+    pub fn density<S: Isa>(
         &self,
         direction: Lanes<S>,
         wide: &[Pack],
         step: &[Pack],
-    ) -> Lanes<S> {
+    ) -> [Lanes<S>; 2] {
         let zero = direction.fill(0.0);
         // The log of the narrow part over the wide part.
         let mut log_odds = zero - LOG_WIDE_ODDS;
@@ -132,6 +112,6 @@ impl Proposal {
             let narrowing = zero.with(&self.root[triangle(row, row)]) / zero.with(scale);
             log_odds += (far * far - near * near).mul_add(zero.fill(0.5), narrowing.ln());
         }
-        log_odds.max(zero) + ((log_odds | -0.0).exp() + 1.0).ln()
+        [log_odds.max(zero), (log_odds | -0.0).exp() + 1.0]
     }
 }
