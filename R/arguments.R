@@ -71,13 +71,3 @@ check_given <- function(names, frame = parent.frame()) {
     }
   }
 }
-
-# Stops if an argument that is reserved for other kinds of model differs from its default.
-check_unused <- function(values, definition) {
-  for (name in names(values)) {
-    default <- formals(definition)[[name]]
-    if (!identical(values[[name]], default)) {
-      abort("`", name, "` must be ", deparse(default), ": this version fits no other model.")
-    }
-  }
-}

@@ -22,12 +22,13 @@
 #' @export
 predictive_loss <- function(fit, draws = 200, threads = NULL) {
   check_given("fit")
-  fit <- as_fit(fit)
-  draws <- check_count(draws, "draws", 2)
+  fit <- need_posterior(as_fit(fit), "predictive_loss()")
   tests <- distinct_tests(fit$spec)
-  losses <- with_fixed_seed(fit$settings$seed, for_states(fit, draws, function(state) {
-    c(outcome_losses(fit$spec, state), vapply(tests, test_loss, 1, fit$spec, state))
-  }, check_threads(threads)))
+  by_item <- lapply(fit$spec$levels, responses_by_item)
+  losses <- check_states(fit, draws, threads, function(state) {
+    at <- Map(responses_at, list(fit$spec), seq_along(by_item), list(state), by_item)
+    c(outcome_losses(fit$spec, state), vapply(tests, test_loss, 1, fit$spec, at))
+  })
   losses <- do.call(rbind, losses)
   losses <- cbind(losses, total = rowSums(losses))
   data.frame(
@@ -46,10 +47,10 @@ distinct_tests <- function(spec) {
   stats::setNames(unique(tests), names)
 }
 
-# For each observed outcome, its `residuals` and their covariance matrices by class.
+# For each observed outcome, its `variable`, its `equation` and its `position` there.
 observed_outcomes <- function(spec) {
   lapply(variables_of_kind(spec, "observed"), function(variable) {
-    index <- Position(function(equation) variable %in% equation$outcomes, spec$equations)
+    index <- equation_index(spec, variable)
     list(
       variable = spec$variables[[variable]], equation = index,
       position = match(variable, spec$equations[[index]]$outcomes)
@@ -61,19 +62,19 @@ outcome_losses <- function(spec, state) {
   unlist(lapply(observed_outcomes(spec), function(outcome) {
     k <- outcome$position
     residuals <- equation_residuals(spec, outcome$equation, state)[, k]
-    sds <- vapply(state$residual[[outcome$equation]], function(class) sqrt(class[k, k]), 1)
-    replicate <- stats::rnorm(length(residuals), sd = sds[spec$equations[[outcome$equation]]$class])
+    class <- spec$equations[[outcome$equation]]$class
+    sds <- class_sds(state$residual[[outcome$equation]], class)[, k]
+    replicate <- stats::rnorm(length(residuals), sd = sds)
     loss <- sum((residuals - replicate)^2) / outcome$variable$metric[["unit"]]^2
     stats::setNames(loss, outcome$variable$name)
   }))
 }
 
-test_loss <- function(test, spec, state) {
+test_loss <- function(test, spec, by_level) {
   level <- spec$levels[[test$level]]
-  all <- responses_at(spec, test$level, state)
   distance <- numeric(level$units)
   for (k in test$items) {
-    at <- all[[k]]
+    at <- by_level[[test$level]][[k]]
     difference <- (at$score - draw_responses(at)) * level$items[[k]]$standardised[2]
     distance[at$unit] <- distance[at$unit] + difference
   }

@@ -47,7 +47,7 @@ pp_check.mlirt_fit <- function(object, type = "scores", by = NULL, # nolint: obj
                                draws = 200, plot = TRUE, threads = NULL, ...) {
   check_dots(list(...))
   typed <- deparse(substitute(by), nlines = 1)
-  fit <- as_fit(object)
+  fit <- need_posterior(as_fit(object), "pp_check()")
   type <- check_choice(type, "type", c("scores", "items", "pairs", "groups"))
   plot <- check_flag(plot, "plot")
   if (!is.null(by) && type != "groups") abort("`by` applies only to `type = \"groups\"`.")

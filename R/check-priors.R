@@ -24,7 +24,7 @@
 prior_sensitivity <- function(fit, priors = NULL, draws = NULL, threads = NULL,
                               progress = interactive()) {
   check_given("fit")
-  plain <- as_fit(fit)
+  plain <- need_posterior(as_fit(fit), "prior_sensitivity()")
   priors <- alternative_priors(priors, plain$spec$priors)
   control <- run_control(draws, threads, NULL, progress)
   rule <- if (inherits(fit, "mlirt_classic")) classic_rule else convergence_rule

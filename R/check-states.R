@@ -17,18 +17,6 @@ average_states <- function(fit, draws, threads, use) {
   lapply(total, `/`, draws)
 }
 
-# Lists with the same fields become one, in which each field has all their values.
-join_fields <- function(parts) {
-  sapply(names(parts[[1]]), simplify = FALSE, function(field) {
-    unlist(lapply(parts, `[[`, field), use.names = FALSE)
-  })
-}
-
-# Tables one below another, numbered anew.
-stack_tables <- function(tables) {
-  `rownames<-`(do.call(rbind, unname(tables)), NULL)
-}
-
 # The SDs of some covariance matrices, a row for each entry of `class`.
 class_sds <- function(covariances, class) {
   sqrt(do.call(rbind, lapply(covariances, diag)))[class, , drop = FALSE]
@@ -65,11 +53,6 @@ redraw_state <- function(spec, state, new_groups = FALSE) {
 # A variable's working values on the reporting scale of a state.
 reported_values <- function(values, state, variable) {
   (values - state$map$origin[variable]) / state$map$unit[variable]
-}
-
-# The positions of the levels that have responses.
-answering_levels <- function(spec) {
-  which(lengths(lapply(spec$levels, `[[`, "items")) > 0)
 }
 
 # The positions of the equations whose outcomes belong to persons.

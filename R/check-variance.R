@@ -34,7 +34,7 @@
 variance_test <- function(fit, by = NULL, level = 0.95, draws = 200, threads = NULL) {
   check_given("fit")
   typed <- deparse(substitute(by), nlines = 1)
-  fit <- as_fit(fit)
+  fit <- need_posterior(as_fit(fit), "variance_test()")
   spec <- fit$spec
   level <- check_level(level)
   outcomes <- unique(person_labels(spec)$outcome)

@@ -76,7 +76,7 @@ equation_blocks <- function(index, spec) {
     linear_block("coefficients", c(index, k), free, spec$priors$gamma)
   })
   stretches <- vapply(outcomes, has_free_unit, TRUE, spec)
-  block <- if (isTRUE(equation$orthogonal)) seq_along(outcomes) else rep(1, length(outcomes))
+  block <- residual_block(equation)
   residual <- lapply(seq_len(max(equation$class)), function(class) {
     covariance_block("residual", c(index, class), block, spec$priors, stretches & class == 1)
   })
@@ -118,9 +118,7 @@ covariance_block <- function(field, path, block, priors, held = rep(FALSE, lengt
     field = field, path = path,
     free = function(draws) {
       by_draw <- apply(draws, 1, simplify = FALSE, function(x) {
-        root <- chol(x)
-        rest <- sqrt(matrix(apply(root^2, 2, function(column) rev(cumsum(rev(column)))), size))
-        c(log(diag(x))[!held] / 2, atanh((root / rest)[pairs]))
+        c(log(diag(x))[!held] / 2, atanh(partial_correlations(x)[pairs]))
       })
       matrix(unlist(by_draw), nrow(draws), byrow = TRUE)
     },

@@ -25,7 +25,7 @@
 #' @export
 dic <- function(fit, type = "marginal", draws = NULL, threads = NULL) {
   check_given("fit")
-  fit <- as_fit(fit)
+  fit <- need_likelihood(need_posterior(as_fit(fit), "dic()"), "dic()")
   type <- check_choice(type, "type", c("marginal", "conditional"))
   dic_of_rows(fit, all_draws(fit), type, draws, check_threads(threads))
 }

@@ -91,9 +91,7 @@ log_population_prior <- function(spec, items) {
   priors <- spec$priors
   all <- all_items(spec)
   draws <- unlist(items, recursive = FALSE)
-  explained <- unlist(lapply(seq_along(spec$levels), function(level) {
-    seq_along(spec$levels[[level]]$items) %in% explained_items(spec, level)
-  }))
+  explained <- has_modelled_difficulty(spec)
   positive <- which(vapply(all, has_positive_slope, TRUE))
   conjugate <- unlist(Map(is_conjugate, all, explained, list(priors)))
   sets <- split(positive, paste(pluck(all[positive], "traits", 1), conjugate[positive]))

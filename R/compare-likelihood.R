@@ -33,12 +33,12 @@
 #' @importFrom stats logLik
 #' @export
 logLik.mlirt_fit <- function(object, threads = NULL, ...) {
-  fit <- as_fit(object)
+  fit <- need_likelihood(as_fit(object), "logLik()")
   log_likelihood_at_mean(fit, all_draws(fit), check_threads(threads))
 }
 
 all_draws <- function(fit) {
-  seq_len(draw_count(fit) * fit$settings$chains)
+  seq_len(draw_count(fit) * length(fit$working))
 }
 
 evenly_spaced <- function(rows, count) {

@@ -30,7 +30,7 @@ loo <- function(x, ...) {
 loo.mlirt_fit <- function(x, unit = "person", # nolint: object_name_linter. A method.
                           draws = 400, threads = NULL, ...) {
   check_dots(list(...))
-  fit <- as_fit(x)
+  fit <- need_likelihood(need_posterior(as_fit(x), "loo()"), "loo()")
   draws <- check_count(draws, "draws", 20)
   threads <- check_threads(threads)
   groups <- left_out_groups(fit$spec, unit)
@@ -52,9 +52,7 @@ loo.mlirt_fit <- function(x, unit = "person", # nolint: object_name_linter. A me
 }
 
 left_out_groups <- function(spec, unit) {
-  factors <- unlist(lapply(spec$equations, `[[`, "factors"), recursive = FALSE)
-  groupings <- Filter(function(x) length(x$group) == length(spec$rows), c(spec$levels[-1], factors))
-  groupings <- c(groupings, Filter(function(side) length(side$group) > 0, spec$sides))
+  groupings <- c(person_factors(spec), Filter(function(side) length(side$group) > 0, spec$sides))
   names <- pluck(groupings, "name", "")
   unit <- check_choice(unit, "unit", unique(c("person", names)))
   if (unit == "person") {
@@ -69,10 +67,7 @@ unit_log_likelihoods <- function(fit, groups, wanted, draws, threads) {
   if (is_plain_model(spec) && (groups$name != "person" || !length(spec$equations[[1]]$factors))) {
     all <- point_draws(fit, aligned_map(fit))
     points <- lapply(evenly_spaced(all_draws(fit), draws), point_at, draws = all)
-    batches <- unname(split(points, ceiling(seq_along(points) / 20)))
-    return(t(do.call(cbind, lapply(batches, function(points) {
-      plain_log_likelihoods(spec, points, threads)[wanted, , drop = FALSE]
-    }))))
+    return(t(plain_log_likelihoods(spec, points, threads, rows = wanted)))
   }
   integral <- NULL
   on.exit(engine_release(integral$engine))

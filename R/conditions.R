@@ -38,12 +38,3 @@ big_number <- function(x) {
 counted <- function(count, noun) {
   paste0(big_number(count), " ", noun, ifelse(count == 1, "", "s"))
 }
-
-`%||%` <- function(x, otherwise) {
-  if (is.null(x)) otherwise else x
-}
-
-# One field of each element of a list, as a vector of the type of `like`.
-pluck <- function(x, field, like) {
-  vapply(x, `[[`, like, field, USE.NAMES = FALSE)
-}

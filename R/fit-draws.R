@@ -19,13 +19,13 @@ NULL
 #' @rdname mlirt-draws
 #' @exportS3Method coda::as.mcmc
 as.mcmc.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
-  coda::mcmc(parameter_matrix(as_fit(x)))
+  coda::mcmc(parameter_matrix(with_chains(x)))
 }
 
 #' @rdname mlirt-draws
 #' @exportS3Method coda::as.mcmc.list
 as.mcmc.list.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
-  fit <- as_fit(x)
+  fit <- with_chains(x)
   draws <- parameter_matrix(fit)
   chain <- rep(seq_len(fit$settings$chains), each = draw_count(fit))
   coda::mcmc.list(lapply(unique(chain), function(k) coda::mcmc(draws[chain == k, , drop = FALSE])))
@@ -34,5 +34,9 @@ as.mcmc.list.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A met
 #' @rdname mlirt-draws
 #' @exportS3Method posterior::as_draws
 as_draws.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
-  posterior::as_draws_array(structure(parameter_draws(as_fit(x)), pinned = NULL))
+  posterior::as_draws_array(structure(parameter_draws(with_chains(x)), pinned = NULL))
+}
+
+with_chains <- function(x) {
+  need_posterior(as_fit(x), "Reading the draws")
 }

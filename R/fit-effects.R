@@ -21,19 +21,17 @@
 #' head(as.data.frame(ranef(fit)))
 #' @export
 fixef.mlirt_fit <- function(object, ...) {
-  colMeans(fixed_draws(as_fit(object)))
-}
-
-fixed_draws <- function(fit) {
-  fixed <- draws_of(fit, "gamma")
-  structure(fixed$draws, dimnames = list(NULL, fixed$table$term))
+  fixed <- draws_of(as_fit(object), "gamma")
+  stats::setNames(colMeans(fixed$draws), fixed$table$term)
 }
 
 #' @rdname fixef.mlirt_fit
 #' @importFrom stats vcov
 #' @export
 vcov.mlirt_fit <- function(object, ...) {
-  stats::cov(fixed_draws(as_fit(object)))
+  fit <- as_fit(object)
+  fixed <- draws_of(fit, "gamma")
+  structure(parameter_covariance(fit, fixed$draws), dimnames = rep(list(fixed$table$term), 2))
 }
 
 #' @rdname fixef.mlirt_fit

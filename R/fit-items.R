@@ -31,11 +31,12 @@ item_table <- function(fit) {
   if (length(trait_names(fit$spec)) == 1) table$trait <- NULL
   position <- ifelse(layout$kind == "kappa", layout$position, NA)
   column <- paste0(layout$kind, ifelse(is.na(position), "", position))
+  sds <- parameter_sds(fit, draws)
   for (name in unique(column[order(match(layout$kind, item_kinds), position)])) {
     own <- which(column == name)
     if (name != "a") own <- own[match(layout$item[slopes], layout$item[own])]
     table[[name]] <- unname(colMeans(draws)[own])
-    table[[paste0(name, "_sd")]] <- column_sds(draws[, own, drop = FALSE])
+    table[[paste0(name, "_sd")]] <- sds[own]
   }
   table
 }

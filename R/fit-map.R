@@ -163,7 +163,7 @@ parameter_matrix <- function(fit, scale = fit$scale) {
 parameter_draws <- function(fit) {
   draws <- mapped_draws(fit)
   names <- colnames(draws)
-  dim(draws) <- c(draw_count(fit), fit$settings$chains, length(names))
+  dim(draws) <- c(draw_count(fit), length(fit$working), length(names))
   structure(draws, dimnames = list(NULL, NULL, names))
 }
 

@@ -2,7 +2,7 @@
 
 # `sums` has, for each chain, the sums and the sums of squares; `signs` turn each chain's values.
 pooled_moments <- function(fit, sums, signs) {
-  count <- draw_count(fit) * length(sums)
+  count <- (sweep_count(fit) - fit$settings$warmup) * length(sums)
   mean <- Reduce(`+`, Map(function(own, sign) own[, 1] * sign, sums, signs)) / count
   squares <- Reduce(`+`, lapply(sums, function(own) own[, 2]))
   list(
@@ -126,8 +126,8 @@ side_effects <- function(side, moments, spec) {
 # states, of which there are fewer.
 item_effects <- function(fit, equation) {
   spec <- fit$spec
-  index <- Position(function(other) identical(other$outcomes, equation$outcomes), spec$equations)
-  residuals <- if (length(equation$factors)) {
+  index <- equation_index(spec, equation$outcomes)
+  residuals <- if (length(equation$factors) || is_ml(fit)) {
     do.call(rbind, for_states(fit, 400, function(state) c(equation_residuals(spec, index, state))))
   } else {
     items <- all_items(spec)

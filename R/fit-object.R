@@ -1,6 +1,6 @@
 # The fit: plain R data with a format version. docs/formats.md lists its fields.
 
-format_version <- 1L
+format_version <- 2L
 
 new_fit <- function(spec, settings, scale, call) {
   settings$warmup <- settings$warmup %||% default_warmup(spec)
@@ -47,7 +47,22 @@ as_fit <- function(x, needs_draws = TRUE) {
   if (needs_draws && draw_count(x) == 0) {
     abort("This fit was stopped during warm-up and has no draws yet. Continue it with extend().")
   }
-  x
+  if (needs_draws && is_unfinished(x)) {
+    abort("This fit was stopped before it had its standard errors. Finish it with extend().")
+  }
+  # Version 2 only adds fields.
+  replace(x, "format", format_version)
+}
+
+is_unfinished <- function(fit) {
+  is.null(fit[["raw"]]) && (identical(fit$settings$method, "sem") || is_weighted(fit$spec))
+}
+
+# The fit as its run left it, before any estimates or adjustments were made from the draws.
+raw_run <- function(fit) {
+  fit[names(fit$raw)] <- fit$raw
+  fit[c("raw", "ml", "aligned", "clusters")] <- NULL
+  fit
 }
 
 # A changed fit in the class of the one that it was made from.

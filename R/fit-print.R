@@ -8,11 +8,7 @@ describe_data <- function(spec) {
   items <- all_items(spec)
   kinds <- c(binary = "binary", guessing = "binary", graded = "graded", normal = "continuous")
   kinds <- table(factor(kinds[pluck(items, "family", "")], unique(kinds)))
-  groupings <- c(
-    spec$levels[-1], unlist(lapply(spec$equations, `[[`, "factors"), recursive = FALSE)
-  )
-  groupings <- Filter(function(x) length(x$group) == length(spec$rows), groupings)
-  groups <- unique(vapply(groupings, function(x) {
+  groups <- unique(vapply(person_factors(spec), function(x) {
     paste0(" in ", counted(length(x$labels), "group"), " (", x$name, ")")
   }, ""))
   paste0(
@@ -41,15 +37,52 @@ describe_fit <- function(fit) {
     paste0(c("Multilevel IRT model: ", rep("  and ", length(formulas) - 1)), formulas),
     describe_data(spec),
     describe_scale(spec, fit$scale),
+    describe_weights(fit),
+    describe_run(raw_run(fit), fit$ml$burn_in)
+  )
+}
+
+describe_weights <- function(fit) {
+  weights <- fit$spec$weights
+  if (!is.null(weights)) {
+    top <- if (weights$top == "person") "persons" else paste0("groups of ", weights$top)
     paste0(
-      "Run: ", counted(fit$settings$chains, "chain"), " of ", counted(draw_count(fit), "draw"),
-      " after ", big_number(fit$settings$warmup), " of warm-up; ", sprintf("%.1f", fit$seconds),
-      " s on the ", fit$instructions, " instruction set"
+      "Weights: ", listing(paste0(weights$columns, " (", names(weights$columns), ")")), "; a pseudo-",
+      if (is_ml(fit)) "likelihood" else "posterior", " with a sandwich covariance over the ", top
+    )
+  }
+}
+
+describe_run <- function(run, burn_in) {
+  is_em <- identical(run$settings$method, "sem")
+  estimator <- c(mean = "mean of the iterates", max = "likeliest iterate")[run$settings$estimator]
+  burn_in <- burn_in %||% 0
+  c(
+    if (is_em) paste0("Maximum likelihood by stochastic EM: the ", estimator),
+    paste0(
+      "Run: ", counted(run$settings$chains, "chain"), " of ",
+      counted(draw_count(run) - burn_in, if (is_em) "iterate" else "draw"), " after ",
+      big_number(run$settings$warmup + burn_in), " of ", if (is_em) "burn-in" else "warm-up", "; ",
+      sprintf("%.1f", run$seconds), " s on the ", run$instructions, " instruction set"
     )
   )
 }
 
-describe_convergence <- function(diagnostics) {
+describe_em_convergence <- function(fit, errors) {
+  problems <- fit$ml$problems
+  c(
+    sprintf(
+      "%s: largest Monte Carlo error %.3f standard errors",
+      if (is_precise(errors)) "Converged" else "NOT converged", max(0, errors$relative, na.rm = TRUE)
+    ),
+    if (length(problems)) paste0("Without a standard error: ", listing(names(problems), 4))
+  )
+}
+
+describe_convergence <- function(fit, diagnostics) {
+  if (is_ml(fit)) {
+    return(describe_em_convergence(fit, diagnostics))
+  }
   failed <- unconverged(diagnostics)
   free <- diagnostics[!diagnostics$constant, ]
   c(
@@ -87,18 +120,25 @@ diagnostic_columns <- function(rhat, ess) {
   )
 }
 
+estimate_labels <- function(summary) {
+  names <- if (is.null(summary$parameters$mcse)) c("Mean", "SD") else c("Estimate", "SE")
+  c(names, interval_labels(summary$level))
+}
+
 print_parameters <- function(summary, title, kinds, labels, digits) {
   table <- summary$parameters[summary$parameters$kind %in% kinds, ]
   if (!nrow(table)) {
     return(invisible())
   }
   numbers <- table[c("estimate", "sd", "lower", "upper")]
-  names(numbers) <- c("Mean", "SD", interval_labels(summary$level))
+  names(numbers) <- estimate_labels(summary)
+  checks <- if (is.null(table$mcse)) {
+    diagnostic_columns(table$rhat, pmin(table$ess_bulk, table$ess_tail))
+  } else {
+    list(`MC error` = table$mcse)
+  }
   cat("\n", title, "\n", sep = "")
-  print_table(
-    stats::setNames(table[labels], names(labels)),
-    c(numbers, diagnostic_columns(table$rhat, pmin(table$ess_bulk, table$ess_tail))), digits
-  )
+  print_table(stats::setNames(table[labels], names(labels)), c(numbers, checks), digits)
 }
 
 print_regression <- function(summary, digits) {
@@ -112,8 +152,9 @@ print_regression <- function(summary, digits) {
 #' @export
 print.mlirt_fit <- function(x, digits = 3, ...) {
   fit <- as_fit(x, needs_draws = FALSE)
-  if (draw_count(fit) == 0) {
-    writeLines(c(describe_fit(fit), "Stopped during warm-up; continue with extend()."))
+  if (draw_count(fit) == 0 || is_unfinished(fit)) {
+    when <- if (draw_count(fit) == 0) "during warm-up" else "before its end"
+    writeLines(c(describe_fit(fit), paste0("Stopped ", when, "; continue with extend().")))
   } else {
     print_regression(summary(fit), digits)
   }
@@ -127,7 +168,7 @@ print.mlirt_summary <- function(x, digits = 3, ...) {
     cat("\nIntraclass correlation\n")
     is_label <- vapply(x$icc, is.character, TRUE)
     labels <- stats::setNames(x$icc[is_label], c("Group", "Of")[seq_len(sum(is_label))])
-    numbers <- stats::setNames(x$icc[!is_label], c("Mean", "SD", interval_labels(x$level)))
+    numbers <- stats::setNames(x$icc[!is_label], estimate_labels(x))
     print_table(labels, numbers, digits)
   }
   labels <- c(Item = "owner", Parameter = "kind", Of = "term")

@@ -43,7 +43,7 @@ rotate_traits <- function(fit, method = "varimax", ...) {
   inverse <- solve(rotation)
   dimnames(rotation) <- dimnames(inverse) <- list(traits, traits)
   spread <- vapply(items, function(item) {
-    column_sds(draws[, own & table$owner == item] %*% rotation)
+    parameter_sds(fit, draws[, own & table$owner == item] %*% rotation)
   }, sds)
   list(
     loadings = `rownames<-`(means %*% rotation, items),

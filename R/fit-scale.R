@@ -4,6 +4,7 @@
 #' scale is a map applied to each draw afterwards, so changing it needs no new sampling.
 #'
 #' * `"latent"`: in each draw the trait's values have the given `mean` and `sd`.
+#'   For maximum likelihood they are the mean and SD that the model implies. Weights count in both.
 #' * `"items"`: the product of the discriminations is one, and the binary items' difficulties sum
 #'   to zero. In a test without binary items, the first threshold is zero.
 #' * `"first"`: the first item has discrimination one, and difficulty or first threshold zero.
@@ -106,7 +107,8 @@ scale_map <- function(fit, scale = fit$scale) {
   columns <- 8 * (seq_along(fit$spec$variables) - 1) + 2 * scaling_index(scale)
   maps <- working_draws(fit, "scales")
   target <- lapply(scale_targets(fit$spec, scale), rep, each = nrow(maps))
-  signs <- chain_signs(fit, scale)[rep(seq_along(fit$working), each = draw_count(fit)), ]
+  chain <- rep(seq_along(fit$working), each = draw_count(fit))
+  signs <- if (isTRUE(fit$aligned)) 1 else chain_signs(fit, scale)[chain, ]
   unit <- maps[, columns, drop = FALSE] * signs / target$sd
   list(origin = maps[, columns - 1, drop = FALSE] - target$mean * unit, unit = unit)
 }

@@ -3,6 +3,9 @@
 
 # Sweeps between states: about as many as a typical parameter needs for an effective draw.
 state_spacing <- function(fit) {
+  if (is_ml(fit)) {
+    return(5)
+  }
   ess <- fit_diagnostics(fit)$ess_bulk
   spacing <- draw_count(fit) * fit$settings$chains / stats::median(ess, na.rm = TRUE)
   if (is.finite(spacing)) min(max(2, ceiling(spacing)), 20) else 5
@@ -18,7 +21,7 @@ for_states <- function(fit, count, use, threads = check_threads(NULL),
   chains <- fit$settings$chains
   for (first in seq(0, count - 1, by = chains)) {
     if (spacing > 1) engine_advance(sampler, spacing - 1, threads)
-    last <- replace(fit, "working", list(engine_advance(sampler, 1, threads)))
+    last <- replace(fit, c("working", "aligned"), list(engine_advance(sampler, 1, threads), FALSE))
     snapshots <- engine_snapshots(sampler)
     draws <- equation_draws(last)
     covariances <- list(
@@ -41,14 +44,15 @@ for_states <- function(fit, count, use, threads = check_threads(NULL),
 
 # A snapshot on the working scale: `values` by variable; `items` and `terms` by level; and by
 # equation the `coefficients`, a column per outcome, and each factor's `effects`, a row per group.
+# `imputed` has the values of the variables of spec-impute.R.
 read_state <- function(spec, snapshot) {
   take <- lapply(
     snapshot[c("values", "items", "term_coefficients", "coefficients", "group_effects")], reader
   )
+  values <- function(variable) take$values(spec$levels[[variable$level]]$units)
   list(
-    values = lapply(spec$variables, function(variable) {
-      take$values(spec$levels[[variable$level]]$units)
-    }),
+    values = lapply(spec$variables, values),
+    imputed = lapply(spec$imputation$variables, values),
     items = lapply(spec$levels, function(level) {
       lapply(level$items, function(item) take$items(length(item$fixed)))
     }),
@@ -70,12 +74,40 @@ read_state <- function(spec, snapshot) {
   )
 }
 
-# A design's columns, each multiplied by its traits' `values`.
-columns_at <- function(design, spec, level, values) {
+# A design's columns with a state's imputed covariates.
+completed_columns <- function(design, spec, level, state) {
   columns <- design$columns
+  for (entry in design$incomplete) {
+    numbers <- lapply(entry$covariates, function(covariate) {
+      variable <- spec$imputation$variables[[covariate$variable]]
+      x <- state$imputed[[covariate$variable]][units_of_level(spec, level, variable$level)]
+      table <- covariate$table
+      if (length(variable$propensities)) table[x + 1] else table[1] + table[2] * x
+    })
+    columns[, entry$column] <- entry$offset + Reduce(`*`, numbers, entry$values)
+  }
+  columns
+}
+
+# The specification of the data as a state completes them.
+completed_spec <- function(spec, state) {
+  spec$equations <- lapply(spec$equations, function(equation) {
+    complete <- function(design) {
+      design$columns <- completed_columns(design, spec, equation$level, state)
+      design[names(design) != "incomplete"]
+    }
+    equation$fixed <- complete(equation$fixed)
+    replace(equation, "factors", list(lapply(equation$factors, complete)))
+  })
+  spec[names(spec) != "imputation"]
+}
+
+# The same, each multiplied by its traits' values.
+columns_at <- function(design, spec, level, state) {
+  columns <- completed_columns(design, spec, level, state)
   for (k in which(lengths(design$latent) > 0)) {
     for (trait in design$latent[[k]]) {
-      columns[, k] <- columns[, k] * values[[trait]][units_of_variable(spec, level, trait)]
+      columns[, k] <- columns[, k] * state$values[[trait]][units_of_variable(spec, level, trait)]
     }
   }
   columns
@@ -84,7 +116,7 @@ columns_at <- function(design, spec, level, values) {
 # What an equation predicts, a row per unit and a column per outcome.
 equation_means <- function(spec, index, state) {
   equation <- spec$equations[[index]]
-  at <- function(design) columns_at(design, spec, equation$level, state$values)
+  at <- function(design) columns_at(design, spec, equation$level, state)
   means <- cbind(1, at(equation$fixed)) %*% state$coefficients[[index]]
   for (k in seq_along(equation$factors)) {
     factor <- equation$factors[[k]]

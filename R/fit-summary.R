@@ -10,7 +10,9 @@
 #' @param ... Not used.
 #' @return
 #' * `summary()`: a list whose `parameters` has a row per parameter, with the posterior mean
-#'   (`estimate`), SD, interval, R-hat and effective sample sizes; also `icc` and `notes`.
+#'   (`estimate`), SD, interval, R-hat and effective sample sizes; also `icc` and `notes`. For
+#'   maximum likelihood it has the estimate, its standard error (`sd`), a Wald interval and the
+#'   Monte Carlo error (`mcse`); see [mlirt-sem].
 #' * `confint()`: a matrix of intervals.
 #' * `tidy()`: that table with broom's column names. `glance()`: one row about the whole fit.
 #' @examples
@@ -26,31 +28,18 @@ summary.mlirt_fit <- function(object, level = 0.95, ...) {
   diagnostics <- fit_diagnostics(fit)
   parameters <- cbind(
     fit$spec$parameters[c("name", "kind", "owner", "term")],
-    summarise_columns(parameter_matrix(fit), level),
-    diagnostics[c("rhat", "ess_bulk", "ess_tail")]
+    summarise_parameters(fit, parameter_matrix(fit), level, parameter_ranges(fit$spec$parameters)),
+    diagnostics[if (is_ml(fit)) "mcse" else c("rhat", "ess_bulk", "ess_tail")]
   )
   structure(
     list(
-      description = c(describe_fit(fit), describe_convergence(diagnostics)),
+      description = c(describe_fit(fit), describe_convergence(fit, diagnostics)),
       parameters = parameters,
       level = level,
       icc = if ("T" %in% parameters$kind) icc(fit, level),
       notes = fit$spec$notes
     ),
     class = "mlirt_summary"
-  )
-}
-
-column_sds <- function(draws) {
-  unname(apply(draws, 2, stats::sd))
-}
-
-summarise_columns <- function(draws, level) {
-  tails <- 0.5 + c(-0.5, 0.5) * check_level(level)
-  bounds <- unname(apply(draws, 2, stats::quantile, tails, names = FALSE))
-  data.frame(
-    estimate = unname(colMeans(draws)), sd = column_sds(draws),
-    lower = bounds[1, ], upper = bounds[2, ]
   )
 }
 
@@ -75,7 +64,8 @@ confint.mlirt_fit <- function(object, parm = NULL, level = 0.95, ...) {
   if (!length(rows) || anyNA(rows)) {
     abort("`parm` must name parameters of the fit, such as ", quoted(table$name[1:2]), ".")
   }
-  bounds <- summarise_columns(parameter_matrix(fit)[, rows, drop = FALSE], level)
+  draws <- parameter_matrix(fit)[, rows, drop = FALSE]
+  bounds <- summarise_parameters(fit, draws, level, parameter_ranges(table[rows, ]))
   structure(
     cbind(bounds$lower, bounds$upper),
     dimnames = list(if (is.character(parm)) parm else table$name[rows], interval_labels(level))
@@ -96,7 +86,7 @@ tidy.mlirt_fit <- function(x, conf.level = 0.95, ...) { # nolint: object_name_li
     std.error = table$sd,
     conf.low = table$lower,
     conf.high = table$upper,
-    table[c("rhat", "ess_bulk", "ess_tail")],
+    table[-seq_len(match("upper", names(table)))],
     row.names = NULL
   )
 }
@@ -107,19 +97,26 @@ glance.mlirt_fit <- function(x, ...) {
   fit <- as_fit(x)
   diagnostics <- fit_diagnostics(fit)
   free <- diagnostics[!diagnostics$constant, ]
-  likelihood <- logLik(fit)
+  criteria <- list(logLik = NA_real_, AIC = NA_real_, BIC = NA_real_)
+  if (has_likelihood(fit$spec)) {
+    criteria[] <- lapply(list(as.numeric, stats::AIC, stats::BIC), do.call, list(logLik(fit)))
+  }
+  convergence <- if (is_ml(fit)) {
+    list(max_mcse = max(0, free$relative, na.rm = TRUE), converged = is_precise(diagnostics))
+  } else {
+    list(
+      max_rhat = max(free$rhat), min_ess = min(free$ess_bulk, free$ess_tail),
+      converged = nrow(unconverged(diagnostics)) == 0
+    )
+  }
   data.frame(
     nobs = nobs(fit),
     items = length(all_items(fit$spec)),
     responses = response_count(fit$spec),
     chains = fit$settings$chains,
-    draws = draw_count(fit),
-    logLik = as.numeric(likelihood),
-    AIC = stats::AIC(likelihood),
-    BIC = stats::BIC(likelihood),
-    max_rhat = max(free$rhat),
-    min_ess = min(free$ess_bulk, free$ess_tail),
-    converged = nrow(unconverged(diagnostics)) == 0,
+    draws = draw_count(raw_run(fit)),
+    criteria,
+    convergence,
     instructions = fit$instructions,
     seconds = fit$seconds
   )

@@ -75,7 +75,9 @@ icc <- function(fit, level = 0.95) {
   parts <- c(parts, response_variances(fit, parts))
   rows <- Map(function(of, own) {
     shares <- own$groups / (rowSums(own$groups) + own$rest)
-    if (ncol(shares)) cbind(group = colnames(shares), of = of, summarise_columns(shares, level))
+    if (ncol(shares)) {
+      cbind(group = colnames(shares), of = of, summarise_parameters(fit, shares, level, "share"))
+    }
   }, names(parts), parts)
   result <- do.call(rbind, unname(rows))
   if (is.null(result)) abort("`fit` has no random term, and so no intraclass correlation.")

@@ -88,7 +88,7 @@ answers_of_groups <- function(item, level) {
 # The positions of each item's responses among those of its level.
 response_ranges <- function(level) {
   counts <- pluck(level$items, "responses", 1)
-  Map(function(end, count) seq.int(end - count + 1, end), cumsum(counts), counts)
+  Map(function(end, count) end - count + seq_len(count), cumsum(counts), counts)
 }
 
 # Who answered each item, and the `score`: a category from zero, or a standardised value.

@@ -79,7 +79,7 @@ data_warnings <- function(spec) {
     level <- spec$levels[[index]]
     own <- items_of_trait(level, variable)
     by_item <- responses_by_item(level)[own]
-    factors <- equation_of(spec, variable)$factors
+    factors <- spec$equations[[equation_index(spec, variable)]]$factors
     group <- units_of_variable(spec, index, variable)
     if (length(factors)) {
       group <- factors[[which.max(lengths(lapply(factors, `[[`, "class")))]]$group[group]

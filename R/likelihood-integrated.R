@@ -21,7 +21,7 @@ covariance_root <- function(covariance) {
 }
 
 # For a plain model: a column per point, and a row per group, or per person if there are none.
-plain_log_likelihoods <- function(spec, points, threads, ...) {
+plain_log_likelihoods <- function(spec, points, threads, ..., rows = TRUE) {
   covariance <- function(point) unlist(point$covariances[[1]], recursive = FALSE)[1][[1]]
   rule <- normal_rule(NROW(covariance(points[[1]])), ...)
   points <- lapply(points, function(point) {
@@ -34,7 +34,7 @@ plain_log_likelihoods <- function(spec, points, threads, ...) {
   batch <- ceiling(seq_along(points) / max(1, floor(5e6 / response_count(spec))))
   do.call(cbind, unlist(recursive = FALSE, lapply(unname(split(points, batch)), function(points) {
     Sys.sleep(0)
-    engine_log_likelihood(spec, points, rule, threads)
+    lapply(engine_log_likelihood(spec, points, rule, threads), `[`, rows)
   })))
 }
 
@@ -52,9 +52,10 @@ integrated_log_likelihood <- function(fit, points, threads) {
   on.exit(engine_release(integral$engine))
   centre <- find_mode(integral, state)
   refined <- refined_log_likelihood(integral, centre)
+  at_centre <- laplace(integral, centre)
   changes <- vapply(points[-1], function(point) {
     mode <- find_mode(integral, with_point(centre$state, point, spec))
-    sum(laplace(integral, mode) - laplace(integral, centre))
+    sum(laplace(integral, mode) - at_centre)
   }, 1)
   list(values = refined$value + c(0, changes) + log_jacobian(spec), error = refined$error)
 }
@@ -72,10 +73,7 @@ free_parameter_count <- function(spec) {
     anchored <- vapply(items_on(spec, trait), has_fixed_thresholds, TRUE)
     has_free_unit(trait, spec) + !any(anchored)
   }, 1)
-  explained <- unlist(lapply(seq_along(spec$levels), function(level) {
-    items <- spec$levels[[level]]$items[explained_items(spec, level)]
-    !vapply(items, has_fixed_thresholds, TRUE)
-  }))
+  explained <- has_modelled_difficulty(spec) & !vapply(all_items(spec), has_fixed_thresholds, TRUE)
   nrow(spec$parameters) - sum(!item_layout(spec)$free, pinned, explained)
 }
 

@@ -10,13 +10,23 @@ new_integral <- function(spec, state, threads, groups = NULL) {
   unknowns <- list_unknowns(spec)
   integral <- list(
     spec = spec, unknowns = unknowns, threads = threads, rules = trait_rules(length(unknowns$own)),
-    measured = which(lengths(lapply(spec$levels, `[[`, "items")) > 0)
+    measured = answering_levels(spec)
   )
-  links <- atom_links(integral, state)
+  blocks <- normal_blocks(spec, state, unknowns)
+  integral$first <- first_atoms(spec, blocks)
+  integral$weights <- unlist(c(
+    lapply(spec$levels, function(level) level$powers %||% rep(1, level$units)),
+    lapply(Filter(function(block) is.null(block$level), blocks), block_powers)
+  ))
+  links <- atom_links(integral, state, blocks)
   free <- unknowns$shared
   if (!is.null(groups)) free <- private_unknowns(links, groups, free)
   integral$free <- free
   c(integral, find_clusters(links, free), list(engine = engine_integrator(spec)))
+}
+
+block_powers <- function(block) {
+  block$powers %||% rep(1, length(block$class))
 }
 
 first_atoms <- function(spec, blocks) {
@@ -28,10 +38,9 @@ first_atoms <- function(spec, blocks) {
 }
 
 # The pairs of an atom and an unknown that its density depends on.
-atom_links <- function(integral, state) {
+atom_links <- function(integral, state, blocks) {
   spec <- integral$spec
-  blocks <- normal_blocks(spec, state, integral$unknowns)
-  first <- first_atoms(spec, blocks)
+  first <- integral$first
   pairs <- do.call(rbind, c(
     Map(function(block, before) {
       slopes <- block$slopes()
@@ -89,7 +98,7 @@ integrate_levels <- function(integral, state, rule, moments = FALSE) {
 atom_log_densities <- function(integral, state, rule = "coarse", by_level = NULL) {
   by_level <- by_level %||% integrate_levels(integral, state, rule)
   blocks <- normal_blocks(integral$spec, state, integral$unknowns)
-  first <- first_atoms(integral$spec, blocks)
+  first <- integral$first
   values <- c(lapply(by_level, `[[`, "log"), lapply(blocks, block_log_density))
   before <- c(first$levels[seq_along(by_level)], first$blocks)
   total <- numeric(first$count)
@@ -101,7 +110,7 @@ atom_log_densities <- function(integral, state, rule = "coarse", by_level = NULL
 }
 
 cluster_log_densities <- function(integral, ...) {
-  c(rowsum(atom_log_densities(integral, ...), integral$atom_cluster))
+  c(rowsum(integral$weights * atom_log_densities(integral, ...), integral$atom_cluster))
 }
 
 with_free <- function(integral, state, change) {
@@ -124,30 +133,40 @@ settle_persons <- function(integral, state) {
 # The normal blocks' gradient, and the Gauss-Newton approximation of minus their second derivatives.
 normal_derivatives <- function(integral, state) {
   blocks <- normal_blocks(integral$spec, state, integral$unknowns)
-  slopes <- do.call(rbind, lapply(blocks, whitened_slopes, integral$unknowns$count))
-  residuals <- unlist(lapply(blocks, whitened_residuals))
+  roots <- sqrt(unlist(lapply(blocks, function(block) block_powers(block)[row(block$residuals)])))
+  slopes <- roots * do.call(rbind, lapply(blocks, whitened_slopes, integral$unknowns$count))
+  residuals <- roots * unlist(lapply(blocks, whitened_residuals))
   list(gradient = -as.vector(Matrix::crossprod(slopes, residuals)), slopes = slopes)
+}
+
+# The columns of a root of each person's posterior covariance matrix, a row per person.
+trait_roots <- function(integral, at) {
+  size <- length(integral$unknowns$own)
+  if (!size) {
+    return(list())
+  }
+  left <- symmetric_draws(matrix(at$by_level[[1]]$covariances, ncol = choose(size + 1, 2)), size)
+  lapply(seq_len(size), function(k) {
+    column <- matrix(left[, , k] / sqrt(pmax(left[, k, k], 1e-30)), nrow(left))
+    left <<- left - stretched(1, column)
+    column
+  })
+}
+
+# The state with a row of `shifts` added to each person's traits.
+shift_persons <- function(integral, state, shifts) {
+  own <- integral$unknowns$own
+  state$values[own] <- lapply(seq_along(own), function(k) state$values[[own[k]]] + shifts[, k])
+  state
 }
 
 # Where a person's trait multiplies another unknown, the gradient is quadratic in it. Its mean is
 # then the mean over points that have the trait's posterior covariance.
 mean_normal_gradient <- function(integral, at) {
-  own <- integral$unknowns$own
-  covariances <- symmetric_draws(
-    matrix(at$by_level[[1]]$covariances, ncol = choose(length(own) + 1, 2)), length(own)
-  )
-  gradients <- list()
-  for (k in seq_along(own)) {
-    column <- matrix(covariances[, , k] / sqrt(pmax(covariances[, k, k], 1e-30)), nrow(covariances))
-    covariances <- covariances - stretched(1, column)
-    gradients <- c(gradients, lapply(c(-1, 1) * sqrt(length(own)), function(distance) {
-      moved <- at$state
-      moved$values[own] <- Map(
-        function(x, j) x + distance * column[, j], moved$values[own], seq_along(own)
-      )
-      normal_derivatives(integral, moved)$gradient
-    }))
-  }
+  roots <- lapply(trait_roots(integral, at), `*`, sqrt(length(integral$unknowns$own)))
+  gradients <- lapply(c(roots, lapply(roots, `-`)), function(shifts) {
+    normal_derivatives(integral, shift_persons(integral, at$state, shifts))$gradient
+  })
   Reduce(`+`, gradients) / length(gradients)
 }
 
@@ -172,8 +191,9 @@ free_derivatives <- function(integral, at) {
     slopes <- Matrix::sparseMatrix(
       entries[, 1], entries[, 2], x = entries[, 3], dims = c(length(own$first), unknowns$count)
     )
-    gradient <- gradient + as.vector(Matrix::crossprod(slopes, own$first))
-    curvature <- curvature + Matrix::crossprod(sqrt(pmax(own$second, 0)) * slopes)
+    weights <- integral$weights[integral$first$levels[index] + integral$spec$levels[[index]]$unit]
+    gradient <- gradient + as.vector(Matrix::crossprod(slopes, weights * own$first))
+    curvature <- curvature + Matrix::crossprod(sqrt(weights * pmax(own$second, 0)) * slopes)
   }
   free <- integral$free
   left <- curvature[free, free, drop = FALSE]
@@ -188,7 +208,7 @@ free_derivatives <- function(integral, at) {
 }
 
 # Newton's method, with each cluster's step halved while its density falls.
-find_mode <- function(integral, state) {
+find_mode <- function(integral, state, tolerance = 0.003) {
   at <- settle_persons(integral, state)
   if (!length(integral$free)) {
     return(at)
@@ -196,7 +216,7 @@ find_mode <- function(integral, state) {
   for (iteration in 1:50) {
     derivatives <- free_derivatives(integral, at)
     step <- as.vector(Matrix::solve(derivatives$factor, derivatives$gradient))
-    if (max(rowsum(step * derivatives$gradient, integral$unknown_cluster)) < 0.003) break
+    if (max(rowsum(step * derivatives$gradient, integral$unknown_cluster)) < tolerance) break
     for (halving in 1:8) {
       trial <- settle_persons(integral, with_free(integral, at$state, step))
       fell <- (trial$log_density < at$log_density - 0.01)[integral$unknown_cluster]

@@ -54,19 +54,22 @@ with_unknowns <- function(state, values, unknowns, spec) {
 }
 
 # The normal parts of the joint density. Each block has `residuals`, a row per unit, with each
-# unit's `class` and the classes' `covariances`; the `level` of those units, if they have one; and
+# unit's `class` and the classes' `covariances`; the `level` and the `powers` of those units, if they
+# have any; the `field` and `path` of those matrices in a state; and
 # a function that gives the residuals' derivatives in the unknowns as rows, columns and values.
 normal_blocks <- function(spec, state, unknowns) {
-  prior <- function(residuals, class, covariances, positions) {
-    list(residuals = residuals, class = class, covariances = covariances, slopes = function() {
-      cbind(seq_along(positions), c(positions), 1)
-    })
+  prior <- function(residuals, class, field, path, positions, powers = NULL) {
+    list(
+      residuals = residuals, class = class, covariances = state[[field]][[path]], field = field,
+      path = path, powers = powers, slopes = function() cbind(seq_along(positions), c(positions), 1)
+    )
   }
   of_equations <- lapply(seq_along(spec$equations), function(index) {
     equation <- spec$equations[[index]]
     list(
       residuals = equation_residuals(spec, index, state), class = equation$class,
-      covariances = state$residual[[index]], level = equation$level,
+      covariances = state$residual[[index]], level = equation$level, field = "residual",
+      path = index, powers = spec$levels[[equation$level]]$powers,
       slopes = function() equation_slopes(spec, index, state, unknowns)
     )
   })
@@ -74,14 +77,13 @@ normal_blocks <- function(spec, state, unknowns) {
   of_effects <- lapply(effects, function(piece) {
     at <- piece$path
     if (piece$field == "effects") {
-      class <- spec$equations[[at[1]]]$factors[[at[2]]]$class
-      return(prior(state$effects[[at]], class, state$covariances[[at]], piece$positions))
+      factor <- spec$equations[[at[1]]]$factors[[at[2]]]
+      effects <- state$effects[[at]]
+      return(prior(effects, factor$class, "covariances", at, piece$positions, factor$powers))
     }
     term <- spec$levels[[at[1]]]$terms[[at[2]]]
     by_unit <- function(x) matrix(x, ncol = term$width, byrow = TRUE)
-    prior(
-      by_unit(state$terms[[at]]), term$class, state$term_covariances[[at]], by_unit(piece$positions)
-    )
+    prior(by_unit(state$terms[[at]]), term$class, "term_covariances", at, by_unit(piece$positions))
   })
   c(of_equations, unname(of_effects))
 }
@@ -98,7 +100,7 @@ equation_slopes <- function(spec, index, state, unknowns) {
     factor <- equation$factors[[k]]
     layout <- effect_layout(factor, length(equation$outcomes))
     positions <- matrix(positions_of(unknowns, "effects", index, k), length(factor$class))
-    columns <- columns_at(factor, spec, equation$level, state$values)
+    columns <- columns_at(factor, spec, equation$level, state)
     cbind(
       unlist(lapply(layout$outcome, rows)), c(positions[factor$group, ]),
       -c(columns[, layout$column])
@@ -131,14 +133,19 @@ response_slopes <- function(spec, index, state, unknowns) {
       cbind(unlist(own), rep(positions_of(unknowns, "values", variable), lengths(own)), -1)
     }
   })
-  terms <- lapply(seq_along(level$terms), function(k) {
-    positions <- positions_of(unknowns, "terms", index, k)
-    lapply(level$terms[[k]]$slices[length(positions) > 0], function(slice) {
+  terms <- term_slopes(level, function(k) positions_of(unknowns, "terms", index, k))
+  do.call(rbind, c(unlist(loadings, recursive = FALSE), list(terms), difficulties))
+}
+
+# The same in the coefficients of the terms for which `positions` has any.
+term_slopes <- function(level, positions) {
+  do.call(rbind, unlist(recursive = FALSE, lapply(seq_along(level$terms), function(k) {
+    own <- positions(k)
+    lapply(level$terms[[k]]$slices[length(own) > 0], function(slice) {
       rows <- which(slice$coefficient > 0)
-      cbind(rows, positions[slice$coefficient[rows]], slice$value[rows])
+      if (length(rows)) cbind(rows, own[slice$coefficient[rows]], slice$value[rows])
     })
-  })
-  do.call(rbind, c(unlist(c(loadings, terms), recursive = FALSE), difficulties))
+  })) %||% list())
 }
 
 # For each class, the matrix U that gives residuals U r the identity as their covariance matrix.
@@ -164,17 +171,23 @@ block_log_density <- function(block) {
   constants[block$class] - rowSums(whitened_residuals(block, by_class)^2) / 2
 }
 
-whitened_slopes <- function(block, count) {
+# Derivatives of a block's residuals, as rows, columns and values, become the whitened residuals'.
+whitened_entries <- function(block, slopes) {
   units <- length(block$class)
-  slopes <- block$slopes()
   size <- ncol(block$residuals)
   unit <- (slopes[, 1] - 1) %% units + 1
   outcome <- (slopes[, 1] - 1) %/% units + 1
   by_class <- array(unlist(whiteners(block)), c(size, size, length(block$covariances)))
   row <- rep(seq_len(size), each = length(unit))
+  cbind(
+    (row - 1) * units + unit, slopes[, 2],
+    by_class[cbind(row, outcome, block$class[unit])] * slopes[, 3]
+  )
+}
+
+whitened_slopes <- function(block, count) {
+  entries <- whitened_entries(block, block$slopes())
   Matrix::sparseMatrix(
-    (row - 1) * units + unit, rep(slopes[, 2], size),
-    x = by_class[cbind(row, outcome, block$class[unit])] * slopes[, 3],
-    dims = c(size * units, count)
+    entries[, 1], entries[, 2], x = entries[, 3], dims = c(length(block$residuals), count)
   )
 }

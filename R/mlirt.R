@@ -48,13 +48,21 @@
 #' @param ... Must be empty, so that the arguments after it are named in full.
 #' @param missing Codes in the items that mean no response, such as `c(9, 99)`. `NA` alone
 #'   declares that every value is a real category.
-#' @param missing_covariates,weights,method Reserved for other models. Only the defaults are
-#'   accepted.
+#' @param missing_covariates `"drop"` leaves out the rows that lack a covariate, and `"impute"` draws
+#'   the missing values within the chains; see [mlirt-surveys].
+#' @param weights The column of the persons' survey weights, or columns named by their level, as in
+#'   `c(person = "w_student", school = "w_school")`; see [mlirt-surveys].
+#' @param weight_scaling How weights are scaled within their groups: `"size"`, `"effective"`,
+#'   `"total"` or `"none"`.
+#' @param method `"mcmc"` for the posterior, or `"sem"` for maximum likelihood by stochastic EM; see
+#'   [mlirt-sem].
+#' @param estimator For stochastic EM: the `"mean"` of the iterates, or with `"max"` the iterate of
+#'   the largest likelihood.
 #' @param variance_by A column whose values each get their own level-1 variances.
 #' @param priors From [mlirt_priors()].
 #' @param scaling `"latent"`, `"items"` or `"first"`; see [set_scale()]. `NULL` is `"latent"`,
 #'   except that a trait with fixed or equal slopes, anchors or a true score keeps that metric.
-#' @param chains The number of chains.
+#' @param chains The number of chains. They run under [future::plan()]; see [mlirt_by()].
 #' @param warmup Sweeps of each chain before its first draw. The default is 200, or 400 with
 #'   several variables, guessing or terms on the item side.
 #' @param draws Draws per chain. `NULL` runs until convergence.
@@ -80,14 +88,19 @@ mlirt <- function(formula, data, latent, ...,
                   missing = NULL, missing_covariates = "drop", weights = NULL, variance_by = NULL,
                   priors = mlirt_priors(), scaling = NULL, method = "mcmc",
                   chains = 4, warmup = NULL, draws = NULL, seed = NULL, threads = NULL,
-                  checkpoint = NULL, progress = interactive()) {
+                  checkpoint = NULL, progress = interactive(),
+                  estimator = "mean", weight_scaling = "size") {
   check_given(c("formula", "data", "latent"))
   check_dots(match.call(expand.dots = FALSE)$...)
-  check_unused(mget(c("missing_covariates", "weights", "method")), mlirt)
   scale <- new_scale(scaling)
-  settings <- run_settings(chains, warmup, seed)
+  settings <- with_method(run_settings(chains, warmup, seed), method, estimator, priors)
   control <- run_control(draws, threads, checkpoint, progress)
-  spec <- build_spec(formula, data, latent, missing, priors, variance_by)
+  spec <- build_spec(formula, data, latent, missing, priors, variance_by, list(
+    weights = check_weights(weights),
+    scaling = check_choice(weight_scaling, "weight_scaling", weight_scalings),
+    impute = check_choice(missing_covariates, "missing_covariates", c("drop", "impute")) == "impute"
+  ))
+  if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")
   fit <- run_chains(new_fit(spec, settings, scale, match.call()), control)
   warn_unconverged(fit)
   fit

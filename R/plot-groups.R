@@ -37,7 +37,7 @@ regression_terms <- function(fit, index, outcome, values) {
   spec <- fit$spec
   equation <- spec$equations[[index]]
   at <- function(columns, latent) {
-    columns_at(list(columns = columns, latent = latent), spec, equation$level, values)
+    columns_at(list(columns = columns, latent = latent), spec, equation$level, list(values = values))
   }
   fixed <- equation$fixed
   gamma <- draws_of(fit, "gamma")

@@ -22,7 +22,7 @@ plot_information <- function(fit, items = NULL, trait = NULL) {
     }, test$grid)
     drop(each %*% shares)
   }, test$grid)
-  table <- cbind(trait = test$grid, summarise_columns(t(totals), 0.95))
+  table <- cbind(trait = test$grid, summarise_parameters(fit, t(totals), 0.95, "positive"))
   new_plot(table, x = "trait", y = "estimate", ymin = "lower", ymax = "upper") +
     ggplot2::geom_ribbon(fill = plot_colours[["band"]]) +
     ggplot2::geom_line(colour = plot_colours[["model"]]) +

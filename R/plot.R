@@ -5,6 +5,7 @@
 #' | `type` | Shows | Arguments |
 #' |---|---|---|
 #' | `"trace"`, `"rank"` | the chains, and histograms of their ranks | `pars` |
+#' | `"iterates"` | for stochastic EM, the iterates with the estimate; the same as `"trace"` | `pars` |
 #' | `"intervals"` | posterior medians with 50% and 90% intervals | `pars` |
 #' | `"items"` | item curves over the observed proportions | `items`, `trait`, `draws` |
 #' | `"information"` | the test information, with a 95% band | `items`, `trait` |
@@ -53,9 +54,10 @@ plot.mlirt_fit <- function(x, type = "trace", ...) {
     trace = chain_plot("mcmc_trace"), rank = chain_plot("mcmc_rank_overlay"),
     intervals = chain_plot("mcmc_intervals"), items = plot_items, information = plot_information,
     map = plot_map, groups = plot_groups, lines = plot_lines, residuals = plot_residuals,
-    qq = plot_qq, outliers = plot_outliers
+    qq = plot_qq, outliers = plot_outliers, iterates = plot_iterates
   )
   fit <- as_fit(x)
+  if (is_ml(fit)) plots[c("trace", "intervals")] <- list(plot_iterates, plot_estimates)
   draw <- plots[[check_choice(type, "type", names(plots))]]
   check_dots(list(...), names(formals(draw))[-1])
   draw(fit, ...)
@@ -99,13 +101,42 @@ choose_one <- function(x, name, choices) {
 
 chain_plot <- function(name) {
   function(fit, pars = NULL) {
-    wanted <- chosen_parameters(fit, pars)
-    shown <- if (is.null(pars)) utils::head(wanted, 12) else wanted
-    draw <- getExportedValue("bayesplot", name)
-    draw(parameter_draws(fit)[, , shown, drop = FALSE]) +
-      ggplot2::theme_bw() +
-      ggplot2::labs(caption = left_out_note(shown, wanted, "parameters", "pars"))
+    need_posterior(fit, "This plot")
+    plot_parameters(fit, pars, function(shown) {
+      getExportedValue("bayesplot", name)(parameter_draws(fit)[, , shown, drop = FALSE])
+    })
   }
+}
+
+plot_iterates <- function(fit, pars = NULL) {
+  if (!is_ml(fit)) abort("Only a fit with `method = \"sem\"` has iterates; see `type = \"trace\"`.")
+  plot_parameters(fit, pars, function(shown) {
+    draws <- iterate_draws(raw_run(fit))[, , shown, drop = FALSE]
+    estimates <- data.frame(
+      parameter = in_given_order(dimnames(draws)[[3]]), value = colMeans(parameter_matrix(fit))[shown]
+    )
+    bayesplot::mcmc_trace(draws, n_warmup = fit$ml$burn_in) +
+      ggplot2::geom_hline(by_name(yintercept = "value"), estimates) +
+      ggplot2::labs(x = "Iterate")
+  })
+}
+
+plot_estimates <- function(fit, pars = NULL) {
+  plot_parameters(fit, pars, function(shown) {
+    table <- summary(fit, level = 0.9)$parameters[rev(shown), ]
+    table$name <- in_given_order(table$name)
+    new_plot(table, x = "estimate", y = "name", xmin = "lower", xmax = "upper") +
+      ggplot2::geom_pointrange(colour = plot_colours[["model"]], na.rm = TRUE) +
+      ggplot2::labs(x = "Estimate, with a 90% interval", y = NULL)
+  })
+}
+
+plot_parameters <- function(fit, pars, draw) {
+  wanted <- chosen_parameters(fit, pars)
+  shown <- if (is.null(pars)) utils::head(wanted, 12) else wanted
+  draw(shown) +
+    ggplot2::theme_bw() +
+    ggplot2::labs(caption = left_out_note(shown, wanted, "parameters", "pars"))
 }
 
 chosen_parameters <- function(fit, pars) {

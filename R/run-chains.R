@@ -9,15 +9,16 @@ now <- function() {
 
 # Continues `fit` to `control$draws` draws per chain, or until it has converged.
 run_chains <- function(fit, control) {
-  draws <- control$draws %||% next_check(0, fit$settings$chains)
+  draws <- control$draws %||% next_check(0, fit$settings)
   check_memory(run_memory(fit$spec, fit$settings$chains, draws), "these data, `chains` and `draws`")
   checkpoint <- open_checkpoint(control$checkpoint, fit)
   fit <- resume_checkpoint(checkpoint, fit, control$draws)
   run <- new_run(fit, control)
   on.exit(close_run(run, checkpoint))
   bar <- start_progress(control$progress)
+  judge <- (if (identical(fit$settings$method, "sem")) em_judge else posterior_judge)(control)
 
-  target <- control$draws %||% next_check(draw_count(fit), fit$settings$chains)
+  target <- control$draws %||% next_check(draw_count(fit), fit$settings)
   expected <- target
   repeat {
     while (run$sweeps < fit$settings$warmup + target) {
@@ -27,25 +28,26 @@ run_chains <- function(fit, control) {
       # Lets a pending Ctrl-C in.
       Sys.sleep(0)
     }
-    last <- !is.null(control$draws) || !may_continue(fit, target)
-    verdict <- diagnose(parameter_draws(current_fit(run)), !last, control$threads)
+    verdict <- judge(run, last = !is.null(control$draws) || !may_continue(fit, target))
     if (verdict$complete) break
     expected <- target * verdict$shortfall
-    target <- next_check(target + 1, fit$settings$chains)
+    target <- next_check(target + 1, fit$settings)
     expected <- min(max(expected, target), most_draws)
   }
-  fit <- current_fit(run)
-  fit$diagnostics <- verdict$table
+  fit <- verdict$finish(current_fit(run))
   run$finished <- TRUE
-  fit
+  replace(fit, "seconds", now() - run$started)
 }
 
+# A run has a `sampler` in this process, or else sends its chains to other ones.
 new_run <- function(fit, control) {
   fit$instructions <- engine_instructions()
   fit$diagnostics <- NULL
   list2env(list(
     fit = fit,
-    sampler = engine_start(fit$spec, fit$settings, fit$snapshots),
+    sampler = if (!isTRUE(control$remote)) {
+      engine_start(fit$spec, fit$settings, fit$snapshots, control$numbers)
+    },
     threads = control$threads,
     sweeps = sweep_count(fit),
     chunks = list(),
@@ -56,6 +58,9 @@ new_run <- function(fit, control) {
 }
 
 advance_run <- function(run, target) {
+  if (is.null(run$sampler)) {
+    return(advance_remotely(run, target))
+  }
   size <- min(run$chunk_size, target - run$sweeps)
   started <- now()
   # An interrupt must not fall between a sweep and its record.
@@ -66,6 +71,20 @@ advance_run <- function(run, target) {
   })
   fitting <- floor(size * chunk_seconds / max(now() - started, 0.001))
   run$chunk_size <- max(1, min(fitting, 8 * run$chunk_size))
+}
+
+advance_to <- function(run, target) {
+  while (run$sweeps < target) {
+    advance_run(run, target)
+    Sys.sleep(0)
+  }
+}
+
+run_orientations <- function(run) {
+  if (is.null(run$sampler)) {
+    return(lapply(run$fit$snapshots, `[[`, "orientation"))
+  }
+  engine_orientations(run$sampler)
 }
 
 # Moves the chunks' draws into the run's fit, and returns that.
@@ -91,7 +110,7 @@ append_draws <- function(working, chunks) {
 
 current_fit <- function(run) {
   fit <- collect_draws(run)
-  fit$snapshots <- engine_snapshots(run$sampler)
+  if (!is.null(run$sampler)) fit$snapshots <- engine_snapshots(run$sampler)
   fit$seconds <- now() - run$started
   fit
 }

@@ -71,6 +71,9 @@ check_belongs <- function(saved, checkpoint, fit, draws) {
   if (!identical(saved$fingerprint, checkpoint$fingerprint)) {
     refuse_checkpoint(checkpoint$path, "belongs to other data, or to another model or priors")
   }
+  if (!identical(saved$settings$method, fit$settings$method)) {
+    refuse_checkpoint(checkpoint$path, "was run with another `method`")
+  }
   for (name in c("chains", "warmup", if (fit$settings$seed_given) "seed")) {
     if (saved$settings[[name]] != fit$settings[[name]]) {
       refuse_checkpoint(checkpoint$path, "was run with `", name, " = ", saved$settings[[name]], "`")
@@ -94,6 +97,7 @@ resume_checkpoint <- function(checkpoint, fit, draws) {
     return(fit)
   }
   inform("Resuming from ", checkpoint$path, " after ", counted(sweep_count(saved), "sweep"), ".")
+  saved$settings$estimator <- fit$settings$estimator
   replace(fit, checkpoint_fields, saved[checkpoint_fields])
 }
 

@@ -4,15 +4,30 @@ convergence_rule <- c(rhat = 1.01, ess = 400)
 most_draws <- 10000
 
 # Checks fall at fixed numbers of draws, so that neither timing nor a restart moves the end.
-next_check <- function(draws, chains) {
-  checks <- ceiling(max(100, 1600 / chains) * 1.25^(0:25))
+# A check of stochastic EM costs more, so those are further apart.
+next_check <- function(draws, settings) {
+  growth <- if (identical(settings$method, "sem")) 1.7 else 1.25
+  checks <- ceiling(max(100, 1600 / settings$chains) * growth^(0:25))
   max(draws, min(checks[checks >= draws], most_draws))
 }
 
 may_continue <- function(fit, draws) {
-  chains <- fit$settings$chains
-  needed <- run_memory(fit$spec, chains, next_check(draws + 1, chains))
+  needed <- run_memory(fit$spec, fit$settings$chains, next_check(draws + 1, fit$settings))
   draws < most_draws && needed <= 1e9 * getOption("mlirt.memory_limit", 16)
+}
+
+# Returns the function that run_chains() asks whether to stop. Its verdict says whether the run is
+# `complete`, guesses its `shortfall`, and can `finish` the fit.
+posterior_judge <- function(control) {
+  function(run, last) {
+    fit <- collect_draws(run)
+    fit$snapshots <- lapply(run_orientations(run), function(x) list(orientation = x))
+    verdict <- diagnose(parameter_draws(fit), !last, control$threads)
+    c(verdict, finish = function(fit) {
+      if (is_weighted(fit$spec)) fit <- with_sandwich(fit, control$threads)
+      replace(fit, "diagnostics", list(verdict$table))
+    })
+  }
 }
 
 # The parameters in falling order of their autocorrelation at lag two. It only decides which are
@@ -102,7 +117,8 @@ diagnose <- function(draws, stop_early = FALSE, threads = check_threads(NULL)) {
 }
 
 fit_diagnostics <- function(fit) {
-  fit$diagnostics %||% diagnose(parameter_draws(fit))$table
+  fit$diagnostics %||%
+    if (is_ml(fit)) em_diagnostics(fit) else diagnose(parameter_draws(raw_run(fit)))$table
 }
 
 # The rows of the diagnostics that fail the rule, the worst first.
@@ -113,6 +129,9 @@ unconverged <- function(diagnostics, rule = convergence_rule) {
 }
 
 warn_unconverged <- function(fit, rule = convergence_rule) {
+  if (is_ml(fit)) {
+    return(warn_about_em(fit))
+  }
   failed <- unconverged(fit_diagnostics(fit), rule)
   if (nrow(failed)) {
     warn(

@@ -38,7 +38,7 @@
 #' @export
 extend <- function(fit, draws = NULL, threads = NULL, checkpoint = NULL, progress = interactive()) {
   check_given("fit")
-  plain <- as_fit(fit, needs_draws = FALSE)
+  plain <- raw_run(as_fit(fit, needs_draws = FALSE))
   control <- run_control(draws, threads, checkpoint, progress)
   if (!is.null(draws)) control$draws <- control$draws + draw_count(plain)
   plain$settings$seed_given <- TRUE

@@ -16,12 +16,25 @@ run_settings <- function(chains, warmup, seed) {
   )
 }
 
+with_method <- function(settings, method, estimator, priors) {
+  estimator <- check_choice(estimator, "estimator", c("mean", "max"))
+  if (check_choice(method, "method", c("mcmc", "sem")) == "mcmc") {
+    if (estimator != "mean") abort("`estimator` applies only to `method = \"sem\"`.")
+    return(settings)
+  }
+  if (!identical(priors, mlirt_priors())) {
+    abort("`method = \"sem\"` is maximum likelihood, which has no `priors`.")
+  }
+  c(settings, list(method = "sem", estimator = estimator))
+}
+
 run_control <- function(draws, threads, checkpoint, progress) {
   list(
     draws = if (!is.null(draws)) check_count(draws, "draws"),
     threads = check_threads(threads),
     checkpoint = if (!is.null(checkpoint)) check_checkpoint_path(checkpoint),
-    progress = check_flag(progress, "progress")
+    progress = check_flag(progress, "progress"),
+    remote = has_workers()
   )
 }
 

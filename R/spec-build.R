@@ -1,14 +1,20 @@
 # Formulas and data become a checked specification: a plain list with all that a fit needs.
 # docs/formats.md lists its fields.
 
-build_spec <- function(formula, data, latent, missing, priors, variance_by = NULL) {
+# `survey` has the `weights` with their `scaling`, and whether to `impute`.
+build_spec <- function(formula, data, latent, missing, priors, variance_by = NULL,
+                       survey = list()) {
   priors <- check_priors(priors)
   formulas <- parse_formulas(formula)
   latent <- check_latent(latent, formulas)
   table <- as_table(data)
   find_columns(table, unlist(lapply(latent, `[[`, "columns")))
   trait_levels <- name_levels(latent, formulas, table)
-  persons <- read_persons(table, formulas, latent, trait_levels, variance_by)
+  persons <- read_persons(table, formulas, latent, trait_levels, variance_by, survey)
+  # A covariate that is imputed for whole groups needs those as a level.
+  trait_levels <- c(trait_levels, lapply(unname(persons$gaps), `[[`, "term"))
+  trait_levels <- Filter(length, trait_levels)
+  trait_levels <- trait_levels[!duplicated(pluck(trait_levels, "name", ""))]
   spec <- list(
     formulas = lapply(formulas, function(parsed) without_environment(parsed$formula)),
     input_rows = table$rows,
@@ -24,6 +30,16 @@ build_spec <- function(formula, data, latent, missing, priors, variance_by = NUL
   spec <- add_items(spec, latent, table, missing, formulas)
   spec <- add_equations(spec, formulas, persons$frame, variance_by)
   spec <- add_item_side(spec, latent, persons$frame)
+  if (length(persons$gaps)) spec <- add_imputation(spec, persons$frame, persons$gaps)
+  if (length(survey$weights)) {
+    spec <- add_weights(spec, survey$weights, persons$weights, survey$scaling)
+  }
+  spec$equations <- lapply(spec$equations, function(equation) {
+    equation$fixed <- without_environments(equation$fixed)
+    replace(equation, "factors", list(lapply(equation$factors, without_environments)))
+  })
+  spec$variance_by <- variance_by
+  spec$missing <- missing
   spec$parameters <- parameter_table(spec)
 
   notes <- as.character(unique(spec$notes))
@@ -69,8 +85,9 @@ is_behind_persons <- function(latent) {
   of_groups & vapply(latent, function(measure) any(measure$columns %in% answered), TRUE)
 }
 
-# The rows that are fitted, and the `frame` of every variable but the items.
-read_persons <- function(table, formulas, latent, trait_levels, variance_by) {
+# The rows that are fitted, the `frame` of every variable but the items, and those rows' `weights`
+# and `gaps`.
+read_persons <- function(table, formulas, latent, trait_levels, variance_by, survey) {
   if (!is.null(variance_by) && !is_string(variance_by)) {
     abort("`variance_by` must be the name of one column.")
   }
@@ -90,7 +107,18 @@ read_persons <- function(table, formulas, latent, trait_levels, variance_by) {
     read_variables(table, use$symbols, use$environment)
   }))
   variables <- variables[!duplicated(as_utf8(names(variables)))]
-  random <- unlist(lapply(uses, `[[`, "random"), recursive = FALSE)
-  selection <- select_rows(table, variables, symbols_of(unlist(lapply(random, `[[`, "parts"))))
-  c(selection, list(frame = keep_rows(variables, selection$rows)))
+  random <- unlist(recursive = FALSE, lapply(uses, function(use) {
+    lapply(use$random, function(term) replace(term, "environment", list(use$environment)))
+  }))
+  optional <- if (isTRUE(survey$impute)) imputable_symbols(formulas, uses[-seq_along(formulas)])
+  needed <- variables[!as_utf8(names(variables)) %in% optional]
+  selection <- select_rows(table, needed, symbols_of(unlist(lapply(random, `[[`, "parts"))))
+  weights <- if (length(survey$weights)) read_weights(table, survey$weights, selection$rows)
+  rows <- weights$rows %||% selection$rows
+  of_persons <- Filter(function(term) all(symbols_of(term$parts) %in% as_utf8(names(variables))), random)
+  filled <- fill_covariates(keep_rows(variables, rows), unname(of_persons))
+  list(
+    rows = rows, frame = filled$frame, gaps = filled$gaps, weights = weights$values,
+    notes = c(selection$notes, weights$notes, filled$notes)
+  )
 }

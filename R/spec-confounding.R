@@ -88,7 +88,8 @@ check_item_side <- function(spec, index) {
   }, numeric(length(level$items))))
   seen <- lapply(seq_along(traits), function(k) {
     list(
-      variable = spec$variables[[traits[k]]], equation = equation_of(spec, traits[k]),
+      variable = spec$variables[[traits[k]]],
+      equation = spec$equations[[equation_index(spec, traits[k])]],
       units = units_of_variable(spec, index, traits[k])[level$unit],
       weights = slopes[, k][item_of_response(level)]
     )

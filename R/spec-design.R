@@ -30,14 +30,8 @@ text_note <- function(covariates) {
 expand_columns <- function(expression, frame, environment, limit, traits = character()) {
   terms <- formula_terms(expression, environment)
   intercept <- attr(terms, "intercept") == 1
-  if (!length(attr(terms, "term.labels"))) {
-    return(list(
-      columns = matrix(1, nrow(frame), intercept), names = rep("1", intercept),
-      latent = rep(list(integer()), intercept), intercept = intercept
-    ))
-  }
   covariates <- term_covariates(terms, frame, traits)
-  width <- check_width(terms, covariates, limit)
+  width <- if (length(attr(terms, "term.labels"))) check_width(terms, covariates, limit) else 1
   check_memory(32 * width * nrow(frame), paste(big_number(width), limit))
   columns <- blaming(paste0("The terms `", as_typed(expression), "` failed"), {
     stats::model.matrix(terms, covariates)
@@ -48,7 +42,8 @@ expand_columns <- function(expression, frame, environment, limit, traits = chara
     names = replace(as_typed(colnames(columns)), seq_len(intercept), "1"),
     latent = c(list(integer()), by_term)[attr(columns, "assign") + 1],
     intercept = intercept,
-    notes = text_note(covariates)
+    notes = text_note(covariates),
+    recipes = list(new_recipe(covariates, columns, environment))
   )
 }
 
@@ -170,8 +165,9 @@ origin_margins <- function(design, traits) {
 }
 
 block_diagonal <- function(blocks) {
-  block <- rep(seq_along(blocks), vapply(blocks, nrow, 1L))
-  result <- matrix(0, length(block), length(block))
-  for (k in seq_along(blocks)) result[block == k, block == k] <- blocks[[k]]
+  rows <- rep(seq_along(blocks), vapply(blocks, nrow, 1L))
+  columns <- rep(seq_along(blocks), vapply(blocks, ncol, 1L))
+  result <- matrix(0, length(rows), length(columns))
+  for (k in seq_along(blocks)) result[rows == k, columns == k] <- blocks[[k]]
   result
 }

@@ -125,6 +125,6 @@ settle_origin <- function(variable, constant) {
   replace(variable, "free_intercept", has_origin && constant == "intercept")
 }
 
-equation_of <- function(spec, variable) {
-  Find(function(equation) variable %in% equation$outcomes, spec$equations)
+equation_index <- function(spec, variable) {
+  Position(function(equation) variable %in% equation$outcomes, spec$equations)
 }

@@ -23,6 +23,8 @@ random_design <- function(terms, frame, environment, traits = character(), unit 
     coding = block_diagonal(part("coding")),
     blocks = unlist(part("blocks")),
     class = rep(1L, length(groups$labels)),
+    parts = terms[[1]]$parts,
+    recipes = unlist(part("recipes"), recursive = FALSE),
     notes = unlist(part("notes"))
   ))
   factor <- as_classes(factor)

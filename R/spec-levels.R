@@ -21,7 +21,7 @@ build_levels <- function(trait_levels, frame) {
   persons <- list(name = "", units = nrow(frame), group = seq_len(nrow(frame)))
   levels <- c(list(persons), lapply(trait_levels, function(level) {
     groups <- read_groups(level$parts, level$name, frame, level$environment)
-    c(list(name = level$name, units = length(groups$labels)), groups)
+    c(list(name = level$name, units = length(groups$labels), parts = level$parts), groups)
   }))
   lapply(seq_along(levels), function(index) {
     own <- levels[[index]]
@@ -43,7 +43,10 @@ is_constant_within <- function(x, group) {
 
 # For each unit of a level, the unit that has its value of a variable; NULL if there is none.
 units_of_variable <- function(spec, level, variable) {
-  own <- spec$variables[[variable]]$level
+  units_of_level(spec, level, spec$variables[[variable]]$level)
+}
+
+units_of_level <- function(spec, level, own) {
   if (own == level) {
     return(seq_len(spec$levels[[level]]$units))
   }
@@ -90,4 +93,9 @@ variable_names <- function(spec) {
 
 variables_of_kind <- function(spec, kind) {
   which(pluck(spec$variables, "kind", "") == kind)
+}
+
+# The positions of the levels that have responses.
+answering_levels <- function(spec) {
+  which(lengths(lapply(spec$levels, `[[`, "items")) > 0)
 }

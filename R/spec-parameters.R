@@ -52,9 +52,7 @@ item_layout <- function(spec) {
       )
     )
   }, items, cumsum(sizes) - sizes)
-  layout <- sapply(names(parts[[1]]), simplify = FALSE, function(field) {
-    unlist(lapply(parts, `[[`, field), use.names = FALSE)
-  })
+  layout <- join_fields(parts)
   layout$item <- rep(seq_along(items), lengths(lapply(parts, `[[`, "kind")))
   lapply(layout, `[`, !pluck(items, "is_score", TRUE)[layout$item])
 }
@@ -95,9 +93,13 @@ covariance_parameters <- function(spec, factor, owners, names, entries) {
   )
 }
 
-residual_entries <- function(equation) {
+residual_block <- function(equation) {
   size <- length(equation$outcomes)
-  block_entries(if (isTRUE(equation$orthogonal)) seq_len(size) else rep(1, size))
+  if (isTRUE(equation$orthogonal)) seq_len(size) else rep(1, size)
+}
+
+residual_entries <- function(equation) {
+  block_entries(residual_block(equation))
 }
 
 residual_parameters <- function(spec, equation) {
@@ -169,7 +171,7 @@ shown_equations <- function(spec) {
 
 parameter_table <- function(spec) {
   equations <- lapply(spec$equations[shown_equations(spec)], equation_parameters, spec)
-  table <- do.call(rbind, c(
+  table <- stack_tables(c(
     list(item_parameters(spec)), unlist(equations, recursive = FALSE),
     lapply(spec$sides, side_parameters, spec)
   ))
@@ -179,7 +181,7 @@ parameter_table <- function(spec) {
       ". Rename a trait."
     )
   }
-  `rownames<-`(table, NULL)
+  table
 }
 
 item_kinds <- c("a", "b", "kappa", "c", "error")

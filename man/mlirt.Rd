@@ -22,7 +22,9 @@ mlirt(
   seed = NULL,
   threads = NULL,
   checkpoint = NULL,
-  progress = interactive()
+  progress = interactive(),
+  estimator = "mean",
+  weight_scaling = "size"
 )
 }
 \arguments{
@@ -37,8 +39,11 @@ mlirt(
 \item{missing}{Codes in the items that mean no response, such as \code{c(9, 99)}. \code{NA} alone
 declares that every value is a real category.}
 
-\item{missing_covariates, weights, method}{Reserved for other models. Only the defaults are
-accepted.}
+\item{missing_covariates}{\code{"drop"} leaves out the rows that lack a covariate, and \code{"impute"} draws
+the missing values within the chains; see \link{mlirt-surveys}.}
+
+\item{weights}{The column of the persons' survey weights, or columns named by their level, as in
+\code{c(person = "w_student", school = "w_school")}; see \link{mlirt-surveys}.}
 
 \item{variance_by}{A column whose values each get their own level-1 variances.}
 
@@ -47,7 +52,10 @@ accepted.}
 \item{scaling}{\code{"latent"}, \code{"items"} or \code{"first"}; see \code{\link[=set_scale]{set_scale()}}. \code{NULL} is \code{"latent"},
 except that a trait with fixed or equal slopes, anchors or a true score keeps that metric.}
 
-\item{chains}{The number of chains.}
+\item{method}{\code{"mcmc"} for the posterior, or \code{"sem"} for maximum likelihood by stochastic EM; see
+\link{mlirt-sem}.}
+
+\item{chains}{The number of chains. They run under \code{\link[future:plan]{future::plan()}}; see \code{\link[=mlirt_by]{mlirt_by()}}.}
 
 \item{warmup}{Sweeps of each chain before its first draw. The default is 200, or 400 with
 several variables, guessing or terms on the item side.}
@@ -62,6 +70,12 @@ The same seed gives the same draws on any number of threads.}
 \item{checkpoint}{A file in which the run keeps its progress; see \code{\link[=extend]{extend()}}.}
 
 \item{progress}{Whether to show a progress bar.}
+
+\item{estimator}{For stochastic EM: the \code{"mean"} of the iterates, or with \code{"max"} the iterate of
+the largest likelihood.}
+
+\item{weight_scaling}{How weights are scaled within their groups: \code{"size"}, \code{"effective"},
+\code{"total"} or \code{"none"}.}
 }
 \value{
 An object of class \code{mlirt_fit}, which is plain R data. See \code{\link[=summary.mlirt_fit]{summary.mlirt_fit()}},

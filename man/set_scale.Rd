@@ -24,6 +24,7 @@ scale is a map applied to each draw afterwards, so changing it needs no new samp
 \details{
 \itemize{
 \item \code{"latent"}: in each draw the trait's values have the given \code{mean} and \code{sd}.
+For maximum likelihood they are the mean and SD that the model implies. Weights count in both.
 \item \code{"items"}: the product of the discriminations is one, and the binary items' difficulties sum
 to zero. In a test without binary items, the first threshold is zero.
 \item \code{"first"}: the first item has discrimination one, and difficulty or first threshold zero.

@@ -32,7 +32,9 @@
 \value{
 \itemize{
 \item \code{summary()}: a list whose \code{parameters} has a row per parameter, with the posterior mean
-(\code{estimate}), SD, interval, R-hat and effective sample sizes; also \code{icc} and \code{notes}.
+(\code{estimate}), SD, interval, R-hat and effective sample sizes; also \code{icc} and \code{notes}. For
+maximum likelihood it has the estimate, its standard error (\code{sd}), a Wald interval and the
+Monte Carlo error (\code{mcse}); see \link{mlirt-sem}.
 \item \code{confint()}: a matrix of intervals.
 \item \code{tidy()}: that table with broom's column names. \code{glance()}: one row about the whole fit.
 }

@@ -6,7 +6,8 @@ mod write;
 
 use extendr_api::prelude::*;
 use mlirt_core::{
-    integrated_log_likelihood, Error, InstructionSet, Integrator, Result, Sampler, Settings,
+    integrated_log_likelihood, reporting_scales, Error, InstructionSet, Integrator, Result,
+    Sampler, Settings,
 };
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use value::Value;
@@ -57,12 +58,13 @@ fn engine_start(model: Robj, settings: Robj, snapshots: Robj, portable: bool) ->
         let (given, snapshots) =
             (Value::new("settings", settings), Value::new("snapshots", snapshots));
         let settings = Settings {
+            method: read::method(&given)?,
             // A seed is any whole number that a double holds exactly; its sign is kept in the bits.
             seed: given.field("seed")?.number()? as i64 as u64,
             warmup: given.field("warmup")?.count()?,
             instructions: instructions(portable),
         };
-        let numbers: Vec<usize> = (0..given.field("chains")?.count()?).collect();
+        let numbers = given.field("numbers")?.positions()?;
         let mut sampler =
             Sampler::new(read::model(&Value::new("model", model))?, settings, &numbers);
         if !snapshots.is_null() {
@@ -87,6 +89,29 @@ fn engine_advance(handle: Robj, sweeps: Robj, threads: Robj) -> List {
 fn engine_snapshots(handle: Robj) -> List {
     with_handle(handle, |sampler: &mut Sampler| {
         Ok(List::from_values(sampler.snapshots().iter().map(write::snapshot)).into())
+    })
+}
+
+#[extendr]
+fn engine_orientations(handle: Robj) -> List {
+    with_handle(handle, |sampler: &mut Sampler| {
+        Ok(List::from_values(sampler.orientations().iter().map(|own| write::numbers(own))).into())
+    })
+}
+
+/// The reporting scales for each of `points`, a list of the reported `items` and the `maps`.
+#[extendr]
+fn engine_scales(model: Robj, points: Robj) -> List {
+    outcome(|| {
+        let model = read::model(&Value::new("model", model))?;
+        let scales = |point: &Value| {
+            reporting_scales(
+                &model,
+                &point.field("items")?.numbers()?,
+                &read::maps(&point.field("maps")?)?,
+            )
+        };
+        Ok(write::numbers(&Value::new("points", points).each(scales)?.concat()))
     })
 }
 
@@ -149,6 +174,8 @@ extendr_module! {
     fn engine_start;
     fn engine_advance;
     fn engine_snapshots;
+    fn engine_orientations;
+    fn engine_scales;
     fn engine_release;
     fn engine_log_likelihood;
     fn engine_integrator;

@@ -25,6 +25,7 @@ fn level(level: &Value) -> Result<LevelSpecification> {
         category: level.field("category")?.bytes()?,
         measurements: measurements.map(|(value, weight)| [value, weight]).collect(),
         terms: level.field("terms")?.each(term)?,
+        weights: level.field("weights")?.singles()?,
         by_response: level.field("by_response")?.flag(),
     })
 }
@@ -96,6 +97,13 @@ fn variable(variable: &Value) -> Result<VariableSpecification> {
             level: variable.field("item_level")?.position()?,
             items: variable.field("items")?.positions()?,
         }
+    } else if kind.is("incomplete") {
+        Values::Incomplete {
+            values: variable.field("values")?.singles()?,
+            propensities: variable.field("propensities")?.positions()?,
+        }
+    } else if kind.is("propensity") {
+        Values::Propensity
     } else {
         Values::Latent
     };
@@ -107,7 +115,8 @@ fn variable(variable: &Value) -> Result<VariableSpecification> {
     })
 }
 
-/// A matrix `columns`, and a list `latent` with each column's variables.
+/// A matrix `columns`, a list `latent` with each column's variables, and a list `incomplete` of the
+/// columns that have such covariates.
 fn columns(design: &Value) -> Result<Vec<Column>> {
     let (matrix, latent) = (design.field("columns")?.matrix()?, design.field("latent")?);
     let variables = latent.each(Value::positions)?;
@@ -115,12 +124,39 @@ fn columns(design: &Value) -> Result<Vec<Column>> {
         return Err(latent.malformed());
     }
     let columns = matrix.columns().into_iter().zip(variables);
-    Ok(columns
-        .map(|(values, latent)| Column {
-            values: values.iter().map(|&x| x as f32).collect(),
-            latent,
-        })
+    let mut columns: Vec<Column> = columns
+        .map(|(values, latent)| Column::new(values.iter().map(|&x| x as f32).collect(), latent))
+        .collect();
+    let part =
+        |part: &Value| Ok((part.field("variable")?.position()?, part.field("table")?.singles()?));
+    for given in design.field("incomplete")?.entries()? {
+        let column =
+            columns.get_mut(given.field("column")?.position()?).ok_or_else(|| given.malformed())?;
+        column.values = given.field("values")?.singles()?;
+        column.offset = given.field("offset")?.number()? as f32;
+        column.incomplete = given.field("covariates")?.each(part)?;
+    }
+    Ok(columns)
+}
+
+/// A matrix with a column for each variable: its origin and its unit.
+pub fn maps(maps: &Value) -> Result<Vec<Rescale>> {
+    Ok(maps
+        .numbers()?
+        .chunks_exact(2)
+        .map(|map| Rescale { origin: map[0], unit: map[1] })
         .collect())
+}
+
+pub fn method(settings: &Value) -> Result<Method> {
+    let name = settings.field("method")?;
+    Ok(if name.is("sem") {
+        Method::StochasticEm
+    } else if name.is("conditional") {
+        Method::Conditional(maps(&settings.field("maps")?)?)
+    } else {
+        Method::Posterior
+    })
 }
 
 fn equation(equation: &Value) -> Result<EquationSpecification> {
@@ -132,6 +168,7 @@ fn equation(equation: &Value) -> Result<EquationSpecification> {
             columns: columns(factor)?,
             blocks: factor.field("blocks")?.counts()?,
             coding: factor.field("coding")?.matrix()?,
+            weights: factor.field("weights")?.numbers()?,
             margins: factor.field("margins")?.each(margin)?,
         })
     };

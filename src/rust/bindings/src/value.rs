@@ -23,7 +23,7 @@ impl Value {
         self.value.is_null()
     }
 
-    fn entries(&self) -> Result<Vec<Self>> {
+    pub fn entries(&self) -> Result<Vec<Self>> {
         if self.is_null() {
             return Ok(Vec::new());
         }

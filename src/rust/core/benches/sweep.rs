@@ -72,7 +72,7 @@ impl Case {
             ItemSpecification::new(family, self.categories, takers.len(), vec![0])
         };
         let items = by_item.iter().map(item).collect();
-        let column = |values: Vec<f32>| vec![Column { values, latent: vec![] }];
+        let column = |values: Vec<f32>| vec![Column::new(values, vec![])];
         Model::new(&Specification {
             levels: vec![LevelSpecification {
                 units: self.persons,
@@ -94,6 +94,7 @@ impl Case {
                     blocks: vec![1],
                     coding: Array2::eye(1),
                     margins: vec![],
+                    weights: vec![],
                 }],
             }],
             priors: priors(),
@@ -132,16 +133,18 @@ fn main() {
     // `cargo bench -- TEXT` keeps the first case and those with TEXT in their names.
     let wanted = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
     let instructions = InstructionSet::detect();
-    let mut runs: Vec<_> = (cases
-        .iter()
-        .filter(|case| case.name == binary.name || case.name.contains(&wanted)))
-    .map(|case| {
-        let mut sampler =
-            Sampler::new(case.model(), Settings { seed: 1, warmup: WARMUP, instructions }, &[0]);
-        sampler.advance(WARMUP, 2).expect("warm-up runs");
-        (case, sampler, [f64::INFINITY; 2])
-    })
-    .collect();
+    let mut runs: Vec<_> =
+        (cases.iter().filter(|case| case.name == binary.name || case.name.contains(&wanted)))
+            .map(|case| {
+                let mut sampler = Sampler::new(
+                    case.model(),
+                    Settings { method: Method::Posterior, seed: 1, warmup: WARMUP, instructions },
+                    &[0],
+                );
+                sampler.advance(WARMUP, 2).expect("warm-up runs");
+                (case, sampler, [f64::INFINITY; 2])
+            })
+            .collect();
     let values: Vec<f32> = (0..4096).map(|k| (k * 37 % 4096) as f32 / 512.0 - 4.0).collect();
     let links = || {
         for _ in 0..LINK_PASSES {

@@ -16,7 +16,7 @@ mod update;
 #[cfg(test)]
 mod tests;
 
-pub use chain::{Draws, Sampler, Settings, Snapshot};
+pub use chain::{reporting_scales, Draws, Method, Sampler, Settings, Snapshot};
 pub use error::{Error, Result};
 pub use kernel::{link_checksum, InstructionSet};
 pub use likelihood::{integrated_log_likelihood, Integrator, Parameters, Rule, UnitIntegrals};

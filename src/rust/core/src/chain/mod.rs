@@ -10,7 +10,8 @@ mod sweep;
 mod warmup;
 
 pub use record::Draws;
-pub use sampler::{Sampler, Settings};
+pub use sampler::{Method, Sampler, Settings};
+pub use scalings::reporting_scales;
 pub use snapshot::Snapshot;
 pub(crate) use start::start;
 #[cfg(test)]

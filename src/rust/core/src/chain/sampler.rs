@@ -9,16 +9,33 @@ use super::{warmup, Snapshot};
 use crate::kernel::InstructionSet;
 use crate::math::random::Stream;
 use crate::math::threads::with_pool;
-use crate::state::State;
-use crate::update::{Phase, Sweep};
+use crate::state::{Rescale, State};
+use crate::update::{Goal, Phase, Sweep};
 use crate::{Model, Result};
 use rayon::prelude::*;
 
 /// Below this many blocks, handing a chain's blocks to other threads costs more than it saves.
 const BLOCKS_WORTH_SHARING: usize = 4;
 
-#[derive(Debug, Clone, Copy)]
+/// The share of the way that each M-step goes. The iterates' mean has a bias in proportion to it,
+/// while its Monte Carlo error does not depend on it.
+const GAIN: f64 = 0.4;
+
+/// An estimate can drift for long, so stochastic EM measures the items' curvature this often.
+const CURVATURE_INTERVAL: usize = 40;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Method {
+    Posterior,
+    StochasticEm,
+    /// The latent variables alone, at the parameters of a snapshot. The maps take the place of each
+    /// variable's mean and SD.
+    Conditional(Vec<Rescale>),
+}
+
+#[derive(Debug, Clone)]
 pub struct Settings {
+    pub method: Method,
     pub seed: u64,
     /// Sweeps before the first draw.
     pub warmup: usize,
@@ -36,7 +53,7 @@ pub(super) struct Chain {
 }
 
 impl Chain {
-    fn new(model: &Model, settings: Settings, number: usize) -> Self {
+    fn new(model: &Model, settings: &Settings, number: usize) -> Self {
         let stream = Stream::new(settings.seed).child(number);
         let state = start(model, number, &mut stream.open());
         let orientation = state.tests.iter().map(|test| test.items.clone()).collect();
@@ -53,25 +70,46 @@ impl Chain {
     fn advance(
         &mut self,
         model: &Model,
-        settings: Settings,
+        settings: &Settings,
         sweeps: usize,
         parallel: bool,
     ) -> Result<Draws> {
         let mut draws = Draws::default();
+        let goal = match &settings.method {
+            Method::Posterior => Goal::Draw,
+            Method::StochasticEm => Goal::Maximise(GAIN),
+            Method::Conditional(maps) => {
+                crate::error::require(
+                    maps.len() == model.variables.len(),
+                    "each variable needs a map",
+                )?;
+                Goal::Hold
+            }
+        };
         for _ in 0..sweeps {
             let phase = warmup::phase(self.sweeps, settings.warmup);
             let stream = self.stream.child(self.sweeps);
             let sweep =
                 Sweep { model, instructions: settings.instructions, phase, stream, parallel };
-            if self.sweeps == 0 {
+            if self.sweeps == 0 && goal != Goal::Hold {
                 // The starting traits need equations that fit them before these act as their prior.
-                self.updates.update_equations(sweep, &mut self.state, &mut stream.open())?;
+                self.updates.update_equations(
+                    sweep,
+                    &mut self.state,
+                    Goal::Draw,
+                    &mut stream.open(),
+                )?;
             }
-            let weight = warmup::curvature_weight(self.sweeps, settings.warmup);
-            let log_likelihood = self.updates.sweep(sweep, &mut self.state, weight)?;
+            let is_due = goal.gain().is_some() && self.sweeps % CURVATURE_INTERVAL == 0;
+            let weight =
+                warmup::curvature_weight(self.sweeps, settings.warmup).or(is_due.then_some(0.3));
+            // Stochastic EM finds its starting values with the sampler, whose priors keep them finite.
+            let goal =
+                if phase == Phase::Climbing && goal != Goal::Hold { Goal::Draw } else { goal };
+            let log_likelihood = self.updates.sweep(sweep, &mut self.state, goal, weight)?;
             self.sweeps += 1;
             if phase == Phase::Sampling {
-                self.record(sweep, log_likelihood, &mut draws);
+                self.record(sweep, &settings.method, log_likelihood, &mut draws);
             } else {
                 self.orientation = self.state.tests.iter().map(|test| test.items.clone()).collect();
             }
@@ -79,14 +117,23 @@ impl Chain {
         Ok(draws)
     }
 
-    fn record(&mut self, sweep: Sweep, log_likelihood: f64, draws: &mut Draws) {
+    fn record(&mut self, sweep: Sweep, method: &Method, log_likelihood: f64, draws: &mut Draws) {
         let levels = sweep.model.levels.iter().zip(&self.state.tests);
         let items: Vec<Vec<f64>> = levels
             .map(|(level, test)| level.items.iter().flat_map(|item| reported(item, test)).collect())
             .collect();
-        let scalings = scalings(sweep.model, &self.state, &items, &self.orientation);
+        let standardising = |variable: usize| match method {
+            Method::Conditional(maps) => maps[variable],
+            _ => Rescale::standardising(
+                self.state.of(sweep.model, variable),
+                sweep.model.level_of(variable).unit_weights(),
+            ),
+        };
+        let scalings = scalings(sweep.model, standardising, &items, &self.orientation);
         draws.push(sweep.model, &self.state, &items, &scalings, log_likelihood);
-        self.moments.add(sweep, &self.state, &scalings);
+        if *method != Method::StochasticEm {
+            self.moments.add(sweep, &self.state, &scalings);
+        }
     }
 }
 
@@ -101,7 +148,7 @@ pub struct Sampler {
 impl Sampler {
     /// Starts the chains with these numbers.
     pub fn new(model: Model, settings: Settings, numbers: &[usize]) -> Self {
-        let chains = numbers.iter().map(|&number| Chain::new(&model, settings, number)).collect();
+        let chains = numbers.iter().map(|&number| Chain::new(&model, &settings, number)).collect();
         Self { model, settings, chains }
     }
 
@@ -112,11 +159,16 @@ impl Sampler {
             && model.levels.iter().any(|level| level.layout.blocks.len() >= BLOCKS_WORTH_SHARING)
             && chains.len() % threads != 0;
         let threads = if within { threads } else { threads.min(chains.len()) };
-        let run = |chain: &mut Chain| chain.advance(model, *settings, sweeps, within);
+        let run = |chain: &mut Chain| chain.advance(model, settings, sweeps, within);
         if threads <= 1 {
             return chains.iter_mut().map(run).collect();
         }
         with_pool(threads, || chains.par_iter_mut().with_max_len(1).map(run).collect())?
+    }
+
+    /// Each chain's items at the end of warm-up, level after level.
+    pub fn orientations(&self) -> Vec<Vec<f64>> {
+        self.chains.iter().map(|chain| chain.orientation.concat()).collect()
     }
 
     pub fn snapshots(&mut self) -> Vec<Snapshot> {

@@ -2,7 +2,8 @@
 
 use crate::math::{mean, Short};
 use crate::model::{Item, Model, Values};
-use crate::state::{Rescale, State, Test};
+use crate::state::{Rescale, Test};
+use crate::Result;
 
 /// "latent", "items", "first", and "default": a variable's own metric if it has one.
 pub const SCALINGS: usize = 4;
@@ -19,11 +20,27 @@ pub fn reported(item: &Item, test: &Test) -> Short {
     own
 }
 
+/// [`super::Draws::scales`] for one draw's [`super::Draws::items`], when `latent` has the map that
+/// standardises each variable.
+pub fn reporting_scales(model: &Model, mut items: &[f64], latent: &[Rescale]) -> Result<Vec<f64>> {
+    let counts = || model.levels.iter().map(|level| level.items.parameter_count());
+    let fits = items.len() == counts().sum() && latent.len() == model.variables.len();
+    crate::error::require(fits, "the parameters do not fit the model")?;
+    let take = |count| {
+        let own;
+        (own, items) = items.split_at(count);
+        own.to_vec()
+    };
+    let items: Vec<Vec<f64>> = counts().map(take).collect();
+    let maps = scalings(model, |variable| latent[variable], &items, &items);
+    Ok(maps.iter().flatten().flat_map(|map| [map.origin, map.unit]).collect())
+}
+
 /// By variable. `items` are by level, as [`reported`] gives them. A trait that can flip is turned
 /// so that its loadings agree with those in `orientation`.
 pub fn scalings(
     model: &Model,
-    state: &State,
+    standardising: impl Fn(usize) -> Rescale,
     items: &[Vec<f64>],
     orientation: &[Vec<f64>],
 ) -> Vec<[Rescale; SCALINGS]> {
@@ -38,7 +55,7 @@ pub fn scalings(
         let agreement: f64 =
             model.items_on(index).map(|at| value(items, at) * value(orientation, at)).sum();
         let sign = if variable.flips && agreement < 0.0 { -1.0 } else { 1.0 };
-        let mut latent = Rescale::standardising(state.of(model, index));
+        let mut latent = standardising(index);
         latent.unit *= sign;
         // Only an item with one trait has a difficulty on that trait.
         let alone = || model.items_on(index).filter(|(_, item, _)| item.traits.len() == 1);

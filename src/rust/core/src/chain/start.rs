@@ -54,6 +54,16 @@ pub fn start(model: &Model, chain: usize, random: &mut Random) -> State {
         let values = match &variable.values {
             Values::Latent => start_trait(model, &state, index, random),
             Values::Observed(values) => model.level_of(index).arrange(values),
+            Values::Incomplete { values, propensities } => {
+                let spread = f64::from(u8::from(propensities.is_empty()));
+                let values = model.level_of(index).arrange(values).into_iter();
+                values
+                    .map(|x| if x.is_nan() { (spread * normal(random)) as f32 } else { x })
+                    .collect()
+            }
+            Values::Propensity => {
+                (0..model.level_of(index).units()).map(|_| normal(random) as f32).collect()
+            }
             Values::Difficulties { .. } => continue,
         };
         state.of_mut(model, index).copy_from_slice(&values);

@@ -4,9 +4,9 @@ use crate::math::random::Random;
 use crate::model::{Level, Model};
 use crate::state::{Rescale, State};
 use crate::update::{
-    update_borrowed_traits, update_equation, update_items, update_populations, update_terms,
-    update_traits, EquationWork, ItemTuning, MoveTuning, Sweep, TraitTuning, VarianceTuning,
-    Workspace,
+    maximise_items, update_borrowed_traits, update_covariates, update_difficulties,
+    update_equation, update_items, update_populations, update_terms, update_traits, EquationWork,
+    Goal, ItemTuning, MoveTuning, Sweep, TraitTuning, VarianceTuning, Workspace,
 };
 use crate::Result;
 
@@ -32,6 +32,33 @@ fn rounds(level: &Level) -> usize {
     1 + usize::from(level.responses.count() < 6 * level.units())
 }
 
+impl LevelTuning {
+    fn update_items(
+        &mut self,
+        sweep: Sweep,
+        state: &mut State,
+        work: &mut Workspace,
+        (sums, curvature_weight): (&[f64], Option<f64>),
+        goal: Goal,
+        random: &mut Random,
+    ) {
+        if goal == Goal::Draw {
+            update_items(sweep, state, work, &mut self.items, (sums, curvature_weight), random);
+            self.moves.run(sweep, state, work, random);
+            return update_populations(sweep.model, state, work.level, random);
+        }
+        let mut sums = std::borrow::Cow::from(sums);
+        if update_difficulties(sweep, state, work, &mut self.items, &sums, random) {
+            sums = work.item_sums(sweep, &state.tests[work.level].items, &[]).into();
+        }
+        if let Goal::Maximise(gain) = goal {
+            maximise_items(sweep, state, work, &mut self.items, (&sums, curvature_weight), gain);
+            self.moves.maximise(sweep, state, work, gain);
+        }
+        work.set_log_likelihoods(sweep.model, &sums);
+    }
+}
+
 impl Updates {
     pub fn new(model: &Model) -> Self {
         let tuning = |level: &Level| LevelTuning {
@@ -48,11 +75,13 @@ impl Updates {
     }
 
     /// One sweep. Returns the log-likelihood of the responses, given everything else, at its end.
-    /// With a `curvature_weight`, the items' curvature is measured on the way.
+    /// With a `curvature_weight`, the items' curvature is measured on the way. Unless the
+    /// parameters are drawn, the result is that of the last traits under the items before the M-step.
     pub fn sweep(
         &mut self,
         sweep: Sweep,
         state: &mut State,
+        goal: Goal,
         curvature_weight: Option<f64>,
     ) -> Result<f64> {
         let (model, mut log_likelihood) = (sweep.model, 0.0);
@@ -62,10 +91,10 @@ impl Updates {
         for level in measured() {
             let (work, tuning) = (&mut self.level_work[level], &mut self.levels[level]);
             work.read(model, state);
-            update_terms(sweep, state, work, random);
+            update_terms(sweep, state, work, goal, random);
             update_borrowed_traits(sweep, state, work, random);
             for round in 0..rounds(&model.levels[level]) {
-                if round > 0 {
+                if round > 0 && goal == Goal::Draw {
                     update_items(
                         sweep,
                         state,
@@ -80,23 +109,15 @@ impl Updates {
                 sums[level] = update_traits(sweep, state, work, &mut tuning.traits);
             }
         }
+        update_covariates(sweep, state, random);
         state.rescaled.fill(Rescale::IDENTITY);
-        self.update_equations(sweep, state, random)?;
+        self.update_equations(sweep, state, goal, random)?;
         // The items come last, so that the next sweep finds the traits where their pass had them.
         for level in measured() {
             let (work, tuning) = (&mut self.level_work[level], &mut self.levels[level]);
             work.read_traits(model, state);
             work.rescale_sums(model, &mut sums[level], &state.rescaled);
-            update_items(
-                sweep,
-                state,
-                work,
-                &mut tuning.items,
-                (&sums[level], curvature_weight),
-                random,
-            );
-            tuning.moves.run(sweep, state, work, random);
-            update_populations(model, state, level, random);
+            tuning.update_items(sweep, state, work, (&sums[level], curvature_weight), goal, random);
             log_likelihood += work.log_likelihood(model);
         }
         (0..model.variables.len()).for_each(|variable| state.read_difficulties(model, variable));
@@ -113,11 +134,12 @@ impl Updates {
         &mut self,
         sweep: Sweep,
         state: &mut State,
+        goal: Goal,
         random: &mut Random,
     ) -> Result<()> {
         let mut all = self.equation_work.iter_mut().zip(&mut self.equations).enumerate();
         all.try_for_each(|(index, (work, tuning))| {
-            update_equation(sweep, state, index, work, tuning, random)
+            update_equation(sweep, state, (index, goal), work, tuning, random)
         })
     }
 }

@@ -162,6 +162,10 @@ impl PackLikelihood<'_> {
                 up = mask.select(up, lead.with(&old[k].up));
                 down = mask.select(down, lead.with(&old[k].down));
             }
+            if let Some(weights) = self.weights {
+                let weights = lead.with(weights);
+                [log_p, up, down] = [log_p * weights, up * weights, down * weights];
+            }
             if mixed {
                 target.add_mixed(
                     &self.layout.mixed[segment.rows.start + k],

@@ -16,14 +16,18 @@ pub struct PackLikelihood<'a> {
     pub(super) segments: &'a [Segment],
     /// What terms add to each of the pack's rows; empty if nothing.
     pub offsets: &'a [Pack],
+    /// The persons' weights, which only the sums by item use.
+    pub weights: Option<&'a Pack>,
 }
 
 impl<'a> PackLikelihood<'a> {
     /// `offsets` has every row of the level, or none.
     #[inline(always)]
     pub fn new(level: &'a Level, table: &'a ItemTable, offsets: &'a [Pack], pack: usize) -> Self {
+        let weights = level.weights.get(pack);
         let (layout, pack) = (&level.layout, &level.layout.packs[pack]);
         Self {
+            weights,
             table,
             layout,
             kinds: &level.items.kinds,

@@ -92,6 +92,7 @@ pub fn integrated_log_likelihood(
 fn is_covered(model: &Model) -> bool {
     let (level, equation) = (&model.levels[0], &model.equations[0]);
     model.variables.len() == 1
+        && level.weights.is_empty()
         && level.own == 1
         && level.terms.is_empty()
         && level.items.iter().all(|item| item.family != Family::Normal)

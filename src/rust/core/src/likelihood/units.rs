@@ -3,7 +3,6 @@
 use super::Rule;
 use crate::error::require;
 use crate::kernel::{InstructionSet, LANES};
-use crate::math::gaussian::Precision;
 use crate::math::random::Stream;
 use crate::math::threads::with_pool;
 use crate::math::triangle;
@@ -77,13 +76,8 @@ impl Integrator {
                 matrix.iter_mut().zip(values).for_each(|(x, value)| *x = *value);
             }
             for class in &mut regression.residual {
-                let (matrix, mut root) =
-                    (take("residual", class.values.len())?, Precision::default());
-                require(
-                    root.factor(class.size, |row, column| matrix[triangle(row, column)]),
-                    "a residual covariance matrix is singular",
-                )?;
-                *class = Covariance::from_root(class.size, |row, column| root.at(row, column));
+                *class = Covariance::from_matrix(class.size, take("residual", class.values.len())?)
+                    .ok_or_else(|| Error::new("a residual covariance matrix is singular"))?;
             }
         }
         Ok(())

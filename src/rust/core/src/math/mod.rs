@@ -87,6 +87,18 @@ pub fn sum(values: &[f32]) -> f64 {
     sum_pairs(values, values, |x, _| x)
 }
 
+/// Each value times its weight, if there are weights. They repeat for each row of values.
+pub fn weighted<'a, T: Copy + std::ops::Mul<Output = T>>(
+    values: &'a [T],
+    weights: &[T],
+) -> std::borrow::Cow<'a, [T]> {
+    if weights.is_empty() {
+        values.into()
+    } else {
+        values.iter().zip(weights.iter().cycle()).map(|(&value, &weight)| value * weight).collect()
+    }
+}
+
 /// `target += factor * source`.
 #[inline(always)]
 pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {

@@ -38,6 +38,24 @@ pub fn log_uniform(random: &mut Random) -> f64 {
     -exponential
 }
 
+/// A standard normal number above `lowest` (Robert 1995).
+pub fn normal_above(lowest: f64, random: &mut Random) -> f64 {
+    let rate = 0.5 * (lowest + lowest.hypot(2.0));
+    loop {
+        let (value, is_taken);
+        if lowest < 0.0 {
+            value = normal(random);
+            is_taken = value > lowest;
+        } else {
+            value = lowest - log_uniform(random) / rate;
+            is_taken = log_uniform(random) < -0.5 * (value - rate).powi(2);
+        }
+        if is_taken || !rate.is_finite() {
+            return value;
+        }
+    }
+}
+
 /// A gamma variate of unit scale; NaN unless the shape is positive.
 pub fn gamma(shape: f64, random: &mut Random) -> f64 {
     Gamma::new(shape, 1.0).map_or(f64::NAN, |gamma| gamma.sample(random))

@@ -15,6 +15,11 @@ fn moderate(values: &[f32], count: usize) -> bool {
     values.len() == count && values.iter().all(|x| x.abs() < 1e15)
 }
 
+fn are_weights<T: Copy + Into<f64>>(weights: &[T], count: usize) -> bool {
+    [0, count].contains(&weights.len())
+        && weights.iter().all(|&x| (1e-15..1e15).contains(&x.into()))
+}
+
 impl Specification {
     pub(super) fn check(&self) -> Result<()> {
         let sizes = 2..=i32::MAX as usize;
@@ -34,6 +39,9 @@ impl Specification {
                 )?;
             }
         }
+        for (index, variable) in self.variables.iter().enumerate() {
+            defined[index] ^= variable.values.is_categorical();
+        }
         require(
             !defined.is_empty() && !defined.contains(&false),
             "each variable needs an equation",
@@ -52,7 +60,21 @@ impl Specification {
 
     fn check_variable(&self, variable: &VariableSpecification) -> Result<()> {
         let fits = self.levels.get(variable.level).is_some_and(|own| match &variable.values {
-            Values::Latent => true,
+            Values::Latent | Values::Propensity => true,
+            Values::Incomplete { values, propensities } => {
+                let is_propensity = |&index: &usize| {
+                    self.variables.get(index).is_some_and(|other| {
+                        matches!(other.values, Values::Propensity) && other.level == variable.level
+                    })
+                };
+                let is_valid = |x: f32| match propensities.len() {
+                    0 => x.abs() < 1e15,
+                    last => x.fract() == 0.0 && (0.0..=last as f32).contains(&x),
+                };
+                values.len() == own.units
+                    && values.iter().all(|&x| x.is_nan() || is_valid(x))
+                    && propensities.iter().all(is_propensity)
+            }
             Values::Observed(values) => moderate(values, own.units),
             Values::Difficulties { level, items } => self.levels.get(*level).is_some_and(|level| {
                 items.len() == own.units && items.iter().all(|&item| item < level.items.len())
@@ -67,6 +89,12 @@ impl Specification {
             let fits = |other: &LevelSpecification| all_below(units, level.units, other.units);
             require(self.levels.get(*parent).is_some_and(fits), "a unit's parent does not exist")?;
         }
+        require(
+            are_weights(&level.weights, level.units)
+                && (level.weights.is_empty()
+                    || level.terms.iter().all(|term| term.class.is_empty())),
+            "the weights do not suit their level",
+        )?;
         let total =
             level.items.iter().try_fold(0_usize, |sum, item| sum.checked_add(item.responses));
         require(
@@ -123,6 +151,18 @@ impl Specification {
                     .iter()
                     .all(|&variable| self.reaches(level, variable) && defined[variable]),
                 "a predictor is not defined before its outcome",
+            )?;
+            let is_covariate = |(variable, table): &(usize, Vec<f32>)| {
+                self.reaches(level, *variable)
+                    && matches!(&self.variables[*variable].values, Values::Incomplete { propensities, .. }
+                        if moderate(table, propensities.len().max(1) + 1))
+            };
+            let covariates: Vec<usize> = column.incomplete.iter().map(|part| part.0).collect();
+            require(
+                column.incomplete.iter().all(is_covariate)
+                    && increasing(&covariates)
+                    && column.offset.is_finite(),
+                "a column does not match its incomplete covariates",
             )?;
             // The product of two traits that are drawn together would not have a normal conditional.
             let mut levels: Vec<_> = column.latent.iter().map(level_of).collect();
@@ -186,7 +226,9 @@ fn check_term(term: &TermSpecification, responses: usize) -> Result<()> {
 fn check_factor(factor: &FactorSpecification, units: usize, variables: usize) -> Result<()> {
     let (size, groups) = (factor.columns.len(), factor.class.len());
     require(
-        all_below(&factor.group, units, groups) && all_below(&factor.class, groups, groups),
+        all_below(&factor.group, units, groups)
+            && all_below(&factor.class, groups, groups)
+            && are_weights(&factor.weights, groups),
         "each unit needs a group that exists",
     )?;
     require(

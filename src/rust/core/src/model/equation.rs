@@ -11,9 +11,11 @@ pub struct Equation {
     pub outcomes: Vec<usize>,
     /// The first is all ones: it carries the intercept, or else the move of the origin.
     pub fixed: Vec<Column>,
-    /// Each unit's residual class, and the size of each class.
+    /// Each unit's residual class, and the total weight of each class.
     pub class: Vec<u32>,
-    pub class_sizes: Vec<usize>,
+    pub class_sizes: Vec<f64>,
+    /// By unit; empty if there are none.
+    pub weights: Vec<f32>,
     pub orthogonal: bool,
     pub factors: Vec<Factor>,
     /// The factors as chains of nested ones. There is at least one chain, which may be empty.
@@ -43,19 +45,18 @@ pub struct Factor {
     pub blocks: Vec<Range<usize>>,
     pub coding: Array2<f64>,
     pub margins: Vec<[usize; 3]>,
+    pub weights: Vec<f64>,
 }
 
 fn arrange(columns: &[Column], level: &Level) -> Vec<Column> {
-    let arrange = |column: &Column| Column {
-        values: level.arrange(&column.values),
-        latent: column.latent.clone(),
-    };
+    let arrange =
+        |column: &Column| Column { values: level.arrange(&column.values), ..column.clone() };
     columns.iter().map(arrange).collect()
 }
 
 impl Equation {
     pub(super) fn new(given: &EquationSpecification, index: usize, level: &Level) -> Self {
-        let mut fixed = vec![Column { values: vec![1.0; level.units()], latent: Vec::new() }];
+        let mut fixed = vec![Column::new(vec![1.0; level.units()], Vec::new())];
         fixed.extend(arrange(&given.fixed, level));
         let factors: Vec<Factor> = given
             .factors
@@ -66,14 +67,18 @@ impl Equation {
         let mut predictors: Vec<usize> = columns.flat_map(|column| column.latent.clone()).collect();
         predictors.sort_unstable();
         predictors.dedup();
-        let mut class_sizes = vec![0; class_count(&given.class)];
-        given.class.iter().for_each(|&class| class_sizes[class as usize] += 1);
+        let mut class_sizes = vec![0.0; class_count(&given.class)];
+        let class = level.arrange(&given.class);
+        for (unit, &class) in class.iter().enumerate() {
+            class_sizes[class as usize] += f64::from(level.weight(unit));
+        }
         let mut equation = Self {
             level: index,
             outcomes: given.outcomes.clone(),
             fixed,
-            class: level.arrange(&given.class),
+            class,
             class_sizes,
+            weights: level.unit_weights().to_vec(),
             orthogonal: given.orthogonal,
             factors,
             hierarchies: Vec::new(),
@@ -85,6 +90,10 @@ impl Equation {
 
     pub fn units(&self) -> usize {
         self.class.len()
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = &Column> {
+        self.fixed.iter().chain(self.factors.iter().flat_map(|factor| &factor.columns))
     }
 
     pub fn involves(&self, variable: usize) -> bool {
@@ -111,7 +120,19 @@ impl Factor {
             blocks,
             coding: given.coding.clone(),
             margins: given.margins.clone(),
+            weights: given.weights.clone(),
         }
+    }
+
+    /// The rows and columns of a covariance matrix's lower triangle that are not held at zero.
+    pub fn free_entries(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        self.blocks.iter().flat_map(|block| {
+            block.clone().flat_map(move |row| (block.start..=row).map(move |column| (row, column)))
+        })
+    }
+
+    pub fn weight(&self, group: u32) -> f64 {
+        self.weights.get(group as usize).copied().unwrap_or(1.0)
     }
 
     pub fn groups(&self) -> usize {

@@ -2,7 +2,7 @@
 //! cross-products that this needs.
 
 use super::{Column, Equation, Factor, NONE};
-use crate::math::{dot, triangle};
+use crate::math::{dot, triangle, weighted};
 use rayon::prelude::*;
 use std::collections::HashMap;
 
@@ -16,6 +16,8 @@ pub struct Hierarchy {
     /// The finest group and the class of each cell. With one class, the cells are those groups.
     pub cells: Vec<[u32; 2]>,
     cell: Vec<u32>,
+    /// Each unit's weight within its finest group; empty if there are none.
+    within: Vec<f32>,
     /// How many of [`Self::columns`] are random.
     pub random: usize,
     /// Right for the columns that never change.
@@ -87,8 +89,13 @@ impl Hierarchy {
             None => {}
         }
         let random = factors.iter().map(|&factor| equation.factors[factor].columns.len()).sum();
+        let within = factors.first().map_or(Vec::new(), |&finest| {
+            let finest = &equation.factors[finest];
+            let pairs = equation.weights.iter().zip(&finest.group);
+            pairs.map(|(weight, &group)| weight / finest.weight(group) as f32).collect()
+        });
         let mut hierarchy =
-            Self { factors, parents, cells, cell, random, products: Products::default() };
+            Self { factors, parents, cells, cell, within, random, products: Products::default() };
         let columns: Vec<&[f32]> =
             hierarchy.columns(equation).map(|column| &column.values[..]).collect();
         let mut products = Products {
@@ -124,6 +131,10 @@ impl Hierarchy {
         let run = |((row, column), sums): &mut ((usize, usize), &mut Vec<f64>)| {
             let (left, right) =
                 (&columns[*row][..equation.units()], &columns[*column][..equation.units()]);
+            let left = &weighted(
+                left,
+                if *column < self.random { &self.within } else { &equation.weights },
+            )[..];
             **sums = match (*column < self.random, equation.class_sizes.len()) {
                 (true, _) => sums_by(&self.cell, self.cells.len(), left, right),
                 (false, 1) => vec![dot(left, right)],

@@ -1,6 +1,7 @@
 //! A set of units with their responses, laid out for the kernels.
 
 use super::{order, Absorption, Items, Layout, Responses, Specification, Term, Values};
+use crate::kernel::{Pack, LANES};
 
 /// Units are held in the order of the layout, which puts those with the same items side by side.
 #[derive(Debug)]
@@ -17,6 +18,8 @@ pub struct Level {
     /// together, then those borrowed from the units' groups.
     pub traits: Vec<usize>,
     pub own: usize,
+    /// See [`super::LevelSpecification::weights`]. Lanes past the last unit have zero.
+    pub weights: Vec<Pack>,
     /// Other levels, each with the position there of every unit's parent.
     parents: Vec<(usize, Vec<u32>)>,
 }
@@ -58,7 +61,17 @@ impl Level {
                 ..Term::new(term, level, &items, &places, &layout, &order)
             }
         });
+        let weight = |units: &[u32]| {
+            std::array::from_fn(|lane| {
+                units.get(lane).map_or(0.0, |&unit| level.weights[unit as usize])
+            })
+        };
         Self {
+            weights: order
+                .chunks(LANES)
+                .filter(|_| !level.weights.is_empty())
+                .map(weight)
+                .collect(),
             terms: terms.collect(),
             places: if level.by_response { places } else { Vec::new() },
             items,
@@ -89,6 +102,24 @@ impl Level {
 
     pub fn units(&self) -> usize {
         self.order.len()
+    }
+
+    /// Each unit's weight; empty if there are none.
+    pub fn unit_weights(&self) -> &[f32] {
+        bytemuck::cast_slice(&self.weights).get(..self.units()).unwrap_or(&[])
+    }
+
+    #[inline(always)]
+    pub fn weight(&self, unit: usize) -> f32 {
+        self.weights.get(unit / LANES).map_or(1.0, |pack| pack[unit % LANES])
+    }
+
+    pub fn total_weight(&self) -> f64 {
+        if self.weights.is_empty() {
+            self.units() as f64
+        } else {
+            crate::math::sum(self.unit_weights())
+        }
     }
 
     pub fn packs(&self) -> usize {

@@ -97,7 +97,7 @@ impl Model {
                     (false, true) if latent => Intercept::Movable,
                     _ => Intercept::Zero,
                 },
-                stretches: latent
+                stretches: (latent || matches!(given.values, Values::Propensity))
                     && items().all(|(item, k)| !matches!(item.roles[k], Role::Fixed(_))),
                 flips: latent && items().all(|(item, k)| item.roles[k] == Role::AnySign),
                 predicts: equations.iter().any(|equation| equation.predictors.contains(&index)),
@@ -110,6 +110,13 @@ impl Model {
 
     pub(crate) fn level_of(&self, variable: usize) -> &Level {
         &self.levels[self.variables[variable].level]
+    }
+
+    /// Whether an equation explains the difficulty of this item of this level.
+    pub(crate) fn explains(&self, level: usize, item: usize) -> bool {
+        self.variables.iter().any(|variable| {
+            matches!(&variable.values, Values::Difficulties { level: own, items } if *own == level && items.contains(&item))
+        })
     }
 
     /// The items that load on a variable: each with its level, and the position of that loading.

@@ -30,6 +30,8 @@ pub struct LevelSpecification {
     /// For each response to a normal item, its value and the factor on its error's precision.
     pub measurements: Vec<[f32; 2]>,
     pub terms: Vec<TermSpecification>,
+    /// Each unit's survey weight times those of its groups; empty if there are none.
+    pub weights: Vec<f32>,
     /// Whether results will be wanted for each response, which takes memory.
     pub by_response: bool,
 }
@@ -98,6 +100,15 @@ pub enum Values {
         level: usize,
         items: Vec<usize>,
     },
+    /// A covariate that is NaN where it is missing. Without `propensities` it is the outcome of an
+    /// equation. With them it is a category: the position of the first that is positive, or their
+    /// number if none is.
+    Incomplete {
+        values: Vec<f32>,
+        propensities: Vec<usize>,
+    },
+    /// The normal variable behind one step of a categorical covariate.
+    Propensity,
 }
 
 #[derive(Debug, Clone)]
@@ -109,11 +120,33 @@ pub struct VariableSpecification {
     pub metric: Option<Rescale>,
 }
 
-/// A value for each unit, times the variables in `latent`.
-#[derive(Debug, Clone)]
+/// `offset` plus each unit's value times its `incomplete` covariates, all times the variables in
+/// `latent`.
+#[derive(Debug, Clone, Default)]
 pub struct Column {
     pub values: Vec<f32>,
     pub latent: Vec<usize>,
+    /// Each covariate's variable, and the number that each category stands for; or for a
+    /// continuous one, the number at zero and its slope.
+    pub incomplete: Vec<(usize, Vec<f32>)>,
+    pub offset: f32,
+}
+
+impl Values {
+    pub fn is_categorical(&self) -> bool {
+        matches!(self, Self::Incomplete { propensities, .. } if !propensities.is_empty())
+    }
+}
+
+impl Column {
+    pub fn new(values: Vec<f32>, latent: Vec<usize>) -> Self {
+        Self { values, latent, ..Self::default() }
+    }
+
+    /// Whether it is the same in every state.
+    pub fn is_known(&self) -> bool {
+        self.latent.is_empty() && self.incomplete.is_empty()
+    }
 }
 
 /// A linear mixed model for correlated outcomes of one level.
@@ -144,6 +177,8 @@ pub struct FactorSpecification {
     /// A variable, a column that holds it, and the column that is left without it. The second
     /// takes up a change of that variable's origin.
     pub margins: Vec<[usize; 3]>,
+    /// By group, as in [`LevelSpecification::weights`]; empty if all are one.
+    pub weights: Vec<f64>,
 }
 
 /// The number of classes that these class numbers refer to.

@@ -34,6 +34,13 @@ impl Covariance {
         Self { size, values }
     }
 
+    /// From a lower triangle; `None` unless that is positive definite.
+    pub fn from_matrix(size: usize, matrix: &[f64]) -> Option<Self> {
+        let mut root = crate::math::gaussian::Precision::default();
+        root.factor(size, |row, column| matrix[triangle(row, column)])
+            .then(|| Self::from_root(size, |row, column| root.at(row, column)))
+    }
+
     pub fn sd(&self, k: usize) -> f64 {
         self.values[triangle(k, k)]
     }

@@ -58,19 +58,37 @@ impl<'a> Predictor<'a> {
 
     pub fn column(&self, column: &'a Column, units: Range<usize>) -> Cow<'a, [f32]> {
         let mut result = Cow::from(&column.values[units.clone()]);
-        for &variable in column.latent.iter().filter(|&&variable| Some(variable) != self.slope_in) {
-            let (values, result) =
-                (self.state.of(self.model, variable), result.to_mut().iter_mut());
-            match self.model.levels[self.equation.level]
-                .parents(self.model.variables[variable].level)
-            {
-                None => result.zip(&values[units.clone()]).for_each(|(x, value)| *x *= value),
-                Some(parents) => {
-                    result.zip(&parents[units.clone()]).for_each(|(x, &k)| *x *= values[k as usize])
-                }
+        for (variable, table) in &column.incomplete {
+            let (out, units) = (result.to_mut(), units.clone());
+            if self.model.variables[*variable].values.is_categorical() {
+                self.multiply(out, *variable, units, |category| table[category as usize]);
+            } else {
+                self.multiply(out, *variable, units, |value| table[0] + table[1] * value);
             }
         }
+        if column.offset != 0.0 {
+            result.to_mut().iter_mut().for_each(|x| *x += column.offset);
+        }
+        for &variable in column.latent.iter().filter(|&&variable| Some(variable) != self.slope_in) {
+            self.multiply(result.to_mut(), variable, units.clone(), |value| value);
+        }
         result
+    }
+
+    fn multiply(
+        &self,
+        out: &mut [f32],
+        variable: usize,
+        units: Range<usize>,
+        by: impl Fn(f32) -> f32,
+    ) {
+        let (values, out) = (self.state.of(self.model, variable), out.iter_mut());
+        match self.model.levels[self.equation.level].parents(self.model.variables[variable].level) {
+            None => out.zip(&values[units]).for_each(|(x, &value)| *x *= by(value)),
+            Some(parents) => {
+                out.zip(&parents[units]).for_each(|(x, &k)| *x *= by(values[k as usize]))
+            }
+        }
     }
 
     fn counts(&self, column: &Column) -> bool {

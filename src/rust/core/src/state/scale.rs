@@ -1,7 +1,7 @@
 //! Changes of a trait's origin and unit, which leave the likelihood alone.
 
 use super::State;
-use crate::math::{dot, row_mut, sum};
+use crate::math::{dot, row_mut, sum, weighted};
 use crate::model::{Equation, Model};
 
 /// theta becomes (theta - origin) / unit.
@@ -14,11 +14,13 @@ pub struct Rescale {
 impl Rescale {
     pub const IDENTITY: Self = Self { origin: 0.0, unit: 1.0 };
 
-    /// The map to mean zero and SD one (divisor N - 1).
-    pub(crate) fn standardising(values: &[f32]) -> Self {
-        let (count, total) = (values.len() as f64, sum(values));
-        let variance = (dot(values, values) - total * total / count) / (count - 1.0);
-        Self { origin: total / count, unit: variance.max(1e-12).sqrt() }
+    /// The map to mean zero and SD one (divisor N - 1), under these weights if there are any.
+    pub(crate) fn standardising(values: &[f32], weights: &[f32]) -> Self {
+        let (count, left) = (values.len() as f64, weighted(values, weights));
+        let total = if weights.is_empty() { count } else { sum(weights) };
+        let origin = sum(&left) / total;
+        let variance = (dot(&left, values) / total - origin * origin) * count / (count - 1.0);
+        Self { origin, unit: variance.max(1e-12).sqrt() }
     }
 }
 

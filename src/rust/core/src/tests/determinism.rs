@@ -20,7 +20,12 @@ fn sampler(seed: u64, numbers: &[usize]) -> Sampler {
     assert!(model.levels[0].layout.blocks.len() >= 4, "too small to share between threads");
     Sampler::new(
         model,
-        Settings { seed, warmup: 12, instructions: InstructionSet::detect() },
+        Settings {
+            method: crate::Method::Posterior,
+            seed,
+            warmup: 12,
+            instructions: InstructionSet::detect(),
+        },
         numbers,
     )
 }

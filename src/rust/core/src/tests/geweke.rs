@@ -11,7 +11,7 @@ use crate::chain::Updates;
 use crate::math::random::Stream;
 use crate::math::{mean, triangle};
 use crate::state::State;
-use crate::update::{Phase, Sweep};
+use crate::update::{Goal, Phase, Sweep};
 use crate::{InstructionSet, Model, Specification};
 use rayon::prelude::*;
 
@@ -31,7 +31,12 @@ fn statistics(
     Statistics::of(&Plain::new(specification, model, state.clone()), named)
 }
 
-fn changes_in_one_run(study: &Specification, updates: &Updates, stream: Stream) -> Vec<f64> {
+fn changes_in_one_run(
+    study: &Specification,
+    updates: &Updates,
+    goal: Goal,
+    stream: Stream,
+) -> Vec<f64> {
     let random = &mut stream.open();
     let (mut state, mut specification) = simulate(study, random);
     let mut model = Model::new(&specification).unwrap();
@@ -52,7 +57,7 @@ fn changes_in_one_run(study: &Specification, updates: &Updates, stream: Stream) 
                 stream,
                 parallel: false,
             };
-            updates.sweep(sweep, &mut state, None).unwrap();
+            updates.sweep(sweep, &mut state, goal, None).unwrap();
         }
     }
     let last = statistics(&specification, &model, &state, false).values;
@@ -81,19 +86,30 @@ fn roughly_tuned(model: &Model) -> Updates {
     updates
 }
 
-pub fn check(study: &Study) {
+pub fn check(study: &Study, goal: Goal) {
     let stream = Stream::new(2004);
     let (state, specification) = simulate(&study.specification, &mut stream.open());
     let model = Model::new(&specification).unwrap();
     let (names, updates) =
         (statistics(&specification, &model, &state, true).names.unwrap(), roughly_tuned(&model));
-    let run = |run| changes_in_one_run(&study.specification, &updates, stream.child(run));
+    let run = |run| changes_in_one_run(&study.specification, &updates, goal, stream.child(run));
     let runs: Vec<_> = (0..RUNS).into_par_iter().map(run).collect();
     let mut failures = Vec::new();
     for (k, name) in names.iter().enumerate() {
         let (change, square) =
             (mean(runs.iter().map(|run| run[k])), mean(runs.iter().map(|run| run[k].powi(2))));
         // An update that never moves would keep any distribution.
+        if goal == Goal::Hold && square < 1e-18 {
+            let stems = ["mean ", "size ", "log-likelihood"];
+            assert!(
+                !stems.iter().any(|stem| name.starts_with(stem)) || name.contains("of term"),
+                "{name} is held"
+            );
+            continue;
+        }
+        let is_parameter =
+            ["SD ", "coefficient ", "Positive "].iter().any(|stem| name.starts_with(stem));
+        assert!(goal != Goal::Hold || !is_parameter, "{name} is not held");
         assert!(square > 1e-6, "{name} hardly moves");
         let z = change / (square / RUNS as f64).sqrt();
         if z.is_nan() || z.abs() > LARGEST_Z {

@@ -3,6 +3,7 @@
 use super::geweke::check;
 use super::priors::{default_family, fox_family};
 use super::study::{probit, Study, BINARY};
+use crate::update::Goal;
 use crate::Family::{Binary, Graded, Guessing, Normal};
 use crate::Link::{Logit, Probit};
 use crate::{LevelSpecification, Values};
@@ -13,12 +14,12 @@ macro_rules! cases {
         mod $name {
             #[test]
             fn default_priors() {
-                super::check(&super::$name().with(super::default_family()));
+                super::check(&super::$name().with(super::default_family()), super::Goal::Draw);
             }
 
             #[test]
             fn fox_priors() {
-                super::check(&super::$name().with(super::fox_family()));
+                super::check(&super::$name().with(super::fox_family()), super::Goal::Draw);
             }
         }
     )*};
@@ -36,8 +37,17 @@ cases!(
     cross_loadings,
     triangular_loadings,
     factor_at_each_level,
-    latent_predictors
+    latent_predictors,
+    incomplete_covariates
 );
+
+/// The S-step of stochastic EM keeps the latent variables' distribution at any parameters.
+#[test]
+fn parameters_held() {
+    for study in [nested_and_crossed(), difficulty_model(), terms(), factor_at_each_level()] {
+        check(&study, Goal::Hold);
+    }
+}
 
 fn correlated_effects() -> Study {
     Study::two_level(16, &probit(&[2, 4, 2, 3, 2]), 0.9, &[3], 1)
@@ -217,5 +227,26 @@ fn latent_predictors() -> Study {
     study.equation(&[2], &[&[0], &[1], &[0, 1]]);
     study.factor(group, &[2]).columns[1].latent = vec![1];
     study.equation(&[4], &[&[2], &[3], &[]]);
+    study
+}
+
+/// Continuous and categorical covariates at both levels, with products and a random slope.
+fn incomplete_covariates() -> Study {
+    let mut study = Study::new(9, 13);
+    let group = study.group_level(4);
+    let binary = study.incomplete(1, 2, &[]);
+    let upper = study.incomplete(1, 0, std::slice::from_ref(&binary));
+    let lower = study.incomplete(0, 0, std::slice::from_ref(&upper));
+    study.factor(group.clone(), &[1]);
+    let nominal = study.incomplete(0, 3, std::slice::from_ref(&lower));
+    let own = study.specification.variables.len();
+    study.variable(0, Values::Latent, false);
+    study.items(0, &[own], &probit(&[2, 3]), 1.0);
+    study.equation(&[own], &[&[], &[], &[]]);
+    let parts = [vec![binary, lower.clone()], vec![upper], vec![nominal]];
+    for (column, parts) in study.last_equation().fixed.iter_mut().zip(parts) {
+        (column.incomplete, column.offset) = (parts, -0.3);
+    }
+    study.factor(group, &[2]).columns[1].incomplete = vec![lower];
     study
 }

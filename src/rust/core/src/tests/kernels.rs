@@ -112,6 +112,7 @@ fn random_designs_give_finite_draws() {
         let mut study = random_study(case);
         let model = Model::new(&simulate(&study.specification, &mut study.random).1).unwrap();
         let settings = Settings {
+            method: crate::Method::Posterior,
             seed: 1,
             warmup: [0, 3, 20][case / 3 % 3],
             instructions: InstructionSet::detect(),

@@ -33,6 +33,7 @@ impl<'a> Plain<'a> {
         let mut plain = Self::new(specification, model, crate::chain::start(model, 0, random));
         for index in 0..model.equations.len() {
             plain.draw_equation(index, random);
+            plain.read_categories();
         }
         for (variable, values) in plain.values.iter().enumerate() {
             let values: Vec<f32> = values.iter().map(|&x| x as f32).collect();
@@ -51,6 +52,16 @@ impl<'a> Plain<'a> {
         plain
     }
 
+    fn read_categories(&mut self) {
+        for (index, variable) in self.specification.variables.iter().enumerate() {
+            let Values::Incomplete { propensities, .. } = &variable.values else { continue };
+            for unit in (0..self.values[index].len()).filter(|_| !propensities.is_empty()) {
+                let passed = propensities.iter().take_while(|&&own| self.values[own][unit] <= 0.0);
+                self.values[index][unit] = passed.count() as f64;
+            }
+        }
+    }
+
     pub fn value(&self, variable: usize, level: usize, unit: usize) -> f64 {
         let mut parents = self.specification.levels[level].parents.iter();
         let parent =
@@ -63,7 +74,16 @@ impl<'a> Plain<'a> {
             (&self.specification.equations[index], &self.state.regressions[index]);
         let level = self.model.equations[index].level;
         let column = |column: &Column| {
-            f64::from(column.values[unit])
+            let number = |(variable, table): &(usize, Vec<f32>)| {
+                let value = self.value(*variable, level, unit);
+                if self.specification.variables[*variable].values.is_categorical() {
+                    f64::from(table[value as usize])
+                } else {
+                    f64::from(table[0]) + f64::from(table[1]) * value
+                }
+            };
+            let covariates: f64 = column.incomplete.iter().map(number).product();
+            (f64::from(column.offset) + f64::from(column.values[unit]) * covariates)
                 * column.latent.iter().map(|&v| self.value(v, level, unit)).product::<f64>()
         };
         let columns: Array1<f64> =

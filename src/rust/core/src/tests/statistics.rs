@@ -32,6 +32,12 @@ impl Statistics {
         for index in 0..plain.model.equations.len() {
             all.of_equation(plain, index);
         }
+        for (k, variable) in plain.specification.variables.iter().enumerate() {
+            if let Values::Incomplete { .. } = variable.values {
+                add!(all, plain.values[k][1], "a missing value of {k}");
+                add!(all, mean(plain.values[k].iter().copied()), "mean of covariate {k}");
+            }
+        }
         all
     }
 
@@ -138,6 +144,13 @@ impl Statistics {
             if let Values::Latent = own.values {
                 add!(self, mean(values[outcome].iter().copied()), "mean of {variable}");
                 add!(self, mean(values[outcome].iter().map(|x| x * x)).ln(), "size of {variable}");
+            }
+            let predicted = values[outcome].iter().enumerate().map(|(unit, x)| {
+                let mean = plain.mean(index, outcome, unit);
+                mean.atan() * (x - mean)
+            });
+            if !given.fixed.is_empty() {
+                add!(self, mean(predicted), "residuals times predictions of {variable}");
             }
             values[outcome]
                 .iter_mut()

@@ -124,6 +124,7 @@ impl Study {
         let column = |latent: &&[usize]| Column {
             values: if latent.is_empty() { self.covariate(units) } else { vec![1.0; units] },
             latent: latent.to_vec(),
+            ..Column::default()
         };
         let fixed = predictors.iter().map(column).collect();
         let equation = EquationSpecification {
@@ -140,12 +141,39 @@ impl Study {
         self.specification.equations.last_mut().unwrap()
     }
 
+    /// A covariate with these categories, or none, of which two values in three are missing. Its
+    /// equations have a covariate, and the `earlier` incomplete ones. Returns it as a column's part.
+    pub fn incomplete(
+        &mut self,
+        level: usize,
+        categories: usize,
+        earlier: &[(usize, Vec<f32>)],
+    ) -> (usize, Vec<f32>) {
+        let (units, own) =
+            (self.specification.levels[level].units, self.specification.variables.len());
+        let values = (0..units).map(|unit| if unit % 3 == 0 { 0.0 } else { f32::NAN }).collect();
+        let propensities: Vec<usize> = (own + 1..own + categories).collect();
+        self.variable(
+            level,
+            Values::Incomplete { values, propensities: propensities.clone() },
+            true,
+        );
+        propensities.iter().for_each(|_| self.variable(level, Values::Propensity, true));
+        for outcome in if categories == 0 { vec![own] } else { propensities } {
+            self.equation(&[outcome], &vec![&[][..]; 1 + earlier.len()]);
+            for (column, part) in self.last_equation().fixed.iter_mut().zip(earlier) {
+                column.incomplete = vec![part.clone()];
+            }
+        }
+        (own, (0..categories.max(2)).map(|category| [-1.5, 1.0, 0.2][category % 3]).collect())
+    }
+
     /// Adds a factor with an intercept and covariates to the last equation.
     pub fn factor(&mut self, group: Vec<u32>, blocks: &[usize]) -> &mut FactorSpecification {
         let (size, units) = (blocks.iter().sum(), group.len());
         let column = |k| Column {
             values: if k == 0 { vec![1.0; units] } else { self.covariate(units) },
-            latent: vec![],
+            ..Column::default()
         };
         let factor = FactorSpecification {
             columns: (0..size).map(column).collect(),
@@ -154,6 +182,7 @@ impl Study {
             blocks: blocks.to_vec(),
             coding: Array2::eye(size),
             margins: vec![],
+            weights: vec![],
         };
         self.last_equation().factors.push(factor);
         self.last_equation().factors.last_mut().unwrap()

@@ -93,8 +93,11 @@ impl Field {
                     variables,
                     units.clone(),
                     |entry, sign, left, right| {
-                        for ((&unit, x), y) in parents[units.clone()].iter().zip(left).zip(right) {
-                            *self.at_mut(entry, unit as usize) += sign * x * y;
+                        for ((unit, x), y) in units.clone().zip(left).zip(right) {
+                            let (parent, own) = (parents[unit] as usize, predictor.equation.level);
+                            let weight =
+                                model.levels[own].weight(unit) / model.levels[level].weight(parent);
+                            *self.at_mut(entry, parent) += sign * weight * x * y;
                         }
                     },
                 );

@@ -1,5 +1,7 @@
-//! One folder per kind of update. Each leaves the posterior on the working scale unchanged.
+//! One folder per kind of update. Each leaves the posterior on the working scale unchanged; the
+//! files called `maximise` are the M-step of stochastic EM.
 
+mod covariates;
 mod field;
 mod items;
 mod kept;
@@ -9,7 +11,10 @@ mod terms;
 mod traits;
 mod workspace;
 
-pub use items::{update_items, update_populations, ItemTuning};
+pub use covariates::update_covariates;
+pub use items::{
+    maximise_items, update_difficulties, update_items, update_populations, ItemTuning,
+};
 pub use structure::{update_equation, EquationWork, VarianceTuning};
 pub use terms::{update_borrowed_traits, update_terms};
 pub use traits::{integrate_traits, update_traits, Integrals, MoveTuning, TraitTuning};
@@ -47,6 +52,24 @@ impl Phase {
             _ if !ratio.is_finite() => f64::NEG_INFINITY,
             Self::Climbing => ratio.max(gain),
             _ => ratio,
+        }
+    }
+}
+
+/// What a sweep does with the parameters. It always draws the latent variables.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Goal {
+    Draw,
+    /// Goes this share of the way to the maximum of the completed data's likelihood.
+    Maximise(f64),
+    Hold,
+}
+
+impl Goal {
+    pub fn gain(self) -> Option<f64> {
+        match self {
+            Self::Maximise(gain) => Some(gain),
+            _ => None,
         }
     }
 }

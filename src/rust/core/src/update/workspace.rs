@@ -155,6 +155,11 @@ impl Workspace {
         }
     }
 
+    pub fn set_log_likelihoods(&mut self, model: &Model, sums: &[f64]) {
+        let items = model.levels[self.level].items.iter();
+        self.log_likelihoods = items.map(|item| sums[item.slots().start]).collect();
+    }
+
     /// Of all the level's responses, at the end of its updates.
     pub fn log_likelihood(&self, model: &Model) -> f64 {
         let idle = model.levels[self.level].layout.idle_binary_lanes as f64;

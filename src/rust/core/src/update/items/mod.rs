@@ -1,18 +1,20 @@
 //! Each item's parameters as one block, by Metropolis-Hastings with a Newton proposal.
 
 mod coordinates;
+mod maximise;
 mod population;
 mod prior;
 mod proposal;
 mod tuning;
 
+pub use maximise::maximise_items;
 pub use population::update_populations;
 pub use prior::ItemPriors;
 pub use tuning::ItemTuning;
 
 use super::{Phase, Sweep, Workspace};
 use crate::math::random::{log_uniform, Random};
-use crate::model::{Item, Role};
+use crate::model::{Item, Model, Role};
 use crate::state::{Rescale, State};
 use coordinates::Coordinates;
 use proposal::Proposal;
@@ -47,28 +49,65 @@ pub fn update_items(
     (sums, curvature_weight): (&[f64], Option<f64>),
     random: &mut Random,
 ) {
-    let (model, level) = (sweep.model, &sweep.model.levels[work.level]);
-    let priors = ItemPriors::new(model, state, work.level);
-    let mut frames = vec![Rescale::IDENTITY; model.variables.len()];
-    for &variable in &level.traits {
-        frames[variable] = Rescale::standardising(state.of(model, variable));
-    }
-    let parameters = state.tests[work.level].items.clone();
-    let here = Current { parameters: &parameters, sums, frames: &frames };
+    let priors = ItemPriors::new(sweep.model, state, work.level);
+    tuning.choose(&priors, |_| true);
+    let frames = frames(sweep.model, state, work.level);
     if let Some(weight) = curvature_weight {
-        tuning.measure(sweep, work, here, weight);
+        let parameters = &state.tests[work.level].items;
+        tuning.measure(sweep, work, Current { parameters, sums, frames: &frames }, weight);
     }
+    draw(sweep, state, work, tuning, (&priors, sums, &frames), random);
+}
 
+/// Draws the explained difficulties alone. Returns whether there are any.
+pub fn update_difficulties(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    tuning: &mut ItemTuning,
+    sums: &[f64],
+    random: &mut Random,
+) -> bool {
+    let priors = ItemPriors::flat(sweep.model, state, work.level);
+    tuning.choose(&priors, |is_latent| is_latent);
+    let any = tuning.free.contains(&true);
+    if any {
+        let frames = frames(sweep.model, state, work.level);
+        draw(sweep, state, work, tuning, (&priors, sums, &frames), random);
+    }
+    any
+}
+
+/// See [`Coordinates::frames`].
+fn frames(model: &Model, state: &State, level: usize) -> Vec<Rescale> {
+    let mut frames = vec![Rescale::IDENTITY; model.variables.len()];
+    for &variable in &model.levels[level].traits {
+        frames[variable] = Rescale::standardising(state.of(model, variable), &[]);
+    }
+    frames
+}
+
+fn draw(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    tuning: &mut ItemTuning,
+    (priors, sums, frames): (&ItemPriors, &[f64], &[Rescale]),
+    random: &mut Random,
+) {
+    let (level, parameters) =
+        (&sweep.model.levels[work.level], state.tests[work.level].items.clone());
+    let here = Current { parameters: &parameters, sums, frames };
     let [mut point, mut proposed, mut drift, mut steps, mut spare] =
         [(); 5].map(|()| vec![0.0; parameters.len()]);
     let mut forward = Vec::with_capacity(level.items.count());
     for item in level.items.iter() {
         let (own, coordinates, precision) =
-            (item.parameters(), tuning.coordinates(item, &frames), tuning.precision(item, &priors));
+            (item.parameters(), tuning.coordinates(item, frames), tuning.precision(item, priors));
         coordinates.of(&parameters[own.clone()], &mut point[own.clone()]);
         let (drift, step, spare) =
             (&mut drift[own.clone()], &mut steps[own.clone()], &mut spare[own.clone()]);
-        let target = log_target(coordinates, &priors, here, &point, drift);
+        let target = log_target(coordinates, priors, here, &point, drift);
         let proposal = Proposal {
             precision: &precision,
             correlation: tuning.correlation[item.index],
@@ -89,8 +128,8 @@ pub fn update_items(
     for (item, (old_target, forward, precision)) in level.items.iter().zip(forward) {
         let (own, correlation) = (item.parameters(), tuning.correlation[item.index]);
         let drift = &mut drift[own.clone()];
-        let gain = log_target(tuning.coordinates(item, &frames), &priors, there, &point, drift)
-            - old_target;
+        let gain =
+            log_target(tuning.coordinates(item, frames), priors, there, &point, drift) - old_target;
         let proposal =
             Proposal { precision: &precision, correlation, free: &tuning.free[own.clone()] };
         proposal.drift(drift, &mut spare[own.clone()]);

@@ -11,9 +11,15 @@ pub struct ItemPriors<'a> {
     populations: Vec<ItemPopulation>,
     /// By item: what an equation says of its difficulty.
     explained: Vec<Option<Normal>>,
+    /// Whether [`Self::log_density`] leaves out all but the equations of the difficulties.
+    pub flat: bool,
 }
 
 impl<'a> ItemPriors<'a> {
+    pub fn flat(model: &'a Model, state: &State, index: usize) -> Self {
+        Self { flat: true, ..Self::new(model, state, index) }
+    }
+
     pub fn new(model: &'a Model, state: &State, index: usize) -> Self {
         let own = &model.levels[index].items;
         let mut explained = vec![None; own.count()];
@@ -39,7 +45,12 @@ impl<'a> ItemPriors<'a> {
             items: own,
             populations: state.populations.clone(),
             explained,
+            flat: false,
         }
+    }
+
+    pub fn is_explained(&self, item: &Item) -> bool {
+        self.explained[item.index].is_some()
     }
 
     /// Whether the item's log a and b have the joint normal prior of Fox (2007).
@@ -85,7 +96,7 @@ impl<'a> ItemPriors<'a> {
     /// gradient in the parameters themselves.
     pub fn log_density(&self, item: &Item, own: &[f64], gradient: &mut [f64]) -> f64 {
         let (difficulty, mut density) = (item.difficulty(own), 0.0);
-        if item.has_free_difficulty() {
+        if item.has_free_difficulty() && (!self.flat || self.is_explained(item)) {
             let (mean, variance, regression) = self.of_difficulty(item, own);
             let pull = (mean - difficulty) / variance;
             density += 0.5 * pull * (difficulty - mean);
@@ -93,6 +104,9 @@ impl<'a> ItemPriors<'a> {
                 .iter_mut()
                 .for_each(|x| *x += pull / (item.categories - 1) as f64);
             gradient[0] -= if regression == 0.0 { 0.0 } else { pull * regression / own[0] };
+        }
+        if self.flat {
+            return density;
         }
         let normal =
             |offset: f64, variance: f64| (-0.5 * offset * offset / variance, -offset / variance);

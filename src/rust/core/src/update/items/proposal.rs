@@ -14,13 +14,14 @@ const LONGEST_DRIFT: f64 = 1.5;
 pub struct Proposal<'a> {
     pub precision: &'a Precision,
     pub correlation: f64,
-    /// The coordinates that move. The others have no gradient and are independent of these.
+    /// The coordinates that move. The others are independent of these.
     pub free: &'a [bool],
 }
 
 impl Proposal<'_> {
     /// Replaces the gradient at a point by the mean step from it. `spare` is work space.
     pub fn drift(&self, gradient: &mut [f64], spare: &mut [f64]) {
+        gradient.iter_mut().zip(self.free).filter(|(_, &free)| !free).for_each(|(x, _)| *x = 0.0);
         self.precision.whiten(gradient);
         spare.copy_from_slice(gradient);
         self.precision.colour(spare);

@@ -21,7 +21,7 @@ pub struct ItemTuning {
     /// By item: that of its proposal with the current point.
     pub correlation: Vec<f64>,
     anchors: Vec<usize>,
-    /// By parameter.
+    /// By parameter: whether the update at hand moves it.
     pub(super) free: Vec<bool>,
 }
 
@@ -35,16 +35,23 @@ pub struct Current<'a> {
 
 impl ItemTuning {
     pub fn new(items: &Items) -> Self {
-        let anchors: Vec<usize> = items.iter().map(Coordinates::anchor_of).collect();
-        let free = items.iter().zip(&anchors).flat_map(|(item, &anchor)| {
-            (0..item.roles.len()).map(move |position| Coordinates::is_free(item, position, anchor))
-        });
         Self {
             curvature: items.iter().map(|item| vec![0.0; triangle(item.roles.len(), 0)]).collect(),
             centres: vec![0.0; items.parameter_count()],
             correlation: vec![0.0; items.count()],
-            free: free.collect(),
-            anchors,
+            free: vec![false; items.parameter_count()],
+            anchors: items.iter().map(Coordinates::anchor_of).collect(),
+        }
+    }
+
+    /// Frees those of the coordinates that are not fixed for which `wanted` holds. It is told
+    /// whether one is an explained difficulty, and so a latent variable.
+    pub(super) fn choose(&mut self, priors: &ItemPriors, wanted: impl Fn(bool) -> bool) {
+        for (item, &anchor) in priors.items.iter().zip(&self.anchors) {
+            for (position, free) in self.free[item.parameters()].iter_mut().enumerate() {
+                *free = Coordinates::is_free(item, position, anchor)
+                    && wanted(position == anchor && priors.is_explained(item));
+            }
         }
     }
 

@@ -11,17 +11,20 @@ use crate::{Error, Result};
 use ndarray::Array2;
 
 /// An outcome without a free intercept has one drawn all the same. It is the outcome's new origin,
-/// which is then taken off the trait and its items.
+/// which is then taken off the trait and its items. With a `gain`, the coefficients go that share of
+/// the way to their maximum likelihood instead; the effects are drawn all the same.
 pub fn update(
     sweep: Sweep,
     state: &mut State,
     index: usize,
     weighted: &Weighted,
     elimination: &mut Elimination,
+    gain: Option<f64>,
     random: &mut Random,
 ) -> Result<()> {
     let (model, equation, prior) = (sweep.model, weighted.equation, sweep.model.priors.fixed);
-    let origins = Origins::new(model, state, index);
+    let origins = Origins::new(model, state, index, gain.is_none());
+    let prior_precision = if gain.is_none() { 1.0 / prior.variance() } else { 0.0 };
     // The origins come first.
     let mut unknowns: Vec<(usize, usize)> =
         origins.outcomes.iter().map(|&outcome| (outcome, 0)).collect();
@@ -48,14 +51,29 @@ pub fn update(
             (0..=k).for_each(|other| precision[[k, other]] += origins.precision[[k, other]]);
             drawn.push(product(k, count) + origins.linear[k]);
         } else {
-            precision[[k, k]] += 1.0 / prior.variance();
-            drawn.push(product(k, count) + prior.mean / prior.variance());
+            precision[[k, k]] += prior_precision;
+            drawn.push(product(k, count) + prior.mean * prior_precision);
         }
     }
     if count > 0 {
         let failure =
             "the fixed effects cannot be told apart from each other or from the group effects";
-        Precision::of(&precision).ok_or_else(|| Error::new(failure))?.draw(&mut drawn, random);
+        let precision = Precision::of(&precision).ok_or_else(|| Error::new(failure))?;
+        match gain {
+            None => precision.draw(&mut drawn, random),
+            Some(gain) => {
+                precision.whiten(&mut drawn);
+                precision.colour(&mut drawn);
+                for (k, value) in drawn.iter_mut().enumerate() {
+                    let old = if k < moved {
+                        0.0
+                    } else {
+                        state.regressions[index].coefficients[unknowns[k]]
+                    };
+                    *value = old + gain * (*value - old);
+                }
+            }
+        }
     }
     let regression = &mut state.regressions[index];
     unknowns

@@ -49,12 +49,13 @@ impl Collapsed {
     }
 
     /// Factors every group's precision, where `products(row, column)` gives the lower triangle of
-    /// each Z'Z. Returns the log-likelihood's determinant term, minus the sum of log |R|.
+    /// each Z'Z. Returns the log-likelihood's determinant term, minus the weighted sum of
+    /// log |R|.
     pub fn factor<'a>(
         &mut self,
         products: impl Fn(usize, usize) -> &'a [f64],
         covariances: &[Covariance],
-        class: &[u32],
+        (class, weights): (&[u32], &[f64]),
     ) -> f64 {
         let (effects, groups) = (covariances[0].size, class.len());
         (self.effects, self.groups) = (effects, groups);
@@ -102,7 +103,10 @@ impl Collapsed {
                 } else {
                     // A pivot is at least one, but for rounding.
                     target.iter_mut().for_each(|pivot| *pivot = 1.0 / pivot.max(1.0).sqrt());
-                    log_determinant += log_product(target);
+                    log_determinant += match weights {
+                        [] => log_product(target),
+                        _ => target.iter().zip(weights).map(|(x, weight)| weight * x.ln()).sum(),
+                    };
                 }
             }
         }

@@ -1,8 +1,9 @@
-//! A hierarchy's effects integrated out, factor after factor from the finest up.
+//! A hierarchy's effects integrated out, factor after factor from the finest up. A group's
+//! weight is a power on its likelihood once its effects are integrated out.
 
 use super::collapsed::{subtract_products, Collapsed};
 use crate::math::random::{normal, Random};
-use crate::math::{add_scaled, dot, row};
+use crate::math::{add_scaled, dot, row, weighted};
 use crate::model::{Equation, Hierarchy, Products};
 use crate::state::Regression;
 use ndarray::Array2;
@@ -28,6 +29,17 @@ impl Weighted<'_> {
         (0..self.equation.outcomes.len())
             .map(|k| self.fixed(k, self.equation.fixed.len() + k, 1.0))
             .collect()
+    }
+
+    /// The outcomes less their fixed effects.
+    pub fn residual(&self, regression: &Regression) -> Combination {
+        let coefficients =
+            regression.coefficients.indexed_iter().filter(|(_, &value)| value != 0.0);
+        let mut residual = self.outcomes();
+        residual.extend(
+            coefficients.map(|((outcome, column), value)| self.fixed(outcome, column, -value)),
+        );
+        residual
     }
 
     /// The weighted product of a fixed column with a combination, over all units.
@@ -66,6 +78,7 @@ impl Weighted<'_> {
 #[derive(Debug, Clone, Default)]
 struct Stage {
     groups: usize,
+    weights: Vec<f64>,
     /// The number of this factor's effects, of all effects, and of columns.
     own: usize,
     effects: usize,
@@ -103,6 +116,9 @@ impl Stage {
                     .chunks(self.groups)
                     .zip(self.whitened(effect).chunks(self.groups));
                 pairs.for_each(|(first, second)| subtract_products(&mut left, first, second));
+                for ((left, weight), &parent) in left.iter_mut().zip(&self.weights).zip(parents) {
+                    *left *= weight / next.weights.get(parent as usize).unwrap_or(&1.0);
+                }
                 let start = next.at(column - self.own, effect - self.own).start;
                 parents
                     .iter()
@@ -135,6 +151,7 @@ impl Elimination {
         for (stage, factor) in self.stages.iter_mut().zip(factors()) {
             (stage.groups, stage.own) = (factor.groups(), factor.effects.len());
             (stage.effects, stage.columns) = (left, left + combinations.len());
+            stage.weights.clone_from(&factor.weights);
             stage.products.clear();
             stage.products.resize(stage.columns * left * stage.groups, 0.0);
             stage.whitened.resize((stage.columns - stage.own) * stage.own * stage.groups, 0.0);
@@ -162,8 +179,11 @@ impl Elimination {
             let products = |column: usize, effect: usize| {
                 &all[(column * effects + effect) * groups..][..groups]
             };
-            stage.log_determinant =
-                stage.collapsed.factor(products, &regression.factors[index].covariances, class);
+            stage.log_determinant = stage.collapsed.factor(
+                products,
+                &regression.factors[index].covariances,
+                (class, &stage.weights),
+            );
             for (out, column) in stage.whitened.chunks_mut(stage.own * groups).zip(stage.own..) {
                 stage.collapsed.whiten(|effect| products(column, effect), class, out);
             }
@@ -173,15 +193,19 @@ impl Elimination {
         }
     }
 
-    pub fn log_determinant(&self) -> f64 {
-        self.stages.iter().map(|stage| stage.log_determinant).sum()
+    /// The log-likelihood of the first combination, less terms without the group covariances.
+    pub fn log_likelihood(&self) -> f64 {
+        self.stages.iter().map(|stage| stage.log_determinant).sum::<f64>()
+            + 0.5 * self.explained(0, 0)
     }
 
     /// By how much the effects lower the weighted product of two combinations.
     pub fn explained(&self, first: usize, second: usize) -> f64 {
         self.stages
             .iter()
-            .map(|stage| dot(stage.combination(first), stage.combination(second)))
+            .map(|stage| {
+                dot(&weighted(stage.combination(first), &stage.weights), stage.combination(second))
+            })
             .sum()
     }
 

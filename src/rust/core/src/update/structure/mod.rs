@@ -3,6 +3,7 @@
 mod coefficients;
 mod collapsed;
 mod elimination;
+mod maximise;
 mod origins;
 mod residual;
 mod variances;
@@ -10,7 +11,7 @@ mod variances;
 pub use residual::log_prior_in_units;
 pub use variances::VarianceTuning;
 
-use super::Sweep;
+use super::{Goal, Sweep};
 use crate::math::random::Random;
 use crate::model::{Equation, Hierarchy, Products};
 use crate::state::{Predictor, State};
@@ -39,14 +40,18 @@ impl EquationWork {
 pub fn update_equation(
     sweep: Sweep,
     state: &mut State,
-    index: usize,
+    (index, goal): (usize, Goal),
     work: &mut EquationWork,
     tuning: &mut VarianceTuning,
     random: &mut Random,
 ) -> Result<()> {
     let equation = &sweep.model.equations[index];
     state.read_difficulties(sweep.model, equation.outcomes[0]);
-    residual::update(sweep, state, index, random);
+    match goal {
+        Goal::Draw => residual::update(sweep, state, index, random),
+        Goal::Maximise(gain) => maximise::residual(sweep, state, index, gain),
+        Goal::Hold => {}
+    }
     for (hierarchy, (products, elimination)) in equation.hierarchies.iter().zip(&mut work.0) {
         multiply(sweep, state, index, hierarchy, products);
         let weighted = elimination::Weighted {
@@ -55,15 +60,22 @@ pub fn update_equation(
             products,
             precisions: state.regressions[index].precisions(),
         };
-        variances::update(
-            sweep,
-            &weighted,
-            &mut state.regressions[index],
-            elimination,
-            tuning,
-            random,
-        );
-        coefficients::update(sweep, state, index, &weighted, elimination, random)?;
+        let regression = &mut state.regressions[index];
+        elimination.start(&weighted, &[weighted.residual(regression)]);
+        match goal {
+            Goal::Draw => {
+                variances::update(sweep, &weighted, regression, elimination, tuning, random)
+            }
+            Goal::Maximise(gain) => {
+                maximise::variances(&weighted, regression, elimination, tuning, gain)
+            }
+            Goal::Hold => {
+                elimination.run(&weighted, regression, 0);
+                elimination.draw(&weighted, &[1.0], regression, random);
+                continue;
+            }
+        }
+        coefficients::update(sweep, state, index, &weighted, elimination, goal.gain(), random)?;
     }
     Ok(())
 }
@@ -80,8 +92,7 @@ fn multiply(
     let (equation, all) = (predictor.equation, 0..predictor.equation.units());
     let mut columns: Vec<Cow<[f32]>> =
         hierarchy.columns(equation).map(|column| predictor.column(column, all.clone())).collect();
-    let changes: Vec<bool> =
-        hierarchy.columns(equation).map(|column| !column.latent.is_empty()).collect();
+    let changes: Vec<bool> = hierarchy.columns(equation).map(|column| !column.is_known()).collect();
     for (outcome, &variable) in equation.outcomes.iter().enumerate() {
         let mut values = Cow::from(state.of(sweep.model, variable));
         for factor in

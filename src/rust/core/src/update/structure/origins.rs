@@ -5,7 +5,7 @@
 //! slopes and interactions, changes that outcome's residuals.
 
 use crate::math::dot;
-use crate::model::{Intercept, Model};
+use crate::model::{Equation, Intercept, Model};
 use crate::state::{Predictor, State};
 use crate::update::items::ItemPriors;
 use ndarray::Array2;
@@ -21,18 +21,25 @@ pub struct Origins {
     rises: Vec<Vec<f64>>,
     /// By variable: how far the mean of its items' b falls with it.
     typical_slopes: Vec<f64>,
+    has_priors: bool,
 }
 
 fn is_zero(values: &[f64]) -> bool {
     values.iter().all(|&value| value == 0.0)
 }
 
+/// Without priors, only parameters may follow a trait, and explained difficulties are none.
+fn can_move(model: &Model, variable: usize, has_priors: bool) -> bool {
+    model.variables[variable].intercept == Intercept::Movable
+        && (has_priors
+            || model.items_on(variable).all(|(level, item, _)| !model.explains(level, item.index)))
+}
+
 impl Origins {
-    pub fn new(model: &Model, state: &State, index: usize) -> Self {
+    pub fn new(model: &Model, state: &State, index: usize, has_priors: bool) -> Self {
         let variables = &model.equations[index].outcomes;
-        let outcomes: Vec<usize> = (0..variables.len())
-            .filter(|&k| model.variables[variables[k]].intercept == Intercept::Movable)
-            .collect();
+        let outcomes: Vec<usize> =
+            (0..variables.len()).filter(|&k| can_move(model, variables[k], has_priors)).collect();
         let (count, zeros) =
             (outcomes.len(), vec![vec![0.0; outcomes.len()]; model.variables.len()]);
         let mut origins = Self {
@@ -42,6 +49,7 @@ impl Origins {
             rises: zeros,
             typical_slopes: vec![0.0; model.variables.len()],
             outcomes,
+            has_priors,
         };
         for k in 0..count {
             origins.falls[variables[origins.outcomes[k]]][k] = 1.0;
@@ -56,8 +64,11 @@ impl Origins {
                 origins.include_residuals(Predictor::new(model, state, later));
             }
         }
-        for (level, test) in
-            state.tests.iter().enumerate().filter(|(_, test)| count > 0 && !test.items.is_empty())
+        for (level, test) in state
+            .tests
+            .iter()
+            .enumerate()
+            .filter(|(_, test)| has_priors && count > 0 && !test.items.is_empty())
         {
             origins.include_items(
                 &ItemPriors::new(model, state, level),
@@ -82,13 +93,10 @@ impl Origins {
     fn pass_on(&mut self, model: &Model, later: Predictor) {
         // Were both factors of a product to move, the density would not be normal.
         let is_in_product = |variable: usize| {
-            let columns = model.equations.iter().flat_map(|equation| {
-                equation
-                    .fixed
-                    .iter()
-                    .chain(equation.factors.iter().flat_map(|factor| &factor.columns))
-            });
-            columns
+            model
+                .equations
+                .iter()
+                .flat_map(Equation::columns)
                 .filter(|column| column.latent.len() > 1)
                 .any(|column| column.latent.contains(&variable))
         };
@@ -96,20 +104,24 @@ impl Origins {
             let (mut passed, coefficients) =
                 (vec![0.0; self.outcomes.len()], later.regression.coefficients.row(outcome));
             for (column, &value) in later.equation.fixed.iter().zip(coefficients) {
-                if column.latent.len() == 1 && column.values.iter().all(|&x| x == 1.0) {
+                if column.latent.len() == 1
+                    && column.incomplete.is_empty()
+                    && column.values.iter().all(|&x| x == 1.0)
+                {
                     crate::math::add_scaled(&mut passed, value, &self.falls[column.latent[0]]);
                 }
             }
             match model.variables[variable].intercept {
                 Intercept::Free => {
-                    self.include(
-                        coefficients[0] - model.priors.fixed.mean,
-                        &passed,
-                        model.priors.fixed.variance(),
-                    );
+                    let prior = model.priors.fixed;
+                    if self.has_priors {
+                        self.include(coefficients[0] - prior.mean, &passed, prior.variance());
+                    }
                     self.rises[variable] = passed;
                 }
-                Intercept::Movable if !is_in_product(variable) => self.falls[variable] = passed,
+                _ if can_move(model, variable, self.has_priors) && !is_in_product(variable) => {
+                    self.falls[variable] = passed
+                }
                 _ => {}
             }
         }
@@ -137,7 +149,10 @@ impl Origins {
         }
         let (residuals, precisions) = (later.residuals(all.clone()), later.regression.precisions());
         for (row, change) in changes.iter().enumerate() {
-            let weighted = later.weighted(&precisions, change, all.clone());
+            let mut weighted = later.weighted(&precisions, change, all.clone());
+            for own in &mut weighted {
+                own.iter_mut().zip(&later.equation.weights).for_each(|(x, weight)| *x *= weight);
+            }
             let with = |other: &[Vec<f32>]| {
                 weighted.iter().zip(other).map(|(left, right)| dot(left, right)).sum::<f64>()
             };

@@ -5,20 +5,21 @@
 
 use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
-use crate::math::{add_scaled, dot, triangle, Short};
+use crate::math::{add_scaled, dot, triangle, weighted, Short};
 use crate::model::{sums_by, Equation, Intercept, Model};
 use crate::state::{chunks, Covariance, Predictor, Regression, State};
 use crate::update::items::ItemPriors;
 use crate::update::scatter::Scatter;
 use crate::update::Sweep;
 
-fn scatters(sweep: Sweep, predictor: Predictor) -> Vec<Scatter> {
+pub fn scatters(sweep: Sweep, predictor: Predictor) -> Vec<Scatter> {
     let (equation, classes) = (predictor.equation, predictor.equation.class_sizes.len());
     let size = equation.outcomes.len();
     // By entry of the triangle, then by class.
     let by_chunk = sweep.map(chunks(equation.units()), |units| {
         let (residuals, mut sums) = (predictor.residuals(units.clone()), Vec::new());
         for (row, left) in residuals.iter().enumerate() {
+            let left = &weighted(left, equation.weights.get(units.clone()).unwrap_or(&[]))[..];
             for right in &residuals[..=row] {
                 match classes {
                     1 => sums.push(dot(left, right)),
@@ -30,26 +31,28 @@ fn scatters(sweep: Sweep, predictor: Predictor) -> Vec<Scatter> {
     });
     let mut total = vec![0.0; triangle(size, 0) * classes];
     by_chunk.iter().for_each(|sums| add_scaled(&mut total, 1.0, sums));
-    let scatter = |(class, &count): (usize, &usize)| Scatter {
-        count: count as f64,
+    let scatter = |(class, &count): (usize, &f64)| Scatter {
+        count,
         products: total[class..].iter().step_by(classes).copied().collect(),
         orthogonal: equation.orthogonal,
     };
     equation.class_sizes.iter().enumerate().map(scatter).collect()
 }
 
+/// By variable, the units that bring the SDs of an equation's outcomes back to one.
+pub fn units_of(model: &Model, equation: &Equation, covariance: &Covariance) -> Short {
+    let mut units = Short::from_elem(1.0, model.variables.len());
+    for (k, &variable) in equation.outcomes.iter().enumerate() {
+        units[variable] = if model.variables[variable].stretches { covariance.sd(k) } else { 1.0 };
+    }
+    units
+}
+
 pub fn update(sweep: Sweep, state: &mut State, index: usize, random: &mut Random) {
     let (model, equation) = (sweep.model, &sweep.model.equations[index]);
     let (prior, whole) = (&model.priors.covariance, 0..equation.outcomes.len());
     let stretches = |outcome: usize| model.variables[equation.outcomes[outcome]].stretches;
-    let units_of = |covariance: &Covariance| {
-        let mut units = Short::from_elem(1.0, model.variables.len());
-        whole
-            .clone()
-            .filter(|&k| stretches(k))
-            .for_each(|k| units[equation.outcomes[k]] = covariance.sd(k));
-        units
-    };
+    let units_of = |covariance: &Covariance| units_of(model, equation, covariance);
     let scatters = scatters(sweep, Predictor::new(model, state, index));
     for (class, scatter) in scatters.iter().enumerate().rev() {
         let mut covariance = state.regressions[index].residual[class].clone();

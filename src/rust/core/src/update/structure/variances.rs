@@ -12,7 +12,8 @@ const WIDTH_IN_STEPS: f64 = 5.0;
 
 #[derive(Debug, Clone)]
 pub struct VarianceTuning {
-    /// By factor: the slice width of each entry of each class's covariance.
+    /// By factor: the slice width of each entry of each class's covariance. In stochastic EM, the
+    /// SD that its mean curvature implies.
     pub widths: Vec<Vec<f64>>,
 }
 
@@ -34,17 +35,8 @@ pub fn update(
     tuning: &mut VarianceTuning,
     random: &mut Random,
 ) {
-    let mut residual = weighted.outcomes();
-    let coefficients = regression.coefficients.indexed_iter().filter(|(_, &value)| value != 0.0);
-    residual.extend(
-        coefficients.map(|((outcome, column), value)| weighted.fixed(outcome, column, -value)),
-    );
-    elimination.start(weighted, &[residual]);
     for (position, &index) in weighted.hierarchy.factors.iter().enumerate() {
         let factor = &weighted.equation.factors[index];
-        let entries = factor.blocks.iter().flat_map(|block| {
-            block.clone().flat_map(move |row| (block.start..=row).map(move |column| (row, column)))
-        });
         for (class, widths) in
             tuning.widths[index].chunks_mut(triangle(factor.effects.len(), 0)).enumerate()
         {
@@ -52,13 +44,12 @@ pub fn update(
             let mut first = if class == 0 { position.saturating_sub(1) } else { position };
             let mut density = |regression: &Regression| {
                 elimination.run(weighted, regression, std::mem::replace(&mut first, position));
-                elimination.log_determinant()
-                    + 0.5 * elimination.explained(0, 0)
+                elimination.log_likelihood()
                     + regression.factors[index].covariances[class]
                         .log_prior(&sweep.model.priors.covariance, &factor.blocks)
             };
             let mut current = density(regression);
-            for (row, column) in entries.clone() {
+            for (row, column) in factor.free_entries() {
                 let (entry, width) = (triangle(row, column), &mut widths[triangle(row, column)]);
                 let start = regression.factors[index].covariances[class].values[entry];
                 let (lowest, highest) = if row == column { (0.0, 1e6) } else { (-1.0, 1.0) };

@@ -10,7 +10,7 @@ use crate::math::{log_product, slice};
 use crate::model::Absorption;
 use crate::state::State;
 use crate::update::field::Field;
-use crate::update::Workspace;
+use crate::update::{Goal, Workspace};
 
 /// Below this the sums would cancel in double precision, and the SD is left to the other updates.
 const SMALLEST_LOG_SD: f64 = -9.0;
@@ -36,7 +36,7 @@ impl Part<'_> {
         self,
         absorption: &Absorption,
         state: &mut State,
-        term: usize,
+        (term, goal): (usize, Goal),
         work: &mut Workspace,
         random: &mut Random,
     ) {
@@ -64,7 +64,7 @@ impl Part<'_> {
         }
         for (effects, covariance) in by_class.iter().zip(&mut drawn.covariances) {
             let start = covariance.sd(0).ln();
-            if effects.is_empty() || start < SMALLEST_LOG_SD {
+            if goal != Goal::Draw || effects.is_empty() || start < SMALLEST_LOG_SD {
                 continue;
             }
             include(effects, -covariance.sd(0).powi(-2), &mut groups);

@@ -33,6 +33,21 @@ impl Lines<'_> {
         sums
     }
 
+    /// The share `gain` of a Newton step on each line, for the likelihood times these densities.
+    pub fn maximise(
+        self,
+        sweep: Sweep,
+        work: &Workspace,
+        others: &[Quadratic],
+        gain: f64,
+    ) -> Vec<f64> {
+        let step = |([_, first, second], other): (Local, &Quadratic)| {
+            (gain * (first + other.linear) / (second.max(0.0) + other.precision + 1e-3))
+                .clamp(-0.5, 0.5)
+        };
+        self.evaluate(sweep, work, &[]).into_iter().zip(others).map(step).collect()
+    }
+
     /// One step on each line, under normal priors in the step. A refused step is zero.
     pub fn sample(
         self,
@@ -101,6 +116,10 @@ impl VectorTask for LineTask<'_> {
                     (value * value).mul_add(value.with(second), run[2]),
                 ];
                 if row + 1 == index.len() || differ(&index[row], &index[row + 1]) {
+                    if let Some(weights) = likelihood.weights {
+                        let weights = value.with(weights);
+                        run = [run[0] * weights, run[1] * weights, run[2] * weights];
+                    }
                     add_to_lines(
                         &index[row],
                         [run[0].store(), run[1].store(), run[2].store()],

@@ -2,6 +2,7 @@
 
 mod absorb;
 mod line;
+mod maximise;
 mod prior;
 mod spread;
 mod transfer;
@@ -10,7 +11,7 @@ pub use transfer::update_borrowed_traits;
 
 use super::items::ItemPriors;
 use super::scatter::Scatter;
-use super::{Sweep, Workspace};
+use super::{Goal, Sweep, Workspace};
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{normal, Random};
 use crate::math::triangle;
@@ -22,31 +23,53 @@ use prior::TermPrior;
 /// The prior of more random coefficients than this to a cluster leaves their mean no room to move.
 const MOST_TRANSFERRED: usize = 16;
 
-pub fn update_terms(sweep: Sweep, state: &mut State, work: &mut Workspace, random: &mut Random) {
+pub fn update_terms(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    goal: Goal,
+    random: &mut Random,
+) {
     let (model, index) = (sweep.model, work.level);
     for (k, term) in model.levels[index].terms.iter().enumerate() {
         for slice in &term.slices {
             let (part, drawn) = (Part { sweep, term, slice }, &mut state.tests[index].terms[k]);
-            let here = part.update_coefficients(drawn, work, random);
-            match (term.classes, term.width) {
-                (0, _) => {}
-                (_, 1) => part.carry(drawn, work, &here, random),
-                _ => part.stretch(drawn, work, &here, random),
+            if term.classes > 0 || goal == Goal::Draw {
+                let here = part.update_coefficients(drawn, work, random);
+                match (goal, term.classes, term.width) {
+                    (Goal::Hold, ..) | (_, 0, _) => {}
+                    (Goal::Maximise(gain), ..) => part.maximise_spread(drawn, work, &here, gain),
+                    (_, _, 1) => part.carry(drawn, work, &here, random),
+                    _ => part.stretch(drawn, work, &here, random),
+                }
+                if term.classes == 0 || term.units <= MOST_TRANSFERRED * slice.clusters.count {
+                    part.transfer(state, (k, None), work, random);
+                }
+            } else if let Goal::Maximise(gain) = goal {
+                part.maximise_coefficients(drawn, work, gain);
+                part.transfer(state, (k, Some(gain)), work, random);
             }
-            if term.classes == 0 || term.units <= MOST_TRANSFERRED * slice.clusters.count {
-                part.transfer(state, k, work, random);
+            if goal == Goal::Draw || (goal != Goal::Hold && term.classes > 0) {
+                part.trade(state, (k, goal.gain()), work, random);
             }
-            part.trade(state, k, work, random);
             for absorption in &term.absorptions {
-                part.absorb(absorption, state, k, work, random);
+                part.absorb(absorption, state, (k, goal), work, random);
             }
         }
-        update_covariances(sweep, term, &mut state.tests[index].terms[k], random);
+        if goal != Goal::Hold {
+            update_covariances(sweep, term, &mut state.tests[index].terms[k], goal.gain(), random);
+        }
     }
 }
 
 /// Each class's covariance matrix, given its coefficients.
-fn update_covariances(sweep: Sweep, term: &Term, drawn: &mut TermEffects, random: &mut Random) {
+fn update_covariances(
+    sweep: Sweep,
+    term: &Term,
+    drawn: &mut TermEffects,
+    gain: Option<f64>,
+    random: &mut Random,
+) {
     let empty =
         |_| Scatter { count: 0.0, products: vec![0.0; triangle(term.width, 0)], orthogonal: false };
     let mut scatters: Vec<Scatter> = (0..term.classes).map(empty).collect();
@@ -63,9 +86,12 @@ fn update_covariances(sweep: Sweep, term: &Term, drawn: &mut TermEffects, random
     }
     let (prior, whole) = (&sweep.model.priors.covariance, 0..term.width);
     for (scatter, covariance) in scatters.iter().zip(&mut drawn.covariances) {
-        scatter.update(covariance, sweep.phase, random, |trial| {
-            trial.log_prior(prior, std::slice::from_ref(&whole))
-        });
+        match gain {
+            Some(gain) => scatter.maximise(covariance, gain),
+            None => scatter.update(covariance, sweep.phase, random, |trial| {
+                trial.log_prior(prior, std::slice::from_ref(&whole))
+            }),
+        }
     }
 }
 
@@ -133,10 +159,16 @@ impl<'a> Part<'a> {
     }
 
     /// Raises each cluster's coefficients, with its persons' traits giving way.
-    fn transfer(self, state: &mut State, term: usize, work: &mut Workspace, random: &mut Random) {
+    fn transfer(
+        self,
+        state: &mut State,
+        (term, gain): (usize, Option<f64>),
+        work: &mut Workspace,
+        random: &mut Random,
+    ) {
         let (clusters, drawn) = (&self.slice.clusters, &state.tests[work.level].terms[term]);
         let (prior, mut priors) = (self.prior(drawn), vec![Quadratic::default(); clusters.count]);
-        for (unit, &cluster) in clusters.of_unit.iter().enumerate() {
+        for (unit, &cluster) in clusters.of_unit.iter().enumerate().filter(|_| gain.is_none()) {
             prior.include(
                 &drawn.coefficients,
                 unit,
@@ -150,6 +182,7 @@ impl<'a> Part<'a> {
             work,
             (&clusters.of_person, &self.slice.value),
             priors,
+            gain,
             random,
         );
         let mut changes = vec![0.0; self.term.count()];
@@ -158,8 +191,15 @@ impl<'a> Part<'a> {
         self.apply(&changes, &mut state.tests[work.level].terms[term], work);
     }
 
-    /// Raises coefficients together with the thresholds that undo them: an exact normal draw.
-    fn trade(self, state: &mut State, term: usize, work: &mut Workspace, random: &mut Random) {
+    /// Raises coefficients together with the thresholds that undo them: an exact normal draw, or with
+    /// a `gain` an M-step for those thresholds.
+    fn trade(
+        self,
+        state: &mut State,
+        (term, gain): (usize, Option<f64>),
+        work: &mut Workspace,
+        random: &mut Random,
+    ) {
         if self.slice.trades.is_empty() {
             return;
         }
@@ -173,13 +213,19 @@ impl<'a> Part<'a> {
             });
             let items =
                 || items.iter().map(|&(item, weight)| (item_priors.items.get(item), weight));
-            for (item, weight) in items() {
+            if gain.is_some() && items().any(|(item, _)| item_priors.is_explained(item)) {
+                continue;
+            }
+            for (item, weight) in items().filter(|_| gain.is_none()) {
                 let own = &test.items[item.parameters()];
                 let (mean, variance, _) = item_priors.of_difficulty(item, own);
                 density.include(item.difficulty(own) - mean, weight, variance);
             }
-            let step =
-                density.linear / density.precision + normal(random) / density.precision.sqrt();
+            let mode = density.linear / density.precision;
+            let step = gain.map_or_else(
+                || mode + normal(random) / density.precision.sqrt(),
+                |gain| gain * mode,
+            );
             for &index in coefficients {
                 (drawn[index], changes[index]) = (drawn[index] + step, step);
             }

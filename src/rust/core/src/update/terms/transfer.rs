@@ -47,12 +47,14 @@ fn give_way(likelihood: PackLikelihood, own: usize, value: &mut [Pack]) -> Vec<P
 
 /// A step t on a person's `line` adds t times `value` to their responses, and lowers their traits
 /// to match. Moves the traits, and returns the steps; `priors` are those of what is shared.
+/// With a `gain`, the steps are an M-step.
 pub fn transfer(
     sweep: Sweep,
     state: &mut State,
     work: &mut Workspace,
     (line, value): (&[u32], &[Pack]),
     mut priors: Vec<Quadratic>,
+    gain: Option<f64>,
     random: &mut Random,
 ) -> Vec<f64> {
     let (level, mut value, mut falls) =
@@ -69,16 +71,22 @@ pub fn transfer(
                 (0..LANES).for_each(|lane| pressure[lane] += precision[lane] * other[lane]);
             }
             for (lane, &line) in lines.iter().enumerate() {
-                priors[line as usize].linear -=
-                    f64::from(fall[row][lane] * work.field.gradient(row, pack)[lane]);
-                priors[line as usize].precision += f64::from(fall[row][lane] * pressure[lane]);
+                let (prior, fall) = (
+                    &mut priors[line as usize],
+                    fall[row][lane] * level.weight(pack * LANES + lane),
+                );
+                prior.linear -= f64::from(fall * work.field.gradient(row, pack)[lane]);
+                prior.precision += f64::from(fall * pressure[lane]);
             }
         }
         falls.push(fall);
     }
     let lines =
         Lines { count: priors.len(), index: &by_row(level, line, priors.len()), value: &value };
-    let steps = lines.sample(sweep, work, &priors, random);
+    let steps = match gain {
+        None => lines.sample(sweep, work, &priors, random),
+        Some(gain) => lines.maximise(sweep, work, &priors, gain),
+    };
     for ((theta, falls), lines) in
         work.theta.chunks_mut(level.traits.len()).zip(falls).zip(line.chunks(LANES))
     {
@@ -121,7 +129,7 @@ pub fn update_borrowed_traits(
         field.fill(sweep, state, &[variable]);
         let priors: Vec<Quadratic> = (0..count).map(|unit| field.of_unit(unit)).collect();
         let steps = if with_transfer {
-            transfer(sweep, state, work, (group, &value), priors, random)
+            transfer(sweep, state, work, (group, &value), priors, None, random)
         } else {
             Lines { count, index: &by_row(level, group, count), value: &value }
                 .sample(sweep, work, &priors, random)

@@ -5,7 +5,6 @@
 //! the trait, so only the others' likelihood changes. Each move is a random walk in one number.
 
 use crate::kernel::{Pack, LANES};
-use crate::math::gaussian::Precision;
 use crate::math::random::{log_uniform, normal, Random};
 use crate::math::triangle;
 use crate::model::{Item, Level, Model, Role};
@@ -121,7 +120,8 @@ impl MoveTuning {
             if stale {
                 work.fill_field(sweep, state);
             }
-            let (log_ratio, trial) = which.propose(sweep, state, work, *step * normal(random));
+            let (log_ratio, trial) =
+                which.propose(sweep, state, work, *step * normal(random), false);
             stale = log_uniform(random) < log_ratio;
             if stale {
                 trial.accept(sweep.model, state, work);
@@ -130,6 +130,26 @@ impl MoveTuning {
             if let Some(rate) = sweep.phase.learning_rate() {
                 *step = (*step * (rate * (log_ratio.min(0.0).exp() - TARGET_ACCEPTANCE)).exp())
                     .min(1.0);
+            }
+        }
+    }
+}
+
+impl MoveTuning {
+    /// The M-step along each move: the vertex of a parabola through three values of the likelihood.
+    pub fn maximise(&self, sweep: Sweep, state: &mut State, work: &mut Workspace, gain: f64) {
+        for (&step, which) in self.steps.iter().zip(&self.moves) {
+            work.fill_field(sweep, state);
+            let [below, here, above] = [-step, 0.0, step].map(|amount| {
+                let value = which.propose(sweep, state, work, amount, true).0;
+                work.read_traits(sweep.model, state);
+                value
+            });
+            let (bend, rise) = (2.0 * here - below - above, 0.5 * (above - below));
+            if bend > 0.0 && rise.is_finite() {
+                let amount = (gain * step * rise / bend).clamp(-0.2, 0.2);
+                which.propose(sweep, state, work, amount, true).1.accept(sweep.model, state, work);
+                work.read_traits(sweep.model, state);
             }
         }
     }
@@ -155,12 +175,14 @@ impl Trial {
 }
 
 impl Move {
+    /// With `flat`, the parameters have no prior and no Jacobian.
     fn propose(
         &self,
         sweep: Sweep,
         state: &State,
         work: &mut Workspace,
         amount: f64,
+        flat: bool,
     ) -> (f64, Trial) {
         let (model, level) = (sweep.model, &sweep.model.levels[work.level]);
         let mut trial = Trial {
@@ -171,17 +193,20 @@ impl Move {
         let in_equations = self.move_trait(level, work, amount);
         let mut gain = match self.direction {
             Direction::OwnResidual { equation, outcome } => {
-                stretch_own_variance(model, state, [equation, outcome], amount, &mut trial)
+                let prior =
+                    stretch_own_variance(model, state, [equation, outcome], amount, &mut trial);
+                if flat && prior.is_finite() {
+                    0.0
+                } else {
+                    prior
+                }
             }
-            Direction::Unit => in_equations + level.units() as f64 * amount,
+            Direction::Unit => in_equations + level.total_weight() * amount,
             _ => in_equations,
         };
-        gain += self.move_items(
-            level,
-            &ItemPriors::new(model, state, work.level),
-            amount,
-            &mut trial.items,
-        );
+        let mut priors = ItemPriors::new(model, state, work.level);
+        priors.flat = flat;
+        gain += self.move_items(level, &priors, amount, &mut trial.items);
         let sums = work.item_sums(sweep, &trial.items, &self.held);
         for item in level.items.iter().filter(|item| self.held[item.index]) {
             gain += sums[item.slots().start] - trial.log_likelihoods[item.index];
@@ -197,6 +222,7 @@ impl Move {
             let (gradient, precision) =
                 (work.field.gradient(target, pack), work.field.precision(target, target, pack));
             let live = LANES.min(level.units() - pack * LANES);
+            let weight = level.weights.get(pack).unwrap_or(&[1.0; LANES]);
             let step: Pack = match self.direction {
                 Direction::Origin => [amount as f32; LANES],
                 Direction::Unit => theta[target].map(|value| growth * value),
@@ -213,7 +239,7 @@ impl Move {
                         step[lane] = shrink * theta[target][lane] + sine * theta[source][lane];
                         let other = shrink * theta[source][lane] - sine * theta[target][lane];
                         let resistance = 0.5 * own[lane] * other + between[lane] * step[lane];
-                        change += f64::from(other * (pull[lane] - resistance));
+                        change += f64::from(weight[lane] * other * (pull[lane] - resistance));
                         theta[source][lane] += other;
                     }
                     step
@@ -224,8 +250,11 @@ impl Move {
             };
             for lane in 0..live {
                 theta[target][lane] += step[lane];
-                change +=
-                    f64::from(step[lane] * (gradient[lane] - 0.5 * precision[lane] * step[lane]));
+                change += f64::from(
+                    weight[lane]
+                        * step[lane]
+                        * (gradient[lane] - 0.5 * precision[lane] * step[lane]),
+                );
             }
         }
         change
@@ -263,7 +292,11 @@ impl Move {
                 }
                 _ => {
                     own[loading] *= (-amount).exp();
-                    change -= if item.roles[loading] == Role::AnySign { amount } else { 0.0 };
+                    change -= if item.roles[loading] == Role::AnySign && !priors.flat {
+                        amount
+                    } else {
+                        0.0
+                    };
                 }
             }
             change += priors.log_density(item, own, unused);
@@ -283,13 +316,12 @@ fn stretch_own_variance(
 ) -> f64 {
     let (old, variable) =
         (&state.regressions[index].residual[0], model.equations[index].outcomes[outcome]);
-    let (mut matrix, mut root) = (old.matrix(), Precision::default());
+    let mut matrix = old.matrix();
     matrix[triangle(outcome, outcome)] +=
         (2.0 * amount).exp_m1() / old.inverse()[[outcome, outcome]];
-    if !root.factor(old.size, |row, column| matrix[triangle(row, column)]) {
+    let Some(mut new) = Covariance::from_matrix(old.size, &matrix) else {
         return f64::NEG_INFINITY;
-    }
-    let mut new = Covariance::from_root(old.size, |row, column| root.at(row, column));
+    };
     (0..old.size).filter(|&k| k != outcome).for_each(|k| *new.sd_mut(k) = old.sd(k));
     let (log_growth, prior) = ((new.sd(outcome) / old.sd(outcome)).ln(), &model.priors.covariance);
     let mut units = vec![1.0; model.variables.len()];

@@ -1,0 +1,155 @@
+# The observed information by the identity of Louis (1982): the mean of the complete data's
+# information, less the variance of their score. docs/information.md explains its two stages.
+
+# States over which the second stage is averaged, where it has no closed form.
+louis_states <- 24
+
+# All that the derivatives need beside a state. Release its `engine` after use.
+new_frame <- function(spec, slots, state, threads) {
+  frame <- new_integral(spec, state, threads)
+  unknowns <- frame$unknowns
+  kept <- c(unknowns$count + seq_len(slots$count), unknowns$shared)
+  shared_slopes <- lapply(seq_along(spec$levels), function(index) {
+    if (index %in% frame$measured) {
+      slopes <- response_slopes(spec, index, state, unknowns)
+      slopes[!slopes[, 2] %in% unknowns$local, , drop = FALSE]
+    }
+  })
+  c(frame, list(
+    slots = slots, width = length(kept), shared_slopes = shared_slopes,
+    column = match(seq_len(unknowns$count + slots$count), kept, nomatch = 0),
+    is_covariance = seq_along(kept) %in% slots_of(slots, covariance_fields),
+    by_item = lapply(spec$levels, responses_by_item),
+    group_traits = setdiff(variables_of_kind(spec, "latent"), unknowns$own)
+  ))
+}
+
+# The first stage: each person's traits are integrated out, by quadrature around their posterior
+# mean. Returns the persons' mean `scores`, and the information in the slots and shared unknowns.
+person_information <- function(frame, state, rough) {
+  own <- frame$unknowns$own
+  rule <- normal_rule(length(own), if (rough) c(5, 3, 3) else c(7, 5, 4, 3), if (rough) 48 else 160)
+  at <- settle_persons(frame, state)
+  roots <- trait_roots(frame, at)
+  at_node <- function(node) {
+    shift_persons(frame, at$state, Reduce(`+`, Map(`*`, roots, rule$nodes[node, ])))
+  }
+  persons <- seq_len(frame$spec$levels[[1]]$units)
+  shares <- vapply(seq_along(rule$weights), function(node) {
+    atom_log_densities(frame, at_node(node), "none")[persons] +
+      log(rule$weights[node]) + sum(rule$nodes[node, ]^2) / 2
+  }, as.numeric(persons))
+  shares <- exp(shares - shares[cbind(persons, max.col(shares, "first"))])
+  shares <- shares / rowSums(shares)
+  scores <- zero_matrix(frame$first$count, frame$width)
+  second <- zero_matrix(frame$width, frame$width)
+  for (node in seq_along(rule$weights)) {
+    share <- replace(numeric(frame$first$count), persons, shares[, node])
+    complete <- complete_derivatives(frame, at_node(node), TRUE, frame$weights * share)
+    scores <- scores + share * complete$scores
+    second <- second + complete$second -
+      Matrix::crossprod(sqrt(frame$weights * share) * complete$scores)
+    Sys.sleep(0)
+  }
+  list(scores = scores, second = second + Matrix::crossprod(sqrt(frame$weights) * scores))
+}
+
+# The same for all atoms, without the traces of any but the persons' normal densities.
+conditional_information <- function(frame, state, rough) {
+  persons <- person_information(frame, state, rough)
+  others <- complete_derivatives(frame, state, FALSE, frame$weights)
+  with_traces(
+    list(scores = persons$scores + others$scores, second = persons$second + others$second),
+    given_traces(frame, state, TRUE)
+  )
+}
+
+with_traces <- function(information, traces) {
+  list(
+    scores = information$scores - traces$scores, second = information$second,
+    traces = (information$traces %||% 0) + traces$second
+  )
+}
+
+# The `information` and the clusters' `scores` for changes of the slots that the shared unknowns
+# `follow`. Whatever that matrix is, Louis's identity holds; the better it keeps them at their
+# posterior mode, the less variance is left.
+followed_information <- function(frame, conditional, follow) {
+  own <- seq_len(frame$slots$count)
+  paths <- rbind(Matrix::Diagonal(length(own)), follow)
+  scores <- by_rows(frame$atom_cluster, frame$weights) %*% conditional$scores
+  list(
+    information = as.matrix(Matrix::crossprod(paths, conditional$second %*% paths)) -
+      conditional$traces,
+    scores = as.matrix(scores %*% paths)
+  )
+}
+
+# The second stage in closed form, for a normal posterior of the shared unknowns.
+normal_information <- function(frame, state, rough) {
+  state <- find_mode(frame, state, tolerance = 1e-6)$state
+  conditional <- conditional_information(frame, state, rough)
+  own <- seq_len(frame$slots$count)
+  follow <- matrix(0, 0, length(own))
+  if (length(frame$free)) {
+    precision <- Matrix::forceSymmetric(conditional$second[-own, -own, drop = FALSE])
+    factor <- Matrix::Cholesky(precision)
+    follow <- -as.matrix(Matrix::solve(factor, conditional$second[-own, own, drop = FALSE]))
+    conditional <- with_traces(conditional, integrated_traces(frame, state, factor))
+  }
+  c(followed_information(frame, conditional, follow), list(follow = follow))
+}
+
+# The closed form lets only covariance matrices change the spread of the shared unknowns. That will
+# not do if loadings multiply them, if few persons share each, or if covariates are missing.
+needs_states <- function(frame, spec) {
+  length(frame$group_traits) > 0 || length(spec$imputation) > 0 ||
+    length(frame$free) > length(spec$rows) / 4
+}
+
+# The second stage over states of `held`, whose chains hold the parameters. Clusters are
+# independent, so each gives a variance of its own.
+sampled_information <- function(held, frame, normal, threads) {
+  slots <- frame$slots
+  total <- list(information = 0, scores = 0, squares = 0)
+  # A cluster's weight is a power on its integral, and so multiplies its variance once.
+  powers <- if (is_weighted(held$spec)) c(tapply(frame$weights, frame$atom_cluster, utils::tail, 1)) else 1
+  for_states(held, louis_states, threads = threads, spacing = 10, use = function(state) {
+    own <- new_frame(completed_spec(held$spec, state), slots, state, threads)
+    on.exit(engine_release(own$engine))
+    conditional <- conditional_information(own, state, rough = TRUE)
+    conditional <- with_traces(conditional, given_traces(own, state, FALSE))
+    one <- followed_information(own, conditional, normal$follow)
+    total <<- Map(`+`, total, c(one, list(crossprod(one$scores / sqrt(powers)))))
+    NULL
+  })
+  means <- lapply(total, `/`, louis_states)
+  variance <- (means$squares - crossprod(means$scores / sqrt(powers))) / (1 - 1 / louis_states)
+  result <- list(information = means$information - variance, scores = means$scores)
+  # For a small variance the two terms nearly cancel, and the closed form is the more precise.
+  own <- slots_of(slots, c("covariances", "term_covariances"))
+  result$information[own, own] <- normal$information[own, own]
+  result$scores[, own] <- normal$scores[, own]
+  result
+}
+
+# For a fit whose chains hold the parameters at `centre`: the `information` in the slots, and the
+# `scores` of the top-level groups, or of the persons if there are none. Both are weighted.
+observed_information <- function(held, slots, centre, threads, rough = FALSE) {
+  spec <- held$spec
+  check_memory(8 * slots$count * (6 * slots$count + 4 * list_unknowns(spec)$count), "standard errors")
+  state <- for_states(held, 1, identity, threads, spacing = 1)[[1]]
+  frame <- new_frame(completed_spec(spec, state), slots, state, threads)
+  on.exit(engine_release(frame$engine))
+  result <- normal_information(frame, state, rough)
+  if (!rough && needs_states(frame, spec)) result <- sampled_information(held, frame, result, threads)
+  gauge <- gauge_projection(held, slots, centre)
+  list(
+    information = crossprod(gauge, result$information %*% gauge), scores = result$scores %*% gauge
+  )
+}
+
+# The variance of the total score, from that between the clusters.
+score_variance <- function(scores) {
+  nrow(scores) * stats::cov(scores)
+}

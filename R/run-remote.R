@@ -1,0 +1,62 @@
+# Chains on the workers of the user's future::plan(). A chain travels as its snapshot, so its draws
+# are the same wherever it runs.
+
+# A stretch of a chain lasts about this long, so that a checkpoint or a lost worker is never far
+# behind, while a queue's waiting time stays small beside it.
+stretch_seconds <- 120
+
+# Nobody can have set a plan without loading the package.
+has_workers <- function() {
+  isNamespaceLoaded("future") && !inherits(future::plan(), "uniprocess")
+}
+
+# A worker takes no more threads than its plan or its scheduler gives it.
+worker_threads <- function(threads) {
+  min(threads, future::availableCores())
+}
+
+# Runs on a worker. `fit` has the one chain's snapshot, and no draws.
+run_stretch <- function(fit, number, target, threads, portable) {
+  withr::local_options(mlirt.portable = portable)
+  started <- now()
+  run <- new_run(fit, list(threads = worker_threads(threads), numbers = number))
+  on.exit(engine_release(run$sampler))
+  advance_to(run, target)
+  c(current_fit(run)[c("working", "snapshots", "instructions")], seconds = now() - started)
+}
+
+# Calls a function of this package on a worker. Nothing else is sent along, and the worker's random
+# numbers are not used.
+call_remotely <- function(name, arguments) {
+  withr::local_options(future.globals.maxSize = Inf)
+  future::future(
+    quote(do.call(utils::getFromNamespace(name, "mlirt"), arguments, quote = TRUE)),
+    substitute = FALSE, globals = list(name = name, arguments = arguments), seed = NULL
+  )
+}
+
+# The first stretch is the warm-up, which shows how long a sweep takes.
+advance_remotely <- function(run, target) {
+  fit <- run$fit
+  size <- run$stretch %||% max(100, fit$settings$warmup)
+  target <- min(target, run$sweeps + size)
+  fit$working <- list()
+  stretches <- blaming_workers({
+    future::value(lapply(seq_len(fit$settings$chains), function(number) {
+      own <- replace(fit, "snapshots", list(fit$snapshots[number]))
+      call_remotely("run_stretch", list(own, number, target, run$threads, use_portable()))
+    }))
+  })
+  part <- function(name) unlist(lapply(stretches, `[[`, name), recursive = FALSE)
+  suspendInterrupts({
+    run$chunks[[length(run$chunks) + 1]] <- part("working")
+    run$fit$snapshots <- part("snapshots")
+    run$fit$instructions <- paste(unique(part("instructions")), collapse = " and ")
+    run$stretch <- ceiling((target - run$sweeps) * stretch_seconds / max(part("seconds"), 0.01))
+    run$sweeps <- target
+  })
+}
+
+blaming_workers <- function(code) {
+  blaming("A worker of the future plan failed", code)
+}

@@ -1,0 +1,62 @@
+//! The M-step for the items: a Newton step with the held curvature. Whatever that curvature is, the
+//! steps vanish on average only where the expected gradient does.
+
+use super::tuning::Current;
+use super::{frames, is_representable, ItemPriors, ItemTuning};
+use crate::model::Role;
+use crate::state::State;
+use crate::update::{Sweep, Workspace};
+
+const LONGEST_STEP: f64 = 0.5;
+
+/// An estimate that runs off stops at these coordinates, where the caller can still tell that it did.
+fn limits(role: Role, is_anchor: bool) -> (f64, f64) {
+    match role {
+        Role::Positive => (-7.0, 3.5),
+        Role::Threshold if !is_anchor => (-12.0, 4.0),
+        Role::Guess => (-9.0, 4.0),
+        Role::ErrorSd => (-3.5, 4.0),
+        _ => (-50.0, 50.0),
+    }
+}
+
+pub fn maximise_items(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    tuning: &mut ItemTuning,
+    (sums, curvature_weight): (&[f64], Option<f64>),
+    gain: f64,
+) {
+    let priors = ItemPriors::flat(sweep.model, state, work.level);
+    let frames = frames(sweep.model, state, work.level);
+    let parameters = &mut state.tests[work.level].items;
+    if let Some(weight) = curvature_weight {
+        tuning.choose(&priors, |_| true);
+        tuning.measure(sweep, work, Current { parameters, sums, frames: &frames }, weight);
+    }
+    tuning.choose(&priors, |is_latent| !is_latent);
+    for item in priors.items.iter() {
+        let (own, free) = (&mut parameters[item.parameters()], &tuning.free[item.parameters()]);
+        let (coordinates, precision) =
+            (tuning.coordinates(item, &frames), tuning.precision(item, &priors));
+        let (mut step, mut point, mut new) =
+            (sums[item.slots()][1..].to_vec(), own.to_vec(), own.to_vec());
+        priors.log_density(item, own, &mut step);
+        coordinates.pull_back(own, &mut step);
+        step.iter_mut().zip(free).filter(|(_, &free)| !free).for_each(|(x, _)| *x = 0.0);
+        precision.whiten(&mut step);
+        precision.colour(&mut step);
+        let share =
+            gain.min(LONGEST_STEP / step.iter().fold(0.0, |longest: f64, x| longest.max(x.abs())));
+        coordinates.of(own, &mut point);
+        for k in (0..point.len()).filter(|&k| free[k]) {
+            let (lowest, highest) = limits(item.roles[k], k == coordinates.anchor);
+            point[k] = (point[k] + share * step[k]).clamp(lowest, highest);
+        }
+        coordinates.parameters(&point, &mut new);
+        if is_representable(item, &new) {
+            own.copy_from_slice(&new);
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! The M-step for an equation's covariance matrices.
+
+use super::elimination::{Elimination, Weighted};
+use super::residual::{scatters, units_of};
+use super::VarianceTuning;
+use crate::math::triangle;
+use crate::state::{Predictor, Regression, State};
+use crate::update::scatter::{LARGEST_CORRELATION, SMALLEST_SD};
+use crate::update::Sweep;
+
+/// An SD that is held at one is estimated all the same and then divided out, which is the parameter
+/// expansion of Liu, Rubin and Wu (1998).
+pub fn residual(sweep: Sweep, state: &mut State, index: usize, gain: f64) {
+    let scatters = scatters(sweep, Predictor::new(sweep.model, state, index));
+    let classes = &mut state.regressions[index].residual;
+    scatters
+        .iter()
+        .zip(classes.iter_mut())
+        .for_each(|(scatter, class)| scatter.maximise(class, gain));
+    let units = units_of(sweep.model, &sweep.model.equations[index], &classes[0]);
+    state.stretch(sweep.model, &units);
+}
+
+/// A Newton step in each SD and partial correlation, with the group effects integrated out. Their
+/// draws would make a variance of zero absorbing. The curvature is a running mean, since the present
+/// one depends on the same traits as the gradient, and their ratio would be biased.
+pub fn variances(
+    weighted: &Weighted,
+    regression: &mut Regression,
+    elimination: &mut Elimination,
+    tuning: &mut VarianceTuning,
+    gain: f64,
+) {
+    const DIFFERENCE: f64 = 5e-4;
+    for (position, &index) in weighted.hierarchy.factors.iter().enumerate() {
+        let factor = &weighted.equation.factors[index];
+        let mut first = position.saturating_sub(1);
+        for (class, widths) in
+            tuning.widths[index].chunks_mut(triangle(factor.effects.len(), 0)).enumerate()
+        {
+            // The likelihood's first and minus its second derivative, as these entries change by
+            // multiples of these amounts.
+            let mut derivatives = |regression: &mut Regression, changes: &[(usize, f64)]| {
+                let start = regression.factors[index].covariances[class].clone();
+                let [below, above, here] = [-DIFFERENCE, DIFFERENCE, 0.0].map(|step| {
+                    for &(entry, amount) in changes {
+                        regression.factors[index].covariances[class].values[entry] =
+                            start.values[entry] + step * amount;
+                    }
+                    elimination.run(weighted, regression, std::mem::replace(&mut first, position));
+                    elimination.log_likelihood()
+                });
+                (
+                    0.5 * (above - below) / DIFFERENCE,
+                    (2.0 * here - below - above) / DIFFERENCE.powi(2),
+                )
+            };
+            for (row, column) in factor.free_entries() {
+                let entry = triangle(row, column);
+                let (slope, curvature) = derivatives(regression, &[(entry, 1.0)]);
+                let (held, curvature) = (widths[entry].powi(-2), curvature.abs().max(1.0));
+                widths[entry] = (held + 0.05 * (curvature - held)).powf(-0.5);
+                let value = &mut regression.factors[index].covariances[class].values[entry];
+                let longest = if row == column { 0.5 * *value } else { 0.2 };
+                *value += (gain * slope / held.max(0.5 * curvature)).clamp(-longest, longest);
+                *value = if row == column {
+                    value.clamp(SMALLEST_SD, 1e4)
+                } else {
+                    value.clamp(-LARGEST_CORRELATION, LARGEST_CORRELATION)
+                };
+            }
+            // High correlations tie a block's SDs to each other, so they also stretch together.
+            let groups = factor.class.iter().filter(|&&own| own as usize == class).count();
+            for block in factor.blocks.iter().filter(|block| block.len() > 1) {
+                let covariance = &regression.factors[index].covariances[class];
+                let changes: Vec<_> =
+                    block.clone().map(|k| (triangle(k, k), covariance.sd(k))).collect();
+                let step =
+                    gain * derivatives(regression, &changes).0 / (2 * groups * block.len()) as f64;
+                for (entry, sd) in changes {
+                    regression.factors[index].covariances[class].values[entry] =
+                        (sd * (1.0 + step.clamp(-0.2, 0.2))).max(SMALLEST_SD);
+                }
+            }
+        }
+    }
+}
