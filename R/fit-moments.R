@@ -107,13 +107,7 @@ side_effects <- function(side, moments, spec) {
   groups <- length(side$labels)
   as_matrix <- function(field) {
     vapply(seq_along(side$names), function(k) {
-      term <- spec$levels[[side$level]]$terms[[side$term[k]]]
-      values <- moments[[side$level]][[side$term[k]]][[field]] * side$units[k]
-      if (side$correlated) {
-        return(values[(seq_len(groups) - 1) * term$width + k])
-      }
-      own <- term$class == side$position[k]
-      values[own][match(seq_len(groups), term$groups[own])]
+      moments[[side$level]][[side$term[k]]][[field]][side_positions(side, spec, k)] * side$units[k]
     }, numeric(groups))
   }
   c(side[c("name", "labels", "shown")], list(

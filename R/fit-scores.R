@@ -1,7 +1,8 @@
 #' Each person's traits
 #'
 #' Posterior means and SDs on the fit's reporting scale. They are shrunk toward what the
-#' regression predicts for the person, so do not use them as the outcome of another regression.
+#' regression predicts for the person, so do not use them as the outcome of another regression;
+#' [plausible_values()] are for that. For new persons, see [predict.mlirt_fit()].
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @return A data frame with a row for each row of the input, in its order, and the columns
@@ -15,11 +16,14 @@
 scores <- function(fit) {
   check_given("fit")
   fit <- as_fit(fit)
-  columns <- Map(function(moments, trait) {
-    lapply(moments, by_input_row, fit$spec, trait)
-  }, trait_moments(fit), variables_of_kind(fit$spec, "latent"))
-  names <- paste0(rep(trait_names(fit$spec), each = 2), c("", "_sd"))
-  input_frame(stats::setNames(unlist(columns, recursive = FALSE), names), fit$spec)
+  score_frame(trait_moments(fit), fit$spec, variables_of_kind(fit$spec, "latent"))
+}
+
+# `moments` has the mean and the SD of each of the `traits`.
+score_frame <- function(moments, spec, traits) {
+  columns <- Map(function(own, trait) lapply(own, by_input_row, spec, trait), moments, traits)
+  names <- paste0(rep(variable_names(spec)[traits], each = 2), c("", "_sd"))
+  input_frame(stats::setNames(unlist(columns, recursive = FALSE), names), spec)
 }
 
 # A variable's values, for each row of the input.

@@ -19,6 +19,7 @@ new_frame <- function(spec, slots, state, threads) {
     slots = slots, width = length(kept), shared_slopes = shared_slopes,
     column = match(seq_len(unknowns$count + slots$count), kept, nomatch = 0),
     is_covariance = seq_along(kept) %in% slots_of(slots, covariance_fields),
+    clusters = by_rows(frame$atom_cluster, frame$weights),
     by_item = lapply(spec$levels, responses_by_item),
     group_traits = setdiff(variables_of_kind(spec, "latent"), unknowns$own)
   ))
@@ -41,32 +42,37 @@ person_information <- function(frame, state, rough) {
   }, as.numeric(persons))
   shares <- exp(shares - shares[cbind(persons, max.col(shares, "first"))])
   shares <- shares / rowSums(shares)
-  scores <- zero_matrix(frame$first$count, frame$width)
-  second <- zero_matrix(frame$width, frame$width)
+  scores <- second <- squares <- NULL
   for (node in seq_along(rule$weights)) {
     share <- replace(numeric(frame$first$count), persons, shares[, node])
     complete <- complete_derivatives(frame, at_node(node), TRUE, frame$weights * share)
-    scores <- scores + share * complete$scores
-    second <- second + complete$second -
-      Matrix::crossprod(sqrt(frame$weights * share) * complete$scores)
+    scores <- add_sparse(scores, scale_rows(complete$scores, share))
+    second <- add_sparse(second, complete$second)
+    squares <- add_sparse(squares, weighted_squares(complete$scores, frame$weights * share))
     Sys.sleep(0)
   }
-  list(scores = scores, second = second + Matrix::crossprod(sqrt(frame$weights) * scores))
+  list(scores = scores, second = second - squares + weighted_squares(scores, frame$weights))
 }
 
-# The same for all atoms, without the traces of any but the persons' normal densities.
+weighted_squares <- function(x, weights) {
+  Matrix::crossprod(scale_rows(x, sqrt(weights)))
+}
+
+# The same for all atoms, with the scores summed by cluster, and without
+# the traces of any but the persons' normal densities.
 conditional_information <- function(frame, state, rough) {
   persons <- person_information(frame, state, rough)
   others <- complete_derivatives(frame, state, FALSE, frame$weights)
-  with_traces(
-    list(scores = persons$scores + others$scores, second = persons$second + others$second),
-    given_traces(frame, state, TRUE)
-  )
+  # No cluster's scores need its atoms apart.
+  cluster_sums <- function(part) frame$clusters %*% part$scores
+  with_traces(frame, given_traces(frame, state, TRUE), list(
+    scores = cluster_sums(persons) + cluster_sums(others), second = persons$second + others$second
+  ))
 }
 
-with_traces <- function(information, traces) {
+with_traces <- function(frame, traces, information) {
   list(
-    scores = information$scores - traces$scores, second = information$second,
+    scores = information$scores - frame$clusters %*% traces$scores, second = information$second,
     traces = (information$traces %||% 0) + traces$second
   )
 }
@@ -77,11 +83,10 @@ with_traces <- function(information, traces) {
 followed_information <- function(frame, conditional, follow) {
   own <- seq_len(frame$slots$count)
   paths <- rbind(Matrix::Diagonal(length(own)), follow)
-  scores <- by_rows(frame$atom_cluster, frame$weights) %*% conditional$scores
   list(
     information = as.matrix(Matrix::crossprod(paths, conditional$second %*% paths)) -
       conditional$traces,
-    scores = as.matrix(scores %*% paths)
+    scores = as.matrix(conditional$scores %*% paths)
   )
 }
 
@@ -95,7 +100,7 @@ normal_information <- function(frame, state, rough) {
     precision <- Matrix::forceSymmetric(conditional$second[-own, -own, drop = FALSE])
     factor <- Matrix::Cholesky(precision)
     follow <- -as.matrix(Matrix::solve(factor, conditional$second[-own, own, drop = FALSE]))
-    conditional <- with_traces(conditional, integrated_traces(frame, state, factor))
+    conditional <- with_traces(frame, integrated_traces(frame, state, factor), conditional)
   }
   c(followed_information(frame, conditional, follow), list(follow = follow))
 }
@@ -118,7 +123,7 @@ sampled_information <- function(held, frame, normal, threads) {
     own <- new_frame(completed_spec(held$spec, state), slots, state, threads)
     on.exit(engine_release(own$engine))
     conditional <- conditional_information(own, state, rough = TRUE)
-    conditional <- with_traces(conditional, given_traces(own, state, FALSE))
+    conditional <- with_traces(own, given_traces(own, state, FALSE), conditional)
     one <- followed_information(own, conditional, normal$follow)
     total <<- Map(`+`, total, c(one, list(crossprod(one$scores / sqrt(powers)))))
     NULL

@@ -1,7 +1,8 @@
 # The derivatives of the complete data's log-likelihood at one state, in the slots and in the
 # unknowns that persons share.
 #
-# A `part` has rows that each depend on a few local variables: their `jacobians`, and the rows'
+# A `part` has rows that each depend on a few local variables: their `jacobians`, as entries, and the
+# rows'
 # `first` and minus their `second` derivatives in them, the latter as an upper triangle. Each row
 # has its `unit` and its `atom`; see likelihood-laplace.R.
 
@@ -78,8 +79,7 @@ response_jacobians <- function(frame, index, state) {
   }, level$items, frame$by_item[[index]], seq_along(level$items))
   entries <- lapply(1:3, function(k) do.call(rbind, lapply(by_item, `[[`, k)))
   fixed <- term_slopes(level, function(k) slot_columns(frame, "terms", index, k))
-  entries[[1]] <- rbind(entries[[1]], fixed, frame$shared_slopes[[index]])
-  lapply(entries, function(own) if (length(own)) sparse_columns(own, length(level$unit), frame))
+  replace(entries, 1, list(rbind(entries[[1]], fixed, frame$shared_slopes[[index]])))
 }
 
 response_part <- function(frame, index, state) {
@@ -93,14 +93,19 @@ response_part <- function(frame, index, state) {
   )
 }
 
+# The first slot of each of a block's covariance matrices.
+first_slots <- function(frame, block) {
+  vapply(seq_along(block$covariances), function(class) {
+    positions_of(frame$slots, block$field, paste(c(block$path, class), collapse = " "))[1]
+  }, 1)
+}
+
 # The entries of each covariance parameter E times the vector of its unit, for rows that run
 # through the units for one outcome after another.
 covariance_products <- function(frame, block, vectors) {
   units <- nrow(vectors)
   pairs <- block_entries(rep(1, ncol(vectors)))
-  firsts <- vapply(seq_along(block$covariances), function(class) {
-    slot_columns(frame, block$field, paste(c(block$path, class), collapse = " "))[1]
-  }, 1)
+  firsts <- frame$unknowns$count + first_slots(frame, block)
   do.call(rbind, lapply(seq_len(nrow(pairs)), function(entry) {
     own <- unique(pairs[entry, ])
     rows <- rep((own - 1) * units, each = units) + seq_len(units)
@@ -128,9 +133,8 @@ normal_part <- function(frame, position, block, state) {
     }))
   }
   unit <- c(row(whitened))
-  entries <- whitened_entries(block, do.call(rbind, entries))
   list(
-    jacobians = list(sparse_columns(entries, length(whitened), frame)), level = block$level,
+    jacobians = list(whitened_entries(block, do.call(rbind, entries))), level = block$level,
     unit = unit, first = cbind(-c(whitened)), second = cbind(rep(1, length(unit))),
     atom = frame$first$blocks[position] + unit
   )
@@ -153,51 +157,74 @@ is_of_persons <- function(block) {
 # Each atom's `scores`, and minus the `second` derivatives of the atoms' sum under `weights`.
 complete_derivatives <- function(frame, state, of_persons, weights) {
   parts <- complete_parts(frame, state, of_persons)
-  scores <- zero_matrix(frame$first$count, frame$width)
-  second <- zero_matrix(frame$width, frame$width)
+  scores <- left <- right <- list(matrix(0, 0, 3))
+  used <- 0
   for (part in parts) {
-    present <- which(!vapply(part$jacobians, is.null, TRUE))
+    present <- which(lengths(part$jacobians) > 0)
     for (k in present) {
-      scores <- scores + by_rows(part$atom, part$first[, k], frame$first$count) %*% part$jacobians[[k]]
-      for (other in present[present <= k]) {
-        bend <- weights[part$atom] * part$second[, choose(k, 2) + other]
-        own <- Matrix::crossprod(part$jacobians[[k]], bend * part$jacobians[[other]])
-        second <- second + if (other == k) own else own + Matrix::t(own)
-      }
+      own <- part$jacobians[[k]]
+      rows <- own[, 1]
+      scores <- c(scores, list(cbind(part$atom[rows], own[, 2], own[, 3] * part$first[rows, k])))
+      left <- c(left, list(cbind(used + rows, own[, 2:3, drop = FALSE])))
+      right <- c(right, lapply(present, function(other) {
+        with <- part$jacobians[[other]]
+        bend <- weights[part$atom] * part$second[, choose(max(k, other), 2) + min(k, other)]
+        cbind(used + with[, 1], with[, 2], with[, 3] * bend[with[, 1]])
+      }))
+      used <- used + length(part$atom)
     }
   }
+  joined <- function(entries, rows) sparse_columns(do.call(rbind, entries), rows, frame)
+  second <- Matrix::crossprod(joined(left, used), joined(right, used))
   for (trait in frame$group_traits) {
     second <- second - products_with_trait(frame, state, trait, parts, of_persons, weights)
   }
-  list(scores = scores %*% Matrix::Diagonal(x = 1 - frame$is_covariance / 2), second = second)
+  scores <- joined(scores, frame$first$count)
+  scores@x <- scores@x * rep(1 - frame$is_covariance / 2, diff(scores@p))
+  list(scores = scores, second = second)
 }
 
-zero_matrix <- function(rows, columns) {
-  Matrix::sparseMatrix(integer(), integer(), x = numeric(), dims = c(rows, columns))
+# The Matrix package adds slowly, and most of these sums are of matrices with one pattern.
+add_sparse <- function(x, y) {
+  if (is.null(x)) {
+    return(y)
+  }
+  if (!identical(x@p, y@p) || !identical(x@i, y@i) || !identical(class(x), class(y))) {
+    return(x + y)
+  }
+  x@x <- x@x + y@x
+  x
+}
+
+scale_rows <- function(x, factors) {
+  x@x <- x@x * factors[x@i + 1L]
+  x
 }
 
 # The matrix that sums rows, each times its weight, into their groups.
 by_rows <- function(group, weights = 1, groups = max(group)) {
   Matrix::sparseMatrix(
-    i = group, p = 0:length(group), x = rep_len(weights, length(group)),
-    dims = c(groups, length(group)), check = FALSE
+    group, seq_along(group), x = rep_len(weights, length(group)), dims = c(groups, length(group))
   )
 }
 
 # A group's trait multiplies loadings, coefficients and effects, so the local variables have second
 # derivatives too. They are linear in the trait, so raising it by one gives those.
 products_with_trait <- function(frame, state, trait, parts, of_persons, weights) {
-  columns <- function(trait) frame$column[positions_of(frame$unknowns, "values", trait)]
-  shares <- replace(1 - frame$is_covariance, unlist(lapply(frame$group_traits, columns)), 0.5)
+  positions <- function(trait) positions_of(frame$unknowns, "values", trait)
+  of_traits <- frame$column[unlist(lapply(frame$group_traits, positions))]
+  shares <- c(0, replace(1 - frame$is_covariance, of_traits, 0.5))
   state$values[[trait]] <- state$values[[trait]] + 1
-  total <- Reduce(`+`, init = zero_matrix(frame$width, frame$width), Map(function(part, raised) {
+  entries <- Map(function(part, raised) {
     holders <- if (length(part$level)) units_of_variable(frame$spec, part$level, trait)
-    if (is.null(holders)) {
-      return(zero_matrix(frame$width, frame$width))
-    }
-    change <- (raised$jacobians[[1]] - part$jacobians[[1]]) %*% Matrix::Diagonal(x = shares)
-    pull <- weights[part$atom] * part$first[, 1]
-    by_rows(columns(trait)[holders[part$unit]], pull, frame$width) %*% change
-  }, parts, complete_parts(frame, state, of_persons)))
+    own <- part$jacobians[[1]]
+    change <- (raised$jacobians[[1]][, 3] - own[, 3]) * shares[frame$column[own[, 2]] + 1]
+    changed <- which(abs(change) > 1e-12 & length(holders) > 0)
+    rows <- own[changed, 1]
+    pull <- weights[part$atom[rows]] * part$first[rows, 1]
+    holder <- frame$column[positions(trait)[holders[part$unit[rows]]]]
+    cbind(holder, own[changed, 2], pull * change[changed])
+  }, parts, complete_parts(frame, state, of_persons))
+  total <- sparse_columns(do.call(rbind, c(list(matrix(0, 0, 3)), entries)), frame$width, frame)
   total + Matrix::t(total)
 }

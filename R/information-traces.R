@@ -16,14 +16,26 @@ probe_vectors <- function(rows) {
   matrix(signs / sqrt(trace_probes), rows)
 }
 
-# For blocks and one vector over all their rows: each covariance parameter's E times it, as a column.
-whitened_products <- function(frame, blocks, vector) {
-  take <- reader(vector)
-  do.call(rbind, lapply(blocks, function(block) {
-    own <- matrix(take(length(block$residuals)), nrow(block$residuals))
-    entries <- covariance_products(frame, block, unwhitened(block, own))
-    sparse_columns(whitened_entries(block, entries), length(own), frame)
-  }))
+# The whitened entries of some blocks, whose rows are numbered through: the `row`, `column`, `slot`
+# and `value` of each of their elements.
+whitened_elements <- function(frame, blocks) {
+  sizes <- lengths(lapply(blocks, `[[`, "residuals"))
+  join_fields(Map(function(block, before) {
+    units <- length(block$class)
+    size <- ncol(block$residuals)
+    pairs <- block_entries(rep(1, size))
+    grid <- expand.grid(unit = seq_len(units), row = seq_len(size), column = seq_len(size), entry = seq_len(nrow(pairs)))
+    by_class <- array(unlist(whiteners(block)), c(size, size, length(block$covariances)))
+    class <- block$class[grid$unit]
+    at <- function(row, side) by_class[cbind(row, pairs[grid$entry, side], class)]
+    value <- (at(grid$row, 1) * at(grid$column, 2) + at(grid$row, 2) * at(grid$column, 1)) /
+      (1 + (pairs[, 1] == pairs[, 2]))[grid$entry]
+    lapply(list(
+      row = before + (grid$row - 1) * units + grid$unit,
+      column = before + (grid$column - 1) * units + grid$unit,
+      slot = first_slots(frame, block)[class] + grid$entry - 1, value = value
+    ), `[`, value != 0)
+  }, blocks, cumsum(sizes) - sizes))
 }
 
 # What is to be taken off the atoms' `scores` and off the `second` derivatives.
@@ -39,7 +51,7 @@ given_traces <- function(frame, state, of_persons) {
     count <- 2 - (pairs[, 1] == pairs[, 2])
     for (class in unique(block$class)) {
       precision <- chol2inv(chol(block$covariances[[class]]))
-      own <- positions_of(frame$slots, block$field, paste(c(block$path, class), collapse = " "))
+      own <- first_slots(frame, block)[class] + seq_along(count) - 1
       members <- atoms[block$class == class]
       crossed <- function(left, right) precision[pairs[, left], pairs[, right]]
       second[own, own] <- sum(frame$weights[members]) * outer(count, count) / 4 *
@@ -69,18 +81,22 @@ integrated_traces <- function(frame, state, factor) {
   }
   probes <- probe_vectors(length(atom))
   projected <- project(probes)
-  own <- slots_of(frame$slots, covariance_fields)
-  columns <- frame$column[frame$unknowns$count + own]
-  by_row <- product <- 0
-  for (k in seq_len(ncol(probes))) {
-    plain <- whitened_products(frame, blocks, probes[, k])[, columns, drop = FALSE]
-    moved <- whitened_products(frame, blocks, projected[, k])[, columns, drop = FALSE]
-    by_row <- by_row + projected[, k] * as.matrix(plain)
-    product <- product + as.matrix(Matrix::crossprod(weights * moved, project(plain)))
+  elements <- whitened_elements(frame, blocks)
+  # For each element, its share of the inner product of `left` with its entry times `right`.
+  products <- function(left, right) {
+    elements$value *
+      rowSums(left[elements$row, , drop = FALSE] * right[elements$column, , drop = FALSE])
   }
-  scores <- zero_matrix(frame$first$count, frame$width)
-  scores[, columns] <- by_rows(atom, 0.5, frame$first$count) %*% by_row
+  own <- sort(unique(elements$slot))
   second <- matrix(0, frame$slots$count, frame$slots$count)
-  second[own, own] <- (product + t(product)) / 4
-  list(scores = scores, second = second)
+  for (slot in own) {
+    entry <- lapply(elements, `[`, elements$slot == slot)
+    entry <- Matrix::sparseMatrix(entry$row, entry$column, x = entry$value, dims = rep(length(atom), 2))
+    moved <- weights * project(entry %*% probes)
+    second[own, slot] <- rowsum(products(moved, projected), elements$slot) / 2
+  }
+  scores <- cbind(
+    atom[elements$row], frame$unknowns$count + elements$slot, products(projected, probes) / 2
+  )
+  list(scores = sparse_columns(scores, frame$first$count, frame), second = (second + t(second)) / 2)
 }

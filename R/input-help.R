@@ -37,7 +37,7 @@
 #' @section Covariates and groups:
 #' | Input | What happens |
 #' |---|---|
-#' | a missing covariate, observed outcome or group id | the row is dropped, with a count for each |
+#' | a missing covariate, observed outcome or group id | the row is dropped, with a count for each; or see [mlirt-surveys] |
 #' | any units | the same fit, reported in those units |
 #' | an infinite, constant or collinear covariate | an error |
 #' | numbers as text, with two values or any decimals | read as numbers |

@@ -5,8 +5,8 @@
 # The log density is a sum over `atoms`: the units of each level, and then those of each prior.
 
 # With `groups`, one for each person, only the unknowns that belong to a single group are
-# integrated out. Release the result's `engine` after use.
-new_integral <- function(spec, state, threads, groups = NULL) {
+# integrated out; with `free`, only those at these positions. Release the result's `engine` after use.
+new_integral <- function(spec, state, threads, groups = NULL, free = NULL) {
   unknowns <- list_unknowns(spec)
   integral <- list(
     spec = spec, unknowns = unknowns, threads = threads, rules = trait_rules(length(unknowns$own)),
@@ -19,7 +19,7 @@ new_integral <- function(spec, state, threads, groups = NULL) {
     lapply(Filter(function(block) is.null(block$level), blocks), block_powers)
   ))
   links <- atom_links(integral, state, blocks)
-  free <- unknowns$shared
+  free <- intersect(unknowns$shared, free %||% unknowns$shared)
   if (!is.null(groups)) free <- private_unknowns(links, groups, free)
   integral$free <- free
   c(integral, find_clusters(links, free), list(engine = engine_integrator(spec)))
@@ -121,8 +121,8 @@ with_free <- function(integral, state, change) {
 
 # The state with the persons' traits at their posterior means, its `log_density` by cluster, and
 # the engine's results there.
-settle_persons <- function(integral, state) {
-  by_level <- integrate_levels(integral, state, "coarse", moments = TRUE)
+settle_persons <- function(integral, state, rule = "coarse") {
+  by_level <- integrate_levels(integral, state, rule, moments = TRUE)
   log_density <- cluster_log_densities(integral, state, by_level = by_level)
   own <- integral$unknowns$own
   if (length(own)) state$values[own] <- asplit(matrix(by_level[[1]]$means, ncol = length(own)), 2)
@@ -160,14 +160,19 @@ shift_persons <- function(integral, state, shifts) {
   state
 }
 
-# Where a person's trait multiplies another unknown, the gradient is quadratic in it. Its mean is
-# then the mean over points that have the trait's posterior covariance.
-mean_normal_gradient <- function(integral, at) {
+# States whose persons' traits have their posterior mean and covariance between them.
+spread_states <- function(integral, at) {
   roots <- lapply(trait_roots(integral, at), `*`, sqrt(length(integral$unknowns$own)))
-  gradients <- lapply(c(roots, lapply(roots, `-`)), function(shifts) {
-    normal_derivatives(integral, shift_persons(integral, at$state, shifts))$gradient
-  })
-  Reduce(`+`, gradients) / length(gradients)
+  shifts <- if (length(roots)) c(roots, lapply(roots, `-`)) else list(NULL)
+  lapply(shifts, shift_persons, integral = integral, state = at$state)
+}
+
+# Where a person's trait multiplies another unknown, the gradient is quadratic in it. Its mean is
+# then that over spread_states().
+mean_normal_gradient <- function(integral, at) {
+  mean_of(lapply(spread_states(integral, at), function(state) {
+    normal_derivatives(integral, state)["gradient"]
+  }))$gradient
 }
 
 multiplies_persons <- function(integral) {
@@ -243,6 +248,11 @@ laplace <- function(integral, mode) {
   mode$log_density + log_volumes(integral, mode)
 }
 
+# Standard normal numbers become a step from the mode under its normal approximation.
+normal_step <- function(mode, noise) {
+  as.vector(Matrix::solve(mode$factor, Matrix::solve(mode$factor, noise, "Lt"), "Pt"))
+}
+
 # The log of the mean importance weight over all clusters, and its variance. Draws come in opposite
 # pairs, which cancels the density's skewness.
 importance_correction <- function(integral, mode, pairs) {
@@ -253,7 +263,7 @@ importance_correction <- function(integral, mode, pairs) {
   used <- sort(unique(cluster))
   weights <- matrix(nrow = length(used), vapply(seq_len(pairs), function(pair) {
     noise <- stats::rnorm(length(cluster))
-    step <- as.vector(Matrix::solve(mode$factor, Matrix::solve(mode$factor, noise, "Lt"), "Pt"))
+    step <- normal_step(mode, noise)
     gains <- vapply(c(-1, 1), function(sign) {
       moved <- with_free(integral, mode$state, sign * step)
       (cluster_log_densities(integral, moved) - mode$log_density)[used]

@@ -20,3 +20,8 @@ join_fields <- function(parts) {
 stack_tables <- function(tables) {
   `rownames<-`(do.call(rbind, unname(tables)), NULL)
 }
+
+# The mean of lists with the same shape, element by element.
+mean_of <- function(lists) {
+  lapply(Reduce(function(x, y) Map(`+`, x, y), lists), `/`, length(lists))
+}

@@ -11,10 +11,9 @@ start_progress <- function(wanted, frame = parent.frame()) {
 }
 
 show_progress <- function(bar, sweeps, warmup, draws) {
-  if (!is.null(bar)) {
-    status <- if (sweeps <= warmup) "Warming up" else "Sampling"
-    cli::cli_progress_update(
-      id = bar, set = sweeps, total = ceiling(warmup + draws), status = status
-    )
-  }
+  show_share(bar, if (sweeps <= warmup) "Warming up" else "Sampling", sweeps, ceiling(warmup + draws))
+}
+
+show_share <- function(bar, status, done, total) {
+  if (!is.null(bar)) cli::cli_progress_update(id = bar, set = done, total = total, status = status)
 }

@@ -60,3 +60,27 @@ advance_remotely <- function(run, target) {
 blaming_workers <- function(code) {
   blaming("A worker of the future plan failed", code)
 }
+
+# Makes one call for each of `names`, and hands each result to `keep` as it comes. A call whose
+# worker is gone gets the result of `lost` instead. The plan decides when and where each runs.
+call_all_remotely <- function(name, names, arguments_of, keep, lost) {
+  running <- list()
+  collect <- function() {
+    for (own in names(running)) {
+      result <- tryCatch(if (future::resolved(running[[own]])) future::value(running[[own]]), error = lost)
+      if (!is.null(result)) {
+        running[[own]] <<- NULL
+        keep(own, result)
+      }
+    }
+  }
+  for (own in names) {
+    started <- tryCatch(call_remotely(name, arguments_of(own)), error = identity)
+    if (inherits(started, "error")) keep(own, lost(started)) else running[[own]] <- started
+    collect()
+  }
+  while (length(running)) {
+    Sys.sleep(0.05)
+    collect()
+  }
+}

@@ -73,7 +73,7 @@ add_effects <- function(spec, test, frame) {
   )
   side <- list(
     owner = paste0(test$trait, ".effects"), level = test$level, variable = test$variable,
-    responses = length(rows)
+    responses = length(rows), items = test$items, item_data = item_covariates(test, parsed)
   )
   spec <- add_fixed_effects(spec, side, parsed, responses, test)
   for (terms in terms_by_factor(parsed$random)) {
@@ -90,8 +90,8 @@ add_effects <- function(spec, test, frame) {
       if (term$correlated) check_limit(length(design$names), "random effects")
       seen <- check_effect_names(c(seen, design$names), name)
       spec <- add_random_side(add_notes(spec, design$notes), c(
-        side, design[c("names", "units")], groups[c("labels", "shown")],
-        list(kind = "T", name = name, correlated = term$correlated)
+        side, design[c("names", "units", "recipes")], groups[c("labels", "shown")],
+        list(kind = "T", name = name, parts = term$parts, correlated = term$correlated)
       ), design$columns, group)
     }
   }
@@ -119,7 +119,7 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
     replace(covariates, marks, lapply(covariates[marks], as.numeric))
   })
   check_limit(length(design$names), "fixed effects")
-  side <- c(side, list(names = design$names, coding = diag(design$units, length(design$units))))
+  side <- c(side, design[c("names", "recipes")], list(coding = diag(design$units, length(design$units))))
   spec <- add_fixed_side(add_notes(spec, design$notes), side, design$columns)
   for (term in unique(utils::tail(spec$sides, 1)[[1]]$term)) {
     spec$levels[[test$level]] <- centre_within_items(spec$levels[[test$level]], term, spec, test)
@@ -132,28 +132,35 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
 response_columns <- function(terms, responses, wanted = NULL, recode = identity) {
   covariates <- recode(term_covariates(terms, responses$frame))
   if (length(covariates)) check_width(terms, covariates, "item-side columns")
-  parts <- lapply(split(seq_along(responses$item), responses$item), function(own) {
-    block <- stats::model.matrix(terms, covariates[own, , drop = FALSE])
-    if (!is.null(wanted)) block <- block[, attr(block, "assign") %in% wanted, drop = FALSE]
-    at <- which(block != 0, arr.ind = TRUE, useNames = FALSE)
-    list(row = own[at[, 1]], column = at[, 2], value = block[at], names = colnames(block))
-  })
-  entry <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
-  by_column <- split(seq_along(entry("column")), entry("column"))
+  entries <- item_entries(terms, covariates, responses$item, wanted)
+  by_column <- split(seq_along(entries$column), entries$column)
   count <- length(responses$item)
-  row <- entry("row")
-  value <- entry("value")
+  row <- entries$row
+  value <- entries$value
   columns <- lapply(unname(by_column), function(own) {
     per_response <- 1 / responses$spread[responses$item[row[own]]]
     spread <- column_spread(c(value[own], numeric(count - length(own))))
     unit <- 1 / (mean(per_response) * if (spread > 0) spread else abs(value[own[1]]))
     list(rows = responses$rows[row[own]], values = value[own] * per_response * unit, unit = unit)
   })
-  names <- as_typed(parts[[1]]$names[as.integer(names(by_column))])
   list(
-    columns = columns, names = replace(names, names == "(Intercept)", "1"),
-    units = pluck(columns, "unit", 1), notes = text_note(covariates)
+    columns = columns, names = entries$names[as.integer(names(by_column))],
+    units = pluck(columns, "unit", 1), notes = text_note(covariates),
+    recipes = list(new_recipe(covariates, NULL, NULL))
   )
+}
+
+# The `row`, `column` and `value` of each entry of a model matrix that is not zero, and its `names`.
+item_entries <- function(terms, covariates, item, wanted = NULL) {
+  names <- NULL
+  parts <- lapply(split(seq_along(item), item), function(own) {
+    block <- stats::model.matrix(terms, covariates[own, , drop = FALSE])
+    if (!is.null(wanted)) block <- block[, attr(block, "assign") %in% wanted, drop = FALSE]
+    names <<- colnames(block)
+    at <- which(block != 0, arr.ind = TRUE, useNames = FALSE)
+    list(row = own[at[, 1]], column = at[, 2], value = block[at])
+  })
+  c(join_fields(parts), list(names = replace(as_typed(names), names == "(Intercept)", "1")))
 }
 
 # Centres a fixed term within each item that has only one of its coefficients and a difficulty free
@@ -207,7 +214,7 @@ add_testlets <- function(spec, tests) {
   }, members, units)
   add_random_side(spec, list(
     owner = "testlet", kind = "testlet", name = "testlet", level = tests[[1]]$level,
-    names = names(members), units = unname(units), correlated = FALSE,
+    names = names(members), units = unname(units), correlated = FALSE, members = unname(members),
     labels = level$labels %||% spec$row_names[spec$rows] %||% spec$rows,
     shown = level$shown %||% seq_len(level$units), responses = length(level$unit)
   ), unname(columns), level$unit)

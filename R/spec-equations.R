@@ -79,7 +79,11 @@ frame_of_level <- function(frame, level, parsed) {
       "within each; ", quoted(names(used)[varying]), " is not. Use the groups' means."
     )
   }
-  keep_rows(used, which(!duplicated(level$group)))
+  level_frame(used, level)
+}
+
+level_frame <- function(frame, level) {
+  keep_rows(frame, which(!duplicated(level$group)))
 }
 
 check_latent_columns <- function(design, spec, level, outcomes) {

@@ -115,7 +115,7 @@ add_imputation <- function(spec, frame, gaps) {
   covariates <- Map(c, covariates, variable = cumsum(sizes) - sizes + 1)
   for (index in which(lengths(lapply(spec$equations, `[[`, "explains")) == 0)) {
     equation <- spec$equations[[index]]
-    own <- keep_rows(frame, which(!duplicated(spec$levels[[equation$level]]$group)))
+    own <- level_frame(frame, spec$levels[[equation$level]])
     mark <- function(design) {
       replace(design, "incomplete", list(incomplete_columns(design, own, covariates, spec, equation$level)))
     }

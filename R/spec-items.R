@@ -112,7 +112,7 @@ gather_responses <- function(items) {
   part <- function(name) unlist(lapply(items, `[[`, name))
   kept <- c(
     "name", "labels", "positions", "reversed", "is_score", "family", "link", "categories",
-    "responses", "listed", "traits", "fixed", "signed", "standardised"
+    "responses", "listed", "traits", "fixed", "signed", "standardised", "error_source"
   )
   list(
     items = lapply(items, function(item) item[intersect(kept, names(item))]),

@@ -19,10 +19,13 @@ name_levels <- function(latent, formulas, table) {
 # other levels in which it is nested.
 build_levels <- function(trait_levels, frame) {
   persons <- list(name = "", units = nrow(frame), group = seq_len(nrow(frame)))
-  levels <- c(list(persons), lapply(trait_levels, function(level) {
+  with_parents(c(list(persons), lapply(trait_levels, function(level) {
     groups <- read_groups(level$parts, level$name, frame, level$environment)
     c(list(name = level$name, units = length(groups$labels), parts = level$parts), groups)
-  }))
+  })))
+}
+
+with_parents <- function(levels) {
   lapply(seq_along(levels), function(index) {
     own <- levels[[index]]
     above <- Filter(

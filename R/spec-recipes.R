@@ -7,7 +7,7 @@ new_recipe <- function(covariates, columns, environment) {
   list(
     terms = terms, environment = environment, assign = attr(columns, "assign"),
     levels = lapply(Filter(is.factor, covariates), levels), contrasts = attr(columns, "contrasts"),
-    kinds = vapply(covariates, covariate_kind, "")
+    ordered = names(Filter(is.ordered, covariates)), kinds = vapply(covariates, covariate_kind, "")
   )
 }
 
@@ -41,7 +41,7 @@ recipe_frames <- function(design, frame, traits = character()) {
 as_fitted <- function(x, name, recipe) {
   kind <- recipe$kinds[[name]]
   if (kind == "categories") {
-    values <- factor(as.character(x), recipe$levels[[name]])
+    values <- factor(as.character(x), recipe$levels[[name]], ordered = name %in% recipe$ordered)
     unknown <- unique(as.character(x)[is.na(values) & !is.na(x)])
     if (length(unknown)) {
       abort("`", as_typed(name), "` has ", quoted(unknown), ", which the fitted data did not have.")

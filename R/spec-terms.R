@@ -34,6 +34,20 @@ append_side <- function(spec, side, terms, term, position) {
   replace(spec, "sides", list(c(spec$sides, list(side))))
 }
 
+# Where the coefficients of a side's column are in its term: one for each group, or NA.
+side_positions <- function(side, spec, column) {
+  term <- spec$levels[[side$level]]$terms[[side$term[column]]]
+  groups <- seq_along(side$labels)
+  if (side$kind == "gamma") {
+    side$position[column]
+  } else if (side$correlated) {
+    (groups - 1) * term$width + column
+  } else {
+    own <- which(term$class == side$position[column])
+    own[match(groups, term$groups[own])]
+  }
+}
+
 position_in_slice <- function(slice) {
   stats::ave(slice, slice, FUN = seq_along)
 }

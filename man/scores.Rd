@@ -16,7 +16,8 @@ that were not fitted are \code{NA}.
 }
 \description{
 Posterior means and SDs on the fit's reporting scale. They are shrunk toward what the
-regression predicts for the person, so do not use them as the outcome of another regression.
+regression predicts for the person, so do not use them as the outcome of another regression;
+\code{\link[=plausible_values]{plausible_values()}} are for that. For new persons, see \code{\link[=predict.mlirt_fit]{predict.mlirt_fit()}}.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

@@ -1,0 +1,56 @@
+#' Maximum likelihood by stochastic EM
+#'
+#' `mlirt(..., method = "sem")` gives maximum likelihood estimates and uses no priors (Fox 2001,
+#' chapter 6). It fits every model that the sampler fits. Each iteration draws the traits and the
+#' random effects with the sampler's own updates, and then moves the parameters toward the maximum
+#' of the completed data's likelihood.
+#'
+#' @section Estimates:
+#' `estimator = "mean"` is the mean of the iterates after the burn-in. `"max"` is the iterate with
+#' the largest likelihood: a quadratic approximation ranks them all, and the best 30 get their exact
+#' likelihood. The mean is the more precise, and the Monte Carlo error that is reported is its own.
+#'
+#' Standard errors come from the identity of Louis (1982), and reach the reporting scale by the delta
+#' method. Intervals are Wald's, on the log scale for variances and the log odds for shares. A random
+#' difficulty is no parameter, so its item reports its conditional mean and SD. [scores()],
+#' `ranef()`, [plausible_values()] and `predict()` take the estimates as known.
+#'
+#' The `"latent"` scale uses the mean and SD that the model implies for the population, where a
+#' posterior uses those of the sample. Sampling error in the groups therefore adds to the items'
+#' standard errors, and is missing from the intercept's. The scales `"items"` and `"first"` mean the
+#' same under both methods.
+#'
+#' @section When it stops:
+#' The chains start from a few sweeps of the sampler and run through `warmup`. A further burn-in is
+#' cut off where that makes the mean most precise. The run stops once each Monte Carlo error is under
+#' 0.03 standard errors, or at 10,000 iterates a chain, and warns above 0.1. `draws` sets the number
+#' of iterates instead; [extend()] and `checkpoint` work as for the sampler. See
+#' `plot(fit, "iterates")`.
+#'
+#' @section Warnings:
+#' A parameter gets a warning and no standard error if it is a variance within a tenth of a standard
+#' error of zero, if it runs off to infinity or to a bound, or if the information matrix is not
+#' positive definite in it. Guessing parameters and the variances of random slopes often do. The rest
+#' of the fit stands; priors are the cure.
+#'
+#' @section Methods:
+#' | | Functions |
+#' |---|---|
+#' | work | those that read a fit, `logLik()`, `AIC()`, `BIC()`, [anova()][anova.mlirt_fit], `residuals()`, [outliers()], `plot()`, `simulate()` |
+#' | need a posterior, and say so | `as.mcmc()`, `as_draws()`, [dic()], [loo()], [marginal_likelihood()], [bayes_factor()], [pp_check()], [variance_test()], [predictive_loss()], [prior_sensitivity()] |
+#'
+#' @references Fox, J.-P. (2001). *Multilevel IRT: A Bayesian Perspective on Estimating Parameters
+#'   and Testing Statistical Hypotheses*. Doctoral thesis, University of Twente.
+#'
+#'   Louis, T. A. (1982). Finding the observed information matrix when using the EM algorithm.
+#'   *Journal of the Royal Statistical Society B*, 44, 226-233.
+#' @examples
+#' study <- simmlirtdata(N = 400, K = 8, C = 1, nll = rep(20, 20), S = c(1, 0, 1, 0), seed = 1)
+#' pupils <- data.frame(study$Y, escs = study$XF[, 1], school = rep(1:20, each = 20))
+#' \donttest{
+#' mlirt(math ~ escs + (1 | school),
+#'   data = pupils, latent = list(math = items(colnames(study$Y))), method = "sem", seed = 1
+#' )
+#' }
+#' @name mlirt-sem
+NULL

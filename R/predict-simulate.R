@@ -1,0 +1,80 @@
+#' New data from a fit
+#'
+#' Each set takes one draw of the parameters, or the estimates, and gives new persons the fitted
+#' persons' covariates and items. Their traits, testlet effects and responses are drawn afresh.
+#'
+#' @param object A fit from [mlirt()] or [estmlirt()].
+#' @param nsim The number of data sets.
+#' @param seed A whole number, which leaves R's generator as it was. `NULL` uses that generator.
+#' @param new_groups Whether the groups' effects and traits are drawn afresh too, as lme4 does.
+#' @param ... Not used.
+#' @inheritParams mlirt
+#' @return A list of `nsim` data frames with a row for each row of the input, and a column for each
+#'   fitted item and observed outcome, in their original coding. What was missing stays so. Each has
+#'   its true traits, on the fit's scale, as the attribute `"traits"`.
+#' @examples
+#' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
+#' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
+#' head(simulate(fit, seed = 1)[[1]])
+#' @importFrom stats simulate
+#' @export
+simulate.mlirt_fit <- function(object, nsim = 1, seed = NULL, new_groups = TRUE, threads = NULL,
+                               ...) {
+  check_dots(list(...))
+  fit <- as_fit(object)
+  nsim <- check_count(nsim, "nsim", highest = 1e5)
+  new_groups <- check_flag(new_groups, "new_groups")
+  spec <- fit$spec
+  check_memory(8 * nsim * spec$input_rows * length(all_items(spec)), "these data sets")
+  seed <- check_count(seed %||% sample.int(.Machine$integer.max, 1), "seed", -1e15, 1e15)
+  # The chains go on with other random numbers, so that two calls share no parameters.
+  fit$settings$seed <- seed
+  with_fixed_seed(seed, for_states(fit, nsim, threads = check_threads(threads), function(state) {
+    simulated_frame(spec, redraw_terms(spec, redraw_state(spec, state, new_groups), new_groups))
+  }))
+}
+
+redraw_terms <- function(spec, state, new_groups) {
+  for (side in spec$sides) {
+    of_groups <- side$kind == "T" && endsWith(side$owner, ".effects")
+    for (k in unique(side$term)[side$kind == "testlet" || (of_groups && new_groups)]) {
+      at <- c(side$level, k)
+      class <- spec$levels[[side$level]]$terms[[k]]$class
+      state$terms[[at]] <- c(t(draw_by_class(state$term_covariances[[at]], class)))
+    }
+  }
+  state
+}
+
+simulated_frame <- function(spec, state) {
+  responses <- lapply(answering_levels(spec), function(index) {
+    level <- spec$levels[[index]]
+    columns <- Map(function(item, at) {
+      drawn <- original_coding(draw_responses(at), item)
+      drawn[match(level$group, at$unit)][match(seq_len(spec$input_rows), spec$rows)]
+    }, level$items, responses_at(spec, index, state))
+    stats::setNames(columns, pluck(level$items, "name", ""))
+  })
+  of_kind <- function(kind) {
+    own <- variables_of_kind(spec, kind)
+    stats::setNames(lapply(own, function(k) {
+      by_input_row(reported_values(state$values[[k]], state, k), spec, k)
+    }), variable_names(spec)[own])
+  }
+  structure(
+    input_frame(c(unlist(responses, recursive = FALSE), of_kind("observed")), spec),
+    traits = input_frame(of_kind("latent"), spec)
+  )
+}
+
+# Scores of the engine as the values that the data had.
+original_coding <- function(score, item) {
+  if (item$family == "normal") {
+    return(reported_score(score, item) * (1 - 2 * item$reversed))
+  }
+  values <- parse_numbers(item$labels)
+  if (!anyNA(values)) {
+    return(values[score + 1])
+  }
+  factor(item$labels[score + 1], if (item$reversed) rev(item$labels) else item$labels, ordered = TRUE)
+}

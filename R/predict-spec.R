@@ -1,0 +1,217 @@
+# The specification of a fitted model for new persons, and a fitted state carried over to it. The
+# models of the difficulties have no part in it: each item has its thresholds as they are reported.
+
+# With `all_items`, everyone has a response to every item, whose value means nothing.
+new_persons_spec <- function(fitted, new, all_items = FALSE) {
+  kept <- lengths(lapply(fitted$levels, `[[`, "group")) > 0
+  levels <- lapply(fitted$levels[kept][-1], function(level) {
+    groups <- read_new_groups(level$parts, new$frame)
+    c(list(name = level$name, units = length(groups$labels)), groups)
+  })
+  persons <- list(name = "", units = nrow(new$frame), group = seq_len(nrow(new$frame)))
+  spec <- list(
+    input_rows = new$table$rows, row_names = new$table$row_names, rows = new$rows,
+    priors = fitted$priors, sides = list(), levels = with_parents(c(list(persons), levels))
+  )
+  spec$levels <- Map(function(level, old) {
+    if (!all(pluck(old$parents, "level", 1) %in% pluck(level$parents, "level", 1))) {
+      abort("In `newdata`, the groups of `", level$name, "` are not nested as they were when fitted.")
+    }
+    level$items <- lapply(old$items, function(item) item[!names(item) %in% c("centred", "reported")])
+    if (all_items) with_every_response(level) else with_new_responses(level, new, fitted$missing)
+  }, spec$levels, fitted$levels[kept])
+  absent <- setdiff(pluck(all_items(spec), "name", ""), new$table$names)
+  if (length(absent) && !all_items) inform("Not in `newdata`, and so unanswered: ", quoted(absent), ".")
+  variables <- fitted$variables[pluck(fitted$variables, "kind", "") != "difficulty"]
+  spec$variables <- lapply(variables, new_variable, spec, fitted, new$frame)
+  equations <- Filter(function(equation) is.null(equation$explains), fitted$equations)
+  spec$equations <- lapply(equations, new_equation, spec, fitted, new$frame)
+  for (side in Filter(function(side) !endsWith(side$owner, ".difficulty"), fitted$sides)) {
+    spec <- add_new_side(spec, side, new$frame)
+  }
+  spec
+}
+
+with_responses <- function(level, responses) {
+  level$items <- Map(function(item, own) {
+    replace(item, "responses", length(own$unit))
+  }, level$items, responses)
+  part <- function(name, empty) c(empty, unlist(lapply(responses, `[[`, name)))
+  level[c("unit", "category", "value", "weight", "terms")] <- list(
+    part("unit", integer()), part("category", raw()), part("value", NULL), part("weight", NULL), list()
+  )
+  level
+}
+
+with_new_responses <- function(level, new, missing) {
+  with_responses(level, lapply(level$items, read_new_item, new, level, check_missing_codes(missing)))
+}
+
+with_every_response <- function(level) {
+  with_responses(level, lapply(level$items, function(item) {
+    ones <- if (item$family == "normal") rep(1, level$units)
+    list(unit = seq_len(level$units), category = raw(level$units), value = ones, weight = ones)
+  }))
+}
+
+# An observed outcome that the new data lack is integrated out like a trait.
+new_variable <- function(variable, spec, fitted, frame) {
+  if (variable$kind != "observed") {
+    return(variable)
+  }
+  outcomes <- unlist(lapply(fitted$formulas, function(formula) parse_formula(formula)$outcomes))
+  outcome <- Find(function(x) as_typed(x) == variable$name, outcomes)
+  if (!all(all.vars(outcome) %in% names(frame))) {
+    return(replace(variable, c("kind", "values"), list("latent", NULL)))
+  }
+  frame <- level_frame(frame, spec$levels[[variable$level]])
+  values <- blaming(paste0("The outcome `", variable$name, "` failed"), eval(outcome, frame, globalenv()))
+  if (!is.numeric(values) || !all(is.finite(values))) {
+    abort("In `newdata`, the outcome `", variable$name, "` must hold finite numbers.")
+  }
+  replace(variable, "values", list(variable$metric[["origin"]] + variable$metric[["unit"]] * values))
+}
+
+new_equation <- function(equation, spec, fitted, frame) {
+  frame <- level_frame(frame, spec$levels[[equation$level]])
+  columns <- function(design) recipe_columns(design, recipe_frames(design, frame, trait_names(fitted)))
+  equation$class <- rep(1L, nrow(frame))
+  if (length(equation$class_labels)) {
+    labels <- id_labels(frame[[match(as_utf8(fitted$variance_by), as_utf8(names(frame)))]])
+    equation$class <- match(labels, equation$class_labels)
+    if (anyNA(equation$class)) {
+      abort(
+        "In `newdata`, `", fitted$variance_by, "` has ", quoted(unique(labels[is.na(equation$class)])),
+        ", for which no variance was fitted."
+      )
+    }
+  }
+  equation$fixed$columns <- columns(equation$fixed) %*% working_coding(equation$fixed)
+  equation$fixed$incomplete <- NULL
+  equation$factors <- lapply(equation$factors, function(factor) {
+    factor[c("incomplete", "powers")] <- NULL
+    factor[c("labels", "group")] <- read_new_groups(factor$parts, frame)
+    own <- columns(factor)
+    factor$class <- rep(1L, length(factor$labels))
+    if (is.null(factor$class_units)) {
+      return(replace(factor, "columns", list(own %*% factor$coding)))
+    }
+    factor$class <- max.col(rowsum(abs(own), factor$group), "first")
+    replace(factor, "columns", list(own %*% factor$class_units))
+  })
+  # Only the classes that occur are numbered.
+  with_classes <- function(x) replace(x, c("class", "classes"), list(match(x$class, unique(x$class)), unique(x$class)))
+  equation$factors <- lapply(equation$factors, with_classes)
+  with_classes(equation)
+}
+
+# The side's columns, in its fitted units, for the new responses.
+add_new_side <- function(spec, side, frame) {
+  level <- spec$levels[[side$level]]
+  ranges <- response_ranges(level)
+  per_response <- 1 / vapply(level$items, function(item) item$standardised[2], 1)
+  if (side$kind == "testlet") {
+    columns <- Map(function(own, unit) {
+      column_by_item(ranges[own], per_response[own] * unit)
+    }, side$members, side$units)
+    groups <- list(labels = level$labels %||% paste0("\n", seq_len(level$units)), group = level$unit)
+  } else {
+    item <- rep(seq_along(side$items), lengths(ranges[side$items]))
+    rows <- unlist(ranges[side$items])
+    of_units <- keep_rows(level_frame(frame, level), level$unit[rows])
+    own <- keep_rows(c(keep_rows(side$item_data, item), of_units), seq_along(rows))
+    entries <- if (length(rows)) item_entries(side$recipes[[1]]$terms, recipe_frames(side, own)[[1]], item)
+    by_name <- split(seq_along(entries$row), factor(entries$names[entries$column], side$names))
+    columns <- Map(function(own, unit) {
+      at <- entries$row[own]
+      list(rows = rows[at], values = entries$value[own] * per_response[side$items[item[at]]] * unit)
+    }, by_name, side$units %||% diag(side$coding))
+    groups <- if (side$kind == "T") read_new_groups(side$parts, own, c(level$unit[rows], level$units))
+    groups$group <- replace(integer(length(level$unit)), rows, groups$group[seq_along(rows)] %||% 0)
+  }
+  used <- lengths(lapply(columns, `[[`, "rows")) > 0
+  if (!any(used)) {
+    return(spec)
+  }
+  used <- used | isTRUE(side$correlated)
+  side <- c(
+    side[intersect(c("owner", "level", "name", "correlated"), names(side))],
+    list(names = side$names[used], labels = groups$labels, responses = length(level$unit), source = side)
+  )
+  if (side$source$kind == "gamma") {
+    return(add_fixed_side(spec, side, unname(columns[used])))
+  }
+  add_random_side(spec, c(side, kind = side$source$kind), unname(columns[used]), groups$group)
+}
+
+# A level's items with what its terms add to their thresholds.
+reported_items <- function(index, spec, state) {
+  Map(function(item, own) {
+    added <- Map(function(term, coefficient, weight) {
+      weight * state$terms[[index]][[term]][coefficient]
+    }, item$reported$term, item$reported$coefficient, item$reported$weight)
+    replace(own, threshold_positions(item), own[threshold_positions(item)] + sum(unlist(added)))
+  }, spec$levels[[index]]$items, state$items[[index]])
+}
+
+# A fitted state for the new specification, with NA for all that the fit does not know.
+transfer_state <- function(fitted, state, spec) {
+  own <- seq_along(spec$equations)
+  result <- list(
+    values = Map(function(variable, values) {
+      level <- spec$levels[[variable$level]]
+      known <- match(level$labels %||% rep("\n", level$units), fitted$levels[[variable$level]]$labels)
+      variable$values %||% values[known]
+    }, spec$variables, state$values[seq_along(spec$variables)]),
+    items = lapply(seq_along(spec$levels), reported_items, fitted, state),
+    coefficients = state$coefficients[own],
+    residual = Map(function(equation, classes) classes[equation$classes], spec$equations, state$residual[own]),
+    covariances = Map(function(equation, factors) {
+      Map(function(factor, classes) classes[factor$classes], equation$factors, factors)
+    }, spec$equations, state$covariances[own]),
+    effects = Map(function(equation, old, factors) {
+      Map(function(factor, before, effects) {
+        effects[match(factor$labels, before$labels), , drop = FALSE]
+      }, equation$factors, old$factors, factors)
+    }, spec$equations, fitted$equations[own], state$effects[own])
+  )
+  c(result, transfer_terms(spec, list(fitted), list(state)))
+}
+
+# The `terms` and `term_covariances` of a specification, each coefficient from the first of `specs`
+# that has it. The last is the fitted one. What none has is NA, or with `draw` comes from its prior.
+transfer_terms <- function(spec, specs, states, draw = FALSE) {
+  terms <- lapply(spec$levels, function(level) {
+    lapply(level$terms, function(term) rep(NA_real_, term$units * term$width))
+  })
+  covariances <- lapply(terms, lapply, function(term) list())
+  for (side in spec$sides) {
+    old <- match(side$names, side$source$names)
+    fitted <- states[[length(states)]]$term_covariances[[side$level]][side$source$term[old]]
+    for (k in seq_along(side$names)[side$kind != "gamma"]) {
+      class <- if (side$correlated) c(1, 1) else c(side$position[k], side$source$position[old[k]])
+      covariances[[c(side$level, side$term[k])]][[class[1]]] <- fitted[[k]][[class[2]]]
+    }
+    for (k in unique(side$term)[draw && side$kind != "gamma"]) {
+      class <- spec$levels[[side$level]]$terms[[k]]$class
+      terms[[c(side$level, k)]] <- c(t(draw_by_class(covariances[[c(side$level, k)]], class)))
+    }
+    for (position in rev(seq_along(specs))) {
+      terms <- copy_side(side, spec, terms, specs[[position]], states[[position]]$terms)
+    }
+  }
+  list(terms = terms, term_covariances = covariances)
+}
+
+copy_side <- function(side, spec, terms, other_spec, other_terms) {
+  other <- Find(function(x) identical(x$source %||% x, side$source), other_spec$sides)
+  for (k in which(side$names %in% other$names)) {
+    old <- match(side$names[k], other$names)
+    from <- side_positions(other, other_spec, old)
+    if (side$kind != "gamma") from <- from[match(side$labels, other$labels)]
+    to <- side_positions(side, spec, k)
+    both <- !is.na(from) & !is.na(to)
+    terms[[c(side$level, side$term[k])]][to[both]] <- other_terms[[c(side$level, other$term[old])]][from[both]]
+  }
+  terms
+}

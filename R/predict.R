@@ -1,0 +1,146 @@
+#' Scores and response probabilities for new persons
+#'
+#' New persons are scored with the fitted items and regressions, and nothing is refitted. The result
+#' is averaged over draws of the parameters, so its SD includes their uncertainty. For maximum
+#' likelihood the parameters stay at their estimates.
+#'
+#' @section New data:
+#' | In `newdata` | What happens |
+#' |---|---|
+#' | a group that was fitted | its effects and traits are the fit's |
+#' | a new group | they are inferred from its new persons, by Laplace's method |
+#' | no group id, or no such column | each person is in a new group of their own |
+#' | an item without a column or a response | it is left out; the covariates alone give a score too |
+#' | a category that the fitted item lacks | an error |
+#' | an observed outcome | it informs the traits if its column is there |
+#' | a missing covariate or observed outcome | the row gets `NA`, with a message |
+#'
+#' @param object A fit from [mlirt()] or [estmlirt()]. For the latter, only without `newdata`.
+#' @param newdata A table with the columns of the fitted data. `NULL` stands for those data.
+#' @param type `"scores"` or `"response"`.
+#' @param draws The number of draws of the parameters.
+#' @param ... Not used.
+#' @inheritParams mlirt
+#' @return A data frame with a row for each row of the data.
+#' * `"scores"`: the columns `<trait>` and `<trait>_sd`, as from [scores()].
+#' * `"response"`: for a new attempt at each item, given the person's responses. A binary item has
+#'   the probability of its higher category, a graded one a column `<item>.<category>` for each, and
+#'   a continuous one its expected value. Without `newdata`, an item with `effects` or a testlet has
+#'   `NA` for those who did not answer it.
+#' @examples
+#' study <- simmlirtdata(N = 400, K = 8, C = 1, nll = rep(20, 20), S = c(1, 0, 1, 0), seed = 1)
+#' pupils <- data.frame(study$Y, escs = study$XF[, 1], school = rep(1:20, each = 20))
+#' fit <- mlirt(math ~ escs + (1 | school),
+#'   data = pupils[1:370, ], latent = list(math = items(colnames(study$Y))), seed = 1
+#' )
+#' # Two pupils of a fitted school, and two of a new one.
+#' predict(fit, pupils[379:382, ], draws = 20)
+#' head(predict(fit, type = "response"))
+#' @importFrom stats predict
+#' @export
+predict.mlirt_fit <- function(object, newdata = NULL, type = "scores", draws = 100, threads = NULL,
+                              ...) {
+  check_dots(list(...))
+  fit <- as_fit(object)
+  type <- check_choice(type, "type", c("scores", "response"))
+  if (is.null(newdata)) {
+    return(if (type == "scores") scores(fit) else fitted_probabilities(fit, draws, threads))
+  }
+  if (inherits(object, "mlirt_classic")) {
+    abort("`newdata` needs named columns, so fit the model with mlirt() and not with estmlirt().")
+  }
+  new <- read_new_persons(fit$spec, newdata)
+  spec <- new_persons_spec(fit$spec, new)
+  if (type == "scores") {
+    return(new_scores(fit, spec, draws, threads))
+  }
+  everything <- new_persons_spec(fit$spec, new, all_items = TRUE)
+  means <- average_new_persons(fit, spec, draws, threads, function(integral, at, state) {
+    own <- transfer_terms(everything, list(spec, fit$spec), list(at$state, state), draw = TRUE)
+    at$state[names(own)] <- own
+    mean_of(lapply(spread_states(integral, at), expected_responses, spec = everything))
+  })
+  response_frame(means, everything)
+}
+
+new_scores <- function(fit, spec, draws, threads) {
+  traits <- variables_of_kind(fit$spec, "latent")
+  means <- average_new_persons(fit, spec, draws, threads, function(integral, at, state) {
+    variances <- Reduce(`+`, lapply(trait_roots(integral, at), `^`, 2))
+    lapply(traits, function(trait) {
+      values <- reported_values(at$state$values[[trait]], state, trait)
+      own <- match(trait, integral$unknowns$own)
+      cbind(values, values^2 + if (is.na(own)) 0 else variances[, own] / state$map$unit[trait]^2)
+    })
+  })
+  score_frame(lapply(means, function(x) {
+    list(mean = x[, 1], sd = sqrt(pmax(x[, 2] - x[, 1]^2, 0)))
+  }), spec, traits)
+}
+
+# The mean of what `use` makes of the new persons' integrals in each state of the fit. What they
+# share in new groups is drawn from its normal approximation, in opposite pairs.
+average_new_persons <- function(fit, spec, draws, threads, use) {
+  integral <- mode <- NULL
+  on.exit(engine_release(integral$engine))
+  average_states(fit, draws, threads, function(state) {
+    own <- transfer_state(fit$spec, state, spec)
+    unknowns <- integral$unknowns %||% list_unknowns(spec)
+    values <- unknown_values(own, unknowns)
+    unknown <- which(is.na(values))
+    values[unknown] <- if (is.null(mode)) 0 else unknown_values(mode$state, unknowns)[unknown]
+    own <- with_unknowns(own, values, unknowns, spec)
+    integral <<- integral %||% new_integral(spec, own, check_threads(threads), free = unknown)
+    states <- list(own)
+    if (length(integral$free)) {
+      mode <<- find_mode(integral, own, tolerance = 0.01)
+      step <- normal_step(mode, stats::rnorm(length(integral$free)))
+      states <- lapply(list(step, -step), with_free, integral = integral, state = mode$state)
+    }
+    rule <- if (length(unknowns$own) > 2) "coarse" else "medium"
+    mean_of(lapply(states, function(x) use(integral, settle_persons(integral, x, rule), state)))
+  })
+}
+
+# For each item, a row per response: the probability of each category, or the expected value.
+expected_responses <- function(spec, state) {
+  at <- lapply(answering_levels(spec), responses_at, spec = spec, state = state)
+  lapply(unlist(at, recursive = FALSE), function(at) {
+    if (at$family == "normal") {
+      return(cbind(at$eta - at$thresholds))
+    }
+    above <- at$extra + (1 - at$extra) * link_cdf(at$link)(outer(at$eta, at$thresholds, `-`))
+    cbind(1, above) - cbind(above, 0)
+  })
+}
+
+# The fitted persons' traits are in each state, but only their responses have terms.
+fitted_probabilities <- function(fit, draws, threads) {
+  spec <- everything <- fit$spec
+  varied <- Filter(function(side) !endsWith(side$owner, ".difficulty"), spec$sides)
+  whole <- setdiff(answering_levels(spec), pluck(varied, "level", 1))
+  everything$levels[whole] <- lapply(spec$levels[whole], with_every_response)
+  check_memory(64 * response_count(everything), "every person's probabilities")
+  response_frame(average_states(fit, draws, threads, function(state) {
+    state$items[whole] <- lapply(whole, reported_items, spec, state)
+    state$terms[whole] <- list(list())
+    expected_responses(everything, state)
+  }), everything)
+}
+
+response_frame <- function(means, spec) {
+  levels <- spec$levels[answering_levels(spec)]
+  rows <- unlist(recursive = FALSE, lapply(levels, function(level) {
+    lapply(response_ranges(level), function(own) {
+      match(level$group, level$unit[own])[match(seq_len(spec$input_rows), spec$rows)]
+    })
+  }))
+  columns <- Map(function(item, x, own) {
+    if (item$family == "normal") x <- original_coding(x, item)
+    is_graded <- item$family == "graded"
+    wanted <- if (is_graded) seq_len(ncol(x)) else ncol(x)
+    names <- if (is_graded) paste(item$name, item$labels, sep = ".") else item$name
+    stats::setNames(lapply(wanted, function(k) x[own, k]), names)
+  }, all_items(spec), means, rows)
+  input_frame(unlist(unname(columns), recursive = FALSE), spec)
+}
