@@ -44,18 +44,32 @@ iterate_draws <- function(run, iterates = read_iterates(run)) {
 }
 
 # Directions whose information is below this share of their parameters' own have none.
-least_information <- 1e-7
+least_information <- 1e-4
 
 # A `root` of the inverse of the information within the free directions, and the `flat` directions
-# that it leaves out, each as far as it would reach were its information `least_information`.
+# that it leaves out, each ten times as long as its parameters' conditional standard errors.
 invert_information <- function(information, directions) {
   own <- crossprod(directions, information %*% directions)
   scale <- 1 / sqrt(pmax(abs(diag(own)), 1e-4))
   parts <- eigen(own * outer(scale, scale), symmetric = TRUE)
   is_flat <- parts$values < least_information
   roots <- directions %*% (scale * parts$vectors) %*%
-    diag(1 / sqrt(pmax(parts$values, least_information)), length(scale))
+    diag(1 / sqrt(replace(parts$values, is_flat, 0.01)), length(scale))
   list(root = roots[, !is_flat, drop = FALSE], flat = roots[, is_flat, drop = FALSE])
+}
+
+# The slots of variances that have gone to zero, and of their covariances.
+vanished_slots <- function(slots, centre) {
+  as.numeric(unlist(lapply(Filter(function(piece) length(piece$block), slots$pieces), function(piece) {
+    size <- length(piece$block)
+    is_zero <- centre[piece$positions[cumsum(seq_len(size))]] < 1e-4
+    piece$positions[outer(is_zero, is_zero, `|`)[upper.tri(diag(size), diag = TRUE)]]
+  })))
+}
+
+identity_map <- function(spec, draws) {
+  origin <- matrix(0, draws, length(spec$variables))
+  list(origin = origin, unit = origin + 1)
 }
 
 # For each item with a random difficulty, a column that moves it by its conditional SD.
@@ -90,7 +104,10 @@ estimate_by_em <- function(run, burn_in, threads, rough = FALSE) {
   draws <- if (rough) 1 else ceiling(conditional_draws / run$settings$chains)
   held <- hold_parameters(run, slots, centre, iterates$map(t(centre)), draws, threads)
   observed <- observed_information(held, slots, centre, threads, rough)
-  inverse <- invert_information(observed$information, free_directions(run$spec, slots))
+  vanished <- vanished_slots(slots, centre)
+  directions <- free_directions(run$spec, slots)
+  directions <- directions[, colSums(directions[vanished, , drop = FALSE]) == 0, drop = FALSE]
+  inverse <- invert_information(observed$information, directions)
   root <- inverse$root
   if (is_weighted(run$spec) && !rough) {
     root <- root %*% matrix_power(score_variance(observed$scores %*% root), 0.5)
@@ -98,10 +115,22 @@ estimate_by_em <- function(run, burn_in, threads, rough = FALSE) {
   middle <- centre + colMeans(iterates$modelled - iterates$x)
   spreads <- difficulty_spreads(run$spec, iterates)
   fit <- around_estimate(held, iterates, middle, cbind(root, spreads))
-  unsure <- if (ncol(inverse$flat)) around_estimate(held, iterates, middle, inverse$flat / 1e3)
-  fit$ml <- c(fit$ml, list(
-    burn_in = burn_in, problems = find_problems(fit, unsure, slots, centre)
-  ))
+  # On the working scale, where no parameter follows another.
+  iterates$map <- function(x) identity_map(run$spec, nrow(x))
+  spread_of <- function(root) {
+    if (!ncol(root)) {
+      return(0)
+    }
+    own <- around_estimate(held, iterates, middle, root)
+    parameter_sds(own, parameter_matrix(own, new_scale("latent")))
+  }
+  at_centre <- parameter_matrix(fit_at_slots(held, slots, t(middle), iterates$map(t(middle))), new_scale("latent"))[1, ]
+  fit$ml$problems <- find_problems(
+    fit,
+    is_flat = spread_of(inverse$flat) > spread_of(inverse$root),
+    has_vanished = spread_of(diag(centre)[, vanished, drop = FALSE]) > abs(at_centre) / 2
+  )
+  fit$ml$burn_in <- burn_in
   replace(fit, "raw", list(run[c("working", "snapshots", "settings")]))
 }
 

@@ -23,20 +23,15 @@ describe_problems <- function(problems) {
   }, "", USE.NAMES = FALSE)
 }
 
-# The kind of problem of each parameter that has one, by name. `unsure` is the fit with a
-# thousandth of the spread that its flat directions have at least.
-find_problems <- function(fit, unsure, slots, centre) {
+# The kind of problem of each parameter that has one, by name.
+find_problems <- function(fit, is_flat, has_vanished) {
   fit$scale <- new_scale("latent")
   table <- fit$spec$parameters
   draws <- parameter_matrix(fit)
   sds <- parameter_sds(fit, draws)
-  problems <- rep(NA_character_, nrow(table))
-  if (!is.null(unsure)) {
-    unsure$scale <- fit$scale
-    problems[30 * parameter_sds(unsure, parameter_matrix(unsure)) > pmax(sds, 1e-6)] <- "flat"
-  }
+  problems <- ifelse(rep_len(is_flat, nrow(table)), "flat", NA)
   problems[runs_off(fit, colMeans(draws), sds)] <- "infinite"
-  problems[on_boundary(fit, colMeans(draws), sds, slots, centre)] <- "zero"
+  problems[on_boundary(table, colMeans(draws), sds, has_vanished)] <- "zero"
   stats::setNames(problems, table$name)[!is.na(problems)]
 }
 
@@ -104,29 +99,13 @@ column_reach <- function(spec, piece) {
 
 # A variance within a tenth of a standard error of zero, with its covariances; and the covariances
 # of a matrix that is singular otherwise.
-on_boundary <- function(fit, estimates, sds, slots, centre) {
-  table <- fit$spec$parameters
+on_boundary <- function(table, estimates, sds, has_vanished) {
   is_entry <- table$kind %in% variance_kinds
   is_variance <- is_entry & table$first == table$second
-  pieces <- Filter(function(piece) length(piece$block), slots$pieces)
-  tiny <- unlist(lapply(pieces, function(piece) {
-    own <- piece$positions[cumsum(seq_along(piece$block))]
-    own[centre[own] < 1e-4]
-  }))
-  # A variance without information is known by its size on the working scale.
-  vanished <- follows_slots(fit, slots, centre, tiny) & is_variance
-  zero <- is_variance & (estimates < 0.1 * sds | vanished)
+  zero <- is_variance & (estimates < 0.1 * sds | has_vanished)
   key <- function(effect) paste(table$owner, effect, sep = "\n")
   variance_of <- function(effect) estimates[is_variance][match(key(effect), key(table$first)[is_variance])]
   correlation <- estimates / sqrt(variance_of(table$first) * variance_of(table$second))
   with_zero <- key(table$first) %in% key(table$first)[zero] | key(table$second) %in% key(table$first)[zero]
   which(zero | (is_entry & !is_variance & (with_zero | abs(correlation) > 0.99)))
-}
-
-# Whether each parameter grows by half or more when these slots double.
-follows_slots <- function(fit, slots, centre, positions) {
-  x <- rbind(centre, replace(centre, positions, 2 * centre[positions]))
-  map <- lapply(scale_map(fit), function(part) part[c(1, 1), , drop = FALSE])
-  both <- parameter_matrix(fit_at_slots(fit, slots, x, map))
-  both[2, ] > 1.5 * both[1, ]
 }

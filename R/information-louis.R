@@ -1,9 +1,6 @@
 # The observed information by the identity of Louis (1982): the mean of the complete data's
 # information, less the variance of their score. docs/information.md explains its two stages.
 
-# States over which the second stage is averaged, where it has no closed form.
-louis_states <- 24
-
 # All that the derivatives need beside a state. Release its `engine` after use.
 new_frame <- function(spec, slots, state, threads) {
   frame <- new_integral(spec, state, threads)
@@ -32,9 +29,7 @@ person_information <- function(frame, state, rough) {
   rule <- normal_rule(length(own), if (rough) c(5, 3, 3) else c(7, 5, 4, 3), if (rough) 48 else 160)
   at <- settle_persons(frame, state)
   roots <- trait_roots(frame, at)
-  at_node <- function(node) {
-    shift_persons(frame, at$state, Reduce(`+`, Map(`*`, roots, rule$nodes[node, ])))
-  }
+  at_node <- function(node) state_at_node(frame, at, rule$nodes[node, ], roots)
   persons <- seq_len(frame$spec$levels[[1]]$units)
   shares <- vapply(seq_along(rule$weights), function(node) {
     atom_log_densities(frame, at_node(node), "none")[persons] +
@@ -106,20 +101,22 @@ normal_information <- function(frame, state, rough) {
 }
 
 # The closed form lets only covariance matrices change the spread of the shared unknowns. That will
-# not do if loadings multiply them, if few persons share each, or if covariates are missing.
+# not do if loadings multiply them, if few persons share each, or if covariates are missing. With n
+# persons to each unknown, it makes a residual variance's standard error too large by about 1 / 2n.
 needs_states <- function(frame, spec) {
   length(frame$group_traits) > 0 || length(spec$imputation) > 0 ||
-    length(frame$free) > length(spec$rows) / 4
+    length(frame$free) > length(spec$rows) / 20
 }
 
 # The second stage over states of `held`, whose chains hold the parameters. Clusters are
 # independent, so each gives a variance of its own.
 sampled_information <- function(held, frame, normal, threads) {
   slots <- frame$slots
+  count <- min(max(8, ceiling(2000 / nrow(normal$scores))), 80)
   total <- list(information = 0, scores = 0, squares = 0)
   # A cluster's weight is a power on its integral, and so multiplies its variance once.
   powers <- if (is_weighted(held$spec)) c(tapply(frame$weights, frame$atom_cluster, utils::tail, 1)) else 1
-  for_states(held, louis_states, threads = threads, spacing = 10, use = function(state) {
+  for_states(held, count, threads = threads, spacing = 10, use = function(state) {
     own <- new_frame(completed_spec(held$spec, state), slots, state, threads)
     on.exit(engine_release(own$engine))
     conditional <- conditional_information(own, state, rough = TRUE)
@@ -128,8 +125,8 @@ sampled_information <- function(held, frame, normal, threads) {
     total <<- Map(`+`, total, c(one, list(crossprod(one$scores / sqrt(powers)))))
     NULL
   })
-  means <- lapply(total, `/`, louis_states)
-  variance <- (means$squares - crossprod(means$scores / sqrt(powers))) / (1 - 1 / louis_states)
+  means <- lapply(total, `/`, count)
+  variance <- (means$squares - crossprod(means$scores / sqrt(powers))) / (1 - 1 / count)
   result <- list(information = means$information - variance, scores = means$scores)
   # For a small variance the two terms nearly cancel, and the closed form is the more precise.
   own <- slots_of(slots, c("covariances", "term_covariances"))

@@ -154,32 +154,43 @@ is_of_persons <- function(block) {
   isTRUE(block$level == 1)
 }
 
+# Each local variable of a part, with its weighted second derivatives: its own `bend`, and `across`
+# the earlier ones, the nearest first.
+local_variables <- function(part, weights) {
+  present <- which(lengths(part$jacobians) > 0)
+  lapply(present, function(k) {
+    second <- function(with) weights[part$atom] * part$second[, choose(k, 2) + with, drop = FALSE]
+    list(
+      entries = part$jacobians[[k]], atom = part$atom, first = part$first[, k], bend = second(k),
+      across = second(rev(present[present < k]))
+    )
+  })
+}
+
 # Each atom's `scores`, and minus the `second` derivatives of the atoms' sum under `weights`.
 complete_derivatives <- function(frame, state, of_persons, weights) {
   parts <- complete_parts(frame, state, of_persons)
-  scores <- left <- right <- list(matrix(0, 0, 3))
-  used <- 0
-  for (part in parts) {
-    present <- which(lengths(part$jacobians) > 0)
-    for (k in present) {
-      own <- part$jacobians[[k]]
-      rows <- own[, 1]
-      scores <- c(scores, list(cbind(part$atom[rows], own[, 2], own[, 3] * part$first[rows, k])))
-      left <- c(left, list(cbind(used + rows, own[, 2:3, drop = FALSE])))
-      right <- c(right, lapply(present, function(other) {
-        with <- part$jacobians[[other]]
-        bend <- weights[part$atom] * part$second[, choose(max(k, other), 2) + min(k, other)]
-        cbind(used + with[, 1], with[, 2], with[, 3] * bend[with[, 1]])
-      }))
-      used <- used + length(part$atom)
-    }
+  # A row for each local variable of each row of the parts.
+  locals <- unlist(recursive = FALSE, lapply(parts, local_variables, weights))
+  sizes <- lengths(lapply(locals, `[[`, "atom"))
+  before <- cumsum(sizes) - sizes
+  entries <- Map(function(own, before) cbind(before + own$entries[, 1], own$entries[, -1, drop = FALSE]), locals, before)
+  slopes <- sparse_columns(do.call(rbind, c(list(matrix(0, 0, 3)), entries)), sum(sizes), frame)
+  part <- function(name) as.numeric(unlist(lapply(locals, `[[`, name)))
+  second <- Matrix::crossprod(slopes, scale_rows(slopes, part("bend")))
+  crossed <- do.call(rbind, Map(function(own, before) {
+    rows <- before + c(row(own$across))
+    cbind(rows, rows - nrow(own$across) * c(col(own$across)), c(own$across))
+  }, locals, before))
+  if (length(crossed)) {
+    crossed <- Matrix::sparseMatrix(crossed[, 1], crossed[, 2], x = crossed[, 3], dims = rep(sum(sizes), 2))
+    crossed <- Matrix::crossprod(slopes, crossed %*% slopes)
+    second <- second + crossed + Matrix::t(crossed)
   }
-  joined <- function(entries, rows) sparse_columns(do.call(rbind, entries), rows, frame)
-  second <- Matrix::crossprod(joined(left, used), joined(right, used))
   for (trait in frame$group_traits) {
     second <- second - products_with_trait(frame, state, trait, parts, of_persons, weights)
   }
-  scores <- joined(scores, frame$first$count)
+  scores <- by_rows(part("atom"), part("first"), frame$first$count) %*% slopes
   scores@x <- scores@x * rep(1 - frame$is_covariance / 2, diff(scores@p))
   list(scores = scores, second = second)
 }
@@ -203,8 +214,10 @@ scale_rows <- function(x, factors) {
 
 # The matrix that sums rows, each times its weight, into their groups.
 by_rows <- function(group, weights = 1, groups = max(group)) {
-  Matrix::sparseMatrix(
-    group, seq_along(group), x = rep_len(weights, length(group)), dims = c(groups, length(group))
+  methods::new(
+    methods::getClass("dgCMatrix", where = asNamespace("Matrix")),
+    i = as.integer(group) - 1L, p = 0:length(group), x = rep_len(as.numeric(weights), length(group)),
+    Dim = as.integer(c(groups, length(group)))
   )
 }
 

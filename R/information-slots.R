@@ -122,11 +122,9 @@ gauge_projection <- function(fit, slots, centre) {
     return(diag(slots$count))
   }
   step <- 1e-6
-  zero <- matrix(0, count, length(spec$variables))
-  map <- list(
-    origin = replace(zero, cbind(seq_along(shifted), shifted), step),
-    unit = 1 + replace(zero, cbind(length(shifted) + seq_along(scaled), scaled), step)
-  )
+  map <- identity_map(spec, count)
+  map$origin[cbind(seq_along(shifted), shifted)] <- step
+  map$unit[cbind(length(shifted) + seq_along(scaled), scaled)] <- 1 + step
   fit$working <- list(working_of(spec, slots, matrix(centre, count, slots$count, byrow = TRUE)))
   orbits <- (t(slot_matrix(point_draws(fit, map), slots)) - centre) / step
   of_items <- orbits * (seq_len(slots$count) %in% slots_of(slots, "items"))

@@ -153,25 +153,20 @@ trait_roots <- function(integral, at) {
   })
 }
 
-# The state with a row of `shifts` added to each person's traits.
-shift_persons <- function(integral, state, shifts) {
+# The state with each person's traits at a `node` of a rule for their posterior, taken as normal.
+state_at_node <- function(integral, at, node, roots = trait_roots(integral, at)) {
   own <- integral$unknowns$own
-  state$values[own] <- lapply(seq_along(own), function(k) state$values[[own[k]]] + shifts[, k])
-  state
-}
-
-# States whose persons' traits have their posterior mean and covariance between them.
-spread_states <- function(integral, at) {
-  roots <- lapply(trait_roots(integral, at), `*`, sqrt(length(integral$unknowns$own)))
-  shifts <- if (length(roots)) c(roots, lapply(roots, `-`)) else list(NULL)
-  lapply(shifts, shift_persons, integral = integral, state = at$state)
+  shifts <- Reduce(`+`, Map(`*`, roots, node))
+  at$state$values[own] <- lapply(seq_along(own), function(k) at$state$values[[own[k]]] + shifts[, k])
+  at$state
 }
 
 # Where a person's trait multiplies another unknown, the gradient is quadratic in it. Its mean is
-# then that over spread_states().
+# then the mean over points that have the trait's posterior covariance.
 mean_normal_gradient <- function(integral, at) {
-  mean_of(lapply(spread_states(integral, at), function(state) {
-    normal_derivatives(integral, state)["gradient"]
+  axes <- sqrt(length(integral$unknowns$own)) * diag(length(integral$unknowns$own))
+  mean_of(lapply(asplit(rbind(axes, -axes), 1), function(node) {
+    normal_derivatives(integral, state_at_node(integral, at, node))["gradient"]
   }))$gradient
 }
 

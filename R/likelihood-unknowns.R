@@ -124,7 +124,7 @@ response_slopes <- function(spec, index, state, unknowns) {
   loadings <- Map(function(item, rows, own) {
     lapply(seq_along(item$traits), function(k) {
       holders <- units_of_variable(spec, index, item$traits[k])[level$unit[rows]]
-      cbind(rows, positions_of(unknowns, "values", item$traits[k])[holders], own[k])
+      cbind(rows, positions_of(unknowns, "values", item$traits[k])[holders], 0 * rows + own[k])
     })
   }, level$items, ranges, state$items[[index]])
   difficulties <- lapply(variables_of_kind(spec, "difficulty"), function(variable) {

@@ -22,6 +22,6 @@ stack_tables <- function(tables) {
 }
 
 # The mean of lists with the same shape, element by element.
-mean_of <- function(lists) {
-  lapply(Reduce(function(x, y) Map(`+`, x, y), lists), `/`, length(lists))
+mean_of <- function(lists, weights = 1 / length(lists)) {
+  Reduce(function(x, y) Map(`+`, x, y), Map(function(x, weight) lapply(x, `*`, weight), lists, weights))
 }

@@ -58,7 +58,10 @@ predict.mlirt_fit <- function(object, newdata = NULL, type = "scores", draws = 1
   means <- average_new_persons(fit, spec, draws, threads, function(integral, at, state) {
     own <- transfer_terms(everything, list(spec, fit$spec), list(at$state, state), draw = TRUE)
     at$state[names(own)] <- own
-    mean_of(lapply(spread_states(integral, at), expected_responses, spec = everything))
+    rule <- normal_rule(length(integral$unknowns$own), c(7, 3, 3), 32)
+    mean_of(weights = rule$weights, lapply(seq_along(rule$weights), function(node) {
+      expected_responses(everything, state_at_node(integral, at, rule$nodes[node, ]))
+    }))
   })
   response_frame(means, everything)
 }

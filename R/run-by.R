@@ -21,7 +21,7 @@
 #' @section Resuming:
 #' With a `checkpoint` folder that the workers can reach, each fit keeps its progress there; see
 #' [extend()]. Repeating the call takes up every fit where it stopped, so a worker that is killed
-#' loses only its last moments. A cluster that has lost a worker may have to be planned anew first.
+#' loses only its last moments. Its fit is tried once more on the workers that are left.
 #'
 #' @inheritParams mlirt
 #' @param ... Further arguments of [mlirt()].

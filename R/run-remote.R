@@ -61,26 +61,66 @@ blaming_workers <- function(code) {
   blaming("A worker of the future plan failed", code)
 }
 
-# Makes one call for each of `names`, and hands each result to `keep` as it comes. A call whose
-# worker is gone gets the result of `lost` instead. The plan decides when and where each runs.
+# Makes one call for each of `names`, and hands each result to `keep` as it comes. The plan decides
+# when and where each runs. A call that has lost its worker twice gets the result of `lost`.
 call_all_remotely <- function(name, names, arguments_of, keep, lost) {
-  running <- list()
+  original <- future::plan("list")
+  failed <- character()
+  while (length(names)) {
+    round <- call_until_loss(name, names, arguments_of, keep)
+    given_up <- intersect(names(round$errors), failed)
+    for (own in given_up) keep(own, lost(round$errors[[own]]))
+    failed <- c(failed, names(round$errors))
+    names <- setdiff(names, c(round$done, given_up))
+    if (length(round$errors) && leave_lost_workers(round$cluster)) {
+      on.exit(future::plan(original, .init = FALSE))
+    }
+  }
+}
+
+# Starts no further call once one has failed. Returns those that are `done`, the `errors`, and the
+# `cluster` if the plan has one.
+call_until_loss <- function(name, names, arguments_of, keep) {
+  running <- round <- list()
   collect <- function() {
     for (own in names(running)) {
-      result <- tryCatch(if (future::resolved(running[[own]])) future::value(running[[own]]), error = lost)
-      if (!is.null(result)) {
-        running[[own]] <<- NULL
+      call <- running[[own]]
+      result <- tryCatch(if (future::resolved(call)) future::value(call), error = identity)
+      if (is.null(result)) next
+      running[[own]] <<- NULL
+      if (inherits(result, "error")) {
+        round$errors[[own]] <<- result
+      } else {
+        round$done <<- c(round$done, own)
         keep(own, result)
       }
     }
   }
   for (own in names) {
     started <- tryCatch(call_remotely(name, arguments_of(own)), error = identity)
-    if (inherits(started, "error")) keep(own, lost(started)) else running[[own]] <- started
+    if (inherits(started, "error")) round$errors[[own]] <- started else running[[own]] <- started
+    if (inherits(started$workers, "cluster")) round$cluster <- started$workers
     collect()
+    if (length(round$errors)) break
   }
   while (length(running)) {
     Sys.sleep(0.05)
     collect()
   }
+  round
+}
+
+# Older versions of future go on sending calls to a dead worker. Local ones are started anew; of the
+# user's own cluster, only those that answer are used. Returns whether the plan has been changed.
+leave_lost_workers <- function(cluster) {
+  if (inherits(future::plan(), "multisession")) {
+    future::plan(future::plan(future::sequential))
+    return(FALSE)
+  }
+  alive <- Filter(function(k) {
+    isTRUE(tryCatch(parallel::clusterCall(cluster[k], isTRUE, TRUE)[[1]], error = function(e) FALSE))
+  }, seq_along(cluster))
+  changes <- length(alive) > 0 && length(alive) < length(cluster)
+  if (changes) future::plan(future::cluster, workers = cluster[alive])
+  changes
 }

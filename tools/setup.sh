@@ -52,12 +52,32 @@ need_rust() {
   fi
 }
 
-# Installs the package into .build/library. The arguments are further Debian packages.
-install_mlirt() {
+# What the package needs to be built. The arguments here and below are further Debian packages.
+need_imports() {
   need_packages r-base-dev r-cran-bayesplot r-cran-cli r-cran-coda r-cran-generics r-cran-ggplot2 \
     r-cran-loo r-cran-matrix r-cran-nlme r-cran-posterior r-cran-withr "$@"
   need_rust
+}
+
+# What R CMD check needs too.
+need_suggests() {
+  need_imports devscripts pandoc qpdf r-cran-callr r-cran-data.table r-cran-future \
+    r-cran-future.batchtools r-cran-gparotation r-cran-haven r-cran-knitr r-cran-lavaan \
+    r-cran-lme4 r-cran-mitools r-cran-multilevel r-cran-rmarkdown r-cran-survey r-cran-testthat \
+    r-cran-tibble xz-utils "$@"
+}
+
+# Installs the package into .build/library.
+install_mlirt() {
+  need_imports "$@"
   step "Building mlirt"
   R CMD INSTALL --clean --library=.build/library . >.build/install.log 2>&1 ||
     { cat .build/install.log; exit 1; }
+}
+
+# R CMD build would copy all of .build before leaving it out.
+copy_sources() {
+  mkdir -p "$1"
+  tar -c -C "$root" --exclude=./.build --exclude=./.git --exclude=./src/rust/target \
+    --exclude='*.o' --exclude='*.so' . | tar -x -C "$1"
 }

@@ -10,6 +10,10 @@ comparisons <- list(
     formula = y ~ 0 + item + female + hisei + migra + (1 | person) + (1 | school),
     repeats = settings$repeats, model = "mlirt two-parameter probit, glmer Rasch"
   ),
+  rasch = list(
+    formula = y ~ 0 + item + female + hisei + migra + (1 | person) + (1 | school),
+    repeats = settings$repeats, model = "the Rasch model of austria in both; mlirt by stochastic EM"
+  ),
   doran = list(
     formula = y ~ 0 + itype + (1 | person) + (0 + itype | COMPID) + (1 | item),
     repeats = 1, model = "Doran's fm2 on lq2002 in both"
@@ -26,14 +30,16 @@ row_per_response <- function(case) {
 
 compare <- function(name) {
   comparison <- comparisons[[name]]
-  case <- shared$case(name)
+  by_em <- name == "rasch"
+  case <- shared$case(if (by_em) "austria" else name)
+  if (by_em) case$latent[[1]][c("link", "slopes")] <- list("logit", "equal")
   long <- row_per_response(case)
   glmer <- lme4::glmer
   ours <- list()
   theirs <- list()
   # Taking turns spreads any drift of the machine over both.
   for (turn in seq_len(settings$repeats)) {
-    ours[[turn]] <- measure$fit(case, seed = turn)
+    ours[[turn]] <- measure$fit(case, method = if (by_em) "sem" else "mcmc", seed = turn)
     if (turn <= comparison$repeats) {
       theirs[[turn]] <- measure$timed(
         suppressWarnings(glmer(comparison$formula, long, stats::binomial))
@@ -43,7 +49,9 @@ compare <- function(name) {
   wall <- vapply(ours, `[[`, 0, "wall")
   their_wall <- vapply(theirs, `[[`, 0, "wall")
   complaints <- theirs[[1]]$value@optinfo$conv$lme4$messages
-  converged <- vapply(ours, function(run) startsWith(measure$convergence(run$value), "yes"), NA)
+  converged <- vapply(ours, function(run) {
+    if (by_em) mlirt::glance(run$value)$converged else startsWith(measure$convergence(run$value), "yes")
+  }, NA)
   markdown$row(
     name, comparison$model, markdown$spread(wall), markdown$spread(their_wall),
     stats::median(their_wall) / stats::median(wall),

@@ -7,10 +7,6 @@ simulate_answers <- function(eta, prefix) {
   stats::setNames(answers, sprintf("%s%02d", prefix, seq_len(ncol(eta))))
 }
 
-standardised <- function(x) {
-  drop(scale(x))
-}
-
 timed_fit <- function(...) {
   seconds <- system.time(fit <- mlirt(..., seed = 1))[["elapsed"]]
   structure(fit, seconds = seconds)
@@ -23,16 +19,26 @@ beside_truth <- function(fit, truth) {
   cbind(table, truth, covered = table$conf.low <= truth & truth <= table$conf.high)
 }
 
-report_recovery <- function(title, fit, truth) {
-  table <- beside_truth(fit, truth)
-  overall <- glance(fit)
-  cat(sprintf(
-    "%s: %.0f s, converged %s, %.0f sweeps per effective draw; %d of %d intervals cover (%.1f%%)\n",
-    title, attr(fit, "seconds"), overall$converged,
-    overall$chains * overall$draws / min(tidy(fit)$ess_bulk, na.rm = TRUE),
-    sum(table$covered), nrow(table), 100 * mean(table$covered)
-  ))
-  invisible(table)
+# Whether the command line asks for this part of a study.
+wanted <- function(part) {
+  !length(commandArgs(TRUE)) || part %in% commandArgs(TRUE)
+}
+
+# The tables of `one` for the seeds from 1 on, stacked.
+replications <- function(one, count) {
+  tables <- parallel::mclapply(seq_len(as.numeric(Sys.getenv("MLIRT_REPLICATIONS", count))), one, mc.cores = 2)
+  for (failure in Filter(Negate(is.data.frame), tables)) stop(failure)
+  do.call(rbind, tables)
+}
+
+# One of the real data sets of docs/validation.md, with the items of one scale.
+shared_study <- function(name, scale) {
+  read <- function(file) utils::read.csv(file.path(Sys.getenv("MLIRT_SHARED", "../shared"), "data", file))
+  index <- read("items.csv")
+  list(
+    data = read(paste0(name, ".csv.gz")),
+    items = index$item[index$file == name & index$scale == scale & index$n_obs > 0]
+  )
 }
 
 named <- function(values, format, ...) {

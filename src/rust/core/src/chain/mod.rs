@@ -1,5 +1,6 @@
 //! Chains: the order of a sweep, warm-up, recording and snapshots.
 
+mod em;
 mod moments;
 mod record;
 mod sampler;

@@ -5,7 +5,7 @@ use super::record::Draws;
 use super::scalings::{reported, scalings};
 use super::start::start;
 use super::sweep::Updates;
-use super::{warmup, Snapshot};
+use super::{em, warmup, Snapshot};
 use crate::kernel::InstructionSet;
 use crate::math::random::Stream;
 use crate::math::threads::with_pool;
@@ -16,13 +16,6 @@ use rayon::prelude::*;
 
 /// Below this many blocks, handing a chain's blocks to other threads costs more than it saves.
 const BLOCKS_WORTH_SHARING: usize = 4;
-
-/// The share of the way that each M-step goes. The iterates' mean has a bias in proportion to it,
-/// while its Monte Carlo error does not depend on it.
-const GAIN: f64 = 0.4;
-
-/// An estimate can drift for long, so stochastic EM measures the items' curvature this often.
-const CURVATURE_INTERVAL: usize = 40;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Method {
@@ -77,7 +70,7 @@ impl Chain {
         let mut draws = Draws::default();
         let goal = match &settings.method {
             Method::Posterior => Goal::Draw,
-            Method::StochasticEm => Goal::Maximise(GAIN),
+            Method::StochasticEm => em::goal(model),
             Method::Conditional(maps) => {
                 crate::error::require(
                     maps.len() == model.variables.len(),
@@ -100,13 +93,12 @@ impl Chain {
                     &mut stream.open(),
                 )?;
             }
-            let is_due = goal.gain().is_some() && self.sweeps % CURVATURE_INTERVAL == 0;
-            let weight =
-                warmup::curvature_weight(self.sweeps, settings.warmup).or(is_due.then_some(0.3));
-            // Stochastic EM finds its starting values with the sampler, whose priors keep them finite.
-            let goal =
-                if phase == Phase::Climbing && goal != Goal::Hold { Goal::Draw } else { goal };
-            let log_likelihood = self.updates.sweep(sweep, &mut self.state, goal, weight)?;
+            let weight = warmup::curvature_weight(self.sweeps, settings.warmup);
+            let (updates, state) = (&mut self.updates, &mut self.state);
+            let log_likelihood = match goal {
+                Goal::Maximise(_) => em::iterate(sweep, updates, state, self.sweeps, weight)?,
+                _ => updates.sweep(sweep, state, goal, weight)?,
+            };
             self.sweeps += 1;
             if phase == Phase::Sampling {
                 self.record(sweep, &settings.method, log_likelihood, &mut draws);

@@ -18,7 +18,7 @@ pub struct Level {
     /// together, then those borrowed from the units' groups.
     pub traits: Vec<usize>,
     pub own: usize,
-    /// See [`super::LevelSpecification::weights`]. Lanes past the last unit have zero.
+    /// See [`super::LevelSpecification::weights`]. Lanes past the last unit have one.
     pub weights: Vec<Pack>,
     /// Other levels, each with the position there of every unit's parent.
     parents: Vec<(usize, Vec<u32>)>,
@@ -63,7 +63,7 @@ impl Level {
         });
         let weight = |units: &[u32]| {
             std::array::from_fn(|lane| {
-                units.get(lane).map_or(0.0, |&unit| level.weights[unit as usize])
+                units.get(lane).map_or(1.0, |&unit| level.weights[unit as usize])
             })
         };
         Self {

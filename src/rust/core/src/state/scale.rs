@@ -44,6 +44,11 @@ impl State {
                 self.tests[level].items[item.parameters().start + loading] *= unit;
             }
         }
+        self.stretch_equations(model, units);
+    }
+
+    /// The part of [`Self::stretch`] that changes the equations' parameters and group effects.
+    pub fn stretch_equations(&mut self, model: &Model, units: &[f64]) {
         for (equation, regression) in model.equations.iter().zip(&mut self.regressions) {
             for ((outcome, column), value) in regression.coefficients.indexed_iter_mut() {
                 *value *= equation.stretch_factor(outcome, &equation.fixed[column].latent, units);

@@ -160,7 +160,7 @@ impl Workspace {
         self.log_likelihoods = items.map(|item| sums[item.slots().start]).collect();
     }
 
-    /// Of all the level's responses, at the end of its updates.
+    /// Of all the level's responses, at the end of its updates. Weights add a constant.
     pub fn log_likelihood(&self, model: &Model) -> f64 {
         let idle = model.levels[self.level].layout.idle_binary_lanes as f64;
         idle * std::f64::consts::LN_2 + self.log_likelihoods.iter().sum::<f64>()

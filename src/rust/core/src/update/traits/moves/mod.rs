@@ -4,6 +4,8 @@
 //! and the items drawn in turn, each holds the other in place. Here the free items move along with
 //! the trait, so only the others' likelihood changes. Each move is a random walk in one number.
 
+mod maximise;
+
 use crate::kernel::{Pack, LANES};
 use crate::math::random::{log_uniform, normal, Random};
 use crate::math::triangle;
@@ -135,26 +137,6 @@ impl MoveTuning {
     }
 }
 
-impl MoveTuning {
-    /// The M-step along each move: the vertex of a parabola through three values of the likelihood.
-    pub fn maximise(&self, sweep: Sweep, state: &mut State, work: &mut Workspace, gain: f64) {
-        for (&step, which) in self.steps.iter().zip(&self.moves) {
-            work.fill_field(sweep, state);
-            let [below, here, above] = [-step, 0.0, step].map(|amount| {
-                let value = which.propose(sweep, state, work, amount, true).0;
-                work.read_traits(sweep.model, state);
-                value
-            });
-            let (bend, rise) = (2.0 * here - below - above, 0.5 * (above - below));
-            if bend > 0.0 && rise.is_finite() {
-                let amount = (gain * step * rise / bend).clamp(-0.2, 0.2);
-                which.propose(sweep, state, work, amount, true).1.accept(sweep.model, state, work);
-                work.read_traits(sweep.model, state);
-            }
-        }
-    }
-}
-
 /// What a move would change, beside the traits in the workspace.
 struct Trial {
     items: Vec<f64>,
@@ -201,6 +183,7 @@ impl Move {
                     prior
                 }
             }
+            _ if flat && self.carries_equations(model, level) => 0.0,
             Direction::Unit => in_equations + level.total_weight() * amount,
             _ => in_equations,
         };
