@@ -26,7 +26,7 @@ new_frame <- function(spec, slots, state, threads) {
 # mean. Returns the persons' mean `scores`, and the information in the slots and shared unknowns.
 person_information <- function(frame, state, rough) {
   own <- frame$unknowns$own
-  rule <- normal_rule(length(own), if (rough) c(5, 3, 3) else c(7, 5, 4, 3), if (rough) 48 else 160)
+  rule <- normal_rule(length(own), if (rough) c(5, 3, 3) else c(9, 6, 4, 3), if (rough) 48 else 160)
   at <- settle_persons(frame, state)
   roots <- trait_roots(frame, at)
   at_node <- function(node) state_at_node(frame, at, rule$nodes[node, ], roots)
@@ -144,7 +144,12 @@ observed_information <- function(held, slots, centre, threads, rough = FALSE) {
   frame <- new_frame(completed_spec(spec, state), slots, state, threads)
   on.exit(engine_release(frame$engine))
   result <- normal_information(frame, state, rough)
-  if (!rough && needs_states(frame, spec)) result <- sampled_information(held, frame, result, threads)
+  if (!rough && needs_states(frame, spec)) {
+    # The states get the rough rule, so they are used only for their difference from the closed form.
+    closed <- normal_information(frame, state, rough = TRUE)
+    sampled <- sampled_information(held, frame, closed, threads)
+    for (name in names(sampled)) result[[name]] <- result[[name]] + sampled[[name]] - closed[[name]]
+  }
   gauge <- gauge_projection(held, slots, centre)
   list(
     information = crossprod(gauge, result$information %*% gauge), scores = result$scores %*% gauge

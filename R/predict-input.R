@@ -37,8 +37,9 @@ blaming_newdata <- function(code) {
   })
 }
 
-# The groups of the rows of `frame`. A row without an id has the label of a group of its `own`.
-read_new_groups <- function(parts, frame, own = seq_len(nrow(frame))) {
+# The groups of the rows of `frame`. A row without an id, or of the `last` unit, has a group for its
+# `own` unit alone.
+read_new_groups <- function(parts, frame, own = seq_len(nrow(frame)), last = nrow(frame)) {
   ids <- lapply(parts, function(part) {
     if (!all(all.vars(part) %in% names(frame))) {
       return(NA)
@@ -46,7 +47,7 @@ read_new_groups <- function(parts, frame, own = seq_len(nrow(frame))) {
     id <- blaming(paste0("The grouping factor `", as_typed(part), "` failed"), eval(part, frame, globalenv()))
     replace(rep(NA, length(id)), !is.na(id), id_labels(id[!is.na(id)]))
   })
-  unknown <- Reduce(`|`, lapply(ids, is.na), own == max(own))
+  unknown <- Reduce(`|`, lapply(ids, is.na), own == last)
   labels <- ifelse(unknown, paste0("\n", own), do.call(paste, c(ids, sep = ":")))
   list(labels = unique(labels), group = match(labels, unique(labels)))
 }

@@ -126,8 +126,8 @@ add_new_side <- function(spec, side, frame) {
       at <- entries$row[own]
       list(rows = rows[at], values = entries$value[own] * per_response[side$items[item[at]]] * unit)
     }, by_name, side$units %||% diag(side$coding))
-    groups <- if (side$kind == "T") read_new_groups(side$parts, own, c(level$unit[rows], level$units))
-    groups$group <- replace(integer(length(level$unit)), rows, groups$group[seq_along(rows)] %||% 0)
+    groups <- if (side$kind == "T") read_new_groups(side$parts, own, level$unit[rows], level$units)
+    groups$group <- replace(integer(length(level$unit)), rows, groups$group %||% 0)
   }
   used <- lengths(lapply(columns, `[[`, "rows")) > 0
   if (!any(used)) {

@@ -16,7 +16,7 @@ imputable_symbols <- function(formulas, other_uses) {
 fill_covariates <- function(frame, terms) {
   result <- list(frame = frame, gaps = list())
   incomplete <- names(frame)[vapply(frame, anyNA, TRUE)]
-  groups <- lapply(terms[length(incomplete) > 0], function(term) {
+  groups <- lapply(if (length(incomplete)) terms, function(term) {
     read_groups(term$parts, term$name, frame, term$environment)$group
   })
   for (symbol in incomplete) {

@@ -1,0 +1,13 @@
+# Knits one vignette into the working directory, and stops at its first error.
+name <- commandArgs(trailingOnly = TRUE)
+knitr::opts_chunk$set(
+  comment = "", error = FALSE, fig.path = paste0("figures/", name, "-"), fig.cap = "",
+  fig.width = 6.5, fig.height = 3.6, dpi = 90
+)
+knitr::knit_hooks$set(plot = function(path, options) paste0("![](", path, ")"))
+knitr::read_chunk("../tools/vignettes/chunks.R")
+options(width = 100, digits = 3, knitr.kable.NA = "")
+source <- file.path("../tools/vignettes", paste0(name, ".Rmd"))
+text <- knitr::knit(text = readLines(source), quiet = TRUE, envir = globalenv())
+note <- paste0("\\1\n<!-- Written by tools/precompute from tools/vignettes/", name, ".Rmd. -->\n")
+writeLines(sub("(?s)^(---.*?\n---\n)", note, text, perl = TRUE), paste0(name, ".Rmd"))
