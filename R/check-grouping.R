@@ -35,7 +35,9 @@ person_covariates <- function(spec) {
     columns <- given_columns(equation$fixed)
     latent <- c(if (equation$fixed$constant == "intercept") 1, lengths(equation$fixed$latent))
     # A column with imputed values is not known for every person.
-    latent[pluck(equation$fixed$incomplete, "column", 1) + length(latent) - ncol(equation$fixed$columns)] <- 1
+    latent[pluck(
+      equation$fixed$incomplete, "column", 1
+    ) + length(latent) - ncol(equation$fixed$columns)] <- 1
     columns[spec$levels[[equation$level]]$group, latent == 0, drop = FALSE]
   }))
   columns[, !duplicated(colnames(columns)), drop = FALSE]

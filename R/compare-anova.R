@@ -41,9 +41,14 @@ anova.mlirt_fit <- function(object, ...) {
   )
   table$Chisq <- c(NA, pmax(0, -diff(table$deviance)))
   table$Df <- c(NA, diff(table$npar))
-  table$`Pr(>Chisq)` <- ifelse(table$Df > 0, stats::pchisq(table$Chisq, table$Df, lower.tail = FALSE), NA)
+  table$`Pr(>Chisq)` <- ifelse(
+    table$Df > 0, stats::pchisq(table$Chisq, table$Df, lower.tail = FALSE), NA
+  )
   formulas <- vapply(fits[sorted], function(fit) {
     paste(pluck(fit$spec$equations[shown_equations(fit$spec)], "formula", ""), collapse = "; ")
   }, "")
-  structure(table, class = c("anova", "data.frame"), heading = c("Models:", paste0(names[sorted], ": ", formulas)))
+  structure(
+    table, class = c("anova", "data.frame"),
+    heading = c("Models:", paste0(names[sorted], ": ", formulas))
+  )
 }

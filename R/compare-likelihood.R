@@ -1,9 +1,9 @@
 #' Log-likelihood, AIC and BIC
 #'
 #' `logLik()` is the likelihood with the traits and all random effects integrated out (Fox 2007,
-#' equation 41), at the estimates or posterior means on the default scale, whatever scale the fit reports on.
-#' It covers the responses and the observed outcomes. `AIC()` and `BIC()` follow from it, and refuse
-#' fits of different data; the sample size of BIC is the number of persons.
+#' equation 41), at the estimates or posterior means on the default scale, whatever scale the fit
+#' reports on. It covers the responses and the observed outcomes. `AIC()` and `BIC()` follow from
+#' it, and refuse fits of different data; the sample size of BIC is the number of persons.
 #'
 #' @section Method and error:
 #' For one trait with binary or graded items and at most one grouping factor, each trait is

@@ -31,7 +31,9 @@
 #' @export
 marginal_likelihood <- function(fit, method = "bridge", draws = NULL, seed = NULL, threads = NULL) {
   check_given("fit")
-  fit <- need_likelihood(need_posterior(as_fit(fit), "marginal_likelihood()"), "marginal_likelihood()")
+  fit <- need_likelihood(
+    need_posterior(as_fit(fit), "marginal_likelihood()"), "marginal_likelihood()"
+  )
   method <- check_choice(method, "method", c("bridge", "harmonic"))
   draws <- check_count(draws %||% if (is_plain_model(fit$spec)) 500 else 200, "draws", 20)
   seed <- check_count(seed %||% fit$settings$seed, "seed", -1e15, 1e15)

@@ -60,7 +60,9 @@ invert_information <- function(information, directions) {
 
 # The slots of variances that have gone to zero, and of their covariances.
 vanished_slots <- function(slots, centre) {
-  as.numeric(unlist(lapply(Filter(function(piece) length(piece$block), slots$pieces), function(piece) {
+  as.numeric(unlist(lapply(Filter(
+    function(piece) length(piece$block), slots$pieces
+  ), function(piece) {
     size <- length(piece$block)
     is_zero <- centre[piece$positions[cumsum(seq_len(size))]] < 1e-4
     piece$positions[outer(is_zero, is_zero, `|`)[upper.tri(diag(size), diag = TRUE)]]
@@ -124,7 +126,9 @@ estimate_by_em <- function(run, burn_in, threads, rough = FALSE) {
     own <- around_estimate(held, iterates, middle, root)
     parameter_sds(own, parameter_matrix(own, new_scale("latent")))
   }
-  at_centre <- parameter_matrix(fit_at_slots(held, slots, t(middle), iterates$map(t(middle))), new_scale("latent"))[1, ]
+  at_centre <- parameter_matrix(
+    fit_at_slots(held, slots, t(middle), iterates$map(t(middle))), new_scale("latent")
+  )[1, ]
   fit$ml$problems <- find_problems(
     fit,
     is_flat = spread_of(inverse$flat) > spread_of(inverse$root),
@@ -142,7 +146,8 @@ likeliest_iterate <- function(run, iterates, threads) {
   held <- hold_parameters(run, iterates$slots, centre, iterates$map(t(centre)), 1, threads)
   information <- observed_information(held, iterates$slots, centre, threads, TRUE)$information
   directions <- free_directions(run$spec, iterates$slots)
-  steps <- sweep(iterates$x, 2, centre) %*% directions %*% solve(crossprod(directions), t(directions))
+  steps <- sweep(iterates$x, 2, centre) %*% directions %*%
+    solve(crossprod(directions), t(directions))
   best <- utils::head(order(rowSums((steps %*% information) * steps)), likeliest_candidates)
   draws <- slot_draws(iterates$x[best, , drop = FALSE], iterates$slots, iterates$template)
   points <- lapply(seq_along(best), point_at, draws = draws)

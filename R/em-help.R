@@ -10,9 +10,9 @@
 #' the largest likelihood: a quadratic approximation ranks them all, and the best 30 get their exact
 #' likelihood. The mean is the more precise, and the Monte Carlo error that is reported is its own.
 #'
-#' Standard errors come from the identity of Louis (1982), and reach the reporting scale by the delta
-#' method. Intervals are Wald's, on the log scale for variances and the log odds for shares. A random
-#' difficulty is no parameter, so its item reports its conditional mean and SD. [scores()],
+#' Standard errors come from the identity of Louis (1982), and reach the reporting scale by the
+#' delta method. Intervals are Wald's, on the log scale for variances and the log odds for shares. A
+#' random difficulty is no parameter, so its item reports its conditional mean and SD. [scores()],
 #' `ranef()`, [plausible_values()] and `predict()` take the estimates as known.
 #'
 #' The `"latent"` scale uses the mean and SD that the model implies for the population, where a
@@ -22,22 +22,22 @@
 #'
 #' @section When it stops:
 #' The chains start from a few sweeps of the sampler and run through `warmup`. A further burn-in is
-#' cut off where that makes the mean most precise. The run stops once each Monte Carlo error is under
-#' 0.03 standard errors, or at 10,000 iterates a chain, and warns above 0.1. `draws` sets the number
-#' of iterates instead; [extend()] and `checkpoint` work as for the sampler. See
-#' `plot(fit, "iterates")`.
+#' cut off where that makes the mean most precise. The run stops once each Monte Carlo error is
+#' under 0.03 standard errors, or at 10,000 iterates a chain, and warns above 0.1. `draws` sets the
+#' number of iterates instead; [extend()] and `checkpoint` work as for the sampler. See `plot(fit,
+#' "iterates")`.
 #'
 #' @section Warnings:
 #' A parameter gets a warning and no standard error if it is a variance within a tenth of a standard
 #' error of zero, if it runs off to infinity or to a bound, or if the information matrix is not
-#' positive definite in it. Guessing parameters and the variances of random slopes often do. The rest
-#' of the fit stands; priors are the cure.
+#' positive definite in it. Guessing parameters and the variances of random slopes often do. The
+#' rest of the fit stands; priors are the cure.
 #'
 #' @section Methods:
-#' | | Functions |
-#' |---|---|
-#' | work | those that read a fit, `logLik()`, `AIC()`, `BIC()`, [anova()][anova.mlirt_fit], `residuals()`, [outliers()], `plot()`, `simulate()` |
-#' | need a posterior, and say so | `as.mcmc()`, `as_draws()`, [dic()], [loo()], [marginal_likelihood()], [bayes_factor()], [pp_check()], [variance_test()], [predictive_loss()], [prior_sensitivity()] |
+#' Whatever reads a fit works, as do `logLik()`, `AIC()`, `BIC()`, [anova()][anova.mlirt_fit],
+#' `residuals()`, [outliers()], `plot()` and `simulate()`. These need a posterior, and say so:
+#' `as.mcmc()`, `as_draws()`, [dic()], [loo()], [marginal_likelihood()], [bayes_factor()],
+#' [pp_check()], [variance_test()], [predictive_loss()] and [prior_sensitivity()].
 #'
 #' @references Fox, J.-P. (2001). *Multilevel IRT: A Bayesian Perspective on Estimating Parameters
 #'   and Testing Statistical Hypotheses*. Doctoral thesis, University of Twente.

@@ -104,8 +104,11 @@ on_boundary <- function(table, estimates, sds, has_vanished) {
   is_variance <- is_entry & table$first == table$second
   zero <- is_variance & (estimates < 0.1 * sds | has_vanished)
   key <- function(effect) paste(table$owner, effect, sep = "\n")
-  variance_of <- function(effect) estimates[is_variance][match(key(effect), key(table$first)[is_variance])]
+  variance_of <- function(effect) {
+    estimates[is_variance][match(key(effect), key(table$first)[is_variance])]
+  }
   correlation <- estimates / sqrt(variance_of(table$first) * variance_of(table$second))
-  with_zero <- key(table$first) %in% key(table$first)[zero] | key(table$second) %in% key(table$first)[zero]
+  with_zero <- key(table$first) %in% key(table$first)[zero] |
+    key(table$second) %in% key(table$first)[zero]
   which(zero | (is_entry & !is_variance & (with_zero | abs(correlation) > 0.99)))
 }

@@ -24,7 +24,9 @@ em_errors <- function(draws, burn_in, standard_errors) {
   draws <- draws[seq_len(nrow(draws)) > burn_in, , , drop = FALSE]
   constant <- standard_errors %in% 0
   ess <- rep(NA_real_, length(constant))
-  ess[!constant] <- suppressWarnings(apply(draws[, , !constant, drop = FALSE], 3, posterior::ess_mean))
+  ess[!constant] <- suppressWarnings(
+    apply(draws[, , !constant, drop = FALSE], 3, posterior::ess_mean)
+  )
   mcse <- apply(draws, 3, stats::sd) / sqrt(ess)
   data.frame(
     mcse = mcse, relative = mcse / standard_errors, ess = ess, constant = constant,
@@ -87,7 +89,8 @@ warn_about_em <- function(fit) {
   if (!is_precise(errors)) {
     warn(
       "Stochastic EM has not converged after ", counted(draw_count(raw_run(fit)), "iterate"),
-      " a chain: the Monte Carlo error is above ", em_rule[["warn"]], " standard errors, or is not ",
+      " a chain: the Monte Carlo error is above ", em_rule[["warn"]],
+      " standard errors, or is not ",
       "known yet, for ", listing(rownames(imprecise(errors, em_rule[["warn"]]))),
       ". Add iterates with extend()."
     )

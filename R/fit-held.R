@@ -23,7 +23,8 @@ snapshot_at <- function(snapshot, spec, slots, x) {
   }
   new <- list(
     items = values("items"), coefficients = values("coefficients"),
-    covariances = values(c("residual", "covariances")), term_covariances = values("term_covariances")
+    covariances = values(c("residual", "covariances")),
+    term_covariances = values("term_covariances")
   )
   for (name in names(Filter(length, new))) snapshot[[name]][seq_along(new[[name]])] <- new[[name]]
   terms <- unlist(lapply(spec$levels, `[[`, "terms"), recursive = FALSE)

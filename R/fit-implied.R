@@ -44,7 +44,9 @@ overall_moments <- function(x, variable, spec, noises) {
   level <- spec$levels[[variable$level]]
   first <- !duplicated(level$group)
   average <- function(values) {
-    stats::weighted.mean(rep_len(values, length(first))[first], level$powers %||% rep(1, sum(first)))
+    stats::weighted.mean(
+      rep_len(values, length(first))[first], level$powers %||% rep(1, sum(first))
+    )
   }
   centre <- average(x$mean)
   c(centre, sqrt(average((x$mean - centre)^2 + covariance_of(x, x, noises))))
@@ -54,7 +56,9 @@ overall_moments <- function(x, variable, spec, noises) {
 new_noises <- function(covariances, class, noises) {
   parts <- lapply(covariances, eigen, symmetric = TRUE)
   size <- nrow(covariances[[1]])
-  by_unit <- function(pick) if (length(parts) == 1) pick(parts[[1]]) else vapply(parts, pick, 1)[class]
+  by_unit <- function(pick) {
+    if (length(parts) == 1) pick(parts[[1]]) else vapply(parts, pick, 1)[class]
+  }
   names <- as.character(length(noises$variances) + seq_len(size))
   noises$variances[names] <- lapply(seq_len(size), function(k) by_unit(function(x) x$values[k]))
   lapply(seq_len(size), function(row) {

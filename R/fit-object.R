@@ -61,7 +61,7 @@ is_unfinished <- function(fit) {
 # The fit as its run left it, before any estimates or adjustments were made from the draws.
 raw_run <- function(fit) {
   fit[names(fit$raw)] <- fit$raw
-  fit[c("raw", "ml", "aligned", "clusters")] <- NULL
+  fit[c("raw", "ml", "aligned")] <- NULL
   fit
 }
 

@@ -47,7 +47,8 @@ describe_weights <- function(fit) {
   if (!is.null(weights)) {
     top <- if (weights$top == "person") "persons" else paste0("groups of ", weights$top)
     paste0(
-      "Weights: ", listing(paste0(weights$columns, " (", names(weights$columns), ")")), "; a pseudo-",
+      "Weights: ", listing(paste0(weights$columns, " (", names(weights$columns), ")")),
+      "; a pseudo-",
       if (is_ml(fit)) "likelihood" else "posterior", " with a sandwich covariance over the ", top
     )
   }
@@ -73,7 +74,8 @@ describe_em_convergence <- function(fit, errors) {
   c(
     sprintf(
       "%s: largest Monte Carlo error %.3f standard errors",
-      if (is_precise(errors)) "Converged" else "NOT converged", max(0, errors$relative, na.rm = TRUE)
+      if (is_precise(errors)) "Converged" else "NOT converged",
+      max(0, errors$relative, na.rm = TRUE)
     ),
     if (length(problems)) paste0("Without a standard error: ", listing(names(problems), 4))
   )

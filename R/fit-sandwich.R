@@ -1,5 +1,5 @@
 # Under survey weights, the draws are spread out to the sandwich covariance over the top-level
-# groups (Williams and Savitsky 2021). The fit keeps the chains' own draws in `raw`.
+# groups. The fit keeps the chains' own draws in `raw`.
 
 # No coordinate is taken to be less certain than this precision, whatever the curvature says.
 least_precision <- 0.3
@@ -14,7 +14,10 @@ with_sandwich <- function(run, threads) {
   local <- coordinate_derivatives(coordinates, slots, middle)
   map <- scale_map(run, new_scale("latent"))
   moments <- cbind(map$origin * sign(map$unit), log(abs(map$unit)))
-  as_map <- function(x) list(origin = x[, seq_len(ncol(x) / 2), drop = FALSE], unit = exp(x[, -seq_len(ncol(x) / 2), drop = FALSE]))
+  as_map <- function(x) list(
+    origin = x[, seq_len(ncol(x) / 2), drop = FALSE],
+    unit = exp(x[, -seq_len(ncol(x) / 2), drop = FALSE])
+  )
   held <- hold_parameters(run, slots, local$centre, as_map(t(colMeans(moments))), 1, threads)
   observed <- observed_information(held, slots, local$centre, threads)
 
@@ -37,7 +40,7 @@ with_sandwich <- function(run, threads) {
       matrix(field, ncol = nrow(x))[, before * count + seq_len(count)][TRUE]
     })
   })
-  replace(fit, c("raw", "clusters"), list(run["working"], nrow(observed$scores)))
+  replace(fit, "raw", list(run["working"]))
 }
 
 # At the coordinates `middle`: the slots, their derivatives, and the prior's curvature in each.

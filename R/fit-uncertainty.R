@@ -51,14 +51,18 @@ summarise_parameters <- function(fit, draws, level, range = "any") {
     x <- table$estimate
     step <- z * table$sd
     odds <- x / (1 - x) * exp(step / (x * (1 - x)))
-    ifelse(range == "any", x + step, ifelse(range == "share", 1 / (1 + 1 / odds), x * exp(step / x)))
+    ifelse(
+      range == "any", x + step, ifelse(range == "share", 1 / (1 + 1 / odds), x * exp(step / x))
+    )
   })
   table
 }
 
 # The `range` of each row of a table of parameters.
 parameter_ranges <- function(table) {
-  is_variance <- table$kind == "error" | (table$kind %in% variance_kinds & table$first == table$second)
+  is_variance <- table$kind == "error" | (
+    table$kind %in% variance_kinds & table$first == table$second
+  )
   ifelse(is_variance, "positive", ifelse(table$kind == "c", "share", "any"))
 }
 
@@ -66,7 +70,8 @@ parameter_ranges <- function(table) {
 need_posterior <- function(fit, what) {
   if (is_ml(fit)) {
     abort(
-      what, " needs a posterior, and this fit has maximum likelihood estimates. Fit the model with ",
+      what,
+      " needs a posterior, and this fit has maximum likelihood estimates. Fit the model with ",
       "`method = \"mcmc\"`."
     )
   }
@@ -87,7 +92,9 @@ why_no_likelihood <- function(spec) {
 
 need_likelihood <- function(fit, what) {
   if (!has_likelihood(fit$spec)) {
-    abort(what, " needs the likelihood, ", why_no_likelihood(fit$spec), ". Use Wald tests or intervals.")
+    abort(
+      what, " needs the likelihood, ", why_no_likelihood(fit$spec), ". Use Wald tests or intervals."
+    )
   }
   fit
 }

@@ -1,5 +1,5 @@
 # The observed information by the identity of Louis (1982): the mean of the complete data's
-# information, less the variance of their score. docs/information.md explains its two stages.
+# information, less the variance of their score. docs/maximum-likelihood.md explains its two stages.
 
 # All that the derivatives need beside a state. Release its `engine` after use.
 new_frame <- function(spec, slots, state, threads) {
@@ -115,7 +115,11 @@ sampled_information <- function(held, frame, normal, threads) {
   count <- min(max(8, ceiling(2000 / nrow(normal$scores))), 80)
   total <- list(information = 0, scores = 0, squares = 0)
   # A cluster's weight is a power on its integral, and so multiplies its variance once.
-  powers <- if (is_weighted(held$spec)) c(tapply(frame$weights, frame$atom_cluster, utils::tail, 1)) else 1
+  powers <- if (is_weighted(held$spec)) {
+    c(tapply(frame$weights, frame$atom_cluster, utils::tail, 1))
+  } else {
+    1
+  }
   for_states(held, count, threads = threads, spacing = 10, use = function(state) {
     own <- new_frame(completed_spec(held$spec, state), slots, state, threads)
     on.exit(engine_release(own$engine))
@@ -139,13 +143,16 @@ sampled_information <- function(held, frame, normal, threads) {
 # `scores` of the top-level groups, or of the persons if there are none. Both are weighted.
 observed_information <- function(held, slots, centre, threads, rough = FALSE) {
   spec <- held$spec
-  check_memory(8 * slots$count * (6 * slots$count + 4 * list_unknowns(spec)$count), "standard errors")
+  check_memory(
+    8 * slots$count * (6 * slots$count + 4 * list_unknowns(spec)$count), "standard errors"
+  )
   state <- for_states(held, 1, identity, threads, spacing = 1)[[1]]
   frame <- new_frame(completed_spec(spec, state), slots, state, threads)
   on.exit(engine_release(frame$engine))
   result <- normal_information(frame, state, rough)
   if (!rough && needs_states(frame, spec)) {
-    # The states get the rough rule, so they are used only for their difference from the closed form.
+    # The states get the rough rule, so they are used only for their difference from the closed
+    # form.
     closed <- normal_information(frame, state, rough = TRUE)
     sampled <- sampled_information(held, frame, closed, threads)
     for (name in names(sampled)) result[[name]] <- result[[name]] + sampled[[name]] - closed[[name]]

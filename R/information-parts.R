@@ -1,10 +1,9 @@
 # The derivatives of the complete data's log-likelihood at one state, in the slots and in the
 # unknowns that persons share.
 #
-# A `part` has rows that each depend on a few local variables: their `jacobians`, as entries, and the
-# rows'
-# `first` and minus their `second` derivatives in them, the latter as an upper triangle. Each row
-# has its `unit` and its `atom`; see likelihood-laplace.R.
+# A `part` has rows that each depend on a few local variables: their `jacobians`, as entries, and
+# the rows' `first` and minus their `second` derivatives in them, the latter as an upper triangle.
+# Each row has its `unit` and its `atom`; see likelihood-laplace.R.
 
 # Entries are rows, columns and values. Their columns count the unknowns and then the slots, and
 # `frame$column` leaves out the persons' traits.
@@ -18,42 +17,6 @@ sparse_columns <- function(entries, rows, frame) {
 
 slot_columns <- function(frame, field, ...) {
   frame$unknowns$count + positions_of(frame$slots, field, ...)
-}
-
-# For one item, in its linear predictor less the category's floor (or its ceiling if it has none),
-# in the category's width, and in the chance of a guess or the error SD.
-item_derivatives <- function(at) {
-  none <- numeric(length(at$eta))
-  if (at$family == "normal") {
-    precision <- 1 / error_sds(at)^2
-    slope <- precision * (at$score - at$eta + at$thresholds)
-    square <- slope^2 / precision
-    return(cbind(
-      slope, none, (square - 1) / at$extra,
-      precision, none, none, 2 * slope / at$extra, none, (3 * square - 1) / at$extra^2
-    ))
-  }
-  cuts <- c(-1e3, at$thresholds, 1e3)
-  ends <- cbind(at$eta - cuts[at$score + 1], at$eta - cuts[at$score + 2])
-  log_p <- log_interval(ends[, 2], ends[, 1], at$link)
-  is_logit <- at$link == "logit"
-  first <- exp((if (is_logit) stats::dlogis else stats::dnorm)(ends, log = TRUE) - log_p)
-  first[, 2] <- -first[, 2]
-  second <- first * (first + if (is_logit) tanh(ends / 2) else ends)
-  across <- first[, 1] * first[, 2]
-  slope <- first[, 1] + first[, 2]
-  bend <- second[, 1] + second[, 2] + 2 * across
-  if (at$family != "guessing") {
-    return(cbind(slope, -first[, 2], 0, bend, -across - second[, 2], second[, 2], 0, 0, 0))
-  }
-  plain <- exp(log_p)
-  p <- at$extra * at$score + (1 - at$extra) * plain
-  share <- ifelse(at$score == 1, (1 - at$extra) * plain / p, 1)
-  in_guess <- ifelse(at$score == 1, (1 - plain) / p, -1 / (1 - at$extra))
-  cbind(
-    share * slope, none, in_guess, share * (bend - (1 - share) * slope^2), none, none,
-    share * slope * (in_guess + 1 / (1 - at$extra)), none, in_guess^2
-  )
 }
 
 response_jacobians <- function(frame, index, state) {
@@ -72,7 +35,10 @@ response_jacobians <- function(frame, index, state) {
     list(
       do.call(rbind, c(loadings, list(cbind(rows, cuts[pmax(score, 1)], -1)))),
       if (length(middle)) {
-        cbind(rows[middle], cuts[c(score[middle], score[middle] + 1)], rep(c(-1, 1), each = length(middle)))
+        cbind(
+          rows[middle], cuts[c(score[middle], score[middle] + 1)],
+          rep(c(-1, 1), each = length(middle))
+        )
       },
       if (length(own) > max(threshold_positions(item))) cbind(rows, own[length(own)], 1)
     )
@@ -145,7 +111,9 @@ complete_parts <- function(frame, state, of_persons) {
   blocks <- normal_blocks(frame$spec, state, frame$unknowns)
   wanted <- which(vapply(blocks, is_of_persons, TRUE) == of_persons)
   c(
-    lapply(frame$measured[(frame$measured == 1) == of_persons], response_part, frame = frame, state),
+    lapply(
+      frame$measured[(frame$measured == 1) == of_persons], response_part, frame = frame, state
+    ),
     Map(normal_part, wanted, blocks[wanted], MoreArgs = list(frame = frame, state = state))
   )
 }
@@ -174,7 +142,10 @@ complete_derivatives <- function(frame, state, of_persons, weights) {
   locals <- unlist(recursive = FALSE, lapply(parts, local_variables, weights))
   sizes <- lengths(lapply(locals, `[[`, "atom"))
   before <- cumsum(sizes) - sizes
-  entries <- Map(function(own, before) cbind(before + own$entries[, 1], own$entries[, -1, drop = FALSE]), locals, before)
+  entries <- Map(
+    function(own, before) cbind(before + own$entries[, 1], own$entries[, -1, drop = FALSE]), locals,
+    before
+  )
   slopes <- sparse_columns(do.call(rbind, c(list(matrix(0, 0, 3)), entries)), sum(sizes), frame)
   part <- function(name) as.numeric(unlist(lapply(locals, `[[`, name)))
   second <- Matrix::crossprod(slopes, scale_rows(slopes, part("bend")))
@@ -183,7 +154,9 @@ complete_derivatives <- function(frame, state, of_persons, weights) {
     cbind(rows, rows - nrow(own$across) * c(col(own$across)), c(own$across))
   }, locals, before))
   if (length(crossed)) {
-    crossed <- Matrix::sparseMatrix(crossed[, 1], crossed[, 2], x = crossed[, 3], dims = rep(sum(sizes), 2))
+    crossed <- Matrix::sparseMatrix(
+      crossed[, 1], crossed[, 2], x = crossed[, 3], dims = rep(sum(sizes), 2)
+    )
     crossed <- Matrix::crossprod(slopes, crossed %*% slopes)
     second <- second + crossed + Matrix::t(crossed)
   }
@@ -193,32 +166,6 @@ complete_derivatives <- function(frame, state, of_persons, weights) {
   scores <- by_rows(part("atom"), part("first"), frame$first$count) %*% slopes
   scores@x <- scores@x * rep(1 - frame$is_covariance / 2, diff(scores@p))
   list(scores = scores, second = second)
-}
-
-# The Matrix package adds slowly, and most of these sums are of matrices with one pattern.
-add_sparse <- function(x, y) {
-  if (is.null(x)) {
-    return(y)
-  }
-  if (!identical(x@p, y@p) || !identical(x@i, y@i) || !identical(class(x), class(y))) {
-    return(x + y)
-  }
-  x@x <- x@x + y@x
-  x
-}
-
-scale_rows <- function(x, factors) {
-  x@x <- x@x * factors[x@i + 1L]
-  x
-}
-
-# The matrix that sums rows, each times its weight, into their groups.
-by_rows <- function(group, weights = 1, groups = max(group)) {
-  methods::new(
-    methods::getClass("dgCMatrix", where = asNamespace("Matrix")),
-    i = as.integer(group) - 1L, p = 0:length(group), x = rep_len(as.numeric(weights), length(group)),
-    Dim = as.integer(c(groups, length(group)))
-  )
 }
 
 # A group's trait multiplies loadings, coefficients and effects, so the local variables have second

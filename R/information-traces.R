@@ -24,7 +24,10 @@ whitened_elements <- function(frame, blocks) {
     units <- length(block$class)
     size <- ncol(block$residuals)
     pairs <- block_entries(rep(1, size))
-    grid <- expand.grid(unit = seq_len(units), row = seq_len(size), column = seq_len(size), entry = seq_len(nrow(pairs)))
+    grid <- expand.grid(
+      unit = seq_len(units), row = seq_len(size), column = seq_len(size),
+      entry = seq_len(nrow(pairs))
+    )
     by_class <- array(unlist(whiteners(block)), c(size, size, length(block$covariances)))
     class <- block$class[grid$unit]
     at <- function(row, side) by_class[cbind(row, pairs[grid$entry, side], class)]
@@ -91,7 +94,9 @@ integrated_traces <- function(frame, state, factor) {
   second <- matrix(0, frame$slots$count, frame$slots$count)
   for (slot in own) {
     entry <- lapply(elements, `[`, elements$slot == slot)
-    entry <- Matrix::sparseMatrix(entry$row, entry$column, x = entry$value, dims = rep(length(atom), 2))
+    entry <- Matrix::sparseMatrix(
+      entry$row, entry$column, x = entry$value, dims = rep(length(atom), 2)
+    )
     moved <- weights * project(entry %*% probes)
     second[own, slot] <- rowsum(products(moved, projected), elements$slot) / 2
   }

@@ -37,7 +37,7 @@
 #' @section Covariates and groups:
 #' | Input | What happens |
 #' |---|---|
-#' | a missing covariate, observed outcome or group id | the row is dropped, with a count for each; or see [mlirt-surveys] |
+#' | a missing covariate, observed outcome or group id | the row is dropped, with a count for each |
 #' | any units | the same fit, reported in those units |
 #' | an infinite, constant or collinear covariate | an error |
 #' | numbers as text, with two values or any decimals | read as numbers |
@@ -46,7 +46,7 @@
 #' | groups of one | fitted |
 #' | a single group, or one group per person | an error |
 #'
-#' `missing =` applies to the items only.
+#' `missing =` applies to the items only. Covariates can also be imputed; see [mlirt-surveys].
 #'
 #' @section Limits:
 #' | What | At most |

@@ -5,7 +5,8 @@
 # The log density is a sum over `atoms`: the units of each level, and then those of each prior.
 
 # With `groups`, one for each person, only the unknowns that belong to a single group are
-# integrated out; with `free`, only those at these positions. Release the result's `engine` after use.
+# integrated out; with `free`, only those at these positions. Release the result's `engine` after
+# use.
 new_integral <- function(spec, state, threads, groups = NULL, free = NULL) {
   unknowns <- list_unknowns(spec)
   integral <- list(
@@ -157,7 +158,9 @@ trait_roots <- function(integral, at) {
 state_at_node <- function(integral, at, node, roots = trait_roots(integral, at)) {
   own <- integral$unknowns$own
   shifts <- Reduce(`+`, Map(`*`, roots, node))
-  at$state$values[own] <- lapply(seq_along(own), function(k) at$state$values[[own[k]]] + shifts[, k])
+  at$state$values[own] <- lapply(
+    seq_along(own), function(k) at$state$values[[own[k]]] + shifts[, k]
+  )
   at$state
 }
 

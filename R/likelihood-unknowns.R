@@ -54,9 +54,9 @@ with_unknowns <- function(state, values, unknowns, spec) {
 }
 
 # The normal parts of the joint density. Each block has `residuals`, a row per unit, with each
-# unit's `class` and the classes' `covariances`; the `level` and the `powers` of those units, if they
-# have any; the `field` and `path` of those matrices in a state; and
-# a function that gives the residuals' derivatives in the unknowns as rows, columns and values.
+# unit's `class` and the classes' `covariances`; the `level` and the `powers` of those units, if
+# they have any; the `field` and `path` of those matrices in a state; and a function that gives the
+# residuals' derivatives in the unknowns as rows, columns and values.
 normal_blocks <- function(spec, state, unknowns) {
   prior <- function(residuals, class, field, path, positions, powers = NULL) {
     list(

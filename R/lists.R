@@ -23,5 +23,7 @@ stack_tables <- function(tables) {
 
 # The mean of lists with the same shape, element by element.
 mean_of <- function(lists, weights = 1 / length(lists)) {
-  Reduce(function(x, y) Map(`+`, x, y), Map(function(x, weight) lapply(x, `*`, weight), lists, weights))
+  Reduce(
+    function(x, y) Map(`+`, x, y), Map(function(x, weight) lapply(x, `*`, weight), lists, weights)
+  )
 }

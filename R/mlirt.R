@@ -48,8 +48,8 @@
 #' @param ... Must be empty, so that the arguments after it are named in full.
 #' @param missing Codes in the items that mean no response, such as `c(9, 99)`. `NA` alone
 #'   declares that every value is a real category.
-#' @param missing_covariates `"drop"` leaves out the rows that lack a covariate, and `"impute"` draws
-#'   the missing values within the chains; see [mlirt-surveys].
+#' @param missing_covariates `"drop"` leaves out the rows that lack a covariate, and `"impute"`
+#'   draws the missing values within the chains; see [mlirt-surveys].
 #' @param weights The column of the persons' survey weights, or columns named by their level, as in
 #'   `c(person = "w_student", school = "w_school")`; see [mlirt-surveys].
 #' @param weight_scaling How weights are scaled within their groups: `"size"`, `"effective"`,

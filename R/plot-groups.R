@@ -37,7 +37,9 @@ regression_terms <- function(fit, index, outcome, values) {
   spec <- fit$spec
   equation <- spec$equations[[index]]
   at <- function(columns, latent) {
-    columns_at(list(columns = columns, latent = latent), spec, equation$level, list(values = values))
+    columns_at(
+      list(columns = columns, latent = latent), spec, equation$level, list(values = values)
+    )
   }
   fixed <- equation$fixed
   gamma <- draws_of(fit, "gamma")

@@ -5,7 +5,7 @@
 #' | `type` | Shows | Arguments |
 #' |---|---|---|
 #' | `"trace"`, `"rank"` | the chains, and histograms of their ranks | `pars` |
-#' | `"iterates"` | for stochastic EM, the iterates with the estimate; the same as `"trace"` | `pars` |
+#' | `"iterates"` | those of stochastic EM, which `"trace"` shows too | `pars` |
 #' | `"intervals"` | posterior medians with 50% and 90% intervals | `pars` |
 #' | `"items"` | item curves over the observed proportions | `items`, `trait`, `draws` |
 #' | `"information"` | the test information, with a 95% band | `items`, `trait` |
@@ -113,7 +113,8 @@ plot_iterates <- function(fit, pars = NULL) {
   plot_parameters(fit, pars, function(shown) {
     draws <- iterate_draws(raw_run(fit))[, , shown, drop = FALSE]
     estimates <- data.frame(
-      parameter = in_given_order(dimnames(draws)[[3]]), value = colMeans(parameter_matrix(fit))[shown]
+      parameter = in_given_order(dimnames(draws)[[3]]),
+      value = colMeans(parameter_matrix(fit))[shown]
     )
     bayesplot::mcmc_trace(draws, n_warmup = fit$ml$burn_in) +
       ggplot2::geom_hline(by_name(yintercept = "value"), estimates) +

@@ -3,7 +3,9 @@
 # Returns the `table`, the `rows` that can be scored, and their `frame`. The engine needs two units
 # at every level, so the frame ends with a copy of its first row, in groups of its own.
 read_new_persons <- function(spec, newdata) {
-  designs <- c(all_designs(spec), Filter(function(side) endsWith(side$owner, ".effects"), spec$sides))
+  designs <- c(
+    all_designs(spec), Filter(function(side) endsWith(side$owner, ".effects"), spec$sides)
+  )
   if (any(lengths(lapply(designs, `[[`, "recipes")) == 0)) {
     abort(
       "This fit was saved by a version of mlirt that did not keep how its covariates were coded. ",
@@ -26,7 +28,9 @@ read_new_persons <- function(spec, newdata) {
     !stats::complete.cases(x)
   }), logical(table$rows))
   if (all(absent)) abort("Every row of `newdata` lacks a covariate.")
-  if (any(absent)) inform("No prediction for ", counted(sum(absent), "row"), " with a missing covariate.")
+  if (any(absent)) {
+    inform("No prediction for ", counted(sum(absent), "row"), " with a missing covariate.")
+  }
   rows <- which(!absent)
   list(table = table, rows = rows, frame = keep_rows(variables, c(rows, rows[1])))
 }
@@ -44,7 +48,9 @@ read_new_groups <- function(parts, frame, own = seq_len(nrow(frame)), last = nro
     if (!all(all.vars(part) %in% names(frame))) {
       return(NA)
     }
-    id <- blaming(paste0("The grouping factor `", as_typed(part), "` failed"), eval(part, frame, globalenv()))
+    id <- blaming(
+      paste0("The grouping factor `", as_typed(part), "` failed"), eval(part, frame, globalenv())
+    )
     replace(rep(NA, length(id)), !is.na(id), id_labels(id[!is.na(id)]))
   })
   unknown <- Reduce(`|`, lapply(ids, is.na), own == last)
@@ -65,7 +71,8 @@ read_new_item <- function(item, new, level, codes) {
     unknown <- setdiff(read$labels, item$labels)
     if (length(unknown)) {
       abort(
-        "In `newdata`, the item `", item$name, "` has the category ", listing(unknown), ", but was ",
+        "In `newdata`, the item `", item$name, "` has the category ", listing(unknown),
+        ", but was ",
         "fitted with ", listing(item$labels, 12), "."
       )
     }
@@ -82,7 +89,8 @@ read_new_item <- function(item, new, level, codes) {
   list(
     unit = read$unit, category = raw(length(read$unit)),
     value = (read$value * (1 - 2 * item$reversed) - item$standardised[1]) / item$standardised[2],
-    weight = if (length(read$variance)) typical / pmax(read$variance, 1e-10 * typical) else 1 + 0 * read$unit
+    weight = if (length(read$variance)) typical / pmax(read$variance, 1e-10 * typical) else 1 + 0 *
+      read$unit
   )
 }
 
@@ -92,7 +100,9 @@ new_error_variances <- function(item, new) {
     return(NULL)
   }
   if (is.na(item$error_source)) {
-    abort("To predict from `", item$name, "`, fit it with `error_variance` as the name of a column.")
+    abort(
+      "To predict from `", item$name, "`, fit it with `error_variance` as the name of a column."
+    )
   }
   column <- new$table$get(blaming_newdata(find_columns(new$table, item$error_source)))
   variances <- plain_column(column, item$error_source)[new$rows]

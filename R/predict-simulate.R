@@ -76,5 +76,7 @@ original_coding <- function(score, item) {
   if (!anyNA(values)) {
     return(values[score + 1])
   }
-  factor(item$labels[score + 1], if (item$reversed) rev(item$labels) else item$labels, ordered = TRUE)
+  factor(
+    item$labels[score + 1], if (item$reversed) rev(item$labels) else item$labels, ordered = TRUE
+  )
 }

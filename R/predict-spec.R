@@ -1,5 +1,5 @@
-# The specification of a fitted model for new persons, and a fitted state carried over to it. The
-# models of the difficulties have no part in it: each item has its thresholds as they are reported.
+# The specification of a fitted model for new persons. The models of the difficulties have no part
+# in it: each item has its thresholds as they are reported.
 
 # With `all_items`, everyone has a response to every item, whose value means nothing.
 new_persons_spec <- function(fitted, new, all_items = FALSE) {
@@ -15,13 +15,19 @@ new_persons_spec <- function(fitted, new, all_items = FALSE) {
   )
   spec$levels <- Map(function(level, old) {
     if (!all(pluck(old$parents, "level", 1) %in% pluck(level$parents, "level", 1))) {
-      abort("In `newdata`, the groups of `", level$name, "` are not nested as they were when fitted.")
+      abort(
+        "In `newdata`, the groups of `", level$name, "` are not nested as they were when fitted."
+      )
     }
-    level$items <- lapply(old$items, function(item) item[!names(item) %in% c("centred", "reported")])
+    level$items <- lapply(
+      old$items, function(item) item[!names(item) %in% c("centred", "reported")]
+    )
     if (all_items) with_every_response(level) else with_new_responses(level, new, fitted$missing)
   }, spec$levels, fitted$levels[kept])
   absent <- setdiff(pluck(all_items(spec), "name", ""), new$table$names)
-  if (length(absent) && !all_items) inform("Not in `newdata`, and so unanswered: ", quoted(absent), ".")
+  if (length(absent) && !all_items) {
+    inform("Not in `newdata`, and so unanswered: ", quoted(absent), ".")
+  }
   variables <- fitted$variables[pluck(fitted$variables, "kind", "") != "difficulty"]
   spec$variables <- lapply(variables, new_variable, spec, fitted, new$frame)
   equations <- Filter(function(equation) is.null(equation$explains), fitted$equations)
@@ -38,13 +44,16 @@ with_responses <- function(level, responses) {
   }, level$items, responses)
   part <- function(name, empty) c(empty, unlist(lapply(responses, `[[`, name)))
   level[c("unit", "category", "value", "weight", "terms")] <- list(
-    part("unit", integer()), part("category", raw()), part("value", NULL), part("weight", NULL), list()
+    part("unit", integer()), part("category", raw()), part("value", NULL), part("weight", NULL),
+    list()
   )
   level
 }
 
 with_new_responses <- function(level, new, missing) {
-  with_responses(level, lapply(level$items, read_new_item, new, level, check_missing_codes(missing)))
+  with_responses(
+    level, lapply(level$items, read_new_item, new, level, check_missing_codes(missing))
+  )
 }
 
 with_every_response <- function(level) {
@@ -65,23 +74,30 @@ new_variable <- function(variable, spec, fitted, frame) {
     return(replace(variable, c("kind", "values"), list("latent", NULL)))
   }
   frame <- level_frame(frame, spec$levels[[variable$level]])
-  values <- blaming(paste0("The outcome `", variable$name, "` failed"), eval(outcome, frame, globalenv()))
+  values <- blaming(
+    paste0("The outcome `", variable$name, "` failed"), eval(outcome, frame, globalenv())
+  )
   if (!is.numeric(values) || !all(is.finite(values))) {
     abort("In `newdata`, the outcome `", variable$name, "` must hold finite numbers.")
   }
-  replace(variable, "values", list(variable$metric[["origin"]] + variable$metric[["unit"]] * values))
+  replace(
+    variable, "values", list(variable$metric[["origin"]] + variable$metric[["unit"]] * values)
+  )
 }
 
 new_equation <- function(equation, spec, fitted, frame) {
   frame <- level_frame(frame, spec$levels[[equation$level]])
-  columns <- function(design) recipe_columns(design, recipe_frames(design, frame, trait_names(fitted)))
+  columns <- function(design) {
+    recipe_columns(design, recipe_frames(design, frame, trait_names(fitted)))
+  }
   equation$class <- rep(1L, nrow(frame))
   if (length(equation$class_labels)) {
     labels <- id_labels(frame[[match(as_utf8(fitted$variance_by), as_utf8(names(frame)))]])
     equation$class <- match(labels, equation$class_labels)
     if (anyNA(equation$class)) {
       abort(
-        "In `newdata`, `", fitted$variance_by, "` has ", quoted(unique(labels[is.na(equation$class)])),
+        "In `newdata`, `", fitted$variance_by, "` has ",
+        quoted(unique(labels[is.na(equation$class)])),
         ", for which no variance was fitted."
       )
     }
@@ -100,7 +116,9 @@ new_equation <- function(equation, spec, fitted, frame) {
     replace(factor, "columns", list(own %*% factor$class_units))
   })
   # Only the classes that occur are numbered.
-  with_classes <- function(x) replace(x, c("class", "classes"), list(match(x$class, unique(x$class)), unique(x$class)))
+  with_classes <- function(x) {
+    replace(x, c("class", "classes"), list(match(x$class, unique(x$class)), unique(x$class)))
+  }
   equation$factors <- lapply(equation$factors, with_classes)
   with_classes(equation)
 }
@@ -114,13 +132,17 @@ add_new_side <- function(spec, side, frame) {
     columns <- Map(function(own, unit) {
       column_by_item(ranges[own], per_response[own] * unit)
     }, side$members, side$units)
-    groups <- list(labels = level$labels %||% paste0("\n", seq_len(level$units)), group = level$unit)
+    groups <- list(
+      labels = level$labels %||% paste0("\n", seq_len(level$units)), group = level$unit
+    )
   } else {
     item <- rep(seq_along(side$items), lengths(ranges[side$items]))
     rows <- unlist(ranges[side$items])
     of_units <- keep_rows(level_frame(frame, level), level$unit[rows])
     own <- keep_rows(c(keep_rows(side$item_data, item), of_units), seq_along(rows))
-    entries <- if (length(rows)) item_entries(side$recipes[[1]]$terms, recipe_frames(side, own)[[1]], item)
+    entries <- if (length(rows)) {
+      item_entries(side$recipes[[1]]$terms, recipe_frames(side, own)[[1]], item)
+    }
     by_name <- split(seq_along(entries$row), factor(entries$names[entries$column], side$names))
     columns <- Map(function(own, unit) {
       at <- entries$row[own]
@@ -136,82 +158,13 @@ add_new_side <- function(spec, side, frame) {
   used <- used | isTRUE(side$correlated)
   side <- c(
     side[intersect(c("owner", "level", "name", "correlated"), names(side))],
-    list(names = side$names[used], labels = groups$labels, responses = length(level$unit), source = side)
+    list(
+      names = side$names[used], labels = groups$labels, responses = length(level$unit),
+      source = side
+    )
   )
   if (side$source$kind == "gamma") {
     return(add_fixed_side(spec, side, unname(columns[used])))
   }
   add_random_side(spec, c(side, kind = side$source$kind), unname(columns[used]), groups$group)
-}
-
-# A level's items with what its terms add to their thresholds.
-reported_items <- function(index, spec, state) {
-  Map(function(item, own) {
-    added <- Map(function(term, coefficient, weight) {
-      weight * state$terms[[index]][[term]][coefficient]
-    }, item$reported$term, item$reported$coefficient, item$reported$weight)
-    replace(own, threshold_positions(item), own[threshold_positions(item)] + sum(unlist(added)))
-  }, spec$levels[[index]]$items, state$items[[index]])
-}
-
-# A fitted state for the new specification, with NA for all that the fit does not know.
-transfer_state <- function(fitted, state, spec) {
-  own <- seq_along(spec$equations)
-  result <- list(
-    values = Map(function(variable, values) {
-      level <- spec$levels[[variable$level]]
-      known <- match(level$labels %||% rep("\n", level$units), fitted$levels[[variable$level]]$labels)
-      variable$values %||% values[known]
-    }, spec$variables, state$values[seq_along(spec$variables)]),
-    items = lapply(seq_along(spec$levels), reported_items, fitted, state),
-    coefficients = state$coefficients[own],
-    residual = Map(function(equation, classes) classes[equation$classes], spec$equations, state$residual[own]),
-    covariances = Map(function(equation, factors) {
-      Map(function(factor, classes) classes[factor$classes], equation$factors, factors)
-    }, spec$equations, state$covariances[own]),
-    effects = Map(function(equation, old, factors) {
-      Map(function(factor, before, effects) {
-        effects[match(factor$labels, before$labels), , drop = FALSE]
-      }, equation$factors, old$factors, factors)
-    }, spec$equations, fitted$equations[own], state$effects[own])
-  )
-  c(result, transfer_terms(spec, list(fitted), list(state)))
-}
-
-# The `terms` and `term_covariances` of a specification, each coefficient from the first of `specs`
-# that has it. The last is the fitted one. What none has is NA, or with `draw` comes from its prior.
-transfer_terms <- function(spec, specs, states, draw = FALSE) {
-  terms <- lapply(spec$levels, function(level) {
-    lapply(level$terms, function(term) rep(NA_real_, term$units * term$width))
-  })
-  covariances <- lapply(terms, lapply, function(term) list())
-  for (side in spec$sides) {
-    old <- match(side$names, side$source$names)
-    fitted <- states[[length(states)]]$term_covariances[[side$level]][side$source$term[old]]
-    for (k in seq_along(side$names)[side$kind != "gamma"]) {
-      class <- if (side$correlated) c(1, 1) else c(side$position[k], side$source$position[old[k]])
-      covariances[[c(side$level, side$term[k])]][[class[1]]] <- fitted[[k]][[class[2]]]
-    }
-    for (k in unique(side$term)[draw && side$kind != "gamma"]) {
-      class <- spec$levels[[side$level]]$terms[[k]]$class
-      terms[[c(side$level, k)]] <- c(t(draw_by_class(covariances[[c(side$level, k)]], class)))
-    }
-    for (position in rev(seq_along(specs))) {
-      terms <- copy_side(side, spec, terms, specs[[position]], states[[position]]$terms)
-    }
-  }
-  list(terms = terms, term_covariances = covariances)
-}
-
-copy_side <- function(side, spec, terms, other_spec, other_terms) {
-  other <- Find(function(x) identical(x$source %||% x, side$source), other_spec$sides)
-  for (k in which(side$names %in% other$names)) {
-    old <- match(side$names[k], other$names)
-    from <- side_positions(other, other_spec, old)
-    if (side$kind != "gamma") from <- from[match(side$labels, other$labels)]
-    to <- side_positions(side, spec, k)
-    both <- !is.na(from) & !is.na(to)
-    terms[[c(side$level, side$term[k])]][to[both]] <- other_terms[[c(side$level, other$term[old])]][from[both]]
-  }
-  terms
 }

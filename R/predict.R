@@ -10,7 +10,7 @@
 #' | a group that was fitted | its effects and traits are the fit's |
 #' | a new group | they are inferred from its new persons, by Laplace's method |
 #' | no group id, or no such column | each person is in a new group of their own |
-#' | an item without a column or a response | it is left out; the covariates alone give a score too |
+#' | an item without a column or a response | it is left out; covariates alone give a score |
 #' | a category that the fitted item lacks | an error |
 #' | an observed outcome | it informs the traits if its column is there |
 #' | a missing covariate or observed outcome | the row gets `NA`, with a message |

@@ -30,7 +30,8 @@
 #' @param checkpoint A folder, which is made if it does not exist.
 #' @return A named list of class `mlirt_list`, with a fit or the error for each. With both `by` and
 #'   `replicates`, the names join the two. Warnings are raised once all fits are done, and messages
-#'   are in each `summary()`. `tidy()` stacks the fits' tables, with their names in the column `fit`.
+#'   are in each `summary()`. `tidy()` stacks the fits' tables, with their names in the column
+#'   `fit`.
 #' @examples
 #' study <- simmlirtdata(N = 600, K = 6, C = 1, nll = rep(20, 30), S = c(1, 0, 1, 0), seed = 1)
 #' pupils <- data.frame(study$Y, escs = study$XF[, 1], school = rep(1:30, each = 20))
@@ -99,13 +100,21 @@ open_folder <- function(path) {
 
 # Any text gives a name that every file system takes, and that differs in more than case.
 checkpoint_name <- function(name) {
-  paste0(substr(gsub("[^A-Za-z0-9]", "_", name), 1, 40), "-", substr(hash_of(name), 1, 8), ".checkpoint")
+  paste0(
+    substr(gsub("[^A-Za-z0-9]", "_", name), 1, 40), "-", substr(hash_of(name), 1, 8), ".checkpoint"
+  )
 }
 
 # Without a seed, a repeated call takes that of the checkpoints that are there.
 shared_seed <- function(seed, folder) {
-  for (path in if (is.null(seed) && length(folder)) list.files(folder, "[.]checkpoint$", full.names = TRUE)) {
-    seed <- seed %||% tryCatch(read_checkpoint(path)$settings$seed, mlirt_error = function(error) NULL)
+  for (
+    path in if (is.null(seed) && length(folder)) list.files(
+      folder, "[.]checkpoint$", full.names = TRUE
+    )
+  ) {
+    seed <- seed %||% tryCatch(
+      read_checkpoint(path)$settings$seed, mlirt_error = function(error) NULL
+    )
   }
   run_settings(1, NULL, seed)$seed
 }
@@ -155,7 +164,8 @@ report_tasks <- function(results, has_checkpoints) {
   if (length(failed)) {
     warn(
       counted(length(failed), "fit"), " of ", length(results), " failed, and the list has their ",
-      "errors: ", quoted(names(failed)), ". ", if (has_checkpoints) "Repeating the call resumes them. ",
+      "errors: ", quoted(names(failed)), ". ",
+      if (has_checkpoints) "Repeating the call resumes them. ",
       "The first: ", conditionMessage(failed[[1]]$value)
     )
   }
@@ -179,6 +189,8 @@ print.mlirt_list <- function(x, ...) {
 tidy.mlirt_list <- function(x, ...) {
   fits <- Filter(function(fit) !inherits(fit, "error"), unclass(x))
   if (!length(fits)) abort("Every fit has failed; print the list to see why.")
-  if (length(fits) < length(x)) inform("Left out, having failed: ", quoted(setdiff(names(x), names(fits))), ".")
+  if (length(fits) < length(x)) {
+    inform("Left out, having failed: ", quoted(setdiff(names(x), names(fits))), ".")
+  }
   stack_tables(Map(function(name, fit) cbind(fit = name, tidy(fit, ...)), names(fits), fits))
 }

@@ -11,7 +11,9 @@ start_progress <- function(wanted, frame = parent.frame()) {
 }
 
 show_progress <- function(bar, sweeps, warmup, draws) {
-  show_share(bar, if (sweeps <= warmup) "Warming up" else "Sampling", sweeps, ceiling(warmup + draws))
+  show_share(
+    bar, if (sweeps <= warmup) "Warming up" else "Sampling", sweeps, ceiling(warmup + draws)
+  )
 }
 
 show_share <- function(bar, status, done, total) {

@@ -115,7 +115,9 @@ read_persons <- function(table, formulas, latent, trait_levels, variance_by, sur
   selection <- select_rows(table, needed, symbols_of(unlist(lapply(random, `[[`, "parts"))))
   weights <- if (length(survey$weights)) read_weights(table, survey$weights, selection$rows)
   rows <- weights$rows %||% selection$rows
-  of_persons <- Filter(function(term) all(symbols_of(term$parts) %in% as_utf8(names(variables))), random)
+  of_persons <- Filter(
+    function(term) all(symbols_of(term$parts) %in% as_utf8(names(variables))), random
+  )
   filled <- fill_covariates(keep_rows(variables, rows), unname(of_persons))
   list(
     rows = rows, frame = filled$frame, gaps = filled$gaps, weights = weights$values,

@@ -119,7 +119,9 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
     replace(covariates, marks, lapply(covariates[marks], as.numeric))
   })
   check_limit(length(design$names), "fixed effects")
-  side <- c(side, design[c("names", "recipes")], list(coding = diag(design$units, length(design$units))))
+  side <- c(
+    side, design[c("names", "recipes")], list(coding = diag(design$units, length(design$units)))
+  )
   spec <- add_fixed_side(add_notes(spec, design$notes), side, design$columns)
   for (term in unique(utils::tail(spec$sides, 1)[[1]]$term)) {
     spec$levels[[test$level]] <- centre_within_items(spec$levels[[test$level]], term, spec, test)

@@ -5,11 +5,11 @@
 #' @section Weights:
 #' A weight is a power on the likelihood of a person or a group, with its traits and effects
 #' integrated out (Rabe-Hesketh and Skrondal 2006). The chains draw each unit's own latent variables
-#' without its weight, and count that weight in all that is above it. Raising the conditional density
-#' to the power instead would shrink heavy persons less, and bias the variances.
+#' without its weight, and count that weight in all that is above it. Raising the conditional
+#' density to the power instead would shrink heavy persons less, and bias the variances.
 #'
-#' A unit's weight is taken to be that within its group. The top level's weights are scaled to a mean
-#' of one, and the others by `weight_scaling`:
+#' A unit's weight is taken to be that within its group. The top level's weights are scaled to a
+#' mean of one, and the others by `weight_scaling`:
 #'
 #' | `weight_scaling` | Within each group, the weights sum to |
 #' |---|---|
@@ -29,8 +29,8 @@
 #' estimate over the top-level groups, or over the persons if there are none. The draws are moved
 #' linearly to have that covariance; R-hat and the effective sample sizes are those of the chains
 #' before that. The sandwich knows nothing of strata, and is too small with under about 30 groups.
-#' For replicate weights, see [mlirt_by()]. With few persons in a group, weighted variances are biased
-#' under any scaling.
+#' For replicate weights, see [mlirt_by()]. With few persons in a group, weighted variances are
+#' biased under any scaling.
 #'
 #' `logLik()`, `AIC()`, `BIC()`, `anova()`, [dic()], [loo()] and [bayes_factor()] are refused. The
 #' checks of a model count each person once.
@@ -47,18 +47,18 @@
 #' | Covariate | Its own model |
 #' |---|---|
 #' | numbers | a normal regression |
-#' | a factor, text, a logical, or two different numbers | a probit regression for each category in turn, given that it is none of the earlier ones |
+#' | categories, or just two numbers | a probit regression for each against those after it |
 #'
 #' Those regressions have the model's complete covariates, the incomplete ones before them, and a
 #' random intercept for each grouping factor. A covariate that is constant within the groups of a
 #' factor is imputed for whole groups, from group means, and comes first. Their parameters have the
-#' priors of the other regressions and are not reported; standard errors of maximum likelihood and of
-#' the sandwich take them as known.
+#' priors of the other regressions and are not reported; standard errors of maximum likelihood and
+#' of the sandwich take them as known.
 #'
-#' A covariate may be transformed, as in `log(income)`, and that is what is imputed. It cannot have two
-#' forms, as in `x + I(x^2)`. A row is still dropped, with a message, if it lacks a group id, an
-#' observed outcome, or a variable of `effects` or `variance_by`. The likelihood and the criteria that
-#' rest on it are refused.
+#' A covariate may be transformed, as in `log(income)`, and that is what is imputed. It cannot have
+#' two forms, as in `x + I(x^2)`. A row is still dropped, with a message, if it lacks a group id, an
+#' observed outcome, or a variable of `effects` or `variance_by`. The likelihood and the criteria
+#' that rest on it are refused.
 #'
 #' @references Bartlett, J. W., Seaman, S. R., White, I. R. and Carpenter, J. R. (2015). Multiple
 #'   imputation of covariates by fully conditional specification: accommodating the substantive

@@ -35,7 +35,8 @@ read_weights <- function(table, weights, rows) {
     faults <- list(missing = is.na(x), negative = x < 0, infinite = x == Inf)
     for (fault in names(Filter(function(is) any(is, na.rm = TRUE), faults))) {
       abort(
-        "The weight `", name, "` is ", fault, " in ", counted(sum(faults[[fault]], na.rm = TRUE), "row"),
+        "The weight `", name, "` is ", fault, " in ",
+        counted(sum(faults[[fault]], na.rm = TRUE), "row"),
         ": ", listing(rows[which(faults[[fault]])], 5), ". Correct it, or set it to zero to leave ",
         "those rows out."
       )
@@ -46,7 +47,9 @@ read_weights <- function(table, weights, rows) {
   if (sum(kept) < 2) abort("`weights` are above zero in ", counted(sum(kept), "usable row"), ".")
   list(
     rows = rows[kept], values = lapply(values, `[`, kept),
-    notes = if (!all(kept)) paste0("Dropped ", counted(sum(!kept), "row"), " with a weight of zero.")
+    notes = if (!all(kept)) paste0(
+      "Dropped ", counted(sum(!kept), "row"), " with a weight of zero."
+    )
   )
 }
 
@@ -144,7 +147,8 @@ lost_weights_note <- function(groupings, position, values, weights, scaling) {
   if (isTRUE(share > 0.5)) {
     paste0(
       round(100 * share), "% of the variance of `", weights, "` lies between the groups of `",
-      groupings[[count - 1]]$name, "`, and scaling within them removes that part. If it is a final ",
+      groupings[[count - 1]]$name,
+      "`, and scaling within them removes that part. If it is a final ",
       "weight, give the groups' weights too; see ?mlirt-surveys."
     )
   }

@@ -48,7 +48,8 @@ print.mlirt_true_score <- function(x, ...) {
 # Adds each response's error variance to a score that has been read.
 read_error_variance <- function(item, given, table, rows) {
   # Where new data will have theirs, unless it is one number.
-  if (length(given) > 1 || is.character(given)) item$error_source <- if (is.character(given)) as_utf8(given) else NA
+  if (length(given) > 1) item$error_source <- NA
+  if (is.character(given)) item$error_source <- as_utf8(given)
   if (is.character(given)) {
     given <- plain_column(table$get(find_columns(table, as_utf8(given))), given)
   }

@@ -26,9 +26,9 @@ An object of class \code{logLik}; or a criterion, in a table if there are severa
 }
 \description{
 \code{logLik()} is the likelihood with the traits and all random effects integrated out (Fox 2007,
-equation 41), at the estimates or posterior means on the default scale, whatever scale the fit reports on.
-It covers the responses and the observed outcomes. \code{AIC()} and \code{BIC()} follow from it, and refuse
-fits of different data; the sample size of BIC is the number of persons.
+equation 41), at the estimates or posterior means on the default scale, whatever scale the fit
+reports on. It covers the responses and the observed outcomes. \code{AIC()} and \code{BIC()} follow from
+it, and refuse fits of different data; the sample size of BIC is the number of persons.
 }
 \section{Method and error}{
 

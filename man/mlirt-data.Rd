@@ -46,7 +46,7 @@ A code that directly follows the real categories, such as 9 after 1 to 8, cannot
 \section{Covariates and groups}{
 \tabular{ll}{
    Input \tab What happens \cr
-   a missing covariate, observed outcome or group id \tab the row is dropped, with a count for each; or see \link{mlirt-surveys} \cr
+   a missing covariate, observed outcome or group id \tab the row is dropped, with a count for each \cr
    any units \tab the same fit, reported in those units \cr
    an infinite, constant or collinear covariate \tab an error \cr
    numbers as text, with two values or any decimals \tab read as numbers \cr
@@ -57,7 +57,7 @@ A code that directly follows the real categories, such as 9 after 1 to 8, cannot
 }
 
 
-\verb{missing =} applies to the items only.
+\verb{missing =} applies to the items only. Covariates can also be imputed; see \link{mlirt-surveys}.
 }
 
 \section{Limits}{

@@ -28,5 +28,10 @@ Statistical Software}, 20(5).
 \author{
 \strong{Maintainer}: The mlirt authors \email{maintainers@users.noreply.mlirt.example} [copyright holder]
 
+Other contributors:
+\itemize{
+  \item The authors of the vendored Rust crates (listed in inst/AUTHORS of the release) [copyright holder]
+}
+
 }
 \keyword{internal}

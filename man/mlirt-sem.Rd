@@ -15,9 +15,9 @@ of the completed data's likelihood.
 the largest likelihood: a quadratic approximation ranks them all, and the best 30 get their exact
 likelihood. The mean is the more precise, and the Monte Carlo error that is reported is its own.
 
-Standard errors come from the identity of Louis (1982), and reach the reporting scale by the delta
-method. Intervals are Wald's, on the log scale for variances and the log odds for shares. A random
-difficulty is no parameter, so its item reports its conditional mean and SD. \code{\link[=scores]{scores()}},
+Standard errors come from the identity of Louis (1982), and reach the reporting scale by the
+delta method. Intervals are Wald's, on the log scale for variances and the log odds for shares. A
+random difficulty is no parameter, so its item reports its conditional mean and SD. \code{\link[=scores]{scores()}},
 \code{ranef()}, \code{\link[=plausible_values]{plausible_values()}} and \code{predict()} take the estimates as known.
 
 The \code{"latent"} scale uses the mean and SD that the model implies for the population, where a
@@ -29,26 +29,25 @@ same under both methods.
 \section{When it stops}{
 
 The chains start from a few sweeps of the sampler and run through \code{warmup}. A further burn-in is
-cut off where that makes the mean most precise. The run stops once each Monte Carlo error is under
-0.03 standard errors, or at 10,000 iterates a chain, and warns above 0.1. \code{draws} sets the number
-of iterates instead; \code{\link[=extend]{extend()}} and \code{checkpoint} work as for the sampler. See
-\code{plot(fit, "iterates")}.
+cut off where that makes the mean most precise. The run stops once each Monte Carlo error is
+under 0.03 standard errors, or at 10,000 iterates a chain, and warns above 0.1. \code{draws} sets the
+number of iterates instead; \code{\link[=extend]{extend()}} and \code{checkpoint} work as for the sampler. See \code{plot(fit, "iterates")}.
 }
 
 \section{Warnings}{
 
 A parameter gets a warning and no standard error if it is a variance within a tenth of a standard
 error of zero, if it runs off to infinity or to a bound, or if the information matrix is not
-positive definite in it. Guessing parameters and the variances of random slopes often do. The rest
-of the fit stands; priors are the cure.
+positive definite in it. Guessing parameters and the variances of random slopes often do. The
+rest of the fit stands; priors are the cure.
 }
 
 \section{Methods}{
-\tabular{ll}{
-    \tab Functions \cr
-   work \tab those that read a fit, \code{logLik()}, \code{AIC()}, \code{BIC()}, \link[=anova.mlirt_fit]{anova()}, \code{residuals()}, \code{\link[=outliers]{outliers()}}, \code{plot()}, \code{simulate()} \cr
-   need a posterior, and say so \tab \code{as.mcmc()}, \code{as_draws()}, \code{\link[=dic]{dic()}}, \code{\link[=loo]{loo()}}, \code{\link[=marginal_likelihood]{marginal_likelihood()}}, \code{\link[=bayes_factor]{bayes_factor()}}, \code{\link[=pp_check]{pp_check()}}, \code{\link[=variance_test]{variance_test()}}, \code{\link[=predictive_loss]{predictive_loss()}}, \code{\link[=prior_sensitivity]{prior_sensitivity()}} \cr
-}
+
+Whatever reads a fit works, as do \code{logLik()}, \code{AIC()}, \code{BIC()}, \link[=anova.mlirt_fit]{anova()},
+\code{residuals()}, \code{\link[=outliers]{outliers()}}, \code{plot()} and \code{simulate()}. These need a posterior, and say so:
+\code{as.mcmc()}, \code{as_draws()}, \code{\link[=dic]{dic()}}, \code{\link[=loo]{loo()}}, \code{\link[=marginal_likelihood]{marginal_likelihood()}}, \code{\link[=bayes_factor]{bayes_factor()}},
+\code{\link[=pp_check]{pp_check()}}, \code{\link[=variance_test]{variance_test()}}, \code{\link[=predictive_loss]{predictive_loss()}} and \code{\link[=prior_sensitivity]{prior_sensitivity()}}.
 }
 
 \examples{

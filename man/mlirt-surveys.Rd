@@ -10,11 +10,11 @@ Both work with either \code{method}, and with each other.
 
 A weight is a power on the likelihood of a person or a group, with its traits and effects
 integrated out (Rabe-Hesketh and Skrondal 2006). The chains draw each unit's own latent variables
-without its weight, and count that weight in all that is above it. Raising the conditional density
-to the power instead would shrink heavy persons less, and bias the variances.
+without its weight, and count that weight in all that is above it. Raising the conditional
+density to the power instead would shrink heavy persons less, and bias the variances.
 
-A unit's weight is taken to be that within its group. The top level's weights are scaled to a mean
-of one, and the others by \code{weight_scaling}:\tabular{ll}{
+A unit's weight is taken to be that within its group. The top level's weights are scaled to a
+mean of one, and the others by \code{weight_scaling}:\tabular{ll}{
    \code{weight_scaling} \tab Within each group, the weights sum to \cr
    \code{"size"} \tab its number of units \cr
    \code{"effective"} \tab its effective number, \code{sum(w)^2 / sum(w^2)} \cr
@@ -36,8 +36,8 @@ The result is a pseudo-posterior, or a pseudo-likelihood estimate. Its covarianc
 estimate over the top-level groups, or over the persons if there are none. The draws are moved
 linearly to have that covariance; R-hat and the effective sample sizes are those of the chains
 before that. The sandwich knows nothing of strata, and is too small with under about 30 groups.
-For replicate weights, see \code{\link[=mlirt_by]{mlirt_by()}}. With few persons in a group, weighted variances are biased
-under any scaling.
+For replicate weights, see \code{\link[=mlirt_by]{mlirt_by()}}. With few persons in a group, weighted variances are
+biased under any scaling.
 
 \code{logLik()}, \code{AIC()}, \code{BIC()}, \code{anova()}, \code{\link[=dic]{dic()}}, \code{\link[=loo]{loo()}} and \code{\link[=bayes_factor]{bayes_factor()}} are refused. The
 checks of a model count each person once.
@@ -54,20 +54,20 @@ the regressions that it enters, so interactions and random slopes count (Bartlet
 2015). The values must be missing at random.\tabular{ll}{
    Covariate \tab Its own model \cr
    numbers \tab a normal regression \cr
-   a factor, text, a logical, or two different numbers \tab a probit regression for each category in turn, given that it is none of the earlier ones \cr
+   categories, or just two numbers \tab a probit regression for each against those after it \cr
 }
 
 
 Those regressions have the model's complete covariates, the incomplete ones before them, and a
 random intercept for each grouping factor. A covariate that is constant within the groups of a
 factor is imputed for whole groups, from group means, and comes first. Their parameters have the
-priors of the other regressions and are not reported; standard errors of maximum likelihood and of
-the sandwich take them as known.
+priors of the other regressions and are not reported; standard errors of maximum likelihood and
+of the sandwich take them as known.
 
-A covariate may be transformed, as in \code{log(income)}, and that is what is imputed. It cannot have two
-forms, as in \code{x + I(x^2)}. A row is still dropped, with a message, if it lacks a group id, an
-observed outcome, or a variable of \code{effects} or \code{variance_by}. The likelihood and the criteria that
-rest on it are refused.
+A covariate may be transformed, as in \code{log(income)}, and that is what is imputed. It cannot have
+two forms, as in \code{x + I(x^2)}. A row is still dropped, with a message, if it lacks a group id, an
+observed outcome, or a variable of \code{effects} or \code{variance_by}. The likelihood and the criteria
+that rest on it are refused.
 }
 
 \examples{

@@ -39,8 +39,8 @@ mlirt(
 \item{missing}{Codes in the items that mean no response, such as \code{c(9, 99)}. \code{NA} alone
 declares that every value is a real category.}
 
-\item{missing_covariates}{\code{"drop"} leaves out the rows that lack a covariate, and \code{"impute"} draws
-the missing values within the chains; see \link{mlirt-surveys}.}
+\item{missing_covariates}{\code{"drop"} leaves out the rows that lack a covariate, and \code{"impute"}
+draws the missing values within the chains; see \link{mlirt-surveys}.}
 
 \item{weights}{The column of the persons' survey weights, or columns named by their level, as in
 \code{c(person = "w_student", school = "w_school")}; see \link{mlirt-surveys}.}

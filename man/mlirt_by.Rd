@@ -47,7 +47,8 @@ The same seed gives the same draws on any number of threads.}
 \value{
 A named list of class \code{mlirt_list}, with a fit or the error for each. With both \code{by} and
 \code{replicates}, the names join the two. Warnings are raised once all fits are done, and messages
-are in each \code{summary()}. \code{tidy()} stacks the fits' tables, with their names in the column \code{fit}.
+are in each \code{summary()}. \code{tidy()} stacks the fits' tables, with their names in the column
+\code{fit}.
 }
 \description{
 Fits the same model many times, each fit as a future under the user's \code{\link[future:plan]{future::plan()}}. A fit
@@ -75,7 +76,7 @@ a time. With a \code{checkpoint}, a lost worker then costs that stretch.
 
 With a \code{checkpoint} folder that the workers can reach, each fit keeps its progress there; see
 \code{\link[=extend]{extend()}}. Repeating the call takes up every fit where it stopped, so a worker that is killed
-loses only its last moments. A cluster that has lost a worker may have to be planned anew first.
+loses only its last moments. Its fit is tried once more on the workers that are left.
 }
 
 \examples{

@@ -23,7 +23,7 @@ Every plot is a ggplot object on the fit's reporting scale.
 \tabular{lll}{
    \code{type} \tab Shows \tab Arguments \cr
    \code{"trace"}, \code{"rank"} \tab the chains, and histograms of their ranks \tab \code{pars} \cr
-   \code{"iterates"} \tab for stochastic EM, the iterates with the estimate; the same as \code{"trace"} \tab \code{pars} \cr
+   \code{"iterates"} \tab those of stochastic EM, which \code{"trace"} shows too \tab \code{pars} \cr
    \code{"intervals"} \tab posterior medians with 50\% and 90\% intervals \tab \code{pars} \cr
    \code{"items"} \tab item curves over the observed proportions \tab \code{items}, \code{trait}, \code{draws} \cr
    \code{"information"} \tab the test information, with a 95\% band \tab \code{items}, \code{trait} \cr

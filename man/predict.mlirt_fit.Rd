@@ -47,7 +47,7 @@ likelihood the parameters stay at their estimates.
    a group that was fitted \tab its effects and traits are the fit's \cr
    a new group \tab they are inferred from its new persons, by Laplace's method \cr
    no group id, or no such column \tab each person is in a new group of their own \cr
-   an item without a column or a response \tab it is left out; the covariates alone give a score too \cr
+   an item without a column or a response \tab it is left out; covariates alone give a score \cr
    a category that the fitted item lacks \tab an error \cr
    an observed outcome \tab it informs the traits if its column is there \cr
    a missing covariate or observed outcome \tab the row gets \code{NA}, with a message \cr

@@ -1,15 +1,22 @@
-# Lists each vendored crate with its authors and licence. Arguments: the folder, and the file to write.
+# Lists each vendored crate with its authors and licence. Arguments: the folder, and the file to
+# write.
 paths <- commandArgs(trailingOnly = TRUE)
 
 credit <- function(folder) {
   lines <- readLines(file.path(folder, "Cargo.toml"), encoding = "UTF-8")
   package <- paste(lines[cumsum(grepl("^\\[", lines)) == 1], collapse = "\n")
   field <- function(name) {
-    value <- regmatches(package, regexpr(paste0("(?m)^", name, " = (\\[[^]]*\\]|.*)"), package, perl = TRUE))
+    value <- regmatches(
+      package, regexpr(paste0("(?m)^", name, " = (\\[[^]]*\\]|.*)"), package, perl = TRUE)
+    )
     gsub("\"| <.*>", "", unlist(regmatches(value, gregexpr("\"[^\"]*\"", value))))
   }
   if (!length(field("license"))) stop("The crate in ", folder, " names no licence.")
-  authors <- if (length(field("authors"))) field("authors") else paste("The", field("name"), "authors")
+  authors <- if (length(field("authors"))) {
+    field("authors")
+  } else {
+    paste("The", field("name"), "authors")
+  }
   c(
     "", paste0(field("name"), " ", field("version"), " (", field("license"), ")"),
     strwrap(c(toString(authors), field("repository")), 80, indent = 2, exdent = 2)

@@ -4,6 +4,7 @@ for (version in seq_len(format_version)) {
   test_that(paste("a fit of format", version, "reads as it did, and can be continued"), {
     saved <- readRDS(paste0(stem, ".rds"))
     expect_equal(format_readings(saved$fit), saved$readings)
+    if (version == 1) expect_refused(predict(saved$fit, data.frame(q1 = 1)), "Fit the model again")
     longer <- ignoring_convergence(extend(saved$fit, 5))
     expect_equal(draws_matrix(longer)[1:10, ], draws_matrix(saved$fit)[1:10, ])
     expect_true(all(is.finite(draws_matrix(longer))))

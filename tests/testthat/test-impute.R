@@ -39,7 +39,9 @@ test_that("categories and covariates of groups are imputed, within interactions"
 })
 
 gaps <- local({
-  data <- cbind(pupils, kind = gl(3, 1, 300, c("p", "q", "r"), ordered = TRUE), girl = c(TRUE, FALSE))
+  data <- cbind(
+    pupils, kind = gl(3, 1, 300, c("p", "q", "r"), ordered = TRUE), girl = c(TRUE, FALSE)
+  )
   data$x <- replace(exp(data$x), 1:40, NA)
   data$kind[30:90] <- data$girl[80:99] <- data$w[c(1:30, 45)] <- NA
   data
@@ -50,7 +52,9 @@ test_that("a state's columns are the model matrix of its imputed data", {
   fit <- quietly(gaps, formula, missing_covariates = "impute")
   state <- for_states(fit, 1, identity)[[1]]
   hidden <- fit$spec$imputation
-  drawn <- setNames(state$imputed[pluck(hidden$variables, "kind", "") == "incomplete"], hidden$names)
+  drawn <- setNames(
+    state$imputed[pluck(hidden$variables, "kind", "") == "incomplete"], hidden$names
+  )
   # The engine's values are standardised, and the known ones show how.
   in_units <- function(z, known) drop(cbind(1, z) %*% coef(lm(known ~ z)))
   data <- transform(gaps,
@@ -80,13 +84,21 @@ test_that("imputation says what it does, and what it cannot", {
 })
 
 test_that("imputation goes on exactly, and works with weights and maximum likelihood", {
-  run <- function(draws, ...) quietly(gaps, math ~ kind + w + (1 | school), missing_covariates = "impute", draws = draws, ...)
+  run <- function(draws, ...) {
+    quietly(gaps, math ~ kind + w + (1 | school), missing_covariates = "impute", draws = draws, ...)
+  }
   expect_same_draws(ignoring_convergence(extend(run(5), 5)), run(10))
   posterior <- tidy(run(500, warmup = 100))
   gaps$weight <- 1
-  for (other in list(run(500, warmup = 100, weights = "weight"), run(500, warmup = 100, method = "sem"))) {
+  for (
+    other in list(
+      run(500, warmup = 100, weights = "weight"), run(500, warmup = 100, method = "sem")
+    )
+  ) {
     own <- posterior$effect == "fixed" & posterior$label != "(Intercept)"
-    expect_lt(max(abs(tidy(other)$estimate - posterior$estimate)[own] / posterior$std.error[own]), 0.6)
+    expect_lt(
+      max(abs(tidy(other)$estimate - posterior$estimate)[own] / posterior$std.error[own]), 0.6
+    )
     expect_lt(max(abs(log(tidy(other)$std.error / posterior$std.error))[own]), 0.5)
   }
 })

@@ -18,7 +18,9 @@ curvature_ratios <- function(formula, data, latent, ..., fields, every = 1) {
   steps <- 0.5 * t(covariance[, wanted]) / sqrt(diag(covariance)[wanted])
   x <- sweep(rbind(0, steps, -steps), 2, centre, `+`)
   draws <- slot_draws(x, slots, iterates$template)
-  values <- integrated_log_likelihood(fit, lapply(seq_len(nrow(x)), point_at, draws = draws), 2)$values
+  values <- integrated_log_likelihood(
+    fit, lapply(seq_len(nrow(x)), point_at, draws = draws), 2
+  )$values
   (2 * values[1] - rowSums(matrix(values[-1], ncol = 2))) / 0.5^2
 }
 
@@ -51,7 +53,9 @@ test_that("an item's derivatives are those of its log density", {
       slopes <- apply(1e-5 * diag(sum(used)), 1, function(h) (own(h) - own(-h)) / 2e-5)
       found <- item_derivatives(at)
       expect_equal(found[1:3][used], slopes, tolerance = 1e-6)
-      second <- matrix(symmetric_draws(found[, -(1:3), drop = FALSE], 3), 3)[used, used, drop = FALSE]
+      second <- matrix(
+        symmetric_draws(found[, -(1:3), drop = FALSE], 3), 3
+      )[used, used, drop = FALSE]
       expect_equal(second, -optimHess(numeric(sum(used)), own), tolerance = 1e-3)
     }
   }
@@ -73,7 +77,9 @@ test_that("so it is with two traits, an observed outcome, crossed factors and it
   data <- data.frame(school = rep(1:40, each = 15), area = sample(30, 600, TRUE), girl = 0:1)
   read <- rnorm(40, sd = 0.7)[data$school] + rnorm(30, sd = 0.7)[data$area] + rnorm(600)
   math <- 0.6 * read + rnorm(600)
-  data <- cbind(data, two_parameter(read, 6, "r"), two_parameter(math, 5, "m"), y = math + rnorm(600))
+  data <- cbind(
+    data, two_parameter(read, 6, "r"), two_parameter(math, 5, "m"), y = math + rnorm(600)
+  )
   latent <- list(
     read = items(numbered("r", 6), link = "logit", effects = ~ I(item == "r2"):girl),
     math = items(numbered("m", 5))

@@ -41,11 +41,15 @@ test_that("survey and mitools take the wide form", {
   means <- mitools::withPV(math ~ math_pv1 + math_pv2 + math_pv3, design, rewrite = FALSE,
     action = function(design) survey::svyglm(math ~ x, design)
   )
-  expect_equal(coef(mitools::MIcombine(means))[["x"]], mean(coef(lm(as.matrix(data[12:14]) ~ x, data))["x", ]))
+  expect_equal(
+    coef(mitools::MIcombine(means))[["x"]], mean(coef(lm(as.matrix(data[12:14]) ~ x, data))["x", ])
+  )
 })
 
 test_that("a new person's score is the integral that the estimates imply", {
-  fit <- mlirt(math ~ x + (1 | school), pupils, list(math = items(binary)), method = "sem", seed = 1)
+  fit <- mlirt(
+    math ~ x + (1 | school), pupils, list(math = items(binary)), method = "sem", seed = 1
+  )
   table <- item_table(fit)
   grid <- seq(-8, 8, by = 0.01)
   new <- pupils[c(3, 200), c(binary, "x")]
@@ -56,7 +60,9 @@ test_that("a new person's score is the integral that the estimates imply", {
     log_p <- colSums(pnorm(signs * (outer(table$a, grid) - table$b), log.p = TRUE), na.rm = TRUE)
     weight <- prop.table(exp(log_p) * dnorm(grid, sum(fixef(fit) * c(1, new$x[row])), spread))
     mean <- sum(weight * grid)
-    c(mean, sqrt(sum(weight * (grid - mean)^2)), sum(weight * pnorm(table$a[2] * grid - table$b[2])))
+    c(
+      mean, sqrt(sum(weight * (grid - mean)^2)), sum(weight * pnorm(table$a[2] * grid - table$b[2]))
+    )
   }, numeric(3)))
   expect_lt(max(abs(as.matrix(predict(fit, new)) - exact[, 1:2])), 0.03)
   expect_lt(max(abs(predict(fit, new, "response")$b2 - exact[, 3])), 0.02)
@@ -76,20 +82,25 @@ test_that("new persons get the scores of a refit, in known groups and in a new o
 
 test_that("the fitted persons, as new ones, get their own results under every kind of term", {
   set.seed(2)
-  data <- cbind(pupils, kind = gl(3, 100, labels = c("p", "q", "r")), girl = c(TRUE, FALSE), error = 0.2)
+  data <- cbind(
+    pupils, kind = gl(3, 100, labels = c("p", "q", "r")), girl = c(TRUE, FALSE), error = 0.2
+  )
   data$score <- rnorm(300) + data$x
   data$grade <- data$score + rnorm(300)
   data[numbered("c", 2)] <- matrix(rnorm(20) + rnorm(40, sd = 0.4), 20)[data$school, ]
   data$b5 <- 1 - data$b5
   models <- list(
     list(math ~ poly(x, 2) + kind + (0 + kind || school), variance_by = "kind", latent = list(
-      math = items(columns, reverse = "b5", guessing = "b1", effects = ~ item:girl, difficulty = ~ (1 | item))
+      math = items(
+        columns, reverse = "b5", guessing = "b1", effects = ~ item:girl, difficulty = ~ (1 | item)
+      )
     )),
     list(math ~ 0 + x + (1 | school), latent = list(math = items(columns,
       reverse = "b5", testlets = list(u = c("b1", "b2")), effects = ~ (0 + item || school)
     ))),
     list(list(grade ~ iq * girl + climate + (1 + iq | school), math ~ iq), latent = list(
-      math = items(binary[-5], "logit", "equal", difficulty = ~ as.numeric(item)), iq = true_score("score", "error"),
+      math = items(binary[-5], "logit", "equal", difficulty = ~ as.numeric(item)),
+      iq = true_score("score", "error"),
       climate = items(numbered("c", 2), continuous = TRUE, level = "school")
     ))
   )
@@ -102,15 +113,21 @@ test_that("the fitted persons, as new ones, get their own results under every ki
     expect_lt(mean(abs(as.matrix((found - expected)[is_mean] / expected[!is_mean]))), 0.2)
     expect_equal(colMeans(found[!is_mean]), colMeans(expected[!is_mean]), tolerance = 0.15)
     chances <- predict(fit, data[rows, ], "response", draws = 12)[numbered("b", 4)]
-    expect_lt(mean(abs(as.matrix(chances - predict(fit, type = "response")[rows, names(chances)]))), 0.05)
-    alone <- suppressMessages(predict(fit, data[1, setdiff(names(data), c("school", "grade", "b2"))], draws = 4))
+    expect_lt(
+      mean(abs(as.matrix(chances - predict(fit, type = "response")[rows, names(chances)]))), 0.05
+    )
+    alone <- suppressMessages(
+      predict(fit, data[1, setdiff(names(data), c("school", "grade", "b2"))], draws = 4)
+    )
     expect_true(all(is.finite(unlist(alone))))
   }
 })
 
 test_that("odd new data get a clear answer", {
   new <- function(data, ...) predict(converged, data, draws = 4, ...)
-  expect_message(found <- new(transform(pupils[1:3, ], x = c(0, NA, 1))), "1 row with a missing covariate")
+  expect_message(
+    found <- new(transform(pupils[1:3, ], x = c(0, NA, 1))), "1 row with a missing covariate"
+  )
   expect_identical(is.na(found$math), c(FALSE, TRUE, FALSE))
   expect_message(prior <- new(pupils[1, c("x", "w")]), "unanswered")
   expect_gt(prior$math_sd, found$math_sd[1])
@@ -124,7 +141,9 @@ test_that("odd new data get a clear answer", {
 
 test_that("simulated data have the fitted form, and give the parameters back", {
   words <- c("never", "seldom", "often", "always")
-  data <- transform(pupils, g1 = factor(words[5 - g1], words, ordered = TRUE), b1 = replace(b1, 1:9, NA))
+  data <- transform(
+    pupils, g1 = factor(words[5 - g1], words, ordered = TRUE), b1 = replace(b1, 1:9, NA)
+  )
   fit <- quietly(data, test = items(columns, reverse = "g1"), warmup = 100, draws = 100)
   sets <- simulate(fit, 30, seed = 1)
   expect_identical(lapply(sets[[1]], is.na), lapply(data[columns], is.na))

@@ -36,3 +36,13 @@ test_that("short, skewed scales mix", {
     expect_lte(10000 / min(tidy(fit)$ess_bulk), 10)
   }
 })
+
+test_that("no person is stuck on those scales", {
+  for (columns in list(sprintf("HOSTIL%02d", 1:5), sprintf("TSIG%02d", 1:3))) {
+    fit <- quick(soldiers(), math ~ (1 | COMPID), items(columns), warmup = 200)
+    traits <- do.call(rbind, for_states(fit, 500, function(state) state$values[[1]], spacing = 1))
+    # A sweep also shifts and stretches everyone, which standardising undoes but for about 0.01.
+    stayed <- t(abs(diff(t(scale(t(traits))))) < 0.05)
+    expect_lt(max(apply(stayed, 1, function(x) with(rle(x), max(0, lengths[values])))), 15)
+  }
+})

@@ -1,7 +1,12 @@
 countries <- cbind(pupils, country = rep(c("North/East", "south", "South", "west"), each = 75))
 
 by_country <- function(..., data = countries, draws = 20) {
-  ignoring_convergence(mlirt_by(math ~ x, data, list(math = items(binary)), ..., by = "country", chains = 2, warmup = 20, draws = draws))
+  ignoring_convergence(
+    mlirt_by(
+      math ~ x, data, list(math = items(binary)), ..., by = "country", chains = 2, warmup = 20,
+      draws = draws
+    )
+  )
 }
 
 all_working <- function(fits) lapply(fits, `[[`, "working")
@@ -15,7 +20,9 @@ local_plan <- function(..., frame = parent.frame()) {
 
 test_that("each fit is that of its own rows, and one failure spares the others", {
   broken <- transform(countries, x = ifelse(country == "south", 1, x))
-  expect_warning(fits <- by_country(data = broken, seed = 1), "1 fit of 4 failed.*`south`.*constant")
+  expect_warning(
+    fits <- by_country(data = broken, seed = 1), "1 fit of 4 failed.*`south`.*constant"
+  )
   expect_s3_class(fits$south, "mlirt_error")
   alone <- quick(countries[226:300, ], math ~ x, items(binary), chains = 2, draws = 20)
   expect_same_draws(fits$west, alone)
@@ -37,7 +44,9 @@ test_that("a repeated call resumes, with the seed that it had", {
   folder <- withr::local_tempfile()
   seed <- by_country(checkpoint = folder, draws = 10)$west$settings$seed
   expect_length(list.files(folder), 4)
-  expect_identical(all_working(by_country(checkpoint = folder)), all_working(by_country(seed = seed)))
+  expect_identical(
+    all_working(by_country(checkpoint = folder)), all_working(by_country(seed = seed))
+  )
   expect_warning(by_country(checkpoint = folder, draws = 10), "more than were asked for")
 })
 

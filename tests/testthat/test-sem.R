@@ -40,11 +40,15 @@ test_that("a true score without error gives lmer's maximum likelihood, with a ra
   skip_if_not_installed("lme4")
   set.seed(1)
   data <- data.frame(school = rep(1:40, each = 10), score = rnorm(400))
-  data$y <- rnorm(40)[data$school] + (1 + rnorm(40, sd = 0.7)[data$school]) * data$score + rnorm(400)
+  data$y <- rnorm(40)[data$school] + (1 + rnorm(40, sd = 0.7)[data$school]) * data$score +
+    rnorm(400)
   fit <- sem(list(y ~ iq + (1 + iq | school), iq ~ 1), data, list(iq = true_score("score", 1e-4)))
   theirs <- lme4::lmer(y ~ score + (1 + score | school), data, REML = FALSE)
   expect_equal(unname(fixef(fit)[1:2]), unname(lme4::fixef(theirs)), tolerance = 0.005)
-  expect_equal(unname(sqrt(diag(vcov(fit)))[1:2]), sqrt(diag(as.matrix(vcov(theirs)), names = FALSE)), tolerance = 0.02)
+  expect_equal(
+    unname(sqrt(diag(vcov(fit)))[1:2]), sqrt(diag(as.matrix(vcov(theirs)), names = FALSE)),
+    tolerance = 0.02
+  )
   expect_equal(c(VarCorr(fit)$school), c(lme4::VarCorr(theirs)$school), tolerance = 0.01)
 })
 
@@ -55,27 +59,43 @@ test_that("every kind of model gets estimates and errors near the posterior's", 
   # Slopes differ, or their prior would pull them together.
   read <- 0.6 * math + rnorm(1000)
   shared <- outer(rnorm(1000), rep(1:0, c(4, 6)))
-  eta <- outer(math, c(0.5, 1.5, 0.7, 1.2, 1, 1, 0.4, 1.6, 0.6, 1.3)) - rep(seq(-1.5, 1.5, length.out = 10), each = 1000)
-  data <- cbind(data, answers(eta + shared), two_parameter(read, 5, "r", a = c(0.5, 1.4)), answers(eta[, 1:2] / 2 + read, "x"))
+  eta <- outer(math, c(0.5, 1.5, 0.7, 1.2, 1, 1, 0.4, 1.6, 0.6, 1.3)) -
+    rep(seq(-1.5, 1.5, length.out = 10), each = 1000)
+  data <- cbind(
+    data, answers(eta + shared), two_parameter(read, 5, "r", a = c(0.5, 1.4)),
+    answers(eta[, 1:2] / 2 + read, "x")
+  )
   test <- function(...) list(math = items(numbered("q", 10), ...))
   both <- list(
-    math = items(c(numbered("q", 10)[5:10], "x1", "x2")), read = items(c(numbered("r", 5), "x1", "x2"))
+    math = items(c(numbered("q", 10)[5:10], "x1", "x2")),
+    read = items(c(numbered("r", 5), "x1", "x2"))
   )
   models <- list(
-    list(math ~ girl + (1 | school / class), test(testlets = list(u = numbered("q", 4))), variance_by = "girl"),
-    list(math ~ (1 | school), test(fixed = data.frame(item = c("q5", "q6"), a = 1, b = c(-0.17, 0.17)))),
+    list(
+      math ~ girl + (1 | school / class), test(testlets = list(u = numbered("q", 4))),
+      variance_by = "girl"
+    ),
+    list(
+      math ~ (1 | school), test(fixed = data.frame(item = c("q5", "q6"), a = 1, b = c(-0.17, 0.17)))
+    ),
     list(math ~ (1 | school), test(slopes = "equal", difficulty = ~ (1 | item))),
     list(cbind(math, read) ~ girl, both)
   )
   for (model in models) {
-    arguments <- c(list(formula = model[[1]], data = data, latent = model[[2]], seed = 1), model[-(1:2)])
+    arguments <- c(
+      list(formula = model[[1]], data = data, latent = model[[2]], seed = 1), model[-(1:2)]
+    )
     tables <- lapply(c("mcmc", "sem"), function(method) {
       fit <- suppressMessages(do.call(mlirt, c(arguments, method = method)))
-      summary(if (length(fit$spec$variables[[1]]$metric)) fit else set_scale(fit, "items"))$parameters
+      summary(
+        if (length(fit$spec$variables[[1]]$metric)) fit else set_scale(fit, "items")
+      )$parameters
     })
     # Ten items say little of their variance, so its prior counts.
     varies <- tables[[1]]$sd > 0 & !grepl("difficulty", tables[[1]]$name)
-    expect_lt(max(abs(tables[[2]]$estimate - tables[[1]]$estimate)[varies] / tables[[1]]$sd[varies]), 1.5)
+    expect_lt(
+      max(abs(tables[[2]]$estimate - tables[[1]]$estimate)[varies] / tables[[1]]$sd[varies]), 1.5
+    )
     expect_lt(median(abs(log(tables[[2]]$sd / tables[[1]]$sd))[varies]), 0.1)
   }
 })
@@ -105,7 +125,9 @@ test_that("the likeliest iterate is an iterate, and likelier than others", {
   iterates <- matrix(iterate_draws(run), ncol = nrow(fit$spec$parameters))
   distances <- colSums((t(iterates) - colMeans(parameter_matrix(fit)))^2)
   expect_lt(min(distances), median(distances) / 1000)
-  points <- lapply(evenly_spaced(all_draws(run), 40), point_at, draws = point_draws(run, aligned_map(run)))
+  points <- lapply(
+    evenly_spaced(all_draws(run), 40), point_at, draws = point_draws(run, aligned_map(run))
+  )
   expect_gt(c(logLik(fit)), max(integrated_log_likelihood(run, points, 2)$values))
   expect_output(print(fit), "likeliest iterate")
   expect_refused(quick(estimator = "max"), "only to `method")
@@ -137,7 +159,9 @@ test_that("the methods that read a fit work, and the others say what they need",
   table <- tidy(by_em)
   fixed <- table[table$effect == "fixed", ]
   expect_equal(unname(sqrt(diag(vcov(by_em)))), fixed$std.error)
-  expect_equal(c(confint(by_em, "x")), fixed$estimate[2] + qnorm(c(0.025, 0.975)) * fixed$std.error[2])
+  expect_equal(
+    c(confint(by_em, "x")), fixed$estimate[2] + qnorm(c(0.025, 0.975)) * fixed$std.error[2]
+  )
   expect_equal(item_table(by_em)$a_sd, table$std.error[startsWith(table$term, "a[")])
   expect_true(all(icc(by_em)$lower > 0, icc(by_em)$upper < 1))
   expect_equal(item_table(set_scale(by_em, "first"))$a_sd[1], 0)
@@ -145,7 +169,12 @@ test_that("the methods that read a fit work, and the others say what they need",
     expect_gt(nrow(ggplot2::ggplot_build(plot(by_em, type))$data[[1]]), 0)
   }
   expect_equal(nrow(residuals(by_em, "person", draws = 4)), 300)
-  for (method in list(coda::as.mcmc, posterior::as_draws_df, dic, loo, marginal_likelihood, pp_check, variance_test, predictive_loss, prior_sensitivity)) {
+  for (
+    method in list(
+      coda::as.mcmc, posterior::as_draws_df, dic, loo, marginal_likelihood, pp_check, variance_test,
+      predictive_loss, prior_sensitivity
+    )
+  ) {
     expect_refused(method(by_em), "needs a posterior")
   }
   expect_refused(plot(converged, "iterates"), "sem")
@@ -160,18 +189,24 @@ test_that("anova() gives the likelihood-ratio test", {
   expect_equal(table$AIC[2], AIC(by_em))
   # Wald's statistic is the same to first order.
   expect_equal(table$Chisq[2], fixef(by_em)[["w"]]^2 / vcov(by_em)["w", "w"], tolerance = 0.5)
-  expect_equal(table$`Pr(>Chisq)`[2], pchisq(2 * c(logLik(by_em) - logLik(smaller)), 1, lower.tail = FALSE))
+  expect_equal(
+    table$`Pr(>Chisq)`[2], pchisq(2 * c(logLik(by_em) - logLik(smaller)), 1, lower.tail = FALSE)
+  )
   expect_refused(anova(by_em, converged), "maximum likelihood")
   expect_refused(anova(by_em), "two or more")
 })
 
 test_that("a longer run has the same iterates after extend() or a checkpoint", {
-  short <- function(draws, ...) suppressWarnings(sem(math ~ x, draws = draws, chains = 2, warmup = 40, ...))
+  short <- function(draws, ...) {
+    suppressWarnings(sem(math ~ x, draws = draws, chains = 2, warmup = 40, ...))
+  }
   path <- withr::local_tempfile()
   whole <- short(60)
   expect_equal(tidy(suppressWarnings(extend(short(30, checkpoint = path), 30))), tidy(whole))
   expect_equal(tidy(suppressMessages(short(60, checkpoint = path))), tidy(whole))
-  expect_refused(quick(formula = math ~ x, chains = 2, warmup = 40, checkpoint = path), "another `method`")
+  expect_refused(
+    quick(formula = math ~ x, chains = 2, warmup = 40, checkpoint = path), "another `method`"
+  )
 })
 
 warned <- function(code) {
@@ -199,7 +234,9 @@ test_that("an estimate that runs off is named", {
   result <- warned(sem(math ~ x, twins, list(math = items(c(columns, "twin"))), draws = 1500))
   expect_match(result$text, "runs off.*a\\[b1\\].*a\\[twin\\]")
   lost <- cbind(pupils, none = rowSums(pupils[binary]) == 0)
-  result <- warned(sem(math ~ x + none, lost, list(math = items(binary, slopes = "equal")), draws = 1500))
+  result <- warned(
+    sem(math ~ x + none, lost, list(math = items(binary, slopes = "equal")), draws = 1500)
+  )
   expect_match(result$text, "runs off.*gamma\\[math~noneTRUE\\]")
 })
 

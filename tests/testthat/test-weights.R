@@ -20,7 +20,9 @@ test_that("a whole weight is as good as copies of the person or the group", {
   times <- rep_len(1:3, 20)[pupils$school]
   copy <- sequence(times)
   copies <- transform(pupils[rep(1:300, times), ], school = paste(school, copy))
-  by_em <- function(...) summary(mlirt(math ~ x + (1 | school), ..., latent = test, method = "sem", seed = 1))$parameters
+  by_em <- function(...) {
+    summary(mlirt(math ~ x + (1 | school), ..., latent = test, method = "sem", seed = 1))$parameters
+  }
   ours <- by_em(cbind(pupils, times), weights = c(school = "times"))
   theirs <- by_em(copies)
   expect_lt(max(abs(ours$estimate - theirs$estimate) / theirs$sd), 0.25)
@@ -51,12 +53,15 @@ test_that("estimates and sandwich are those of the exact pseudo-likelihood", {
   scaled <- data$pupil / ave(data$pupil, data$school)
   scores <- function(x) {
     apply(1e-4 * diag(7), 1, function(h) {
-      place * (school_likelihoods(x + h, data, scaled) - school_likelihoods(x - h, data, scaled)) / 2e-4
+      place * (school_likelihoods(x + h, data, scaled) - school_likelihoods(x - h, data, scaled)) /
+        2e-4
     })
   }
   names <- c(paste0("b[q", 1:4, "]"), "gamma[math~x]", "sigma2[math]", "T[school,math~1,math~1]")
   tables <- lapply(c("sem", "mcmc"), function(method) {
-    fit <- mlirt(math ~ x + (1 | school), data, list(math = items(numbered("q", 4), slopes = "equal")),
+    fit <- mlirt(math ~ x + (1 | school), data, list(
+      math = items(numbered("q", 4), slopes = "equal")
+    ),
       weights = both, method = method, seed = 1
     )
     table <- summary(fit)$parameters
@@ -78,7 +83,9 @@ test_that("weights are scaled as documented, at each of three levels", {
   data <- transform(weighted, class = rep(1:60, each = 5), room = rep(1:3, each = 5))
   powers <- function(scaling, weights = both, formula = math ~ (1 | school)) {
     survey <- list(weights = weights, scaling = scaling)
-    spec <- build_spec(formula, data, list(math = items(columns)), NULL, mlirt_priors(), NULL, survey)
+    spec <- build_spec(
+      formula, data, list(math = items(columns)), NULL, mlirt_priors(), NULL, survey
+    )
     spec$levels[[1]]$powers / (data$place / mean(data$place))
   }
   by_school <- function(x) c(rowsum(x, data$school))
@@ -94,18 +101,24 @@ test_that("weights are scaled as documented, at each of three levels", {
 
 test_that("a weighted fit says what it is, goes on, and refuses the criteria", {
   fit <- quick(weighted, weights = both, draws = 200)
-  expect_output(print(summary(fit)), "pseudo-posterior with a sandwich covariance over the groups of school")
+  expect_output(
+    print(summary(fit)), "pseudo-posterior with a sandwich covariance over the groups of school"
+  )
   longer <- ignoring_convergence(extend(quick(weighted, weights = both, draws = 150), 50))
   expect_same_draws(longer, fit)
   expect_true(is.na(glance(fit)$logLik))
-  expect_equal(weighted.mean(plausible_values(fit, 1)[[1]], fit$spec$levels[[1]]$powers), 0, tolerance = 1e-5)
+  expect_equal(
+    weighted.mean(plausible_values(fit, 1)[[1]], fit$spec$levels[[1]]$powers), 0, tolerance = 1e-5
+  )
   for (method in list(logLik, AIC, BIC, dic, loo, marginal_likelihood)) {
     expect_refused(method(fit), "no meaning under survey weights")
   }
 })
 
 test_that("bad weights get a clear message", {
-  with <- function(value) quick(transform(weighted, pupil = replace(pupil, 4:5, value)), weights = "pupil")
+  with <- function(value) {
+    quick(transform(weighted, pupil = replace(pupil, 4:5, value)), weights = "pupil")
+  }
   expect_refused(with(-1), "`pupil` is negative in 2 rows: 4, 5")
   expect_refused(with(NA), "`pupil` is missing in 2 rows")
   expect_refused(with(Inf), "infinite")
@@ -117,7 +130,9 @@ test_that("bad weights get a clear message", {
   expect_refused(quick(weighted, weights = c(town = "place")), "`town`, but this model's levels")
   expect_message(quick(weighted, weights = "place"), "lies between the groups")
   crossed <- cbind(weighted, area = 1:10)
-  expect_refused(quick(crossed, math ~ (1 | school) + (1 | area), weights = "pupil"), "crossed factors")
+  expect_refused(
+    quick(crossed, math ~ (1 | school) + (1 | area), weights = "pupil"), "crossed factors"
+  )
   testlet <- items(columns, testlets = list(u = c("b1", "b2")))
   expect_refused(quick(weighted, test = testlet, weights = "pupil"), "testlets")
 })

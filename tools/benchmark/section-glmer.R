@@ -50,7 +50,11 @@ compare <- function(name) {
   their_wall <- vapply(theirs, `[[`, 0, "wall")
   complaints <- theirs[[1]]$value@optinfo$conv$lme4$messages
   converged <- vapply(ours, function(run) {
-    if (by_em) mlirt::glance(run$value)$converged else startsWith(measure$convergence(run$value), "yes")
+    if (by_em) {
+      mlirt::glance(run$value)$converged
+    } else {
+      startsWith(measure$convergence(run$value), "yes")
+    }
   }, NA)
   markdown$row(
     name, comparison$model, markdown$spread(wall), markdown$spread(their_wall),

@@ -1,12 +1,13 @@
-# Each family draws a case from the priors: the arguments of mlirt(), and the `truth` on the reporting
-# scale. Continuous items, true scores and observed outcomes have no family, because their priors
-# depend on the data's own SD; the joint-distribution tests cover them.
+# Each family draws a case from the priors: the arguments of mlirt(), and the `truth` on the
+# reporting scale. Continuous items, true scores and observed outcomes have no family, because their
+# priors depend on the data's own SD; the joint-distribution tests cover them.
 draw <- module("tools/calibration/priors.R")
 school <- draw$school
 persons <- draw$persons
 named <- draw$named
 
-one_trait <- function(formula, covariates, test, truth, ..., measure = list(), priors = draw$default) {
+one_trait <- function(formula, covariates, test, truth, ..., measure = list(),
+                      priors = draw$default) {
   list(
     formula = formula, data = cbind(test$data, covariates, school), priors = priors,
     latent = list(t = do.call(mlirt::items, c(list(test$names), measure))),
@@ -62,7 +63,9 @@ families <- list(
     trait <- two_level()
     guess <- stats::rbeta(6, 5, 17)
     test <- draw$binary_test(trait$theta, 6, guess = guess)
-    one_trait(t ~ (1 | school), data.frame(x = 0), test, c(trait$truth, named(guess, "c[q%d]", 1:6)),
+    one_trait(t ~ (1 | school), data.frame(x = 0), test, c(
+      trait$truth, named(guess, "c[q%d]", 1:6)
+    ),
       measure = list(guessing = TRUE)
     )
   },
@@ -89,7 +92,9 @@ families <- list(
     b <- gamma[1] + gamma[2] * item_data$z + spread[4] * stats::rnorm(8)
     test <- draw$binary_test(theta, 8, a = rep(1, 8), b = b)
     test$truth <- named(b, "b[q%d]", 1:8)
-    variances <- c("T[school,t~1,t~1]", "T[area,t~1,t~1]", "sigma2[t]", "T[item,t.difficulty~1,t.difficulty~1]")
+    variances <- c(
+      "T[school,t~1,t~1]", "T[area,t~1,t~1]", "sigma2[t]", "T[item,t.difficulty~1,t.difficulty~1]"
+    )
     one_trait(t ~ (1 | school) + (1 | area), data.frame(area), test,
       c(named(gamma, "gamma[t.difficulty~%s]", c("1", "z")), named(spread^2, "%s", variances)),
       measure = list(slopes = "equal", item_data = item_data, difficulty = ~ z + (1 | item))
@@ -133,12 +138,19 @@ families <- list(
     spread <- apply(theta, 2, stats::sd)
     list(
       formula = cbind(r, m) ~ (1 | school), priors = draw$default,
-      data = cbind(tests[[1]]$data, tests[[2]]$data, school, draw$responses(theta %*% a, draw$thresholds(1))),
-      latent = list(r = mlirt::items(c(tests[[1]]$names, "q1")), m = mlirt::items(c(tests[[2]]$names, "q1"))),
+      data = cbind(
+        tests[[1]]$data, tests[[2]]$data, school, draw$responses(theta %*% a, draw$thresholds(1))
+      ),
+      latent = list(
+        r = mlirt::items(c(tests[[1]]$names, "q1")), m = mlirt::items(c(tests[[2]]$names, "q1"))
+      ),
       truth = c(
         tests[[1]]$truth, tests[[2]]$truth, named(a * spread, "a[q1,%s]", c("r", "m")),
         `cov[r,m]` = within[1, 2] / prod(spread),
-        named((between / outer(spread, spread))[-2], "T[school,%s~1,%s~1]", c("r", "r", "m"), c("r", "m", "m"))
+        named(
+          (between / outer(spread, spread))[-2], "T[school,%s~1,%s~1]", c("r", "r", "m"),
+          c("r", "m", "m")
+        )
       )
     )
   },
@@ -150,8 +162,11 @@ families <- list(
     loadings <- named(a * spread, "a[q%d,%s]", col(a), c("p", "s"))
     list(
       formula = p ~ 1, data = cbind(draw$responses(traits %*% a, b), school), priors = draw$default,
-      latent = list(p = mlirt::items(paste0("q", 1:6)), s = mlirt::items(paste0("q", 1:6), level = "school")),
-      truth = c(loadings, named(b - colMeans(traits) %*% a, "b[q%d]", 1:6)), unsigned = names(loadings)
+      latent = list(
+        p = mlirt::items(paste0("q", 1:6)), s = mlirt::items(paste0("q", 1:6), level = "school")
+      ),
+      truth = c(loadings, named(b - colMeans(traits) %*% a, "b[q%d]", 1:6)),
+      unsigned = names(loadings)
     )
   },
   latent_predictors = function() {
@@ -159,7 +174,10 @@ families <- list(
     climate <- stats::rnorm(15)
     gamma <- draw$coefficients(2)
     trait <- two_level(gamma[1] * iq + gamma[2] * climate[school])
-    tests <- list(draw$binary_test(trait$theta, 4), draw$binary_test(iq, 4, "i"), draw$binary_test(climate, 3, "c"))
+    tests <- list(
+      draw$binary_test(trait$theta, 4), draw$binary_test(iq, 4, "i"),
+      draw$binary_test(climate, 3, "c")
+    )
     list(
       formula = list(t ~ iq + climate + (1 | school), iq ~ 1, climate ~ 1), priors = draw$default,
       data = cbind(tests[[1]]$data, tests[[2]]$data, tests[[3]]$data[school, ], school),
@@ -169,7 +187,10 @@ families <- list(
       ),
       truth = c(
         unlist(lapply(tests, `[[`, "truth")), trait$truth,
-        named(gamma * c(stats::sd(iq), stats::sd(climate)) / stats::sd(trait$theta), "gamma[t~%s]", c("iq", "climate"))
+        named(
+          gamma * c(stats::sd(iq), stats::sd(climate)) / stats::sd(trait$theta), "gamma[t~%s]",
+          c("iq", "climate")
+        )
       )
     )
   },

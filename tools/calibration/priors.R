@@ -55,6 +55,8 @@ binary_test <- function(theta, count, prefix = "q", a = slopes(count), b = thres
   names <- paste0(prefix, seq_len(count))
   list(
     data = responses(outer(theta, a) + added, b, prefix, ...), names = names,
-    truth = c(named(a * stats::sd(theta), "a[%s]", names), named(b - a * mean(theta), "b[%s]", names))
+    truth = c(
+      named(a * stats::sd(theta), "a[%s]", names), named(b - a * mean(theta), "b[%s]", names)
+    )
   )
 }

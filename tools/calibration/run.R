@@ -1,4 +1,5 @@
-# Ranks each generating value among draws from its posterior. The exit status is 3 if a family fails.
+# Ranks each generating value among draws from its posterior. The exit status is 3 if a family
+# fails.
 source("tools/peers/module.R")
 library(mlirt)
 # Loaded once here, and not in every forked process.
@@ -46,7 +47,9 @@ calibrate <- function(name) {
   ranks <- parallel::mclapply(seeds, one_replication, families[[name]], mc.cores = 2)
   for (failure in Filter(Negate(is.numeric), ranks)) stop(name, ": ", failure)
   p <- apply(do.call(rbind, ranks), 2, function(rank) {
-    suppressWarnings(stats::chisq.test(tabulate(1 + (rank * bins) %/% (kept_draws + 1), bins))$p.value)
+    suppressWarnings(
+      stats::chisq.test(tabulate(1 + (rank * bins) %/% (kept_draws + 1), bins))$p.value
+    )
   })
   adjusted <- min(stats::p.adjust(p, "bonferroni"))
   cat(sprintf(

@@ -26,14 +26,18 @@ wanted <- function(part) {
 
 # The tables of `one` for the seeds from 1 on, stacked.
 replications <- function(one, count) {
-  tables <- parallel::mclapply(seq_len(as.numeric(Sys.getenv("MLIRT_REPLICATIONS", count))), one, mc.cores = 2)
+  tables <- parallel::mclapply(
+    seq_len(as.numeric(Sys.getenv("MLIRT_REPLICATIONS", count))), one, mc.cores = 2
+  )
   for (failure in Filter(Negate(is.data.frame), tables)) stop(failure)
   do.call(rbind, tables)
 }
 
 # One of the real data sets of docs/validation.md, with the items of one scale.
 shared_study <- function(name, scale) {
-  read <- function(file) utils::read.csv(file.path(Sys.getenv("MLIRT_SHARED", "../shared"), "data", file))
+  read <- function(file) {
+    utils::read.csv(file.path(Sys.getenv("MLIRT_SHARED", "../shared"), "data", file))
+  }
   index <- read("items.csv")
   list(
     data = read(paste0(name, ".csv.gz")),

@@ -1,5 +1,6 @@
 # Weights under informative sampling; scores and gender gaps beside the official plausible values;
-# and twelve countries on three kinds of plan. Arguments: `sampling`, `official`, `countries`, or none.
+# and twelve countries on three kinds of plan. Arguments: `sampling`, `official`, `countries`, or
+# none.
 source("tools/studies/common.R")
 
 a <- rep(c(0.8, 1.25), 5)
@@ -41,7 +42,12 @@ if (wanted("sampling")) {
   results <- replications(one_replication, 150)
   results$term[results$effect == "item"] <- "items"
   by_kind <- function(x) tapply(x, results[c("term", "kind")], mean)
-  print(list(bias = round(by_kind(results$estimate - results$truth), 3), coverage = round(100 * by_kind(results$covered), 1)))
+  print(
+    list(
+      bias = round(by_kind(results$estimate - results$truth), 3),
+      coverage = round(100 * by_kind(results$covered), 1)
+    )
+  )
   print(round(100 * with(results, tapply(covered, list(effect, kind), mean)), 1))
 }
 
@@ -61,13 +67,15 @@ compare_official <- function(name, formula, weights) {
   points <- moments(official)[2] / moments(ours)[2]
   gap <- function(values) {
     pooled <- mitools::MIcombine(apply(values, 2, function(y) {
-      survey::svyglm(y ~ female, survey::svydesign(~school, weights = ~w_student, data = cbind(data, y)))
+      survey::svyglm(
+        y ~ female, survey::svydesign(~school, weights = ~w_student, data = cbind(data, y))
+      )
     }))
     sprintf("%.1f (%.1f)", stats::coef(pooled)[2], sqrt(stats::vcov(pooled)[2, 2]))
   }
   slope <- subset(tidy(fit), tidy(fit)$label == "female")
   cat(sprintf(
-    "%s, %.0f s: correlation %.3f; girls minus boys %s officially, %s in our values, %.1f (%.1f) within schools\n",
+    "%s, %.0f s: correlation %.3f; gap %s officially, %s in our values, %.1f (%.1f) in the fit\n",
     name, attr(fit, "seconds"), stats::cor(stats::na.omit(scores(fit)$math), rowMeans(official)),
     gap(official), gap(points * ours), points * slope$estimate, points * slope$std.error
   ))
@@ -92,7 +100,11 @@ if (wanted("countries")) {
     lapply(fits, coda::as.mcmc)
   }
   here <- draws_under(future::sequential)
-  cat("The same draws on a cluster:", identical(here, draws_under(future::cluster, workers = 2)), "\n")
+  cat(
+    "The same draws on a cluster:", identical(here, draws_under(future::cluster, workers = 2)), "\n"
+  )
   setwd(tempdir())
-  cat("Through batchtools:", identical(here, draws_under(future.batchtools::batchtools_local)), "\n")
+  cat(
+    "Through batchtools:", identical(here, draws_under(future.batchtools::batchtools_local)), "\n"
+  )
 }

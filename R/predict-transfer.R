@@ -1,0 +1,78 @@
+# A fitted state, carried over to the specification of new persons.
+
+# A level's items with what its terms add to their thresholds.
+reported_items <- function(index, spec, state) {
+  Map(function(item, own) {
+    added <- Map(function(term, coefficient, weight) {
+      weight * state$terms[[index]][[term]][coefficient]
+    }, item$reported$term, item$reported$coefficient, item$reported$weight)
+    replace(own, threshold_positions(item), own[threshold_positions(item)] + sum(unlist(added)))
+  }, spec$levels[[index]]$items, state$items[[index]])
+}
+
+# A fitted state for the new specification, with NA for all that the fit does not know.
+transfer_state <- function(fitted, state, spec) {
+  own <- seq_along(spec$equations)
+  result <- list(
+    values = Map(function(variable, values) {
+      level <- spec$levels[[variable$level]]
+      known <- match(
+        level$labels %||% rep("\n", level$units), fitted$levels[[variable$level]]$labels
+      )
+      variable$values %||% values[known]
+    }, spec$variables, state$values[seq_along(spec$variables)]),
+    items = lapply(seq_along(spec$levels), reported_items, fitted, state),
+    coefficients = state$coefficients[own],
+    residual = Map(
+      function(equation, classes) classes[equation$classes], spec$equations, state$residual[own]
+    ),
+    covariances = Map(function(equation, factors) {
+      Map(function(factor, classes) classes[factor$classes], equation$factors, factors)
+    }, spec$equations, state$covariances[own]),
+    effects = Map(function(equation, old, factors) {
+      Map(function(factor, before, effects) {
+        effects[match(factor$labels, before$labels), , drop = FALSE]
+      }, equation$factors, old$factors, factors)
+    }, spec$equations, fitted$equations[own], state$effects[own])
+  )
+  c(result, transfer_terms(spec, list(fitted), list(state)))
+}
+
+# The `terms` and `term_covariances` of a specification, each coefficient from the first of `specs`
+# that has it. The last is the fitted one. What none has is NA, or with `draw` comes from its prior.
+transfer_terms <- function(spec, specs, states, draw = FALSE) {
+  terms <- lapply(spec$levels, function(level) {
+    lapply(level$terms, function(term) rep(NA_real_, term$units * term$width))
+  })
+  covariances <- lapply(terms, lapply, function(term) list())
+  for (side in spec$sides) {
+    old <- match(side$names, side$source$names)
+    fitted <- states[[length(states)]]$term_covariances[[side$level]][side$source$term[old]]
+    for (k in seq_along(side$names)[side$kind != "gamma"]) {
+      class <- if (side$correlated) c(1, 1) else c(side$position[k], side$source$position[old[k]])
+      covariances[[c(side$level, side$term[k])]][[class[1]]] <- fitted[[k]][[class[2]]]
+    }
+    for (k in unique(side$term)[draw && side$kind != "gamma"]) {
+      class <- spec$levels[[side$level]]$terms[[k]]$class
+      terms[[c(side$level, k)]] <- c(t(draw_by_class(covariances[[c(side$level, k)]], class)))
+    }
+    for (position in rev(seq_along(specs))) {
+      terms <- copy_side(side, spec, terms, specs[[position]], states[[position]]$terms)
+    }
+  }
+  list(terms = terms, term_covariances = covariances)
+}
+
+copy_side <- function(side, spec, terms, other_spec, other_terms) {
+  other <- Find(function(x) identical(x$source %||% x, side$source), other_spec$sides)
+  for (k in which(side$names %in% other$names)) {
+    old <- match(side$names[k], other$names)
+    from <- side_positions(other, other_spec, old)
+    if (side$kind != "gamma") from <- from[match(side$labels, other$labels)]
+    to <- side_positions(side, spec, k)
+    both <- !is.na(from) & !is.na(to)
+    values <- other_terms[[c(side$level, other$term[old])]]
+    terms[[c(side$level, side$term[k])]][to[both]] <- values[from[both]]
+  }
+  terms
+}

@@ -1,0 +1,36 @@
+template:
+  bootstrap: 5
+
+reference:
+  - title: Fit a model
+    contents: [mlirt-package, mlirt, items, true_score, mlirt_priors, mlirt-data, mlirt-sem]
+  - title: The interface of Fox (2007)
+    contents: [simmlirtdata, estmlirt, mlirtout]
+  - title: Read a fit
+    contents:
+      - summary.mlirt_fit
+      - fixef.mlirt_fit
+      - VarCorr.mlirt_fit
+      - item_table
+      - mlirt-draws
+      - set_scale
+      - rotate_traits
+  - title: Persons and new data
+    contents: [scores, plausible_values, predict.mlirt_fit, simulate.mlirt_fit]
+  - title: Surveys and long runs
+    contents: [mlirt-surveys, mlirt_by, extend]
+  - title: Check a model
+    contents: [residuals.mlirt_fit, variance_test, pp_check, prior_sensitivity, plot.mlirt_fit]
+  - title: Compare models
+    contents: [logLik.mlirt_fit, anova.mlirt_fit, dic, loo, marginal_likelihood, predictive_loss]
+
+articles:
+  - title: Using the package
+    navbar: ~
+    contents: [mlirt, classic, large-assessments]
+  - title: The thesis of Fox (2001)
+    navbar: The thesis
+    contents: [sum-scores, latent-predictors, checking, stochastic-em]
+  - title: Other papers
+    navbar: Other papers
+    contents: [crossed-rasch, several-traits]
