@@ -21,10 +21,11 @@ describe_data <- function(spec) {
 describe_scale <- function(spec, scale) {
   traits <- spec$variables[variables_of_kind(spec, "latent")]
   has_metric <- lengths(lapply(traits, `[[`, "metric")) > 0
+  shown <- function(x, otherwise) signif(for_traits(x, spec, otherwise), 5)
   each <- ifelse(scale$scaling == "default" & has_metric, "its own metric", switch(scale$scaling,
     items = "fixed by all items",
     first = "fixed by the first item",
-    paste("mean", for_traits(scale$mean, spec, 0), "and SD", for_traits(scale$sd, spec, 1))
+    paste("mean", shown(scale$mean, 0), "and SD", shown(scale$sd, 1))
   ))
   names <- vapply(split(pluck(traits, "name", ""), factor(each, unique(each))), listing, "")
   paste0("Scale: ", paste0(unique(each), " (", names, ")", collapse = "; "))

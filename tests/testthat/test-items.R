@@ -95,3 +95,9 @@ test_that("wrong arguments of items() are named", {
   expect_refused(items(columns, fixed = data.frame(item = "b1", c = 1)), "`c`")
   expect_output(print(items(columns, "logit", effects = ~x)), "8 items.*logit.*~x")
 })
+
+test_that("a single anchor does not hold the chains back", {
+  test <- items(columns, fixed = data.frame(item = "b1", a = 1, b = 0))
+  fit <- quick(test = test, chains = 2, warmup = 200, draws = 1500)
+  expect_lt(3000 / min(tidy(fit)$ess_bulk, na.rm = TRUE), 25)
+})

@@ -1,10 +1,11 @@
 # Knits one vignette into the working directory, and stops at its first error.
 name <- commandArgs(trailingOnly = TRUE)
+knitr::render_markdown()
 knitr::opts_chunk$set(
   comment = "", error = FALSE, fig.path = paste0("figures/", name, "-"), fig.cap = "",
-  fig.width = 6.5, fig.height = 3.6, dpi = 90
+  fig.width = 6.5, fig.height = 3.6, dpi = 90, dev = "png"
 )
-knitr::knit_hooks$set(plot = function(path, options) paste0("![](", path, ")"))
+knitr::knit_hooks$set(plot = function(path, options) paste0("\n\n![](", path, ")\n\n"))
 knitr::read_chunk("../tools/vignettes/chunks.R")
 options(width = 100, digits = 3, knitr.kable.NA = "")
 source <- file.path("../tools/vignettes", paste0(name, ".Rmd"))

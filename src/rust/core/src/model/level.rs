@@ -114,14 +114,6 @@ impl Level {
         self.weights.get(unit / LANES).map_or(1.0, |pack| pack[unit % LANES])
     }
 
-    pub fn total_weight(&self) -> f64 {
-        if self.weights.is_empty() {
-            self.units() as f64
-        } else {
-            crate::math::sum(self.unit_weights())
-        }
-    }
-
     pub fn packs(&self) -> usize {
         self.layout.packs.len()
     }

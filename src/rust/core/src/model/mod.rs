@@ -112,6 +112,13 @@ impl Model {
         &self.levels[self.variables[variable].level]
     }
 
+    /// The equation that has a variable as an outcome, and its position there.
+    pub(crate) fn place_of(&self, variable: usize) -> Option<(usize, usize)> {
+        self.equations.iter().enumerate().find_map(|(index, equation)| {
+            Some((index, equation.outcomes.iter().position(|&own| own == variable)?))
+        })
+    }
+
     /// Whether an equation explains the difficulty of this item of this level.
     pub(crate) fn explains(&self, level: usize, item: usize) -> bool {
         self.variables.iter().any(|variable| {

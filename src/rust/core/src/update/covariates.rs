@@ -119,14 +119,8 @@ impl Covariate<'_> {
 /// What its equation predicts for a variable.
 fn means(model: &Model, state: &State, variable: usize) -> Vec<f64> {
     let mut negated = vec![0.0; model.level_of(variable).units()];
-    for (index, equation) in model.equations.iter().enumerate() {
-        if let Some(outcome) = equation.outcomes.iter().position(|&own| own == variable) {
-            Predictor::new(model, state, index).subtract_mean(
-                outcome,
-                0..negated.len(),
-                &mut negated,
-            );
-        }
+    if let Some((index, outcome)) = model.place_of(variable) {
+        Predictor::new(model, state, index).subtract_mean(outcome, 0..negated.len(), &mut negated);
     }
     negated.into_iter().map(|x| -f64::from(x)).collect()
 }

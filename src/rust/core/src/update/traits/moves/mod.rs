@@ -4,6 +4,7 @@
 //! and the items drawn in turn, each holds the other in place. Here the free items move along with
 //! the trait, so only the others' likelihood changes. Each move is a random walk in one number.
 
+mod carry;
 mod maximise;
 
 use crate::kernel::{Pack, LANES};
@@ -14,6 +15,7 @@ use crate::state::{Covariance, State};
 use crate::update::items::ItemPriors;
 use crate::update::structure::log_prior_in_units;
 use crate::update::{Sweep, Workspace};
+use carry::Carry;
 
 const TARGET_ACCEPTANCE: f64 = 0.44;
 
@@ -143,6 +145,7 @@ struct Trial {
     log_likelihoods: Vec<f64>,
     /// An equation's new residual covariance, and the units that bring its SDs back to one.
     residual: Option<(usize, Covariance, Vec<f64>)>,
+    carry: Option<Carry>,
 }
 
 impl Trial {
@@ -152,6 +155,9 @@ impl Trial {
         if let Some((equation, covariance, units)) = self.residual {
             state.regressions[equation].residual[0] = covariance;
             state.stretch(model, &units);
+        }
+        if let Some(carry) = self.carry {
+            carry.apply(model, state);
         }
     }
 }
@@ -171,6 +177,7 @@ impl Move {
             items: state.tests[work.level].items.clone(),
             log_likelihoods: work.log_likelihoods.clone(),
             residual: None,
+            carry: Carry::new(model, level.traits[self.target], self.direction, amount),
         };
         let in_equations = self.move_trait(level, work, amount);
         let mut gain = match self.direction {
@@ -183,9 +190,11 @@ impl Move {
                     prior
                 }
             }
-            _ if flat && self.carries_equations(model, level) => 0.0,
-            Direction::Unit => in_equations + level.total_weight() * amount,
-            _ => in_equations,
+            _ => match &trial.carry {
+                Some(_) if flat => 0.0,
+                Some(carry) => carry.prior_gain(model, state),
+                None => in_equations,
+            },
         };
         let mut priors = ItemPriors::new(model, state, work.level);
         priors.flat = flat;
