@@ -20,7 +20,13 @@ reference:
   - title: Surveys and long runs
     contents: [mlirt-surveys, mlirt_by, extend]
   - title: Check a model
-    contents: [residuals.mlirt_fit, variance_test, pp_check, prior_sensitivity, plot.mlirt_fit]
+    contents:
+      - residuals.mlirt_fit
+      - outliers
+      - variance_test
+      - pp_check
+      - prior_sensitivity
+      - plot.mlirt_fit
   - title: Compare models
     contents: [logLik.mlirt_fit, anova.mlirt_fit, dic, loo, marginal_likelihood, predictive_loss]
 

@@ -44,11 +44,9 @@ anova.mlirt_fit <- function(object, ...) {
   table$`Pr(>Chisq)` <- ifelse(
     table$Df > 0, stats::pchisq(table$Chisq, table$Df, lower.tail = FALSE), NA
   )
-  formulas <- vapply(fits[sorted], function(fit) {
-    paste(pluck(fit$spec$equations[shown_equations(fit$spec)], "formula", ""), collapse = "; ")
-  }, "")
+  formulas <- lapply(fits[sorted], function(fit) shown_formulas(fit$spec))
   structure(
     table, class = c("anova", "data.frame"),
-    heading = c("Models:", paste0(names[sorted], ": ", formulas))
+    heading = c("Models:", paste0(names[sorted], ": ", vapply(formulas, paste, "", collapse = "; ")))
   )
 }

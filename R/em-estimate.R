@@ -60,9 +60,8 @@ invert_information <- function(information, directions) {
 
 # The slots of variances that have gone to zero, and of their covariances.
 vanished_slots <- function(slots, centre) {
-  as.numeric(unlist(lapply(Filter(
-    function(piece) length(piece$block), slots$pieces
-  ), function(piece) {
+  matrices <- Filter(function(piece) length(piece$block), slots$pieces)
+  as.numeric(unlist(lapply(matrices, function(piece) {
     size <- length(piece$block)
     is_zero <- centre[piece$positions[cumsum(seq_len(size))]] < 1e-4
     piece$positions[outer(is_zero, is_zero, `|`)[upper.tri(diag(size), diag = TRUE)]]

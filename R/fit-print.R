@@ -31,9 +31,13 @@ describe_scale <- function(spec, scale) {
   paste0("Scale: ", paste0(unique(each), " (", names, ")", collapse = "; "))
 }
 
+shown_formulas <- function(spec) {
+  c(pluck(spec$equations[shown_equations(spec)], "formula", ""), spec$side_formulas)
+}
+
 describe_fit <- function(fit) {
   spec <- fit$spec
-  formulas <- pluck(spec$equations[shown_equations(spec)], "formula", "")
+  formulas <- shown_formulas(spec)
   c(
     paste0(c("Multilevel IRT model: ", rep("  and ", length(formulas) - 1)), formulas),
     describe_data(spec),

@@ -14,10 +14,10 @@ with_sandwich <- function(run, threads) {
   local <- coordinate_derivatives(coordinates, slots, middle)
   map <- scale_map(run, new_scale("latent"))
   moments <- cbind(map$origin * sign(map$unit), log(abs(map$unit)))
-  as_map <- function(x) list(
-    origin = x[, seq_len(ncol(x) / 2), drop = FALSE],
-    unit = exp(x[, -seq_len(ncol(x) / 2), drop = FALSE])
-  )
+  origins <- seq_len(ncol(map$origin))
+  as_map <- function(x) {
+    list(origin = x[, origins, drop = FALSE], unit = exp(x[, -origins, drop = FALSE]))
+  }
   held <- hold_parameters(run, slots, local$centre, as_map(t(colMeans(moments))), 1, threads)
   observed <- observed_information(held, slots, local$centre, threads)
 

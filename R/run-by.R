@@ -107,15 +107,11 @@ checkpoint_name <- function(name) {
 
 # Without a seed, a repeated call takes that of the checkpoints that are there.
 shared_seed <- function(seed, folder) {
-  for (
-    path in if (is.null(seed) && length(folder)) list.files(
-      folder, "[.]checkpoint$", full.names = TRUE
-    )
-  ) {
-    seed <- seed %||% tryCatch(
-      read_checkpoint(path)$settings$seed, mlirt_error = function(error) NULL
-    )
+  seed_in <- function(path) {
+    tryCatch(read_checkpoint(path)$settings$seed, mlirt_error = function(error) NULL)
   }
+  paths <- if (length(folder)) list.files(folder, "[.]checkpoint$", full.names = TRUE)
+  for (path in paths) seed <- seed %||% seed_in(path)
   run_settings(1, NULL, seed)$seed
 }
 

@@ -118,9 +118,8 @@ leave_lost_workers <- function(cluster) {
     return(FALSE)
   }
   alive <- Filter(function(k) {
-    isTRUE(
-      tryCatch(parallel::clusterCall(cluster[k], isTRUE, TRUE)[[1]], error = function(e) FALSE)
-    )
+    answer <- tryCatch(parallel::clusterCall(cluster[k], isTRUE, TRUE), error = identity)
+    isTRUE(answer[[1]])
   }, seq_along(cluster))
   changes <- length(alive) > 0 && length(alive) < length(cluster)
   if (changes) future::plan(future::cluster, workers = cluster[alive])

@@ -75,6 +75,9 @@ add_effects <- function(spec, test, frame) {
     owner = paste0(test$trait, ".effects"), level = test$level, variable = test$variable,
     responses = length(rows), items = test$items, item_data = item_covariates(test, parsed)
   )
+  spec$side_formulas <- c(
+    spec$side_formulas, paste(side$owner, "~", as_typed(test$measure$effects[[2]]))
+  )
   spec <- add_fixed_effects(spec, side, parsed, responses, test)
   for (terms in terms_by_factor(parsed$random)) {
     name <- terms[[1]]$name

@@ -10,9 +10,8 @@ covariate_model <- function(position, covariates, spec) {
   reached <- c(covariate$level, pluck(level$parents, "level", 1))
   for (earlier in Filter(function(x) x$level %in% reached, covariates[seq_len(position - 1)])) {
     count <- length(earlier$categories)
-    for (
-      table in if (count) asplit(diag(count)[-1, , drop = FALSE] - 1 / count, 1) else list(0:1)
-    ) {
+    tables <- if (count) asplit(diag(count)[-1, , drop = FALSE] - 1 / count, 1) else list(0:1)
+    for (table in tables) {
       fixed$columns <- cbind(fixed$columns, 1)
       fixed$incomplete <- c(fixed$incomplete, list(list(
         column = ncol(fixed$columns), offset = 0, values = rep(1, level$units),

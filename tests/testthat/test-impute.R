@@ -90,11 +90,8 @@ test_that("imputation goes on exactly, and works with weights and maximum likeli
   expect_same_draws(ignoring_convergence(extend(run(5), 5)), run(10))
   posterior <- tidy(run(500, warmup = 100))
   gaps$weight <- 1
-  for (
-    other in list(
-      run(500, warmup = 100, weights = "weight"), run(500, warmup = 100, method = "sem")
-    )
-  ) {
+  weighted <- run(500, warmup = 100, weights = "weight")
+  for (other in list(weighted, run(500, warmup = 100, method = "sem"))) {
     own <- posterior$effect == "fixed" & posterior$label != "(Intercept)"
     expect_lt(
       max(abs(tidy(other)$estimate - posterior$estimate)[own] / posterior$std.error[own]), 0.6

@@ -169,14 +169,11 @@ test_that("the methods that read a fit work, and the others say what they need",
     expect_gt(nrow(ggplot2::ggplot_build(plot(by_em, type))$data[[1]]), 0)
   }
   expect_equal(nrow(residuals(by_em, "person", draws = 4)), 300)
-  for (
-    method in list(
-      coda::as.mcmc, posterior::as_draws_df, dic, loo, marginal_likelihood, pp_check, variance_test,
-      predictive_loss, prior_sensitivity
-    )
-  ) {
-    expect_refused(method(by_em), "needs a posterior")
-  }
+  methods <- list(
+    coda::as.mcmc, posterior::as_draws_df, dic, loo, marginal_likelihood, pp_check, variance_test,
+    predictive_loss, prior_sensitivity
+  )
+  for (method in methods) expect_refused(method(by_em), "needs a posterior")
   expect_refused(plot(converged, "iterates"), "sem")
   expect_refused(sem(math ~ x, priors = mlirt_priors("fox2007")), "no `priors`")
 })
