@@ -1,6 +1,6 @@
 few <- pupils[pupils$school <= 10, ]
-left_in <- function(data, formula = math ~ x + (1 | school)) {
-  quick(data, formula, items(binary), chains = 2, warmup = 200, draws = 600)
+left_in <- function(data, formula = math ~ x + (1 | school), draws = 600) {
+  quick(data, formula, items(binary), chains = 2, warmup = 200, draws = draws)
 }
 
 # For each draw of a fit, the likelihood of these rows at each value of their school's effect.
@@ -23,11 +23,12 @@ given_effects <- function(fit, rows, effects) {
 }
 
 test_that("leaving out a school agrees with real refits", {
-  result <- suppressWarnings(loo(left_in(few), "school", draws = 1200))
+  # Enough draws for a Monte Carlo error of about 0.08 in the difference.
+  result <- suppressWarnings(loo(left_in(few, draws = 3000), "school", draws = 6000))
   expect_identical(attr(result, "units"), as.character(1:10))
   grid <- seq(-4, 4, by = 0.4)
   for (school in 1:3) {
-    refit <- left_in(few[few$school != school, ])
+    refit <- left_in(few[few$school != school, ], draws = 1500)
     effects <- sqrt(draws_matrix(refit)[, "T[school,math~1,math~1]"]) %o% grid
     expected <- log(
       mean(given_effects(refit, which(few$school == school), effects) %*% dnorm(grid)) * 0.4

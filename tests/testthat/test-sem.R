@@ -86,7 +86,7 @@ test_that("every kind of model gets estimates and errors near the posterior's", 
       list(formula = model[[1]], data = data, latent = model[[2]], seed = 1), model[-(1:2)]
     )
     tables <- lapply(c("mcmc", "sem"), function(method) {
-      fit <- suppressMessages(do.call(mlirt, c(arguments, method = method)))
+      expect_no_warning(fit <- suppressMessages(do.call(mlirt, c(arguments, method = method))))
       summary(
         if (length(fit$spec$variables[[1]]$metric)) fit else set_scale(fit, "items")
       )$parameters
@@ -98,6 +98,15 @@ test_that("every kind of model gets estimates and errors near the posterior's", 
     )
     expect_lt(median(abs(log(tables[[2]]$sd / tables[[1]]$sd))[varies]), 0.1)
   }
+})
+
+test_that("anchoring one item gives the estimates of the scale that it fixes", {
+  test <- items(columns, fixed = data.frame(item = "b1", a = 1, b = 0))
+  anchored <- tidy(sem(math ~ x + w + (1 | school), latent = list(math = test)))
+  scaled <- tidy(set_scale(by_em, "first"))
+  varies <- !scaled$term %in% c("a[b1]", "b[b1]")
+  expect_lt(max(abs(anchored$estimate - scaled$estimate)[varies] / scaled$std.error[varies]), 0.15)
+  expect_lt(max(abs(log(anchored$std.error / scaled$std.error))[varies]), 0.1)
 })
 
 test_that("the run stops by itself, and its Monte Carlo errors are honest", {

@@ -29,7 +29,7 @@ pub struct Updates {
 /// With few responses a unit, its traits and the items hold each other in place, and a round of
 /// both costs less than recording and diagnosing a draw. So they get two.
 fn rounds(level: &Level) -> usize {
-    1 + usize::from(level.responses.count() < 6 * level.units())
+    1 + usize::from(level.is_short())
 }
 
 impl LevelTuning {

@@ -148,6 +148,7 @@ impl VectorTask for BlockTask<'_> {
         let Scratch { sums, points, rows: [spare, proposed], step, wide } = self.scratch;
         let (block, mut random) =
             (&level.layout.blocks[self.block], sweep.stream.child(self.block).open());
+        let is_restrained = level.is_short() && sweep.phase != Phase::Climbing;
         let packs = self.theta.chunks_mut(level.traits.len()).zip(self.correlation);
         for (pack, (theta, tuned)) in block.packs.clone().zip(packs) {
             let likelihood = PackLikelihood::new(level, table, offsets, pack);
@@ -172,6 +173,9 @@ impl VectorTask for BlockTask<'_> {
                     point.proposal.aim(1, &point.terms, correlation);
                 } else {
                     point.proposal.aim(step.len(), &point.terms, correlation);
+                }
+                if is_restrained {
+                    point.proposal.restrain(simd);
                 }
                 if side == 0 {
                     for (k, wide) in wide.iter_mut().enumerate() {

@@ -9,6 +9,9 @@ use crate::math::triangle;
 const WIDE_SHARE: f32 = 20.0 / 512.0;
 const LOG_WIDE_ODDS: f32 = -3.202_746_4;
 
+/// In SDs of the proposal.
+const LONGEST_DRIFT: f32 = 2.0;
+
 /// The proposal from one point.
 #[derive(Clone)]
 pub struct Proposal {
@@ -48,6 +51,15 @@ impl Proposal {
                 }
                 self.root[triangle(row, column)] = rest.store();
             }
+        }
+    }
+
+    /// From the flat tail of a skewed conditional, the whole Newton step overshoots the steep side
+    /// and is refused time after time.
+    #[inline(always)]
+    pub fn restrain<S: Isa>(&mut self, simd: S) {
+        for drift in &mut self.drift {
+            *drift = Lanes::load(simd, drift).clamp(-LONGEST_DRIFT, LONGEST_DRIFT).store();
         }
     }
 

@@ -8,7 +8,9 @@ impl MoveTuning {
     /// Goes toward the vertex of a parabola through three values of the likelihood.
     pub fn maximise(&self, sweep: Sweep, state: &mut State, work: &mut Workspace, gain: f64) {
         let model = sweep.model;
-        for (&step, which) in self.steps.iter().zip(&self.moves) {
+        // Over a walk's whole step the likelihood is no parabola, and the fixed point would be off.
+        let widest = 1.0 / (model.levels[work.level].units() as f64).sqrt();
+        for (step, which) in self.steps.iter().map(|step| step.min(widest)).zip(&self.moves) {
             work.fill_field(sweep, state);
             let [below, here, above] = [-step, 0.0, step].map(|amount| {
                 let value = which.propose(sweep, state, work, amount, true).0;
