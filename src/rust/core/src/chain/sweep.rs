@@ -29,7 +29,7 @@ pub struct Updates {
 /// With few responses a unit, its traits and the items hold each other in place, and a round of
 /// both costs less than recording and diagnosing a draw. So they get two.
 fn rounds(level: &Level) -> usize {
-    1 + usize::from(level.is_short())
+    1 + usize::from(level.responses.count() < 6 * level.units())
 }
 
 impl LevelTuning {
@@ -93,7 +93,8 @@ impl Updates {
             work.read(model, state);
             update_terms(sweep, state, work, goal, random);
             update_borrowed_traits(sweep, state, work, random);
-            for round in 0..rounds(&model.levels[level]) {
+            let rounds = rounds(&model.levels[level]);
+            for round in 0..rounds {
                 if round > 0 && goal == Goal::Draw {
                     update_items(
                         sweep,
@@ -106,7 +107,8 @@ impl Updates {
                     work.read_items(model, state);
                 }
                 let sweep = Sweep { stream: sweep.stream.child(level).child(round), ..sweep };
-                sums[level] = update_traits(sweep, state, work, &mut tuning.traits);
+                sums[level] =
+                    update_traits(sweep, state, work, &mut tuning.traits, round + 1 < rounds);
             }
         }
         update_covariates(sweep, state, random);

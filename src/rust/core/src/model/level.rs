@@ -104,11 +104,6 @@ impl Level {
         self.order.len()
     }
 
-    /// Whether the units have so few responses that their conditionals are far from normal.
-    pub fn is_short(&self) -> bool {
-        self.responses.count() < 6 * self.units()
-    }
-
     /// Each unit's weight; empty if there are none.
     pub fn unit_weights(&self) -> &[f32] {
         bytemuck::cast_slice(&self.weights).get(..self.units()).unwrap_or(&[])

@@ -36,11 +36,13 @@ impl TraitTuning {
 }
 
 /// Updates the level's own traits, and returns what [`Workspace::item_sums`] would afterwards.
+/// `restrained` proposals leave a skewed tail sooner, but mix less well elsewhere.
 pub fn update_traits(
     sweep: Sweep,
     state: &mut State,
     work: &mut Workspace,
     tuning: &mut TraitTuning,
+    restrained: bool,
 ) -> Vec<f64> {
     let (index, level) = (work.level, &sweep.model.levels[work.level]);
     work.fill_field(sweep, state);
@@ -61,6 +63,7 @@ pub fn update_traits(
                 correlation,
                 kept,
                 stale,
+                restrained: restrained && sweep.phase != Phase::Climbing,
                 scratch,
                 out,
             });
@@ -135,6 +138,7 @@ struct BlockTask<'a> {
     /// The block's rows at the current traits, but for the `stale` items; or none.
     kept: &'a mut [RowTerms],
     stale: &'a [bool],
+    restrained: bool,
     scratch: &'a mut Scratch,
     out: &'a mut Vec<f64>,
 }
@@ -148,7 +152,6 @@ impl VectorTask for BlockTask<'_> {
         let Scratch { sums, points, rows: [spare, proposed], step, wide } = self.scratch;
         let (block, mut random) =
             (&level.layout.blocks[self.block], sweep.stream.child(self.block).open());
-        let is_restrained = level.is_short() && sweep.phase != Phase::Climbing;
         let packs = self.theta.chunks_mut(level.traits.len()).zip(self.correlation);
         for (pack, (theta, tuned)) in block.packs.clone().zip(packs) {
             let likelihood = PackLikelihood::new(level, table, offsets, pack);
@@ -174,7 +177,7 @@ impl VectorTask for BlockTask<'_> {
                 } else {
                     point.proposal.aim(step.len(), &point.terms, correlation);
                 }
-                if is_restrained {
+                if self.restrained {
                     point.proposal.restrain(simd);
                 }
                 if side == 0 {

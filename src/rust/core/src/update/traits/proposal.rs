@@ -10,7 +10,7 @@ const WIDE_SHARE: f32 = 20.0 / 512.0;
 const LOG_WIDE_ODDS: f32 = -3.202_746_4;
 
 /// In SDs of the proposal.
-const LONGEST_DRIFT: f32 = 2.0;
+const LONGEST_DRIFT: f32 = 1.5;
 
 /// The proposal from one point.
 #[derive(Clone)]
