@@ -106,7 +106,8 @@ free_directions <- function(spec, slots) {
 
 # A trait's origin and unit can change with its items, and leave the likelihood alone. Returns the
 # matrix that removes from any change of the slots as much of that as leaves the items still on
-# average. The information in what remains is no small difference of two large numbers.
+# average. The information in what remains is no small difference of two large numbers. That
+# holds for the unit of an anchored trait too, since fixed parameters have slots.
 gauge_projection <- function(fit, slots, centre) {
   spec <- fit$spec
   traits <- variables_of_kind(spec, "latent")
@@ -116,15 +117,11 @@ gauge_projection <- function(fit, slots, centre) {
     lapply(all_items(spec)[anchored], `[[`, "traits"), lapply(factors, `[[`, "latent")
   ))
   shifted <- setdiff(traits, pinned)
-  scaled <- Filter(function(trait) has_free_unit(trait, spec), traits)
-  count <- length(shifted) + length(scaled)
-  if (!count) {
-    return(diag(slots$count))
-  }
+  count <- length(shifted) + length(traits)
   step <- 1e-6
   map <- identity_map(spec, count)
   map$origin[cbind(seq_along(shifted), shifted)] <- step
-  map$unit[cbind(length(shifted) + seq_along(scaled), scaled)] <- 1 + step
+  map$unit[cbind(length(shifted) + seq_along(traits), traits)] <- 1 + step
   fit$working <- list(working_of(spec, slots, matrix(centre, count, slots$count, byrow = TRUE)))
   orbits <- (t(slot_matrix(point_draws(fit, map), slots)) - centre) / step
   of_items <- orbits * (seq_len(slots$count) %in% slots_of(slots, "items"))

@@ -76,7 +76,7 @@ plot_qq <- function(fit, level = NULL, draws = 200, threads = NULL) {
     ggplot2::geom_abline(linetype = 2) +
     ggplot2::geom_point(colour = plot_colours[["model"]], size = 0.8) +
     panels_by("panel") +
-    ggplot2::labs(x = "Normal quantile", y = "Ordered standardised residual, with 95% interval")
+    ggplot2::labs(x = "Normal quantile", y = "Standardised residual, 95% interval")
 }
 
 plot_outliers <- function(fit, level = NULL, threshold = 2, draws = NULL, threads = NULL) {

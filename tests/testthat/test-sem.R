@@ -101,12 +101,17 @@ test_that("every kind of model gets estimates and errors near the posterior's", 
 })
 
 test_that("anchoring one item gives the estimates of the scale that it fixes", {
-  test <- items(columns, fixed = data.frame(item = "b1", a = 1, b = 0))
-  anchored <- tidy(sem(math ~ x + w + (1 | school), latent = list(math = test)))
-  scaled <- tidy(set_scale(by_em, "first"))
-  varies <- !scaled$term %in% c("a[b1]", "b[b1]")
-  expect_lt(max(abs(anchored$estimate - scaled$estimate)[varies] / scaled$std.error[varies]), 0.15)
-  expect_lt(max(abs(log(anchored$std.error / scaled$std.error))[varies]), 0.1)
+  study <- simmlirtdata(N = 1000, K = 12, C = 1, nll = rep(20, 50), S = c(1, 0, 0, 0), seed = 1)
+  data <- data.frame(study$Y, school = rep(1:50, each = 20))
+  fit <- function(...) {
+    tidy(sem(math ~ (1 | school), data, list(math = items(colnames(study$Y), ...)),
+      scaling = "first"
+    ))[-(1:2), ]
+  }
+  anchored <- fit(fixed = data.frame(item = colnames(study$Y)[1], a = 1, b = 0))
+  scaled <- fit()
+  expect_lt(max(abs(anchored$estimate - scaled$estimate) / scaled$std.error), 0.15)
+  expect_lt(max(abs(log(anchored$std.error / scaled$std.error))), 0.02)
 })
 
 test_that("the run stops by itself, and its Monte Carlo errors are honest", {
