@@ -44,9 +44,11 @@ anova.mlirt_fit <- function(object, ...) {
   table$`Pr(>Chisq)` <- ifelse(
     table$Df > 0, stats::pchisq(table$Chisq, table$Df, lower.tail = FALSE), NA
   )
-  formulas <- lapply(fits[sorted], function(fit) shown_formulas(fit$spec))
+  formulas <- vapply(fits[sorted], function(fit) {
+    paste(shown_formulas(fit$spec), collapse = "; ")
+  }, "")
   structure(
     table, class = c("anova", "data.frame"),
-    heading = c("Models:", paste0(names[sorted], ": ", vapply(formulas, paste, "", collapse = "; ")))
+    heading = c("Models:", paste0(names[sorted], ": ", formulas))
   )
 }

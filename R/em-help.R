@@ -15,6 +15,9 @@
 #' random difficulty is no parameter, so its item reports its conditional mean and SD. [scores()],
 #' `ranef()`, [plausible_values()] and `predict()` take the estimates as known.
 #'
+#' With crossed factors, testlets or groups' traits, the standard errors can take minutes, and keep
+#' a Monte Carlo error of a few percent.
+#'
 #' The `"latent"` scale uses the mean and SD that the model implies for the population, where a
 #' posterior uses those of the sample. Sampling error in the groups therefore adds to the items'
 #' standard errors, and is missing from the intercept's. The scales `"items"` and `"first"` mean the

@@ -2,44 +2,56 @@
 # fixed term and coefficient, and the upper triangle of each covariance matrix. Slots that the model
 # holds constant are among them.
 
-# Each piece has its `field` and `path` in a point, and its `positions`. A covariance matrix has its
-# `size`, and the `block` of each row.
+# Each piece has its `field` and `path` in a point, and its `positions`. A covariance matrix has
+# the `block` of each row.
 list_slots <- function(spec) {
-  pieces <- list()
-  count <- 0
-  add <- function(length, field, path, ...) {
-    piece <- list(field = field, path = path, positions = count + seq_len(length), ...)
-    pieces[[paste(field, paste(path, collapse = " "))]] <<- piece
-    count <<- count + length
-  }
-  add_matrices <- function(block, class, field, path) {
-    for (k in seq_len(max(class))) {
-      add(choose(length(block) + 1, 2), field, c(path, k), block = block)
+  pieces <- unlist(recursive = FALSE, c(
+    Map(level_pieces, spec$levels, seq_along(spec$levels)),
+    Map(equation_pieces, spec$equations, seq_along(spec$equations))
+  ))
+  sizes <- lengths(lapply(pieces, `[[`, "positions"))
+  pieces <- Map(function(piece, before) {
+    replace(piece, "positions", list(before + piece$positions))
+  }, pieces, cumsum(sizes) - sizes)
+  names(pieces) <- vapply(pieces, function(x) paste(c(x$field, x$path), collapse = " "), "")
+  list(pieces = pieces, count = sum(sizes))
+}
+
+new_piece <- function(length, field, path, ...) {
+  list(field = field, path = path, positions = seq_len(length), ...)
+}
+
+matrix_pieces <- function(block, class, field, path) {
+  lapply(seq_len(max(class)), function(k) {
+    new_piece(choose(length(block) + 1, 2), field, c(path, k), block = block)
+  })
+}
+
+level_pieces <- function(level, index) {
+  items <- lapply(seq_along(level$items), function(k) {
+    new_piece(length(level$items[[k]]$fixed), "items", c(index, k))
+  })
+  terms <- Map(function(term, k) {
+    if (is.null(term$class)) {
+      return(list(new_piece(term$units, "terms", c(index, k))))
     }
-  }
-  for (index in seq_along(spec$levels)) {
-    level <- spec$levels[[index]]
-    for (k in seq_along(level$items)) add(length(level$items[[k]]$fixed), "items", c(index, k))
-    for (k in seq_along(level$terms)) {
-      term <- level$terms[[k]]
-      if (is.null(term$class)) {
-        add(term$units, "terms", c(index, k))
-      } else {
-        add_matrices(rep(1, term$width), term$class, "term_covariances", c(index, k))
-      }
-    }
-  }
-  for (index in seq_along(spec$equations)) {
-    equation <- spec$equations[[index]]
-    size <- length(equation$outcomes)
-    for (k in seq_len(size)) add(1 + ncol(equation$fixed$columns), "coefficients", c(index, k))
-    add_matrices(residual_block(equation), equation$class, "residual", index)
-    for (k in seq_along(equation$factors)) {
-      factor <- equation$factors[[k]]
-      add_matrices(effect_layout(factor, size)$block, factor$class, "covariances", c(index, k))
-    }
-  }
-  list(pieces = pieces, count = count)
+    matrix_pieces(rep(1, term$width), term$class, "term_covariances", c(index, k))
+  }, level$terms, seq_along(level$terms))
+  c(items, unlist(terms, recursive = FALSE))
+}
+
+equation_pieces <- function(equation, index) {
+  size <- length(equation$outcomes)
+  coefficients <- lapply(seq_len(size), function(k) {
+    new_piece(1 + ncol(equation$fixed$columns), "coefficients", c(index, k))
+  })
+  factors <- Map(function(factor, k) {
+    matrix_pieces(effect_layout(factor, size)$block, factor$class, "covariances", c(index, k))
+  }, equation$factors, seq_along(equation$factors))
+  c(
+    coefficients, matrix_pieces(residual_block(equation), equation$class, "residual", index),
+    unlist(factors, recursive = FALSE)
+  )
 }
 
 # The positions of the pieces with these fields.

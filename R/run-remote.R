@@ -78,14 +78,18 @@ call_all_remotely <- function(name, names, arguments_of, keep, lost) {
   }
 }
 
+# A call's value or error, and `NULL` while it runs.
+result_so_far <- function(call) {
+  tryCatch(if (future::resolved(call)) future::value(call), error = identity)
+}
+
 # Starts no further call once one has failed. Returns those that are `done`, the `errors`, and the
 # `cluster` if the plan has one.
 call_until_loss <- function(name, names, arguments_of, keep) {
   running <- round <- list()
   collect <- function() {
     for (own in names(running)) {
-      call <- running[[own]]
-      result <- tryCatch(if (future::resolved(call)) future::value(call), error = identity)
+      result <- result_so_far(running[[own]])
       if (is.null(result)) next
       running[[own]] <<- NULL
       if (inherits(result, "error")) {

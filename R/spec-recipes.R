@@ -41,20 +41,27 @@ recipe_frames <- function(design, frame, traits = character()) {
 as_fitted <- function(x, name, recipe) {
   kind <- recipe$kinds[[name]]
   if (kind == "categories") {
-    values <- factor(as.character(x), recipe$levels[[name]], ordered = name %in% recipe$ordered)
-    unknown <- unique(as.character(x)[is.na(values) & !is.na(x)])
-    if (length(unknown)) {
-      abort("`", as_typed(name), "` has ", quoted(unknown), ", which the fitted data did not have.")
-    }
-    return(values)
+    return(as_fitted_factor(x, name, recipe))
   }
   if (is.character(x) && !anyNA(parse_numbers(x))) x <- parse_numbers(x)
-  if (is.numeric(x) && kind != "numbers" && all(x %in% 0:1)) x <- x == 1
-  if (is.logical(x) && kind == "numbers") x <- as.numeric(x)
-  if (is.character(x) || covariate_kind(x) != kind || !all(is.finite(unclass(x)))) {
+  if (is.logical(x)) x <- x + 0
+  if (!is.numeric(unclass(x)) || is.factor(x) || !all(is.finite(unclass(x)))) {
     abort("`", as_typed(name), "` must hold ", kind, ", as in the fitted data, and all finite.")
   }
-  x
+  if (kind == "numbers") {
+    return(x)
+  }
+  if (!all(x %in% 0:1)) abort("`", as_typed(name), "` must hold ", kind, ", as in the fitted data.")
+  x == 1
+}
+
+as_fitted_factor <- function(x, name, recipe) {
+  values <- factor(as.character(x), recipe$levels[[name]], ordered = name %in% recipe$ordered)
+  unknown <- unique(as.character(x)[is.na(values) & !is.na(x)])
+  if (length(unknown)) {
+    abort("`", as_typed(name), "` has ", quoted(unknown), ", which the fitted data did not have.")
+  }
+  values
 }
 
 # The columns as the user wrote them.

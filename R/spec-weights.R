@@ -47,9 +47,7 @@ read_weights <- function(table, weights, rows) {
   if (sum(kept) < 2) abort("`weights` are above zero in ", counted(sum(kept), "usable row"), ".")
   list(
     rows = rows[kept], values = lapply(values, `[`, kept),
-    notes = if (!all(kept)) paste0(
-      "Dropped ", counted(sum(!kept), "row"), " with a weight of zero."
-    )
+    notes = if (!all(kept)) paste("Dropped", counted(sum(!kept), "row"), "with a weight of zero.")
   )
 }
 

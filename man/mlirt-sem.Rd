@@ -20,6 +20,9 @@ delta method. Intervals are Wald's, on the log scale for variances and the log o
 random difficulty is no parameter, so its item reports its conditional mean and SD. \code{\link[=scores]{scores()}},
 \code{ranef()}, \code{\link[=plausible_values]{plausible_values()}} and \code{predict()} take the estimates as known.
 
+With crossed factors, testlets or groups' traits, the standard errors can take minutes, and keep
+a Monte Carlo error of a few percent.
+
 The \code{"latent"} scale uses the mean and SD that the model implies for the population, where a
 posterior uses those of the sample. Sampling error in the groups therefore adds to the items'
 standard errors, and is missing from the intercept's. The scales \code{"items"} and \code{"first"} mean the

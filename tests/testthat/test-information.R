@@ -28,8 +28,8 @@ all_fields <- c("items", "terms", "coefficients", "residual", "covariances", "te
 
 # A tenth in the curvature is a twentieth in the standard error.
 expect_curvature <- function(ratios, within = 0.1) {
-  expect_gt(length(ratios), 3)
-  expect_lt(max(abs(ratios - 1)), within)
+  testthat::expect_gt(length(ratios), 3)
+  testthat::expect_lt(max(abs(ratios - 1)), within)
 }
 
 test_that("an item's derivatives are those of its log density", {
