@@ -72,8 +72,7 @@ read_new_item <- function(item, new, level, codes) {
     if (length(unknown)) {
       abort(
         "In `newdata`, the item `", item$name, "` has the category ", listing(unknown),
-        ", but was ",
-        "fitted with ", listing(item$labels, 12), "."
+        ", but was fitted with ", listing(item$labels, 12), "."
       )
     }
     read$category <- match(read$labels, item$labels)[read$category]

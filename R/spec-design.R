@@ -43,7 +43,7 @@ expand_columns <- function(expression, frame, environment, limit, traits = chara
     latent = c(list(integer()), by_term)[attr(columns, "assign") + 1],
     intercept = intercept,
     notes = text_note(covariates),
-    recipes = list(new_recipe(covariates, columns, environment))
+    recipes = list(new_recipe(frame, covariates, columns, environment))
   )
 }
 

@@ -151,7 +151,7 @@ response_columns <- function(terms, responses, wanted = NULL, recode = identity)
   list(
     columns = columns, names = entries$names[as.integer(names(by_column))],
     units = pluck(columns, "unit", 1), notes = text_note(covariates),
-    recipes = list(new_recipe(covariates, NULL, NULL))
+    recipes = list(new_recipe(responses$frame, covariates, NULL, NULL))
   )
 }
 

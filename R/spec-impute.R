@@ -27,9 +27,8 @@ incomplete_covariates <- function(spec, frame, gaps) {
 refuse_imputation <- function(symbol, expressions) {
   abort(
     quoted(symbol), " cannot be imputed, because `formula` has it as ", quoted(expressions),
-    ". An ",
-    "imputed covariate may be transformed on its own and enter products, but only in one form and ",
-    "as one column."
+    ". An imputed covariate may be transformed on its own and enter products, but only in one ",
+    "form and as one column."
   )
 }
 

@@ -1,13 +1,14 @@
 # A design's `recipes` make its columns for other rows of data: one for each of the formula's terms
 # that it joins, with the factors' levels and what functions such as scale() learned from the data.
 
-new_recipe <- function(covariates, columns, environment) {
+new_recipe <- function(frame, covariates, columns, environment) {
   terms <- attr(covariates, "terms")
   environment(terms) <- globalenv()
   list(
     terms = terms, environment = environment, assign = attr(columns, "assign"),
     levels = lapply(Filter(is.factor, covariates), levels), contrasts = attr(columns, "contrasts"),
-    ordered = names(Filter(is.ordered, covariates)), kinds = vapply(covariates, covariate_kind, "")
+    ordered = names(Filter(is.ordered, covariates)), kinds = vapply(covariates, covariate_kind, ""),
+    numbers = intersect(all.vars(terms), names(Filter(is.numeric, frame)))
   )
 }
 
@@ -27,22 +28,26 @@ recipe_frames <- function(design, frame, traits = character()) {
   lapply(design$recipes, function(recipe) {
     terms <- recipe$terms
     environment(terms) <- recipe$environment %||% globalenv()
+    # Functions such as poly() would take a factor's codes for its numbers.
+    for (name in intersect(recipe$numbers, names(Filter(is.factor, frame)))) {
+      frame[[name]] <- as_fitted(as.character(frame[[name]]), name, "numbers")
+    }
     covariates <- blaming(paste0("The terms `", as_typed(terms[[2]]), "` failed"), {
       stats::model.frame(terms, frame, na.action = stats::na.pass)
     })
     for (name in names(covariates)) {
-      covariates[[name]] <- as_fitted(covariates[[name]], name, recipe)
+      covariates[[name]] <- if (recipe$kinds[[name]] == "categories") {
+        as_fitted_factor(covariates[[name]], name, recipe)
+      } else {
+        as_fitted(covariates[[name]], name, recipe$kinds[[name]])
+      }
     }
     covariates
   })
 }
 
 # A covariate in the form that it had when the model was fitted.
-as_fitted <- function(x, name, recipe) {
-  kind <- recipe$kinds[[name]]
-  if (kind == "categories") {
-    return(as_fitted_factor(x, name, recipe))
-  }
+as_fitted <- function(x, name, kind) {
   if (is.character(x) && !anyNA(parse_numbers(x))) x <- parse_numbers(x)
   if (is.logical(x)) x <- x + 0
   if (!is.numeric(unclass(x)) || is.factor(x) || !all(is.finite(unclass(x)))) {

@@ -16,6 +16,9 @@ test_that("lmer on plausible values recovers what it cannot on scores", {
   expect_equal(sqrt(vcov(pooled)["x", "x"]), sqrt(vcov(fit)["x", "x"]), tolerance = 0.25)
   expect_lt(abs(mean(vapply(models, share, 1)) - share(truth)), 0.04)
   expect_gt(share(model(cbind(data, scores(fit)))) - share(truth), 0.08)
+  # Scores keep a slope only if they were shrunk toward it.
+  alone <- scores(quick(data, math ~ 1, items(numbered("q", 6)), warmup = 100, draws = 300))
+  expect_lt(lme4::fixef(model(cbind(data, alone)))[["x"]], 0.75 * lme4::fixef(truth)[["x"]])
 })
 
 test_that("plausible values are independent draws, by input row and on any scale", {
@@ -136,6 +139,10 @@ test_that("odd new data get a clear answer", {
   expect_refused(new(transform(pupils, x = "high")), "`x` must hold numbers")
   kinds <- quick(cbind(pupils, kind = c("p", "q")), math ~ kind)
   expect_refused(predict(kinds, cbind(pupils, kind = "z")), "`kind` has `z`")
+  quadratic <- quick(formula = math ~ poly(x, 2))
+  curved <- function(x) predict(quadratic, cbind(pupils[1:2, columns], x), draws = 4)
+  expect_equal(curved(factor(c(-0.5, 3))), curved(c(-0.5, 3)))
+  expect_refused(curved(factor(c("low", "high"))), "`x` must hold numbers")
   expect_equal(unname(rowSums(new(pupils[1:2, ], "response")[paste0("g1.", 1:4)])), c(1, 1))
 })
 

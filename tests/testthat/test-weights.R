@@ -58,12 +58,9 @@ test_that("estimates and sandwich are those of the exact pseudo-likelihood", {
     })
   }
   names <- c(paste0("b[q", 1:4, "]"), "gamma[math~x]", "sigma2[math]", "T[school,math~1,math~1]")
+  test <- list(math = items(numbered("q", 4), slopes = "equal"))
   tables <- lapply(c("sem", "mcmc"), function(method) {
-    fit <- mlirt(math ~ x + (1 | school), data, list(
-      math = items(numbered("q", 4), slopes = "equal")
-    ),
-      weights = both, method = method, seed = 1
-    )
+    fit <- mlirt(math ~ x + (1 | school), data, test, weights = both, method = method, seed = 1)
     table <- summary(fit)$parameters
     table[match(names, table$name), ]
   })
