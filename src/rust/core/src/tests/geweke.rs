@@ -19,7 +19,7 @@ const RUNS: usize = 8000;
 const ROUNDS: usize = 4;
 const SWEEPS_PER_ROUND: usize = 3;
 
-/// With some 200 statistics in each of 20 cases, a right sampler fails once in 400 suites.
+/// With some 200 statistics in each of 30 cases, a right sampler fails once in 300 suites.
 const LARGEST_Z: f64 = 5.0;
 
 fn statistics(
@@ -72,6 +72,8 @@ fn roughly_tuned(model: &Model) -> Updates {
             *correlation = [-0.4, 0.0, 0.3][lane % 3];
         }
         tuning.items.centres.fill(0.3);
+        // A short step would hardly feel a wrong prior.
+        tuning.moves.steps.fill(0.7);
         for item in level.items.iter() {
             tuning.items.correlation[item.index] = [-0.3, 0.4][item.index % 2];
             let information = item.counts.iter().sum::<usize>() as f64 / item.categories as f64;

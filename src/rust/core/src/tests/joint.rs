@@ -30,6 +30,7 @@ cases!(
     blocks_of_effects,
     mixed_rows,
     links_and_anchors,
+    weak_anchor,
     nested_and_crossed,
     difficulty_model,
     terms,
@@ -101,6 +102,18 @@ fn nested_and_crossed() -> Study {
     study.factor(classes.iter().map(|class| class / 4).collect(), &[1]);
     study.last_equation().class = study.groups(24, 3);
     assert_eq!(study.model().equations[0].hierarchies[0].factors, [1, 0, 3]);
+    study
+}
+
+/// So little holds the trait's origin and unit that their own priors decide the whole-trait moves.
+fn weak_anchor() -> Study {
+    let mut study = Study::new(30, 15);
+    study.variable(0, Values::Latent, true);
+    study.items(0, &[0], &[BINARY; 2], 1.0);
+    study.specification.levels[0].items[1].signed = true;
+    study.fix(0, 0, 0.2);
+    study.fix(0, 1, 0.3);
+    study.equation(&[0], &[]);
     study
 }
 
