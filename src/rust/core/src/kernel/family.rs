@@ -88,20 +88,23 @@ pub(super) use specialised;
 
 #[inline(always)]
 pub fn evaluate<S: Isa>(simd: S, family: Family, rows: &mut [RowTerms]) {
-    match family {
-        Family::Binary(link) | Family::Guessing(link) => {
-            match link {
-                Link::Probit => binary(simd, Link::Probit, rows),
-                Link::Logit => binary(simd, Link::Logit, rows),
+    simd.apart(
+        #[inline(always)]
+        || match family {
+            Family::Binary(link) | Family::Guessing(link) => {
+                match link {
+                    Link::Probit => binary(simd, Link::Probit, rows),
+                    Link::Logit => binary(simd, Link::Logit, rows),
+                }
+                if family.has_extra() {
+                    allow_guessing(simd, link, rows);
+                }
             }
-            if family.has_extra() {
-                allow_guessing(simd, link, rows);
-            }
-        }
-        Family::Graded(Link::Probit) => graded_probit(simd, rows),
-        Family::Graded(Link::Logit) => graded_logit(simd, rows),
-        Family::Normal => normal(simd, rows),
-    }
+            Family::Graded(Link::Probit) => graded_probit(simd, rows),
+            Family::Graded(Link::Logit) => graded_logit(simd, rows),
+            Family::Normal => normal(simd, rows),
+        },
+    )
 }
 
 /// An idle lane adds log(1/2), which cancels in every ratio.

@@ -14,6 +14,13 @@ pub trait Isa: Simd {
     fn any_negative(self, value: Self::f32s) -> bool;
     fn sqrt(self, value: Self::f32s) -> Self::f32s;
 
+    /// Runs a long kernel. The portable set compiles it once, since a copy at each use would double
+    /// the library's size. The others must inline it to keep their instructions.
+    #[inline(always)]
+    fn apart<R>(self, kernel: impl FnOnce() -> R) -> R {
+        kernel()
+    }
+
     /// Asks for a value to be brought into the cache.
     #[inline(always)]
     fn prefetch<T>(self, _: &T) {}
@@ -27,6 +34,11 @@ pub trait Isa: Simd {
 
 impl Isa for Scalar256b {
     type Wide = [Self::f32s; LANES / 8];
+
+    #[inline(never)]
+    fn apart<R>(self, kernel: impl FnOnce() -> R) -> R {
+        kernel()
+    }
 
     #[inline(always)]
     fn lookup(self, table: &[f32; 8], index: Self::f32s) -> Self::f32s {

@@ -11,7 +11,7 @@ pub type Pack = [f32; LANES];
 
 #[derive(Clone, Copy)]
 pub struct Lanes<S: Isa> {
-    simd: S,
+    pub(super) simd: S,
     parts: S::Wide,
 }
 
