@@ -120,6 +120,9 @@ test_that("two traits and an observed outcome agree with brute force", {
   fit <- moderate(list(cbind(f, g) ~ 1, y ~ f + g), tiny, latent, chains = 1, draws = 200)
   means <- colMeans(draws_matrix(fit))
   covariance <- attr(VarCorr(fit), "residual")
+  # The outcome can pin the traits to a narrow ridge, which a coarser grid would miss.
+  grid <- seq(-6, 6, by = 0.05)
+  mass <- dnorm(grid) * 0.05
   traits <- as.matrix(expand.grid(grid, grid)) %*% chol(covariance[c("f", "g"), c("f", "g")])
   traits <- sweep(traits, 2, means[c("gamma[f~1]", "gamma[g~1]")], `+`)
   eta <- traits[, c(1, 1, 1, 2, 2)] %*% diag(item_table(fit)$a) - rep(
@@ -127,7 +130,7 @@ test_that("two traits and an observed outcome agree with brute force", {
   )
   outcome <- cbind(1, traits) %*% means[c("gamma[y~1]", "gamma[y~f]", "gamma[y~g]")]
   expected <- sum(vapply(1:60, function(i) {
-    of_items <- apply(item_likelihood(t(eta), unlist(tiny[i, binary])), 2, prod, na.rm = TRUE)
+    of_items <- exp(colSums(log(item_likelihood(t(eta), unlist(tiny[i, binary]))), na.rm = TRUE))
     log(sum(of_items * dnorm(tiny$y[i], outcome, sqrt(covariance["y", "y"])) * c(mass %o% mass)))
   }, 1))
   expect_lt(abs(logLik(fit) - expected), 0.005)
