@@ -1,5 +1,6 @@
 //! The log-probability of rows of responses and its derivatives, for each family of items.
 
+use super::isa::apart;
 use super::{logit, probit, Isa, Lanes, Pack, LANES};
 use crate::model::{Family, Link};
 
@@ -88,9 +89,9 @@ pub(super) use specialised;
 
 #[inline(always)]
 pub fn evaluate<S: Isa>(simd: S, family: Family, rows: &mut [RowTerms]) {
-    simd.apart(
-        #[inline(always)]
-        || match family {
+    apart!(
+        simd,
+        match family {
             Family::Binary(link) | Family::Guessing(link) => {
                 match link {
                     Link::Probit => binary(simd, Link::Probit, rows),
@@ -103,7 +104,7 @@ pub fn evaluate<S: Isa>(simd: S, family: Family, rows: &mut [RowTerms]) {
             Family::Graded(Link::Probit) => graded_probit(simd, rows),
             Family::Graded(Link::Logit) => graded_logit(simd, rows),
             Family::Normal => normal(simd, rows),
-        },
+        }
     )
 }
 

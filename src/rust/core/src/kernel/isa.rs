@@ -32,6 +32,17 @@ pub trait Isa: Simd {
     }
 }
 
+/// [`Isa::apart`] with a closure that is always inlined.
+macro_rules! apart {
+    ($simd:expr, $kernel:expr) => {
+        $simd.apart(
+            #[inline(always)]
+            || $kernel,
+        )
+    };
+}
+pub(super) use apart;
+
 impl Isa for Scalar256b {
     type Wide = [Self::f32s; LANES / 8];
 

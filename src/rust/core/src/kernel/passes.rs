@@ -1,6 +1,7 @@
 //! The terms of one pack's rows, summed by person or by item, or left by response.
 
 use super::family::specialised;
+use super::isa::apart;
 use super::{Isa, ItemSums, Lanes, Pack, PackLikelihood, RowTerms, LANES};
 use crate::math::triangle;
 use crate::model::{Family, Kind, Segment};
@@ -32,47 +33,43 @@ impl PackLikelihood<'_> {
     /// Adds each person's log-likelihood to `total`.
     #[inline(always)]
     pub fn by_person<S: Isa>(&self, simd: S, mut rows: &[RowTerms], total: &mut TraitTerms) {
-        simd.apart(
-            #[inline(always)]
-            || {
-                for segment in self.segments {
-                    let (Kind { family, traits }, own) =
-                        (&self.kinds[segment.kind], &rows[..segment.rows.len()]);
-                    let [mut value, mut gradient, mut curvature] = [Lanes::splat(simd, 0.0); 3];
-                    // Apart, because all three sums at once would not stay in the registers.
-                    for terms in own {
-                        value += value.with(&terms.log_p);
-                    }
-                    value.add_to(&mut total.value);
-                    if segment.mixed {
-                        for terms in own {
-                            let (slope, first) =
-                                (value.with(&terms.slope), terms.first(simd, *family));
-                            gradient = slope.mul_add(first, gradient);
-                            curvature =
-                                (slope * slope).mul_add(terms.second(first, *family), curvature);
-                        }
-                    } else {
-                        let (shared, items) =
-                            (&self.layout.shared[segment.rows.clone()], &self.table.shared[..]);
-                        specialised!(*family, |family| {
-                            for (terms, row) in own.iter().zip(shared) {
-                                let (slope, first) =
-                                    (items[row.item as usize].slope, terms.first(simd, family));
-                                gradient = first.fill(slope).mul_add(first, gradient);
-                                curvature = first
-                                    .fill(slope * slope)
-                                    .mul_add(terms.second(first, family), curvature);
-                            }
-                        });
-                    }
-                    gradient.add_to(&mut total.gradient[traits[0]]);
-                    curvature.add_to(&mut total.curvature[triangle(traits[0], traits[0])]);
-                    self.add_further_traits(simd, segment, own, total);
-                    rows = &rows[own.len()..];
+        apart!(simd, {
+            for segment in self.segments {
+                let (Kind { family, traits }, own) =
+                    (&self.kinds[segment.kind], &rows[..segment.rows.len()]);
+                let [mut value, mut gradient, mut curvature] = [Lanes::splat(simd, 0.0); 3];
+                // Apart, because all three sums at once would not stay in the registers.
+                for terms in own {
+                    value += value.with(&terms.log_p);
                 }
-            },
-        )
+                value.add_to(&mut total.value);
+                if segment.mixed {
+                    for terms in own {
+                        let (slope, first) = (value.with(&terms.slope), terms.first(simd, *family));
+                        gradient = slope.mul_add(first, gradient);
+                        curvature =
+                            (slope * slope).mul_add(terms.second(first, *family), curvature);
+                    }
+                } else {
+                    let (shared, items) =
+                        (&self.layout.shared[segment.rows.clone()], &self.table.shared[..]);
+                    specialised!(*family, |family| {
+                        for (terms, row) in own.iter().zip(shared) {
+                            let (slope, first) =
+                                (items[row.item as usize].slope, terms.first(simd, family));
+                            gradient = first.fill(slope).mul_add(first, gradient);
+                            curvature = first
+                                .fill(slope * slope)
+                                .mul_add(terms.second(first, family), curvature);
+                        }
+                    });
+                }
+                gradient.add_to(&mut total.gradient[traits[0]]);
+                curvature.add_to(&mut total.curvature[triangle(traits[0], traits[0])]);
+                self.add_further_traits(simd, segment, own, total);
+                rows = &rows[own.len()..];
+            }
+        })
     }
 
     #[inline(always)]
@@ -116,42 +113,39 @@ impl PackLikelihood<'_> {
         otherwise: Fallback<S>,
         sums: &mut ItemSums,
     ) {
-        simd.apart(
-            #[inline(always)]
-            || {
-                let mut place = 0;
-                for segment in self.segments {
-                    let (Kind { family, traits }, own) =
-                        (&self.kinds[segment.kind], place..place + segment.rows.len());
-                    place = own.end;
-                    if !self.is_wanted(segment, wanted) {
-                        continue;
-                    }
-                    let lead = Lanes::load(simd, &theta[traits[0]]);
-                    let old = otherwise.map(|(mask, old)| (mask, &old[own.clone()]));
-                    let all = (&rows[own], old);
-                    if segment.mixed || traits.len() > 1 {
-                        self.add_rows(
-                            segment,
-                            (*family, segment.mixed),
-                            all,
-                            lead,
-                            (theta, &traits[1..]),
-                            sums,
-                        );
-                    } else {
-                        specialised!(*family, |family| self.add_rows(
-                            segment,
-                            (family, false),
-                            all,
-                            lead,
-                            (theta, &[]),
-                            sums
-                        ));
-                    }
+        apart!(simd, {
+            let mut place = 0;
+            for segment in self.segments {
+                let (Kind { family, traits }, own) =
+                    (&self.kinds[segment.kind], place..place + segment.rows.len());
+                place = own.end;
+                if !self.is_wanted(segment, wanted) {
+                    continue;
                 }
-            },
-        )
+                let lead = Lanes::load(simd, &theta[traits[0]]);
+                let old = otherwise.map(|(mask, old)| (mask, &old[own.clone()]));
+                let all = (&rows[own], old);
+                if segment.mixed || traits.len() > 1 {
+                    self.add_rows(
+                        segment,
+                        (*family, segment.mixed),
+                        all,
+                        lead,
+                        (theta, &traits[1..]),
+                        sums,
+                    );
+                } else {
+                    specialised!(*family, |family| self.add_rows(
+                        segment,
+                        (family, false),
+                        all,
+                        lead,
+                        (theta, &[]),
+                        sums
+                    ));
+                }
+            }
+        })
     }
 
     #[inline(always)]

@@ -1,6 +1,7 @@
 //! Normal-ogive probabilities on lanes: one-sided for binary items, an interval for graded ones.
 
 use super::elementary::ROUND;
+use super::isa::apart;
 use super::tables::{LOG_CDF, MILLS};
 use super::{InstructionSet, Isa, Lanes, Pack, VectorTask, LANES};
 use crate::math::normal;
@@ -14,27 +15,24 @@ const PIECE_WIDTH: f32 = 1.5;
 /// Writes log Phi(x), and its derivative times `factor`.
 #[inline(always)]
 pub fn write_log_cdf<S: Isa>(x: Lanes<S>, factor: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
-    x.simd.apart(
-        #[inline(always)]
-        || {
-            // Past the table's right end the value stays at log Phi(5.5), which is -2e-8.
-            let position =
-                x.affine(1.0 / PIECE_WIDTH, -TABLE_START / PIECE_WIDTH - 0.5).min(x.fill(7.499));
-            let piece = position + ROUND;
-            let t = position - (piece - ROUND);
-            let degree = LOG_CDF.len() - 1;
-            let mut slope = piece.lookup(&LOG_CDF[degree]);
-            let mut value = slope.mul_add(t, piece.lookup(&LOG_CDF[degree - 1]));
-            for power in (0..degree - 1).rev() {
-                slope = slope.mul_add(t, value);
-                value = value.mul_add(t, piece.lookup(&LOG_CDF[power]));
-            }
-            (*values, *slopes) = (value.store(), (slope * (factor * (1.0 / PIECE_WIDTH))).store());
-            if (x - TABLE_EDGE).any_negative() {
-                mend_left_tail(&x.store(), &factor.store(), values, slopes);
-            }
-        },
-    )
+    apart!(x.simd, {
+        // Past the table's right end the value stays at log Phi(5.5), which is -2e-8.
+        let position =
+            x.affine(1.0 / PIECE_WIDTH, -TABLE_START / PIECE_WIDTH - 0.5).min(x.fill(7.499));
+        let piece = position + ROUND;
+        let t = position - (piece - ROUND);
+        let degree = LOG_CDF.len() - 1;
+        let mut slope = piece.lookup(&LOG_CDF[degree]);
+        let mut value = slope.mul_add(t, piece.lookup(&LOG_CDF[degree - 1]));
+        for power in (0..degree - 1).rev() {
+            slope = slope.mul_add(t, value);
+            value = value.mul_add(t, piece.lookup(&LOG_CDF[power]));
+        }
+        (*values, *slopes) = (value.store(), (slope * (factor * (1.0 / PIECE_WIDTH))).store());
+        if (x - TABLE_EDGE).any_negative() {
+            mend_left_tail(&x.store(), &factor.store(), values, slopes);
+        }
+    })
 }
 
 #[cold]

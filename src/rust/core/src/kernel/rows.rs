@@ -4,6 +4,7 @@
 //! would be a chain of dependent instructions too long for the processor to overlap with the next.
 
 use super::family::{self, RowTerms};
+use super::isa::apart;
 use super::{Isa, ItemTable, Lanes, Pack, LANES};
 use crate::model::{Family, Kind, Layout, Level, Link, Segment, SharedRow};
 
@@ -84,36 +85,32 @@ impl<'a> PackLikelihood<'a> {
     /// a shared row of an item that it does not mark is left as it is.
     #[inline(always)]
     pub fn evaluate<S: Isa>(&self, simd: S, theta: &[Pack], wanted: &[bool], out: &mut [RowTerms]) {
-        simd.apart(
-            #[inline(always)]
-            || {
-                let mut place = 0;
-                for segment in self.segments {
-                    let mut rest = segment.rows.clone();
-                    while !rest.is_empty() {
-                        let mut rows = rest.clone();
-                        if !wanted.is_empty() && !segment.mixed {
-                            let is_wanted =
-                                |row: usize| wanted[self.layout.shared[row].item as usize];
-                            rows.start = rest.find(|&row| is_wanted(row)).unwrap_or(rows.end);
-                            rows.end = rest.find(|&row| !is_wanted(row)).unwrap_or(rows.end);
-                        }
-                        rest.start = rows.end;
-                        let own = place + rows.start - segment.rows.start
-                            ..place + rows.end - segment.rows.start;
-                        let offsets = self.offsets.get(own.clone()).unwrap_or(&[]);
-                        self.evaluate_run(
-                            simd,
-                            &Segment { rows, ..*segment },
-                            theta,
-                            offsets,
-                            &mut out[own],
-                        );
+        apart!(simd, {
+            let mut place = 0;
+            for segment in self.segments {
+                let mut rest = segment.rows.clone();
+                while !rest.is_empty() {
+                    let mut rows = rest.clone();
+                    if !wanted.is_empty() && !segment.mixed {
+                        let is_wanted = |row: usize| wanted[self.layout.shared[row].item as usize];
+                        rows.start = rest.find(|&row| is_wanted(row)).unwrap_or(rows.end);
+                        rows.end = rest.find(|&row| !is_wanted(row)).unwrap_or(rows.end);
                     }
-                    place += segment.rows.len();
+                    rest.start = rows.end;
+                    let own = place + rows.start - segment.rows.start
+                        ..place + rows.end - segment.rows.start;
+                    let offsets = self.offsets.get(own.clone()).unwrap_or(&[]);
+                    self.evaluate_run(
+                        simd,
+                        &Segment { rows, ..*segment },
+                        theta,
+                        offsets,
+                        &mut out[own],
+                    );
                 }
-            },
-        )
+                place += segment.rows.len();
+            }
+        })
     }
 
     #[inline(always)]
