@@ -112,7 +112,9 @@ needs_states <- function(frame, spec) {
 # independent, so each gives a variance of its own.
 sampled_information <- function(held, frame, normal, threads) {
   slots <- frame$slots
-  count <- min(max(8, ceiling(2000 / nrow(normal$scores))), 80)
+  # Where the closed form is nearly right, its correction needs fewer draws of the clusters.
+  wanted <- if (length(frame$group_traits) || length(held$spec$imputation)) 2000 else 800
+  count <- min(max(8, ceiling(wanted / nrow(normal$scores))), 80)
   total <- list(information = 0, scores = 0, squares = 0)
   # A cluster's weight is a power on its integral, and so multiplies its variance once.
   powers <- if (is_weighted(held$spec)) {
