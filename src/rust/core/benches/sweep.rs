@@ -146,11 +146,7 @@ fn main() {
             })
             .collect();
     let values: Vec<f32> = (0..4096).map(|k| (k * 37 % 4096) as f32 / 512.0 - 4.0).collect();
-    let links = || {
-        for _ in 0..LINK_PASSES {
-            black_box(link_checksum(instructions, black_box(&values)));
-        }
-    };
+    let links = || bare_link(instructions, &values, LINK_PASSES);
     let (mut link, mut two_links) = (f64::INFINITY, f64::INFINITY);
     for _ in 0..TURNS {
         link = link.min(nanoseconds(LINK_PASSES * values.len(), links));

@@ -18,7 +18,7 @@ mod tests;
 
 pub use chain::{reporting_scales, Draws, Method, Sampler, Settings, Snapshot};
 pub use error::{Error, Result};
-pub use kernel::{link_checksum, InstructionSet};
+pub use kernel::{bare_link, InstructionSet};
 pub use likelihood::{integrated_log_likelihood, Integrator, Parameters, Rule, UnitIntegrals};
 pub use model::{
     Column, CovariancePrior, EquationSpecification, FactorSpecification, Family, HalfT, ItemPrior,

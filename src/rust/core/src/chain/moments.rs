@@ -2,8 +2,7 @@
 //! those draws, so that memory does not grow with the length of a run.
 
 use super::scalings::SCALINGS;
-use crate::kernel::{Isa, VectorTask};
-use crate::math::{add_scaled, row};
+use crate::math::{add_scaled, row, widely};
 use crate::model::{Equation, Factor, Model, Values};
 use crate::state::{Rescale, State, CHUNK};
 use crate::update::Sweep;
@@ -68,15 +67,12 @@ impl Moments {
             for (Sums([sums, squares]), &map) in by_scaling.iter_mut().zip(&scalings[variable]) {
                 let moments = sums.chunks_mut(8 * CHUNK).zip(squares.chunks_mut(8 * CHUNK));
                 let pieces = moments.zip(state.of(model, variable).chunks(8 * CHUNK));
-                work.extend(pieces.map(|((sums, squares), values)| AddTrait {
-                    sums,
-                    squares,
-                    values,
-                    map,
-                }));
+                work.extend(pieces.map(|piece| (piece, map)));
             }
         }
-        sweep.map(work, |task| sweep.instructions.run(task));
+        sweep.map(work, |(((sums, squares), values), map)| {
+            widely!(add_trait(sums, squares, values, map))
+        });
         let factors =
             model.equations.iter().zip(&state.regressions).flat_map(|(equation, regression)| {
                 equation
@@ -136,23 +132,12 @@ fn effect_map(
     })
 }
 
-struct AddTrait<'a> {
-    sums: &'a mut [f64],
-    squares: &'a mut [f64],
-    values: &'a [f32],
-    map: Rescale,
-}
-
-impl VectorTask for AddTrait<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<S: Isa>(self, _: S) {
-        let (origin, factor) = (self.map.origin, 1.0 / self.map.unit);
-        for ((sum, square), &value) in self.sums.iter_mut().zip(self.squares).zip(self.values) {
-            let value = (f64::from(value) - origin) * factor;
-            *sum += value;
-            *square += value * value;
-        }
+#[inline(always)]
+fn add_trait(sums: &mut [f64], squares: &mut [f64], values: &[f32], map: Rescale) {
+    let factor = 1.0 / map.unit;
+    for ((sum, square), &value) in sums.iter_mut().zip(squares).zip(values) {
+        let value = (f64::from(value) - map.origin) * factor;
+        *sum += value;
+        *square += value * value;
     }
 }

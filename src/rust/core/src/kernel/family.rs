@@ -4,7 +4,7 @@ use super::isa::apart;
 use super::{logit, probit, Isa, Lanes, Pack, LANES};
 use crate::model::{Family, Link};
 
-/// One row on its way through the kernels.
+/// One row on its way through the kernels, unless it is [`super::plain`].
 #[derive(Debug, Clone, Copy)]
 #[repr(C, align(64))]
 pub struct RowTerms {
@@ -110,7 +110,7 @@ pub fn evaluate<S: Isa>(simd: S, family: Family, rows: &mut [RowTerms]) {
 
 /// An idle lane adds log(1/2), which cancels in every ratio.
 #[inline(always)]
-pub fn binary_row<S: Isa>(link: Link, eta: Lanes<S>, sign: Lanes<S>, row: &mut RowTerms) {
+fn binary_row<S: Isa>(link: Link, eta: Lanes<S>, sign: Lanes<S>, row: &mut RowTerms) {
     if link == Link::Probit {
         probit::write_log_cdf(eta * sign, sign, &mut row.log_p, &mut row.up);
     } else {

@@ -25,7 +25,7 @@ pub struct SharedItem {
 pub struct ItemTable {
     pub(super) shared: Vec<SharedItem>,
     /// For each cell and then for the idle lanes: the first loading, a binary item's threshold,
-    /// and what [`super::RowTerms::given`] holds.
+    /// and what [`super::family::RowTerms::given`] holds.
     pub(super) cells: Vec<[f32; 4]>,
     /// The further loadings, each by cell.
     pub(super) further: Vec<Vec<f32>>,

@@ -228,3 +228,29 @@ impl<S: Isa> Lanes<S> {
         *total = self.simd.add_f32s(*total, all);
     }
 }
+
+/// The least of many lanes, held in one register.
+pub struct Least<S: Isa>(S, S::f32s);
+
+impl<S: Isa> Least<S> {
+    #[inline(always)]
+    pub fn new(simd: S, start: f32) -> Self {
+        Self(simd, simd.splat_f32s(start))
+    }
+
+    #[inline(always)]
+    pub fn include(&mut self, lanes: Lanes<S>) {
+        let (simd, parts) = (self.0, lanes.parts.as_ref());
+        // In pairs, so that the next row need not wait for all of them.
+        for pair in parts.chunks_exact(2) {
+            self.1 = simd.min_f32s(self.1, simd.min_f32s(pair[0], pair[1]));
+        }
+    }
+
+    /// Also true if a NaN has hidden the least, as it does on NEON.
+    #[inline(always)]
+    pub fn is_below(&self, limit: f32) -> bool {
+        let Self(simd, least) = *self;
+        simd.any_negative(cast(simd.not_m32s(simd.less_than_f32s(simd.splat_f32s(limit), least))))
+    }
+}

@@ -3,6 +3,7 @@
 //! Every function that touches [`Lanes`] is `#[inline(always)]` and uses no closure: only code
 //! inlined into [`InstructionSet::run`] is compiled for the instruction set chosen at run time.
 
+mod buffer;
 mod elementary;
 mod family;
 mod isa;
@@ -11,17 +12,18 @@ mod lanes;
 mod logit;
 mod noise;
 mod passes;
+mod plain;
 mod probit;
 mod rows;
 mod sums;
 mod tables;
 
-pub use family::RowTerms;
+pub use buffer::{RowBuffer, Rows};
 pub use isa::{InstructionSet, Isa, VectorTask};
 pub use item_table::ItemTable;
 pub use lanes::{Lanes, Pack, LANES};
 pub use noise::{normals, Noise};
 pub use passes::TraitTerms;
-pub use probit::link_checksum;
+pub use probit::bare_link;
 pub use rows::PackLikelihood;
 pub use sums::ItemSums;

@@ -6,12 +6,16 @@ use super::{Isa, Lanes, Pack, LANES};
 use crate::math::random::Random;
 use rand::RngCore;
 
+/// Not inlined: the compiler would move each word into a vector register on its own.
+#[inline(never)]
+fn fill(words: &mut [u64; LANES / 2], random: &mut Random) {
+    words.iter_mut().for_each(|word| *word = random.next_u64());
+}
+
 #[inline(always)]
 fn bits<S: Isa>(simd: S, random: &mut Random) -> Lanes<S> {
-    let mut words = [0_u64; LANES / 2];
-    for word in &mut words {
-        *word = random.next_u64();
-    }
+    let mut words = [0; LANES / 2];
+    fill(&mut words, random);
     Lanes::load(simd, &bytemuck::cast::<_, Pack>(words))
 }
 

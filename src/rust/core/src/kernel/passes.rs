@@ -1,13 +1,14 @@
 //! The terms of one pack's rows, summed by person or by item, or left by response.
 
-use super::family::specialised;
+use super::family::{specialised, RowTerms};
 use super::isa::apart;
-use super::{Isa, ItemSums, Lanes, Pack, PackLikelihood, RowTerms, LANES};
+use super::plain::by_link;
+use super::{Isa, ItemSums, Lanes, Pack, PackLikelihood, Rows, LANES};
 use crate::math::triangle;
 use crate::model::{Family, Kind, Segment};
 
 /// A mask, and the terms for the lanes that it leaves out.
-type Fallback<'a, S> = Option<(Lanes<S>, &'a [RowTerms])>;
+type Fallback<'a, S, T> = Option<(Lanes<S>, &'a T)>;
 
 /// A log density in a pack's traits, with its gradient and minus its second derivatives.
 #[derive(Clone)]
@@ -30,13 +31,27 @@ impl TraitTerms {
 }
 
 impl PackLikelihood<'_> {
-    /// Adds each person's log-likelihood to `total`.
+    /// Adds each person's log-likelihood to `total`, from `rows` that were evaluated at `theta`.
     #[inline(always)]
-    pub fn by_person<S: Isa>(&self, simd: S, mut rows: &[RowTerms], total: &mut TraitTerms) {
+    pub fn by_person<S: Isa>(&self, simd: S, theta: &[Pack], rows: &Rows, total: &mut TraitTerms) {
         apart!(simd, {
+            let mut place = 0;
             for segment in self.segments {
                 let (Kind { family, traits }, own) =
-                    (&self.kinds[segment.kind], &rows[..segment.rows.len()]);
+                    (&self.kinds[segment.kind], place..place + segment.rows.len());
+                place = own.end;
+                if let Some(plain) = self.plain(simd, segment, theta) {
+                    let (own, mut value) = (&rows.plain[own], Lanes::load(simd, &total.value));
+                    for terms in own {
+                        value += value.with(&terms.log_p);
+                    }
+                    total.value = value.store();
+                    let [gradient, curvature] = by_link!(plain, |plain| plain.derivatives(own));
+                    gradient.add_to(&mut total.gradient[traits[0]]);
+                    curvature.add_to(&mut total.curvature[triangle(traits[0], traits[0])]);
+                    continue;
+                }
+                let own = &rows.other[own];
                 let [mut value, mut gradient, mut curvature] = [Lanes::splat(simd, 0.0); 3];
                 // Apart, because all three sums at once would not stay in the registers.
                 for terms in own {
@@ -67,7 +82,6 @@ impl PackLikelihood<'_> {
                 gradient.add_to(&mut total.gradient[traits[0]]);
                 curvature.add_to(&mut total.curvature[triangle(traits[0], traits[0])]);
                 self.add_further_traits(simd, segment, own, total);
-                rows = &rows[own.len()..];
             }
         })
     }
@@ -109,8 +123,8 @@ impl PackLikelihood<'_> {
         &self,
         simd: S,
         theta: &[Pack],
-        (rows, wanted): (&[RowTerms], &[bool]),
-        otherwise: Fallback<S>,
+        (rows, wanted): (&Rows, &[bool]),
+        otherwise: Fallback<S, Rows>,
         sums: &mut ItemSums,
     ) {
         apart!(simd, {
@@ -122,9 +136,14 @@ impl PackLikelihood<'_> {
                 if !self.is_wanted(segment, wanted) {
                     continue;
                 }
+                if let Some(plain) = self.plain(simd, segment, theta) {
+                    let old = otherwise.map(|(mask, old)| (mask, &old.plain[own.clone()]));
+                    plain.by_item(&rows.plain[own], old, self.weights, sums);
+                    continue;
+                }
                 let lead = Lanes::load(simd, &theta[traits[0]]);
-                let old = otherwise.map(|(mask, old)| (mask, &old[own.clone()]));
-                let all = (&rows[own], old);
+                let old = otherwise.map(|(mask, old)| (mask, &old.other[own.clone()]));
+                let all = (&rows.other[own], old);
                 if segment.mixed || traits.len() > 1 {
                     self.add_rows(
                         segment,
@@ -153,7 +172,7 @@ impl PackLikelihood<'_> {
         &self,
         segment: &Segment,
         (family, mixed): (Family, bool),
-        (rows, otherwise): (&[RowTerms], Fallback<S>),
+        (rows, otherwise): (&[RowTerms], Fallback<S, [RowTerms]>),
         lead: Lanes<S>,
         further: (&[Pack], &[usize]),
         sums: &mut ItemSums,
@@ -188,27 +207,43 @@ impl PackLikelihood<'_> {
 
     /// Each person's log-likelihood, without the constant that idle lanes add to the other sums.
     #[inline(always)]
-    pub fn exact_by_person<S: Isa>(&self, simd: S, rows: &[RowTerms]) -> Lanes<S> {
-        let (mut total, mut all) = (Lanes::splat(simd, 0.0), rows.iter());
+    pub fn exact_by_person<S: Isa>(&self, simd: S, rows: &Rows) -> Lanes<S> {
+        let (mut total, mut place) = (Lanes::splat(simd, 0.0), 0);
         for segment in self.segments {
             let is_binary = matches!(self.kinds[segment.kind].family, Family::Binary(_));
-            for terms in all.by_ref().take(segment.rows.len()) {
-                let log_p = total.with(&terms.log_p);
-                let answered = total.fill(0.0).below(total.with(&terms.up).abs());
-                total += if is_binary { log_p & answered } else { log_p };
+            let is_plain = self.plain_link(segment).is_some();
+            for row in place..place + segment.rows.len() {
+                let (log_p, first) = if is_plain {
+                    (&rows.plain[row].log_p, &rows.plain[row].first)
+                } else {
+                    (&rows.other[row].log_p, &rows.other[row].up)
+                };
+                let answered = total.fill(0.0).below(total.with(first).abs());
+                total += if is_binary { total.with(log_p) & answered } else { total.with(log_p) };
             }
+            place += segment.rows.len();
         }
         total
     }
 
     /// Writes each row's log-probability, with its first and minus its second derivative in the
-    /// linear predictor.
+    /// linear predictor. `rows` were evaluated at `theta`.
     #[inline(always)]
-    pub fn by_response<S: Isa>(&self, simd: S, rows: &[RowTerms], out: &mut [[Pack; 3]]) {
-        let mut all = rows.iter().zip(out);
+    pub fn by_response<S: Isa>(&self, simd: S, theta: &[Pack], rows: &Rows, out: &mut [[Pack; 3]]) {
+        let mut place = 0;
         for segment in self.segments {
-            for (terms, out) in all.by_ref().take(segment.rows.len()) {
-                let family = self.kinds[segment.kind].family;
+            let (family, own) =
+                (self.kinds[segment.kind].family, place..place + segment.rows.len());
+            let out = out[own.clone()].iter_mut();
+            place = own.end;
+            if let Some(plain) = self.plain(simd, segment, theta) {
+                for ((out, terms), row) in out.zip(&rows.plain[own]).zip(plain.rows) {
+                    let second = plain.second(row, Lanes::load(simd, &terms.first));
+                    *out = [terms.log_p, terms.first, second.store()];
+                }
+                continue;
+            }
+            for (out, terms) in out.zip(&rows.other[own]) {
                 let first = terms.first(simd, family);
                 *out = [terms.log_p, first.store(), terms.second(first, family).store()];
             }

@@ -2,6 +2,8 @@
 
 use super::elementary::ROUND;
 use super::isa::apart;
+use super::lanes::Least;
+use super::plain::PlainTerms;
 use super::tables::{LOG_CDF, MILLS};
 use super::{InstructionSet, Isa, Lanes, Pack, VectorTask, LANES};
 use crate::math::normal;
@@ -12,27 +14,77 @@ const TABLE_START: f32 = -6.5;
 const TABLE_EDGE: f32 = TABLE_START + 0.001;
 const PIECE_WIDTH: f32 = 1.5;
 
+/// Where x is in the table: the nearest whole number is its piece.
+const POSITION_OF_ZERO: f32 = -TABLE_START / PIECE_WIDTH - 0.5;
+
+/// log Phi and its derivative in the position. Both are wrong left of the table.
+#[inline(always)]
+fn look_up<S: Isa>(position: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
+    // Past the table's right end the value stays at log Phi(5.5), which is -2e-8.
+    let position = position.min(position.fill(7.499));
+    let piece = position + ROUND;
+    let t = position - (piece - ROUND);
+    let degree = LOG_CDF.len() - 1;
+    let mut slope = piece.lookup(&LOG_CDF[degree]);
+    let mut value = slope.mul_add(t, piece.lookup(&LOG_CDF[degree - 1]));
+    for power in (0..degree - 1).rev() {
+        slope = slope.mul_add(t, value);
+        value = value.mul_add(t, piece.lookup(&LOG_CDF[power]));
+    }
+    (value, slope)
+}
+
 /// Writes log Phi(x), and its derivative times `factor`.
 #[inline(always)]
 pub fn write_log_cdf<S: Isa>(x: Lanes<S>, factor: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
     apart!(x.simd, {
-        // Past the table's right end the value stays at log Phi(5.5), which is -2e-8.
-        let position =
-            x.affine(1.0 / PIECE_WIDTH, -TABLE_START / PIECE_WIDTH - 0.5).min(x.fill(7.499));
-        let piece = position + ROUND;
-        let t = position - (piece - ROUND);
-        let degree = LOG_CDF.len() - 1;
-        let mut slope = piece.lookup(&LOG_CDF[degree]);
-        let mut value = slope.mul_add(t, piece.lookup(&LOG_CDF[degree - 1]));
-        for power in (0..degree - 1).rev() {
-            slope = slope.mul_add(t, value);
-            value = value.mul_add(t, piece.lookup(&LOG_CDF[power]));
-        }
+        let (value, slope) = look_up(x.affine(1.0 / PIECE_WIDTH, POSITION_OF_ZERO));
         (*values, *slopes) = (value.store(), (slope * (factor * (1.0 / PIECE_WIDTH))).store());
-        if (x - TABLE_EDGE).any_negative() {
-            mend_left_tail(&x.store(), &factor.store(), values, slopes);
-        }
+        mend_log_cdf(x, factor, values, slopes);
     })
+}
+
+/// Puts right those of [`write_log_cdf`]'s results that are left of the table.
+#[inline(always)]
+pub fn mend_log_cdf<S: Isa>(x: Lanes<S>, factor: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
+    if (x - TABLE_EDGE).any_negative() {
+        mend_left_tail(&x.store(), &factor.store(), values, slopes);
+    }
+}
+
+/// [`write_log_cdf`] for many rows, in two loops. One would be a chain of dependent instructions too
+/// long for the processor to overlap with the next. The left tail is looked for once, at the end.
+pub struct TwoSteps<S: Isa> {
+    simd: S,
+    lowest_position: Least<S>,
+}
+
+impl<S: Isa> TwoSteps<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        Self { simd, lowest_position: Least::new(simd, 0.0) }
+    }
+
+    /// Prepares a row for log Phi(sign eta) and its derivative in eta.
+    #[inline(always)]
+    pub fn start(&mut self, eta: Lanes<S>, sign: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
+        let factor = sign * (1.0 / PIECE_WIDTH);
+        let position = eta.mul_add(factor, eta.fill(POSITION_OF_ZERO));
+        self.lowest_position.include(position);
+        (*values, *slopes) = (position.store(), factor.store());
+    }
+
+    #[inline(always)]
+    pub fn finish(&self, values: &mut Pack, slopes: &mut Pack) {
+        let (value, slope) = look_up(Lanes::load(self.simd, values));
+        (*values, *slopes) = (value.store(), (slope * slope.with(slopes)).store());
+    }
+
+    /// Whether any row may need [`mend_log_cdf`], with a margin for rounding.
+    #[inline(always)]
+    pub fn needs_mending(&self) -> bool {
+        self.lowest_position.is_below((TABLE_EDGE + 0.001) / PIECE_WIDTH + POSITION_OF_ZERO)
+    }
 }
 
 #[cold]
@@ -100,28 +152,34 @@ fn mend_interval(margin: &Pack, lower: &Pack, upper: &Pack, terms: [&mut Pack; 3
     }
 }
 
-/// The sum of log Phi and its derivative over the whole packs of `values`: the bare cost of the
-/// link function, against which a sweep is measured.
-pub fn link_checksum(instructions: InstructionSet, values: &[f32]) -> f32 {
-    struct Checksum<'a>(&'a [Pack]);
+/// log Phi and its derivative at the whole packs of `values`, `passes` times over, by the fastest way
+/// that the kernels have: the bare cost of the link function, against which a sweep is measured.
+pub fn bare_link(instructions: InstructionSet, values: &[f32], passes: usize) {
+    struct Bare<'a>(&'a [Pack], usize);
 
-    impl VectorTask for Checksum<'_> {
-        type Output = f32;
+    impl VectorTask for Bare<'_> {
+        type Output = ();
 
         #[inline(always)]
-        fn run<S: Isa>(self, simd: S) -> f32 {
-            let mut total = Lanes::splat(simd, 0.0);
-            for pack in self.0 {
-                let [mut values, mut slopes] = [[0.0; LANES]; 2];
-                write_log_cdf(Lanes::load(simd, pack), total.fill(1.0), &mut values, &mut slopes);
-                total += total.with(&values) + total.with(&slopes);
+        fn run<S: Isa>(self, simd: S) {
+            const ROWS: usize = 32;
+            let mut rows = [PlainTerms::ZERO; ROWS];
+            for packs in (0..self.1).flat_map(|_| std::hint::black_box(self.0).chunks(ROWS)) {
+                let mut link = TwoSteps::new(simd);
+                for (row, pack) in rows.iter_mut().zip(packs) {
+                    let x = Lanes::load(simd, pack);
+                    link.start(x, x.fill(1.0), &mut row.log_p, &mut row.first);
+                }
+                for row in &mut rows[..packs.len()] {
+                    link.finish(&mut row.log_p, &mut row.first);
+                }
+                std::hint::black_box((&rows, link.needs_mending()));
             }
-            total.store().iter().sum()
         }
     }
 
     let whole = values.len() / LANES * LANES;
-    instructions.run(Checksum(bytemuck::cast_slice(&values[..whole])))
+    instructions.run(Bare(bytemuck::cast_slice(&values[..whole]), passes))
 }
 
 #[cfg(test)]

@@ -5,7 +5,8 @@
 
 use super::family::{self, RowTerms};
 use super::isa::apart;
-use super::{Isa, ItemTable, Lanes, Pack, LANES};
+use super::plain::{by_link, Plain};
+use super::{Isa, ItemTable, Lanes, Pack, Rows, LANES};
 use crate::model::{Family, Kind, Layout, Level, Link, Segment, SharedRow};
 
 /// The responses of one pack under one set of item parameters.
@@ -35,6 +36,28 @@ impl<'a> PackLikelihood<'a> {
             segments: &layout.segments[pack.segments.clone()],
             offsets: offsets.get(pack.rows.clone()).unwrap_or(&[]),
         }
+    }
+
+    /// The segment's link, if its rows are plain.
+    #[inline(always)]
+    pub(super) fn plain_link(&self, segment: &Segment) -> Option<Link> {
+        self.kinds[segment.kind].plain_link().filter(|_| !segment.mixed && self.offsets.is_empty())
+    }
+
+    /// The segment at the traits `theta`, if its rows are plain.
+    #[inline(always)]
+    pub(super) fn plain<S: Isa>(
+        &self,
+        simd: S,
+        segment: &Segment,
+        theta: &[Pack],
+    ) -> Option<Plain<'a, S>> {
+        Some(Plain {
+            link: self.plain_link(segment)?,
+            rows: &self.layout.shared[segment.rows.clone()],
+            items: &self.table.shared,
+            theta: Lanes::load(simd, &theta[self.kinds[segment.kind].traits[0]]),
+        })
     }
 
     /// Each lane's loading at a position among the loadings of its item.
@@ -84,10 +107,21 @@ impl<'a> PackLikelihood<'a> {
     /// Writes the terms of each of the pack's rows at the traits `theta`. If `wanted` is not empty,
     /// a shared row of an item that it does not mark is left as it is.
     #[inline(always)]
-    pub fn evaluate<S: Isa>(&self, simd: S, theta: &[Pack], wanted: &[bool], out: &mut [RowTerms]) {
+    pub fn evaluate<S: Isa>(&self, simd: S, theta: &[Pack], wanted: &[bool], out: &mut Rows) {
         apart!(simd, {
             let mut place = 0;
             for segment in self.segments {
+                let own = place..place + segment.rows.len();
+                place = own.end;
+                if let Some(plain) = self.plain(simd, segment, theta) {
+                    let next = segment.rows.end..segment.rows.end + own.len();
+                    let ahead = (
+                        self.layout.shared.get(next).unwrap_or(plain.rows),
+                        out.ahead.get(own.clone()).unwrap_or(&[]),
+                    );
+                    by_link!(plain, |plain| plain.evaluate(wanted, ahead, &mut out.plain[own]));
+                    continue;
+                }
                 let mut rest = segment.rows.clone();
                 while !rest.is_empty() {
                     let mut rows = rest.clone();
@@ -97,18 +131,17 @@ impl<'a> PackLikelihood<'a> {
                         rows.end = rest.find(|&row| !is_wanted(row)).unwrap_or(rows.end);
                     }
                     rest.start = rows.end;
-                    let own = place + rows.start - segment.rows.start
-                        ..place + rows.end - segment.rows.start;
-                    let offsets = self.offsets.get(own.clone()).unwrap_or(&[]);
+                    let run = own.start + rows.start - segment.rows.start
+                        ..own.start + rows.end - segment.rows.start;
+                    let offsets = self.offsets.get(run.clone()).unwrap_or(&[]);
                     self.evaluate_run(
                         simd,
                         &Segment { rows, ..*segment },
                         theta,
                         offsets,
-                        &mut out[own],
+                        &mut out.other[run],
                     );
                 }
-                place += segment.rows.len();
             }
         })
     }
@@ -124,10 +157,6 @@ impl<'a> PackLikelihood<'a> {
     ) {
         let Kind { family, traits } = &self.kinds[segment.kind];
         let lead = Lanes::load(simd, &theta[traits[0]]);
-        let is_plain = !segment.mixed && traits.len() == 1 && offsets.is_empty();
-        if is_plain && *family == Family::Binary(Link::Probit) {
-            return self.evaluate_plain(simd, segment, lead, rows);
-        }
         if segment.mixed {
             self.read_mixed(segment, lead, rows);
         } else {
@@ -148,35 +177,6 @@ impl<'a> PackLikelihood<'a> {
             ahead.for_each(|row| simd.prefetch(row));
         }
         family::evaluate(simd, *family, rows);
-    }
-
-    /// The commonest rows are short enough to take in one step.
-    #[inline(always)]
-    fn evaluate_plain<S: Isa>(
-        &self,
-        simd: S,
-        segment: &Segment,
-        lead: Lanes<S>,
-        rows: &mut [RowTerms],
-    ) {
-        let (shared, items) = (&self.layout.shared[segment.rows.clone()], &self.table.shared[..]);
-        let ahead = self
-            .layout
-            .shared
-            .get(segment.rows.end..segment.rows.end + shared.len())
-            .unwrap_or(shared);
-        for ((terms, row), ahead) in rows.iter_mut().zip(shared).zip(ahead) {
-            simd.prefetch(ahead);
-            let item = &items[row.item as usize];
-            let eta = lead.affine(item.slope, -item.floors[1]);
-            terms.eta = eta.store();
-            family::binary_row(
-                Link::Probit,
-                eta,
-                lead.with_bits(&row.codes).bits_to_float(),
-                terms,
-            );
-        }
     }
 
     #[inline(always)]

@@ -36,6 +36,11 @@ impl ItemSums {
         }
     }
 
+    #[inline(always)]
+    pub(super) fn shared_slots(&mut self) -> &mut [[f32; 8]] {
+        &mut self.slots
+    }
+
     /// Moves the totals of the items `present` into `out`, one item after another: its
     /// log-likelihood and the gradient in its parameters. The totals are zero afterwards.
     #[inline(always)]
@@ -79,7 +84,7 @@ pub(super) struct Target<'a> {
     items: &'a [SharedItem],
 }
 
-/// Each adds a row from its [`super::RowTerms`]. `further` are the positions in `theta` of the
+/// Each adds a row from its [`super::family::RowTerms`]. `further` are the positions in `theta` of the
 /// traits after `lead`.
 impl Target<'_> {
     #[inline(always)]

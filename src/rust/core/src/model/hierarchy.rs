@@ -2,7 +2,7 @@
 //! cross-products that this needs.
 
 use super::{Column, Equation, Factor, NONE};
-use crate::math::{dot, triangle, weighted};
+use crate::math::{dot, triangle, weighted, widely};
 use rayon::prelude::*;
 use std::collections::HashMap;
 
@@ -152,8 +152,14 @@ impl Hierarchy {
 /// The sum of `left * right` for each index. Neighbours often share one, and each addition would
 /// wait for the last; so eight that do are added at once.
 pub fn sums_by(index: &[u32], count: usize, left: &[f32], right: &[f32]) -> Vec<f64> {
-    const WIDTH: usize = 8;
     let mut sums = vec![0.0; count];
+    widely!(add_by_index(&mut sums, index, left, right));
+    sums
+}
+
+#[inline(always)]
+fn add_by_index(sums: &mut [f64], index: &[u32], left: &[f32], right: &[f32]) {
+    const WIDTH: usize = 8;
     let all =
         index.chunks_exact(WIDTH).zip(left.chunks_exact(WIDTH).zip(right.chunks_exact(WIDTH)));
     for (index, (left, right)) in all {
@@ -168,5 +174,4 @@ pub fn sums_by(index: &[u32], count: usize, left: &[f32], right: &[f32]) -> Vec<
     for k in index.len() / WIDTH * WIDTH..index.len() {
         sums[index[k] as usize] += f64::from(left[k]) * f64::from(right[k]);
     }
-    sums
 }

@@ -1,6 +1,6 @@
 //! The items of one level, and the positions and roles of their parameters.
 
-use super::{Family, LevelSpecification};
+use super::{Family, LevelSpecification, Link};
 use crate::Rescale;
 use std::ops::Range;
 
@@ -87,6 +87,17 @@ pub struct Kind {
     pub family: Family,
     /// Positions in [`super::Level::traits`].
     pub traits: Vec<usize>,
+}
+
+impl Kind {
+    /// The link, if shared rows of this kind are plain where they have no offsets.
+    #[inline(always)]
+    pub fn plain_link(&self) -> Option<Link> {
+        match self.family {
+            Family::Binary(link) if self.traits.len() == 1 => Some(link),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Debug, Default)]

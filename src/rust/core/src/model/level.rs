@@ -1,6 +1,6 @@
 //! A set of units with their responses, laid out for the kernels.
 
-use super::{order, Absorption, Items, Layout, Responses, Specification, Term, Values};
+use super::{order, Absorption, Items, Kind, Layout, Responses, Specification, Term, Values};
 use crate::kernel::{Pack, LANES};
 
 /// Units are held in the order of the layout, which puts those with the same items side by side.
@@ -116,6 +116,13 @@ impl Level {
 
     pub fn packs(&self) -> usize {
         self.layout.packs.len()
+    }
+
+    /// Whether it may have plain rows, and others; see [`Kind::plain_link`].
+    pub fn row_forms(&self) -> [bool; 2] {
+        let is_plain = |kind: &Kind| kind.plain_link().is_some() && self.terms.is_empty();
+        let kinds = &self.items.kinds;
+        [kinds.iter().any(is_plain), !(kinds.iter().all(is_plain) && self.layout.mixed.is_empty())]
     }
 
     /// The position of each unit's parent at another level; `None` for this level itself.

@@ -1,7 +1,7 @@
 //! What an equation predicts for a range of its units.
 
 use super::{Regression, State};
-use crate::math::row;
+use crate::math::{add_scaled, row, widely};
 use crate::model::{Column, Equation, Model};
 use std::borrow::Cow;
 use std::ops::Range;
@@ -14,6 +14,7 @@ pub fn chunks(units: usize) -> Vec<Range<usize>> {
 }
 
 /// Adds `sign` times each unit's value times its group's effect. Neighbours often share a group.
+#[inline(always)]
 fn add_by_group(out: &mut [f32], sign: f32, column: &[f32], group: &[u32], effects: &[f64]) {
     const WIDTH: usize = 8;
     let whole = group.len() / WIDTH * WIDTH;
@@ -109,7 +110,7 @@ impl<'a> Predictor<'a> {
             if effect.outcome == outcome && self.counts(&factor.columns[effect.column]) {
                 let effects = row(&self.regression.factors[index].effects, k);
                 let column = self.column(&factor.columns[effect.column], units.clone());
-                add_by_group(out, sign, &column, &factor.group[units.clone()], effects);
+                widely!(add_by_group(out, sign, &column, &factor.group[units.clone()], effects));
             }
         }
     }
@@ -121,7 +122,7 @@ impl<'a> Predictor<'a> {
         {
             if value != 0.0 && self.counts(column) {
                 let column = self.column(column, units.clone());
-                out.iter_mut().zip(column.iter()).for_each(|(out, x)| *out -= value as f32 * x);
+                add_scaled(out, -value as f32, &column);
             }
         }
         for factor in 0..self.equation.factors.len() {
@@ -154,12 +155,12 @@ impl<'a> Predictor<'a> {
             for (column, vector) in vectors.iter().enumerate() {
                 let weights: Vec<f32> =
                     precisions.iter().map(|class| class[[row, column]] as f32).collect();
-                let pairs = out.iter_mut().zip(vector);
                 if let [weight] = weights[..] {
-                    pairs.for_each(|(out, x)| *out += weight * x);
+                    add_scaled(out, weight, vector);
                 } else {
                     let classes = &self.equation.class[units.clone()];
-                    pairs
+                    out.iter_mut()
+                        .zip(vector)
                         .zip(classes)
                         .for_each(|((out, x), &class)| *out += weights[class as usize] * x);
                 }

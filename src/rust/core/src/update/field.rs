@@ -4,7 +4,7 @@
 use super::Sweep;
 use crate::kernel::{Pack, LANES};
 use crate::math::gaussian::Quadratic;
-use crate::math::triangle;
+use crate::math::{triangle, widely};
 use crate::state::{chunks, Predictor, State, CHUNK};
 use ndarray::Array2;
 use std::ops::Range;
@@ -43,6 +43,13 @@ fn contribute(
     }
 }
 
+#[inline(always)]
+fn add_products(totals: &mut [f32], sign: f32, left: &[f32], right: &[f32]) {
+    for ((total, x), y) in totals.iter_mut().zip(left).zip(right) {
+        *total += sign * x * y;
+    }
+}
+
 impl Field {
     /// The variables are of one level.
     pub fn fill(&mut self, sweep: Sweep, state: &State, variables: &[usize]) {
@@ -75,11 +82,7 @@ impl Field {
                     units.clone(),
                     |entry, sign, left, right| {
                         let totals: &mut [f32] = bytemuck::cast_slice_mut(&mut entries[entry]);
-                        totals
-                            .iter_mut()
-                            .zip(left)
-                            .zip(right)
-                            .for_each(|((total, x), y)| *total += sign * x * y);
+                        widely!(add_products(totals, sign, left, right));
                     },
                 );
             }

@@ -2,15 +2,18 @@
 //! traits one evaluation of the link. They are used only where the traits and the item are the
 //! same to the last bit, so they change no draw.
 
-use crate::kernel::{Pack, RowTerms};
+use crate::kernel::{Pack, RowBuffer, Rows};
 use crate::model::Level;
 
-/// More rows would leave the processor's caches, and fetching one would cost as much as making it.
-const MOST_ROWS: usize = 4096;
+/// Of plain rows and of the others. More would leave the processor's caches, and fetching one would
+/// cost as much as making it.
+const MOST_ROWS: [usize; 2] = [16_384, 4096];
 
 #[derive(Debug, Clone, Default)]
 pub struct Kept {
-    rows: Vec<RowTerms>,
+    rows: RowBuffer,
+    /// Whether plain rows are kept, and the others.
+    forms: [bool; 2],
     theta: Vec<Pack>,
     /// Empty if the rows hold nothing.
     parameters: Vec<f64>,
@@ -18,28 +21,22 @@ pub struct Kept {
 
 impl Kept {
     pub fn new(level: &Level) -> Self {
-        let count = level.layout.row_count();
-        let suits = count <= MOST_ROWS && level.terms.is_empty();
-        Self { rows: vec![RowTerms::ZERO; if suits { count } else { 0 }], ..Self::default() }
+        let (count, used) = (level.layout.row_count(), level.row_forms());
+        let forms = [0, 1].map(|k| used[k] && count <= MOST_ROWS[k] && level.terms.is_empty());
+        let [plain, other] = forms.map(|kept| usize::from(kept) * count);
+        Self { rows: RowBuffer::new(plain, other), forms, ..Self::default() }
     }
 
-    /// Each block's rows; all are empty if none are kept.
-    pub fn by_block<'a>(
-        &'a mut self,
-        level: &'a Level,
-    ) -> impl Iterator<Item = &'a mut [RowTerms]> {
-        let mut rest = &mut self.rows[..];
-        level.layout.blocks.iter().map(move |block| {
-            let count = level.layout.rows_in(block, block.packs.end - 1).end.min(rest.len());
-            let (own, later) = std::mem::take(&mut rest).split_at_mut(count);
-            rest = later;
-            own
-        })
+    /// Each block's rows, with no room for a form that is not kept.
+    pub fn by_block<'a>(&'a mut self, level: &'a Level) -> impl Iterator<Item = Rows<'a>> {
+        let mut rest = self.rows.rows();
+        let blocks = level.layout.blocks.iter();
+        blocks.map(move |block| rest.take(level.layout.rows_in(block, block.packs.end - 1).end))
     }
 
     /// Notes where every row is about to be evaluated.
     pub fn note(&mut self, theta: &[Pack], parameters: &[f64]) {
-        if !self.rows.is_empty() {
+        if self.forms.contains(&true) {
             theta.clone_into(&mut self.theta);
             parameters.clone_into(&mut self.parameters);
         }
@@ -61,7 +58,10 @@ impl Kept {
         level
             .items
             .iter()
-            .map(|item| kept[item.parameters()] != parameters[item.parameters()])
+            .map(|item| {
+                let form = usize::from(level.items.kinds[item.kind].plain_link().is_none());
+                !self.forms[form] || kept[item.parameters()] != parameters[item.parameters()]
+            })
             .collect()
     }
 }

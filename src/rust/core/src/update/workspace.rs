@@ -4,7 +4,9 @@
 use super::field::Field;
 use super::kept::Kept;
 use super::Sweep;
-use crate::kernel::{Isa, ItemSums, ItemTable, Pack, PackLikelihood, RowTerms, VectorTask, LANES};
+use crate::kernel::{
+    Isa, ItemSums, ItemTable, Pack, PackLikelihood, RowBuffer, Rows, VectorTask, LANES,
+};
 use crate::model::{Level, Model};
 use crate::state::{Rescale, State};
 
@@ -111,7 +113,7 @@ impl Workspace {
         }
         sweep.for_each(
             by_block.iter_mut().zip(kept.by_block(level)).enumerate().collect(),
-            || (ItemSums::new(&level.items), vec![RowTerms::ZERO; level.layout.most_rows]),
+            || (ItemSums::new(&level.items), RowBuffer::for_pack(level)),
             |(sums, spare), (block, (out, kept))| {
                 sweep.instructions.run(ItemTask {
                     level,
@@ -175,8 +177,8 @@ struct ItemTask<'a> {
     offsets: &'a [Pack],
     wanted: &'a [bool],
     sums: &'a mut ItemSums,
-    kept: &'a mut [RowTerms],
-    spare: &'a mut [RowTerms],
+    kept: Rows<'a>,
+    spare: &'a mut RowBuffer,
     out: &'a mut Vec<f64>,
 }
 
@@ -184,15 +186,14 @@ impl VectorTask for ItemTask<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn run<S: Isa>(self, simd: S) {
+    fn run<S: Isa>(mut self, simd: S) {
         let (block, traits) = (&self.level.layout.blocks[self.block], self.level.traits.len());
         for pack in block.packs.clone() {
             let likelihood = PackLikelihood::new(self.level, self.table, self.offsets, pack);
             let theta = &self.theta[pack * traits..][..traits];
-            let rows =
-                self.kept.get_mut(self.level.layout.rows_in(block, pack)).unwrap_or(self.spare);
-            likelihood.evaluate(simd, theta, self.wanted, rows);
-            likelihood.by_item(simd, theta, (rows, self.wanted), None, self.sums);
+            let mut rows = self.kept.part(self.level.layout.rows_in(block, pack), self.spare);
+            likelihood.evaluate(simd, theta, self.wanted, &mut rows);
+            likelihood.by_item(simd, theta, (&rows, self.wanted), None, self.sums);
         }
         self.sums.drain(&self.level.items, &block.items, self.out);
     }

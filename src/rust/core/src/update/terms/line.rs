@@ -1,7 +1,7 @@
 //! Many independent Metropolis-Hastings steps, each along a line that moves some responses' linear
 //! predictors and no others.
 
-use crate::kernel::{Isa, Lanes, Pack, PackLikelihood, RowTerms, VectorTask, LANES};
+use crate::kernel::{Isa, Lanes, Pack, PackLikelihood, RowBuffer, VectorTask, LANES};
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{log_uniform, normal, uniform, Random};
 use crate::model::Level;
@@ -89,7 +89,8 @@ impl VectorTask for LineTask<'_> {
         let Self { lines, level, work, steps } = self;
         let mut sums = vec![[0.0; 3]; lines.count + 1];
         let mut offsets = vec![[0.0; LANES]; level.layout.most_rows];
-        let mut evaluated = vec![RowTerms::ZERO; level.layout.most_rows];
+        let mut buffer = RowBuffer::new(level.layout.most_rows, level.layout.most_rows);
+        let mut evaluated = buffer.rows();
         let mut terms = vec![[[0.0; LANES]; 3]; level.layout.most_rows];
         for (pack, theta) in work.theta.chunks(level.traits.len()).enumerate() {
             let rows = level.layout.packs[pack].rows.clone();
@@ -105,7 +106,7 @@ impl VectorTask for LineTask<'_> {
                 likelihood.offsets = moved;
             }
             likelihood.evaluate(simd, theta, &[], &mut evaluated);
-            likelihood.by_response(simd, &evaluated, &mut terms);
+            likelihood.by_response(simd, theta, &evaluated, &mut terms);
             // Rows with the same lines are summed before the lanes are scattered.
             let mut run = [Lanes::splat(simd, 0.0); 3];
             for (row, (value, [log_p, first, second])) in value.iter().zip(&terms).enumerate() {

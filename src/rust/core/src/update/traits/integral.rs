@@ -2,7 +2,9 @@
 
 use super::proposal::Proposal;
 use super::{start_terms, Given};
-use crate::kernel::{Isa, Lanes, Pack, PackLikelihood, RowTerms, TraitTerms, VectorTask, LANES};
+use crate::kernel::{
+    Isa, Lanes, Pack, PackLikelihood, RowBuffer, Rows, TraitTerms, VectorTask, LANES,
+};
 use crate::math::triangle;
 use crate::state::State;
 use crate::update::{Sweep, Workspace};
@@ -68,7 +70,7 @@ struct Integrand<'a> {
     step: Vec<Pack>,
     theta: Vec<Pack>,
     terms: TraitTerms,
-    rows: Vec<RowTerms>,
+    rows: Rows<'a>,
 }
 
 impl<'a> Integrand<'a> {
@@ -99,7 +101,7 @@ impl<'a> Integrand<'a> {
             (zero.fill(f32::MIN), self.step.clone(), self.step.clone());
         for remaining in (0..MOST_NEWTON_STEPS).rev() {
             let value = self.evaluate(simd);
-            self.likelihood().by_person(simd, &self.rows, &mut self.terms);
+            self.likelihood().by_person(simd, &self.theta, &self.rows, &mut self.terms);
             proposal.aim(origin.len(), &self.terms, zero);
             let change = value - best;
             if remaining == 0 || !(zero.fill(CLOSE_ENOUGH) - change.abs()).any_negative() {
@@ -127,6 +129,7 @@ impl VectorTask for IntegralTask<'_> {
         let (traits, own) = (level.traits.len(), if self.rule.is_some() { level.own } else { 0 });
         let point = Rule { nodes: ndarray::Array2::zeros((1, 0)), weights: vec![1.0] };
         let (rule, mut proposal) = (self.rule.unwrap_or(&point), Proposal::new(own));
+        let mut buffer = RowBuffer::for_pack(level);
         let mut integrand = Integrand {
             given: self.given,
             pack: 0,
@@ -134,7 +137,7 @@ impl VectorTask for IntegralTask<'_> {
             step: vec![[0.0; LANES]; own],
             theta: vec![[0.0; LANES]; traits],
             terms: TraitTerms::new(traits),
-            rows: vec![RowTerms::ZERO; level.layout.most_rows],
+            rows: buffer.rows(),
         };
         let (mut by_row, mut all) = (vec![[[0.0; LANES]; 3]; level.layout.most_rows], Vec::new());
         for pack in self.packs {
@@ -160,7 +163,12 @@ impl VectorTask for IntegralTask<'_> {
                 let weight = (integrand.evaluate(simd) - peak + log_weight as f32).exp();
                 total += weight;
                 if self.moments {
-                    integrand.likelihood().by_response(simd, &integrand.rows, &mut by_row);
+                    integrand.likelihood().by_response(
+                        simd,
+                        &integrand.theta,
+                        &integrand.rows,
+                        &mut by_row,
+                    );
                     out.add(weight, &offset, &by_row);
                 }
             }

@@ -11,8 +11,8 @@ pub use moves::MoveTuning;
 use super::field::Field;
 use super::{Phase, Sweep, Workspace};
 use crate::kernel::{
-    Isa, ItemSums, ItemTable, Lanes, Noise, Pack, PackLikelihood, RowTerms, TraitTerms, VectorTask,
-    LANES,
+    Isa, ItemSums, ItemTable, Lanes, Noise, Pack, PackLikelihood, RowBuffer, Rows, TraitTerms,
+    VectorTask, LANES,
 };
 use crate::math::triangle;
 use crate::model::Level;
@@ -84,7 +84,7 @@ struct Point {
 struct Scratch {
     sums: ItemSums,
     points: [Point; 2],
-    rows: [Vec<RowTerms>; 2],
+    rows: [RowBuffer; 2],
     step: Vec<Pack>,
     wide: Vec<Pack>,
 }
@@ -98,7 +98,7 @@ impl Scratch {
             proposal: Proposal::new(level.own),
         };
         let (step, wide) = (packs(level.own), packs(level.own));
-        let rows = [(); 2].map(|()| vec![RowTerms::ZERO; level.layout.most_rows]);
+        let rows = [(); 2].map(|()| RowBuffer::for_pack(level));
         Self { sums: ItemSums::new(&level.items), rows, points: [point.clone(), point], step, wide }
     }
 }
@@ -136,7 +136,7 @@ struct BlockTask<'a> {
     theta: &'a mut [Pack],
     correlation: &'a mut [Pack],
     /// The block's rows at the current traits, but for the `stale` items; or none.
-    kept: &'a mut [RowTerms],
+    kept: Rows<'a>,
     stale: &'a [bool],
     restrained: bool,
     scratch: &'a mut Scratch,
@@ -147,7 +147,7 @@ impl VectorTask for BlockTask<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn run<S: Isa>(self, simd: S) {
+    fn run<S: Isa>(mut self, simd: S) {
         let Given { sweep, level, table, offsets, field } = self.given;
         let Scratch { sums, points, rows: [spare, proposed], step, wide } = self.scratch;
         let (block, mut random) =
@@ -155,15 +155,13 @@ impl VectorTask for BlockTask<'_> {
         let packs = self.theta.chunks_mut(level.traits.len()).zip(self.correlation);
         for (pack, (theta, tuned)) in block.packs.clone().zip(packs) {
             let likelihood = PackLikelihood::new(level, table, offsets, pack);
-            let current = self.kept.get_mut(level.layout.rows_in(block, pack)).unwrap_or(spare);
+            let mut current = self.kept.part(level.layout.rows_in(block, pack), spare);
+            let mut proposed = proposed.rows_beside(&current);
             let (Noise { fine: accept, coarse: pick }, correlation) =
                 (Noise::new(simd, &mut random), Lanes::load(simd, tuned));
             for (side, point) in points.iter_mut().enumerate() {
-                let (rows, wanted) = if side == 0 {
-                    (&mut *current, self.stale)
-                } else {
-                    (&mut proposed[..], &[][..])
-                };
+                let (rows, wanted) =
+                    if side == 0 { (&mut current, self.stale) } else { (&mut proposed, &[][..]) };
                 // Nearly every model has one trait, for which these loops then vanish.
                 if theta.len() == 1 && step.len() == 1 {
                     point.start(simd, self.given, pack, side, &theta[..1], &mut step[..1]);
@@ -171,7 +169,7 @@ impl VectorTask for BlockTask<'_> {
                     point.start(simd, self.given, pack, side, theta, step);
                 }
                 likelihood.evaluate(simd, &point.theta, wanted, rows);
-                likelihood.by_person(simd, rows, &mut point.terms);
+                likelihood.by_person(simd, &point.theta, rows, &mut point.terms);
                 if step.len() == 1 {
                     point.proposal.aim(1, &point.terms, correlation);
                 } else {
@@ -201,10 +199,10 @@ impl VectorTask for BlockTask<'_> {
                 chance = pick.fill(0.0).below(gain).select(pick.fill(1.0), chance);
             }
             let accepted = accept.below(chance);
-            for (old, new) in theta.iter_mut().zip(&there.theta) {
-                *old = accepted.select(pick.with(new), pick.with(old)).store();
+            for (theta, (old, new)) in theta.iter_mut().zip(here.theta.iter().zip(&there.theta)) {
+                *theta = accepted.select(pick.with(new), pick.with(old)).store();
             }
-            likelihood.by_item(simd, theta, (proposed, &[]), Some((accepted, current)), sums);
+            likelihood.by_item(simd, theta, (&proposed, &[]), Some((accepted, &current)), sums);
 
             if let Phase::Tuning(rate) = sweep.phase {
                 let shortfall = chance.min(chance.fill(1.0)).affine(-1.0, TARGET_ACCEPTANCE);

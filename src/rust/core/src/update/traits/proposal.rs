@@ -7,7 +7,7 @@ use crate::math::triangle;
 /// The share of proposals with the prior's SDs around the current values. A conditional is never
 /// wider than the prior, so these keep the reverse density from vanishing in a skewed tail.
 const WIDE_SHARE: f32 = 20.0 / 512.0;
-const LOG_WIDE_ODDS: f32 = -3.202_746_4;
+const NARROW_ODDS: f32 = (1.0 - WIDE_SHARE) / WIDE_SHARE;
 
 /// In SDs of the proposal.
 const LONGEST_DRIFT: f32 = 1.5;
@@ -112,8 +112,8 @@ impl Proposal {
         step: &[Pack],
     ) -> [Lanes<S>; 2] {
         let zero = direction.fill(0.0);
-        // The log of the narrow part over the wide part.
-        let mut log_odds = zero - LOG_WIDE_ODDS;
+        // The narrow part over the wide part is `exp(exponent) odds`.
+        let (mut exponent, mut odds) = (zero, zero.fill(NARROW_ODDS));
         for (row, scale) in wide.iter().enumerate() {
             let mut near = zero;
             for (k, later) in step.iter().enumerate().skip(row) {
@@ -122,8 +122,18 @@ impl Proposal {
             let near = near * direction - zero.with(&self.drift[row]);
             let far = zero.with(scale) * zero.with(&step[row]);
             let narrowing = zero.with(&self.root[triangle(row, row)]) / zero.with(scale);
-            log_odds += (far * far - near * near).mul_add(zero.fill(0.5), narrowing.ln());
+            exponent = (far * far - near * near).mul_add(zero.fill(0.5), exponent);
+            // The first factor needs no logarithm; a product of many could overflow.
+            if row == 0 {
+                odds = odds * narrowing;
+            } else {
+                exponent += narrowing.ln();
+            }
         }
-        [log_odds.max(zero), (log_odds | -0.0).exp() + 1.0]
+        let rest = (exponent | -0.0).exp();
+        [
+            exponent.max(zero),
+            zero.below(exponent).select(odds + rest, odds.mul_add(rest, zero.fill(1.0))),
+        ]
     }
 }
