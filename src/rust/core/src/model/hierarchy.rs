@@ -163,7 +163,10 @@ fn add_by_index(sums: &mut [f64], index: &[u32], left: &[f32], right: &[f32]) {
     let all =
         index.chunks_exact(WIDTH).zip(left.chunks_exact(WIDTH).zip(right.chunks_exact(WIDTH)));
     for (index, (left, right)) in all {
-        let x: [f64; WIDTH] = std::array::from_fn(|k| f64::from(left[k]) * f64::from(right[k]));
+        let mut x = [0.0; WIDTH];
+        for k in 0..WIDTH {
+            x[k] = f64::from(left[k]) * f64::from(right[k]);
+        }
         if index.iter().fold(0, |all, other| all | (other ^ index[0])) == 0 {
             sums[index[0] as usize] +=
                 ((x[0] + x[2]) + (x[4] + x[6])) + ((x[1] + x[3]) + (x[5] + x[7]));

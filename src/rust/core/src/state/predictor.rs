@@ -22,9 +22,13 @@ fn add_by_group(out: &mut [f32], sign: f32, column: &[f32], group: &[u32], effec
     for ((out, column), group) in all.zip(group.chunks_exact(WIDTH)) {
         let mut gathered = [effects[group[0] as usize] as f32; WIDTH];
         if group.iter().fold(0, |all, other| all | (other ^ group[0])) != 0 {
-            gathered = std::array::from_fn(|k| effects[group[k] as usize] as f32);
+            for k in 1..WIDTH {
+                gathered[k] = effects[group[k] as usize] as f32;
+            }
         }
-        (0..WIDTH).for_each(|k| out[k] += sign * column[k] * gathered[k]);
+        for k in 0..WIDTH {
+            out[k] += sign * column[k] * gathered[k];
+        }
     }
     for k in whole..group.len() {
         out[k] += sign * column[k] * effects[group[k] as usize] as f32;
