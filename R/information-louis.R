@@ -104,8 +104,11 @@ normal_information <- function(frame, state, rough) {
 # not do if loadings multiply them, if few persons share each, or if covariates are missing. With n
 # persons to each unknown, it makes a residual variance's standard error too large by about 1 / 2n.
 needs_states <- function(frame, spec) {
-  length(frame$group_traits) > 0 || length(spec$imputation) > 0 ||
-    length(frame$free) > length(spec$rows) / 20
+  closed_form_fails(frame, spec) || length(frame$free) > length(spec$rows) / 20
+}
+
+closed_form_fails <- function(frame, spec) {
+  length(frame$group_traits) > 0 || length(spec$imputation) > 0
 }
 
 # The second stage over states of `held`, whose chains hold the parameters. Clusters are
@@ -113,7 +116,7 @@ needs_states <- function(frame, spec) {
 sampled_information <- function(held, frame, normal, threads) {
   slots <- frame$slots
   # Where the closed form is nearly right, its correction needs fewer draws of the clusters.
-  wanted <- if (length(frame$group_traits) || length(held$spec$imputation)) 2000 else 800
+  wanted <- if (closed_form_fails(frame, held$spec)) 2000 else 800
   count <- min(max(8, ceiling(wanted / nrow(normal$scores))), 80)
   total <- list(information = 0, scores = 0, squares = 0)
   # A cluster's weight is a power on its integral, and so multiplies its variance once.

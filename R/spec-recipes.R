@@ -50,14 +50,11 @@ recipe_frames <- function(design, frame, traits = character()) {
 as_fitted <- function(x, name, kind) {
   if (is.character(x) && !anyNA(parse_numbers(x))) x <- parse_numbers(x)
   if (is.logical(x)) x <- x + 0
-  if (!is.numeric(unclass(x)) || is.factor(x) || !all(is.finite(unclass(x)))) {
+  fits <- is.numeric(unclass(x)) && !is.factor(x) && all(is.finite(unclass(x)))
+  if (!fits || (kind != "numbers" && !all(x %in% 0:1))) {
     abort("`", as_typed(name), "` must hold ", kind, ", as in the fitted data, and all finite.")
   }
-  if (kind == "numbers") {
-    return(x)
-  }
-  if (!all(x %in% 0:1)) abort("`", as_typed(name), "` must hold ", kind, ", as in the fitted data.")
-  x == 1
+  if (kind == "numbers") x else x == 1
 }
 
 as_fitted_factor <- function(x, name, recipe) {

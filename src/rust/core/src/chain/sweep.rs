@@ -6,7 +6,7 @@ use crate::state::{Rescale, State};
 use crate::update::{
     maximise_items, update_borrowed_traits, update_covariates, update_difficulties,
     update_equation, update_items, update_populations, update_terms, update_traits, EquationWork,
-    Goal, ItemTuning, MoveTuning, Sweep, TraitTuning, VarianceTuning, Workspace,
+    Goal, ItemTuning, MoveTuning, Phase, Sweep, TraitTuning, VarianceTuning, Workspace,
 };
 use crate::Result;
 
@@ -107,8 +107,8 @@ impl Updates {
                     work.read_items(model, state);
                 }
                 let sweep = Sweep { stream: sweep.stream.child(level).child(round), ..sweep };
-                sums[level] =
-                    update_traits(sweep, state, work, &mut tuning.traits, round + 1 < rounds);
+                let restrained = round + 1 < rounds && sweep.phase != Phase::Climbing;
+                sums[level] = update_traits(sweep, state, work, &mut tuning.traits, restrained);
             }
         }
         update_covariates(sweep, state, random);

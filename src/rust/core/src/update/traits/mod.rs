@@ -63,7 +63,7 @@ pub fn update_traits(
                 correlation,
                 kept,
                 stale,
-                restrained: restrained && sweep.phase != Phase::Climbing,
+                restrained,
                 scratch,
                 out,
             });
