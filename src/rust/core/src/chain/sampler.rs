@@ -8,7 +8,7 @@ use super::sweep::Updates;
 use super::{em, warmup, Snapshot};
 use crate::kernel::InstructionSet;
 use crate::math::random::Stream;
-use crate::math::threads::with_pool;
+use crate::math::threads::{in_turns, with_pool};
 use crate::state::{Rescale, State};
 use crate::update::{Goal, Phase, Sweep};
 use crate::{Model, Result};
@@ -66,8 +66,8 @@ impl Chain {
         settings: &Settings,
         sweeps: usize,
         parallel: bool,
-    ) -> Result<Draws> {
-        let mut draws = Draws::default();
+        draws: &mut Draws,
+    ) -> Result<()> {
         let goal = match &settings.method {
             Method::Posterior => Goal::Draw,
             Method::StochasticEm => em::goal(model),
@@ -101,12 +101,12 @@ impl Chain {
             };
             self.sweeps += 1;
             if phase == Phase::Sampling {
-                self.record(sweep, &settings.method, log_likelihood, &mut draws);
+                self.record(sweep, &settings.method, log_likelihood, draws);
             } else {
                 self.orientation = self.state.tests.iter().map(|test| test.items.clone()).collect();
             }
         }
-        Ok(draws)
+        Ok(())
     }
 
     fn record(&mut self, sweep: Sweep, method: &Method, log_likelihood: f64, draws: &mut Draws) {
@@ -149,13 +149,29 @@ impl Sampler {
         let Self { model, settings, chains } = self;
         let within = threads > 1
             && model.levels.iter().any(|level| level.layout.blocks.len() >= BLOCKS_WORTH_SHARING)
-            && chains.len() % threads != 0;
-        let threads = if within { threads } else { threads.min(chains.len()) };
-        let run = |chain: &mut Chain| chain.advance(model, settings, sweeps, within);
-        if threads <= 1 {
-            return chains.iter_mut().map(run).collect();
+            && chains.len() < threads;
+        let mut jobs: Vec<_> =
+            chains.iter_mut().map(|chain| (chain, sweeps, Ok(Draws::default()))).collect();
+        let takes_turns = (2..jobs.len()).contains(&threads);
+        let turn = |(chain, left, outcome): &mut (&mut Chain, usize, Result<Draws>)| {
+            // Turns shrink toward the end: a chain that comes back finds the cache cold.
+            let count = if takes_turns { (*left + 2) / 3 } else { *left };
+            *left -= count;
+            if let Ok(draws) = outcome {
+                if let Err(error) = chain.advance(model, settings, count, within, draws) {
+                    *outcome = Err(error);
+                }
+            }
+            *left > 0 && outcome.is_ok()
+        };
+        if within {
+            with_pool(threads, || {
+                jobs.par_iter_mut().with_max_len(1).for_each(|job| _ = turn(job))
+            })?;
+        } else {
+            in_turns(threads.min(jobs.len()), &mut jobs, turn)?;
         }
-        with_pool(threads, || chains.par_iter_mut().with_max_len(1).map(run).collect())?
+        jobs.into_iter().map(|(_, _, outcome)| outcome).collect()
     }
 
     /// Each chain's items at the end of warm-up, level after level.
