@@ -36,7 +36,7 @@ mlirtout <- function(burnin, out) {
     estimates = data.frame(
       mean = colMeans(values), sd = column_sds(values),
       hpd_lower = interval[, 1], hpd_upper = interval[, 2],
-      rhat = diagnostics$table$rhat, ess = diagnostics$table$ess_bulk
+      rhat = diagnostics$rhat, ess = diagnostics$ess_bulk
     ),
     loglik = as.numeric(likelihood),
     BIC = stats::BIC(likelihood),

@@ -83,6 +83,11 @@ engine_snapshots <- function(sampler) {
   engine_value(.Call(wrap__engine_snapshots, sampler))
 }
 
+engine_diagnose <- function(draws, threads) {
+  values <- engine_value(.Call(wrap__engine_diagnose, draws, dim(draws)[1:2], threads))
+  matrix(replace(values, is.nan(values), NA), ncol = 3, byrow = TRUE)
+}
+
 engine_release <- function(sampler) {
   engine_value(.Call(wrap__engine_release, sampler))
 }

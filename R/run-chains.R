@@ -11,6 +11,8 @@ now <- function() {
 run_chains <- function(fit, control) {
   draws <- control$draws %||% next_check(0, fit$settings)
   check_memory(run_memory(fit$spec, fit$settings$chains, draws), "these data, `chains` and `draws`")
+  # Before any checkpoint is read, so that a restart does not move it.
+  limit <- draw_limit(draw_count(fit))
   checkpoint <- open_checkpoint(control$checkpoint, fit)
   fit <- resume_checkpoint(checkpoint, fit, control$draws)
   run <- new_run(fit, control)
@@ -28,11 +30,11 @@ run_chains <- function(fit, control) {
       # Lets a pending Ctrl-C in.
       Sys.sleep(0)
     }
-    verdict <- judge(run, last = !is.null(control$draws) || !may_continue(fit, target))
+    verdict <- judge(run, last = !is.null(control$draws) || !may_continue(fit, target, limit))
     if (verdict$complete) break
     expected <- target * verdict$shortfall
     target <- next_check(target + 1, fit$settings)
-    expected <- min(max(expected, target), most_draws)
+    expected <- min(max(expected, target), limit)
   }
   fit <- verdict$finish(current_fit(run))
   run$finished <- TRUE

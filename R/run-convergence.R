@@ -1,124 +1,78 @@
 # When to check convergence, how, and what to say if it fails.
 
 convergence_rule <- c(rhat = 1.01, ess = 400)
+
+# A call stops at the next multiple of this many draws a chain.
 most_draws <- 10000
+
+draw_limit <- function(draws) {
+  (draws %/% most_draws + 1) * most_draws
+}
 
 # Checks fall at fixed numbers of draws, so that neither timing nor a restart moves the end.
 # A check of stochastic EM costs more, so those are further apart.
 next_check <- function(draws, settings) {
   growth <- if (identical(settings$method, "sem")) 1.7 else 1.25
   checks <- ceiling(max(100, 1600 / settings$chains) * growth^(0:25))
-  max(draws, min(checks[checks >= draws], most_draws))
+  min(checks[checks >= draws], draw_limit(max(0, draws - 1)))
 }
 
-may_continue <- function(fit, draws) {
+may_continue <- function(fit, draws, limit) {
   needed <- run_memory(fit$spec, fit$settings$chains, next_check(draws + 1, fit$settings))
-  draws < most_draws && needed <= 1e9 * getOption("mlirt.memory_limit", 16)
+  draws < limit && needed <= 1e9 * getOption("mlirt.memory_limit", 16)
 }
 
 # Returns the function that run_chains() asks whether to stop. Its verdict says whether the run is
 # `complete`, guesses its `shortfall`, and can `finish` the fit.
 posterior_judge <- function(control) {
+  # While a parameter that failed the last check still fails, the others need none.
+  suspects <- character()
   function(run, last) {
     fit <- collect_draws(run)
     fit$snapshots <- lapply(run_orientations(run), function(x) list(orientation = x))
-    verdict <- diagnose(parameter_draws(fit), !last, control$threads)
-    c(verdict, finish = function(fit) {
-      if (is_weighted(fit$spec)) fit <- with_sandwich(fit, control$threads)
-      replace(fit, "diagnostics", list(verdict$table))
-    })
-  }
-}
-
-# The parameters in falling order of their autocorrelation at lag two. It only decides which are
-# checked first.
-slowest_first <- function(draws) {
-  values <- matrix(draws, ncol = dim(draws)[3])
-  values <- values - rep(colMeans(values), each = nrow(values))
-  lagged <- values[c(seq_len(nrow(values))[-(1:2)], 1, 1)[seq_len(nrow(values))], , drop = FALSE]
-  order(-colSums(values * lagged) / colSums(values^2))
-}
-
-# Each chain's halves as chains of their own, as the posterior package splits them.
-split_halves <- function(x) {
-  half <- nrow(x) %/% 2
-  cbind(x[seq_len(half), , drop = FALSE], x[nrow(x) - half + seq_len(half), , drop = FALSE])
-}
-
-# What posterior::z_scale() gives. Values without ties have the `scores` given.
-normal_scores <- function(x, scores) {
-  sorted <- order(x, method = "radix")
-  if (is.unsorted(x[sorted], strictly = TRUE)) {
-    runs <- rle(x[sorted])$lengths
-    scores <- rep(rank_scores(cumsum(runs) - (runs - 1) / 2, length(x)), runs)
-  }
-  replace(x, sorted, scores)
-}
-
-rank_scores <- function(ranks, count) {
-  stats::qnorm((ranks - 3 / 8) / (count + 1 / 4))
-}
-
-# The same as posterior's rhat(), ess_bulk() and ess_tail(), which would rank the draws three times.
-diagnose_one <- function(x, scores) {
-  if (nrow(x) < 4 || !all(is.finite(x))) {
-    return(rep(NA_real_, 3))
-  }
-  bulk <- normal_scores(split_halves(x), scores)
-  folded <- normal_scores(split_halves(abs(x - stats::median(x))), scores)
-  # posterior warns when it caps the ESS of antithetic chains, which is no fault.
-  suppressWarnings(c(
-    max(posterior::rhat_basic(bulk, split = FALSE), posterior::rhat_basic(folded, split = FALSE)),
-    posterior::ess_basic(bulk, split = FALSE), posterior::ess_tail(x)
-  ))
-}
-
-# A row for each of these parameters. The posterior package uses one thread, so a long job is
-# shared among forked processes where there are any.
-diagnose_some <- function(draws, which, threads) {
-  count <- 2 * (nrow(draws) %/% 2) * ncol(draws)
-  scores <- rank_scores(seq_len(count), count)
-  work <- function(own) {
-    t(vapply(own, function(k) diagnose_one(matrix(draws[, , k], nrow(draws)), scores), numeric(3)))
-  }
-  cores <- min(threads, 8, length(which), (length(which) * prod(dim(draws)[1:2])) %/% 3e4)
-  if (cores < 2 || .Platform$OS.type != "unix") {
-    return(work(which))
-  }
-  shares <- unname(split(which, sort(rep_len(seq_len(cores), length(which)))))
-  rows <- tryCatch(
-    suppressWarnings(parallel::mclapply(shares, work, mc.cores = cores, mc.set.seed = FALSE)),
-    error = function(error) list(NULL)
-  )
-  do.call(rbind, Map(function(done, own) if (is.matrix(done)) done else work(own), rows, shares))
-}
-
-# Diagnostics of an array of draws by chains by parameters. With `stop_early` a failure ends the
-# check, and `shortfall` guesses how many times longer the run must be.
-diagnose <- function(draws, stop_early = FALSE, threads = check_threads(NULL)) {
-  table <- matrix(NA_real_, dim(draws)[3], 3)
-  constant <- attr(draws, "pinned")
-  ordered <- setdiff(slowest_first(draws), which(constant))
-  batch <- findInterval(seq_along(ordered), if (stop_early) c(2, 4, 9, 40) else 2)
-  for (own in split(ordered, batch)) {
-    table[own, ] <- diagnose_some(draws, own, threads)
-    shortfall <- max(
-      (table[own, 1] - 1) / (convergence_rule[["rhat"]] - 1),
-      convergence_rule[["ess"]] / table[own, -1]
-    )
-    if (stop_early && !isTRUE(shortfall < 1)) {
-      return(list(complete = FALSE, shortfall = if (is.na(shortfall)) 2 else shortfall))
+    draws <- parameter_draws(fit)
+    table <- diagnose(draws, control$threads, if (!last) suspects)
+    if (!last && length(suspects) && !nrow(unconverged(table))) {
+      table <- diagnose(draws, control$threads)
     }
+    failed <- unconverged(table)
+    suspects <<- rownames(failed)
+    shortfall <- max(
+      1, (failed$rhat - 1) / (convergence_rule[["rhat"]] - 1),
+      convergence_rule[["ess"]] / c(failed$ess_bulk, failed$ess_tail)
+    )
+    list(
+      complete = last || !nrow(failed),
+      shortfall = if (is.na(shortfall)) 2 else shortfall,
+      finish = function(fit) {
+        if (is_weighted(fit$spec)) fit <- with_sandwich(fit, control$threads)
+        replace(fit, "diagnostics", list(table))
+      }
+    )
   }
-  list(complete = TRUE, table = data.frame(
+}
+
+# The table of diagnostics for an array of draws by chains by parameters, or for those in `only`.
+diagnose <- function(draws, threads = check_threads(NULL), only = NULL) {
+  constant <- attr(draws, "pinned")
+  wanted <- !length(only) | dimnames(draws)[[3]] %in% only
+  table <- matrix(NA_real_, length(constant), 3)
+  varying <- which(wanted & !constant & nrow(draws) > 0)
+  # In batches, between which R can be interrupted.
+  size <- max(threads, 5e5 %/% prod(dim(draws)[1:2]))
+  for (own in split(varying, (seq_along(varying) - 1) %/% size)) {
+    table[own, ] <- engine_diagnose(draws[, , own, drop = FALSE], threads)
+    Sys.sleep(0)
+  }
+  data.frame(
     rhat = table[, 1], ess_bulk = table[, 2], ess_tail = table[, 3], constant = constant,
     row.names = dimnames(draws)[[3]]
-  ))
+  )[wanted, ]
 }
 
 fit_diagnostics <- function(fit) {
   fit$diagnostics %||%
-    if (is_ml(fit)) em_diagnostics(fit) else diagnose(parameter_draws(raw_run(fit)))$table
+    if (is_ml(fit)) em_diagnostics(fit) else diagnose(parameter_draws(raw_run(fit)))
 }
 
 # The rows of the diagnostics that fail the rule, the worst first.
@@ -137,7 +91,7 @@ warn_unconverged <- function(fit, rule = convergence_rule) {
     warn(
       "The chains have not converged after ", counted(draw_count(fit), "draw"), " each: R-hat is ",
       "above ", rule[["rhat"]], " or the effective sample size below ", rule[["ess"]], " for ",
-      listing(rownames(failed)), ". Add draws with extend(fit, draws); see ?extend."
+      listing(rownames(failed)), ". Add draws with extend(); see ?extend."
     )
   }
 }

@@ -24,8 +24,8 @@
 #' with very few groups, for which a tighter prior helps; see [mlirt_priors()].
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
-#' @param draws The draws to add to each chain. `NULL` continues until convergence, or until each
-#'   has 10,000 in all; give a number to go beyond that.
+#' @param draws The draws to add to each chain. `NULL` continues until convergence, or at most
+#'   until each has reached the next multiple of 10,000.
 #' @inheritParams mlirt
 #' @return A fit.
 #' @examples

@@ -6,8 +6,8 @@ mod write;
 
 use extendr_api::prelude::*;
 use mlirt_core::{
-    integrated_log_likelihood, reporting_scales, Error, InstructionSet, Integrator, Result,
-    Sampler, Settings,
+    diagnose, integrated_log_likelihood, reporting_scales, Error, InstructionSet, Integrator,
+    Result, Sampler, Settings,
 };
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use value::Value;
@@ -115,6 +115,16 @@ fn engine_scales(model: Robj, points: Robj) -> List {
     })
 }
 
+/// Three numbers for each parameter of `draws`, whose `shape` is the draws a chain and the chains.
+#[extendr]
+fn engine_diagnose(draws: Robj, shape: Robj, threads: Robj) -> List {
+    outcome(|| {
+        let [length, chains] = Value::new("shape", shape).array()?.map(|x| x as usize);
+        let (draws, threads) = (Value::new("draws", draws), Value::new("threads", threads));
+        Ok(write::numbers(&diagnose(&draws.numbers()?, length, chains, threads.count()?)?.concat()))
+    })
+}
+
 #[extendr]
 fn engine_release(handle: Robj) -> List {
     outcome(|| {
@@ -176,6 +186,7 @@ extendr_module! {
     fn engine_snapshots;
     fn engine_orientations;
     fn engine_scales;
+    fn engine_diagnose;
     fn engine_release;
     fn engine_log_likelihood;
     fn engine_integrator;

@@ -5,6 +5,7 @@
 #![deny(unsafe_code)]
 
 mod chain;
+mod diagnostics;
 mod error;
 mod kernel;
 mod likelihood;
@@ -17,6 +18,7 @@ mod update;
 mod tests;
 
 pub use chain::{reporting_scales, Draws, Method, Sampler, Settings, Snapshot};
+pub use diagnostics::diagnose;
 pub use error::{Error, Result};
 pub use kernel::{bare_link, InstructionSet};
 pub use likelihood::{integrated_log_likelihood, Integrator, Parameters, Rule, UnitIntegrals};

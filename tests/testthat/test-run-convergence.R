@@ -1,0 +1,32 @@
+test_that("awkward draws get the diagnostics of the posterior package", {
+  withr::local_seed(1)
+  series <- function(count, memory) c(stats::filter(stats::rnorm(count), memory, "recursive"))
+  for (count in c(4:13, 100, 301)) {
+    for (chains in c(1, 3)) {
+      all <- count * chains
+      kinds <- cbind(
+        independent = stats::rnorm(all), slow = series(all, 0.98), antithetic = series(all, -0.9),
+        apart = stats::rnorm(all) + rep(5 * seq_len(chains), each = count),
+        tied = round(series(all, 0.5)), two_values = rep_len(c(0, 1, 1), all),
+        heavy = stats::rcauchy(all), constant = 2, missing = c(NA, stats::rnorm(all - 1))
+      )
+      draws <- array(kinds, c(count, chains, ncol(kinds)), list(NULL, NULL, colnames(kinds)))
+      table <- diagnose(structure(draws, pinned = logical(ncol(kinds))), threads = 2)
+      for (name in c("rhat", "ess_bulk", "ess_tail")) {
+        expected <- suppressWarnings(apply(draws, 3, getExportedValue("posterior", name)))
+        expect_equal(table[[name]], unname(expected), info = paste(name, count, chains))
+      }
+    }
+  }
+})
+
+test_that("a run at the limit of draws is extended up to the next", {
+  # One chain that is held to a rule which no run meets.
+  never <- c(rhat = 0.5, ess = 400)
+  original <- convergence_rule
+  utils::assignInNamespace("convergence_rule", never, "mlirt")
+  withr::defer(utils::assignInNamespace("convergence_rule", original, "mlirt"))
+  fit <- quick(draws = NULL)
+  expect_equal(draw_count(fit), 10000)
+  expect_equal(draw_count(ignoring_convergence(extend(fit))), 20000)
+})
