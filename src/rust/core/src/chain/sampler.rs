@@ -8,7 +8,7 @@ use super::sweep::Updates;
 use super::{em, warmup, Snapshot};
 use crate::kernel::InstructionSet;
 use crate::math::random::Stream;
-use crate::math::threads::{in_turns, with_pool};
+use crate::math::threads::{in_turns, keeping_awake, with_pool};
 use crate::state::{Rescale, State};
 use crate::update::{Goal, Phase, Sweep};
 use crate::{Model, Result};
@@ -165,9 +165,9 @@ impl Sampler {
             *left > 0 && outcome.is_ok()
         };
         if within {
-            with_pool(threads, || {
-                jobs.par_iter_mut().with_max_len(1).for_each(|job| _ = turn(job))
-            })?;
+            let spare = threads - jobs.len();
+            let run = || jobs.par_iter_mut().with_max_len(1).for_each(|job| _ = turn(job));
+            with_pool(threads, || keeping_awake(spare, run))?;
         } else {
             in_turns(threads.min(jobs.len()), &mut jobs, turn)?;
         }

@@ -90,7 +90,7 @@ impl Updates {
         let mut sums = vec![Vec::new(); model.levels.len()];
         for level in measured() {
             let (work, tuning) = (&mut self.level_work[level], &mut self.levels[level]);
-            work.read(model, state);
+            work.read(sweep, state);
             update_terms(sweep, state, work, goal, random);
             update_borrowed_traits(sweep, state, work, random);
             let rounds = rounds(&model.levels[level]);
@@ -117,7 +117,7 @@ impl Updates {
         // The items come last, so that the next sweep finds the traits where their pass had them.
         for level in measured() {
             let (work, tuning) = (&mut self.level_work[level], &mut self.levels[level]);
-            work.read_traits(model, state);
+            work.read_traits(sweep, state);
             work.rescale_sums(model, &mut sums[level], &state.rescaled);
             tuning.update_items(sweep, state, work, (&sums[level], curvature_weight), goal, random);
             log_likelihood += work.log_likelihood(model);

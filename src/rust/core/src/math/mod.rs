@@ -27,11 +27,20 @@ pub fn mean(values: impl Iterator<Item = f64>) -> f64 {
 /// The log of a product of positive factors, with one logarithm per overflow instead of per factor.
 pub fn log_product(factors: &[f64]) -> f64 {
     let (mut product, mut total) = (1.0_f64, 0.0);
-    for &factor in factors {
+    let mut include = |factor: f64| {
         product *= factor;
         if !(1e-150..1e150).contains(&product) {
             total += product.ln();
             product = 1.0;
+        }
+    };
+    // Four at a time, since each multiplication would wait for the last.
+    let fours = factors.chunks_exact(4);
+    fours.remainder().iter().for_each(|&factor| include(factor));
+    for four in fours {
+        match (four[0] * four[1]) * (four[2] * four[3]) {
+            all if (1e-150..1e150).contains(&all) => include(all),
+            _ => four.iter().for_each(|&factor| include(factor)),
         }
     }
     total + product.ln()

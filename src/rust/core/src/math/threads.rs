@@ -2,7 +2,12 @@
 
 use crate::{Error, Result};
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+/// A spare thread that finds no work for this long goes back to sleeping between tasks.
+const LONGEST_WATCH: Duration = Duration::from_millis(2);
 
 fn refusal(threads: usize, error: impl std::fmt::Display) -> Error {
     Error::new(format!("could not start {threads} threads: {error}"))
@@ -14,6 +19,26 @@ pub fn with_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> Re
         .num_threads(threads.max(1))
         .build_scoped(|thread| thread.run(), |pool| pool.install(work))
         .map_err(|error| refusal(threads, error))
+}
+
+/// Runs `work` in the current pool while `spare` of its threads watch for tasks. Left to rayon they
+/// would sleep through each serial step of a sweep, and waking them takes longer than such a step.
+pub fn keeping_awake(spare: usize, work: impl FnOnce() + Send) {
+    let done = AtomicBool::new(false);
+    let watch = |_: &rayon::Scope| {
+        let mut last_task = Instant::now();
+        while !done.load(Ordering::Relaxed) && last_task.elapsed() < LONGEST_WATCH {
+            match rayon::yield_now() {
+                Some(rayon::Yield::Executed) => last_task = Instant::now(),
+                _ => std::thread::yield_now(),
+            }
+        }
+    };
+    rayon::scope(|scope| {
+        (0..spare).for_each(|_| scope.spawn(watch));
+        work();
+        done.store(true, Ordering::Relaxed);
+    });
 }
 
 /// Calls `turn` on each job until it returns false. A free thread takes the job that has waited

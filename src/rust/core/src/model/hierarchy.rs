@@ -2,9 +2,12 @@
 //! cross-products that this needs.
 
 use super::{Column, Equation, Factor, NONE};
-use crate::math::{dot, triangle, weighted, widely};
+use crate::math::{add_scaled, dot, triangle, weighted, widely};
 use rayon::prelude::*;
 use std::collections::HashMap;
+
+const FEWEST_IN_PART: usize = 8192;
+const MOST_PARTS: usize = 8;
 
 /// A cell holds the units that share a finest group and a residual class.
 #[derive(Debug)]
@@ -136,7 +139,7 @@ impl Hierarchy {
                 if *column < self.random { &self.within } else { &equation.weights },
             )[..];
             **sums = match (*column < self.random, equation.class_sizes.len()) {
-                (true, _) => sums_by(&self.cell, self.cells.len(), left, right),
+                (true, _) => self.by_cell(left, right, parallel),
                 (false, 1) => vec![dot(left, right)],
                 (false, classes) => sums_by(&equation.class, classes, left, right),
             };
@@ -146,6 +149,27 @@ impl Hierarchy {
         } else {
             work.iter_mut().for_each(run);
         }
+    }
+
+    /// Many units are summed in parts, whose number does not depend on the threads.
+    fn by_cell(&self, left: &[f32], right: &[f32], parallel: bool) -> Vec<f64> {
+        let (units, cells) = (self.cell.len(), self.cells.len());
+        let size = FEWEST_IN_PART.max(4 * cells).max(units / MOST_PARTS + 1);
+        let part = |first: usize| {
+            let own = first..units.min(first + size);
+            sums_by(&self.cell[own.clone()], cells, &left[own.clone()], &right[own])
+        };
+        let starts: Vec<usize> = (0..units).step_by(size).collect();
+        let parts: Vec<_> = if parallel {
+            starts.into_par_iter().map(part).collect()
+        } else {
+            starts.into_iter().map(part).collect()
+        };
+        let add = |mut total: Vec<f64>, part: Vec<f64>| {
+            add_scaled(&mut total, 1.0, &part);
+            total
+        };
+        parts.into_iter().reduce(add).unwrap_or_else(|| vec![0.0; cells])
     }
 }
 

@@ -2,6 +2,8 @@
 
 use super::simulate::simulate;
 use super::study::{probit, Study};
+use crate::Family::{Binary, Graded};
+use crate::Link::{Logit, Probit};
 use crate::{Draws, InstructionSet, Model, Sampler, Settings, Values};
 
 /// Two traits with cross-loadings, a group's trait as their predictor, and a testlet.
@@ -18,6 +20,10 @@ fn sampler(seed: u64, numbers: &[usize]) -> Sampler {
     study.term([9001, 1], vec![0; 9001], &[&|person, item| (item < 2).then_some((person, 1.0))]);
     let model = Model::new(&simulate(&study.specification, &mut study.random).1).unwrap();
     assert!(model.levels[0].layout.blocks.len() >= 4, "too small to share between threads");
+    start(model, seed, numbers)
+}
+
+fn start(model: Model, seed: u64, numbers: &[usize]) -> Sampler {
     Sampler::new(
         model,
         Settings {
@@ -37,12 +43,13 @@ fn items(draws: &[Draws]) -> Vec<f64> {
 #[test]
 fn threads_change_nothing() {
     let run = |threads| {
-        let mut sampler = sampler(1, &[0, 1]);
+        let mut sampler = sampler(1, &[0, 1, 2]);
         (sampler.advance(20, threads).unwrap(), sampler.snapshots())
     };
     let single = run(1);
     assert_eq!(single.0[0].count, 8);
-    assert!(single == run(2) && single == run(3));
+    // The chains take turns, have a thread each, and share their blocks.
+    assert!((2..=4).all(|threads| single == run(threads)));
 }
 
 #[test]
@@ -63,6 +70,27 @@ fn a_snapshot_at_any_sweep_changes_nothing() {
         after.restore(&before.snapshots()).unwrap();
         found.extend(items(&after.advance(20 - split, 1).unwrap()));
         assert!(found == expected && after.snapshots() == whole.snapshots(), "split at {split}");
+    }
+}
+
+/// A chain that is restored before every sweep has no kept terms.
+#[test]
+fn kept_terms_change_nothing() {
+    let kinds = [(Binary(Probit), 2), (Binary(Logit), 2), (Graded(Probit), 4)].repeat(4);
+    // Every row is kept; or some responses are in mixed rows; or only plain rows are kept.
+    for (persons, share) in [(300, 1.0), (900, 0.3), (12_000, 1.0)] {
+        let mut study = Study::two_level(persons, &kinds, share, &[1], 1);
+        let specification = simulate(&study.specification, &mut study.random).1;
+        let new = || start(Model::new(&specification).unwrap(), 1, &[0]);
+        let (mut whole, mut restored) = (new(), new());
+        whole.advance(20, 1).unwrap();
+        for _ in 0..20 {
+            let snapshots = restored.snapshots();
+            restored = new();
+            restored.restore(&snapshots).unwrap();
+            restored.advance(1, 1).unwrap();
+        }
+        assert!(whole.snapshots() == restored.snapshots(), "{persons} persons");
     }
 }
 

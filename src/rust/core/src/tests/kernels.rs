@@ -73,10 +73,21 @@ fn assert_matches(specification: &Specification, model: &Model, state: &State, s
     }
 }
 
+/// Enough persons to be copied in several pieces, with a trait of their own and their group's.
+fn large_study() -> Study {
+    let mut study = Study::new(9001, 1);
+    study.group_level(70);
+    [0, 1].into_iter().for_each(|level| study.variable(level, Values::Latent, false));
+    study.items(0, &[0], &[BINARY; 2], 0.9);
+    study.items(0, &[0, 1], &[BINARY; 2], 0.9);
+    study.equation(&[1], &[]);
+    study.equation(&[0], &[]);
+    study
+}
+
 #[test]
 fn item_sums_match_on_random_designs() {
-    for case in 0..150 {
-        let mut study = random_study(case);
+    for mut study in (0..150).map(random_study).chain([large_study()]) {
         let (start, specification) = simulate(&study.specification, &mut study.random);
         let model = Model::new(&specification).unwrap();
         for instructions in [InstructionSet::Portable, InstructionSet::detect()] {
@@ -88,7 +99,7 @@ fn item_sums_match_on_random_designs() {
                 parallel: false,
             };
             let (mut state, mut work) = (start.clone(), Workspace::new(&model, 0));
-            work.read(&model, &state);
+            work.read(sweep, &state);
             assert_matches(
                 &specification,
                 &model,

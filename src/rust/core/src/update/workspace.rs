@@ -10,6 +10,9 @@ use crate::kernel::{
 use crate::model::{Level, Model};
 use crate::state::{Rescale, State};
 
+/// A thread copies the traits of this many packs at a time.
+const COPIED_PACKS: usize = 256;
+
 #[derive(Debug, Clone)]
 pub struct Workspace {
     pub level: usize,
@@ -46,9 +49,10 @@ impl Workspace {
     }
 
     /// Reads the traits, the items and the terms.
-    pub fn read(&mut self, model: &Model, state: &State) {
+    pub fn read(&mut self, sweep: Sweep, state: &State) {
+        let model = sweep.model;
         let (level, test) = (&model.levels[self.level], &state.tests[self.level]);
-        self.read_traits(model, state);
+        self.read_traits(sweep, state);
         self.read_items(model, state);
         self.offsets.fill([0.0; LANES]);
         for (term, drawn) in level.terms.iter().zip(&test.terms) {
@@ -62,30 +66,40 @@ impl Workspace {
         self.table.fill(&model.levels[self.level].items, &state.tests[self.level].items);
     }
 
-    pub fn read_traits(&mut self, model: &Model, state: &State) {
-        let level = &model.levels[self.level];
-        for (k, &variable) in level.traits.iter().enumerate() {
-            let packs = self.theta[k..].iter_mut().step_by(level.traits.len());
-            match level.parents(model.variables[variable].level) {
-                None => {
-                    packs.zip(&state.values[variable]).for_each(|(pack, values)| *pack = *values)
-                }
-                Some(parents) => {
-                    let values = state.of(model, variable);
-                    packs
-                        .flatten()
-                        .zip(parents)
+    pub fn read_traits(&mut self, sweep: Sweep, state: &State) {
+        let (model, level) = (sweep.model, &sweep.model.levels[self.level]);
+        let traits = level.traits.len();
+        let pieces = self.theta.chunks_mut(COPIED_PACKS * traits.max(1)).enumerate();
+        sweep.map(pieces.collect(), |(piece, theta)| {
+            let first = piece * COPIED_PACKS;
+            for (k, &variable) in level.traits.iter().enumerate() {
+                let packs = theta[k..].iter_mut().step_by(traits);
+                if let Some(parents) = level.parents(model.variables[variable].level) {
+                    let (lanes, values) = (packs.flatten(), state.of(model, variable));
+                    lanes
+                        .zip(&parents[first * LANES..])
                         .for_each(|(lane, &parent)| *lane = values[parent as usize]);
+                } else {
+                    packs
+                        .zip(&state.values[variable][first..])
+                        .for_each(|(pack, values)| *pack = *values);
                 }
             }
-        }
+        });
     }
 
-    pub(super) fn write_traits(&self, model: &Model, state: &mut State) {
-        let level = &model.levels[self.level];
+    pub(super) fn write_traits(&self, sweep: Sweep, state: &mut State) {
+        let level = &sweep.model.levels[self.level];
+        let traits = level.traits.len();
         for (k, &variable) in level.traits[..level.own].iter().enumerate() {
-            let packs = self.theta[k..].iter().step_by(level.traits.len());
-            state.values[variable].iter_mut().zip(packs).for_each(|(values, pack)| *values = *pack);
+            let pieces = state.values[variable].chunks_mut(COPIED_PACKS);
+            sweep.map(
+                pieces.zip(self.theta.chunks(COPIED_PACKS * traits)).collect(),
+                |(values, theta)| {
+                    let packs = theta[k..].iter().step_by(traits);
+                    values.iter_mut().zip(packs).for_each(|(values, pack)| *values = *pack);
+                },
+            );
         }
     }
 

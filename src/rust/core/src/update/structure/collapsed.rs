@@ -4,7 +4,7 @@
 //! No inverse of the covariance matrix appears, so a variance of zero is harmless. The matrices
 //! are tiny and many, so each step of their Cholesky factoring runs over a whole row of groups.
 
-use crate::math::{add_scaled, log_product, row_mut, triangle, Short};
+use crate::math::{add_scaled, log_product, row_mut, triangle, widely, Short};
 use crate::state::Covariance;
 use ndarray::Array2;
 
@@ -27,6 +27,14 @@ pub fn subtract_products(target: &mut [f64], left: &[f64], right: &[f64]) {
 
 fn multiply(target: &mut [f64], factors: &[f64]) {
     target.iter_mut().zip(factors).for_each(|(target, factor)| *target *= factor);
+}
+
+/// A pivot is at least one, but for rounding.
+#[inline(always)]
+fn invert_roots(pivots: &mut [f64]) {
+    for pivot in pivots {
+        *pivot = 1.0 / pivot.max(1.0).sqrt();
+    }
 }
 
 /// Adds `source` times an entry of each group's L.
@@ -101,8 +109,7 @@ impl Collapsed {
                 if column < row {
                     multiply(target, known(column, column));
                 } else {
-                    // A pivot is at least one, but for rounding.
-                    target.iter_mut().for_each(|pivot| *pivot = 1.0 / pivot.max(1.0).sqrt());
+                    widely!(invert_roots(target));
                     log_determinant += match weights {
                         [] => log_product(target),
                         _ => target.iter().zip(weights).map(|(x, weight)| weight * x.ln()).sum(),

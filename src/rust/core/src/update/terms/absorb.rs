@@ -98,6 +98,6 @@ impl Part<'_> {
         }
         self.apply(&changes, drawn, work);
         state.of_mut(model, variable).iter_mut().zip(steps).for_each(|(x, step)| *x += step as f32);
-        work.read_traits(model, state);
+        work.read_traits(self.sweep, state);
     }
 }

@@ -96,7 +96,7 @@ pub fn transfer(
             }
         }
     }
-    work.write_traits(sweep.model, state);
+    work.write_traits(sweep, state);
     steps
 }
 
@@ -139,6 +139,6 @@ pub fn update_borrowed_traits(
             .iter_mut()
             .zip(steps)
             .for_each(|(value, step)| *value += step as f32);
-        work.read_traits(model, state);
+        work.read_traits(sweep, state);
     }
 }

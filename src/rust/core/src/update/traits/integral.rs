@@ -38,7 +38,7 @@ pub fn integrate_traits(
     moments: bool,
 ) -> Vec<Integrals> {
     let level = &sweep.model.levels[work.level];
-    work.read(sweep.model, state);
+    work.read(sweep, state);
     work.fill_field(sweep, state);
     let Workspace { table, offsets, field, theta, .. } = &*work;
     let given = Given { sweep, level, table, offsets, field };

@@ -69,7 +69,7 @@ pub fn update_traits(
             });
         },
     );
-    work.write_traits(sweep.model, state);
+    work.write_traits(sweep, state);
     work.total(level)
 }
 

@@ -14,14 +14,14 @@ impl MoveTuning {
             work.fill_field(sweep, state);
             let [below, here, above] = [-step, 0.0, step].map(|amount| {
                 let value = which.propose(sweep, state, work, amount, true).0;
-                work.read_traits(model, state);
+                work.read_traits(sweep, state);
                 value
             });
             let (bend, rise) = (2.0 * here - below - above, 0.5 * (above - below));
             if bend > 0.0 && rise.is_finite() {
                 let amount = (gain * step * rise / bend).clamp(-0.2, 0.2);
-                which.propose(sweep, state, work, amount, true).1.accept(model, state, work);
-                work.read_traits(model, state);
+                which.propose(sweep, state, work, amount, true).1.accept(sweep, state, work);
+                work.read_traits(sweep, state);
             }
         }
     }

@@ -128,9 +128,9 @@ impl MoveTuning {
                 which.propose(sweep, state, work, *step * normal(random), false);
             stale = log_uniform(random) < log_ratio;
             if stale {
-                trial.accept(sweep.model, state, work);
+                trial.accept(sweep, state, work);
             }
-            work.read_traits(sweep.model, state);
+            work.read_traits(sweep, state);
             if let Some(rate) = sweep.phase.learning_rate() {
                 *step = (*step * (rate * (log_ratio.min(0.0).exp() - TARGET_ACCEPTANCE)).exp())
                     .min(1.0);
@@ -149,8 +149,9 @@ struct Trial {
 }
 
 impl Trial {
-    fn accept(self, model: &Model, state: &mut State, work: &mut Workspace) {
-        work.write_traits(model, state);
+    fn accept(self, sweep: Sweep, state: &mut State, work: &mut Workspace) {
+        let model = sweep.model;
+        work.write_traits(sweep, state);
         (state.tests[work.level].items, work.log_likelihoods) = (self.items, self.log_likelihoods);
         if let Some((equation, covariance, units)) = self.residual {
             state.regressions[equation].residual[0] = covariance;
