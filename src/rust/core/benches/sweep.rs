@@ -12,7 +12,7 @@ use std::time::Instant;
 const WARMUP: usize = 40;
 /// About as long as a turn of sweeps, so that the machine's noise hits both alike.
 const LINK_PASSES: usize = 8000;
-const TURNS: usize = 25;
+const TURNS: usize = 50;
 
 /// A simulated study with a covariate, a random intercept and groups of 50.
 struct Case {

@@ -26,7 +26,7 @@ impl RowBuffer {
 
     #[inline(always)]
     pub fn rows(&mut self) -> Rows<'_> {
-        Rows { plain: &mut self.plain, other: &mut self.other, ahead: &[] }
+        Rows { plain: &mut self.plain, other: &mut self.other, ahead: (&[], &[]) }
     }
 
     /// Its rows, which fetch what `other` would.
@@ -41,7 +41,7 @@ pub struct Rows<'a> {
     pub(super) plain: &'a mut [PlainTerms],
     pub(super) other: &'a mut [RowTerms],
     /// The rows that come next, to be fetched while the link runs on these.
-    pub(super) ahead: &'a [PlainTerms],
+    pub(super) ahead: (&'a [PlainTerms], &'a [RowTerms]),
 }
 
 impl<'a> Rows<'a> {
@@ -56,18 +56,19 @@ impl<'a> Rows<'a> {
         Rows {
             plain: split(&mut self.plain, count),
             other: split(&mut self.other, count),
-            ahead: &[],
+            ahead: (&[], &[]),
         }
     }
 
     /// Some of these rows, with `spare` for a form that has no room here.
     #[inline(always)]
     pub fn part<'b>(&'b mut self, rows: Range<usize>, spare: &'b mut RowBuffer) -> Rows<'b> {
-        let (own, ahead) = self.plain.split_at_mut(rows.end.min(self.plain.len()));
+        let plain = self.plain.split_at_mut(rows.end.min(self.plain.len()));
+        let other = self.other.split_at_mut(rows.end.min(self.other.len()));
         Rows {
-            plain: own.get_mut(rows.clone()).unwrap_or(&mut spare.plain),
-            other: self.other.get_mut(rows).unwrap_or(&mut spare.other),
-            ahead,
+            plain: plain.0.get_mut(rows.clone()).unwrap_or(&mut spare.plain),
+            other: other.0.get_mut(rows).unwrap_or(&mut spare.other),
+            ahead: (plain.1, other.1),
         }
     }
 }

@@ -87,8 +87,9 @@ macro_rules! specialised {
 }
 pub(super) use specialised;
 
+/// The rows `ahead` may be fetched meanwhile.
 #[inline(always)]
-pub fn evaluate<S: Isa>(simd: S, family: Family, rows: &mut [RowTerms]) {
+pub fn evaluate<S: Isa>(simd: S, family: Family, rows: &mut [RowTerms], ahead: &[RowTerms]) {
     apart!(
         simd,
         match family {
@@ -101,7 +102,7 @@ pub fn evaluate<S: Isa>(simd: S, family: Family, rows: &mut [RowTerms]) {
                     allow_guessing(simd, link, rows);
                 }
             }
-            Family::Graded(Link::Probit) => graded_probit(simd, rows),
+            Family::Graded(Link::Probit) => graded_probit(simd, rows, ahead),
             Family::Graded(Link::Logit) => graded_logit(simd, rows),
             Family::Normal => normal(simd, rows),
         }
@@ -146,27 +147,31 @@ fn allow_guessing<S: Isa>(simd: S, link: Link, rows: &mut [RowTerms]) {
     }
 }
 
-/// `given` becomes the distances from the floor and from the ceiling.
+/// `given` becomes the distances from the floor and from the ceiling, and `eta` work space.
 #[inline(always)]
-fn graded_probit<S: Isa>(simd: S, rows: &mut [RowTerms]) {
+fn graded_probit<S: Isa>(simd: S, rows: &mut [RowTerms], ahead: &[RowTerms]) {
     for row in rows.iter_mut() {
         let eta = Lanes::load(simd, &row.eta);
         let (upper, lower) = (eta - eta.with(&row.given[0]), eta - eta.with(&row.given[1]));
         row.given = [upper.store(), lower.store()];
         (row.up, row.down) = (probit::density(upper).store(), probit::density(lower).store());
     }
-    for row in rows.iter_mut() {
+    for (k, row) in rows.iter_mut().enumerate() {
+        if let Some(next) = ahead.get(k) {
+            for pack in
+                [&next.eta, &next.log_p, &next.up, &next.down, &next.given[0], &next.given[1]]
+            {
+                simd.prefetch_pack(pack);
+            }
+        }
         row.log_p = probit::mills_ratio(Lanes::load(simd, &row.given[0])).store();
-        row.curvature = probit::mills_ratio(Lanes::load(simd, &row.given[1])).store();
+        row.eta = probit::mills_ratio(Lanes::load(simd, &row.given[1])).store();
     }
-    for row in rows.iter_mut() {
-        let ends = [&row.given[0], &row.given[1]];
-        probit::write_interval(
-            simd,
-            ends,
-            [&mut row.log_p, &mut row.up, &mut row.down],
-            &row.curvature,
-        );
+    for RowTerms { given: [upper, lower], log_p, up, down, eta, .. } in rows.iter_mut() {
+        probit::start_interval(simd, [upper, lower], [log_p, up, down], eta);
+    }
+    for RowTerms { given: [upper, lower], log_p, up, down, eta, .. } in rows.iter_mut() {
+        probit::finish_interval(simd, [upper, lower], [log_p, up, down], eta);
     }
 }
 

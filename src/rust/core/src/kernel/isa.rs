@@ -1,6 +1,6 @@
 //! The choice of instruction set at run time, and the few operations that pulp's `Simd` lacks.
 
-use super::LANES;
+use super::{Pack, LANES};
 use bytemuck::{cast, Pod};
 use pulp::{NullaryFnOnce, Scalar256b, Simd};
 
@@ -24,6 +24,13 @@ pub trait Isa: Simd {
     /// Asks for a value to be brought into the cache.
     #[inline(always)]
     fn prefetch<T>(self, _: &T) {}
+
+    /// The same for a pack that starts at a line of the cache.
+    #[inline(always)]
+    fn prefetch_pack(self, pack: &Pack) {
+        self.prefetch(&pack[0]);
+        self.prefetch(&pack[LANES / 2]);
+    }
 
     /// `yes` where all bits of the mask are set, and `no` where none is.
     #[inline(always)]

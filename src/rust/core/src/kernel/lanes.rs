@@ -160,12 +160,6 @@ impl<S: Isa> Lanes<S> {
         each!(self.simd, |a = self, b = other| cast(self.simd.less_than_f32s(a, b)))
     }
 
-    /// A mask of the lanes where `self == other`.
-    #[inline(always)]
-    pub fn equals(self, other: Self) -> Self {
-        each!(self.simd, |a = self, b = other| cast(self.simd.equal_f32s(a, b)))
-    }
-
     /// `yes` where this mask is set and `no` elsewhere.
     #[inline(always)]
     pub fn select(self, yes: Self, no: Self) -> Self {

@@ -19,16 +19,6 @@ pub struct PlainTerms {
 
 impl PlainTerms {
     pub const ZERO: Self = Self { log_p: [0.0; LANES], first: [0.0; LANES] };
-
-    #[inline(always)]
-    fn prefetch<S: Isa>(&self, simd: S) {
-        /// Of the cache.
-        const LINE: usize = 16;
-        for lane in (0..LANES).step_by(LINE) {
-            simd.prefetch(&self.log_p[lane]);
-            simd.prefetch(&self.first[lane]);
-        }
-    }
 }
 
 /// One segment of plain rows, at one value of its trait.
@@ -101,7 +91,8 @@ impl<S: Isa> Plain<'_, S> {
                 }
                 simd.prefetch(&ahead.0[k]);
                 if let Some(terms) = ahead.1.get(k) {
-                    terms.prefetch(simd);
+                    simd.prefetch_pack(&terms.log_p);
+                    simd.prefetch_pack(&terms.first);
                 }
                 if self.link == Link::Probit {
                     link.finish(&mut terms.log_p, &mut terms.first);

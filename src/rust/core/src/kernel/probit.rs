@@ -111,18 +111,19 @@ pub fn mills_ratio<S: Isa>(x: Lanes<S>) -> Lanes<S> {
     (x.fill(4.0) / (x.abs().min(x.fill(FARTHEST)) + 4.0) - 0.6).polynomial(&MILLS)
 }
 
-/// For p = Phi(upper) - Phi(lower), `terms` become log p, phi(upper) / p and phi(lower) / p. They
-/// start as Mills's ratio at `upper` and the two densities; `lower_ratio` is that ratio at `lower`.
+/// For p = Phi(upper) - Phi(lower), `terms` become p, phi(upper) / p and phi(lower) / p. They start
+/// as Mills's ratio at `upper` and the two densities. `spare` starts as that ratio at `lower`, and
+/// becomes the margin for [`finish_interval`].
 #[inline(always)]
-pub fn write_interval<S: Isa>(
+pub fn start_interval<S: Isa>(
     simd: S,
     [upper, lower]: [&Pack; 2],
     terms: [&mut Pack; 3],
-    lower_ratio: &Pack,
+    spare: &mut Pack,
 ) {
     let (upper_density, lower_density) = (Lanes::load(simd, terms[1]), Lanes::load(simd, terms[2]));
     let upper_tail = upper_density * upper_density.with(terms[0]);
-    let lower_tail = lower_density * lower_density.with(lower_ratio);
+    let lower_tail = lower_density * lower_density.with(spare);
     // Phi(x) = 1/2 + sign(x) (1/2 - Phi(-|x|)); the halves are summed apart so that they cancel.
     let (upper_sign, lower_sign) = (upper_tail.with(upper) & -0.0, upper_tail.with(lower) & -0.0);
     let straddle = (upper_sign | 0.5) - (lower_sign | 0.5);
@@ -130,11 +131,22 @@ pub fn write_interval<S: Isa>(
     let inverse = p.fill(1.0) / p;
     *terms[1] = (upper_density * inverse).store();
     *terms[2] = (lower_density * inverse).store();
-    *terms[0] = p.ln().store();
+    *terms[0] = p.store();
     // Single precision fails for an interval far out in a tail, or so narrow that its ends cancel.
-    let margin = p - upper_tail.affine(4e-3, 1e-22);
-    if margin.any_negative() {
-        mend_interval(&margin.store(), lower, upper, terms);
+    *spare = (p - upper_tail.affine(4e-3, 1e-22)).store();
+}
+
+/// Takes the log of p, and puts right the lanes whose `margin` is negative.
+#[inline(always)]
+pub fn finish_interval<S: Isa>(
+    simd: S,
+    [upper, lower]: [&Pack; 2],
+    terms: [&mut Pack; 3],
+    margin: &Pack,
+) {
+    *terms[0] = Lanes::load(simd, terms[0]).ln().store();
+    if Lanes::load(simd, margin).any_negative() {
+        mend_interval(margin, lower, upper, terms);
     }
 }
 
@@ -199,13 +211,9 @@ mod tests {
             write_log_cdf(x, x.fill(1.0), &mut value, &mut slope);
             let [mut log_p, mut up, mut down] =
                 [mills_ratio(x), density(x), density(lower)].map(Lanes::store);
-            let ratio = mills_ratio(lower).store();
-            write_interval(
-                simd,
-                [&self.0, &lower.store()],
-                [&mut log_p, &mut up, &mut down],
-                &ratio,
-            );
+            let (mut spare, ends) = (mills_ratio(lower).store(), [&self.0, &lower.store()]);
+            start_interval(simd, ends, [&mut log_p, &mut up, &mut down], &mut spare);
+            finish_interval(simd, ends, [&mut log_p, &mut up, &mut down], &spare);
             [value, slope, log_p, up, down]
         }
     }

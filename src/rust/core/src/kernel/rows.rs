@@ -117,7 +117,7 @@ impl<'a> PackLikelihood<'a> {
                     let next = segment.rows.end..segment.rows.end + own.len();
                     let ahead = (
                         self.layout.shared.get(next).unwrap_or(plain.rows),
-                        out.ahead.get(own.clone()).unwrap_or(&[]),
+                        out.ahead.0.get(own.clone()).unwrap_or(&[]),
                     );
                     by_link!(plain, |plain| plain.evaluate(wanted, ahead, &mut out.plain[own]));
                     continue;
@@ -139,7 +139,7 @@ impl<'a> PackLikelihood<'a> {
                         &Segment { rows, ..*segment },
                         theta,
                         offsets,
-                        &mut out.other[run],
+                        (&mut out.other[run.clone()], out.ahead.1.get(run).unwrap_or(&[])),
                     );
                 }
             }
@@ -153,7 +153,7 @@ impl<'a> PackLikelihood<'a> {
         segment: &Segment,
         theta: &[Pack],
         offsets: &[Pack],
-        rows: &mut [RowTerms],
+        (rows, ahead): (&mut [RowTerms], &[RowTerms]),
     ) {
         let Kind { family, traits } = &self.kinds[segment.kind];
         let lead = Lanes::load(simd, &theta[traits[0]]);
@@ -173,10 +173,10 @@ impl<'a> PackLikelihood<'a> {
         }
         if !segment.mixed {
             // The next pack's rows load while the link runs; the processor would not guess it.
-            let ahead = self.layout.shared[segment.rows.end..].iter().take(rows.len());
-            ahead.for_each(|row| simd.prefetch(row));
+            let next = self.layout.shared[segment.rows.end..].iter().take(rows.len());
+            next.for_each(|row| simd.prefetch(row));
         }
-        family::evaluate(simd, *family, rows);
+        family::evaluate(simd, *family, rows, ahead);
     }
 
     #[inline(always)]

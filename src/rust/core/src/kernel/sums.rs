@@ -2,7 +2,7 @@
 
 use super::item_table::SharedItem;
 use super::{Isa, Lanes, Pack, PackLikelihood, LANES};
-use crate::model::{Family, Items, MixedRow, SharedRow};
+use crate::model::{Family, Items, MixedRow, SharedRow, SHARED_CATEGORIES};
 
 /// Running totals for one block. A block is short enough for single precision; the blocks are
 /// added in double precision.
@@ -155,11 +155,20 @@ fn scatter(index: &[u32; LANES], terms: [Pack; 4], sums: &mut [[f64; 4]]) {
 
 #[inline(always)]
 fn add_thresholds<S: Isa>(row: &SharedRow, up: Lanes<S>, down: Lanes<S>, slots: &mut [[f32; 8]]) {
-    let category = up.with_bits(&row.codes).bits_to_float();
-    let mut under = category.equals(up.fill(0.0)) & down;
-    for (threshold, slot) in slots.iter_mut().enumerate() {
-        let over = category.equals(up.fill((threshold + 1) as f32));
-        ((over & up) - under).add_into(slot);
-        under = over & down;
+    /// Each row is one at its own category.
+    const INDICATORS: [[f32; 8]; SHARED_CATEGORIES] = {
+        let (mut rows, mut k) = ([[0.0; 8]; SHARED_CATEGORIES], 0);
+        while k < SHARED_CATEGORIES {
+            rows[k][k] = 1.0;
+            k += 1;
+        }
+        rows
+    };
+    let (category, fall) = (up.with_bits(&row.codes), down ^ -0.0);
+    let mut under = category.lookup(&INDICATORS[0]);
+    for (slot, indicator) in slots.iter_mut().zip(&INDICATORS[1..]) {
+        under.add_product_into(fall, slot);
+        under = category.lookup(indicator);
+        under.add_product_into(up, slot);
     }
 }
