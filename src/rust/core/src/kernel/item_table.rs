@@ -10,6 +10,8 @@ const UNBOUNDED: f32 = 1e6;
 pub struct SharedItem {
     /// Its first loading.
     pub slope: f32,
+    /// That times itself, and times its first threshold.
+    pub slope_products: [f32; 2],
     /// Its chance of a guess or its error SD.
     pub extra: f32,
     /// The ends of each category, with the last entry for no response.
@@ -41,6 +43,7 @@ impl ItemTable {
             let thresholds = &own[item.thresholds()];
             let mut shared = SharedItem {
                 slope: own[0] as f32,
+                slope_products: [own[0], thresholds[0]].map(|x| (own[0] * x) as f32),
                 extra: own[own.len() - 1] as f32,
                 floors: [-UNBOUNDED; 8],
                 ceilings: [UNBOUNDED; 8],

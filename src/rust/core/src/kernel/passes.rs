@@ -41,11 +41,8 @@ impl PackLikelihood<'_> {
                     (&self.kinds[segment.kind], place..place + segment.rows.len());
                 place = own.end;
                 if let Some(plain) = self.plain(simd, segment, theta) {
-                    let (own, mut value) = (&rows.plain[own], Lanes::load(simd, &total.value));
-                    for terms in own {
-                        value += value.with(&terms.log_p);
-                    }
-                    total.value = value.store();
+                    let own = &rows.plain[own];
+                    plain.log_likelihood(own).add_to(&mut total.value);
                     let [gradient, curvature] = by_link!(plain, |plain| plain.derivatives(own));
                     gradient.add_to(&mut total.gradient[traits[0]]);
                     curvature.add_to(&mut total.curvature[triangle(traits[0], traits[0])]);

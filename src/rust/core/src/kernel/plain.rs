@@ -78,7 +78,7 @@ impl<S: Isa> Plain<'_, S> {
                     if is_wanted(row) {
                         link.start(
                             self.eta(row),
-                            self.sign(row),
+                            self.theta.with_bits(&row.codes),
                             &mut terms.log_p,
                             &mut terms.first,
                         );
@@ -125,6 +125,19 @@ impl<S: Isa> Plain<'_, S> {
         }
     }
 
+    #[inline(always)]
+    pub fn log_likelihood(&self, terms: &[PlainTerms]) -> Lanes<S> {
+        // In pairs, since each addition waits for the last.
+        let (pairs, mut total) = (terms.chunks_exact(2), self.theta.fill(0.0));
+        if let [last] = pairs.remainder() {
+            total = total.with(&last.log_p);
+        }
+        for pair in pairs {
+            total += total.with(&pair[0].log_p) + total.with(&pair[1].log_p);
+        }
+        total
+    }
+
     /// The sums over the rows of the first and of minus the second derivative in the trait.
     #[inline(always)]
     pub fn derivatives(&self, terms: &[PlainTerms]) -> [Lanes<S>; 2] {
@@ -135,11 +148,8 @@ impl<S: Isa> Plain<'_, S> {
             gradient += pull;
             curvature = match self.link {
                 Link::Probit => {
-                    let rest = pull - item.slope * item.floors[1];
-                    pull.mul_add(
-                        self.theta.mul_add(pull.fill(item.slope * item.slope), rest),
-                        curvature,
-                    )
+                    let [squared, shift] = item.slope_products;
+                    pull.mul_add(self.theta.mul_add(pull.fill(squared), pull - shift), curvature)
                 }
                 Link::Logit => {
                     let size = pull.abs();
@@ -159,12 +169,28 @@ impl<S: Isa> Plain<'_, S> {
         weights: Option<&Pack>,
         sums: &mut ItemSums,
     ) {
+        // Apart, so that the usual loop has no test for weights.
+        match weights {
+            None => self.add_rows(terms, otherwise, None, sums),
+            Some(_) => self.add_rows(terms, otherwise, weights, sums),
+        }
+    }
+
+    #[inline(always)]
+    fn add_rows(
+        &self,
+        terms: &[PlainTerms],
+        otherwise: Option<(Lanes<S>, &[PlainTerms])>,
+        weights: Option<&Pack>,
+        sums: &mut ItemSums,
+    ) {
         let (theta, slots) = (self.theta, sums.shared_slots());
-        for (k, (new, row)) in terms.iter().zip(self.rows).enumerate() {
+        let others = otherwise.map_or(terms, |(_, old)| old);
+        for ((new, old), row) in terms.iter().zip(others).zip(self.rows) {
             let (mut log_p, mut first) = (theta.with(&new.log_p), theta.with(&new.first));
-            if let Some((mask, old)) = otherwise {
-                log_p = mask.select(log_p, theta.with(&old[k].log_p));
-                first = mask.select(first, theta.with(&old[k].first));
+            if let Some((mask, _)) = otherwise {
+                log_p = mask.select(log_p, theta.with(&old.log_p));
+                first = mask.select(first, theta.with(&old.first));
             }
             if let Some(weights) = weights {
                 (log_p, first) = (log_p * theta.with(weights), first * theta.with(weights));

@@ -65,10 +65,12 @@ impl<S: Isa> TwoSteps<S> {
         Self { simd, lowest_position: Least::new(simd, 0.0) }
     }
 
-    /// Prepares a row for log Phi(sign eta) and its derivative in eta.
+    /// Prepares a row for log Phi(sign eta) and its derivative in eta. The lanes' bits in `sign` are
+    /// 1, -1 or 0.
     #[inline(always)]
     pub fn start(&mut self, eta: Lanes<S>, sign: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
-        let factor = sign * (1.0 / PIECE_WIDTH);
+        const STEP: f32 = 1.0 / PIECE_WIDTH;
+        let factor = sign.lookup(&[0.0, STEP, 0.0, 0.0, 0.0, 0.0, 0.0, -STEP]);
         let position = eta.mul_add(factor, eta.fill(POSITION_OF_ZERO));
         self.lowest_position.include(position);
         (*values, *slopes) = (position.store(), factor.store());
@@ -180,7 +182,7 @@ pub fn bare_link(instructions: InstructionSet, values: &[f32], passes: usize) {
                 let mut link = TwoSteps::new(simd);
                 for (row, pack) in rows.iter_mut().zip(packs) {
                     let x = Lanes::load(simd, pack);
-                    link.start(x, x.fill(1.0), &mut row.log_p, &mut row.first);
+                    link.start(x, x.with_bits(&[1; LANES]), &mut row.log_p, &mut row.first);
                 }
                 for row in &mut rows[..packs.len()] {
                     link.finish(&mut row.log_p, &mut row.first);

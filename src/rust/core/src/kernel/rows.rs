@@ -189,8 +189,12 @@ impl<'a> PackLikelihood<'a> {
     #[inline(always)]
     fn read_mixed<S: Isa>(&self, segment: &Segment, lead: Lanes<S>, rows: &mut [RowTerms]) {
         for (terms, cells) in rows.iter_mut().zip(&self.layout.mixed[segment.rows.clone()]) {
-            for (lane, &cell) in cells.iter().enumerate() {
-                let [slope, threshold, first, second] = self.table.cells[cell as usize];
+            // Fetched whole and then transposed, which takes vector instructions.
+            let mut by_lane = [[0.0; 4]; LANES];
+            for (own, &cell) in by_lane.iter_mut().zip(cells) {
+                *own = self.table.cells[cell as usize];
+            }
+            for (lane, &[slope, threshold, first, second]) in by_lane.iter().enumerate() {
                 (terms.slope[lane], terms.eta[lane]) = (slope, -threshold);
                 (terms.given[0][lane], terms.given[1][lane]) = (first, second);
             }
