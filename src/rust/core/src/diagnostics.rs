@@ -1,5 +1,5 @@
 //! Rank-normalised split R-hat, and bulk and tail effective sample sizes, as Vehtari and others
-//! (2021) define them. R's posterior package gives the same numbers, but takes as long as sampling.
+//! (2021) define them. R's posterior package gives the same numbers, but far more slowly.
 
 use crate::error::require;
 use crate::math::dot;

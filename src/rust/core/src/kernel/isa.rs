@@ -14,6 +14,12 @@ pub trait Isa: Simd {
     fn any_negative(self, value: Self::f32s) -> bool;
     fn sqrt(self, value: Self::f32s) -> Self::f32s;
 
+    /// `a * b + c`, fused where the processor can.
+    #[inline(always)]
+    fn product_plus(self, a: Self::f32s, b: Self::f32s, c: Self::f32s) -> Self::f32s {
+        self.mul_add_e_f32s(a, b, c)
+    }
+
     /// Runs a long kernel. The portable set compiles it once, since a copy at each use would double
     /// the library's size. The others must inline it to keep their instructions.
     #[inline(always)]
@@ -52,6 +58,12 @@ pub(super) use apart;
 
 impl Isa for Scalar256b {
     type Wide = [Self::f32s; LANES / 8];
+
+    /// pulp would fuse them by a call for each lane.
+    #[inline(always)]
+    fn product_plus(self, a: Self::f32s, b: Self::f32s, c: Self::f32s) -> Self::f32s {
+        self.add_f32s(self.mul_f32s(a, b), c)
+    }
 
     #[inline(never)]
     fn apart<R>(self, kernel: impl FnOnce() -> R) -> R {

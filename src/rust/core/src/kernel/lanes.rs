@@ -121,7 +121,7 @@ impl<S: Isa> Lanes<S> {
     /// `self * factor + term`, fused where the processor can.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, term: Self) -> Self {
-        each!(self.simd, |a = self, b = factor, c = term| self.simd.mul_add_e_f32s(a, b, c))
+        each!(self.simd, |a = self, b = factor, c = term| self.simd.product_plus(a, b, c))
     }
 
     #[inline(always)]
@@ -206,7 +206,7 @@ impl<S: Isa> Lanes<S> {
         let total: &mut S::f32s = &mut S::as_mut_simd_f32s(totals).0[0];
         let mut all = *total;
         for (&left, &right) in self.parts.as_ref().iter().zip(other.parts.as_ref()) {
-            all = self.simd.mul_add_e_f32s(left, right, all);
+            all = self.simd.product_plus(left, right, all);
         }
         *total = all;
     }
