@@ -16,6 +16,8 @@
 #'
 #' Beyond six dimensions, fixed normal draws take the place of quadrature. The attribute `"error"`
 #' combines the change from a coarser rule with the standard error of the importance sampling.
+#' It leaves out rounding, which reaches about 1e-4 a person where an outcome fixes a sum of traits
+#' to a hundredth of their SD.
 #'
 #' @param object A fit from [mlirt()] or [estmlirt()].
 #' @param ... For `AIC()` and `BIC()`, further fits of the same data.

@@ -274,14 +274,20 @@ importance_correction <- function(integral, mode, pairs) {
   c(sum(log(rowMeans(weights)) + variances / 2), sum(variances))
 }
 
+# Two rules that differ by more call for a finer one.
+rule_gap_per_person <- 5e-5
+
 # The log-likelihood at a mode, and its numerical `error`.
 refined_log_likelihood <- function(integral, mode, pairs = 100) {
-  by_rule <- vapply(c("medium", "fine"), function(rule) {
-    sum(atom_log_densities(integral, mode$state, rule))
-  }, 1)
+  total <- function(rule) sum(atom_log_densities(integral, mode$state, rule))
+  by_rule <- c(total("medium"), total("fine"))
+  if (abs(diff(by_rule)) > rule_gap_per_person * integral$spec$levels[[1]]$units) {
+    integral$rules$finest <- finest_trait_rule(length(integral$unknowns$own))
+    by_rule <- c(by_rule[2], total("finest"))
+  }
   correction <- with_fixed_seed(1, importance_correction(integral, mode, pairs))
   list(
-    value = by_rule[["fine"]] + sum(log_volumes(integral, mode)) + correction[1],
-    error = sqrt(unname(diff(by_rule))^2 + correction[2])
+    value = by_rule[2] + sum(log_volumes(integral, mode)) + correction[1],
+    error = sqrt(diff(by_rule)^2 + correction[2])
   )
 }

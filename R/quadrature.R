@@ -34,6 +34,11 @@ trait_rules <- function(dimensions) {
   )
 }
 
+# For where the medium and the fine rule disagree, as beside a very steep item.
+finest_trait_rule <- function(dimensions) {
+  normal_rule(dimensions, c(35, 31, 15, 8, 6, 5), 16384)
+}
+
 # Leaves the user's random numbers as they were.
 with_fixed_seed <- function(seed, code) {
   withr::with_seed(

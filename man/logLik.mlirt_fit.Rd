@@ -42,6 +42,8 @@ integrated by Laplace's method, corrected by importance sampling with 200 draws.
 
 Beyond six dimensions, fixed normal draws take the place of quadrature. The attribute \code{"error"}
 combines the change from a coarser rule with the standard error of the importance sampling.
+It leaves out rounding, which reaches about 1e-4 a person where an outcome fixes a sum of traits
+to a hundredth of their SD.
 }
 
 \examples{

@@ -117,23 +117,32 @@ test_that("two traits and an observed outcome agree with brute force", {
   tiny <- transform(pupils[1:60, ], y = 10 + 3 * x + b1)
   tiny$b2[1:9] <- NA
   latent <- list(f = items(binary[1:3]), g = items(binary[4:5]))
-  fit <- moderate(list(cbind(f, g) ~ 1, y ~ f + g), tiny, latent, chains = 1, draws = 200)
-  means <- colMeans(draws_matrix(fit))
-  covariance <- attr(VarCorr(fit), "residual")
-  # The outcome can pin the traits to a narrow ridge, which a coarser grid would miss.
-  grid <- seq(-6, 6, by = 0.05)
-  mass <- dnorm(grid) * 0.05
-  traits <- as.matrix(expand.grid(grid, grid)) %*% chol(covariance[c("f", "g"), c("f", "g")])
-  traits <- sweep(traits, 2, means[c("gamma[f~1]", "gamma[g~1]")], `+`)
-  eta <- traits[, c(1, 1, 1, 2, 2)] %*% diag(item_table(fit)$a) - rep(
-    item_table(fit)$b, each = nrow(traits)
-  )
-  outcome <- cbind(1, traits) %*% means[c("gamma[y~1]", "gamma[y~f]", "gamma[y~g]")]
-  expected <- sum(vapply(1:60, function(i) {
-    of_items <- exp(colSums(log(item_likelihood(t(eta), unlist(tiny[i, binary]))), na.rm = TRUE))
-    log(sum(of_items * dnorm(tiny$y[i], outcome, sqrt(covariance["y", "y"])) * c(mass %o% mass)))
-  }, 1))
-  expect_lt(abs(logLik(fit) - expected), 0.005)
+  brute_force <- function(fit) {
+    means <- colMeans(draws_matrix(fit))
+    covariance <- attr(VarCorr(fit), "residual")
+    # The outcome can pin the traits to a narrow ridge, which a coarser grid would miss.
+    grid <- seq(-6, 6, by = 0.05)
+    mass <- dnorm(grid) * 0.05
+    traits <- as.matrix(expand.grid(grid, grid)) %*% chol(covariance[c("f", "g"), c("f", "g")])
+    traits <- sweep(traits, 2, means[c("gamma[f~1]", "gamma[g~1]")], `+`)
+    eta <- traits[, c(1, 1, 1, 2, 2)] %*% diag(item_table(fit)$a) - rep(
+      item_table(fit)$b, each = nrow(traits)
+    )
+    outcome <- cbind(1, traits) %*% means[c("gamma[y~1]", "gamma[y~f]", "gamma[y~g]")]
+    sum(vapply(1:60, function(i) {
+      by_item <- item_likelihood(t(eta), unlist(tiny[i, binary]))
+      of_items <- exp(colSums(log(by_item), na.rm = TRUE))
+      of_outcome <- dnorm(tiny$y[i], outcome, sqrt(covariance["y", "y"]))
+      log(sum(of_items * of_outcome * c(mass %o% mass)))
+    }, 1))
+  }
+  fitted <- function(...) moderate(list(cbind(f, g) ~ 1, y ~ f + g), tiny, latent, ...)
+  # Sixty persons say too little of the slopes to keep their posterior means moderate.
+  fit <- fitted(draws = 2000, priors = mlirt_priors(log_a_mean = c(0, 0.2), log_a_sd = c(30, 0.2)))
+  expect_lt(abs(logLik(fit) - brute_force(fit)), 0.005)
+  # Under the default priors a short chain can end on such a ridge, or with a very steep item.
+  short <- fitted(chains = 1, draws = 200)
+  expect_lt(abs(logLik(short) - brute_force(short)), max(0.005, attr(logLik(short), "error")))
 })
 
 test_that("a random slope of a true score with no error has the normal likelihood", {
