@@ -18,8 +18,8 @@ interrupted_fit()
 \arguments{
 \item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{draws}{The draws to add to each chain. \code{NULL} continues until convergence, or until each
-has 10,000 in all; give a number to go beyond that.}
+\item{draws}{The draws to add to each chain. \code{NULL} continues until convergence, or at most
+until each has reached the next multiple of 10,000.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
 
