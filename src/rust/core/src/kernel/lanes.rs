@@ -223,28 +223,28 @@ impl<S: Isa> Lanes<S> {
     }
 }
 
-/// The least of many lanes, held in one register.
-pub struct Least<S: Isa>(S, S::f32s);
+/// The least of many lanes. It takes two registers, so that a row need not wait long for the last.
+pub struct Least<S: Isa>(S, [S::f32s; 2]);
 
 impl<S: Isa> Least<S> {
     #[inline(always)]
     pub fn new(simd: S, start: f32) -> Self {
-        Self(simd, simd.splat_f32s(start))
+        Self(simd, [simd.splat_f32s(start); 2])
     }
 
+    /// In this order of operands, x86 passes over a NaN. NEON keeps it, and neither loses a lane.
     #[inline(always)]
     pub fn include(&mut self, lanes: Lanes<S>) {
-        let (simd, parts) = (self.0, lanes.parts.as_ref());
-        // In pairs, so that the next row need not wait for all of them.
-        for pair in parts.chunks_exact(2) {
-            self.1 = simd.min_f32s(self.1, simd.min_f32s(pair[0], pair[1]));
+        for (k, &part) in lanes.parts.as_ref().iter().enumerate() {
+            self.1[k % 2] = self.0.min_f32s(part, self.1[k % 2]);
         }
     }
 
-    /// Also true if a NaN has hidden the least, as it does on NEON.
+    /// Also true if a NaN has been kept.
     #[inline(always)]
     pub fn is_below(&self, limit: f32) -> bool {
-        let Self(simd, least) = *self;
-        simd.any_negative(cast(simd.not_m32s(simd.less_than_f32s(simd.splat_f32s(limit), least))))
+        let Self(simd, [first, second]) = *self;
+        let above = simd.less_than_f32s(simd.splat_f32s(limit), simd.min_f32s(first, second));
+        simd.any_negative(cast(simd.not_m32s(above)))
     }
 }

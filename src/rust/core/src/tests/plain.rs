@@ -50,12 +50,16 @@ fn both_forms_agree_out_to_the_far_tails() {
     table.fill(&level.items, parameters);
     for instructions in [InstructionSet::Portable, InstructionSet::detect()] {
         // One lane at a time goes past the end of the table, on either side.
-        for (far, step) in (0..LANES).flat_map(|lane| (-40..=40).map(move |step| (lane, step))) {
+        for (far, step) in (0..LANES).flat_map(|lane| (-40..=40_i32).map(move |step| (lane, step))) {
             let mut theta: Pack = std::array::from_fn(|lane| 0.1 * lane as f32 - 1.6);
             theta[far] = 0.3 * step as f32;
+            // A proposal that is not a number must not hide that.
+            let lost = (far + 8 * (1 + step.rem_euclid(3) as usize)) % LANES;
+            theta[lost] = f32::NAN;
             let [plain, other] = [&[][..], &zeros]
                 .map(|offsets| instructions.run(Results { level, table: &table, offsets, theta }));
-            for (found, expected) in plain.concat().into_iter().zip(other.concat()) {
+            let pairs = plain.concat().into_iter().zip(other.concat()).enumerate();
+            for (_, (found, expected)) in pairs.filter(|(k, _)| k % LANES != lost) {
                 let allowed = 2e-4 * (1.0 + expected.abs());
                 assert!((found - expected).abs() < allowed, "{found} for {expected} at {theta:?}");
             }
