@@ -50,7 +50,8 @@ fn both_forms_agree_out_to_the_far_tails() {
     table.fill(&level.items, parameters);
     for instructions in [InstructionSet::Portable, InstructionSet::detect()] {
         // One lane at a time goes past the end of the table, on either side.
-        for (far, step) in (0..LANES).flat_map(|lane| (-40..=40_i32).map(move |step| (lane, step))) {
+        for (far, step) in (0..LANES).flat_map(|lane| (-40..=40_i32).map(move |step| (lane, step)))
+        {
             let mut theta: Pack = std::array::from_fn(|lane| 0.1 * lane as f32 - 1.6);
             theta[far] = 0.3 * step as f32;
             // A proposal that is not a number must not hide that.

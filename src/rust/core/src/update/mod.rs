@@ -107,15 +107,24 @@ impl Sweep<'_> {
         scratch: impl Fn() -> W + Send + Sync,
         run: impl Fn(&mut W, T) + Send + Sync,
     ) {
-        // Threads take pieces from one queue: rayon's halving leaves the last thread too much.
+        let workers = if self.parallel { rayon::current_num_threads() } else { 1 };
+        // Threads take pieces from one queue: rayon's halving leaves the last thread too much. They
+        // start at opposite ends, so that a piece mostly stays with the core that has it cached.
         let queue = Mutex::new(work.into_iter());
-        let next = || queue.lock().ok()?.next();
-        let worker = |_| {
+        let worker = |number: usize| {
+            let next = || {
+                let mut queue = queue.lock().ok()?;
+                if 2 * number < workers {
+                    queue.next()
+                } else {
+                    queue.next_back()
+                }
+            };
             let mut scratch = scratch();
             std::iter::from_fn(next).for_each(|piece| run(&mut scratch, piece));
         };
         if self.parallel {
-            (0..rayon::current_num_threads()).into_par_iter().for_each(worker);
+            (0..workers).into_par_iter().for_each(worker);
         } else {
             worker(0);
         }
