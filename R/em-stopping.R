@@ -92,7 +92,7 @@ warn_about_em <- function(fit) {
       " a chain: the Monte Carlo error is above ", em_rule[["warn"]],
       " standard errors, or is not ",
       "known yet, for ", listing(rownames(imprecise(errors, em_rule[["warn"]]))),
-      ". Add iterates with extend()."
+      ". Add iterates with extend(fit, draws)."
     )
   }
 }

@@ -91,7 +91,7 @@ warn_unconverged <- function(fit, rule = convergence_rule) {
     warn(
       "The chains have not converged after ", counted(draw_count(fit), "draw"), " each: R-hat is ",
       "above ", rule[["rhat"]], " or the effective sample size below ", rule[["ess"]], " for ",
-      listing(rownames(failed)), ". Add draws with extend(); see ?extend."
+      listing(rownames(failed)), ". Add draws with extend(fit, draws); see ?extend."
     )
   }
 }

@@ -6,8 +6,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-/// A spare thread that finds no work for this long goes back to sleeping between tasks.
-const LONGEST_WATCH: Duration = Duration::from_millis(2);
+/// A spare thread that looks for work this often in vain, which takes some milliseconds, goes back to
+/// sleeping between tasks.
+const MOST_LOOKS: usize = 10_000;
+
+/// A look that takes this long shows that the thread shares its core.
+const SLOW_LOOK: Duration = Duration::from_micros(300);
+
+const VALUES_WORTH_SHARING: usize = 8192;
 
 fn refusal(threads: usize, error: impl std::fmt::Display) -> Error {
     Error::new(format!("could not start {threads} threads: {error}"))
@@ -26,11 +32,20 @@ pub fn with_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> Re
 pub fn keeping_awake(spare: usize, work: impl FnOnce() + Send) {
     let done = AtomicBool::new(false);
     let watch = |_: &rayon::Scope| {
-        let mut last_task = Instant::now();
-        while !done.load(Ordering::Relaxed) && last_task.elapsed() < LONGEST_WATCH {
-            match rayon::yield_now() {
-                Some(rayon::Yield::Executed) => last_task = Instant::now(),
-                _ => std::thread::yield_now(),
+        // Linux leaves two busy threads on one core for long, but wakes a thread on an idle one.
+        let find_idle_core = || std::thread::sleep(Duration::from_micros(50));
+        find_idle_core();
+        let mut looks = 0;
+        while !done.load(Ordering::Relaxed) && looks < MOST_LOOKS {
+            if rayon::yield_now() == Some(rayon::Yield::Executed) {
+                looks = 0;
+                continue;
+            }
+            looks += 1;
+            let start = Instant::now();
+            std::thread::yield_now();
+            if start.elapsed() > SLOW_LOOK {
+                find_idle_core();
             }
         }
     };
@@ -66,4 +81,17 @@ pub fn in_turns<T: Send>(
         work();
         Ok(())
     })
+}
+
+/// Runs both, side by side if this thread is in a pool and there are enough `values` to be worth it.
+pub fn both<A: Send, B: Send>(
+    values: usize,
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if values >= VALUES_WORTH_SHARING && rayon::current_thread_index().is_some() {
+        rayon::join(first, second)
+    } else {
+        (first(), second())
+    }
 }

@@ -1,6 +1,7 @@
 //! Changes of a trait's origin and unit, which leave the likelihood alone.
 
 use super::State;
+use crate::math::threads::both;
 use crate::math::{dot, row_mut, sum, weighted};
 use crate::model::{Equation, Model};
 
@@ -18,8 +19,9 @@ impl Rescale {
     pub(crate) fn standardising(values: &[f32], weights: &[f32]) -> Self {
         let (count, left) = (values.len() as f64, weighted(values, weights));
         let total = if weights.is_empty() { count } else { sum(weights) };
-        let origin = sum(&left) / total;
-        let variance = (dot(&left, values) / total - origin * origin) * count / (count - 1.0);
+        let (first, second) = both(values.len(), || sum(&left), || dot(&left, values));
+        let origin = first / total;
+        let variance = (second / total - origin * origin) * count / (count - 1.0);
         Self { origin, unit: variance.max(1e-12).sqrt() }
     }
 }
@@ -32,12 +34,20 @@ impl Equation {
     }
 }
 
+/// In halves, as two threads mostly have them cached.
+fn change_each(values: &mut [f32], change: impl Fn(f32) -> f32 + Sync) {
+    let count = values.len();
+    let (first, second) = values.split_at_mut(count / 2);
+    let run = |half: &mut [f32]| half.iter_mut().for_each(|value| *value = change(*value));
+    both(count, || run(first), || run(second));
+}
+
 impl State {
     /// Divides each variable by its unit, and changes everything that is measured in that unit.
     pub fn stretch(&mut self, model: &Model, units: &[f64]) {
         for (variable, &unit) in units.iter().enumerate().filter(|(_, &unit)| unit != 1.0) {
             let factor = (1.0 / unit) as f32;
-            self.of_mut(model, variable).iter_mut().for_each(|value| *value *= factor);
+            change_each(self.of_mut(model, variable), |value| value * factor);
             self.populations[variable].mean[0] += unit.ln();
             self.rescaled[variable].unit *= unit;
             for (level, item, loading) in model.items_on(variable) {
@@ -75,7 +85,7 @@ impl State {
 
     /// Subtracts `origin` from a trait, and `a origin` from its items' thresholds.
     pub fn shift(&mut self, model: &Model, variable: usize, origin: f64) {
-        self.of_mut(model, variable).iter_mut().for_each(|value| *value -= origin as f32);
+        change_each(self.of_mut(model, variable), |value| value - origin as f32);
         self.rescaled[variable].origin += origin * self.rescaled[variable].unit;
         for (level, item, loading) in model.items_on(variable) {
             let own = &mut self.tests[level].items[item.parameters()];
