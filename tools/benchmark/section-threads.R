@@ -42,7 +42,8 @@ compare <- function(pupils, chains, draws) {
   })
   markdown$row(
     nrow(case$data), chains, min(seconds["one", ]) / min(seconds["two", ]),
-    sum(seconds["one", ]) / rowSums(seconds[c("two", "apart"), ]), draws, stats::median(calls["one", ]),
+    sum(seconds["one", ]) / rowSums(seconds[c("two", "apart"), ]), draws,
+    stats::median(calls["one", ]),
     markdown$spread(calls["one", ] / calls["two", ]), if (all(calls["same", ] == 1)) "yes" else "no"
   )
 }
