@@ -31,8 +31,14 @@ quoted <- function(x, most = 8) {
   listing(paste0("`", x, "`"), most)
 }
 
+# Until the calling function returns, numbers become text as under R's default options. A later
+# on.exit() in that function needs `add = TRUE`.
+local_plain_options <- function(frame = parent.frame()) {
+  withr::local_options(list(OutDec = ".", scipen = 0, digits = 7), .local_envir = frame)
+}
+
 big_number <- function(x) {
-  format(x, big.mark = ",", scientific = FALSE, trim = TRUE)
+  format(x, digits = 7, big.mark = ",", decimal.mark = ".", scientific = FALSE, trim = TRUE)
 }
 
 counted <- function(count, noun) {
