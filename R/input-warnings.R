@@ -1,66 +1,49 @@
 # Warnings about data that can be fitted, but probably not as the user means.
 
-# Items whose responses fall as the others rise. Signs are flipped one at a time until every item
-# agrees with the rest, so that several reversed items cannot hide each other.
-contrary_items <- function(by_item, persons) {
-  score <- lapply(by_item, function(item) {
-    (item$score - mean(item$score)) / stats::sd(item$score)
-  })
-  total <- numeric(persons)
-  for (k in seq_along(by_item)) {
-    who <- by_item[[k]]$unit
-    total[who] <- total[who] + score[[k]]
-  }
-  sign <- rep(1, length(by_item))
-  strength <- numeric(length(by_item))
-  for (pass in 1:10) {
-    before <- sign
-    for (k in rev(seq_along(by_item))) {
-      who <- by_item[[k]]$unit
-      products <- sign[k] * score[[k]] * total[who] - score[[k]]^2
-      strength[k] <- abs(sum(products)) / sqrt(sum(products^2) + 1e-9)
-      if (sum(products) < -1e-6) {
-        total[who] <- total[who] - 2 * sign[k] * score[[k]]
-        sign[k] <- -sign[k]
-      }
-    }
-    if (identical(sign, before)) break
-  }
-  majority <- if (sum(sign) == 0) sign[1] else base::sign(sum(sign))
-  # `strength` is a z statistic; the bar rises with the number of items tested.
-  which(sign != majority & strength > stats::qnorm(1 - 0.01 / length(by_item)))
+# contrary_items() among a trait's items whose slopes have a given sign, by their positions in
+# `items`.
+contrary_in_test <- function(items, by_item) {
+  judged <- which(!pluck(items, "signed", TRUE))
+  slopes <- vapply(items[judged], function(item) item$fixed[1], 1)
+  falling <- judged[which(slopes < 0)]
+  by_item[falling] <- lapply(by_item[falling], function(x) replace(x, "score", list(-x$score)))
+  verdict <- contrary_items(by_item[judged], pluck(items[judged], "name", ""), !is.na(slopes))
+  replace(verdict, "contrary", list(judged[verdict$contrary]))
 }
 
-contrary_warning <- function(items, by_item, units) {
-  positive <- !pluck(items, "signed", TRUE) & !vapply(
-    items, function(x) isTRUE(x$fixed[1] < 0), TRUE
+# The whole argument of items() that turns the items at these positions from how they are now.
+reverse_argument <- function(items, turned) {
+  reversed <- xor(pluck(items, "reversed", TRUE), seq_along(items) %in% turned)
+  names <- encodeString(pluck(items[reversed], "name", ""), quote = "\"")
+  paste0("reverse = ", if (length(names)) paste0("c(", listing(names, Inf), ")") else "NULL")
+}
+
+contrary_warning <- function(items, by_item, trait) {
+  verdict <- contrary_in_test(items, by_item)
+  if (!length(verdict$contrary)) {
+    return(NULL)
+  }
+  argument <- reverse_argument(items, verdict$contrary)
+  paste0(
+    "Running against the rest of the scale: ", quoted(pluck(items[verdict$contrary], "name", "")),
+    ". A discrimination cannot change its sign, so such an item adds nothing or distorts the ",
+    "trait. ",
+    if (verdict$tie) {
+      paste0(
+        "As many items run each way, so reversing the opposite set would do too; the choice ",
+        "decides which end of the trait is high. "
+      )
+    },
+    # By default R prints only the first 1,000 bytes of a warning.
+    if (nchar(argument, "bytes") > 400) "The notes of summary() have this warning in full. ",
+    "Check the key, and set `reverse =` in the items() of `", trait, "` to: ", argument
   )
-  contrary <- if (sum(positive) > 1) {
-    pluck(items[positive], "name", "")[contrary_items(by_item[positive], units)]
-  }
-  if (length(contrary)) {
-    paste0(
-      "Running against the rest of the scale: ", quoted(contrary), ". Discriminations are ",
-      "positive, so such an item adds nothing. Check its key, and add it to `reverse =` or take ",
-      "it out of that list."
-    )
-  }
-}
-
-# A label for each item, shared by the items that a chain of common persons or groups connects.
-linked_sets <- function(by_item, unit) {
-  set <- seq_along(by_item)
-  last_item <- integer(max(unit))
-  for (k in seq_along(by_item)) {
-    units <- unit[by_item[[k]]$unit]
-    set[set %in% set[unique(last_item[units])]] <- k
-    last_item[units] <- k
-  }
-  set
 }
 
 unlinked_warning <- function(items, by_item, group) {
-  sets <- linked_sets(by_item, group)
+  answered <- lengths(lapply(by_item, `[[`, "unit")) > 0
+  items <- items[answered]
+  sets <- linked_sets(by_item[answered], group)
   # Fixed thresholds link their booklets to one scale.
   sets[sets %in% sets[!vapply(items, has_free_difficulty, TRUE)]] <- 0
   first <- !duplicated(sets)
@@ -85,7 +68,7 @@ data_warnings <- function(spec) {
       group <- factors[[which.max(lengths(lapply(factors, `[[`, "class")))]]$group[group]
     }
     c(
-      contrary_warning(level$items[own], by_item, level$units),
+      contrary_warning(level$items[own], by_item, spec$variables[[variable]]$name),
       unlinked_warning(level$items[own], by_item, group)
     )
   })))

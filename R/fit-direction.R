@@ -1,0 +1,61 @@
+# Slopes that must be positive, and that a fit finds at zero.
+
+# A slope is pressed when, in probit units per SD of its trait, it is below `size` and within
+# `distance` SDs of zero. A run with fewer `draws` in all, or `sweeps` a chain, cannot tell.
+pressed_rule <- c(size = 0.15, distance = 3, draws = 50, sweeps = 100)
+
+warn_pressed_slopes <- function(fit) {
+  run <- raw_run(fit)
+  if (length(all_draws(run)) < pressed_rule[["draws"]] ||
+        sweep_count(run) < pressed_rule[["sweeps"]]) {
+    return(invisible())
+  }
+  slopes <- positive_slopes(fit)
+  for (variable in unique(slopes$variable[slopes$pressed])) {
+    text <- pressed_warning(fit$spec, variable, slopes[slopes$variable == variable, ])
+    if (length(text)) warn(text)
+  }
+}
+
+# A row for each free slope that must be positive: its item's `name`, its `variable`, and whether
+# it is `pressed`.
+positive_slopes <- function(fit) {
+  layout <- item_layout(fit$spec)
+  items <- all_items(fit$spec)[layout$item]
+  own <- which(layout$kind == "a" & layout$free & !pluck(items, "signed", TRUE))
+  draws <- parameter_matrix(fit, new_scale("latent"))
+  means <- unname(colMeans(draws))
+  # The SD of the noise in each item's linear predictor.
+  noise <- ifelse(pluck(items[own], "link", "") == "logit", 1.7, 1)
+  errors <- which(layout$kind == "error")
+  error <- errors[match(layout$item[own], layout$item[errors])]
+  noise[!is.na(error)] <- sqrt(means[error[!is.na(error)]])
+  # An estimate on the boundary has no standard error.
+  sds <- parameter_sds(fit, draws[, own, drop = FALSE])
+  is_near <- is.na(sds) | means[own] < pressed_rule[["distance"]] * sds
+  data.frame(
+    name = pluck(items[own], "name", ""), variable = as.integer(layout$variable[own]),
+    pressed = unname(is_near & means[own] < pressed_rule[["size"]] * noise)
+  )
+}
+
+# NULL where the warning about the data has said it: of these items, or of their opposites if the
+# trait has come out the other way round.
+pressed_warning <- function(spec, variable, slopes) {
+  level <- spec$levels[[level_of_test(spec, variable)]]
+  own <- items_of_trait(level, variable)
+  items <- level$items[own]
+  names <- pluck(items, "name", "")
+  named <- contrary_in_test(items, responses_by_item(level)[own])$contrary
+  pressed <- setdiff(match(slopes$name[slopes$pressed], names), named)
+  is_turned <- length(named) > 0 && all(names[named] %in% slopes$name[!slopes$pressed])
+  if (length(pressed) && !is_turned) {
+    trait <- spec$variables[[variable]]$name
+    paste0(
+      "The discrimination is pressed against zero for ", quoted(names[pressed]), ". It cannot be ",
+      "negative, so such an item either runs against `", trait, "` or hardly measures it. Check ",
+      "the key, and leave the item out or try `reverse =` in the items() of `", trait, "` as: ",
+      reverse_argument(items, c(named, pressed))
+    )
+  }
+}

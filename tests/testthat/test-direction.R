@@ -1,0 +1,146 @@
+# Answers to items with these slopes. `style` is the SD of a tendency to agree with everything.
+keyed <- function(slopes, persons = 400, style = 0) {
+  eta <- outer(rnorm(persons), slopes) + rnorm(persons, sd = style)
+  answers(eta - rep(rep_len(c(-0.5, 0, 0.5), length(slopes)), each = persons))
+}
+
+direction_warnings <- function(data, test = items(names(data))) {
+  capture_warnings(suppressMessages(brief(trait ~ 1, data, list(trait = test))))
+}
+
+# The names that a warning gives to paste.
+pasted <- function(warning) {
+  eval(str2lang(sub("^.*: reverse = ", "", warning)))
+}
+
+# The search alone, on a table of answers.
+contrary_in <- function(data) {
+  by_item <- lapply(unname(data), function(y) list(unit = which(!is.na(y)), score = y[!is.na(y)]))
+  contrary_items(by_item, names(data), logical(ncol(data)))$contrary
+}
+
+test_that("a balanced scale gets the whole `reverse =`, which ends the warning", {
+  withr::local_seed(1)
+  data <- keyed(rep(c(1, -1), 10), style = 0.6)
+  said <- direction_warnings(data)
+  expect_match(said, "opposite set would do too")
+  expect_identical(pasted(said), numbered("q", 20)[c(FALSE, TRUE)])
+  expect_length(direction_warnings(data, items(names(data), reverse = pasted(said))), 0)
+  expect_setequal(pasted(direction_warnings(rev(data))), numbered("q", 20)[c(TRUE, FALSE)])
+})
+
+test_that("the minority is named in any order, and R's random numbers are left alone", {
+  withr::local_seed(2)
+  data <- keyed(rep(c(-1, 1), c(5, 7)), style = 0.6)
+  for (k in 1:5) {
+    shuffled <- data[sample(12)]
+    before <- .Random.seed
+    said <- direction_warnings(shuffled)
+    expect_identical(.Random.seed, before)
+    expect_setequal(pasted(said), numbered("q", 5))
+    expect_false(grepl("opposite set", said))
+  }
+})
+
+test_that("the argument allows for what is reversed already, and quotes any name", {
+  withr::local_seed(3)
+  data <- keyed(c(1, 1, 1, 1, 1, -1, -1))
+  names(data)[6:7] <- c("say \"no\" 100%s", "back\\slash {x}")
+  said <- direction_warnings(data, items(names(data), reverse = names(data)[c(1, 6)]))
+  expect_identical(pasted(said), names(data)[6:7])
+  expect_null(pasted(direction_warnings(data[1:5], items(numbered("q", 5), reverse = "q2"))))
+})
+
+test_that("fixed slopes decide which end is high", {
+  withr::local_seed(4)
+  data <- keyed(rep(c(1, -1), c(2, 5)))
+  anchored <- function(a) items(names(data), fixed = data.frame(item = "q1", a = a))
+  expect_identical(pasted(direction_warnings(data, anchored(1))), paste0("q", 3:7))
+  expect_identical(pasted(direction_warnings(data, anchored(-1))), "q2")
+  rasch <- items(names(data), slopes = "equal")
+  expect_identical(pasted(direction_warnings(data, rasch)), c("q1", "q2"))
+})
+
+test_that("continuous items are judged in any units", {
+  withr::local_seed(5)
+  scores <- outer(rnorm(200), c(1, -1, 1, -1, 1)) + rnorm(1000)
+  data <- as.data.frame(500 + scores * rep(10^(-2:2), each = 200))
+  said <- direction_warnings(data, items(names(data), continuous = TRUE))
+  expect_identical(pasted(said), c("V2", "V4"))
+})
+
+test_that("signs carry along a chain of booklets, and unlinked sets are judged apart", {
+  withr::local_seed(6)
+  slopes <- replace(rep(1, 120), c(3, 10, 71:110), -1)
+  data <- keyed(slopes, 5800)
+  booklet <- rep(1:29, 200)
+  data[!outer(booklet, (0:119) %/% 4 + 1, function(own, block) (block - own) %in% 0:1)] <- NA
+  expect_identical(contrary_in(data), which(slopes < 0))
+
+  data <- keyed(c(1, 1, 1, -1, -1, -1, -1, 1), 800)
+  data[1:400, 1:4] <- NA
+  data[401:800, 5:8] <- NA
+  expect_identical(contrary_in(data), c(4L, 8L))
+})
+
+test_that("clean scales, and blocks that are merely unrelated, raise no alarm", {
+  withr::local_seed(7)
+  alarms <- replicate(30, {
+    sparse <- keyed(runif(40, 0.2, 1.2), 200)
+    sparse[matrix(runif(8000) < 0.7, 200)] <- NA
+    unrelated <- stats::setNames(cbind(keyed(rep(1, 6)), keyed(rep(1, 5))), numbered("q", 11))
+    lengths(lapply(list(keyed(runif(10, 0.2, 1.5), 50), sparse, unrelated), contrary_in))
+  })
+  # The tests have a level of about 2% for blocks without any association.
+  expect_lte(sum(alarms > 0), 3)
+})
+
+test_that("items without variation or responses are passed over", {
+  withr::local_seed(8)
+  data <- cbind(same = 1, none = NA, one = c(1, rep(NA, 399)), keyed(c(1, 1, 1, -1)))
+  expect_identical(contrary_in(data), 7L)
+  expect_identical(contrary_in(data[1:3]), integer())
+  items <- rep(list(list(name = "q", traits = 1, fixed = c(NA, NA))), 3)
+  by_item <- list(list(unit = 1:2), list(unit = integer()), list(unit = 2:3))
+  expect_null(unlinked_warning(items, by_item, 1:3))
+})
+
+pressed_in <- function(data, test = items(names(data)), ..., draws = 200) {
+  fit <- suppressWarnings(suppressMessages(
+    mlirt(trait ~ 1, data, list(trait = test), ..., chains = 2, draws = draws, seed = 1)
+  ))
+  capture_warnings(warn_pressed_slopes(fit))
+}
+
+# A last item that is exactly unrelated to the others, which no test of the data can name.
+with_idle_item <- function(data) {
+  cbind(rbind(data, data), idle = rep(0:1, each = nrow(data)))
+}
+
+test_that("a slope at zero is named, whatever the scale, link, anchors or method", {
+  withr::local_seed(9)
+  data <- with_idle_item(keyed(rep(1, 6), 300))
+  anchor <- data.frame(item = "q1", a = 0.01)
+  said <- list(
+    pressed_in(data), pressed_in(data, scaling = "items"), pressed_in(data, method = "sem"),
+    pressed_in(data, items(names(data), link = "logit")),
+    pressed_in(data, items(names(data), fixed = replace(anchor, "a", 3))),
+    pressed_in(transform(data, idle = 1000 * idle), items(names(data), continuous = "idle"))
+  )
+  expect_identical(lapply(said, pasted), rep(list("idle"), 6))
+  expect_match(unlist(said), "pressed against zero for `idle`\\.")
+  expect_length(pressed_in(data[1:6], items(numbered("q", 6), slopes = "equal")), 0)
+  expect_length(pressed_in(data[1:6], items(numbered("q", 6), fixed = anchor)), 0)
+  expect_length(pressed_in(data, warmup = 10, draws = 10), 0)
+})
+
+test_that("what the warning about the data names is not named again", {
+  withr::local_seed(10)
+  data <- keyed(c(1, 1, 1, 1, -1), 300)
+  expect_length(pressed_in(data), 0)
+  said <- pressed_in(with_idle_item(data))
+  expect_match(said, "zero for `idle`\\.")
+  expect_identical(pasted(said), c("q5", "idle"))
+  # The two strong items set the trait's direction, and are the ones that the data's warning names.
+  expect_length(pressed_in(keyed(c(0.4, 0.4, 0.4, -2, -2), 1000)), 0)
+})
