@@ -21,6 +21,7 @@
 #' predictive_loss(fit)
 #' @export
 predictive_loss <- function(fit, draws = 200, threads = NULL) {
+  local_plain_options()
   check_given("fit")
   fit <- need_posterior(as_fit(fit), "predictive_loss()")
   tests <- distinct_tests(fit$spec)

@@ -45,6 +45,7 @@ pp_check <- function(object, ...) {
 #' @rawNamespace S3method(bayesplot::pp_check, mlirt_fit)
 pp_check.mlirt_fit <- function(object, type = "scores", by = NULL, # nolint: object_name_linter.
                                draws = 200, plot = TRUE, threads = NULL, ...) {
+  local_plain_options()
   check_dots(list(...))
   typed <- deparse(substitute(by), nlines = 1)
   fit <- need_posterior(as_fit(object), "pp_check()")
@@ -107,6 +108,7 @@ test_measures <- function(spec) {
   lapply(distinct_tests(spec), function(test) {
     level <- spec$levels[[test$level]]
     by_item <- responses_by_item(level)
+    test$items <- test$items[pluck(level$items[test$items], "responses", 1) > 0]
     items <- level$items[test$items]
     joined <- function(scores) unlist(Map(reported_score, scores, items), use.names = FALSE)
     units <- lapply(by_item[test$items], `[[`, "unit")
@@ -130,9 +132,14 @@ outcome_measure <- function(index, spec) {
   )
 }
 
-# An observed outcome's working values in the user's units.
+# An observed outcome's working values in the user's units, with its offset.
 outcome_values <- function(variable, values = variable$values) {
-  (values - variable$metric[["origin"]]) / variable$metric[["unit"]]
+  (values - variable$metric[["origin"]]) / variable$metric[["unit"]] + offset_of(variable)
+}
+
+# What the formula's offset() adds to each unit's value of a variable.
+offset_of <- function(variable) {
+  variable[["offset"]] %||% 0
 }
 
 # For each measure, a matrix of what its function in `features` makes of the scores: a column for

@@ -23,6 +23,7 @@
 #' @export
 prior_sensitivity <- function(fit, priors = NULL, draws = NULL, threads = NULL,
                               progress = interactive()) {
+  local_plain_options()
   check_given("fit")
   plain <- need_posterior(as_fit(fit), "prior_sensitivity()")
   priors <- alternative_priors(priors, plain$spec$priors)
@@ -101,6 +102,8 @@ posterior_moments <- function(fit) {
 
 #' @export
 print.mlirt_sensitivity <- function(x, digits = 3, ...) {
+  local_plain_options()
+  warn_unused_in_print()
   shifts <- paste0(names(x$fits), "_shift")
   largest <- do.call(pmax, unname(abs(x$estimates[shifts])))
   rows <- utils::head(order(-largest), 10)

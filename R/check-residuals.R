@@ -30,7 +30,7 @@
 #' @return A data frame with the posterior mean `residual` and its `sd`, after these columns:
 #' * responses: `row` in the input, `item`, `score` and `fitted`. A group's own answers have
 #'   `grpvar` and `grp` in place of `row`.
-#' * persons: `row`, `outcome` and `fitted`, which includes the group effects.
+#' * persons: `row`, `outcome` and `fitted`, which includes the group effects and any offset.
 #' * groups: the grouping factor `grpvar`, the group's label `grp`, and `term`.
 #' @inherit predictive_loss references
 #' @seealso [outliers()], [pp_check()], [plot.mlirt_fit()]
@@ -44,6 +44,7 @@
 #' @export
 residuals.mlirt_fit <- function(object, level = "response", type = "response", draws = NULL,
                                 threads = NULL, ...) {
+  local_plain_options()
   check_dots(list(...))
   type <- check_choice(type, "type", c("response", "pearson", "latent"))
   residuals_at_level(as_fit(object), level, type, NULL, draws, threads)
@@ -72,6 +73,7 @@ residuals.mlirt_fit <- function(object, level = "response", type = "response", d
 #' head(outliers(fit, "group"))
 #' @export
 outliers <- function(fit, level = "response", threshold = 2, draws = NULL, threads = NULL) {
+  local_plain_options()
   check_given("fit")
   threshold <- check_number(threshold, "threshold", positive = TRUE)
   table <- residuals_at_level(as_fit(fit), level, "latent", threshold, draws, threads)

@@ -7,8 +7,9 @@ unit_residuals <- function(index, spec, state) {
   value <- equation_residuals(spec, index, state)
   variable <- rep(equation$outcomes, each = nrow(value))
   fitted <- do.call(cbind, state$values[equation$outcomes]) - value
+  offsets <- lapply(spec$variables[equation$outcomes], \(x) rep_len(offset_of(x), nrow(value)))
   list(
-    fitted = reported_values(fitted, state, variable),
+    fitted = reported_values(fitted, state, variable) + unlist(offsets),
     value = value / state$map$unit[variable],
     sd = class_sds(state$residual[[index]], equation$class) / abs(state$map$unit[variable])
   )

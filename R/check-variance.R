@@ -32,6 +32,7 @@
 #' variance_test(fit, by = study$XF[, 1] > 0)
 #' @export
 variance_test <- function(fit, by = NULL, level = 0.95, draws = 200, threads = NULL) {
+  local_plain_options()
   check_given("fit")
   typed <- deparse(substitute(by), nlines = 1)
   fit <- need_posterior(as_fit(fit), "variance_test()")
@@ -114,6 +115,8 @@ highest_density <- function(draws, name, level) {
 
 #' @export
 print.mlirt_variance_test <- function(x, digits = 3, ...) {
+  local_plain_options()
+  warn_unused_in_print()
   groups <- length(unique(x$groups$grp))
   cat("Equal level-1 variances in ", counted(groups, "group"), " of ", x$by, "\n", sep = "")
   for (table in Filter(length, list(x$tests, if (groups <= 10) x$groups, x$ratio))) {

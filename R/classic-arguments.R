@@ -48,6 +48,14 @@ check_cross_level <- function(S2, S) {
   replace(explains, which(S2 == 1), TRUE)
 }
 
+# Warns of the predictors among the `given` arguments that `S` does not ask for.
+warn_unasked <- function(given, S) {
+  is_given <- function(name) length(given[[name]]) > 0
+  unasked <- Filter(is_given, c("X", "XF", "W")[S[2:4] == 0])
+  if (S[4] == 0 && !all(unlist(given[["S2"]]) %in% 0)) unasked <- c(unasked, "S2")
+  warn_no_effect(unasked, paste0("`S` is c(", listing(S), "), which asks for no such predictors"))
+}
+
 is_indicator_matrix <- function(x, shape) {
   fits <- if (min(shape) == 1) length(x) == prod(shape) else identical(dim(x), as.integer(shape))
   fits && (is.numeric(x) || is.logical(x)) && all(x %in% 0:1)

@@ -16,7 +16,7 @@
 #' @param Y The responses, a row per person: 0 and 1 for binary items, 1 to C for graded ones.
 #'   `NA` and 9 are missing. See [mlirt-data] for other forms.
 #' @param S Four numbers: whether the intercept is random (1 or 0), and the numbers of predictors in
-#'   `X`, `XF` and `W`. A predictor argument that `S` does not ask for is ignored.
+#'   `X`, `XF` and `W`. A predictor argument that `S` does not ask for is ignored, with a warning.
 #' @param nll The number of persons in each group, in the order of the rows.
 #' @param XG The number of draws.
 #' @param X,XF Level-1 predictors with random slopes, and with fixed slopes.
@@ -56,6 +56,7 @@
 #' @export
 estmlirt <- function(Y, S, nll, XG, X = NULL, XF = NULL, W = NULL, S2 = NULL,
                      design = 0, scaling1 = 1, fixm = 0, fixsd = 1, ...) {
+  local_plain_options()
   check_given(c("Y", "S", "nll", "XG"))
   dots <- check_dots(list(...), c(
     "seed", "chains", "warmup", "threads", "priors", "missing", "reverse", "checkpoint", "progress"
@@ -72,6 +73,7 @@ estmlirt <- function(Y, S, nll, XG, X = NULL, XF = NULL, W = NULL, S2 = NULL,
   missing <- if ("missing" %in% names(dots)) dots$missing else default_missing_code(responses)
   nll <- check_group_sizes(nll, nrow(Y))
   model <- classic_model(responses, S, nll, list(X = X, XF = XF, W = W), check_cross_level(S2, S))
+  warn_unasked(list(X = X, XF = XF, W = W, S2 = S2), S)
   latent <- list(theta = items(names(responses), reverse = dots$reverse))
   spec <- build_spec(model$formula, model$data, latent, missing, dots$priors %||% mlirt_priors())
   fit <- run_chains(new_fit(spec, settings, scale, match.call()), control)
@@ -145,7 +147,8 @@ group_values <- function(level2, group) {
   for (k in seq_len(ncol(level2))) {
     known <- which(!is.na(level2[, k]))
     values[group[known], k] <- level2[known, k]
-    if (!isTRUE(all.equal(values[group[known], k], level2[known, k], check.names = FALSE))) {
+    x <- level2[known, k]
+    if (any(abs(values[group[known], k] - x) > 1.5e-8 * max(0, abs(x)), na.rm = TRUE)) {
       abort("`W` must be constant within each group, but `", colnames(level2)[k], "` is not.")
     }
   }

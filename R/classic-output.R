@@ -6,7 +6,8 @@
 #'   order.
 #' @return Prints, and invisibly returns, a list. `estimates` has each parameter's posterior mean,
 #'   SD, 95% highest-density interval, R-hat and effective sample size. `loglik`, `BIC` and `DIC`
-#'   use the likelihood with the traits and group effects integrated out; see [dic()].
+#'   use the likelihood with the traits and group effects integrated out; see [dic()]. They are
+#'   `NA` with survey weights or imputed covariates. A maximum likelihood fit is refused.
 #' @references Fox, J.-P. (2007). Multilevel IRT modeling in practice with the package mlirt.
 #'   *Journal of Statistical Software*, 20(5).
 #' @examples
@@ -15,12 +16,13 @@
 #' mlirtout(100, out)
 #' @export
 mlirtout <- function(burnin, out) {
+  local_plain_options()
   check_given(c("burnin", "out"))
   if (inherits(burnin, "mlirt_fit") && !inherits(out, "mlirt_fit")) {
     return(mlirtout(out, burnin))
   }
   if (!inherits(out, "mlirt_fit")) abort("`out` must come from estmlirt().")
-  fit <- as_fit(out)
+  fit <- need_posterior(as_fit(out), "mlirtout()")
   burnin <- check_count(burnin, "burnin", 0, max(0, draw_count(fit) - 2))
   if (draw_count(fit) < 2) abort("`out` must have at least two draws.")
   draws <- parameter_draws(fit)
@@ -29,22 +31,32 @@ mlirtout <- function(burnin, out) {
   rows <- which(rep(kept, fit$settings$chains))
   values <- parameter_matrix(fit)[rows, , drop = FALSE]
   interval <- coda::HPDinterval(coda::mcmc(values))
-  threads <- check_threads(NULL)
-  likelihood <- log_likelihood_at_mean(fit, rows, threads)
-  deviance <- dic_of_rows(fit, rows, "marginal", NULL, threads)
+  criteria <- classic_criteria(fit, rows)
   result <- list(
     estimates = data.frame(
       mean = colMeans(values), sd = column_sds(values),
       hpd_lower = interval[, 1], hpd_upper = interval[, 2],
       rhat = diagnostics$rhat, ess = diagnostics$ess_bulk
     ),
-    loglik = as.numeric(likelihood),
-    BIC = stats::BIC(likelihood),
-    DIC = deviance$dic,
+    loglik = criteria$loglik,
+    BIC = criteria$BIC,
+    DIC = criteria$deviance$dic,
     burnin = burnin
   )
-  print_classic(fit, result, deviance)
+  print_classic(fit, result, criteria$deviance)
   invisible(result)
+}
+
+classic_criteria <- function(fit, rows) {
+  if (!has_likelihood(fit$spec)) {
+    return(list(loglik = NA_real_, BIC = NA_real_, deviance = list(dic = NA_real_)))
+  }
+  threads <- check_threads(NULL)
+  likelihood <- log_likelihood_at_mean(fit, rows, threads)
+  list(
+    loglik = as.numeric(likelihood), BIC = stats::BIC(likelihood),
+    deviance = dic_of_rows(fit, rows, "marginal", NULL, threads)
+  )
 }
 
 print_classic <- function(fit, result, deviance) {
@@ -58,6 +70,10 @@ print_classic <- function(fit, result, deviance) {
     labels$Of <- ifelse(table$kind == "gamma", table$term, table$owner)
   }
   print_table(labels, c(numbers, diagnostic_columns(estimates$rhat, estimates$ess)), 3)
-  cat(sprintf("\nLog-likelihood %.1f\nBIC %.1f\n", result$loglik, result$BIC))
-  print(deviance)
+  if (has_likelihood(fit$spec)) {
+    cat(sprintf("\nLog-likelihood %.1f\nBIC %.1f\n", result$loglik, result$BIC))
+    print(deviance)
+  } else {
+    cat("\nBIC and DIC need the likelihood, ", why_no_likelihood(fit$spec), ".\n", sep = "")
+  }
 }

@@ -28,6 +28,7 @@
 #' study$truth$gamma
 #' @export
 simmlirtdata <- function(N, K, C, nll, S, ...) {
+  local_plain_options()
   check_given(c("N", "K", "C", "nll", "S"))
   given <- check_dots(list(...), c(
     "seed", "X", "XF", "W", "S2", "a", "b", "kappa", "gamma", "beta", "sigma2", "T"
@@ -43,11 +44,19 @@ simmlirtdata <- function(N, K, C, nll, S, ...) {
   nll <- check_group_sizes(nll, N)
   S <- check_structure(S)
   check_memory(8 * N * (K + 4 * sum(S)), "`N` persons and `K` items")
+  warn_unasked(given, S)
+  warn_unused_truth(names(Filter(length, given)), S)
   simulate <- function() simulate_study(rep_len(pmax(as.vector(C), 2), K), nll, S, given)
   if (is.null(given[["seed"]])) {
     return(simulate())
   }
   with_fixed_seed(check_count(given[["seed"]], "seed", -1e15, 1e15), simulate())
+}
+
+warn_unused_truth <- function(given, S) {
+  if (S[3] == 0) warn_no_effect(intersect("beta", given), "`S` asks for no `XF`")
+  if (S[1] + S[2] == 0) warn_no_effect(intersect("T", given), "`S` asks for no random effect")
+  if ("kappa" %in% given) warn_no_effect(intersect("b", given), "`kappa` gives every threshold")
 }
 
 simulate_study <- function(categories, nll, S, given) {
@@ -134,7 +143,7 @@ true_covariance <- function(covariance, size) {
     covariance <- matrix(covariance, size)
     parts <- eigen(covariance, symmetric = TRUE)
   }
-  if (!valid || !isSymmetric(covariance) || min(parts$values) < -1e-12) {
+  if (!valid || !isSymmetric(covariance) || min(parts$values) < -1e-12 * max(parts$values)) {
     abort("`T` must be a ", size, " by ", size, " covariance matrix.")
   }
   list(

@@ -19,6 +19,8 @@
 #' @importFrom stats anova
 #' @export
 anova.mlirt_fit <- function(object, ...) {
+  local_plain_options()
+  check_dots(Filter(function(x) !inherits(x, "mlirt_fit"), list(...)[nzchar(...names())]))
   fits <- lapply(list(object, ...), function(fit) need_likelihood(as_fit(fit), "anova()"))
   if (!all(vapply(fits, is_ml, TRUE))) {
     abort(

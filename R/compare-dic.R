@@ -11,7 +11,8 @@
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param type `"marginal"` or `"conditional"`.
 #' @param draws The number of evenly spaced draws over which the deviance is averaged. `NULL` is
-#'   200, or 50 where the likelihood needs Laplace's method.
+#'   200, or 50 where the likelihood needs Laplace's method. The deviance of the responses given the
+#'   traits is kept for every draw, so the conditional DIC needs this for observed outcomes only.
 #' @inheritParams mlirt
 #' @return A list with `dic`, the effective number of parameters `pd`, `mean_deviance`,
 #'   `deviance_at_mean`, the Monte Carlo standard error `se` of `dic`, `type`, and `parts`.
@@ -24,9 +25,13 @@
 #' dic(fit, "conditional")
 #' @export
 dic <- function(fit, type = "marginal", draws = NULL, threads = NULL) {
+  local_plain_options()
   check_given("fit")
   fit <- need_likelihood(need_posterior(as_fit(fit), "dic()"), "dic()")
   type <- check_choice(type, "type", c("marginal", "conditional"))
+  if (type == "conditional" && !is.null(draws) && !length(observed_outcomes(fit$spec))) {
+    warn_no_effect("draws", "without an observed outcome, the conditional DIC uses every draw")
+  }
   dic_of_rows(fit, all_draws(fit), type, draws, check_threads(threads))
 }
 
@@ -122,6 +127,7 @@ outcome_given_rest <- function(outcome, spec, state) {
 
 #' @export
 print.mlirt_dic <- function(x, ...) {
+  warn_unused_in_print()
   cat(sprintf(
     "DIC (%s) %.1f, Monte Carlo SE %.1f; effective number of parameters %.1f\n",
     x$type, x$dic, x$se, x$pd

@@ -20,7 +20,8 @@
 #' to a hundredth of their SD.
 #'
 #' @param object A fit from [mlirt()] or [estmlirt()].
-#' @param ... For `AIC()` and `BIC()`, further fits of the same data.
+#' @param ... For `AIC()` and `BIC()`, further fits of the same data. `logLik()` ignores them, with
+#'   a warning.
 #' @param k The penalty for each parameter.
 #' @inheritParams mlirt
 #' @return An object of class `logLik`; or a criterion, in a table if there are several fits.
@@ -35,6 +36,8 @@
 #' @importFrom stats logLik
 #' @export
 logLik.mlirt_fit <- function(object, threads = NULL, ...) {
+  local_plain_options()
+  warn_unused_dots()
   fit <- need_likelihood(as_fit(object), "logLik()")
   log_likelihood_at_mean(fit, all_draws(fit), check_threads(threads))
 }

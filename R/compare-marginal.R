@@ -30,12 +30,16 @@
 #' bayes_factor(with, without, draws = 200)
 #' @export
 marginal_likelihood <- function(fit, method = "bridge", draws = NULL, seed = NULL, threads = NULL) {
+  local_plain_options()
   check_given("fit")
   fit <- need_likelihood(
     need_posterior(as_fit(fit), "marginal_likelihood()"), "marginal_likelihood()"
   )
   method <- check_choice(method, "method", c("bridge", "harmonic"))
   draws <- check_count(draws %||% if (is_plain_model(fit$spec)) 500 else 200, "draws", 20)
+  if (method == "harmonic" && !is.null(seed)) {
+    warn_no_effect("seed", "the harmonic mean uses the fit's own draws")
+  }
   seed <- check_count(seed %||% fit$settings$seed, "seed", -1e15, 1e15)
   estimate <- if (method == "bridge") bridge_estimate else harmonic_estimate
   structure(
@@ -106,11 +110,17 @@ solve_bridge <- function(at_posterior, at_proposal) {
 #' @rdname marginal_likelihood
 #' @export
 bayes_factor <- function(fit, other, ...) {
+  local_plain_options()
   check_given(c("fit", "other"))
   is_done <- function(x) inherits(x, "mlirt_marginal")
   check_same_data(vapply(list(fit, other), function(x) {
     if (is_done(x)) x$fingerprint else data_fingerprint(as_fit(x)$spec)
   }, ""))
+  if (is_done(fit) && is_done(other) && ...length()) {
+    warn_no_effect(
+      fill_names(...names(), "..."), "both marginal likelihoods have been estimated already"
+    )
+  }
   both <- lapply(list(fit, other), function(x) if (is_done(x)) x else marginal_likelihood(x, ...))
   log <- both[[1]]$log - both[[2]]$log
   structure(
@@ -121,12 +131,14 @@ bayes_factor <- function(fit, other, ...) {
 
 #' @export
 print.mlirt_marginal <- function(x, ...) {
+  warn_unused_in_print()
   cat(sprintf("Log marginal likelihood (%s) %.2f, standard error %.2f\n", x$method, x$log, x$se))
   invisible(x)
 }
 
 #' @export
 print.mlirt_bayes_factor <- function(x, ...) {
+  warn_unused_in_print()
   cat(sprintf("Bayes factor %.3g; its log %.2f, standard error %.2f\n", x$bf, x$log, x$se))
   invisible(x)
 }

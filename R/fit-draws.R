@@ -5,7 +5,7 @@
 #' kept draw by draw; see [scores()] and [ranef()][ranef.mlirt_fit].
 #'
 #' @param x A fit from [mlirt()] or [estmlirt()].
-#' @param ... Not used.
+#' @param ... Ignored, with a warning.
 #' @return `as.mcmc()` gives the chains one after another, `as.mcmc.list()` gives them apart, and
 #'   `as_draws()` gives a `draws_array`.
 #' @examples
@@ -19,12 +19,14 @@ NULL
 #' @rdname mlirt-draws
 #' @exportS3Method coda::as.mcmc
 as.mcmc.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
+  warn_unused_dots()
   coda::mcmc(parameter_matrix(with_chains(x)))
 }
 
 #' @rdname mlirt-draws
 #' @exportS3Method coda::as.mcmc.list
 as.mcmc.list.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
+  warn_unused_dots()
   fit <- with_chains(x)
   draws <- parameter_matrix(fit)
   chain <- rep(seq_len(fit$settings$chains), each = draw_count(fit))
@@ -34,6 +36,7 @@ as.mcmc.list.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A met
 #' @rdname mlirt-draws
 #' @exportS3Method posterior::as_draws
 as_draws.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
+  warn_unused_dots()
   posterior::as_draws_array(structure(parameter_draws(with_chains(x)), pinned = NULL))
 }
 

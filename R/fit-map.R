@@ -133,29 +133,7 @@ mapped_draws <- function(fit, scale = fit$scale) {
     lapply(spec$sides, side_columns, term_draws(fit), spec, items$shifts)
   ))
   dimnames(draws) <- list(NULL, spec$parameters$name)
-  pin_constants(draws, fit, layout)
-}
-
-# A parameter is a constant if only rounding moves it, unless the sampler failed to move it.
-pin_constants <- function(draws, fit, layout) {
-  table <- fit$spec$parameters
-  # With centred covariates, rounding is all that a trait's intercept may have.
-  intercepts <- paste0("gamma[", safe_names(trait_names(fit$spec)), "~1]")
-  is_location <- table$kind %in% c("b", "kappa") | table$name %in% intercepts
-  is_flat <- function(k, rows = TRUE) {
-    diff(range(draws[rows, k])) <= 1e-11 * (abs(draws[1, k]) + is_location[k])
-  }
-  flat <- Filter(is_flat, Filter(function(k) is_flat(k, c(1, nrow(draws))), seq_len(ncol(draws))))
-  free <- intersect(flat, which(layout$free))
-  if (length(free)) {
-    working <- working_draws(fit, "items")[, layout$source[free], drop = FALSE]
-    flat <- setdiff(flat, free[apply(working, 2, function(x) all(x == x[1]))])
-  }
-  if (nrow(draws) > 1) {
-    values <- ifelse(is_location[flat], round(draws[1, flat], 11), signif(draws[1, flat], 12))
-    draws[, flat] <- rep(values, each = nrow(draws))
-  }
-  structure(draws, pinned = seq_len(ncol(draws)) %in% flat)
+  pin_constants(draws, fit, layout, map)
 }
 
 parameter_matrix <- function(fit, scale = fit$scale) {

@@ -42,7 +42,7 @@ point_draws <- function(fit, map) {
       coefficients = mapped_coefficients(equation, draws, map, spec, items$shifts),
       residual = lapply(draws$residual, stretched, 1 / map$unit[, equation$outcomes, drop = FALSE]),
       covariances = Map(function(factor, classes) {
-        back <- solve(effect_coding(factor, length(equation$outcomes)))
+        back <- solve(effect_coding(factor, length(equation$outcomes)), tol = 0)
         lapply(classes, function(class) {
           congruent(scaled_covariances(class, factor, equation$outcomes, map), back)
         })

@@ -102,10 +102,11 @@ describe_convergence <- function(fit, diagnostics) {
   )
 }
 
-# Each number with about `digits` significant digits, but ordinary ones all to the same decimals.
+# Ordinary numbers to `digits` decimals, and none to fewer than two significant digits.
 format_estimates <- function(x, digits) {
   ordinary <- is.na(x) | x == 0 | (abs(x) >= 10^-digits & abs(x) < 1e7)
-  text <- ifelse(ordinary, sprintf("%.*f", digits, x), sprintf("%.*e", digits - 1L, x))
+  decimals <- digits + (!is.na(x) & x != 0 & abs(x) < 10^(1 - digits))
+  text <- ifelse(ordinary, sprintf("%.*f", decimals, x), sprintf("%.*e", max(1L, digits - 1L), x))
   replace(text, is.na(x), "")
 }
 
@@ -158,6 +159,8 @@ print_regression <- function(summary, digits) {
 #' @rdname summary.mlirt_fit
 #' @export
 print.mlirt_fit <- function(x, digits = 3, ...) {
+  local_plain_options()
+  warn_unused_in_print()
   fit <- as_fit(x, needs_draws = FALSE)
   if (draw_count(fit) == 0 || is_unfinished(fit)) {
     when <- if (draw_count(fit) == 0) "during warm-up" else "before its end"
@@ -170,6 +173,8 @@ print.mlirt_fit <- function(x, digits = 3, ...) {
 
 #' @export
 print.mlirt_summary <- function(x, digits = 3, ...) {
+  local_plain_options()
+  warn_unused_in_print()
   print_regression(x, digits)
   if (!is.null(x$icc)) {
     cat("\nIntraclass correlation\n")

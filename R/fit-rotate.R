@@ -20,6 +20,7 @@
 #' round(rotate_traits(fit)$loadings, 2)
 #' @export
 rotate_traits <- function(fit, method = "varimax", ...) {
+  local_plain_options()
   check_given("fit")
   fit <- as_fit(fit)
   if (length(fit$spec$rotatable) != 1) {

@@ -27,6 +27,7 @@
 #' item_table(set_scale(fit, "first"))
 #' @export
 set_scale <- function(fit, scaling = "latent", mean = 0, sd = 1) {
+  local_plain_options()
   check_given("fit")
   plain <- as_fit(fit)
   plain$scale <- new_scale(scaling, mean, sd, traits = trait_names(plain$spec))

@@ -14,6 +14,7 @@
 #' head(scores(fit))
 #' @export
 scores <- function(fit) {
+  local_plain_options()
   check_given("fit")
   fit <- as_fit(fit)
   score_frame(trait_moments(fit), fit$spec, variables_of_kind(fit$spec, "latent"))

@@ -4,55 +4,81 @@
 #' intraclass correlation and the notes on the data.
 #'
 #' @param object,x A fit from [mlirt()] or [estmlirt()].
-#' @param level,conf.level The probability of the central intervals.
+#' @param level The probability of the intervals.
 #' @param parm Names or positions of parameters. A fixed effect may be named by its term alone.
-#' @param digits Significant digits to print.
-#' @param ... Not used.
+#' @param type `"quantile"` for central intervals, which for maximum likelihood are Wald's, or
+#'   `"hpd"` for a posterior's shortest intervals, as from [coda::HPDinterval()].
+#' @param digits The decimals to print. A small number gets more, or an exponent.
+#' @param ... Ignored, with a warning.
 #' @return
 #' * `summary()`: a list whose `parameters` has a row per parameter, with the posterior mean
-#'   (`estimate`), SD, interval, R-hat and effective sample sizes; also `icc` and `notes`. For
-#'   maximum likelihood it has the estimate, its standard error (`sd`), a Wald interval and the
-#'   Monte Carlo error (`mcse`); see [mlirt-sem].
+#'   (`estimate`), SD, interval, R-hat and effective sample sizes; also `notes`, and `icc` if the
+#'   model has one. For maximum likelihood it has the estimate, its standard error (`sd`), a Wald
+#'   interval and the Monte Carlo error (`mcse`); see [mlirt-sem].
 #' * `confint()`: a matrix of intervals.
-#' * `tidy()`: that table with broom's column names. `glance()`: one row about the whole fit.
+#' * `glance()`: one row about the whole fit.
+#' @seealso [tidy.mlirt_fit()]
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, XF = study$XF, seed = 1)
 #' summary(fit)
 #' confint(fit, "XF1", level = 0.9)
-#' head(tidy(fit))
+#' confint(fit, "sigma2[theta]", type = "hpd")
 #' glance(fit)
 #' @export
 summary.mlirt_fit <- function(object, level = 0.95, ...) {
+  local_plain_options()
+  warn_unused_dots()
   fit <- as_fit(object)
   diagnostics <- fit_diagnostics(fit)
-  parameters <- cbind(
-    fit$spec$parameters[c("name", "kind", "owner", "term")],
-    summarise_parameters(fit, parameter_matrix(fit), level, parameter_ranges(fit$spec$parameters)),
-    diagnostics[if (is_ml(fit)) "mcse" else c("rhat", "ess_bulk", "ess_tail")]
-  )
   structure(
     list(
       description = c(describe_fit(fit), describe_convergence(fit, diagnostics)),
-      parameters = parameters,
+      parameters = parameter_summary(fit, level, diagnostics),
       level = level,
-      icc = if ("T" %in% parameters$kind) icc(fit, level),
+      icc = icc_table(fit, level),
       notes = fit$spec$notes
     ),
     class = "mlirt_summary"
   )
 }
 
+parameter_summary <- function(fit, level, diagnostics = fit_diagnostics(fit)) {
+  cbind(
+    fit$spec$parameters[c("name", "kind", "owner", "term")],
+    summarise_parameters(fit, parameter_matrix(fit), level, parameter_ranges(fit$spec$parameters)),
+    diagnostics[if (is_ml(fit)) "mcse" else c("rhat", "ess_bulk", "ess_tail")]
+  )
+}
+
 interval_labels <- function(level) {
-  paste(format(100 * (0.5 + c(-0.5, 0.5) * level), trim = TRUE, digits = 3), "%")
+  percent <- 100 * tail_shares(level)
+  paste(format(percent, trim = TRUE, digits = 3, scientific = FALSE, decimal.mark = "."), "%")
 }
 
 #' @rdname summary.mlirt_fit
 #' @importFrom stats confint
 #' @export
-confint.mlirt_fit <- function(object, parm = NULL, level = 0.95, ...) {
+confint.mlirt_fit <- function(object, parm = NULL, level = 0.95, ..., type = "quantile") {
+  local_plain_options()
+  warn_unused_dots()
   fit <- as_fit(object)
+  type <- check_choice(type, "type", c("quantile", "hpd"))
   table <- fit$spec$parameters
+  rows <- parameter_positions(table, parm)
+  draws <- parameter_matrix(fit)[, rows, drop = FALSE]
+  bounds <- if (type == "hpd") {
+    shortest_intervals(fit, draws, level)
+  } else {
+    summarise_parameters(fit, draws, level, parameter_ranges(table[rows, ]))
+  }
+  structure(cbind(bounds$lower, bounds$upper), dimnames = list(
+    if (is.character(parm)) as_utf8(parm) else table$name[rows],
+    if (type == "hpd") c("lower", "upper") else interval_labels(level)
+  ))
+}
+
+parameter_positions <- function(table, parm) {
   rows <- seq_len(nrow(table))
   if (is.character(parm)) {
     parm <- as_utf8(parm)
@@ -64,36 +90,14 @@ confint.mlirt_fit <- function(object, parm = NULL, level = 0.95, ...) {
   if (!length(rows) || anyNA(rows)) {
     abort("`parm` must name parameters of the fit, such as ", quoted(table$name[1:2]), ".")
   }
-  draws <- parameter_matrix(fit)[, rows, drop = FALSE]
-  bounds <- summarise_parameters(fit, draws, level, parameter_ranges(table[rows, ]))
-  structure(
-    cbind(bounds$lower, bounds$upper),
-    dimnames = list(if (is.character(parm)) parm else table$name[rows], interval_labels(level))
-  )
-}
-
-#' @rdname summary.mlirt_fit
-#' @export
-tidy.mlirt_fit <- function(x, conf.level = 0.95, ...) { # nolint: object_name_linter. broom's name.
-  table <- summary(x, level = check_level(conf.level, "conf.level"))$parameters
-  effect <- ifelse(table$kind %in% item_kinds, "item", "ran_pars")
-  data.frame(
-    term = table$name,
-    effect = replace(effect, table$kind == "gamma", "fixed"),
-    group = table$owner,
-    label = table$term,
-    estimate = table$estimate,
-    std.error = table$sd,
-    conf.low = table$lower,
-    conf.high = table$upper,
-    table[-seq_len(match("upper", names(table)))],
-    row.names = NULL
-  )
+  rows
 }
 
 #' @rdname summary.mlirt_fit
 #' @export
 glance.mlirt_fit <- function(x, ...) {
+  local_plain_options()
+  warn_unused_dots()
   fit <- as_fit(x)
   diagnostics <- fit_diagnostics(fit)
   free <- diagnostics[!diagnostics$constant, ]

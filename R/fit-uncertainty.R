@@ -15,8 +15,21 @@ parameter_sds <- function(fit, draws) {
     return(column_sds(draws))
   }
   sds <- fit$ml$spread * column_sds(draws)
-  sds[sds < 1e-7 * abs(colMeans(draws)) + 1e-9] <- 0
+  sds[stationary_columns(draws)] <- 0
   replace(sds, colnames(draws) %in% names(fit$ml$problems), NA)
+}
+
+# The columns that have no slope at the estimate. The second half of the rows are the first
+# half's steps reversed. A slope shows only in a pair's difference, while rounding and curvature
+# show as much in its sum, so the comparison holds in any units.
+stationary_columns <- function(draws) {
+  forward <- seq_len(nrow(draws) / 2)
+  steps <- sweep(draws, 2, draws[1, ])
+  width <- function(x) apply(x, 2, function(column) diff(range(column)))
+  differences <- steps[forward, , drop = FALSE] - steps[-forward, , drop = FALSE]
+  sums <- steps[forward, , drop = FALSE] + steps[-forward, , drop = FALSE]
+  rounding <- 8 * .Machine$double.eps * abs(draws[1, ])
+  which(width(rbind(differences, -differences)) <= 8 * width(sums) + rounding)
 }
 
 parameter_covariance <- function(fit, draws) {
@@ -37,6 +50,13 @@ summarise_columns <- function(draws, level) {
     estimate = unname(colMeans(draws)), sd = column_sds(draws),
     lower = bounds[1, ], upper = bounds[2, ]
   )
+}
+
+shortest_intervals <- function(fit, draws, level) {
+  need_posterior(fit, "A highest posterior density interval")
+  if (nrow(draws) < 2) abort("A highest posterior density interval needs at least two draws.")
+  bounds <- unname(coda::HPDinterval(coda::mcmc(draws), check_level(level)))
+  list(lower = bounds[, 1], upper = bounds[, 2])
 }
 
 # Wald intervals are symmetric in the log of a "positive" quantity, and in the log odds of a

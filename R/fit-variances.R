@@ -1,7 +1,7 @@
 #' Variance components
 #'
 #' @param x,fit A fit from [mlirt()] or [estmlirt()].
-#' @param sigma,... Not used.
+#' @param sigma,... Ignored, with a warning.
 #' @param level The probability of the central interval.
 #' @return `VarCorr()` gives, as lme4 does, a list with the posterior mean of each grouping
 #'   factor's covariance matrix; testlets are the entry `testlet`. The attributes `"stddev"` and
@@ -12,7 +12,8 @@
 #'   outcome's unexplained variance that lies between the groups of a factor. With random slopes or
 #'   `variance_by` the variances are averaged over the persons. For a factor in `effects` it is the
 #'   share of what the trait's and the effects' unexplained parts add to a response's linear
-#'   predictor. Where there is more than one outcome, the column `of` names it.
+#'   predictor. Where there is more than one outcome, the column `of` names it. A model without
+#'   a grouping factor is refused; `(1 | item)` in `difficulty` and testlets make no groups.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
@@ -20,6 +21,11 @@
 #' icc(fit)
 #' @export
 VarCorr.mlirt_fit <- function(x, sigma = 1, ...) {
+  local_plain_options()
+  warn_unused_dots()
+  if (!(is_number(sigma) && sigma == 1)) {
+    warn_no_effect("sigma", "the variances are on the fit's scale, which set_scale() changes")
+  }
   variances <- draws_of(as_fit(x), variance_kinds)
   table <- cbind(variances$table, mean = colMeans(variances$draws))
   as_matrix <- function(own) {
@@ -40,6 +46,7 @@ VarCorr.mlirt_fit <- function(x, sigma = 1, ...) {
 
 #' @export
 as.data.frame.mlirt_varcorr <- function(x, ...) {
+  warn_unused_dots(data_frame_arguments)
   matrices <- c(unclass(x), list(Residual = attr(x, "residual")))
   tables <- Map(function(name, covariance) {
     pairs <- which(upper.tri(covariance) & covariance != 0, arr.ind = TRUE)
@@ -57,6 +64,8 @@ as.data.frame.mlirt_varcorr <- function(x, ...) {
 
 #' @export
 print.mlirt_varcorr <- function(x, digits = 3, ...) {
+  local_plain_options()
+  warn_unused_in_print()
   table <- as.data.frame(x)
   term <- ifelse(is.na(table$var2), table$var1, paste0(table$var1, ", ", table$var2))
   print_table(
@@ -69,8 +78,25 @@ print.mlirt_varcorr <- function(x, digits = 3, ...) {
 #' @rdname VarCorr.mlirt_fit
 #' @export
 icc <- function(fit, level = 0.95) {
+  local_plain_options()
   check_given("fit")
   fit <- as_fit(fit)
+  icc_table(fit, check_level(level)) %||% abort(why_no_icc(fit$spec$parameters))
+}
+
+why_no_icc <- function(parameters) {
+  random <- unique(parameters$owner[parameters$kind %in% c("T", "testlet")])
+  if (!length(random)) {
+    return("`fit` has no random term, and so no intraclass correlation.")
+  }
+  paste0(
+    "`fit` has no intraclass correlation: its random effects (", quoted(random), ") are of single ",
+    "items or persons, and not of groups of them."
+  )
+}
+
+# NULL if the model has no grouping factor.
+icc_table <- function(fit, level) {
   parts <- unexplained_variances(fit)
   parts <- c(parts, response_variances(fit, parts))
   rows <- Map(function(of, own) {
@@ -80,7 +106,6 @@ icc <- function(fit, level = 0.95) {
     }
   }, names(parts), parts)
   result <- do.call(rbind, unname(rows))
-  if (is.null(result)) abort("`fit` has no random term, and so no intraclass correlation.")
   if (length(parts) == 1) result$of <- NULL
   result
 }

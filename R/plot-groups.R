@@ -65,7 +65,7 @@ regression_terms <- function(fit, index, outcome, values) {
 }
 
 # A line for each group, over the range that it has of the term `covariate`.
-group_lines <- function(terms, covariate, group) {
+group_lines <- function(terms, covariate, group, offset) {
   x <- terms$columns[, match(covariate, terms$names)]
   parts <- terms$columns * terms$coefficients
   holds <- vapply(strsplit(terms$names, ":", fixed = TRUE), \(x) covariate %in% x, TRUE)
@@ -73,8 +73,12 @@ group_lines <- function(terms, covariate, group) {
   rises <- rowSums(parts[, holds | terms$names == covariate, drop = FALSE])
   means <- function(values) group_means(values, group, max(group))
   slope <- means(rises * x) / pmax(means(x^2), .Machine$double.xmin)
+  # An offset adds its least-squares line.
+  varies <- c(tapply(x, group, function(own) any(own != own[1])))
+  centred <- x - means(x)[group]
+  slope <- slope + ifelse(unname(varies), means(offset * centred) / means(centred^2), 0)
   table <- data.frame(from = c(tapply(x, group, min)), to = c(tapply(x, group, max)), slope = slope)
-  table$start <- means(rowSums(parts)) + slope * (table$from - means(x))
+  table$start <- means(rowSums(parts) + offset) + slope * (table$from - means(x))
   table$end <- table$start + slope * (table$to - table$from)
   table
 }
@@ -93,7 +97,8 @@ plot_lines <- function(fit, covariate = NULL, outcome = NULL, by = NULL) {
   covariate <- covariates[choose_one(covariate, "covariate", covariates)]
   points <- data.frame(x = terms$columns[, match(covariate, terms$names)], y = values[[outcome]])
   factor <- line_factor(spec$equations[[index]], by, name)
-  lines <- cbind(grp = factor$labels, group_lines(terms, covariate, factor$group))
+  offset <- offset_of(spec$variables[[outcome]])
+  lines <- cbind(grp = factor$labels, group_lines(terms, covariate, factor$group, offset))
   new_plot(lines, x = "from", y = "start") +
     scatter_layer(nrow(points), by_name(x = "x", y = "y"), points, colour = "grey60") +
     ggplot2::geom_segment(by_name(xend = "to", yend = "end"),

@@ -53,6 +53,9 @@ curve_bands <- 8
 # For each of an item's curves and each band of `trait`, the means of the trait, of the responses
 # and of what the model expects.
 band_means <- function(at, item, trait) {
+  if (!length(trait)) {
+    return(list(trait = numeric(), observed = numeric(), expected = numeric()))
+  }
   bands <- min(curve_bands, length(trait))
   band <- ceiling(bands * rank(trait, ties.method = "first") / length(trait))
   expected <- curve_values(at)
@@ -82,7 +85,8 @@ observed_bands <- function(fit, test, draws, threads) {
 }
 
 curve_labels <- function(item, points) {
-  data.frame(item = item$name, threshold = factor(rep(seq_len(item$categories - 1), each = points)))
+  threshold <- factor(rep(seq_len(item$categories - 1), each = points))
+  data.frame(item = rep(item$name, length(threshold)), threshold = threshold)
 }
 
 # An item has one curve only if nothing but the trait varies between its respondents.
@@ -98,16 +102,16 @@ plot_items <- function(fit, items = NULL, trait = NULL, draws = 40, threads = NU
   if (is.null(items)) test$items <- utils::head(all, 20)
   points <- observed_bands(fit, test, draws, threads)
   curves <- stack_tables(lapply(test$items, function(item) {
-    if (!has_one_curve(item, test, fit$spec)) {
+    if (item$responses > 0 && !has_one_curve(item, test, fit$spec)) {
       return(points[points$item == item$name, names(points) != "observed"])
     }
     expected <- c(curve_values(item_along(item, test)))
     cbind(curve_labels(item, length(test$grid)), trait = test$grid, expected = expected)
   }))
-  points$item <- in_given_order(points$item)
   curves$item <- in_given_order(curves$item)
+  points$item <- factor(points$item, levels(curves$item))
   continuous <- "normal" %in% pluck(test$items, "family", "")
-  count <- nlevels(points$threshold)
+  count <- nlevels(curves$threshold)
   colours <- if (count == 1) plot_colours[["model"]] else grDevices::hcl.colors(count, "Dark 3")
   new_plot(points, x = "trait", y = "observed", colour = "threshold") +
     ggplot2::geom_line(by_name(y = "expected"), curves) +

@@ -15,7 +15,8 @@ item_information <- function(at) {
 plot_information <- function(fit, items = NULL, trait = NULL) {
   test <- plotted_test(fit, trait, items)
   shares <- pluck(test$items, "responses", 1) / fit$spec$levels[[test$level]]$units
-  draws <- unique(round(seq(1, nrow(test$items[[1]]$draws), length.out = 100)))
+  # The delta method needs every point around the estimate.
+  draws <- if (is_ml(fit)) all_draws(fit) else evenly_spaced(all_draws(fit), 100)
   totals <- vapply(draws, function(draw) {
     each <- vapply(test$items, function(item) {
       item_information(item_along(item, test, item$draws[draw, ]))
@@ -56,6 +57,9 @@ plot_map <- function(fit, items = NULL, trait = NULL) {
   level <- fit$spec$levels[[fit$spec$variables[[test$variable]]$level]]
   panels <- in_given_order(c(if (nzchar(level$name)) level$name else "Persons", "Item locations"))
   table <- cbind(item_locations(test), panel = panels[2])
+  warn_no_effect(
+    setdiff(as_utf8(items), table$item), "only a binary or graded item of one trait has a location"
+  )
   ends <- table[order(-table$shown), ]
   ends <- ends[!duplicated(ends$item), ]
   beyond <- table$shown != table$location

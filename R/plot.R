@@ -36,7 +36,8 @@
 #' location, `b / a`, is where the chance of passing a threshold is one half, guessing apart.
 #'
 #' A fitted line passes through its group's mean fitted value. Its slope takes in the covariate's
-#' random slopes and interactions, but not transformations such as `I(x^2)`.
+#' random slopes and interactions, but not transformations such as `I(x^2)`. An offset adds its
+#' least-squares line within the group.
 #'
 #' @param x A fit from [mlirt()] or [estmlirt()].
 #' @param type The kind of plot, from the table.
@@ -50,6 +51,7 @@
 #' curves <- plot(fit, "items")
 #' @export
 plot.mlirt_fit <- function(x, type = "trace", ...) {
+  local_plain_options()
   plots <- list(
     trace = chain_plot("mcmc_trace"), rank = chain_plot("mcmc_rank_overlay"),
     intervals = chain_plot("mcmc_intervals"), items = plot_items, information = plot_information,

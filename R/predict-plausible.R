@@ -26,6 +26,7 @@
 #' sapply(sets, function(set) coef(lm(theta ~ x, set)))
 #' @export
 plausible_values <- function(fit, n = 10, data = NULL, format = "wide", ..., threads = NULL) {
+  local_plain_options()
   check_given("fit")
   fit <- as_fit(fit)
   n <- check_count(n, "n", highest = 1e4)

@@ -7,7 +7,7 @@
 #' @param nsim The number of data sets.
 #' @param seed A whole number, which leaves R's generator as it was. `NULL` uses that generator.
 #' @param new_groups Whether the groups' effects and traits are drawn afresh too, as lme4 does.
-#' @param ... Not used.
+#' @param ... Must be empty.
 #' @inheritParams mlirt
 #' @return A list of `nsim` data frames with a row for each row of the input, and a column for each
 #'   fitted item and observed outcome, in their original coding. What was missing stays so. Each has
@@ -20,6 +20,7 @@
 #' @export
 simulate.mlirt_fit <- function(object, nsim = 1, seed = NULL, new_groups = TRUE, threads = NULL,
                                ...) {
+  local_plain_options()
   check_dots(list(...))
   fit <- as_fit(object)
   nsim <- check_count(nsim, "nsim", highest = 1e5)
@@ -58,7 +59,8 @@ simulated_frame <- function(spec, state) {
   of_kind <- function(kind) {
     own <- variables_of_kind(spec, kind)
     stats::setNames(lapply(own, function(k) {
-      by_input_row(reported_values(state$values[[k]], state, k), spec, k)
+      values <- reported_values(state$values[[k]], state, k) + offset_of(spec$variables[[k]])
+      by_input_row(values, spec, k)
     }), variable_names(spec)[own])
   }
   structure(

@@ -51,6 +51,7 @@
 #' mlirt_priors("fox2007")
 #' @export
 mlirt_priors <- function(family = "default", ...) {
+  local_plain_options()
   family <- check_choice(family, "family", names(prior_families))
   kinds <- c(prior_families[[family]], common_priors)
   given <- check_dots(list(...), names(kinds))
@@ -117,6 +118,8 @@ check_priors <- function(priors) {
 
 #' @export
 print.mlirt_priors <- function(x, ...) {
+  local_plain_options()
+  warn_unused_in_print()
   cat("Priors of the ", x$family, " family, on the working scale\n", sep = "")
   values <- vapply(unclass(x)[-1], function(value) {
     paste(names(value), "=", value, collapse = ", ")

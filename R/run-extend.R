@@ -38,6 +38,7 @@
 #' try(interrupted_fit())
 #' @export
 extend <- function(fit, draws = NULL, threads = NULL, checkpoint = NULL, progress = interactive()) {
+  local_plain_options()
   check_given("fit")
   plain <- raw_run(as_fit(fit, needs_draws = FALSE))
   control <- run_control(draws, threads, checkpoint, progress)

@@ -12,7 +12,7 @@ icc(fit, level = 0.95)
 \arguments{
 \item{x, fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{sigma, ...}{Not used.}
+\item{sigma, ...}{Ignored, with a warning.}
 
 \item{level}{The probability of the central interval.}
 }
@@ -26,7 +26,8 @@ same for the level-1 residuals, and \code{"sc"} has their SDs.
 outcome's unexplained variance that lies between the groups of a factor. With random slopes or
 \code{variance_by} the variances are averaged over the persons. For a factor in \code{effects} it is the
 share of what the trait's and the effects' unexplained parts add to a response's linear
-predictor. Where there is more than one outcome, the column \code{of} names it.
+predictor. Where there is more than one outcome, the column \code{of} names it. A model without
+a grouping factor is refused; \code{(1 | item)} in \code{difficulty} and testlets make no groups.
 }
 \description{
 Variance components

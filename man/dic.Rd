@@ -12,7 +12,8 @@ dic(fit, type = "marginal", draws = NULL, threads = NULL)
 \item{type}{\code{"marginal"} or \code{"conditional"}.}
 
 \item{draws}{The number of evenly spaced draws over which the deviance is averaged. \code{NULL} is
-200, or 50 where the likelihood needs Laplace's method.}
+200, or 50 where the likelihood needs Laplace's method. The deviance of the responses given the
+traits is kept for every draw, so the conditional DIC needs this for observed outcomes only.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
 }

@@ -25,7 +25,7 @@ estmlirt(
 \code{NA} and 9 are missing. See \link{mlirt-data} for other forms.}
 
 \item{S}{Four numbers: whether the intercept is random (1 or 0), and the numbers of predictors in
-\code{X}, \code{XF} and \code{W}. A predictor argument that \code{S} does not ask for is ignored.}
+\code{X}, \code{XF} and \code{W}. A predictor argument that \code{S} does not ask for is ignored, with a warning.}
 
 \item{nll}{The number of persons in each group, in the order of the rows.}
 

@@ -17,7 +17,8 @@
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
 
-\item{...}{For \code{AIC()} and \code{BIC()}, further fits of the same data.}
+\item{...}{For \code{AIC()} and \code{BIC()}, further fits of the same data. \code{logLik()} ignores them, with
+a warning.}
 
 \item{k}{The penalty for each parameter.}
 }

@@ -16,7 +16,7 @@ as_draws.mlirt_fit(x, ...)
 \arguments{
 \item{x}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{...}{Not used.}
+\item{...}{Ignored, with a warning.}
 }
 \value{
 \code{as.mcmc()} gives the chains one after another, \code{as.mcmc.list()} gives them apart, and

@@ -16,7 +16,8 @@ order.}
 \value{
 Prints, and invisibly returns, a list. \code{estimates} has each parameter's posterior mean,
 SD, 95\% highest-density interval, R-hat and effective sample size. \code{loglik}, \code{BIC} and \code{DIC}
-use the likelihood with the traits and group effects integrated out; see \code{\link[=dic]{dic()}}.
+use the likelihood with the traits and group effects integrated out; see \code{\link[=dic]{dic()}}. They are
+\code{NA} with survey weights or imputed covariates. A maximum likelihood fit is refused.
 }
 \description{
 Report the result of estmlirt()

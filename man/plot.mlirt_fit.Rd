@@ -60,7 +60,8 @@ of an average booklet. Other traits are at their means, and item-side effects at
 location, \code{b / a}, is where the chance of passing a threshold is one half, guessing apart.
 
 A fitted line passes through its group's mean fitted value. Its slope takes in the covariate's
-random slopes and interactions, but not transformations such as \code{I(x^2)}.
+random slopes and interactions, but not transformations such as \code{I(x^2)}. An offset adds its
+least-squares line within the group.
 }
 
 \examples{

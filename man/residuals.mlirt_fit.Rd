@@ -31,7 +31,7 @@ A data frame with the posterior mean \code{residual} and its \code{sd}, after th
 \itemize{
 \item responses: \code{row} in the input, \code{item}, \code{score} and \code{fitted}. A group's own answers have
 \code{grpvar} and \code{grp} in place of \code{row}.
-\item persons: \code{row}, \code{outcome} and \code{fitted}, which includes the group effects.
+\item persons: \code{row}, \code{outcome} and \code{fitted}, which includes the group effects and any offset.
 \item groups: the grouping factor \code{grpvar}, the group's label \code{grp}, and \code{term}.
 }
 }

@@ -14,7 +14,7 @@ simmlirtdata(N, K, C, nll, S, ...)
 \item{nll}{The number of persons in each group, in the order of the rows.}
 
 \item{S}{Four numbers: whether the intercept is random (1 or 0), and the numbers of predictors in
-\code{X}, \code{XF} and \code{W}. A predictor argument that \code{S} does not ask for is ignored.}
+\code{X}, \code{XF} and \code{W}. A predictor argument that \code{S} does not ask for is ignored, with a warning.}
 
 \item{...}{\code{seed}; the predictors \code{X}, \code{XF}, \code{W} (a row per group) and \code{S2} as in \code{\link[=estmlirt]{estmlirt()}};
 and true values:

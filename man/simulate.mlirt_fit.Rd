@@ -17,7 +17,7 @@
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
 
-\item{...}{Not used.}
+\item{...}{Must be empty.}
 }
 \value{
 A list of \code{nsim} data frames with a row for each row of the input, and a column for each

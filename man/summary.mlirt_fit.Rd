@@ -4,7 +4,6 @@
 \alias{print.mlirt_fit}
 \alias{summary.mlirt_fit}
 \alias{confint.mlirt_fit}
-\alias{tidy.mlirt_fit}
 \alias{glance.mlirt_fit}
 \title{Summarise a fit}
 \usage{
@@ -12,31 +11,32 @@
 
 \method{summary}{mlirt_fit}(object, level = 0.95, ...)
 
-\method{confint}{mlirt_fit}(object, parm = NULL, level = 0.95, ...)
-
-\method{tidy}{mlirt_fit}(x, conf.level = 0.95, ...)
+\method{confint}{mlirt_fit}(object, parm = NULL, level = 0.95, ..., type = "quantile")
 
 \method{glance}{mlirt_fit}(x, ...)
 }
 \arguments{
-\item{digits}{Significant digits to print.}
+\item{digits}{The decimals to print. A small number gets more, or an exponent.}
 
-\item{...}{Not used.}
+\item{...}{Ignored, with a warning.}
 
 \item{object, x}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{level, conf.level}{The probability of the central intervals.}
+\item{level}{The probability of the intervals.}
 
 \item{parm}{Names or positions of parameters. A fixed effect may be named by its term alone.}
+
+\item{type}{\code{"quantile"} for central intervals, which for maximum likelihood are Wald's, or
+\code{"hpd"} for a posterior's shortest intervals, as from \code{\link[coda:HPDinterval]{coda::HPDinterval()}}.}
 }
 \value{
 \itemize{
 \item \code{summary()}: a list whose \code{parameters} has a row per parameter, with the posterior mean
-(\code{estimate}), SD, interval, R-hat and effective sample sizes; also \code{icc} and \code{notes}. For
-maximum likelihood it has the estimate, its standard error (\code{sd}), a Wald interval and the
-Monte Carlo error (\code{mcse}); see \link{mlirt-sem}.
+(\code{estimate}), SD, interval, R-hat and effective sample sizes; also \code{notes}, and \code{icc} if the
+model has one. For maximum likelihood it has the estimate, its standard error (\code{sd}), a Wald
+interval and the Monte Carlo error (\code{mcse}); see \link{mlirt-sem}.
 \item \code{confint()}: a matrix of intervals.
-\item \code{tidy()}: that table with broom's column names. \code{glance()}: one row about the whole fit.
+\item \code{glance()}: one row about the whole fit.
 }
 }
 \description{
@@ -48,6 +48,9 @@ study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0
 fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, XF = study$XF, seed = 1)
 summary(fit)
 confint(fit, "XF1", level = 0.9)
-head(tidy(fit))
+confint(fit, "sigma2[theta]", type = "hpd")
 glance(fit)
+}
+\seealso{
+\code{\link[=tidy.mlirt_fit]{tidy.mlirt_fit()}}
 }

@@ -35,7 +35,8 @@ expect_readable <- function(fit) {
     testthat::expect_false(any(is.nan(unlist(ranef(scaled)))))
   }
   testthat::expect_output(print(summary(fit)), "Fixed effects")
-  testthat::expect_true(is.finite(dic(fit, "conditional", draws = 4)$dic))
+  draws <- if (length(observed_outcomes(as_fit(fit)$spec))) 4
+  testthat::expect_true(is.finite(dic(fit, "conditional", draws = draws)$dic))
   testthat::expect_true(is.finite(glance(fit)$logLik))
   testthat::expect_gt(length(coef(fit)), 0)
 }

@@ -52,7 +52,10 @@ test_that("the classic call is the formula call", {
 })
 
 test_that("S decides what is used, and S2 what W explains", {
-  expect_same_draws(short(XF = study$XF, W = "ignored"), short())
+  expect_warning(
+    unasked <- short(XF = study$XF, W = "ignored"), "`XF`, `W` are ignored", class = "mlirt_warning"
+  )
+  expect_same_draws(unasked, short())
   with_w <- function(...) short(S = c(1, 1, 0, 1), X = study$XF[, 1], ...)
   expect_named(fixef(with_w(W = study$W)), c("(Intercept)", "X1", "W1"))
   expect_named(fixef(with_w(W = study$W, S2 = 0)), c("(Intercept)", "X1"))

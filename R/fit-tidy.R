@@ -1,0 +1,106 @@
+#' A fit as a table with broom's names
+#'
+#' | `effects` | A row for each |
+#' |---|---|
+#' | `"item"` | item parameter |
+#' | `"fixed"` | fixed effect |
+#' | `"ran_pars"` | variance and covariance; these are not turned into SDs and correlations |
+#' | `"ran_vals"` | effect of a group, as in [ranef()][ranef.mlirt_fit], with a normal interval |
+#' | `"ran_coefs"` | coefficient of a group, as in [coef()][ranef.mlirt_fit], without an error |
+#'
+#' @param x A fit from [mlirt()] or [estmlirt()].
+#' @param conf.level The probability of the intervals.
+#' @param ... Ignored, with a warning.
+#' @param conf.int Whether to give the intervals.
+#' @param conf.method `"quantile"`, or `"hpd"` (also `"HPDinterval"`); see
+#'   [confint()][confint.mlirt_fit].
+#' @param effects Which rows to give, from the table.
+#' @return A data frame with each parameter's name (`term`), its `effect`, its owner (`group`) and
+#'   `label`, the `estimate`, `std.error`, `conf.low` and `conf.high`, and the diagnostics of
+#'   [summary()][summary.mlirt_fit]. Rows of single groups add the column `level`.
+#' @examples
+#' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0), seed = 1)
+#' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, XF = study$XF, seed = 1)
+#' tidy(fit, effects = c("fixed", "ran_pars"))
+#' head(tidy(fit, effects = "ran_vals", conf.int = FALSE))
+#' @export
+# nolint start: object_name_linter. broom's names.
+tidy.mlirt_fit <- function(x, conf.level = 0.95, ..., conf.int = TRUE, conf.method = "quantile",
+                           effects = c("item", "fixed", "ran_pars")) {
+  # nolint end
+  local_plain_options()
+  warn_unused_dots()
+  fit <- as_fit(x)
+  level <- check_level(conf.level, "conf.level")
+  method <- check_choice(conf.method, "conf.method", c("quantile", "hpd", "HPDinterval"))
+  check_effects(effects)
+  if (!check_flag(conf.int, "conf.int")) {
+    given <- c("conf.level", "conf.method")[c(level != 0.95, method != "quantile")]
+    warn_no_effect(given, "`conf.int` is FALSE")
+    method <- "quantile"
+  }
+  table <- tidy_parameters(fit, level, method)
+  if (any(c("ran_vals", "ran_coefs") %in% effects)) {
+    table <- with_group_rows(table, rbind(tidy_group_effects(fit, level), tidy_coefficients(fit)))
+  }
+  kept <- conf.int | !names(table) %in% c("conf.low", "conf.high")
+  `rownames<-`(table[table$effect %in% effects, kept], NULL)
+}
+
+check_effects <- function(effects) {
+  known <- c("item", "fixed", "ran_pars", "ran_vals", "ran_coefs")
+  if (!is.character(effects) || !length(effects) || !all(effects %in% known)) {
+    abort("`effects` must be one or more of ", listing(paste0("\"", known, "\"")), ".")
+  }
+}
+
+tidy_parameters <- function(fit, level, method) {
+  table <- parameter_summary(fit, level)
+  if (method != "quantile") {
+    table[c("lower", "upper")] <- shortest_intervals(fit, parameter_matrix(fit), level)
+  }
+  effect <- ifelse(table$kind %in% item_kinds, "item", "ran_pars")
+  data.frame(
+    term = table$name,
+    effect = replace(effect, table$kind == "gamma", "fixed"),
+    group = table$owner,
+    label = table$term,
+    estimate = table$estimate,
+    std.error = table$sd,
+    conf.low = table$lower,
+    conf.high = table$upper,
+    table[-seq_len(match("upper", names(table)))],
+    row.names = NULL
+  )
+}
+
+tidy_group_effects <- function(fit, level) {
+  tidy_groups(as.data.frame(ranef(fit)), "ran_vals", stats::qnorm(tail_shares(level)[2]))
+}
+
+tidy_coefficients <- function(fit) {
+  coefficients <- coef(fit)
+  if (is.list(coefficients)) {
+    unknown_sds <- lapply(coefficients, function(x) structure(x, sd = x * NA))
+    tidy_groups(as.data.frame.mlirt_ranef(unknown_sds), "ran_coefs", NA)
+  }
+}
+
+# `long` is as from as.data.frame(ranef()). The intervals reach `z` SDs to each side.
+tidy_groups <- function(long, effect, z) {
+  if (nrow(long)) {
+    long <- long[!is.na(long$condval), ]
+    data.frame(
+      term = long$term, effect = effect, group = long$grpvar, label = long$term, level = long$grp,
+      estimate = long$condval, std.error = long$condsd,
+      conf.low = long$condval - z * long$condsd, conf.high = long$condval + z * long$condsd
+    )
+  }
+}
+
+with_group_rows <- function(table, groups) {
+  first <- seq_len(match("label", names(table)))
+  table <- cbind(table[first], level = NA_character_, table[-first])
+  if (!is.null(groups)) groups[setdiff(names(table), names(groups))] <- NA_real_
+  rbind(table, groups)
+}
