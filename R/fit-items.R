@@ -5,7 +5,9 @@
 #'   its `categories` from lowest to highest, and the posterior means of those of `a`, `b`,
 #'   `kappa1`, `kappa2`, ..., `c` and `error` that the model has, each followed by its SD. `kappa2`
 #'   separates the second category of the scale from the next one that anyone chose. With several
-#'   traits there is a column `trait`, and an item has a row for each of its traits.
+#'   traits there is a column `trait`, and an item has a row for each of its traits. The last
+#'   columns are the item's `family` (`"binary"`, `"guessing"`, `"graded"` or `"continuous"`), its
+#'   `link`, and whether it is `reversed` if any item is.
 #'
 #'   Any of its rows can be given to `fixed` in [items()], to put new data on this fit's scale.
 #' @seealso [items()] for the parameters' meaning.
@@ -38,5 +40,9 @@ item_table <- function(fit) {
     table[[name]] <- unname(colMeans(draws)[own])
     table[[paste0(name, "_sd")]] <- sds[own]
   }
+  table$family <- unname(family_labels[pluck(items, "family", "")])
+  table$link <- pluck(items, "link", "")
+  reversed <- pluck(items, "reversed", TRUE)
+  if (any(reversed)) table$reversed <- reversed
   table
 }

@@ -1,6 +1,6 @@
 # The fit: plain R data with a format version. docs/formats.md lists its fields.
 
-format_version <- 2L
+format_version <- 3L
 
 new_fit <- function(spec, settings, scale, call) {
   settings$warmup <- settings$warmup %||% default_warmup(spec)
@@ -50,7 +50,7 @@ as_fit <- function(x, needs_draws = TRUE) {
   if (needs_draws && is_unfinished(x)) {
     abort("This fit was stopped before it had its standard errors. Finish it with extend().")
   }
-  # Version 2 only adds fields.
+  # Later versions only add fields.
   replace(x, "format", format_version)
 }
 

@@ -2,6 +2,13 @@
 
 anchor_columns <- "^(a|b|c|error|kappa[0-9]+)$"
 
+# The families as an item table names them.
+family_labels <- c(
+  binary = "binary", guessing = "guessing", graded = "graded", normal = "continuous"
+)
+
+links <- c("probit", "logit")
+
 check_anchors <- function(fixed, columns) {
   if (is.null(fixed)) {
     return(NULL)
@@ -14,45 +21,150 @@ check_anchors <- function(fixed, columns) {
       "`kappa1`, `kappa2`, ..."
     )
   }
-  for (name in parameters) {
-    values <- plain_column(table[[name]], name)
-    if (!(is.numeric(values) || all(is.na(values))) || any(is.infinite(values))) {
-      abort("The column `", name, "` of `fixed` must hold finite numbers, and NA for free.")
-    }
-    table[[name]] <- as.numeric(values)
-  }
+  table[parameters] <- Map(check_anchor_values, table[parameters], parameters)
   if (any(table[["c"]] < 0 | table[["c"]] >= 1, table[["error"]] <= 0, na.rm = TRUE)) {
     abort("In `fixed`, `c` must be from 0 to below 1, and `error` must be positive.")
   }
-  table[intersect(names(table), c("item", "trait", "categories", parameters))]
-}
-
-unused_anchors_note <- function(measure) {
-  items_note(
-    "Rows of `fixed` ignored, naming no item", setdiff(measure$fixed$item, measure$columns)
+  choices <- list(family = family_labels, link = links, reversed = c("TRUE", "FALSE"))
+  for (name in intersect(names(choices), names(table))) {
+    table[[name]] <- check_anchor_words(table[[name]], name, choices[[name]])
+  }
+  known <- c("item", "trait", "categories", names(choices), parameters)
+  structure(
+    table[intersect(names(table), known)],
+    ignored = setdiff(names(table), c(known, "n", paste0(parameters, "_sd"), "", "X", "V1")),
+    has_lost_link = "a_sd" %in% names(table) && !"link" %in% names(table)
   )
 }
 
-# One item's fixed values under one trait: `a`, `thresholds`, `c`, `error` and `categories`.
-item_anchors <- function(name, measure, trait) {
+check_anchor_values <- function(x, name) {
+  values <- plain_column(x, name)
+  if (!(is.numeric(values) || all(is.na(values))) || any(is.infinite(values))) {
+    abort("The column `", name, "` of `fixed` must hold finite numbers, and NA for free.")
+  }
+  as.numeric(values)
+}
+
+check_anchor_words <- function(x, name, choices) {
+  words <- as.character(plain_column(x, name))
+  unknown <- setdiff(words, c(choices, NA))
+  if (length(unknown)) {
+    abort(
+      "The column `", name, "` of `fixed` has ", quoted(unknown), ". It takes ", quoted(choices),
+      "."
+    )
+  }
+  words
+}
+
+# The link of the table's rows for these items. `given` is the user's own choice, or NULL.
+anchored_link <- function(table, columns, given) {
+  listed <- setdiff(table[["link"]][table$item %in% columns], NA)
+  if (length(listed) > 1) {
+    abort("The rows of `fixed` for these items have different links, and items() takes one.")
+  }
+  if (length(given) && length(listed) && given != listed) {
+    abort(
+      "The parameters in `fixed` are for the ", listed, " link, but `link` is \"", given,
+      "\". Leave out `link`."
+    )
+  }
+  c(given, listed, "probit")[1]
+}
+
+# The items that a table gives one of these families.
+anchored_as <- function(table, columns, families) {
+  intersect(columns, table$item[table[["family"]] %in% families])
+}
+
+# The items that were reversed when the table was made.
+anchored_reversed <- function(table, columns) {
+  falling <- vapply(table[["categories"]], function(categories) {
+    values <- parse_numbers(split_categories(categories))
+    length(values) > 1 && isTRUE(all(diff(values) < 0))
+  }, TRUE)
+  intersect(columns, c(table$item[falling], table$item[table[["reversed"]] %in% "TRUE"]))
+}
+
+split_categories <- function(categories) {
+  clean_text(unlist(strsplit(as_utf8(categories), " < ", fixed = TRUE)))
+}
+
+anchor_notes <- function(measure) {
   table <- measure$fixed
+  slopes <- calibrated_slopes(measure)
+  c(
+    items_note("Rows of `fixed` ignored, naming no item", setdiff(table$item, measure$columns)),
+    items_note("Columns of `fixed` ignored", attr(table, "ignored")),
+    if (isTRUE(measure$link_assumed)) {
+      "`fixed` has no column `link`, so its values are read as probit. Give `link` to be sure."
+    },
+    if (length(slopes) && !identical(slopes, 1)) {
+      paste0(
+        "With `slopes = \"equal\"`, the items without a fixed slope have a = ",
+        number_labels(signif(equal_slope(measure), 6)),
+        if (length(slopes) == 1) ", as the anchors do." else ", although the anchors' slopes vary."
+      )
+    }
+  )
+}
+
+# The different slopes of the items whose thresholds are fixed too, if others are to equal them.
+calibrated_slopes <- function(measure) {
+  table <- measure$fixed
+  if (measure$slopes != "equal" || is.null(table[["a"]])) {
+    return(NULL)
+  }
+  given <- table$item %in% measure$columns & !is.na(table$a)
+  thresholds <- table[grep("^(b$|kappa)", names(table))]
+  placed <- Reduce(`|`, lapply(thresholds, Negate(is.na)), FALSE)
+  slopes <- if (!all(measure$columns %in% table$item[given])) table$a[given & placed & table$a != 0]
+  slopes[!duplicated(signif(slopes, 8))]
+}
+
+equal_slope <- function(measure) {
+  slopes <- calibrated_slopes(measure)
+  if (length(slopes) == 1) slopes else 1
+}
+
+# One item's fixed values under one trait. `free_slope` stands for a slope that is not in the table.
+item_anchors <- function(name, table, trait, free_slope) {
   row <- which(table$item == name)
   if (length(row) > 1) row <- row[as_utf8(table[["trait"]][row]) %in% trait]
   if (sum(table$item == name) > 1 && length(row) != 1) {
     abort("`fixed` has several rows for `", name, "`, and not just one with `trait` `", trait, "`.")
   }
-  value <- function(column) {
-    if (length(row) && isFALSE(is.na(table[[column]][row]))) table[[column]][row]
+  if (!length(row)) {
+    return(list(a = free_slope))
   }
-  kappa <- grep("^kappa", names(table), value = TRUE)
-  kappa <- kappa[order(as.integer(sub("kappa", "", kappa, fixed = TRUE)))]
+  value <- function(column) if (isFALSE(is.na(table[[column]][row]))) table[[column]][row]
+  kappa <- Filter(function(column) length(value(column)), grep("^kappa", names(table), value = TRUE))
+  numbers <- sort(as.integer(sub("kappa", "", kappa, fixed = TRUE)), index.return = TRUE)
+  if (length(kappa) && length(value("b"))) {
+    abort("`fixed` gives `", name, "` both a `b` and a `kappa`. An item has one or the other.")
+  }
   list(
-    a = value("a") %||% if (measure$slopes == "equal") 1 else NA_real_,
-    thresholds = unlist(lapply(c("b", kappa), value)),
-    c = value("c"),
-    error = value("error"),
-    categories = value("categories")
+    a = value("a") %||% free_slope,
+    thresholds = unlist(lapply(c("b", kappa[numbers$ix]), value)), positions = numbers$x,
+    c = value("c"), error = value("error"), family = value("family"),
+    categories = stats::na.omit(split_categories(value("categories")))[]
   )
+}
+
+# By item, the fixed values on which its traits agree, and its `loadings` on them: fixed or NA.
+gather_anchors <- function(latent) {
+  by_trait <- Map(function(measure, trait) {
+    free_slope <- if (measure$slopes == "equal") equal_slope(measure) else NA_real_
+    sapply(measure$columns, item_anchors, measure$fixed, trait, free_slope, simplify = FALSE)
+  }, latent, names(latent))
+  all <- unlist(unname(by_trait), recursive = FALSE)
+  by_item <- split(all, factor(names(all), unique(names(all))))
+  Map(function(own, name) {
+    fields <- setdiff(unlist(lapply(own, names)), "a")
+    c(list(loadings = pluck(own, "a", 1)), sapply(fields, simplify = FALSE, function(field) {
+      agreed(lapply(own, `[[`, field), paste0("fixed `", field, "`"), name)
+    }))
+  }, by_item, names(by_item))
 }
 
 # A value that the traits of an item must agree on.
@@ -62,25 +174,4 @@ agreed <- function(values, what, name) {
     abort("The item `", name, "` is in several traits, which must give it the same ", what, ".")
   }
   if (length(distinct)) distinct[[1]]
-}
-
-# An anchored item keeps the categories of its calibration, even those that nobody chose here.
-widen_to_anchors <- function(item, thresholds, categories) {
-  if (is.unsorted(thresholds, strictly = TRUE)) {
-    abort("In `fixed`, the thresholds of `", item$name, "` must increase.")
-  }
-  count <- length(thresholds) + 1
-  if (count == max(2, length(item$labels))) {
-    return(item)
-  }
-  labels <- unlist(strsplit(as_utf8(categories), " < ", fixed = TRUE))
-  if (length(labels) != count) labels <- item$scale_labels
-  if (length(labels) != count || !all(item$labels %in% labels)) {
-    abort(
-      "`fixed` gives ", counted(count - 1, "threshold"), " for `", item$name, "`, which has the ",
-      "categories ", listing(item$labels), ". Fix all of its thresholds or none."
-    )
-  }
-  item$category <- match(item$labels, labels)[item$category]
-  replace(item, c("labels", "positions"), list(labels, seq_len(count)))
 }

@@ -18,8 +18,9 @@ is_only_na <- function(x) {
 }
 
 # Returns who answered, each one's category, and the categories' `labels` and `values` in order.
-# The values of an ordered factor's words are their positions among the `declared` levels.
-read_item <- function(column, name, rows, codes) {
+# The values of an ordered factor's words are their positions among the `declared` levels. `known`
+# are the labels that an earlier fit had, lowest first.
+read_item <- function(column, name, rows, codes, known = NULL) {
   x <- plain_column(column, name)
   if (NCOL(x) > 1 || (is.object(x) && !is.factor(x))) {
     abort("The item `", name, "` must be one column of responses, not a ", class(x)[1], ".")
@@ -31,20 +32,21 @@ read_item <- function(column, name, rows, codes) {
   index <- if (is.factor(x)) as.integer(x) else match(x, distinct)
   used <- tabulate(index, length(distinct)) > 0
   meaning <- if (is.character(distinct)) {
-    read_labels(distinct, used, is.ordered(x), name, codes)
+    read_labels(distinct, used, is.ordered(x), name, codes, known)
   } else {
     read_numbers(as.numeric(distinct), name, codes)
   }
   values <- sort(unique(meaning$values[used]))
   category <- match(meaning$values, values)[index]
   answered <- !is.na(category)
-  check_category_count(length(values), sum(answered), name)
+  if (length(values) > length(known)) check_category_count(length(values), sum(answered), name)
   list(
     unit = person[answered],
     category = category[answered],
     values = values,
     labels = if (is.null(meaning$declared)) number_labels(values) else meaning$declared[values],
     declared = meaning$declared,
+    levels = if (is.factor(x)) sort(unique(meaning$values)),
     from_text = is.character(distinct) && is.null(meaning$declared) && length(values) > 0,
     coded_missing = sum(!answered)
   )
@@ -59,17 +61,20 @@ read_numbers <- function(values, name, codes) {
   list(values = signif(round(values, 12), 12))
 }
 
-read_labels <- function(labels, used, ordered, name, codes) {
+read_labels <- function(labels, used, ordered, name, codes, known) {
   values <- parse_numbers(labels)
   coded <- labels %in% c(codes$text, "NA", "NaN") | values %in% codes$values
   words <- is.na(values) & !coded
+  positions <- replace(match_labels(labels, known), coded, NA)
+  if (anyNA(parse_numbers(known)) && !anyNA(positions[used & !coded])) {
+    return(list(values = positions, declared = known))
+  }
   if (!any(words & used) && !(ordered && any(words))) {
     return(read_numbers(replace(values, coded, NA), name, codes))
   }
   if (ordered) {
     return(list(values = replace(cumsum(!coded), coded, NA), declared = labels[!coded]))
   }
-  in_quotes <- function(x) listing(paste0("\"", x, "\""))
   if (any(used & !words & !coded)) {
     abort(
       "The item `", name, "` has text among its numbers: ", in_quotes(labels[words & used]),
@@ -120,9 +125,7 @@ place_on_scale <- function(item, usual) {
   unchosen <- setdiff(scale, item$values)
   # An item that ends below the usual scale may just have fewer categories.
   item$unchosen <- item$declared[unchosen] %||% number_labels(unchosen[unchosen < max(item$values)])
-  item$scale_labels <- item$declared %||% number_labels(scale)
   if (item$reversed) {
-    item$scale_labels <- rev(item$scale_labels)
     item$positions <- rev(length(scale) + 1L - item$positions)
     item$category <- length(item$values) + 1L - item$category
     item$labels <- rev(item$labels)

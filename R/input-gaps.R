@@ -1,24 +1,19 @@
 # The gaps in covariates that are to be imputed, and the level at which each lies.
 
-# The symbols that are only covariates of the regressions, and so may be imputed.
-imputable_symbols <- function(formulas, other_uses) {
-  parts <- lapply(formulas, function(parsed) {
-    c(parsed$outcomes, unlist(lapply(parsed$random, `[[`, "parts")))
-  })
-  others <- c(symbols_of(unlist(parts)), as_utf8(unlist(lapply(other_uses, `[[`, "symbols"))))
-  setdiff(unlist(lapply(formulas, predictors_of)), others)
-}
-
 # Fills the gaps of `frame` with observed values in turn, which keeps each column's spread for the
-# design. Returns the `frame`, and for each such symbol what is `missing` and its grouping `term`.
-fill_covariates <- function(frame, terms) {
+# design. Returns the `frame`, and by key each gap's `symbol`, what is `missing`, and its grouping
+# `term`.
+fill_covariates <- function(frame, terms, expressions) {
   result <- list(frame = frame, gaps = list())
   incomplete <- names(frame)[vapply(frame, anyNA, TRUE)]
-  groups <- lapply(if (length(incomplete)) terms, function(term) {
-    read_groups(term$parts, term$name, frame, term$environment)$group
-  })
-  for (symbol in incomplete) {
-    x <- frame[[symbol]]
+  check_imputable(expressions[incomplete], frame[incomplete])
+  terms <- Filter(function(term) {
+    all(frame_keys(frame, term$parts, term$scope) %in% names(frame))
+  }, terms)
+  groups <- lapply(if (length(incomplete)) terms, function(term) read_groups(term, frame)$group)
+  for (key in incomplete) {
+    x <- frame[[key]]
+    symbol <- c(expressions[[key]]$columns, expressions[[key]]$name)[1]
     seen <- which(!is.na(x))
     if (NCOL(x) > 1 || length(unique(x[seen])) < 2) {
       abort("To be imputed, `", symbol, "` must be one column with at least two different values.")
@@ -31,14 +26,36 @@ fill_covariates <- function(frame, terms) {
     source <- seen[match(seq_len(max(group)), group[seen])]
     absent <- is.na(source)
     source[absent] <- rep_len(evenly_spaced(source[!absent], sum(absent)), sum(absent))
-    result$frame[[symbol]] <- x[source[group]]
+    result$frame[[key]] <- x[source[group]]
     term <- if (length(level)) terms[[level]]
     result$notes <- c(
       result$notes, imputation_notes(symbol, term, absent, is.na(x) & !absent[group])
     )
-    if (any(absent)) result$gaps[[as_utf8(symbol)]] <- list(missing = absent[group], term = term)
+    if (any(absent)) {
+      result$gaps[[key]] <- list(symbol = symbol, missing = absent[group], term = term)
+    }
   }
   result
+}
+
+# The chains draw an expression's values, which must therefore be a column's only trace in the model.
+check_imputable <- function(expressions, frame) {
+  columns <- lapply(expressions, `[[`, "columns")
+  for (k in seq_along(expressions)) {
+    sharing <- vapply(columns, function(own) any(own %in% columns[[k]]), TRUE)
+    is_made <- !is.name(expressions[[k]]$call)
+    if (sum(sharing) > 1 || length(columns[[k]]) > 1 || (is_made && NCOL(frame[[k]]) > 1)) {
+      refuse_imputation(columns[[k]][1], pluck(expressions[sharing], "name", ""))
+    }
+  }
+}
+
+refuse_imputation <- function(symbol, expressions) {
+  abort(
+    quoted(symbol), " cannot be imputed, because `formula` has it as ", quoted(expressions),
+    ". An imputed covariate may be transformed on its own and enter products, but only in one ",
+    "form and as one column."
+  )
 }
 
 imputation_notes <- function(symbol, term, absent, copied) {

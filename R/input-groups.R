@@ -2,14 +2,14 @@
 
 # Groups are numbered as they first appear, so the type of the ids cannot change the draws.
 # `shown` is the order in which tables list them, and `unit` says what the rows of `frame` are.
-read_groups <- function(parts, name, frame, environment, unit = "person") {
-  refuse <- function(...) abort("The grouping factor `", name, "` ", ...)
-  ids <- lapply(parts, function(part) {
-    id <- blaming(paste0("The grouping factor `", name, "` failed"), eval(part, frame, environment))
-    if (!is.atomic(id) || length(id) != nrow(frame) || anyNA(id)) {
-      refuse("must have one id for each ", unit, ".")
-    }
-    id
+read_groups <- function(term, frame, unit = "person") {
+  refuse <- function(...) abort("The grouping factor `", term$name, "` ", ...)
+  keys <- frame_keys(frame, term$parts, term$scope)
+  ids <- lapply(keys, function(key) {
+    id <- frame[[key]]
+    if (NCOL(id) > 1 || anyNA(id)) refuse("must have one id for each ", unit, ".")
+    # Arithmetic leaves differences in the last digits, which make no groups.
+    if (is.double(id) && !is.object(id)) ifelse(id == round(id), id, signif(id, 15)) else id
   })
   numbered <- function(x) match(x, unique(x))
   group <- Reduce(function(group, id) numbered(group * (length(id) + 1) + numbered(id)), ids, 0)
@@ -30,7 +30,8 @@ read_groups <- function(parts, name, frame, environment, unit = "person") {
   list(
     labels = make.unique(do.call(paste, c(lapply(ids, id_labels), sep = ":"))),
     group = group,
-    shown = do.call(order, unname(ids))
+    shown = do.call(order, unname(ids)),
+    keys = keys
   )
 }
 
@@ -38,5 +39,7 @@ id_labels <- function(id) {
   if (!is.double(id) || is.object(id)) {
     return(as_utf8(id))
   }
-  if (all(id == round(id))) sprintf("%.0f", id) else number_labels(id)
+  distinct <- unique(id[!is.na(id)]) + 0
+  whole <- distinct == round(distinct)
+  replace(sprintf("%.0f", distinct), !whole, number_labels(distinct[!whole]))[match(id, distinct)]
 }

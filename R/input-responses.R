@@ -1,31 +1,48 @@
 # The items of one trait, each with its observed responses alone.
 
-# Returns the items that vary, by name, and notes on what was done.
-read_responses <- function(table, columns, rows, codes, continuous, reverse) {
-  read <- Map(function(name, position) {
-    reader <- if (name %in% continuous) read_continuous else read_item
+# Returns the items that can be fitted, by name, and notes on what was done. `declared` has the
+# names of the `continuous` and the `reverse` items, and each item's `anchors`.
+read_responses <- function(table, columns, rows, codes, declared) {
+  read <- Map(function(name, position, anchors) {
+    reader <- if (name %in% declared$continuous) read_continuous else read_item
     c(
-      list(name = name, reversed = name %in% reverse),
-      reader(table$get(position), name, rows, codes)
+      list(name = name, reversed = name %in% declared$reverse, anchors = anchors),
+      reader(table$get(position), name, rows, codes, anchors$categories)
     )
-  }, columns, find_columns(table, columns))
-  ordinal <- !columns %in% continuous
-  notes <- c(recoding_notes(read), check_codes(read[ordinal], codes$trust_values))
+  }, columns, find_columns(table, columns), declared$anchors[columns])
+  ordinal <- !columns %in% declared$continuous
+  as_listed <- vapply(read, function(item) all(item$labels %in% item$anchors$categories), TRUE)
+  notes <- c(recoding_notes(read), check_codes(read[ordinal & !as_listed], codes$trust_values))
   distinct <- lengths(lapply(read, `[[`, "values"))
-  ordinal <- ordinal & distinct > 1
-  read[ordinal] <- lapply(read[ordinal], place_on_scale, usual_scales(read[ordinal]))
-  kept <- read[distinct > 1]
-  list(items = kept, notes = c(
+  anchored <- vapply(read, function(item) length(item$anchors$thresholds) > 0, TRUE)
+  kept <- distinct > 1 | (declared$keep_anchors & counts_unvaried(read, ordinal, anchored))
+  varying <- read[ordinal & distinct > 1]
+  free <- ordinal & kept & !anchored
+  read[free] <- lapply(read[free], place_on_scale, usual_scales(varying))
+  read[ordinal & kept & anchored] <- place_anchored(read[ordinal & kept & anchored], varying)
+  list(items = read[kept], notes = c(
     notes,
-    items_note("Dropped, having no response", columns[distinct == 0]),
-    items_note("Dropped, being constant", columns[distinct == 1]),
-    items_note("Reversed", intersect(names(kept), reverse)),
-    unchosen_note(kept)
+    items_note("Dropped, having no response", columns[!kept & distinct == 0]),
+    items_note("Dropped, being constant", columns[!kept & distinct == 1]),
+    items_note("Fixed, and without a response", columns[kept & distinct == 0]),
+    items_note("Reversed", intersect(columns[kept], declared$reverse)),
+    unchosen_note(read[kept]), recalibration_note(read[kept])
   ))
 }
 
+# Whether each item would count if its answers did not vary. Fixed thresholds make any answer
+# informative. An item without answers is kept for new persons, if it has nothing to estimate and
+# answered ones set the scale.
+counts_unvaried <- function(read, ordinal, anchored) {
+  anchors <- lapply(read, `[[`, "anchors")
+  answered <- lengths(lapply(read, `[[`, "unit")) > 0
+  placed <- anchored & (ordinal | lengths(lapply(anchors, `[[`, "error")) > 0)
+  whole <- placed & !vapply(anchors, function(x) anyNA(x$loadings), TRUE)
+  (placed & answered) | (whole & ordinal & any(whole & answered))
+}
+
 # `values` only shows whether the column varies.
-read_continuous <- function(column, name, rows, codes) {
+read_continuous <- function(column, name, rows, codes, ...) {
   x <- plain_column(column, name)
   if (NCOL(x) > 1) abort("The item `", name, "` must be one column of responses.")
   x <- x[rows]
@@ -33,9 +50,13 @@ read_continuous <- function(column, name, rows, codes) {
   value <- if (from_text) parse_numbers(as.character(x)) else as.numeric(x)
   coded <- !is.na(x) & (value %in% codes$values | (from_text & x %in% c(codes$text, "NA")))
   if (!all(is.finite(value) | is.na(x) | coded)) {
-    abort("The continuous item `", name, "` must hold finite numbers, or codes in `missing =`.")
+    abort(
+      "The continuous item `", name, "` must hold finite numbers, or codes in `missing =`.",
+      showing_text(x[!coded])
+    )
   }
   unit <- which(!is.na(x) & !coded)
+  if (!codes$trust_values) warn_of_codes(value[unit], name)
   list(
     unit = unit, value = value[unit], values = if (length(unit)) unique(range(value[unit])),
     from_text = from_text && length(unit) > 0, coded_missing = sum(coded)

@@ -51,11 +51,51 @@ as_table <- function(data, name = "data") {
   )
 }
 
+# A frame's columns as a table, even if it has none.
+frame_table <- function(frame) {
+  list(names = as_utf8(names(frame)), rows = nrow(frame), get = function(k) .subset2(frame, k))
+}
+
+# For code that reads another table than `data`.
+naming_table <- function(name, code) {
+  tryCatch(code, mlirt_error = function(error) {
+    abort(gsub("`data`", paste0("`", name, "`"), conditionMessage(error), fixed = TRUE))
+  })
+}
+
+# Some rows of a column, with all that describes it. `[` would lose what a package adds to a vector,
+# such as its codes for missing values, unless that package is loaded.
+take_rows <- function(x, rows) {
+  if (length(dim(x)) == 2) {
+    return(x[rows, , drop = FALSE])
+  }
+  if (!is.atomic(x)) {
+    return(x[rows])
+  }
+  if (inherits(x, "integer64")) need_bit64()
+  kept <- attributes(x)[setdiff(names(attributes(x)), c("names", "dim", "dimnames", "tsp"))]
+  values <- if (inherits(x, "integer64")) unclass(x[rows]) else unclass(x)[rows]
+  `attributes<-`(values, if (!inherits(x, "ts")) kept)
+}
+
+keep_rows <- function(columns, rows) {
+  structure(lapply(columns, take_rows, rows), class = "data.frame", row.names = c(NA, -length(rows)))
+}
+
+# Whether each row of a column lacks a value.
+is_absent <- function(x) {
+  if (length(dim(x)) == 2) rowSums(is.na(x)) > 0 else is.na(unclass(x))
+}
+
 # The positions of the columns with these names.
 find_columns <- function(table, names) {
   absent <- setdiff(names, table$names)
   if (length(absent)) {
-    abort("`data` has no column ", quoted(absent), ".")
+    similar <- table$names[loose_form(table$names) %in% loose_form(absent)]
+    abort(
+      "`data` has no column ", quoted(absent), ".",
+      if (length(similar)) paste0(" It has ", quoted(similar), ".")
+    )
   }
   twice <- intersect(names, table$names[duplicated(table$names)])
   if (length(twice)) {
@@ -64,24 +104,40 @@ find_columns <- function(table, names) {
   match(names, table$names)
 }
 
-# Unwraps one-column matrices and labelled vectors; values declared missing become NA.
-plain_column <- function(x, name) {
+time_classes <- c("Date", "POSIXct", "difftime")
+
+# Unwraps one-column matrices and labelled vectors; values declared missing become NA. With
+# `na_level`, a factor keeps the level that addNA() has given it.
+plain_column <- function(x, name, na_level = FALSE) {
   if (is.data.frame(x) && ncol(x) == 1) {
-    return(plain_column(x[[1]], name))
+    return(plain_column(x[[1]], name, na_level))
   }
   if (!typeof(x) %in% c("logical", "integer", "double", "character")) {
     abort("The column `", name, "` must hold numbers, text or a factor, not ", typeof(x), ".")
   }
   if (is.factor(x)) {
-    return(clean_factor(x))
+    return(clean_factor(x, na_level))
   }
   if (inherits(x, "integer64")) {
-    return(as.numeric(as.character(x)))
+    return(from_integer64(x))
   }
-  if (inherits(x, c("Date", "POSIXct", "difftime")) || NCOL(x) > 1) {
+  if (inherits(x, time_classes) || NCOL(x) > 1) {
     return(x)
   }
   unlabelled(x)
+}
+
+need_bit64 <- function() {
+  if (!requireNamespace("bit64", quietly = TRUE)) {
+    abort("The data have 64-bit integers. Install the package bit64 to read them.")
+  }
+}
+
+# As text, if a double could not hold all their digits.
+from_integer64 <- function(x) {
+  need_bit64()
+  text <- as.character(x)
+  if (any(abs(as.numeric(text)) >= 2^53, na.rm = TRUE)) text else as.numeric(text)
 }
 
 unlabelled <- function(x) {
@@ -94,12 +150,21 @@ unlabelled <- function(x) {
 }
 
 # Levels that are blank or NA become missing, and levels that differ by padding become one.
-clean_factor <- function(x) {
+clean_factor <- function(x, na_level) {
   labels <- clean_text(levels(x))
-  if (identical(labels, levels(x)) && !anyNA(labels)) {
-    return(x)
-  }
-  factor(labels[as.integer(x)], levels = unique(labels[!is.na(labels)]), ordered = is.ordered(x))
+  relabel(x, labels, !is.na(labels) | (na_level & is.na(levels(x))))
+}
+
+# A factor with new labels for its levels, of which some may be equal or not `kept`. Its contrasts
+# stay, even if they no longer fit, so that read_covariate() can say so.
+relabel <- function(x, labels, kept = TRUE) {
+  levels <- unique(labels[kept])
+  position <- replace(match(labels, levels), !kept, NA)
+  structure(
+    position[as.integer(x)],
+    levels = levels, class = c(if (is.ordered(x)) "ordered", "factor"),
+    contrasts = attr(x, "contrasts")
+  )
 }
 
 # The rows with nothing in any column. A list column says nothing either way.
@@ -108,7 +173,9 @@ empty_rows <- function(table) {
   for (k in seq_along(table$names)) {
     column <- table$get(k)
     if (length(rows) && is.atomic(column) && NCOL(column) == 1) {
-      values <- if (is.factor(column)) as.character(column[rows]) else unclass(column)[rows]
+      values <- take_rows(column, rows)
+      is_coded <- is.factor(column) || inherits(column, "integer64")
+      values <- if (is_coded) as.character(values) else unclass(values)
       rows <- rows[is.na(if (is.character(values)) clean_text(values) else values)]
     }
   }

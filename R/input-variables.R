@@ -1,33 +1,68 @@
-# The variables of the formula, and the rows that have all of them.
+# The frame of all that the formulas say about the persons, and the rows that have all of it.
 
-# Named as the formula spells them. One that the data lack may come from the formula's environment.
-read_variables <- function(table, symbols, environment) {
-  variables <- lapply(symbols, function(symbol) {
-    name <- as_utf8(symbol)
-    if (name %in% table$names) {
-      return(plain_column(table$get(find_columns(table, name)), name))
-    }
-    value <- get0(symbol, environment)
-    if (is.null(value) || is.function(value)) find_columns(table, name)
-    if (is.atomic(value) && NROW(value) == table$rows) plain_column(value, name)
+# A use is an `expression` in a `role`: "outcome", "covariate", "id" or "other", which is a covariate
+# that cannot be imputed. `source` has its `environment` and `scope`.
+expression_uses <- function(expressions, role, source) {
+  lapply(expressions, function(expression) {
+    list(
+      expression = expression, role = role, environment = source$environment, scope = source$scope
+    )
   })
-  Filter(Negate(is.null), stats::setNames(variables, symbols))
 }
 
-select_rows <- function(table, variables, group_symbols) {
+# By key: each expression's `values`, `table` and `formula` from read_expression(), and its `roles`.
+read_uses <- function(table, uses, loose = TRUE) {
+  variables <- list()
+  for (use in uses) {
+    key <- frame_keys(variables, list(use$expression), use$scope)
+    known <- variables[[key]]
+    if (is.null(known) || !identical(known$environment, use$environment)) {
+      read <- read_expression(use$expression, table, use$environment, loose)
+      if (length(known) && !identical(known$values, read$values)) key <- scoped_key(key, use$scope)
+      variables[[key]] <- variables[[key]] %||% c(read, environment = use$environment)
+    }
+    variables[[key]]$roles <- union(variables[[key]]$roles, use$role)
+  }
+  variables
+}
+
+frame_of <- function(variables, rows) {
+  keep_rows(lapply(variables, `[[`, "values"), rows)
+}
+
+source_columns <- function(variable) {
+  names <- variable$formula$columns
+  stats::setNames(lapply(match(names, variable$table$names), variable$table$get), names)
+}
+
+# The rows that a variable loses. With `impute`, a covariate loses only those for which its
+# expression is undefined although its columns are there.
+lacking_rows <- function(variable, impute) {
+  values <- variable$values
+  absent <- is_absent(values)
+  if ("id" %in% variable$roles && is.factor(values)) absent <- is.na(as.character(values))
+  if (impute && identical(variable$roles, "covariate") && any(absent)) {
+    columns <- Filter(is.atomic, source_columns(variable))
+    if (length(columns)) absent & !Reduce(`|`, lapply(columns, is_absent)) else FALSE
+  } else {
+    absent
+  }
+}
+
+select_rows <- function(table, variables, impute) {
   keep <- rep(TRUE, table$rows)
   keep[empty_rows(table)] <- FALSE
   notes <- if (!all(keep)) paste0("Ignored ", counted(sum(!keep), "empty row"), ".")
-  absent <- lapply(variables, function(x) {
-    keep & if (NCOL(x) > 1) rowSums(is.na(x)) > 0 else is.na(x)
-  })
+  absent <- lapply(variables, function(variable) keep & lacking_rows(variable, impute))
   counts <- vapply(absent, sum, 1L)
   if (any(counts > 0)) {
     dropped <- Reduce(`|`, absent)
-    role <- ifelse(names(variables) %in% group_symbols, "the group id ", "")
-    cases <- paste0(role, "`", as_utf8(names(variables)), "` in ", big_number(counts))[counts > 0]
+    cases <- vapply(variables, function(variable) {
+      paste0(if ("id" %in% variable$roles) "the group id ", "`", variable$formula$name, "` in ")
+    }, "")
     notes <- c(notes, paste0(
-      "Dropped ", counted(sum(dropped), "row"), " with missing values: ", listing(cases, Inf), "."
+      "Dropped ", counted(sum(dropped), "row"), " with missing values: ",
+      listing(paste0(cases, big_number(counts))[counts > 0], Inf), "."
     ))
     keep <- keep & !dropped
   }
@@ -37,39 +72,46 @@ select_rows <- function(table, variables, group_symbols) {
   list(rows = which(keep), notes = notes)
 }
 
-keep_rows <- function(variables, rows) {
-  kept <- lapply(variables, function(x) if (NCOL(x) > 1) x[rows, , drop = FALSE] else x[rows])
-  structure(kept, class = "data.frame", row.names = c(NA, -length(rows)))
+# Warns of values in the fitted rows that are probably not what their typist meant.
+warn_of_typing <- function(variables, rows) {
+  for (variable in variables) {
+    name <- variable$formula$name
+    values <- take_rows(variable$values, rows)
+    is_id <- identical(variable$roles, "id")
+    if ("id" %in% variable$roles) warn_of_rounded_ids(values, name)
+    if (is.character(values) || is.factor(values)) {
+      warn_of_categories(values, name, is_id, is.name(variable$formula$call))
+    } else if (!is_id) {
+      columns <- Filter(is_plain_number, source_columns(variable))
+      # An expression such as `x == 99` or `pmin(x, 5)` has dealt with its codes.
+      if (length(unique(c(values))) >= max(0, lengths(lapply(columns, function(x) {
+        unique(unclass(x)[rows])
+      })))) {
+        Map(function(x, name) warn_of_codes(unclass(x)[rows], name), columns, names(columns))
+      }
+    }
+  }
 }
 
-# Stops at a covariate that cannot be fitted, and turns text into numbers or a factor.
-read_covariate <- function(x, name) {
-  if (is.character(x)) x <- read_text_covariate(x, name)
-  if (anyNA(x) || (is.numeric(unclass(x)) && any(is.infinite(unclass(x))))) {
-    abort(
-      "The covariate `", name, "` has infinite or undefined values. Correct or drop those rows."
-    )
+warn_of_categories <- function(values, name, is_id, is_column) {
+  is_numeric <- is.character(values) && !anyNA(parse_numbers(count_labels(values)$labels))
+  if (NCOL(values) == 1 && (is_id || !is_numeric)) {
+    is_refused <- is.character(values) && holds_numbers(count_labels(values)$labels)
+    if (is_id || !is_refused) warn_of_labels(values, name, !is_id)
+    if (!is_id && is_column && !is_refused) warn_of_quantities(values, name)
   }
-  if (is.factor(x) && !all(tabulate(x, nlevels(x)) > 0)) x <- droplevels(x)
-  if (NCOL(x) == 1 && all(x == x[1])) {
-    abort("The covariate `", name, "` is constant in the rows that are fitted. Leave it out.")
-  }
-  x
 }
 
-read_text_covariate <- function(x, name) {
-  distinct <- unique(x)
-  values <- parse_numbers(distinct)
-  mostly_numbers <- mean(!is.na(values)) > 0.8 && length(distinct) > 10
-  if (anyNA(values) && !mostly_numbers) {
-    return(factor(x))
-  }
-  if (!anyNA(values) && (length(distinct) <= 2 || any(values != round(values)))) {
-    return(structure(values[match(x, distinct)], from_text = TRUE))
-  }
-  abort(
-    "The covariate `", name, "` holds numbers as text",
-    if (anyNA(values)) paste0(", and also ", quoted(distinct[is.na(values)])),
-    ". Say which is meant, with as.numeric() for a quantity or factor() for categories."
-  )
+is_plain_number <- function(x) {
+  is.numeric(x) && NCOL(x) == 1
+}
+
+# An empty copy of each column that the variables read, to which new data are made to conform. Text
+# keeps its `labels`, unless each row has its own.
+column_prototypes <- function(variables) {
+  columns <- unlist(unname(lapply(variables, source_columns)), recursive = FALSE)
+  lapply(Filter(is.atomic, columns[!duplicated(names(columns))]), function(x) {
+    labels <- if (is.character(x) && anyDuplicated(unclass(x))) count_labels(unclass(x))$labels
+    list(empty = take_rows(x, integer()), labels = labels %||% levels(x))
+  })
 }

@@ -8,9 +8,16 @@
 #'
 #' @section Fixed parameters:
 #' `fixed` has a column `item`, and any of `a`, `b`, `c`, `error` and `kappa1`, `kappa2`, ...; `NA`
-#' is free. Rows of [item_table()] from an earlier fit will do. An item's thresholds are fixed all
-#' or none. A fixed slope sets the trait's unit, a fixed `b` or `kappa` its origin, and by default
-#' the fit reports in that metric.
+#' is free. An item's thresholds are fixed all or none. A fixed slope sets the trait's unit, a fixed
+#' `b` or `kappa` its origin, and by default the fit reports in that metric. The priors follow that
+#' metric, so anchors on a 500/100 scale give the same fit as on any other.
+#'
+#' Rows of [item_table()] from an earlier fit will do. They bring each item's link, family, direction
+#' and categories along, so `link`, `guessing`, `continuous` and `reverse` need not be repeated.
+#'
+#' An item with fixed thresholds counts even if everyone gave the same answer, and keeps the
+#' categories that nobody chose. These are known from a column `categories` such as `"1 < 2 < 3"`,
+#' from a factor's levels, or from the other items' answers; otherwise an error asks for them.
 #'
 #' @section Several traits:
 #' A column that is in several `items()` loads on each of those traits, with loadings of either
@@ -39,10 +46,12 @@
 #' centre them if their zero is far from the data.
 #'
 #' @param columns The names of the items' columns in the data.
-#' @param link `"probit"` or `"logit"`.
-#' @param slopes `"free"`, or `"equal"` to fix every `a` at one (Rasch).
+#' @param link `"probit"` or `"logit"`. If `fixed` has a column `link`, that is the default.
+#' @param slopes `"free"`, or `"equal"` to fix every `a` at one (Rasch), or at the slope that the
+#'   anchors in `fixed` share.
 #' @param guessing `TRUE` for all binary items, or the names of those that can be guessed.
-#' @param reverse The names of the items whose highest category means the least of the trait.
+#' @param reverse The names of the items whose highest category means the least of the trait. One
+#'   vector may serve several `items()`: each takes the names that are its own.
 #' @param fixed A data frame of parameters to hold at given values.
 #' @param continuous `TRUE` for all items, or the names of those that are continuous.
 #' @param level The grouping factor whose groups have this trait. The columns are then the groups'
@@ -69,15 +78,20 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   columns <- check_names(columns, "columns")
   check_limit(length(columns), "items")
   item_data <- check_item_data(item_data, columns)
+  fixed <- check_anchors(fixed, columns)
+  given_link <- if (!missing(link)) check_choice(link, "link", links)
+  reverse <- check_subset(reverse, "reverse", columns, others = TRUE)
   structure(
     list(
       columns = columns,
-      link = check_choice(link, "link", c("probit", "logit")),
+      link = anchored_link(fixed, columns, given_link),
+      link_assumed = is.null(given_link) && isTRUE(attr(fixed, "has_lost_link")),
       slopes = check_choice(slopes, "slopes", c("free", "equal")),
       guessing = if (isTRUE(guessing)) TRUE else check_subset(guessing, "guessing", columns),
-      reverse = check_subset(reverse, "reverse", columns),
-      fixed = check_anchors(fixed, columns),
-      continuous = check_subset(continuous, "continuous", columns),
+      reverse = union(intersect(reverse, columns), anchored_reversed(fixed, columns)),
+      reverse_elsewhere = setdiff(reverse, columns),
+      fixed = fixed,
+      continuous = check_continuous(continuous, columns, fixed),
       level = check_trait_level(level),
       testlets = check_testlets(testlets, columns, item_data),
       item_data = item_data,
@@ -100,15 +114,24 @@ check_names <- function(x, name) {
   x
 }
 
-check_subset <- function(x, name, columns) {
+check_subset <- function(x, name, columns, others = FALSE) {
   if (!length(x) || isTRUE(x) || isFALSE(x)) {
     return(columns[isTRUE(x)])
   }
   x <- check_names(x, name)
-  if (!all(x %in% columns)) {
+  if (!others && !all(x %in% columns)) {
     abort("`", name, "` names ", quoted(setdiff(x, columns)), ", which is not among the items.")
   }
   x
+}
+
+check_continuous <- function(continuous, columns, fixed) {
+  continuous <- check_subset(continuous, "continuous", columns)
+  ordinal <- anchored_as(fixed, continuous, setdiff(family_labels, "continuous"))
+  if (length(ordinal)) {
+    abort("`continuous` names ", quoted(ordinal), ", whose `family` in `fixed` has categories.")
+  }
+  union(continuous, anchored_as(fixed, columns, "continuous"))
 }
 
 check_trait_level <- function(level) {
@@ -135,7 +158,7 @@ item_rows <- function(x, name) {
   columns
 }
 
-# A row for each of `columns`, in their order.
+# Its columns. It may have rows for other items too.
 check_item_data <- function(item_data, columns) {
   if (is.null(item_data)) {
     return(list(item = columns))
@@ -145,7 +168,7 @@ check_item_data <- function(item_data, columns) {
   if (any(counts != 1)) {
     abort("`item_data` must have exactly one row for ", quoted(columns[counts != 1]), ".")
   }
-  as.list(keep_rows(table, match(columns, table$item)))
+  table
 }
 
 # Each item's testlet, or NA.
@@ -153,7 +176,9 @@ check_testlets <- function(testlets, columns, item_data) {
   if (is.null(testlets)) {
     return(rep(NA_character_, length(columns)))
   }
-  if (is_string(testlets) && testlets %in% names(item_data)) testlets <- item_data[[testlets]]
+  if (is_string(testlets) && testlets %in% names(item_data)) {
+    testlets <- plain_column(item_data[[testlets]], testlets)[match(columns, item_data$item)]
+  }
   if (is.list(testlets) && !is.data.frame(testlets)) {
     labels <- fill_names(names(testlets), seq_along(testlets))
     members <- unlist(lapply(testlets, check_subset, "testlets", columns))
@@ -168,7 +193,9 @@ check_testlets <- function(testlets, columns, item_data) {
       ", be a list of item names, or name a column of `item_data`."
     )
   }
-  clean_text(as.character(testlets))
+  testlets <- merge_spellings(clean_text(as.character(testlets)), "testlets")
+  warn_of_labels(testlets, "testlets", FALSE)
+  testlets
 }
 
 #' @export

@@ -92,14 +92,22 @@ mlirt <- function(formula, data, latent, ...,
                   estimator = "mean", weight_scaling = "size") {
   check_given(c("formula", "data", "latent"))
   check_dots(match.call(expand.dots = FALSE)$...)
+  local_plain_options()
+  formula <- as_formulas(formula, parent.frame())
   scale <- new_scale(scaling)
   settings <- with_method(run_settings(chains, warmup, seed), method, estimator, priors)
   control <- run_control(draws, threads, checkpoint, progress)
-  spec <- build_spec(formula, data, latent, missing, priors, variance_by, list(
-    weights = check_weights(weights),
+  options <- list(
+    variance_by = variance_by, weights = check_weights(weights),
     scaling = check_choice(weight_scaling, "weight_scaling", weight_scalings),
     impute = check_choice(missing_covariates, "missing_covariates", c("drop", "impute")) == "impute"
-  ))
+  )
+  if (is.null(weights) && weight_scaling != "size") {
+    warn("`weight_scaling` has no effect without `weights`.")
+  }
+  spec <- spec_for_checkpoint(control$checkpoint, build = function(earlier_rules) {
+    build_spec(formula, data, latent, missing, priors, c(options, earlier_rules = earlier_rules))
+  })
   if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")
   fit <- run_chains(new_fit(spec, settings, scale, match.call()), control)
   warn_unconverged(fit)

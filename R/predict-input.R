@@ -2,60 +2,82 @@
 
 # Returns the `table`, the `rows` that can be scored, and their `frame`. The engine needs two units
 # at every level, so the frame ends with a copy of its first row, in groups of its own.
-read_new_persons <- function(spec, newdata) {
-  designs <- c(
-    all_designs(spec), Filter(function(side) endsWith(side$owner, ".effects"), spec$sides)
+read_new_persons <- function(spec, table) {
+  sides <- effects_sides(spec)
+  designs <- c(all_designs(spec), sides)
+  expressions <- spec$expressions
+  is_given <- function(keys) {
+    all(unlist(lapply(expressions[keys], `[[`, "columns")) %in% table$names)
+  }
+  outcomes <- Filter(function(source) {
+    length(expressions[[source$key]]$columns) && is_given(source$key)
+  }, spec$outcomes)
+  of_responses <- unlist(lapply(sides, `[[`, "expressions"), recursive = FALSE)
+  needed <- setdiff(intersect(names(expressions), unlist(c(
+    lapply(recipes_of(designs), recipe_keys), as_utf8(spec$variance_by),
+    lapply(outcomes, `[`, c("key", "offsets")), lapply(of_responses, `[[`, "columns")
+  ))), trait_names(spec))
+  ids <- intersect(names(expressions), unlist(lapply(c(designs, spec$levels), id_keys)))
+  # An expression gets at least two rows, so that a matrix stays one.
+  doubled <- table_rows(conformed_table(table, spec), c(seq_len(table$rows), 1))
+  values <- naming_table(
+    "newdata", repeat_expressions(expressions[union(needed, Filter(is_given, ids))], doubled)
   )
-  if (any(lengths(lapply(designs, `[[`, "recipes")) == 0)) {
-    abort(
-      "This fit was saved by a version of mlirt that did not keep how its covariates were coded. ",
-      "Fit the model again to use `newdata`."
-    )
-  }
-  table <- as_table(newdata, "newdata")
-  symbols <- function(designs) {
-    recipes <- unlist(lapply(designs, `[[`, "recipes"), recursive = FALSE)
-    unlist(lapply(recipes, function(recipe) all.vars(recipe$terms)))
-  }
-  of_items <- unlist(lapply(designs, function(design) names(design$item_data)))
-  outcomes <- lapply(spec$formulas, function(formula) all.vars(formula[[2]]))
-  outcomes <- intersect(unlist(outcomes), table$names)
-  needed <- setdiff(c(symbols(designs), spec$variance_by, outcomes), c(of_items, trait_names(spec)))
-  ids <- lapply(c(designs, spec$levels), function(design) lapply(design$parts, all.vars))
-  ids <- setdiff(intersect(unlist(ids), table$names), c(needed, of_items))
-  variables <- blaming_newdata(read_variables(table, unique(c(needed, ids)), globalenv()))
-  absent <- Reduce(`|`, lapply(variables[names(variables) %in% needed], function(x) {
-    !stats::complete.cases(x)
-  }), logical(table$rows))
+  absent <- Reduce(`|`, lapply(values[needed], is_absent), logical(doubled$rows))[-doubled$rows]
   if (all(absent)) abort("Every row of `newdata` lacks a covariate.")
   if (any(absent)) {
     inform("No prediction for ", counted(sum(absent), "row"), " with a missing covariate.")
   }
   rows <- which(!absent)
-  list(table = table, rows = rows, frame = keep_rows(variables, c(rows, rows[1])))
+  list(table = table, rows = rows, frame = keep_rows(values, c(rows, rows[1])))
 }
 
-blaming_newdata <- function(code) {
-  tryCatch(code, mlirt_error = function(error) {
-    abort(sub("`data`", "`newdata`", conditionMessage(error), fixed = TRUE))
-  })
+conformed_table <- function(table, spec) {
+  map_columns(table, function(x, name) conform_column(x, spec$columns[[name]], name))
 }
 
-# The groups of the rows of `frame`. A row without an id, or of the `last` unit, has a group for its
-# `own` unit alone.
-read_new_groups <- function(parts, frame, own = seq_len(nrow(frame)), last = nrow(frame)) {
-  ids <- lapply(parts, function(part) {
-    if (!all(all.vars(part) %in% names(frame))) {
-      return(NA)
-    }
-    id <- blaming(
-      paste0("The grouping factor `", as_typed(part), "` failed"), eval(part, frame, globalenv())
+# A fitted specification with all that reading new data needs.
+ready_for_new_data <- function(spec, table) {
+  if (any(lengths(lapply(c(all_designs(spec), effects_sides(spec)), `[[`, "recipes")) == 0)) {
+    abort(
+      "This fit was saved by a version of mlirt that did not keep how its covariates were coded. ",
+      "Fit the model again to use `newdata`."
     )
-    replace(rep(NA, length(id)), !is.na(id), id_labels(id[!is.na(id)]))
-  })
+  }
+  if ("expressions" %in% names(spec)) spec else with_workspace_expressions(spec, table)
+}
+
+# The groups of the rows of `frame`, labelled as in the `fitted` grouping. A row without an id, or of
+# the `last` unit, has a group for its `own` unit alone.
+read_new_groups <- function(fitted, frame, own = seq_len(nrow(frame)), last = nrow(frame)) {
+  ids <- lapply(id_keys(fitted), function(key) id_labels(frame[[key]] %||% rep(NA, nrow(frame))))
   unknown <- Reduce(`|`, lapply(ids, is.na), own == last)
-  labels <- ifelse(unknown, paste0("\n", own), do.call(paste, c(ids, sep = ":")))
+  labels <- ifelse(unknown, paste0("\n", own), do.call(paste, c(unname(ids), sep = ":")))
+  if (is.null(fitted$keys)) {
+    # Fits of format 2 know their ids only from these labels.
+    position <- replace(match_labels(labels, fitted$labels), unknown, NA)
+    labels <- ifelse(is.na(position), labels, fitted$labels[position])
+  }
   list(labels = unique(labels), group = match(labels, unique(labels)))
+}
+
+# A row for each of a level's units, with the values that some designs need.
+new_level_frame <- function(frame, level, keys) {
+  used <- frame[intersect(keys, names(frame))]
+  varying <- !vapply(used, function(x) {
+    is_constant_within(if (anyNA(x)) match(x, x) else x, level$group)
+  }, TRUE)
+  if (any(varying)) {
+    abort(
+      "In `newdata`, ", quoted(sub(".*[\n\r]", "", names(used)[varying])), " varies within `",
+      level$name, "`, to whose groups it belongs."
+    )
+  }
+  level_frame(used, level)
+}
+
+design_keys <- function(designs) {
+  unlist(c(lapply(recipes_of(designs), recipe_keys), lapply(designs, id_keys)))
 }
 
 # One item's responses in the engine's form; with none, if it has no column.
@@ -64,7 +86,8 @@ read_new_item <- function(item, new, level, codes) {
     return(list(unit = integer()))
   }
   reader <- if (item$family == "normal") read_continuous else read_item
-  read <- reader(new$table$get(find_columns(new$table, item$name)), item$name, new$rows, codes)
+  column <- new$table$get(find_columns(new$table, item$name))
+  read <- reader(column, item$name, new$rows, codes, item$labels)
   if (item$family == "normal") {
     read$variance <- new_error_variances(item, new)[read$unit]
   } else {
@@ -103,7 +126,7 @@ new_error_variances <- function(item, new) {
       "To predict from `", item$name, "`, fit it with `error_variance` as the name of a column."
     )
   }
-  column <- new$table$get(blaming_newdata(find_columns(new$table, item$error_source)))
+  column <- new$table$get(naming_table("newdata", find_columns(new$table, item$error_source)))
   variances <- plain_column(column, item$error_source)[new$rows]
   scored <- !is.na(new$table$get(find_columns(new$table, item$name))[new$rows])
   if (!is.numeric(variances) || !all(is.finite(variances[scored]) & variances[scored] > 0)) {

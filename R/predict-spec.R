@@ -5,7 +5,7 @@
 new_persons_spec <- function(fitted, new, all_items = FALSE) {
   kept <- lengths(lapply(fitted$levels, `[[`, "group")) > 0
   levels <- lapply(fitted$levels[kept][-1], function(level) {
-    groups <- read_new_groups(level$parts, new$frame)
+    groups <- read_new_groups(level, new$frame)
     c(list(name = level$name, units = length(groups$labels)), groups)
   })
   persons <- list(name = "", units = nrow(new$frame), group = seq_len(nrow(new$frame)))
@@ -68,32 +68,34 @@ new_variable <- function(variable, spec, fitted, frame) {
   if (variable$kind != "observed") {
     return(variable)
   }
-  outcomes <- unlist(lapply(fitted$formulas, function(formula) parse_formula(formula)$outcomes))
-  outcome <- Find(function(x) as_typed(x) == variable$name, outcomes)
-  if (!all(all.vars(outcome) %in% names(frame))) {
-    return(replace(variable, c("kind", "values"), list("latent", NULL)))
+  source <- fitted$outcomes[[variable$name]]
+  keys <- c(source$key, source$offsets)
+  if (!all(keys %in% names(frame))) {
+    return(replace(variable, c("kind", "values", "offset"), list("latent", NULL, NULL)))
   }
-  frame <- level_frame(frame, spec$levels[[variable$level]])
-  values <- blaming(
-    paste0("The outcome `", variable$name, "` failed"), eval(outcome, frame, globalenv())
+  frame <- new_level_frame(frame, spec$levels[[variable$level]], keys)
+  values <- outcome_numbers(frame[[source$key]]) %||% abort(
+    "In `newdata`, the outcome `", variable$name, "` must hold finite numbers.",
+    showing_text(frame[[source$key]])
   )
-  if (!is.numeric(values) || !all(is.finite(values))) {
-    abort("In `newdata`, the outcome `", variable$name, "` must hold finite numbers.")
-  }
+  variable$offset <- outcome_offset(source, frame)
+  values <- values - (variable$offset %||% 0)
   replace(
     variable, "values", list(variable$metric[["origin"]] + variable$metric[["unit"]] * values)
   )
 }
 
 new_equation <- function(equation, spec, fitted, frame) {
-  frame <- level_frame(frame, spec$levels[[equation$level]])
+  keys <- design_keys(c(list(equation$fixed), equation$factors))
+  if (length(equation$class_labels)) keys <- c(keys, as_utf8(fitted$variance_by))
+  frame <- new_level_frame(frame, spec$levels[[equation$level]], keys)
   columns <- function(design) {
-    recipe_columns(design, recipe_frames(design, frame, trait_names(fitted)))
+    recipe_columns(design, recipe_frames(design, frame, trait_names(fitted)), are_new = TRUE)
   }
   equation$class <- rep(1L, nrow(frame))
   if (length(equation$class_labels)) {
-    labels <- id_labels(frame[[match(as_utf8(fitted$variance_by), as_utf8(names(frame)))]])
-    equation$class <- match(labels, equation$class_labels)
+    labels <- id_labels(frame[[as_utf8(fitted$variance_by)]])
+    equation$class <- match_labels(labels, equation$class_labels)
     if (anyNA(equation$class)) {
       abort(
         "In `newdata`, `", fitted$variance_by, "` has ",
@@ -106,7 +108,7 @@ new_equation <- function(equation, spec, fitted, frame) {
   equation$fixed$incomplete <- NULL
   equation$factors <- lapply(equation$factors, function(factor) {
     factor[c("incomplete", "powers")] <- NULL
-    factor[c("labels", "group")] <- read_new_groups(factor$parts, frame)
+    factor[c("labels", "group")] <- read_new_groups(factor, frame)
     own <- columns(factor)
     factor$class <- rep(1L, length(factor$labels))
     if (is.null(factor$class_units)) {
@@ -138,17 +140,21 @@ add_new_side <- function(spec, side, frame) {
   } else {
     item <- rep(seq_along(side$items), lengths(ranges[side$items]))
     rows <- unlist(ranges[side$items])
-    of_units <- keep_rows(level_frame(frame, level), level$unit[rows])
-    own <- keep_rows(c(keep_rows(side$item_data, item), of_units), seq_along(rows))
+    keys <- c(design_keys(list(side)), unlist(lapply(side$expressions, `[[`, "columns")))
+    of_units <- new_level_frame(frame, level, setdiff(keys, names(side$item_data)))
+    own <- response_rows(side$item_data, item, of_units, level$unit[rows])
     entries <- if (length(rows)) {
-      item_entries(side$recipes[[1]]$terms, recipe_frames(side, own)[[1]], item)
+      own[names(side$expressions)] <- naming_table(
+        "newdata", repeat_expressions(side$expressions, frame_table(own))
+      )
+      item_entries(side$recipes[[1]], recipe_frames(side, own)[[1]], item)
     }
     by_name <- split(seq_along(entries$row), factor(entries$names[entries$column], side$names))
     columns <- Map(function(own, unit) {
       at <- entries$row[own]
       list(rows = rows[at], values = entries$value[own] * per_response[side$items[item[at]]] * unit)
     }, by_name, side$units %||% diag(side$coding))
-    groups <- if (side$kind == "T") read_new_groups(side$parts, own, level$unit[rows], level$units)
+    groups <- if (side$kind == "T") read_new_groups(side, own, level$unit[rows], level$units)
     groups$group <- replace(integer(length(level$unit)), rows, groups$group %||% 0)
   }
   used <- lengths(lapply(columns, `[[`, "rows")) > 0

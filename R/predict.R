@@ -41,6 +41,7 @@
 predict.mlirt_fit <- function(object, newdata = NULL, type = "scores", draws = 100, threads = NULL,
                               ...) {
   check_dots(list(...))
+  local_plain_options()
   fit <- as_fit(object)
   type <- check_choice(type, "type", c("scores", "response"))
   if (is.null(newdata)) {
@@ -49,7 +50,9 @@ predict.mlirt_fit <- function(object, newdata = NULL, type = "scores", draws = 1
   if (inherits(object, "mlirt_classic")) {
     abort("`newdata` needs named columns, so fit the model with mlirt() and not with estmlirt().")
   }
-  new <- read_new_persons(fit$spec, newdata)
+  table <- as_table(newdata, "newdata")
+  fit$spec <- ready_for_new_data(fit$spec, table)
+  new <- read_new_persons(fit$spec, table)
   spec <- new_persons_spec(fit$spec, new)
   if (type == "scores") {
     return(new_scores(fit, spec, draws, threads))

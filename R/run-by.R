@@ -46,23 +46,53 @@
 mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, seed = NULL,
                      threads = NULL, checkpoint = NULL, progress = interactive()) {
   check_given(c("formula", "data", "latent"))
+  local_plain_options()
   own <- names(formals(mlirt_by))
   arguments <- check_dots(list(...), setdiff(names(formals(mlirt)), own))
-  tasks <- list_tasks(as_table(data), by, replicates, check_weights(arguments$weights))
+  table <- as_table(data)
+  tasks <- list_tasks(table, by, replicates, check_weights(arguments$weights))
   folder <- if (!is.null(checkpoint)) open_folder(checkpoint)
   arguments <- c(arguments, list(
-    formula = formula, latent = latent, seed = shared_seed(seed, folder),
+    formula = self_contained(as_formulas(formula, parent.frame()), table$names),
+    latent = self_contained_measures(latent, table$names), seed = shared_seed(seed, folder),
     threads = check_threads(threads), progress = FALSE
   ))
   arguments_of <- function(name) {
     task <- tasks[[name]]
     if (length(task$weights)) arguments$weights <- task$weights
     if (length(folder)) arguments$checkpoint <- file.path(folder, checkpoint_name(name))
-    list(c(arguments, list(data = data[task$rows, , drop = FALSE])), use_portable(), has_workers())
+    arguments$data <- data_rows(data, task$rows)
+    list(arguments, worker_options(), has_workers())
   }
   results <- run_tasks(names(tasks), arguments_of, check_flag(progress, "progress"))
   report_tasks(results, !is.null(folder))
   structure(lapply(results, `[[`, "value"), class = "mlirt_list")
+}
+
+self_contained_measures <- function(latent, columns) {
+  if (!is.list(latent)) {
+    return(latent)
+  }
+  lapply(latent, function(measure) {
+    for (name in if (inherits(measure, "mlirt_items")) c("difficulty", "effects")) {
+      measure[name] <- list(self_contained(measure[[name]], c(columns, names(measure$item_data))))
+    }
+    measure
+  })
+}
+
+data_rows <- function(data, rows) {
+  if (is.matrix(data)) {
+    return(data[rows, , drop = FALSE])
+  }
+  # A data frame's rows keep their names or numbers; tibbles and data tables have none.
+  names <- if (!inherits(data, c("tbl_df", "data.table"))) attr(data, "row.names")[rows]
+  `row.names<-`(keep_rows(as.list(data), rows), names)
+}
+
+# The options that a fit depends on.
+worker_options <- function() {
+  sapply(c("mlirt.portable", "mlirt.memory_limit", "contrasts"), getOption, simplify = FALSE)
 }
 
 # By name, each fit's `rows` and its `weights` if they differ.
@@ -71,9 +101,11 @@ list_tasks <- function(table, by, replicates, weights) {
   rows <- list(seq_len(table$rows))
   if (!is.null(by)) {
     if (!is_string(by)) abort("`by` must be the name of one column.")
-    x <- plain_column(table$get(find_columns(table, as_utf8(by))), by)
+    x <- merge_spellings(plain_column(table$get(find_columns(table, as_utf8(by))), by), by)
     if (NCOL(x) > 1 || all(is.na(x))) abort("`by` must be one column, with values in it.")
     if (anyNA(x)) inform("Dropped ", counted(sum(is.na(x)), "row"), " without `", by, "`.")
+    if (is.character(x) || is.factor(x)) warn_of_labels(x, by, FALSE)
+    warn_of_rounded_ids(x[!is.na(x)], by)
     values <- sort(unique(x), method = "radix")
     rows <- stats::setNames(split(rows[[1]], match(x, values)), id_labels(values))
   }
@@ -116,8 +148,8 @@ shared_seed <- function(seed, folder) {
 }
 
 # Runs here or on a worker. Returns the fit or the error as `value`, and the `warnings`.
-run_task <- function(arguments, portable, is_remote) {
-  withr::local_options(mlirt.portable = portable)
+run_task <- function(arguments, options, is_remote) {
+  withr::local_options(options)
   if (is_remote) arguments$threads <- worker_threads(arguments$threads)
   warnings <- character()
   value <- withCallingHandlers(

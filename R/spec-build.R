@@ -1,16 +1,36 @@
 # Formulas and data become a checked specification: a plain list with all that a fit needs.
 # docs/formats.md lists its fields.
 
-# `survey` has the `weights` with their `scaling`, and whether to `impute`.
-build_spec <- function(formula, data, latent, missing, priors, variance_by = NULL,
-                       survey = list()) {
+default_options <- list(impute = FALSE, earlier_rules = FALSE)
+
+# `options` may have `variance_by`, the `weights` with their `scaling`, whether to `impute`, and
+# whether to follow the `earlier_rules`. All that is said on the way is said once, and kept as notes.
+build_spec <- function(formula, data, latent, missing, priors, options = list()) {
+  local_plain_options()
+  said <- character()
+  record <- function(condition) {
+    text <- sub("\n$", "", conditionMessage(condition))
+    is_warning <- inherits(condition, "warning")
+    if (text %in% said) invokeRestart(if (is_warning) "muffleWarning" else "muffleMessage")
+    said <<- c(said, text)
+  }
+  withCallingHandlers(mlirt_message = record, mlirt_warning = record, {
+    options <- utils::modifyList(default_options, options)
+    spec <- assemble_spec(formula, data, latent, missing, priors, options)
+    for (note in spec$notes) inform(note)
+    for (warning in data_warnings(spec)) warn(warning)
+  })
+  replace(spec, "notes", list(said))
+}
+
+assemble_spec <- function(formula, data, latent, missing, priors, options) {
   priors <- check_priors(priors)
   formulas <- parse_formulas(formula)
   latent <- check_latent(latent, formulas)
   table <- as_table(data)
   find_columns(table, unlist(lapply(latent, `[[`, "columns")))
   trait_levels <- name_levels(latent, formulas, table)
-  persons <- read_persons(table, formulas, latent, trait_levels, variance_by, survey)
+  persons <- read_persons(table, formulas, latent, trait_levels, options)
   # A covariate that is imputed for whole groups needs those as a level.
   trait_levels <- c(trait_levels, lapply(unname(persons$gaps), `[[`, "term"))
   trait_levels <- Filter(length, trait_levels)
@@ -23,30 +43,24 @@ build_spec <- function(formula, data, latent, missing, priors, variance_by = NUL
     levels = build_levels(trait_levels, persons$frame),
     priors = priors,
     sides = list(),
-    notes = persons$notes
+    notes = persons$notes,
+    expressions = persons$expressions,
+    columns = persons$columns,
+    outcomes = outcome_sources(formulas, names(latent), persons$frame)
   )
-  spec$variables <- build_variables(spec, latent, formulas, persons$frame)
+  if (options$earlier_rules) spec$earlier_rules <- TRUE
+  spec$variables <- build_variables(spec, latent, persons$frame)
   formulas <- order_formulas(complete_formulas(formulas, spec, latent, persons$frame))
   spec <- add_items(spec, latent, table, missing, formulas)
-  spec <- add_equations(spec, formulas, persons$frame, variance_by)
-  spec <- add_item_side(spec, latent, persons$frame)
+  spec <- add_equations(spec, formulas, persons$frame, options$variance_by)
+  spec <- add_item_side(spec, latent, table, persons$frame)
   if (length(persons$gaps)) spec <- add_imputation(spec, persons$frame, persons$gaps)
-  if (length(survey$weights)) {
-    spec <- add_weights(spec, survey$weights, persons$weights, survey$scaling)
+  if (length(options$weights)) {
+    spec <- add_weights(spec, options$weights, persons$weights, options$scaling)
   }
-  spec$equations <- lapply(spec$equations, function(equation) {
-    equation$fixed <- without_environments(equation$fixed)
-    replace(equation, "factors", list(lapply(equation$factors, without_environments)))
-  })
-  spec$variance_by <- variance_by
+  spec$variance_by <- options$variance_by
   spec$missing <- missing
-  spec$parameters <- parameter_table(spec)
-
-  notes <- as.character(unique(spec$notes))
-  warnings <- data_warnings(spec)
-  for (note in notes) inform(note)
-  for (warning in warnings) warn(warning)
-  replace(spec, "notes", list(c(notes, warnings)))
+  replace(spec, "parameters", list(parameter_table(spec)))
 }
 
 add_notes <- function(spec, ...) {
@@ -83,44 +97,4 @@ is_behind_persons <- function(latent) {
   of_groups <- lengths(lapply(latent, `[[`, "level")) > 0
   answered <- unlist(lapply(latent[!of_groups], `[[`, "columns"))
   of_groups & vapply(latent, function(measure) any(measure$columns %in% answered), TRUE)
-}
-
-# The rows that are fitted, the `frame` of every variable but the items, and those rows' `weights`
-# and `gaps`.
-read_persons <- function(table, formulas, latent, trait_levels, variance_by, survey) {
-  if (!is.null(variance_by) && !is_string(variance_by)) {
-    abort("`variance_by` must be the name of one column.")
-  }
-  find_columns(table, as_utf8(variance_by))
-  uses <- c(
-    lapply(formulas, function(parsed) {
-      symbols <- all.vars(parsed$formula)
-      replace(parsed, "symbols", list(symbols[!as_utf8(symbols) %in% names(latent)]))
-    }),
-    unlist(lapply(latent, persons_in_effects, table, names(latent)), recursive = FALSE),
-    lapply(trait_levels, function(level) {
-      list(symbols = symbols_of(level$parts), random = list(level), environment = level$environment)
-    }),
-    list(list(symbols = variance_by, environment = emptyenv()))
-  )
-  variables <- do.call(c, lapply(unname(uses), function(use) {
-    read_variables(table, use$symbols, use$environment)
-  }))
-  variables <- variables[!duplicated(as_utf8(names(variables)))]
-  random <- unlist(recursive = FALSE, lapply(uses, function(use) {
-    lapply(use$random, function(term) replace(term, "environment", list(use$environment)))
-  }))
-  optional <- if (isTRUE(survey$impute)) imputable_symbols(formulas, uses[-seq_along(formulas)])
-  needed <- variables[!as_utf8(names(variables)) %in% optional]
-  selection <- select_rows(table, needed, symbols_of(unlist(lapply(random, `[[`, "parts"))))
-  weights <- if (length(survey$weights)) read_weights(table, survey$weights, selection$rows)
-  rows <- weights$rows %||% selection$rows
-  of_persons <- Filter(
-    function(term) all(symbols_of(term$parts) %in% as_utf8(names(variables))), random
-  )
-  filled <- fill_covariates(keep_rows(variables, rows), unname(of_persons))
-  list(
-    rows = rows, frame = filled$frame, gaps = filled$gaps, weights = weights$values,
-    notes = c(selection$notes, weights$notes, filled$notes)
-  )
 }

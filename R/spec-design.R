@@ -3,22 +3,18 @@
 
 # The checked covariates of some terms. A trait counts as one, so that each column of the model
 # matrix is what multiplies its traits.
-term_covariates <- function(terms, frame, traits = character()) {
-  context <- paste0("The terms `", as_typed(terms[[2]]), "` failed")
-  variables <- as.list(attr(terms, "variables"))[-1]
-  latent <- vapply(variables, function(x) any(symbols_of(list(x)) %in% traits), TRUE)
-  for (variable in variables[latent]) {
+term_covariates <- function(terms, frame, scope, traits = character()) {
+  variables <- variables_of(terms)
+  values <- Map(function(variable, key) {
+    if (!any(symbols_of(list(variable)) %in% traits)) {
+      return(read_covariate(frame[[key]], as_typed(variable)))
+    }
     if (!is.name(variable)) {
       abort("A trait can only be a predictor as it is, not within `", as_typed(variable), "`.")
     }
-    frame[[as.character(variable)]] <- rep(1, nrow(frame))
-  }
-  covariates <- blaming(context, stats::model.frame(terms, frame, na.action = stats::na.pass))
-  if (nrow(covariates) != nrow(frame)) abort(context, ": they must have a value for each row.")
-  covariates[!latent] <- Map(
-    read_covariate, covariates[!latent], as_typed(names(covariates))[!latent]
-  )
-  covariates
+    rep(1, nrow(frame))
+  }, variables, frame_keys(frame, variables, scope))
+  as_model_frame(terms, values, nrow(frame))
 }
 
 text_note <- function(covariates) {
@@ -27,23 +23,28 @@ text_note <- function(covariates) {
 }
 
 # The model matrix of one side of a formula. `latent` has each column's positions in `traits`.
-expand_columns <- function(expression, frame, environment, limit, traits = character()) {
-  terms <- formula_terms(expression, environment)
+expand_columns <- function(expression, frame, scope, limit, traits = character()) {
+  terms <- without_idle_variables(formula_terms(expression))
   intercept <- attr(terms, "intercept") == 1
-  covariates <- term_covariates(terms, frame, traits)
+  covariates <- term_covariates(terms, frame, scope, traits)
   width <- if (length(attr(terms, "term.labels"))) check_width(terms, covariates, limit) else 1
   check_memory(32 * width * nrow(frame), paste(big_number(width), limit))
   columns <- blaming(paste0("The terms `", as_typed(expression), "` failed"), {
     stats::model.matrix(terms, covariates)
   })
+  assign <- attr(columns, "assign")
   by_term <- lapply(term_parts(terms), function(parts) which(traits %in% symbols_of(parts)))
+  latent <- c(list(integer()), by_term)[assign + 1]
+  names <- replace(as_typed(colnames(columns)), seq_len(intercept), "1")
+  columns <- matrix(columns, nrow(frame))
+  aliases <- find_aliases(columns, latent, assign, attr(terms, "order"))
+  kept <- aliases$kept %||% seq_along(assign)
+  keys <- frame_keys(frame, variables_of(terms), scope)
   list(
-    columns = matrix(columns, nrow(frame)),
-    names = replace(as_typed(colnames(columns)), seq_len(intercept), "1"),
-    latent = c(list(integer()), by_term)[attr(columns, "assign") + 1],
-    intercept = intercept,
-    notes = text_note(covariates),
-    recipes = list(new_recipe(frame, covariates, columns, environment))
+    columns = columns[, kept, drop = FALSE], names = distinct_names(names[kept]),
+    latent = latent[kept], intercept = intercept,
+    notes = c(text_note(covariates), alias_note(names, aliases)),
+    recipes = list(new_recipe(covariates, keys, assign[kept], aliases))
   )
 }
 
@@ -120,10 +121,8 @@ combination_for <- function(columns, target) {
 
 # `columns` leave out the constant, and `coding` has a first column for it, because a change of
 # origin adds one. `constant` says where the formula has it: "intercept", "columns" or "none".
-fixed_design <- function(expression, frame, environment, traits = character()) {
-  design <- standardise(
-    expand_columns(expression, frame, environment, "fixed effects", traits), TRUE
-  )
+fixed_design <- function(expression, frame, scope, traits = character()) {
+  design <- standardise(expand_columns(expression, frame, scope, "fixed effects", traits), TRUE)
   if (design$intercept) {
     design$columns <- design$columns[, -1, drop = FALSE]
     design$latent <- design$latent[-1]

@@ -2,28 +2,25 @@
 # without, the difficulties are exactly its prediction, and so are terms of the responses.
 
 add_difficulty <- function(spec, test) {
-  parsed <- parse_terms(test$measure$difficulty)
+  parsed <- parse_side(test$measure, test$trait, "difficulty")
   level <- spec$levels[[test$level]]
-  unknown <- setdiff(predictors_of(parsed), names(test$data))
-  if (length(unknown)) abort("`difficulty` uses ", quoted(unknown), ", which `item_data` lacks.")
   unsuited <- pluck(level$items[test$items], "family", "") == "normal" |
     test$items %in% explained_items(spec, test$level)
   if (any(unsuited)) {
     abort(
       "`difficulty` cannot cover an item that is continuous or that another trait's covers: ",
-      quoted(test$data$item[unsuited]), "."
+      quoted(test$names[unsuited]), "."
     )
   }
-  frame <- item_covariates(test, parsed)
+  frame <- item_frame(c(covariates_of(parsed), ids_of(parsed)), parsed, test)
   is_residual <- vapply(parsed$random, function(term) {
     identical(term$parts, list(quote(item))) && identical(term$columns, 1)
   }, TRUE)
   model <- list(
     owner = paste0(test$trait, ".difficulty"),
-    fixed = fixed_design(parsed$fixed, frame, parsed$environment),
+    fixed = fixed_design(parsed$fixed, frame, parsed$scope),
     factors = lapply(
-      terms_by_factor(parsed$random[!is_residual]), random_design, frame, parsed$environment,
-      unit = "item"
+      terms_by_factor(random_terms(parsed)[!is_residual]), random_design, frame, unit = "item"
     )
   )
   # A change of the traits' origins changes the difficulties; the fixed effects take up their share.
@@ -56,8 +53,8 @@ add_difficulty_equation <- function(spec, test, model, parsed) {
   }
   level <- length(spec$levels) + 1
   spec$levels[[level]] <- list(
-    name = "item", units = count, labels = as.character(test$data$item),
-    shown = order(test$data$item), category = raw()
+    name = "item", units = count, labels = test$names,
+    shown = order(match(test$names, test$measure$columns)), category = raw()
   )
   spec$variables <- c(spec$variables, list(list(
     name = model$owner, kind = "difficulty", level = level, item_level = test$level,
@@ -74,7 +71,7 @@ add_difficulty_terms <- function(spec, test, model, columns) {
   anchored <- !vapply(level$items[test$items], has_free_difficulty, TRUE)
   if (any(anchored)) {
     abort(
-      "The difficulty of ", quoted(test$data$item[anchored]), " is both in `fixed` and given by ",
+      "The difficulty of ", quoted(test$names[anchored]), " is both in `fixed` and given by ",
       "`difficulty`. Add `(1 | item)` to that formula."
     )
   }

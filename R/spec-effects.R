@@ -1,12 +1,12 @@
 # The terms that `effects` and `testlets` add to each response.
 
-add_item_side <- function(spec, latent, frame) {
+add_item_side <- function(spec, latent, table, frame) {
   tests <- lapply(seq_along(latent), test_of_trait, spec = spec, latent = latent)
   for (test in tests) {
     if (!is.null(test$measure$difficulty)) spec <- add_difficulty(spec, test)
   }
   for (test in tests) {
-    if (!is.null(test$measure$effects)) spec <- add_effects(spec, test, frame)
+    if (!is.null(test$measure$effects)) spec <- add_effects(spec, test, table, frame)
   }
   for (level in seq_along(spec$levels)) {
     spec <- add_testlets(spec, Filter(function(test) test$level == level, tests))
@@ -15,85 +15,61 @@ add_item_side <- function(spec, latent, frame) {
   spec
 }
 
-# A trait's fitted items: their `level`, their positions there, and their rows of `item_data`.
+# A trait's fitted items: their `names`, their `level`, their positions there, and their `rows` of
+# `item_data`.
 test_of_trait <- function(variable, spec, latent) {
   level <- level_of_test(spec, variable)
   items <- items_of_trait(spec$levels[[level]], variable)
   measure <- latent[[variable]]
-  rows <- match(pluck(spec$levels[[level]]$items[items], "name", ""), measure$columns)
-  data <- keep_rows(measure$item_data, rows)
-  data$item <- factor(data$item, measure$columns[sort(rows)])
+  names <- pluck(spec$levels[[level]]$items[items], "name", "")
   list(
     trait = names(latent)[variable], variable = variable, measure = measure, level = level,
-    items = items, data = data, testlets = measure$testlets[rows]
+    items = items, names = names, rows = match(names, measure$item_data$item),
+    testlets = measure$testlets[match(names, measure$columns)],
+    earlier_rules = isTRUE(spec$earlier_rules)
   )
 }
 
-# The parsed `effects` of a trait, with only the symbols that are the persons'.
-persons_in_effects <- function(measure, table, traits) {
-  if (is.null(measure$effects)) {
-    return(list())
-  }
-  parsed <- parse_terms(measure$effects)
-  symbols <- predictors_of(parsed)
-  of_items <- symbols %in% names(measure$item_data)
-  twice <- setdiff(intersect(symbols[of_items], table$names), "item")
-  if (length(twice)) {
-    abort("`effects` uses ", quoted(twice), ", which both `data` and `item_data` have. Rename one.")
-  }
-  if (any(symbols[!of_items] %in% traits)) {
-    abort("`effects` cannot use a trait. List the items in that trait's items() instead.")
-  }
-  list(replace(parsed, "symbols", list(parsed$symbols[!of_items])))
-}
-
-# The columns of `item_data` that a formula uses.
-item_covariates <- function(test, parsed) {
-  used <- intersect(predictors_of(parsed), names(test$data))
-  columns <- Map(plain_column, test$data[used], used)
-  absent <- used[vapply(columns, anyNA, TRUE)]
-  if (length(absent)) abort("`item_data` must have ", quoted(absent), " for every item.")
-  keep_rows(columns, seq_along(test$items))
-}
-
-add_effects <- function(spec, test, frame) {
-  parsed <- c(parse_terms(test$measure$effects), names = test$trait)
+add_effects <- function(spec, test, table, frame) {
+  parsed <- parse_side(test$measure, test$trait, "effects")
+  sorted <- sort_effects(parsed, test$measure, table, test$earlier_rules)
   level <- spec$levels[[test$level]]
   ranges <- response_ranges(level)[test$items]
   rows <- unlist(ranges)
   item <- rep(seq_along(ranges), lengths(ranges))
-  of_units <- !as_utf8(names(frame)) %in% names(test$data) & names(frame) %in% parsed$symbols
+  of_items <- item_frame(sorted$items, parsed, test)
+  of_units <- frame_of_level(frame, level, parsed, sorted$persons)
+  frame <- response_rows(of_items, item, of_units, level$unit[rows])
+  joint <- read_uses(frame_table(frame), expression_uses(sorted$responses, "other", parsed), FALSE)
+  frame[names(joint)] <- frame_of(joint, seq_along(rows))
   responses <- list(
-    frame = keep_rows(c(
-      keep_rows(item_covariates(test, parsed), item),
-      keep_rows(frame_of_level(frame[of_units], level, parsed), level$unit[rows])
-    ), seq_along(rows)),
-    rows = rows, item = item,
+    frame = frame, scope = parsed$scope, rows = rows, item = item,
     spread = vapply(level$items[test$items], function(item) item$standardised[2], 1)
   )
   side <- list(
     owner = paste0(test$trait, ".effects"), level = test$level, variable = test$variable,
-    responses = length(rows), items = test$items, item_data = item_covariates(test, parsed)
+    responses = length(rows), items = test$items, item_data = of_items,
+    expressions = lapply(joint, `[[`, "formula")
   )
   spec$side_formulas <- c(
     spec$side_formulas, paste(side$owner, "~", as_typed(test$measure$effects[[2]]))
   )
   spec <- add_fixed_effects(spec, side, parsed, responses, test)
-  for (terms in terms_by_factor(parsed$random)) {
+  for (terms in terms_by_factor(random_terms(parsed))) {
     name <- terms[[1]]$name
-    groups <- read_groups(terms[[1]]$parts, name, responses$frame, parsed$environment, "response")
+    groups <- read_groups(terms[[1]], responses$frame, "response")
     group <- replace(integer(length(level$unit)), rows, groups$group)
     of_persons <- groups$group[match(seq_len(level$units), level$unit[rows])]
     is_nested <- test$level == 1 && identical(of_persons[level$unit[rows]], groups$group)
     side$group <- if (is_nested && !anyNA(of_persons)) of_persons
     seen <- character()
     for (term in terms) {
-      design <- response_columns(formula_terms(term$columns, parsed$environment), responses)
+      design <- response_columns(formula_terms(term$columns), responses)
       if (!length(design$names)) abort("A random term of `", name, "` has no effects.")
       if (term$correlated) check_limit(length(design$names), "random effects")
       seen <- check_effect_names(c(seen, design$names), name)
       spec <- add_random_side(add_notes(spec, design$notes), c(
-        side, design[c("names", "units", "recipes")], groups[c("labels", "shown")],
+        side, design[c("names", "units", "recipes")], groups[c("labels", "shown", "keys")],
         list(kind = "T", name = name, parts = term$parts, correlated = term$correlated)
       ), design$columns, group)
     }
@@ -104,11 +80,15 @@ add_effects <- function(spec, test, frame) {
 # The difficulties are the intercept and the main effects of the items. They are put in the formula
 # so that factors beside them get contrasts, and then left out.
 add_fixed_effects <- function(spec, side, parsed, responses, test) {
-  given <- term_parts(formula_terms(parsed$fixed, parsed$environment))
-  is_of_items <- function(part) all(symbols_of(list(part)) %in% names(test$data))
+  given <- term_parts(formula_terms(parsed$fixed))
+  is_of_items <- function(part) {
+    key <- expression_key(part)
+    reads <- if (key %in% names(side$expressions)) side$expressions[[key]]$columns else key
+    all(reads %in% names(side$item_data))
+  }
   margins <- Filter(length, lapply(given, Filter, f = is_of_items))
   all <- lapply(c(margins, given), join_terms, operator = ":")
-  terms <- formula_terms(join_terms("+", c(1, all)), parsed$environment)
+  terms <- formula_terms(join_terms("+", c(1, all)))
   wanted <- vapply(term_parts(terms), function(parts) {
     any(vapply(given, setequal, TRUE, parts)) && !identical(parts, list(quote(item)))
   }, TRUE)
@@ -117,7 +97,7 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
   }
   design <- response_columns(terms, responses, which(wanted), function(covariates) {
     # TRUE marks the items that have an effect; as a factor it would give the others one too.
-    of_items <- vapply(as.list(attr(terms, "variables"))[-1], is_of_items, TRUE)
+    of_items <- vapply(variables_of(terms), is_of_items, TRUE)
     marks <- of_items & vapply(covariates, is.logical, TRUE)
     replace(covariates, marks, lapply(covariates[marks], as.numeric))
   })
@@ -135,9 +115,12 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
 # The model matrix over the responses, made an item at a time, without the columns that are all
 # zero. A coefficient times its entry of `units` is in the user's units.
 response_columns <- function(terms, responses, wanted = NULL, recode = identity) {
-  covariates <- recode(term_covariates(terms, responses$frame))
+  terms <- without_idle_variables(terms)
+  covariates <- recode(term_covariates(terms, responses$frame, responses$scope))
   if (length(covariates)) check_width(terms, covariates, "item-side columns")
-  entries <- item_entries(terms, covariates, responses$item, wanted)
+  keys <- frame_keys(responses$frame, variables_of(terms), responses$scope)
+  recipe <- new_recipe(covariates, keys)
+  entries <- item_entries(recipe, covariates, responses$item, wanted)
   by_column <- split(seq_along(entries$column), entries$column)
   count <- length(responses$item)
   row <- entries$row
@@ -150,16 +133,16 @@ response_columns <- function(terms, responses, wanted = NULL, recode = identity)
   })
   list(
     columns = columns, names = entries$names[as.integer(names(by_column))],
-    units = pluck(columns, "unit", 1), notes = text_note(covariates),
-    recipes = list(new_recipe(responses$frame, covariates, NULL, NULL))
+    units = pluck(columns, "unit", 1), notes = text_note(covariates), recipes = list(recipe)
   )
 }
 
 # The `row`, `column` and `value` of each entry of a model matrix that is not zero, and its `names`.
-item_entries <- function(terms, covariates, item, wanted = NULL) {
+item_entries <- function(recipe, covariates, item, wanted = NULL) {
   names <- NULL
   parts <- lapply(split(seq_along(item), item), function(own) {
-    block <- stats::model.matrix(terms, covariates[own, , drop = FALSE])
+    block <- recipe_matrix(recipe, covariates[own, , drop = FALSE])
+    colnames(block) <- make.unique(as.character(colnames(block)))
     if (!is.null(wanted)) block <- block[, attr(block, "assign") %in% wanted, drop = FALSE]
     names <<- colnames(block)
     at <- which(block != 0, arr.ind = TRUE, useNames = FALSE)

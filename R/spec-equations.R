@@ -27,7 +27,7 @@ append_equation <- function(spec, equation) {
 }
 
 read_classes <- function(frame, name) {
-  x <- frame[[match(as_utf8(name), as_utf8(names(frame)))]]
+  x <- frame[[as_utf8(name)]]
   distinct <- if (NCOL(x) == 1) sort(unique(x), method = "radix")
   class <- match(x, distinct)
   if (length(distinct) < 2 || any(tabulate(class) < 2)) {
@@ -47,14 +47,13 @@ build_equation <- function(spec, parsed, frame, classes) {
   if (length(level) > 1) {
     abort("The outcomes ", quoted(parsed$names), " are of different levels: give each its formula.")
   }
-  frame <- frame_of_level(frame, spec$levels[[level]], parsed)
-  fixed <- fixed_design(parsed$fixed, frame, parsed$environment, traits)
+  expressions <- c(covariates_of(parsed), ids_of(parsed))
+  frame <- frame_of_level(frame, spec$levels[[level]], parsed, expressions)
+  fixed <- fixed_design(parsed$fixed, frame, parsed$scope, traits)
   has_trait <- any(c(parsed$names, predictors_of(parsed)) %in% traits)
   if (fixed$constant == "none" && has_trait) fixed <- with_reported_intercept(fixed)
   unit <- if (level == 1) "person" else paste0("`", spec$levels[[level]]$name, "`")
-  factors <- lapply(
-    terms_by_factor(parsed$random), random_design, frame, parsed$environment, traits, unit
-  )
+  factors <- lapply(terms_by_factor(random_terms(parsed)), random_design, frame, traits, unit)
   for (design in c(list(fixed), factors)) check_latent_columns(design, spec, level, parsed$names)
   fixed$margins <- origin_margins(fixed, traits)
   for (variable in spec$variables[outcomes]) check_residual(variable, fixed, factors)
@@ -67,16 +66,18 @@ build_equation <- function(spec, parsed, frame, classes) {
   )
 }
 
-frame_of_level <- function(frame, level, parsed) {
+frame_of_level <- function(frame, level, parsed, expressions) {
+  keys <- frame_keys(frame, expressions, parsed$scope)
+  used <- frame[intersect(keys, names(frame))]
   if (level$units == nrow(frame)) {
-    return(frame)
+    return(used)
   }
-  used <- frame[as_utf8(names(frame)) %in% predictors_of(parsed)]
-  varying <- !vapply(used, is_constant_within, TRUE, level$group)
-  if (any(varying)) {
+  varying <- names(used)[!vapply(used, is_constant_within, TRUE, level$group)]
+  if (length(varying)) {
     abort(
       quoted(parsed$names), " belongs to `", level$name, "`, so its predictors must be constant ",
-      "within each; ", quoted(names(used)[varying]), " is not. Use the groups' means."
+      "within each; ", quoted(vapply(expressions[match(varying, keys)], as_typed, "")),
+      " is not. Use the groups' means."
     )
   }
   level_frame(used, level)

@@ -1,15 +1,15 @@
 # The random terms of one grouping factor in a regression.
 
 # `unit` says what the rows of `frame` are.
-random_design <- function(terms, frame, environment, traits = character(), unit = "person") {
+random_design <- function(terms, frame, traits = character(), unit = "person") {
   name <- terms[[1]]$name
   if (any(symbols_of(terms[[1]]$parts) %in% traits)) {
     abort("The grouping factor `", name, "` cannot be a trait.")
   }
-  groups <- read_groups(terms[[1]]$parts, name, frame, environment, unit)
+  groups <- read_groups(terms[[1]], frame, unit)
   designs <- lapply(terms, function(term) {
     limit <- if (term$correlated) "random effects" else "fixed effects"
-    expanded <- expand_columns(term$columns, frame, environment, limit, traits)
+    expanded <- expand_columns(term$columns, frame, term$scope, limit, traits)
     design <- standardise(expanded, centre = term$correlated)
     size <- length(design$names)
     if (size == 0) abort("A random term of `", name, "` has no effects.")

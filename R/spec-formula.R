@@ -18,16 +18,22 @@ join_terms <- function(operator, parts) {
   Reduce(function(x, y) call(operator, x, y), parts)
 }
 
-parse_formulas <- function(formula) {
+# Text becomes formulas, whose local values are those of `environment`.
+as_formulas <- function(formula, environment) {
   if (!is.list(formula) && !is.character(formula)) formula <- list(formula)
   if (!length(formula)) abort("`formula` must have at least one formula.")
-  unname(lapply(formula, parse_formula))
+  lapply(unname(formula), function(x) {
+    if (is_string(x)) blaming("`formula` cannot be read", stats::as.formula(x, environment)) else x
+  })
 }
 
-parse_formula <- function(formula) {
-  if (is_string(formula)) {
-    formula <- blaming("`formula` cannot be read", stats::as.formula(formula, globalenv()))
-  }
+parse_formulas <- function(formula) {
+  formulas <- as_formulas(formula, globalenv())
+  Map(parse_formula, formulas, seq_along(formulas))
+}
+
+# `scope` tells this formula's expressions from another's with the same text.
+parse_formula <- function(formula, scope = NULL) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     abort("`formula` must have an outcome on its left, as in `math ~ escs + (1 | school)`.")
   }
@@ -36,28 +42,33 @@ parse_formula <- function(formula) {
     abort("`formula` must join several outcomes with cbind(), as in `cbind(read, math) ~ escs`.")
   }
   outcomes <- if (is_call_to(left, "cbind")) unname(as.list(left)[-1]) else list(left)
-  c(list(outcomes = outcomes, names = vapply(outcomes, as_typed, "")), parse_terms(formula))
+  names <- vapply(outcomes, as_typed, "")
+  c(list(outcomes = outcomes, names = names), parse_terms(formula, scope))
 }
 
 # The right-hand side of a formula with one side or two.
-parse_terms <- function(formula) {
+parse_terms <- function(formula, scope = NULL) {
   right <- formula[[length(formula)]]
-  if ("." %in% all.vars(right)) {
+  if ("." %in% free_symbols(right)) {
     abort("`formula` must name its predictors: `.` would take in the items too.")
   }
   parts <- split_terms(right)
   list(
     formula = formula,
-    symbols = all.vars(right),
+    symbols = free_symbols(right),
     fixed = parts$fixed %||% 1,
     random = unlist(lapply(parts$random, expand_random_term), recursive = FALSE),
-    environment = environment(formula) %||% globalenv()
+    environment = environment(formula) %||% globalenv(),
+    scope = scope
   )
 }
 
 split_terms <- function(x) {
   if (is_random_term(x)) {
     return(list(fixed = NULL, random = list(x)))
+  }
+  if (is_call_to(x, "(") && length(split_terms(x[[2]])$random)) {
+    return(split_terms(x[[2]]))
   }
   if (is_call_to(x, c("+", "-")) && length(x) == 3) {
     left <- split_terms(x[[2]])
@@ -114,31 +125,61 @@ nested_factors <- function(x) {
   c(outer, lapply(inner, c, outer[[length(outer)]]))
 }
 
+# The random terms, each with the formula's `environment` and `scope`.
+random_terms <- function(parsed) {
+  lapply(parsed$random, c, parsed[c("environment", "scope")])
+}
+
 terms_by_factor <- function(terms) {
   names <- pluck(terms, "name", "")
   lapply(unique(names), function(name) terms[names == name])
 }
 
-# The terms object of one side of a formula.
-formula_terms <- function(expression, environment) {
+# The terms object of one side of a formula. Nothing is ever evaluated in its environment.
+formula_terms <- function(expression) {
   context <- paste0("The terms `", as_typed(expression), "` failed")
-  terms <- blaming(context, stats::terms(stats::as.formula(call("~", expression), environment)))
-  if (!is.null(attr(terms, "offset"))) {
-    abort("`formula` cannot have an offset, because a trait has no unit of its own.")
+  blaming(context, stats::terms(stats::as.formula(call("~", expression), baseenv())))
+}
+
+offsets_of <- function(parsed) {
+  for (term in parsed$random) {
+    if (length(attr(formula_terms(term$columns), "offset"))) {
+      abort("A random term of `", term$name, "` cannot have an offset.")
+    }
   }
-  terms
+  terms <- formula_terms(parsed$fixed)
+  lapply(variables_of(terms)[attr(terms, "offset")], `[[`, 2)
+}
+
+# The expressions that the fixed and the random terms multiply, or that `-` takes out of them.
+covariates_of <- function(parsed) {
+  sides <- c(list(parsed$fixed), lapply(parsed$random, `[[`, "columns"))
+  unique(unlist(lapply(sides, function(side) {
+    terms <- formula_terms(side)
+    variables <- variables_of(terms)
+    variables[!seq_along(variables) %in% attr(terms, "offset")]
+  })))
+}
+
+ids_of <- function(parsed) {
+  unique(unlist(lapply(parsed$random, `[[`, "parts")))
 }
 
 # For each term, the expressions that it multiplies.
 term_parts <- function(terms) {
-  variables <- as.list(attr(terms, "variables"))[-1]
+  variables <- variables_of(terms)
   lapply(seq_along(attr(terms, "term.labels")), function(k) {
     variables[attr(terms, "factors")[, k] > 0]
   })
 }
 
-symbols_of <- function(expressions) {
-  as_utf8(unlist(lapply(expressions, all.vars)))
+# The terms without the variables that none of them has, such as offsets.
+without_idle_variables <- function(terms) {
+  factors <- attr(terms, "factors")
+  used <- if (length(factors)) rowSums(factors) > 0 else logical(length(variables_of(terms)))
+  attr(terms, "variables") <- attr(terms, "variables")[c(TRUE, used)]
+  if (length(factors)) attr(terms, "factors") <- factors[used, , drop = FALSE]
+  `attr<-`(terms, "offset", NULL)
 }
 
 # A saved formula would take along everything in the frame where it was written.

@@ -1,46 +1,19 @@
 # Covariates with missing values, which the chains draw, and the columns that they enter.
 
-# Each expression of the designs that has a symbol with gaps. Its `values` are those of its level's
-# units, standardised or as a category from zero, and NA where missing.
+# Each expression of the designs that has gaps. Its `values` are those of its level's units,
+# standardised or as a category from zero, and NA where missing.
 incomplete_covariates <- function(spec, frame, gaps) {
-  found <- list()
-  for (recipe in unlist(lapply(all_designs(spec), `[[`, "recipes"), recursive = FALSE)) {
-    for (expression in as.list(attr(recipe$terms, "variables"))[-1]) {
-      symbol <- intersect(symbols_of(list(expression)), names(gaps))
-      if (length(symbol) && !as_typed(expression) %in% names(found)) {
-        value <- eval(expression, frame, recipe$environment)
-        found[[as_typed(expression)]] <- read_incomplete(
-          value, expression, symbol, spec, frame, gaps
-        )
-      }
-    }
-  }
-  symbols <- pluck(found, "symbol", "")
-  if (anyDuplicated(symbols)) {
-    refuse_imputation(
-      symbols[duplicated(symbols)][1], names(found)[symbols %in% symbols[duplicated(symbols)]]
-    )
-  }
+  keys <- intersect(unlist(lapply(recipes_of(all_designs(spec)), `[[`, "keys")), names(gaps))
+  names <- pluck(spec$expressions[keys], "name", "")
+  found <- Map(function(name, key) read_incomplete(frame[[key]], name, spec, gaps[[key]]), names, keys)
   found[order(pluck(spec$levels[pluck(found, "level", 1)], "units", 1))]
 }
 
-refuse_imputation <- function(symbol, expressions) {
-  abort(
-    quoted(symbol), " cannot be imputed, because `formula` has it as ", quoted(expressions),
-    ". An imputed covariate may be transformed on its own and enter products, but only in one ",
-    "form and as one column."
-  )
-}
-
-read_incomplete <- function(value, expression, symbol, spec, frame, gaps) {
-  own <- frame[[match(symbol[1], as_utf8(names(frame)))]]
-  if (length(symbol) > 1 || NCOL(value) > 1 || !is_constant_within(c(value), match(own, own))) {
-    refuse_imputation(symbol, as_typed(expression))
-  }
-  value <- read_covariate(if (is.matrix(value)) c(value) else value, as_typed(expression))
-  level <- match(gaps[[symbol]]$term$name %||% "", pluck(spec$levels, "name", ""))
+read_incomplete <- function(value, name, spec, gap) {
+  value <- read_covariate(value, name)
+  level <- match(gap$term$name %||% "", pluck(spec$levels, "name", ""))
   first <- !duplicated(spec$levels[[level]]$group)
-  result <- list(symbol = symbol, level = level)
+  result <- list(symbol = gap$symbol, level = level)
   if (is.factor(value) || length(unique(value)) == 2) {
     result$categories <- sort(unique(value))
     check_limit(length(result$categories), "categories")
@@ -50,7 +23,7 @@ read_incomplete <- function(value, expression, symbol, spec, frame, gaps) {
     result$location <- c(mean(value[first]), stats::sd(value[first]))
     values <- (value - result$location[1]) / result$location[2]
   }
-  c(result, list(values = replace(values, gaps[[symbol]]$missing, NA)[first]))
+  c(result, list(values = replace(values, gap$missing, NA)[first]))
 }
 
 all_designs <- function(spec) {

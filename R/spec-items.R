@@ -2,19 +2,22 @@
 
 add_items <- function(spec, latent, table, missing, formulas) {
   codes <- check_missing_codes(missing)
-  declared <- function(field) unlist(lapply(latent, `[[`, field))
+  of_all <- function(field) unlist(lapply(latent, `[[`, field))
+  declared <- list(
+    continuous = of_all("continuous"), reverse = of_all("reverse"),
+    anchors = gather_anchors(latent), keep_anchors = is.null(spec$earlier_rules)
+  )
+  spec <- add_notes(spec, check_shared_reverse(latent, table))
   read <- list()
   seen <- character()
   for (trait in names(latent)) {
     measure <- latent[[trait]]
-    test <- read_responses(
-      table, setdiff(measure$columns, seen), spec$rows, codes,
-      declared("continuous"), declared("reverse")
-    )
+    test <- read_responses(table, setdiff(measure$columns, seen), spec$rows, codes, declared)
     seen <- union(seen, measure$columns)
     read <- c(read, test$items)
-    check_test_length(trait, measure, sum(measure$columns %in% names(read)), test$notes)
-    spec <- add_notes(spec, test$notes, unused_anchors_note(measure))
+    answered <- names(read)[lengths(lapply(read, `[[`, "unit")) > 0]
+    check_test_length(trait, measure, sum(measure$columns %in% answered), test$notes)
+    spec <- add_notes(spec, test$notes, anchor_notes(measure), guessing_note(measure, read))
   }
   member <- vapply(latent, function(measure) {
     names(read) %in% measure$columns
@@ -46,41 +49,69 @@ check_test_length <- function(trait, measure, count, notes) {
   }
 }
 
+# One `reverse` vector may serve several items(), so it can name columns that are not their own.
+check_shared_reverse <- function(latent, table) {
+  of_all <- function(field) unlist(lapply(latent, `[[`, field), use.names = FALSE)
+  others <- setdiff(of_all("reverse_elsewhere"), of_all("reverse"))
+  unknown <- setdiff(others, table$names)
+  if (length(unknown)) {
+    abort("`reverse` names ", quoted(unknown), ", which is not among the items or in `data`.")
+  }
+  unasked <- intersect(others, of_all("columns"))
+  if (length(unasked)) {
+    abort(
+      "`reverse` names ", quoted(unasked), " for a trait that it does not measure, and not for ",
+      "its own. Give the same `reverse` to both items()."
+    )
+  }
+  items_note("In `reverse`, but no item of this model", others)
+}
+
+guessing_note <- function(measure, read) {
+  labels <- lapply(read[names(read) %in% measure$columns], `[[`, "labels")
+  if (isTRUE(measure$guessing) && !any(lengths(labels) == 2)) {
+    "`guessing = TRUE` has no effect, because no item is binary."
+  }
+}
+
 # `listed` are the traits that name the item, and `loadings` their fixed values or NA.
 describe_item <- function(item, measures, listed, table, rows) {
   name <- item$name
-  anchors <- Map(item_anchors, name, measures, names(measures))
-  fixed <- function(field) agreed(lapply(anchors, `[[`, field), paste0("fixed `", field, "`"), name)
-  item$thresholds <- fixed("thresholds")
-  if (length(item$thresholds)) item <- widen_to_anchors(item, item$thresholds, fixed("categories"))
+  anchors <- item$anchors
+  item$thresholds <- anchors$thresholds
   item$is_score <- any(vapply(measures, is_true_score, TRUE))
   if (item$is_score) {
     if (length(measures) > 1) abort("The true score's column `", name, "` is in another trait too.")
     item <- read_error_variance(item, measures[[1]]$error_variance, table, rows)
   }
-  item$family <- item_family(item, lapply(measures, `[[`, "guessing"), fixed("c"))
-  if (length(fixed("error")) && item$family != "normal") {
+  item$family <- item_family(item, lapply(measures, `[[`, "guessing"), anchors)
+  if (length(anchors$error) && item$family != "normal") {
     abort("`fixed` gives an `error` for `", name, "`, which is not in `continuous`.")
+  }
+  if (length(item$thresholds) > 1 && item$family == "normal") {
+    abort("`fixed` gives several thresholds for `", name, "`, which is continuous.")
   }
   c(item, list(
     link = agreed(lapply(measures, `[[`, "link"), "`link`", name),
     listed = listed,
-    loadings = unname(pluck(anchors, "a", 1)),
-    extra = fixed("c") %||% fixed("error") %||% NA_real_
+    loadings = anchors$loadings,
+    extra = anchors[["c"]] %||% anchors$error %||% NA_real_
   ))
 }
 
-item_family <- function(item, guessing, chance) {
+item_family <- function(item, guessing, anchors) {
   binary <- length(item$labels) == 2
-  asked <- length(chance) > 0 || item$name %in% unlist(Filter(is.character, guessing))
+  asked <- length(anchors[["c"]]) > 0 || identical(anchors$family, "guessing") ||
+    item$name %in% unlist(Filter(is.character, guessing))
   if (asked && !binary) {
     abort("Only binary items can have `guessing`, and `", item$name, "` is not.")
   }
+  is_calibrated <- length(anchors$family) > 0 && length(anchors$thresholds) > 0
   if (is.null(item$labels)) {
     "normal"
   } else if (!binary) {
     "graded"
-  } else if (asked || any(vapply(guessing, isTRUE, TRUE))) {
+  } else if (asked || (!is_calibrated && any(vapply(guessing, isTRUE, TRUE)))) {
     "guessing"
   } else {
     "binary"

@@ -2,9 +2,7 @@
 
 # For each `level` of a trait, the expressions that give its groups.
 name_levels <- function(latent, formulas, table) {
-  random <- unlist(recursive = FALSE, lapply(formulas, function(parsed) {
-    lapply(parsed$random, c, environment = parsed$environment)
-  }))
+  random <- unlist(lapply(formulas, random_terms), recursive = FALSE)
   lapply(unique(unlist(lapply(unname(latent), `[[`, "level"))), function(name) {
     columns <- if (name %in% table$names) name else strsplit(name, ":", fixed = TRUE)[[1]]
     known <- Find(function(term) term$name == name, random)
@@ -20,7 +18,7 @@ name_levels <- function(latent, formulas, table) {
 build_levels <- function(trait_levels, frame) {
   persons <- list(name = "", units = nrow(frame), group = seq_len(nrow(frame)))
   with_parents(c(list(persons), lapply(trait_levels, function(level) {
-    groups <- read_groups(level$parts, level$name, frame, level$environment)
+    groups <- read_groups(level, frame)
     c(list(name = level$name, units = length(groups$labels), parts = level$parts), groups)
   })))
 }
@@ -39,9 +37,13 @@ with_parents <- function(levels) {
   })
 }
 
+# Functions such as poly() give equal values different last digits.
 is_constant_within <- function(x, group) {
-  first <- match(group, group)
-  all(x == if (NCOL(x) > 1) x[first, , drop = FALSE] else x[first])
+  first <- take_rows(x, match(group, group))
+  if (!is.double(x) || !all(is.finite(x))) {
+    return(all(x == first))
+  }
+  all(abs(unclass(x) - unclass(first)) <= 1e-10 * diff(range(unclass(x))))
 }
 
 # For each unit of a level, the unit that has its value of a variable; NULL if there is none.
@@ -57,37 +59,78 @@ units_of_level <- function(spec, level, own) {
 }
 
 # The traits in the order of `latent`, and then the observed outcomes.
-build_variables <- function(spec, latent, formulas, frame) {
+build_variables <- function(spec, latent, frame) {
   level_names <- pluck(spec$levels, "name", "")
   traits <- Map(function(name, measure) {
     list(name = name, kind = "latent", level = match(measure$level %||% "", level_names))
   }, names(latent), latent)
-  observed <- lapply(formulas, function(parsed) {
-    lapply(parsed$outcomes[!parsed$names %in% names(latent)], function(outcome) {
-      if (any(symbols_of(list(outcome)) %in% names(latent))) {
+  unname(c(traits, lapply(spec$outcomes, observed_variable, spec, frame)))
+}
+
+# For each observed outcome, its `name`, and its `key` and those of its `offsets` in the frame.
+outcome_sources <- function(formulas, traits, frame) {
+  sources <- unlist(recursive = FALSE, lapply(formulas, function(parsed) {
+    offsets <- offsets_of(parsed)
+    if (length(offsets) && any(c(parsed$names, symbols_of(offsets)) %in% traits)) {
+      abort(
+        "An offset must be observed, and so must its outcome; `", as_typed(parsed$formula),
+        "` has a trait there. Use that term as a predictor."
+      )
+    }
+    lapply(parsed$outcomes[!parsed$names %in% traits], function(outcome) {
+      if (any(symbols_of(list(outcome)) %in% traits)) {
         abort(
           "In `formula`, a trait must stand alone as an outcome, not in `", as_typed(outcome), "`."
         )
       }
-      observed_variable(outcome, spec$levels, frame, parsed$environment)
+      keys <- frame_keys(frame, c(list(outcome), offsets), parsed$scope)
+      list(name = as_typed(outcome), key = keys[1], offsets = keys[-1])
     })
-  })
-  unname(c(traits, unlist(observed, recursive = FALSE)))
+  }))
+  stats::setNames(as.list(sources), pluck(sources, "name", ""))
 }
 
-# An outcome that is constant within the groups of a level belongs to those groups.
-observed_variable <- function(outcome, levels, frame, environment) {
-  name <- as_typed(outcome)
-  values <- blaming(paste0("The outcome `", name, "` failed"), eval(outcome, frame, environment))
-  if (is.character(values)) values <- parse_numbers(values)
-  valid <- is.numeric(values) && length(values) == nrow(frame) && all(is.finite(values))
-  if (!valid || all(values == values[1])) {
-    abort("The outcome `", name, "` must be a trait in `latent`, or finite numbers that vary.")
+# The values of an outcome or an offset, or NULL if they are not all finite numbers.
+outcome_numbers <- function(x) {
+  if (is.character(x)) x <- parse_numbers(x)
+  valid <- (is.numeric(x) || is.logical(x) || inherits(x, "difftime")) && NCOL(x) == 1
+  if (valid && all(is.finite(x))) as.numeric(x)
+}
+
+outcome_offset <- function(source, frame) {
+  Reduce(`+`, lapply(frame[source$offsets], function(x) {
+    outcome_numbers(x) %||%
+      abort("The offset of `", source$name, "` must be finite numbers.", showing_text(x))
+  }))
+}
+
+# An outcome that is constant within the groups of a level belongs to those groups. Its `values` are
+# less its `offset`.
+observed_variable <- function(source, spec, frame) {
+  given <- outcome_numbers(frame[[source$key]])
+  offset <- outcome_offset(source, frame)
+  values <- given - (offset %||% 0)
+  if (all(values == values[1])) {
+    abort(
+      "The outcome `", source$name, "` must be a trait in `latent`, or finite numbers that vary.",
+      showing_text(frame[[source$key]])
+    )
   }
-  constant <- Filter(function(k) is_constant_within(values, levels[[k]]$group), seq_along(levels))
+  if (length(unique(given)) == 2) {
+    inform(
+      "The outcome `", source$name, "` has two values, and is fitted by a linear model with normal ",
+      "errors, not a logistic one."
+    )
+  }
+  levels <- spec$levels
+  constant <- Filter(function(k) {
+    is_constant_within(values, levels[[k]]$group) && is_constant_within(given, levels[[k]]$group)
+  }, seq_along(levels))
   level <- constant[which.min(pluck(levels[constant], "units", 1))]
-  values <- as.numeric(values)[!duplicated(levels[[level]]$group)]
-  list(name = name, kind = "observed", level = level, values = values)
+  first <- !duplicated(levels[[level]]$group)
+  variable <- list(name = source$name, kind = "observed", level = level, values = values[first])
+  variable$offset <- offset[first]
+  variable
 }
 
 variable_names <- function(spec) {

@@ -1,11 +1,12 @@
 # The metric that fixed parameters give a trait, and the items on the working scale.
 
-# A continuous item is centred and divided by its SD.
+# A continuous item is centred and divided by its SD, or by its error's if it does not vary.
 item_location <- function(item) {
   if (item$family != "normal") {
     return(c(0, 1))
   }
-  c(mean(item$value) * (1 - 2 * item$reversed), stats::sd(item$value))
+  spread <- if (all(item$value == item$value[1])) sqrt(item$extra) else stats::sd(item$value)
+  c(mean(item$value) * (1 - 2 * item$reversed), spread)
 }
 
 # The reported variable is (working - origin) / unit.
@@ -13,32 +14,48 @@ metric_of <- function(centre, spread) {
   c(origin = -centre / spread, unit = 1 / spread)
 }
 
-# A trait that only continuous items anchor is standardised as they are, so that the priors suit
-# any units.
+# On the working scale, a trait's typical anchor has a slope of one and a difficulty of zero. The
+# priors are stated there, so they follow the anchors into any origin and unit.
 add_metrics <- function(spec, items) {
-  for (variable in variables_of_kind(spec, "latent")) {
-    slope <- vapply(items, function(item) c(item$loadings[item$listed == variable], 0)[1], 1)
-    own <- !slope %in% 0
-    slope <- slope[own]
-    location <- vapply(items[own], item_location, numeric(2))
-    threshold <- vapply(items[own], function(item) c(item$thresholds, NA)[1], 1)
-    is_normal <- pluck(items[own], "family", "") == "normal"
-    is_alone <- lengths(lapply(items[own], `[[`, "listed")) == 1
-    typical <- function(values, wanted, suits, otherwise) {
-      if (any(wanted) && all(suits[wanted])) stats::median(values[wanted]) else otherwise
-    }
-    spec$variables[[variable]]$free_intercept <- !all(is.na(threshold))
-    if (!all(is.na(c(slope, threshold)))) {
-      spec$variables[[variable]]$metric <- metric_of(
-        typical(
-          (location[1, ] + threshold) / slope, !is.na(threshold),
-          is_normal & is_alone & !is.na(slope), 0
-        ),
-        typical(location[2, ] / abs(slope), !is.na(slope), is_normal, 1)
-      )
+  traits <- variables_of_kind(spec, "latent")
+  slopes <- matrix(0, length(items), length(traits))
+  for (k in seq_along(items)) slopes[k, items[[k]]$listed] <- items[[k]]$loadings
+  location <- vapply(items, item_location, numeric(2))
+  difficulty <- location[1, ] + vapply(items, function(item) mean(item$thresholds %||% NA), 1)
+  spreads <- apply(location[2, ] / abs(slopes), 2, function(x) {
+    if (any(is.finite(x))) stats::median(x[is.finite(x)]) else 1
+  })
+  anchored <- !is.na(difficulty)
+  centres <- anchor_centres(slopes[anchored, , drop = FALSE], difficulty[anchored])
+  for (trait in traits) {
+    own <- !slopes[, trait] %in% 0
+    metric <- list(centre = centres[trait], spread = spreads[trait])
+    if (length(spec$earlier_rules)) metric <- earlier_metric(metric, items[own], slopes[own, trait])
+    spec$variables[[trait]]$free_intercept <- any(own & anchored)
+    if (any(own & (anchored | !is.na(slopes[, trait])))) {
+      spec$variables[[trait]]$metric <- do.call(metric_of, metric)
     }
   }
   spec
+}
+
+# Each trait's value at which its anchors are of middling difficulty. A fixed threshold beside a
+# free slope holds only for a trait's present zero, so that stays.
+anchor_centres <- function(slopes, difficulty) {
+  used <- is_loading(slopes)
+  alone <- rowSums(used) == 1
+  movable <- colSums(used) > 0 & colSums(is.na(slopes)) == 0
+  centres <- numeric(ncol(slopes))
+  direct <- movable & colSums(used & alone) > 0
+  for (trait in which(direct)) {
+    centres[trait] <- stats::median((difficulty / slopes[, trait])[used[, trait] & alone])
+  }
+  if (any(movable & !direct)) {
+    slopes[is.na(slopes)] <- 0
+    solved <- qr.coef(qr(slopes[, movable & !direct, drop = FALSE]), difficulty - slopes %*% centres)
+    centres[movable & !direct] <- replace(solved, is.na(solved), 0)
+  }
+  centres
 }
 
 # The item as the engine takes it: zero loadings left out, and the fixed values converted.

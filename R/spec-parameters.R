@@ -178,7 +178,7 @@ parameter_table <- function(spec) {
   if (anyDuplicated(table$name)) {
     abort(
       "The model has two parameters named ", quoted(table$name[duplicated(table$name)]),
-      ". Rename a trait."
+      ". Rename one of the traits, items or covariates in that name."
     )
   }
   table

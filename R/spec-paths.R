@@ -4,11 +4,17 @@ predictors_of <- function(parsed) {
   as_utf8(parsed$symbols)
 }
 
+# For each outcome, the traits and columns that it is made of.
+outcome_symbols <- function(parsed) {
+  lapply(parsed$outcomes, function(x) setdiff(symbols_of(list(x)), parsed$locals))
+}
+
 # The positions of the formulas in an order in which each follows those of its predictors.
 path_order <- function(formulas) {
-  outcomes <- lapply(formulas, function(parsed) symbols_of(parsed$outcomes))
   needs <- lapply(formulas, function(parsed) {
-    which(vapply(outcomes, function(names) any(names %in% predictors_of(parsed)), TRUE))
+    # A gain such as `I(post - pre)` may have `pre` as a predictor, but not both.
+    is_known <- function(columns) length(columns) > 0 && all(columns %in% predictors_of(parsed))
+    which(vapply(formulas, function(other) any(vapply(outcome_symbols(other), is_known, TRUE)), TRUE))
   })
   done <- integer()
   while (length(left <- setdiff(seq_along(formulas), done))) {
@@ -37,6 +43,10 @@ order_formulas <- function(formulas) {
 
 # Adds a formula for the traits that have none: one for the predictors of each level together.
 complete_formulas <- function(formulas, spec, latent, frame) {
+  known <- c(names(latent), unlist(lapply(spec$expressions, `[[`, "columns")))
+  formulas <- lapply(formulas, function(parsed) {
+    c(parsed, list(locals = setdiff(symbols_of(parsed$outcomes), known)))
+  })
   ordered <- formulas[path_order(formulas)]
   lacking <- setdiff(names(latent), unlist(lapply(formulas, `[[`, "names")))
   predicting <- intersect(lacking, unlist(lapply(formulas, predictors_of)))
@@ -45,9 +55,9 @@ complete_formulas <- function(formulas, spec, latent, frame) {
     implied_formula(predicting[level == own], spec$levels[[own]], ordered, names(latent), frame)
   })
   plain <- lapply(setdiff(lacking, predicting), function(name) {
-    stats::as.formula(call("~", as.name(name), 1), baseenv())
+    parse_formula(stats::as.formula(call("~", as.name(name), 1), baseenv()))
   })
-  c(formulas, lapply(c(implied, plain), parse_formula))
+  c(formulas, implied, plain)
 }
 
 # The observed covariates and the random intercepts of the outcomes that these traits predict, as
@@ -56,32 +66,32 @@ implied_formula <- function(traits, level, ordered, latent_names, frame) {
   affected <- traits
   for (parsed in ordered) {
     if (any(affected %in% predictors_of(parsed))) {
-      affected <- c(affected, symbols_of(parsed$outcomes))
+      affected <- c(affected, setdiff(unlist(outcome_symbols(parsed)), predictors_of(parsed)))
     }
   }
-  is_above <- function(parts) {
-    used <- as_utf8(names(frame)) %in% symbols_of(parts)
+  is_above <- function(parts, scope) {
+    used <- intersect(frame_keys(frame, parts, scope), names(frame))
     length(parts) && !any(symbols_of(parts) %in% affected) &&
       all(vapply(frame[used], is_constant_within, TRUE, level$group))
   }
   users <- Filter(function(parsed) any(traits %in% predictors_of(parsed)), ordered)
   terms <- lapply(users, function(parsed) {
-    fixed <- formula_terms(parsed$fixed, parsed$environment)
+    fixed <- formula_terms(parsed$fixed)
     observed <- lapply(term_parts(fixed), function(parts) {
       Filter(function(part) !any(symbols_of(list(part)) %in% latent_names), parts)
     })
     random <- Filter(function(term) {
-      attr(formula_terms(term$columns, parsed$environment), "intercept") == 1 &&
-        is_above(term$parts) &&
-        max(read_groups(term$parts, term$name, frame, parsed$environment)$group) < level$units
-    }, parsed$random)
+      attr(formula_terms(term$columns), "intercept") == 1 &&
+        !any(symbols_of(term$parts) %in% latent_names) && is_above(term$parts, parsed$scope) &&
+        max(read_groups(term, frame)$group) < level$units
+    }, random_terms(parsed))
     c(
-      lapply(Filter(is_above, observed), join_terms, operator = ":"),
+      lapply(Filter(function(x) is_above(x, parsed$scope), observed), join_terms, operator = ":"),
       lapply(random, function(term) call("(", call("|", 1, join_terms(":", term$parts))))
     )
   })
   left <- lapply(traits, as.name)
   left <- if (length(left) > 1) as.call(c(quote(cbind), left)) else left[[1]]
   right <- join_terms("+", unique(unlist(terms))) %||% 1
-  stats::as.formula(call("~", left, right), users[[1]]$environment)
+  parse_formula(stats::as.formula(call("~", left, right), baseenv()), users[[1]]$scope)
 }

@@ -1,14 +1,12 @@
-# A design's `recipes` make its columns for other rows of data: one for each of the formula's terms
-# that it joins, with the factors' levels and what functions such as scale() learned from the data.
+# A design's `recipes` make its columns from a frame of other rows: one for each of the formula's
+# terms that it joins, with the `keys` of its covariates in the frame and how they were coded.
 
-new_recipe <- function(frame, covariates, columns, environment) {
-  terms <- attr(covariates, "terms")
-  environment(terms) <- globalenv()
+new_recipe <- function(covariates, keys, assign = NULL, aliases = NULL) {
   list(
-    terms = terms, environment = environment, assign = attr(columns, "assign"),
-    levels = lapply(Filter(is.factor, covariates), levels), contrasts = attr(columns, "contrasts"),
-    ordered = names(Filter(is.ordered, covariates)), kinds = vapply(covariates, covariate_kind, ""),
-    numbers = intersect(all.vars(terms), names(Filter(is.numeric, frame)))
+    terms = attr(covariates, "terms"), keys = keys, assign = assign, aliases = aliases,
+    levels = lapply(Filter(is.factor, covariates), levels),
+    contrasts = Filter(length, lapply(covariates, fitted_contrasts)),
+    ordered = names(Filter(is.ordered, covariates)), kinds = vapply(covariates, covariate_kind, "")
   )
 }
 
@@ -16,60 +14,92 @@ covariate_kind <- function(x) {
   if (is.factor(x)) "categories" else if (is.logical(x)) "TRUE or FALSE" else "numbers"
 }
 
-# A saved recipe would take along everything in the frame where its formula was written.
-without_environments <- function(x) {
-  x$recipes <- lapply(x$recipes, function(recipe) recipe[names(recipe) != "environment"])
-  x
+# The name of one of R's own contrast functions, or else the matrix.
+fitted_contrasts <- function(x) {
+  if (!is.factor(x) && !is.logical(x)) {
+    return(NULL)
+  }
+  contrasts <- attr(x, "contrasts") %||% getOption("contrasts")[[1 + is.ordered(x)]]
+  is_own <- is.character(contrasts) && contrasts %in% getNamespaceExports("stats")
+  if (is_own) contrasts else as.matrix(stats::contrasts(x))
+}
+
+variables_of <- function(terms) {
+  as.list(attr(terms, "variables"))[-1]
+}
+
+# Fits of format 2 have no keys.
+recipe_keys <- function(recipe) {
+  recipe$keys %||% vapply(variables_of(recipe$terms), expression_key, "")
+}
+
+# A model frame of `count` rows, from the values of the terms' variables.
+as_model_frame <- function(terms, values, count) {
+  attr(terms, "predvars") <- as.call(c(quote(list), unname(values)))
+  rows <- structure(list(), class = "data.frame", row.names = c(NA, -count))
+  covariates <- stats::model.frame(terms, rows, na.action = stats::na.pass)
+  attr(attr(covariates, "terms"), "predvars") <- NULL
+  covariates
 }
 
 # The model frame of each recipe. A trait counts as one.
 recipe_frames <- function(design, frame, traits = character()) {
-  frame[traits] <- rep(list(rep(1, nrow(frame))), length(traits))
   lapply(design$recipes, function(recipe) {
-    terms <- recipe$terms
-    environment(terms) <- recipe$environment %||% globalenv()
-    # Functions such as poly() would take a factor's codes for its numbers.
-    for (name in intersect(recipe$numbers, names(Filter(is.factor, frame)))) {
-      frame[[name]] <- as_fitted(as.character(frame[[name]]), name, "numbers")
-    }
-    covariates <- blaming(paste0("The terms `", as_typed(terms[[2]]), "` failed"), {
-      stats::model.frame(terms, frame, na.action = stats::na.pass)
-    })
-    for (name in names(covariates)) {
-      covariates[[name]] <- if (recipe$kinds[[name]] == "categories") {
-        as_fitted_factor(covariates[[name]], name, recipe)
+    values <- Map(function(key, name, kind) {
+      if (key %in% traits) {
+        rep(1, nrow(frame))
+      } else if (kind == "categories") {
+        as_fitted_factor(frame[[key]], name, recipe)
       } else {
-        as_fitted(covariates[[name]], name, recipe$kinds[[name]])
+        as_fitted(frame[[key]], name, kind)
       }
-    }
-    covariates
+    }, recipe_keys(recipe), names(recipe$kinds), recipe$kinds)
+    as_model_frame(recipe$terms, values, nrow(frame))
   })
 }
 
 # A covariate in the form that it had when the model was fitted.
 as_fitted <- function(x, name, kind) {
-  if (is.character(x) && !anyNA(parse_numbers(x))) x <- parse_numbers(x)
+  given <- x
+  if (is.factor(x)) x <- as.character(x)
+  if (is.character(x)) x <- parse_numbers(x)
   if (is.logical(x)) x <- x + 0
-  fits <- is.numeric(unclass(x)) && !is.factor(x) && all(is.finite(unclass(x)))
-  if (!fits || (kind != "numbers" && !all(x %in% 0:1))) {
-    abort("`", as_typed(name), "` must hold ", kind, ", as in the fitted data, and all finite.")
+  if (!all(is.finite(unclass(x))) || (kind != "numbers" && !all(x %in% 0:1))) {
+    abort(
+      "`", as_typed(name), "` must hold ", kind, ", as in the fitted data, and all finite.",
+      showing_text(given)
+    )
   }
   if (kind == "numbers") x else x == 1
 }
 
 as_fitted_factor <- function(x, name, recipe) {
-  values <- factor(as.character(x), recipe$levels[[name]], ordered = name %in% recipe$ordered)
-  unknown <- unique(as.character(x)[is.na(values) & !is.na(x)])
-  if (length(unknown)) {
-    abort("`", as_typed(name), "` has ", quoted(unknown), ", which the fitted data did not have.")
+  levels <- recipe$levels[[name]]
+  labels <- id_labels(x)
+  position <- match_labels(unique(labels), levels)
+  if (anyNA(position)) {
+    abort(
+      "`", as_typed(name), "` has ", quoted(unique(labels)[is.na(position)]),
+      ", which the fitted data did not have. They had ", quoted(levels), "."
+    )
   }
-  values
+  structure(
+    position[match(labels, unique(labels))],
+    levels = levels, class = c(if (name %in% recipe$ordered) "ordered", "factor")
+  )
 }
 
-# The columns as the user wrote them.
-recipe_columns <- function(design, frames) {
+recipe_matrix <- function(recipe, covariates) {
+  contrasts <- if (length(recipe$contrasts)) recipe$contrasts
+  stats::model.matrix(recipe$terms, covariates, contrasts.arg = contrasts)
+}
+
+# The columns as the user wrote them. With `are_new`, the rows must not need one that was left out.
+recipe_columns <- function(design, frames, are_new = FALSE) {
   do.call(cbind, Map(function(recipe, covariates) {
-    unname(stats::model.matrix(recipe$terms, covariates, contrasts.arg = recipe$contrasts))
+    columns <- recipe_matrix(recipe, covariates)
+    if (are_new && length(recipe$aliases)) check_estimable(columns, recipe$aliases)
+    unname(columns[, recipe$aliases$kept %||% TRUE, drop = FALSE])
   }, design$recipes, frames))
 }
 

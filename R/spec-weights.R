@@ -30,7 +30,9 @@ check_weights <- function(weights) {
 read_weights <- function(table, weights, rows) {
   values <- Map(function(name, position) {
     x <- plain_column(table$get(position), name)
-    if (!is.numeric(x) || NCOL(x) > 1) abort("The weights `", name, "` must be numbers.")
+    if (!is.numeric(x) || NCOL(x) > 1) {
+      abort("The weights `", name, "` must be numbers.", showing_text(x))
+    }
     x <- x[rows]
     faults <- list(missing = is.na(x), negative = x < 0, infinite = x == Inf)
     for (fault in names(Filter(function(is) any(is, na.rm = TRUE), faults))) {

@@ -1,3 +1,5 @@
+first_draws <- function(fit) working_draws(raw_run(fit), "items")[1:10, ]
+
 for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
   stem <- sub("[.]rds$", "", path)
   parts <- strsplit(basename(stem), "-", fixed = TRUE)[[1]]
@@ -7,7 +9,7 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
     saved <- readRDS(path)
     readings <- format_readings(saved$fit)
     if (is.null(names(saved$readings))) {
-      readings <- unname(replace(readings, 1, list(colMeans(as.mcmc(saved$fit)))))
+      readings <- unname(replace(readings, 1, list(colMeans(draws_matrix(saved$fit)))))
     }
     # Later releases add columns to the item table.
     readings[[4]] <- readings[[4]][names(saved$readings[[4]])]
@@ -16,10 +18,11 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
       expect_refused(predict(saved$fit, data.frame(q1 = 1)), "Fit the model again")
     }
     if (length(saved$predictions)) {
-      expect_equal(quietly(predict(saved$fit, format_data()[4:12, ], draws = 4)), saved$predictions)
+      predictions <- suppressMessages(predict(saved$fit, format_data()[4:12, ], draws = 4))
+      expect_equal(predictions, saved$predictions)
     }
     longer <- ignoring_convergence(extend(saved$fit, 5))
-    expect_equal(draws_matrix(raw_run(longer))[1:10, ], draws_matrix(raw_run(saved$fit))[1:10, ])
+    expect_equal(first_draws(longer), first_draws(saved$fit))
     expect_true(all(is.finite(draws_matrix(longer))))
   })
 
@@ -28,9 +31,11 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
     skip_if_not(R.version$arch == "x86_64" && Sys.info()[["sysname"]] == "Linux")
     copy <- withr::local_tempfile()
     file.copy(paste0(stem, ".checkpoint"), copy)
-    said <- capture_messages(fit <- format_fit(model, draws = 12, checkpoint = copy))
-    expect_match(said, "after 30 sweeps", all = FALSE)
-    saved <- readRDS(path)$fit
-    expect_equal(draws_matrix(raw_run(fit))[1:10, ], draws_matrix(raw_run(saved))[1:10, ])
+    run <- evaluate_promise(format_fit(model, draws = 12, checkpoint = copy))
+    expect_match(run$messages, "after 30 sweeps", all = FALSE)
+    # The anchors' priors have changed since format 2, and a run keeps those that it began with.
+    is_earlier <- parts[2] == "2" && model == "anchors"
+    expect_identical(any(grepl("in another way", run$warnings)), is_earlier)
+    expect_equal(first_draws(run$result), first_draws(readRDS(path)$fit))
   })
 }

@@ -1,0 +1,141 @@
+# Labels as people type them: which spellings are the same label, and which only look alike.
+
+# The same for texts that nobody could tell apart on a screen.
+visible_form <- function(labels) {
+  special <- which(grepl("[^ -~]|  ", labels, useBytes = TRUE))
+  if (length(special)) {
+    text <- stringi::stri_trans_nfc(labels[special])
+    text <- stringi::stri_replace_all_regex(text, "[\\p{Cf}-[\\u200c\\u200d]]", "")
+    labels[special] <- trimws(stringi::stri_replace_all_regex(text, "\\s+", " "))
+  }
+  labels
+}
+
+# The same for texts that spell the same number, however many digits it has; NA for other text.
+number_form <- function(labels) {
+  form <- rep(NA_character_, length(labels))
+  is_number <- grepl("[0-9]", labels) & !is.na(parse_numbers(labels))
+  form[is_number] <- id_labels(parse_numbers(labels[is_number]))
+  whole <- grepl("^[0-9]+([.]0*)?$", labels)
+  replace(form, whole, sub("^0*([0-9]+).*", "\\1", labels[whole]))
+}
+
+# The same for texts that differ only in case, accents, punctuation or leading zeros. A sign, and a
+# mark between digits, are kept: "A-" is not "A", nor "1.1" "11".
+loose_form <- function(labels) {
+  text <- visible_form(labels)
+  special <- which(grepl("[^ -~]", text, useBytes = TRUE))
+  if (length(special)) {
+    # UTF-8 that was once read as a Windows code page.
+    bytes <- iconv(text[special], "UTF-8", "CP1252")
+    garbled <- !is.na(bytes) & validUTF8(bytes)
+    text[special][garbled] <- `Encoding<-`(bytes[garbled], "UTF-8")
+    text[special] <- stringi::stri_trans_general(text[special], "NFKC; Latin-ASCII; Lower")
+  }
+  text <- chartr(paste(LETTERS, collapse = ""), paste(letters, collapse = ""), text)
+  text <- gsub("['\"`]|[.,;]$", "", text)
+  text <- gsub("(?<=[^0-9 ._/-])[ ._/-]+(?=.)|(?<=[0-9])[ ._/-]+(?=[^0-9])", "", text, perl = TRUE)
+  text <- gsub("(?<![0-9.,])0+(?=[0-9])", "", text, perl = TRUE)
+  sub("^([0-9]+)[.]0+$", "\\1", text)
+}
+
+# Each label's position among the `known` ones, in whichever way either is spelled.
+match_labels <- function(labels, known) {
+  position <- match(labels, known)
+  for (form in list(visible_form, number_form)) {
+    open <- which(is.na(position) & !is.na(labels))
+    if (length(open) && length(known)) {
+      forms <- form(known)
+      forms[forms %in% forms[duplicated(forms)]] <- NA
+      position[open] <- match(form(labels[open]), forms, incomparables = NA)
+    }
+  }
+  position
+}
+
+# The different labels of text or a factor, with the `counts` of their rows.
+count_labels <- function(x) {
+  labels <- if (is.factor(x)) levels(x) else unique(x[!is.na(x)])
+  counts <- tabulate(if (is.factor(x)) x else match(x, labels), length(labels))
+  list(labels = labels[counts > 0 & !is.na(labels)], counts = counts[counts > 0 & !is.na(labels)])
+}
+
+in_quotes <- function(labels, most = 8) {
+  listing(paste0("\"", labels, "\""), most)
+}
+
+# Labels that differ only invisibly get their most usual spelling.
+merge_spellings <- function(x, name) {
+  if (!(is.character(x) || is.factor(x)) || NCOL(x) > 1) {
+    return(x)
+  }
+  seen <- count_labels(x)
+  labels <- seen$labels[order(-seen$counts, seen$labels, method = "radix")]
+  forms <- visible_form(labels)
+  if (!anyDuplicated(forms)) {
+    return(x)
+  }
+  usual <- labels[match(forms, forms)]
+  inform(
+    "In `", name, "`, read as one label although typed with different spaces or invisible ",
+    "characters: ", in_quotes(unique(usual[usual != labels])), "."
+  )
+  respell <- function(text) ifelse(text %in% labels, usual[match(text, labels)], text)
+  if (is.factor(x)) relabel(x, respell(levels(x))) else respell(x)
+}
+
+missing_words <- c(
+  "na", "n/a", "n.a.", "nan", "null", "<na>", "#n/a", "#na", "#null!", "#value!", "#div/0!",
+  "#ref!", "#num!", "#name?", ".", "..", "-", "--", "?", "\u2013", "\u2014", "-9", "-99", "-999"
+)
+
+# Warns of labels that are probably another label, or no value. Ids are often one letter apart, so
+# slips of the finger are looked for only in `categories`.
+warn_of_labels <- function(x, name, categories) {
+  seen <- count_labels(x)
+  forms <- loose_form(seen$labels)
+  if (categories && length(forms) <= 200) forms <- forms[likely_meant(forms, seen$counts)]
+  alike <- Filter(function(set) length(set) > 1, split(seen$labels, match(forms, forms)))
+  if (length(alike)) {
+    cases <- vapply(alike, function(set) paste0("\"", set, "\"", collapse = " and "), "")
+    warn(
+      "In `", name, "`, labels that look alike are fitted as different ones: ", listing(cases),
+      ". If they mean the same, give them one spelling."
+    )
+  }
+  empty <- seen$labels[seen$labels %in% c(missing_words, toupper(missing_words), "NaN")]
+  if (length(empty)) {
+    warn(
+      "In `", name, "`, ", in_quotes(empty), " is fitted as a label like any other. If it means ",
+      "that the value is missing, set it to NA."
+    )
+  }
+}
+
+# For each label, the position of a far more usual one that it mistypes or shortens; or its own.
+likely_meant <- function(forms, counts) {
+  letters_of <- lapply(strsplit(forms, ""), sort, method = "radix")
+  vapply(seq_along(forms), function(k) {
+    usual <- which(counts >= 20 * counts[k] & !grepl("[0-9]", paste(forms, forms[k])))
+    distance <- drop(utils::adist(forms[k], forms[usual]))
+    swapped <- distance == 2 & vapply(letters_of[usual], identical, TRUE, letters_of[[k]])
+    slip <- nchar(forms[usual]) > 3 & (distance == 1 | swapped)
+    c(usual[slip | (nzchar(forms[k]) & startsWith(forms[usual], forms[k]))], k)[1]
+  }, 1L)
+}
+
+# Warns of ids that have lost their last digits, so that different groups may have become one.
+warn_of_rounded_ids <- function(id, name) {
+  distinct <- unique(id)
+  rounded <- if (is.double(id) && !is.object(id)) {
+    id_labels(distinct[abs(distinct) > 2^53])
+  } else {
+    grep("^[0-9][.,][0-9]+[eE][+](1[1-9]|[2-9][0-9])$", as.character(distinct), value = TRUE)
+  }
+  if (length(rounded)) {
+    warn(
+      "The ids in `", name, "` are too long to have kept all their digits as numbers, so groups ",
+      "may have merged: ", listing(rounded, 3), ". Read that column as text."
+    )
+  }
+}

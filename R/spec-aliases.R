@@ -1,0 +1,71 @@
+# Columns of a design that the data cannot tell from others, as when two factors have an empty cell.
+
+# As lme4 does, leaves out each column that follows from earlier ones. A covariate that is wholly
+# lost stays, to be refused by name. Returns the columns that are `kept` and those `dropped`, and
+# the `weights` that give the dropped from all, with their `sizes`.
+find_aliases <- function(columns, latent, assign, order) {
+  weights <- matrix(0, ncol(columns), ncol(columns))
+  dropped <- integer()
+  if (!any(order > 1) && !anyDuplicated(assign)) latent <- list()
+  for (set in split(seq_along(latent), match(latent, latent))) {
+    found <- dependent_columns(columns[, set, drop = FALSE])
+    dropped <- c(dropped, set[found$dropped])
+    weights[set, set[found$dropped]] <- found$weights
+  }
+  partly <- assign[dropped] %in% assign[-dropped]
+  dropped <- sort(dropped[partly | c(0, order)[assign[dropped] + 1] > 1])
+  if (length(dropped)) {
+    list(
+      kept = seq_along(assign)[-dropped], dropped = dropped,
+      weights = weights[, dropped, drop = FALSE],
+      sizes = apply(abs(columns[, dropped, drop = FALSE]), 2, max)
+    )
+  }
+}
+
+# Beside a first column of ones the others are centred, so that their origins do not matter.
+dependent_columns <- function(columns) {
+  has_ones <- all(columns[, 1] == 1)
+  middle <- replace(colMeans(columns) * has_ones, 1, 0)
+  size <- apply(columns, 2, function(x) if (has_ones) column_spread(x) else max(abs(x)))
+  size[1] <- max(abs(columns[, 1]))
+  working <- scale(columns, middle, replace(size, size == 0, Inf))
+  decomposition <- qr(working, tol = 1e-6)
+  dropped <- sort(decomposition$pivot[seq_along(size) > decomposition$rank])
+  weights <- qr.coef(decomposition, working[, dropped, drop = FALSE]) / size
+  weights <- replace(weights, !is.finite(weights), 0) * rep(size[dropped], each = length(size))
+  weights[1, ] <- weights[1, ] + middle[dropped] - drop(middle %*% weights)
+  list(dropped = dropped, weights = weights)
+}
+
+alias_note <- function(names, aliases) {
+  items_note(
+    "Left out, because the data have no such case or cannot tell it from other columns",
+    names[aliases$dropped]
+  )
+}
+
+# Stops at new rows that need a coefficient that was left out.
+check_estimable <- function(columns, aliases) {
+  given <- columns[, aliases$dropped, drop = FALSE]
+  size <- abs(columns) %*% abs(aliases$weights) + abs(given)
+  differs <- abs(columns %*% aliases$weights - given) > 1e-5 * size + 1e-9 * aliases$sizes[col(given)]
+  if (any(differs)) {
+    abort(
+      "`newdata` has a combination of covariates that the fitted data did not, and so needs the ",
+      "effect ", quoted(as_typed(colnames(given))[colSums(differs) > 0]), ", which was left out."
+    )
+  }
+}
+
+# A factor's level can make a column's name that another column has already.
+distinct_names <- function(names) {
+  distinct <- make.unique(names)
+  if (anyDuplicated(names)) {
+    inform(
+      "Two columns of the model have the name ", quoted(unique(names[duplicated(names)])),
+      ", so the later is called ", quoted(distinct[distinct != names]), "."
+    )
+  }
+  distinct
+}

@@ -1,0 +1,52 @@
+# What a model reads about its persons, apart from their responses.
+
+# The `rows` that are fitted, the `frame` of every variable but the items, those rows' `weights` and
+# `gaps`, and the `expressions` and `columns` with which new data are read.
+read_persons <- function(table, formulas, latent, trait_levels, options) {
+  table <- map_columns(table, formula_column)
+  uses <- person_uses(table, formulas, latent, trait_levels, options)
+  groupings <- c(unlist(lapply(formulas, random_terms), recursive = FALSE), unlist(
+    Map(groupings_in_effects, latent, names(latent), list(table)), FALSE, use.names = FALSE
+  ), trait_levels)
+  read <- if (options$earlier_rules) read_rows_first else read_rows
+  read(table, uses, groupings, options)
+}
+
+read_rows <- function(table, uses, groupings, options) {
+  variables <- read_uses(table, uses)
+  selection <- select_rows(table, variables, options$impute)
+  weights <- if (length(options$weights)) read_weights(table, options$weights, selection$rows)
+  rows <- weights$rows %||% selection$rows
+  warn_of_typing(variables, rows)
+  expressions <- lapply(variables, `[[`, "formula")
+  filled <- fill_covariates(frame_of(variables, rows), groupings, expressions)
+  list(
+    rows = rows, frame = filled$frame, gaps = filled$gaps, weights = weights$values,
+    expressions = expressions, columns = column_prototypes(variables),
+    notes = c(selection$notes, weights$notes, filled$notes)
+  )
+}
+
+person_uses <- function(table, formulas, latent, trait_levels, options) {
+  variance_by <- options$variance_by
+  if (!is.null(variance_by) && !is_string(variance_by)) {
+    abort("`variance_by` must be the name of one column.")
+  }
+  find_columns(table, as_utf8(variance_by))
+  of_formulas <- lapply(formulas, function(parsed) {
+    observed <- function(expressions) {
+      Filter(function(x) !any(symbols_of(list(x)) %in% names(latent)), expressions)
+    }
+    c(
+      expression_uses(observed(c(parsed$outcomes, offsets_of(parsed))), "outcome", parsed),
+      expression_uses(observed(covariates_of(parsed)), "covariate", parsed),
+      expression_uses(observed(ids_of(parsed)), "id", parsed)
+    )
+  })
+  of_effects <- Map(function(measure, trait) {
+    persons_in_effects(measure, trait, table, names(latent), options$earlier_rules)
+  }, latent, names(latent))
+  of_levels <- lapply(trait_levels, function(level) expression_uses(level$parts, "id", level))
+  of_variances <- expression_uses(lapply(variance_by, as.name), "id", list(environment = baseenv()))
+  unlist(unname(c(of_formulas, of_effects, of_levels, list(of_variances))), recursive = FALSE)
+}
