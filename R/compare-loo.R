@@ -1,10 +1,28 @@
 #' Leave-one-out cross-validation
 #'
 #' Pareto-smoothed importance sampling by the loo package. What is left out is all the data of one
-#' person, or of one group. A person's traits are integrated out, given the effects of their groups
-#' and their own testlet effects. For a group, so is every trait and effect that belongs to it
-#' alone; effects that cross the groups, such as those of random items, are taken as given.
+#' person (a row of the data) or of one group, with the answers and outcomes of any group that lies
+#' wholly within it. The data of larger groups always stay in, and are not predicted.
 #'
+#' @section What is integrated out:
+#' Every trait and random effect that belongs to the left-out unit alone is integrated out: the
+#' persons' traits and testlet effects, their or their group's effects on the item side, and the
+#' effects and traits of each group that has no one else in it. What the unit shares with others is
+#' taken from the posterior draws: the effects of larger or crossing groups, and the items'
+#' parameters, random difficulties included. So `unit = "person"` predicts a new pupil of a known
+#' school, and `unit = "school"` a new school.
+#'
+#' The persons' traits are integrated by quadrature, and so are up to two further unknowns of a
+#' unit. More are integrated by Laplace's method at each draw, and corrected by importance sampling
+#' over all draws. A warning says when that correction is imprecise, as in large groups with
+#' testlets.
+#'
+#' A regression coefficient or a variance that only one unit informs cannot be integrated out, as
+#' with `variance_by = "school"` and `unit = "school"`. The call is refused if most units have such
+#' a parameter; otherwise a warning names the units. Fits with weights or imputed covariates are
+#' refused.
+#'
+#' @section Memory:
 #' The log-likelihoods are held for at most 25 million pairs of a unit and a draw at once. Larger
 #' problems take several passes.
 #'
@@ -14,7 +32,8 @@
 #' @param ... Not used.
 #' @inheritParams mlirt
 #' @return An object of the loo package's class `psis_loo`. `loo::loo_compare()` refuses those of
-#'   different data or units. Its attribute `"units"` has the persons' rows or the groups' labels.
+#'   different data or units, or warns if they come in a list. The attribute `"units"` has the
+#'   persons' rows or the groups' labels.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
@@ -34,20 +53,24 @@ loo.mlirt_fit <- function(x, unit = "person", # nolint: object_name_linter. A me
   draws <- check_count(draws, "draws", 20)
   threads <- check_threads(threads)
   groups <- left_out_groups(fit$spec, unit)
+  owners <- find_owners(fit$spec, for_states(fit, 1, identity, threads, 1)[[1]], groups$group)
+  check_own_parameters(owners$parameters, groups)
   count <- length(groups$labels)
   most <- getOption("mlirt.loo_cells", 2.5e7)
   passes <- split(seq_len(count), ceiling(seq_len(count) * draws / max(most, 2 * draws)))
   results <- lapply(unname(passes), function(own) {
-    values <- unit_log_likelihoods(fit, groups, own, draws, threads)
+    values <- unit_log_likelihoods(fit, groups, owners, own, draws, threads)
     loo::loo(
       values, r_eff = loo::relative_eff(exp(scale(values, scale = FALSE)), rep(1, nrow(values)))
     )
   })
   result <- join_loo(results)
+  fingerprint <- hash_of(list(data_fingerprint(fit$spec), as.integer(groups$group)))
+  # `yhash` is what the loo package compares, for a list of results too.
   structure(
     result,
     class = c("mlirt_loo", class(result)), units = groups$labels,
-    fingerprint = hash_of(list(data_fingerprint(fit$spec), as.integer(groups$group)))
+    fingerprint = fingerprint, yhash = fingerprint
   )
 }
 
@@ -56,52 +79,37 @@ left_out_groups <- function(spec, unit) {
   names <- pluck(groupings, "name", "")
   unit <- check_choice(unit, "unit", unique(c("person", names)))
   if (unit == "person") {
+    if (!1 %in% pluck(spec$variables, "level", 1)) {
+      abort(
+        "This model has only the groups' data, so no person can be left out. Set `unit` to one of ",
+        quoted(unique(names)), "."
+      )
+    }
+    if (unit %in% names && anyDuplicated(groupings[[match(unit, names)]]$group)) {
+      warn(
+        "`unit = \"person\"` leaves out one row at a time, and not the groups of the factor ",
+        "`person`. To leave those out, give that factor another name."
+      )
+    }
     return(list(name = unit, group = seq_along(spec$rows), labels = spec$rows))
   }
   groupings[[match(unit, names)]][c("name", "group", "labels")]
 }
 
-# A row per draw, and a column for each of the groups `wanted`.
-unit_log_likelihoods <- function(fit, groups, wanted, draws, threads) {
-  spec <- fit$spec
-  if (is_plain_model(spec) && (groups$name != "person" || !length(spec$equations[[1]]$factors))) {
-    all <- point_draws(fit, aligned_map(fit))
-    points <- lapply(evenly_spaced(all_draws(fit), draws), point_at, draws = all)
-    return(t(plain_log_likelihoods(spec, points, threads, rows = wanted)))
+# `owners` are the units that alone inform some parameter.
+check_own_parameters <- function(owners, groups) {
+  if (!length(owners)) {
+    return(invisible())
   }
-  integral <- NULL
-  on.exit(engine_release(integral$engine))
-  jacobians <- c(rowsum(person_log_jacobians(spec), groups$group))
-  do.call(rbind, for_states(fit, draws, threads = threads, use = function(state) {
-    if (groups$name == "person") {
-      integral <<- integral %||% new_integral(spec, state, threads)
-      values <- atom_log_densities(
-        integral, state, if (length(integral$unknowns$own) > 1) "coarse" else "medium"
-      )
-      return(values[wanted] + jacobians[wanted])
-    }
-    integral <<- integral %||% new_integral(spec, state, threads, groups$group)
-    own <- unique(cbind(integral$atom_cluster[seq_along(groups$group)], groups$group))
-    if (anyDuplicated(own[, 1])) {
-      abort("The groups of `", groups$name, "` cannot be left out one at a time.")
-    }
-    by_cluster <- laplace(integral, find_mode(integral, state))
-    c(rowsum(by_cluster[own[, 1]], own[, 2]))[wanted] + jacobians[wanted]
-  }))
-}
-
-# Each person's share of log_jacobian().
-person_log_jacobians <- function(spec) {
-  level <- spec$levels[[1]]
-  total <- numeric(level$units)
-  for (k in seq_along(level$items)) {
-    if (level$items[[k]]$family == "normal") {
-      own <- level$unit[response_ranges(level)[[k]]]
-      total[own] <- total[own] - log(level$items[[k]]$standardised[2])
-    }
+  units <- if (groups$name == "person") "rows" else paste0("groups of `", groups$name, "`")
+  reason <- paste0(
+    "These ", units, " have a regression coefficient or a variance of their own, which nothing ",
+    "else informs and loo() cannot integrate out: ", quoted(groups$labels[owners]), ". "
+  )
+  if (length(owners) > length(groups$labels) / 2) {
+    abort(reason, "Leave out another `unit`, or let them share that parameter.")
   }
-  observed <- Filter(function(x) x$level == 1, spec$variables[variables_of_kind(spec, "observed")])
-  total + sum(vapply(observed, function(x) log(x$metric[["unit"]]), 1))
+  warn(reason, "Their values of `elpd_loo` are too high.")
 }
 
 # The results for several sets of units as one.

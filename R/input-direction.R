@@ -72,23 +72,26 @@ weighted_totals <- function(scores, weights) {
   total
 }
 
-# For each response to an item, its score times the weighted total of the other items.
-rest_products <- function(scores, k, weights, total) {
-  scores$score[[k]] * (total[scores$unit[[k]]] - weights[k] * scores$score[[k]])
+# For each response to an item, the weighted total of the other items.
+rest_totals <- function(scores, k, weights, total) {
+  total[scores$unit[[k]]] - weights[k] * scores$score[[k]]
 }
 
 # The matrix of associations, with zeros on its diagonal, times `weights`.
 associations <- function(scores, weights, total = weighted_totals(scores, weights)) {
-  vapply(seq_along(weights), function(k) sum(rest_products(scores, k, weights, total)), 1)
+  vapply(seq_along(weights), function(k) {
+    sum(scores$score[[k]] * rest_totals(scores, k, weights, total))
+  }, 1)
 }
 
 # For the items `wanted`, with their signs in `key`: the z statistic of the association with the
-# weighted total of the others.
-agreements <- function(scores, key, weights, wanted = seq_along(key)) {
+# weighted total of the others. A `robust` one cannot rest on a few extreme responses.
+agreements <- function(scores, key, weights, wanted = seq_along(key), robust = FALSE) {
   total <- weighted_totals(scores, weights)
   vapply(wanted, function(k) {
-    products <- key[k] * rest_products(scores, k, weights, total)
-    sum(products) / sqrt(sum(products^2) + 1e-9)
+    rest <- rest_totals(scores, k, weights, total)
+    products <- key[k] * scores$score[[k]] * rest
+    sum(products) / sqrt(sum((if (robust) products else rest)^2) + 1e-9)
   }, 1)
 }
 
@@ -142,7 +145,7 @@ improved_key <- function(scores, key) {
     against <- intersect(order(agreement), which(agreement < -1e-6))
     if (!length(against)) break
     for (k in against) {
-      if (key[k] * sum(rest_products(scores, k, key, total)) < 0) {
+      if (key[k] * sum(scores$score[[k]] * rest_totals(scores, k, key, total)) < 0) {
         unit <- scores$unit[[k]]
         total[unit] <- total[unit] - 2 * key[k] * scores$score[[k]]
         key[k] <- -key[k]
@@ -169,7 +172,7 @@ proven_contrary <- function(scores, key, tested) {
   settled <- pmax(key, 0)
   open <- which(key < 0)
   is_proven <- length(open) > 0 && (
-    max(agreements(scores, key, settled, open)) > stats::qnorm(1 - 0.01 / tested) ||
+    max(agreements(scores, key, settled, open, robust = TRUE)) > stats::qnorm(1 - 0.01 / tested) ||
       log_p_of_opposition(scores, key) < log(0.01 * length(key) / tested) -
         lchoose(length(key), length(open))
   )

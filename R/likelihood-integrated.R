@@ -81,23 +81,35 @@ free_parameter_count <- function(spec) {
 data_fingerprint <- function(spec) {
   of_items <- lapply(spec$levels, function(level) {
     Map(function(item, responses) {
-      score <- responses$score
-      if (item$family == "normal") {
-        score <- signif(score * item$standardised[2] * (1 - 2 * item$reversed), 8)
+      if (length(responses$unit)) {
+        list(as.numeric(responses$unit), comparable_scores(item, responses$score))
       }
-      if (item$reversed && item$family != "normal") score <- item$categories - 1 - score
-      list(as.numeric(responses$unit), as.numeric(score))
     }, level$items, responses_by_item(level))
   })
   observed <- lapply(spec$variables[variables_of_kind(spec, "observed")], function(variable) {
-    list(
-      as.numeric(seq_along(variable$values)),
-      signif((variable$values - mean(variable$values)) / variable$metric[["unit"]], 8)
-    )
+    values <- variable$values / variable$metric[["unit"]] + (variable[["offset"]] %||% 0)
+    list(as.numeric(seq_along(values)), comparable_values(values))
   })
-  hash_of(
-    sort(vapply(c(unlist(of_items, recursive = FALSE), observed), hash_of, "", USE.NAMES = FALSE))
-  )
+  columns <- Filter(length, c(unlist(of_items, recursive = FALSE), observed))
+  hash_of(sort(vapply(columns, hash_of, "", USE.NAMES = FALSE)))
+}
+
+# An item's scores in the direction of the data. Categories are ranked among those that were chosen,
+# since anchors may add others.
+comparable_scores <- function(item, score) {
+  score <- score * (1 - 2 * item$reversed)
+  if (item$family == "normal") {
+    return(comparable_values(score * item$standardised[2]))
+  }
+  match(score, sort(unique(score))) - 1
+}
+
+# The spread and the standardised values, without the last digits, which depend on the model's own
+# standardisation. Adding zero turns a negative zero into a plain one.
+comparable_values <- function(values) {
+  centred <- values - mean(values)
+  spread <- sqrt(mean(centred^2))
+  c(round(log(spread), 6), if (spread > 0) round(centred / spread, 6)) + 0
 }
 
 check_same_data <- function(fingerprints) {

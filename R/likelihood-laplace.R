@@ -4,10 +4,9 @@
 #
 # The log density is a sum over `atoms`: the units of each level, and then those of each prior.
 
-# With `groups`, one for each person, only the unknowns that belong to a single group are
-# integrated out; with `free`, only those at these positions. Release the result's `engine` after
-# use.
-new_integral <- function(spec, state, threads, groups = NULL, free = NULL) {
+# With `free`, only the unknowns at these positions are integrated out. Release the result's
+# `engine` after use.
+new_integral <- function(spec, state, threads, free = NULL) {
   unknowns <- list_unknowns(spec)
   integral <- list(
     spec = spec, unknowns = unknowns, threads = threads, rules = trait_rules(length(unknowns$own)),
@@ -21,7 +20,6 @@ new_integral <- function(spec, state, threads, groups = NULL, free = NULL) {
   ))
   links <- atom_links(integral, state, blocks)
   free <- intersect(unknowns$shared, free %||% unknowns$shared)
-  if (!is.null(groups)) free <- private_unknowns(links, groups, free)
   integral$free <- free
   c(integral, find_clusters(links, free), list(engine = engine_integrator(spec)))
 }
@@ -54,12 +52,6 @@ atom_links <- function(integral, state, blocks) {
   ))
   pairs <- pairs[!duplicated(pairs[, 1] + first$count * pairs[, 2]), , drop = FALSE]
   list(atom = pairs[, 1], unknown = pairs[, 2], atoms = first$count)
-}
-
-private_unknowns <- function(links, groups, shared) {
-  of_persons <- links$atom <= length(groups)
-  pairs <- unique(cbind(links$unknown[of_persons], groups[links$atom[of_persons]]))
-  intersect(shared, which(tabulate(pairs[, 1]) == 1))
 }
 
 # Each atom's cluster, and each free unknown's. Labels spread along the links until none changes.
@@ -251,23 +243,47 @@ normal_step <- function(mode, noise) {
   as.vector(Matrix::solve(mode$factor, Matrix::solve(mode$factor, noise, "Lt"), "Pt"))
 }
 
-# The log of the mean importance weight over all clusters, and its variance. Draws come in opposite
-# pairs, which cancels the density's skewness.
+# By cluster, the log of the density over its normal approximation at normal_step() of `noise`.
+log_importance_weights <- function(integral, mode, noise) {
+  cluster <- integral$unknown_cluster[mode$factor@perm + 1]
+  used <- sort(unique(cluster))
+  moved <- with_free(integral, mode$state, normal_step(mode, noise))
+  gains <- cluster_log_densities(integral, moved) - mode$log_density
+  replace(0 * mode$log_density, used, gains[used] + c(rowsum(noise^2 / 2, cluster)))
+}
+
+# The same for the mean weight of two opposite draws, which cancels the density's skewness.
+log_pair_weights <- function(integral, mode) {
+  noise <- stats::rnorm(length(integral$free))
+  log_add(
+    log_importance_weights(integral, mode, -noise), log_importance_weights(integral, mode, noise)
+  ) - log(2)
+}
+
+# The same for the mean weight under a `rule` with as many dimensions as the largest cluster. Added
+# to laplace(), it gives adaptive Gauss-Hermite quadrature.
+log_rule_weights <- function(integral, mode, rule) {
+  cluster <- integral$unknown_cluster[mode$factor@perm + 1]
+  axis <- stats::ave(cluster, cluster, FUN = seq_along)
+  Reduce(log_add, lapply(seq_along(rule$weights), function(k) {
+    log(rule$weights[k]) + log_importance_weights(integral, mode, rule$nodes[k, axis])
+  }))
+}
+
+# The log of the sum of two numbers, from their logs.
+log_add <- function(x, y) {
+  ifelse(x == y, x + log(2), pmax(x, y) + log1p(exp(-abs(x - y))))
+}
+
+# The log of the mean importance weight over all clusters, and its variance.
 importance_correction <- function(integral, mode, pairs) {
   if (!length(integral$free)) {
     return(c(0, 0))
   }
-  cluster <- integral$unknown_cluster[mode$factor@perm + 1]
-  used <- sort(unique(cluster))
+  used <- sort(unique(integral$unknown_cluster))
   weights <- matrix(nrow = length(used), vapply(seq_len(pairs), function(pair) {
-    noise <- stats::rnorm(length(cluster))
-    step <- normal_step(mode, noise)
-    gains <- vapply(c(-1, 1), function(sign) {
-      moved <- with_free(integral, mode$state, sign * step)
-      (cluster_log_densities(integral, moved) - mode$log_density)[used]
-    }, numeric(length(used)))
     Sys.sleep(0)
-    rowMeans(exp(matrix(gains, ncol = 2) + c(rowsum(noise^2 / 2, cluster))))
+    exp(log_pair_weights(integral, mode)[used])
   }, numeric(length(used))))
   variances <- apply(weights / rowMeans(weights), 1, stats::var) / pairs
   # The log of a mean falls short by half its variance.

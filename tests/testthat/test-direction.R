@@ -1,3 +1,4 @@
+# nolint start: object_usage_linter. The linter does not see the other files' functions.
 # Answers to items with these slopes. `style` is the SD of a tendency to agree with everything.
 keyed <- function(slopes, persons = 400, style = 0) {
   eta <- outer(rnorm(persons), slopes) + rnorm(persons, sd = style)
@@ -7,6 +8,14 @@ keyed <- function(slopes, persons = 400, style = 0) {
 direction_warnings <- function(data, test = items(names(data))) {
   capture_warnings(suppressMessages(brief(trait ~ 1, data, list(trait = test))))
 }
+
+pressed_in <- function(data, test = items(names(data)), ..., draws = 200) {
+  fit <- suppressWarnings(suppressMessages(
+    mlirt(trait ~ 1, data, list(trait = test), ..., chains = 2, draws = draws, seed = 1)
+  ))
+  capture_warnings(warn_pressed_slopes(fit))
+}
+# nolint end
 
 # The names that a warning gives to paste.
 pasted <- function(warning) {
@@ -104,13 +113,6 @@ test_that("items without variation or responses are passed over", {
   by_item <- list(list(unit = 1:2), list(unit = integer()), list(unit = 2:3))
   expect_null(unlinked_warning(items, by_item, 1:3))
 })
-
-pressed_in <- function(data, test = items(names(data)), ..., draws = 200) {
-  fit <- suppressWarnings(suppressMessages(
-    mlirt(trait ~ 1, data, list(trait = test), ..., chains = 2, draws = draws, seed = 1)
-  ))
-  capture_warnings(warn_pressed_slopes(fit))
-}
 
 # A last item that is exactly unrelated to the others, which no test of the data can name.
 with_idle_item <- function(data) {
