@@ -156,12 +156,16 @@ improved_key <- function(scores, key) {
 }
 
 # The `sign` that the key gives to the items that are the right way round. Those whose direction is
-# clear vote: the fixed ones, or else all, or in a `tie` the one in the first `position`.
+# clear vote: the fixed ones, or else all, or else the one in the first `position`. It is a `tie`
+# also if the unclear items would make it one.
 high_side <- function(key, agreement, fixed, position) {
   clear <- agreement > 2 | !any(agreement > 2)
   votes <- c(sum(key[fixed & agreement > 3]), sum(key[clear]))
   first <- key[clear][which.min(position[clear])]
-  list(sign = sign(c(votes[votes != 0], first)[1]), tie = all(votes == 0))
+  list(
+    sign = sign(c(votes[votes != 0], first)[1]),
+    tie = votes[1] == 0 && (votes[2] == 0 || sum(key) == 0)
+  )
 }
 
 # The items that the key turns and the data show to oppose the others. Agreeing with each other is

@@ -30,8 +30,8 @@ contrary_warning <- function(items, by_item, trait) {
     "trait. ",
     if (verdict$tie) {
       paste0(
-        "As many items run each way, so reversing the opposite set would do too; the choice ",
-        "decides which end of the trait is high. "
+        "About as many items run each way, so reversing the opposite set would do too; the ",
+        "choice decides which end of the trait is high. "
       )
     },
     # By default R prints only the first 1,000 bytes of a warning.

@@ -22,18 +22,40 @@ loo.mlirt_fit(x, unit = "person", draws = 400, threads = NULL, ...)
 }
 \value{
 An object of the loo package's class \code{psis_loo}. \code{loo::loo_compare()} refuses those of
-different data or units. Its attribute \code{"units"} has the persons' rows or the groups' labels.
+different data or units, or warns if they come in a list. The attribute \code{"units"} has the
+persons' rows or the groups' labels.
 }
 \description{
 Pareto-smoothed importance sampling by the loo package. What is left out is all the data of one
-person, or of one group. A person's traits are integrated out, given the effects of their groups
-and their own testlet effects. For a group, so is every trait and effect that belongs to it
-alone; effects that cross the groups, such as those of random items, are taken as given.
+person (a row of the data) or of one group, with the answers and outcomes of any group that lies
+wholly within it. The data of larger groups always stay in, and are not predicted.
 }
-\details{
+\section{What is integrated out}{
+
+Every trait and random effect that belongs to the left-out unit alone is integrated out: the
+persons' traits and testlet effects, their or their group's effects on the item side, and the
+effects and traits of each group that has no one else in it. What the unit shares with others is
+taken from the posterior draws: the effects of larger or crossing groups, and the items'
+parameters, random difficulties included. So \code{unit = "person"} predicts a new pupil of a known
+school, and \code{unit = "school"} a new school.
+
+The persons' traits are integrated by quadrature, and so are up to two further unknowns of a
+unit. More are integrated by Laplace's method at each draw, and corrected by importance sampling
+over all draws. A warning says when that correction is imprecise, as in large groups with
+testlets.
+
+A regression coefficient or a variance that only one unit informs cannot be integrated out, as
+with \code{variance_by = "school"} and \code{unit = "school"}. The call is refused if most units have such
+a parameter; otherwise a warning names the units. Fits with weights or imputed covariates are
+refused.
+}
+
+\section{Memory}{
+
 The log-likelihoods are held for at most 25 million pairs of a unit and a draw at once. Larger
 problems take several passes.
 }
+
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)

@@ -1,4 +1,5 @@
 few <- pupils[pupils$school <= 10, ]
+# nolint start: object_usage_linter. The linter does not see the other files' functions.
 left_in <- function(data, formula = math ~ x + (1 | school), draws = 600) {
   quick(data, formula, items(binary), chains = 2, warmup = 200, draws = draws)
 }
@@ -21,6 +22,7 @@ given_effects <- function(fit, rows, effects) {
   }
   total
 }
+# nolint end
 
 test_that("leaving out a school agrees with real refits", {
   # Enough draws for a Monte Carlo error of about 0.08 in the difference.
