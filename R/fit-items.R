@@ -18,6 +18,7 @@
 #' @export
 item_table <- function(fit) {
   check_given("fit")
+  local_plain_options()
   fit <- as_fit(fit)
   layout <- item_layout(fit$spec)
   if (!length(layout$item)) abort("`fit` has true scores alone, and so no item parameters.")

@@ -26,8 +26,10 @@ freeze_call <- function(call, value, table, environment) {
     }
   }
   if (identical(or_null(eval(call[[1]], environment)), base::scale)) {
-    call <- match.call(base::scale, call)
-    call[[1]] <- quote(scale)
+    return(as.call(list(
+      quote(base::scale), match.call(base::scale, call)$x, attr(value, "scaled:center") %||% FALSE,
+      attr(value, "scaled:scale") %||% FALSE
+    )))
   }
   stats::makepredictcall(value, call)
 }
@@ -132,15 +134,22 @@ is_repeatable <- function(frozen, result, environment = frozen_environment(froze
     part <- or_null(plain_column(
       evaluate_in(frozen$call, table_rows(table, rows), environment)$value, "", na_level = TRUE
     ))
-    has_values(part, take_rows(whole, rows))
+    has_values(part, whole, rows)
   }, TRUE))
 }
 
-has_values <- function(x, expected) {
+has_values <- function(x, whole, rows) {
+  expected <- take_rows(whole, rows)
   if (is.factor(expected) || is.character(expected)) {
     return(identical(as.character(x), as.character(expected)))
   }
-  is.atomic(x) && !is.character(x) && isTRUE(all.equal(as.numeric(x), as.numeric(expected), 1e-8))
+  if (length(x) != length(expected) || is.character(x)) {
+    return(FALSE)
+  }
+  finite <- as.numeric(whole)[is.finite(whole)]
+  rounding <- if (length(finite)) 1e-9 * diff(range(finite)) + 1e-12 * max(abs(finite)) else 0
+  x <- as.numeric(x)
+  isTRUE(all(x == as.numeric(expected) | abs(x - as.numeric(expected)) <= rounding))
 }
 
 # A formula that works in another process, with what it needs of the workspace and no more.

@@ -75,8 +75,12 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
                   fixed = NULL, continuous = NULL, level = NULL, testlets = NULL,
                   item_data = NULL, difficulty = NULL, effects = NULL) {
   check_given("columns")
+  local_plain_options()
   columns <- check_names(columns, "columns")
   check_limit(length(columns), "items")
+  if (is.null(c(difficulty, effects, testlets))) {
+    warn_no_effect(if (length(item_data)) "item_data", "no `difficulty`, `effects` or `testlets` uses it")
+  }
   item_data <- check_item_data(item_data, columns)
   fixed <- check_anchors(fixed, columns)
   given_link <- if (!missing(link)) check_choice(link, "link", links)
@@ -185,6 +189,10 @@ check_testlets <- function(testlets, columns, item_data) {
     testlets <- stats::setNames(rep(labels, lengths(testlets)), check_names(members, "testlets"))
   }
   if (is.atomic(testlets) && any(as_utf8(names(testlets)) %in% columns)) {
+    others <- setdiff(as_utf8(names(testlets)), columns)
+    if (length(others) && !all(columns %in% as_utf8(names(testlets)))) {
+      warn("`testlets` names ", quoted(others), ", which is not among the items.")
+    }
     testlets <- testlets[match(columns, as_utf8(names(testlets)))]
   }
   if (!is.atomic(testlets) || length(testlets) != length(columns)) {
@@ -200,6 +208,7 @@ check_testlets <- function(testlets, columns, item_data) {
 
 #' @export
 print.mlirt_items <- function(x, ...) {
+  warn_unused_in_print()
   details <- list(
     Link = setdiff(x$link, "probit"), Slopes = setdiff(x$slopes, "free"), Level = x$level,
     Guessing = if (isTRUE(x$guessing)) "all binary items" else x$guessing,

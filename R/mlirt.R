@@ -103,7 +103,7 @@ mlirt <- function(formula, data, latent, ...,
     impute = check_choice(missing_covariates, "missing_covariates", c("drop", "impute")) == "impute"
   )
   if (is.null(weights) && weight_scaling != "size") {
-    warn("`weight_scaling` has no effect without `weights`.")
+    warn_no_effect("weight_scaling", "there are no `weights`")
   }
   spec <- spec_for_checkpoint(control$checkpoint, build = function(earlier_rules) {
     build_spec(formula, data, latent, missing, priors, c(options, earlier_rules = earlier_rules))
@@ -111,5 +111,6 @@ mlirt <- function(formula, data, latent, ...,
   if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")
   fit <- run_chains(new_fit(spec, settings, scale, match.call()), control)
   warn_unconverged(fit)
+  warn_pressed_slopes(fit)
   fit
 }

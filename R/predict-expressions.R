@@ -16,13 +16,16 @@ id_keys <- function(grouping) {
 repeat_expressions <- function(expressions, table) {
   lapply(expressions, function(expression) {
     if (is.null(expression$call)) refuse_repetition(expression)
-    find_columns(table, expression$columns)
+    # Another column of the new data must not stand in for a value that the fit has kept.
+    own <- frame_table(keep_rows(
+      stats::setNames(lapply(find_columns(table, expression$columns), table$get), expression$columns),
+      seq_len(table$rows)
+    ))
     if (is.name(expression$call)) {
-      column <- table$get(find_columns(table, expression$columns))
-      return(plain_column(column, expression$name, na_level = TRUE))
+      return(plain_column(own$get(1), expression$name, na_level = TRUE))
     }
     environment <- if (isTRUE(expression$in_workspace)) globalenv() else frozen_environment(expression)
-    result <- evaluate_leniently(expression$call, c(table, term = expression$name), environment)
+    result <- evaluate_leniently(expression$call, c(own, term = expression$name), environment)
     fits <- NROW(result$value) == length(result$rows)
     if (!fits || !is_repeatable(expression, result, environment)) refuse_repetition(expression)
     expression_values(result, expression$name, table$rows)

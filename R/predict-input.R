@@ -20,6 +20,7 @@ read_new_persons <- function(spec, table) {
   ids <- intersect(names(expressions), unlist(lapply(c(designs, spec$levels), id_keys)))
   # An expression gets at least two rows, so that a matrix stays one.
   doubled <- table_rows(conformed_table(table, spec), c(seq_len(table$rows), 1))
+  check_still_numeric(doubled, spec, unlist(lapply(expressions[needed], `[[`, "columns")))
   values <- naming_table(
     "newdata", repeat_expressions(expressions[union(needed, Filter(is_given, ids))], doubled)
   )
@@ -34,6 +35,16 @@ read_new_persons <- function(spec, table) {
 
 conformed_table <- function(table, spec) {
   map_columns(table, function(x, name) conform_column(x, spec$columns[[name]], name))
+}
+
+# R would compare text with a number as text, without a word.
+check_still_numeric <- function(table, spec, columns) {
+  for (name in intersect(columns, table$names)) {
+    x <- table$get(find_columns(table, name))
+    if (is.numeric(spec$columns[[name]]$empty) && is.character(x)) {
+      abort("`", name, "` must hold numbers, as in the fitted data.", showing_text(x))
+    }
+  }
 }
 
 # A fitted specification with all that reading new data needs.

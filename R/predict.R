@@ -44,6 +44,10 @@ predict.mlirt_fit <- function(object, newdata = NULL, type = "scores", draws = 1
   local_plain_options()
   fit <- as_fit(object)
   type <- check_choice(type, "type", c("scores", "response"))
+  if (is.null(newdata) && type == "scores") {
+    given <- c("draws", "threads")[c(!missing(draws), !is.null(threads))]
+    warn_no_effect(given, "the fitted persons' scores are from all the fit's draws")
+  }
   if (is.null(newdata)) {
     return(if (type == "scores") scores(fit) else fitted_probabilities(fit, draws, threads))
   }

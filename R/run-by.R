@@ -201,6 +201,8 @@ report_tasks <- function(results, has_checkpoints) {
 
 #' @export
 print.mlirt_list <- function(x, ...) {
+  local_plain_options()
+  warn_unused_in_print()
   states <- vapply(x, function(fit) {
     if (inherits(fit, "error")) {
       return(paste("Failed:", conditionMessage(fit)))

@@ -12,11 +12,13 @@ pupils <- local({
   cbind(responses, x = study$X[, 1], w = study$W[school, 1], school = school)
 })
 
-ignoring_convergence <- function(code) {
+ignoring_warnings <- function(pattern, code) {
   withCallingHandlers(code, mlirt_warning = function(warning) {
-    if (grepl("not converged", conditionMessage(warning))) invokeRestart("muffleWarning")
+    if (grepl(pattern, conditionMessage(warning))) invokeRestart("muffleWarning")
   })
 }
+
+ignoring_convergence <- function(code) ignoring_warnings("not converged", code)
 
 # A short run, for tests in which only the identity of the draws matters.
 quick <- function(data = pupils, formula = math ~ x + (1 | school), test = items(columns), ...,
@@ -65,3 +67,10 @@ shared_path <- function(...) {
   testthat::skip_if_not(file.exists(path), "the real data sets are not here")
   path
 }
+
+# Pupils with more kinds of covariate, and an observed outcome.
+varied <- withr::with_seed(1, transform(
+  pupils,
+  f = gl(3, 1, 300, c("a", "b", "c")), g = sample(c("u", "v"), 300, TRUE), z = rnorm(300, 5, 2),
+  girl = rep(0:1, 150), y = x + rowSums(pupils[binary]) + rnorm(300)
+))

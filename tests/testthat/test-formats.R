@@ -21,9 +21,9 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
       predictions <- suppressMessages(predict(saved$fit, format_data()[4:12, ], draws = 4))
       expect_equal(predictions, saved$predictions)
     }
-    longer <- ignoring_convergence(extend(saved$fit, 5))
+    longer <- suppressWarnings(extend(saved$fit, 5))
     expect_equal(first_draws(longer), first_draws(saved$fit))
-    expect_true(all(is.finite(draws_matrix(longer))))
+    expect_true(all(is.finite(tidy(longer)$estimate)))
   })
 
   test_that(paste("the checkpoint", basename(stem), "resumes"), {

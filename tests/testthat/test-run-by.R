@@ -1,12 +1,11 @@
 countries <- cbind(pupils, country = rep(c("North/East", "south", "South", "west"), each = 75))
 
 by_country <- function(..., data = countries, draws = 20) {
-  ignoring_convergence(
-    mlirt_by(
-      math ~ x, data, list(math = items(binary)), ..., by = "country", chains = 2, warmup = 20,
-      draws = draws
-    )
-  )
+  # Two names differ only in case, which the names of their checkpoints must survive.
+  ignoring_warnings("not converged|look alike", mlirt_by(
+    math ~ x, data, list(math = items(binary)), ..., by = "country", chains = 2, warmup = 20,
+    draws = draws
+  ))
 }
 
 all_working <- function(fits) lapply(fits, `[[`, "working")
