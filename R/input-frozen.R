@@ -20,7 +20,7 @@ or_null <- function(code) {
 # What the call has learned from all rows together is written into it: a mean, a table of
 # quantiles, a factor's levels, or the centre of scale().
 freeze_call <- function(call, value, table, environment) {
-  for (k in seq_along(call)[-1]) {
+  for (k in seq_along(call)) {
     if (is.call(call[[k]]) && !is_call_to(call[[k]], c("function", "~", "quote", "::", ":::"))) {
       call[k] <- list(freeze_argument(call[[k]], table, environment))
     }

@@ -21,9 +21,9 @@
 #' | labelled vectors from haven | their values; declared missing values are missing |
 #' | a code listed in `missing =` | missing |
 #' | a value far from the others, or 9, 99 or -9 after a gap | an error, unless `missing = NA` |
-#' | a category that nobody chose | left out |
-#' | an item that is constant or has no response | dropped |
-#' | an item that runs against the others | a warning; see `reverse` in [items()] |
+#' | a category that nobody chose | left out, unless the item's thresholds are fixed |
+#' | an item that is constant or has no response | dropped, unless it is fixed; see [items()] |
+#' | items that run against the others | a warning that gives the `reverse =` to paste |
 #' | booklets that share no item and no group | a warning |
 #' | a person with no response, or with all right or all wrong | fitted |
 #'
@@ -34,15 +34,38 @@
 #'
 #' A code that directly follows the real categories, such as 9 after 1 to 8, cannot be recognised.
 #'
+#' @section Formulas:
+#' Every formula means what it means to [lm()] and to lme4. Each term is evaluated once, on all
+#' rows, and may use values and functions from where the formula was written. Rows in which a term is
+#' missing are dropped afterwards, so `scale(x)` sees the whole column and `addNA(f)` drops nobody.
+#' A term that cannot take missing values, such as `poly(x, 2)`, gets the rows that have its columns.
+#'
+#' In `difficulty` and `effects`, a term of the items' columns is evaluated on `item_data`, a term of
+#' the persons' columns on `data`, and a term of both on the responses.
+#'
+#' | Input | What happens |
+#' |---|---|
+#' | a factor with contrasts | they are used; if a level has no row, a warning and the default ones |
+#' | an interaction with an empty cell | its column is left out, with a message |
+#' | two columns with one name, such as level `1` of `v2` and `v21` | the later becomes `v21.1` |
+#' | `offset()` | taken from an observed outcome; an error for a trait |
+#' | an observed outcome with two values | a linear model, with a message |
+#'
 #' @section Covariates and groups:
 #' | Input | What happens |
 #' |---|---|
 #' | a missing covariate, observed outcome or group id | the row is dropped, with a count for each |
 #' | any units | the same fit, reported in those units |
-#' | an infinite, constant or collinear covariate | an error |
+#' | an infinite or constant covariate, or one that follows from others | an error |
+#' | a code such as -99 or 999, far from the other values | fitted, with a warning |
 #' | numbers as text, with two values or any decimals | read as numbers |
 #' | other numbers as text | an error that asks whether they are categories |
-#' | group ids as numbers, text or a factor, in any order | the same draws |
+#' | numbers such as "5,3", "1,200" or "12%" | an error; a warning if a factor or few |
+#' | labels that differ only in spaces or invisible characters | one label |
+#' | labels that look alike, as "girl", "GIRL" and "gril" do | different labels, with a warning |
+#' | a label such as "N/A" or "." | a label, with a warning |
+#' | group ids as numbers, text, a factor or `integer64`, in any order | the same draws |
+#' | ids too long for a double to hold | a warning that groups may have merged |
 #' | groups of one | fitted |
 #' | a single group, or one group per person | an error |
 #'

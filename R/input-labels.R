@@ -34,7 +34,7 @@ loose_form <- function(labels) {
   }
   text <- chartr(paste(LETTERS, collapse = ""), paste(letters, collapse = ""), text)
   text <- gsub("['\"`]|[.,;]$", "", text)
-  text <- gsub("(?<=[^0-9 ._/-])[ ._/-]+(?=.)|(?<=[0-9])[ ._/-]+(?=[^0-9])", "", text, perl = TRUE)
+  text <- gsub("(?<=\\p{L})[ ._/-]+(?=.)|(?<=[0-9])[ ._/-]+(?=\\p{L})", "", text, perl = TRUE)
   text <- gsub("(?<![0-9.,])0+(?=[0-9])", "", text, perl = TRUE)
   sub("^([0-9]+)[.]0+$", "\\1", text)
 }

@@ -25,7 +25,8 @@
 #' A predictor without a formula gets the observed covariates and the random intercepts of the
 #' outcomes that it predicts, as far as they are at its level or above, and correlates with the
 #' other such predictors of its level. `iq ~ 1` makes it independent of them. `print()` shows every
-#' formula. A random slope that is uncorrelated with the intercept is so at the trait's mean.
+#' formula. A random slope that is uncorrelated with the intercept is so at the trait's mean,
+#' or with fixed thresholds at its median anchor's difficulty.
 #'
 #' @section Parameter names:
 #' | Name | Meaning |
@@ -43,6 +44,7 @@
 #' Commas and square brackets in a user's names become `_` in these names only.
 #'
 #' @param formula An outcome, `~`, and its predictors, written as for lme4; or a list of formulas.
+#'   See [mlirt-data] for how terms are evaluated.
 #' @param data A data frame or matrix with a row per person; see [mlirt-data].
 #' @param latent A named list with each trait's [items()] or [true_score()].
 #' @param ... Must be empty, so that the arguments after it are named in full.
@@ -106,7 +108,9 @@ mlirt <- function(formula, data, latent, ...,
     warn_no_effect("weight_scaling", "there are no `weights`")
   }
   spec <- spec_for_checkpoint(control$checkpoint, build = function(earlier_rules) {
-    build_spec(formula, data, latent, missing, priors, c(options, earlier_rules = earlier_rules))
+    options$earlier_rules <- earlier_rules
+    spec <- build_spec(formula, data, latent, missing, priors, options)
+    if (method == "sem") with_pinned_origins(spec) else spec
   })
   if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")
   fit <- run_chains(new_fit(spec, settings, scale, match.call()), control)

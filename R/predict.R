@@ -5,13 +5,21 @@
 #' likelihood the parameters stay at their estimates.
 #'
 #' @section New data:
+#' Each term is repeated as it was fitted. The fit keeps the local values and functions that it
+#' needs, its contrasts, and what `mean()`, `scale()` or `poly()` learned from the fitted rows. So a
+#' prediction does not depend on the workspace, nor on the other new persons, apart from those in the
+#' same new group and from Monte Carlo error.
+#'
 #' | In `newdata` | What happens |
 #' |---|---|
 #' | a group that was fitted | its effects and traits are the fit's |
 #' | a new group | they are inferred from its new persons, by Laplace's method |
 #' | no group id, or no such column | each person is in a new group of their own |
 #' | an item without a column or a response | it is left out; covariates alone give a score |
-#' | a category that the fitted item lacks | an error |
+#' | an id or label in another type, as `1` for `"0001"` | it is the fitted one |
+#' | answers as plain words, dates as `2020-12-31`, durations in other units | read as fitted |
+#' | a category, a level or an empty cell that the fit lacks | an error |
+#' | a term that needs other rows, such as `rank(x)` or `ave(x, school)` | an error that names it |
 #' | an observed outcome | it informs the traits if its column is there |
 #' | a missing covariate or observed outcome | the row gets `NA`, with a message |
 #'
@@ -119,8 +127,8 @@ expected_responses <- function(spec, state) {
     if (at$family == "normal") {
       return(cbind(at$eta - at$thresholds))
     }
-    above <- at$extra + (1 - at$extra) * link_cdf(at$link)(outer(at$eta, at$thresholds, `-`))
-    cbind(1, above) - cbind(above, 0)
+    above <- chances_above(at)
+    cbind(rep(1, nrow(above)), above) - cbind(above, numeric(nrow(above)))
   })
 }
 

@@ -4,8 +4,11 @@
 identify_loadings <- function(items, spec, formulas) {
   traits <- variables_of_kind(spec, "latent")
   names <- variable_names(spec)[traits]
-  loadings <- matrix(0, length(items), length(traits))
-  for (k in seq_along(items)) loadings[k, items[[k]]$listed] <- items[[k]]$loadings
+  loadings <- loading_matrix(items, length(traits))
+  # Ranks are judged in the units of each trait's typical fixed slope.
+  units <- rep(trait_spreads(items, loadings), each = length(items))
+  scales <- vapply(items, function(item) item_location(item)[2], 1) / units
+  loadings <- loadings / scales
   result <- list(rotatable = list())
   related <- related_traits(names, formulas)
   for (set in sharing_sets(loadings, pluck(spec$variables[traits], "level", 1))) {
@@ -20,8 +23,17 @@ identify_loadings <- function(items, spec, formulas) {
     check_moments(loadings[rows, set, drop = FALSE], related[set, set], names[set])
   }
   check_coverage(loadings, items, names)
-  for (k in seq_along(items)) items[[k]]$loadings <- loadings[k, items[[k]]$listed]
+  for (k in seq_along(items)) {
+    items[[k]]$loadings[!is_loading(loadings[k, items[[k]]$listed])] <- 0
+  }
   c(result, list(items = items))
+}
+
+# A row for each item and a column for each trait: a fixed value, zero, or NA for free.
+loading_matrix <- function(items, traits) {
+  loadings <- matrix(0, length(items), traits)
+  for (k in seq_along(items)) loadings[k, items[[k]]$listed] <- items[[k]]$loadings
+  loadings
 }
 
 is_loading <- function(loadings) {

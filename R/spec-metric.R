@@ -18,13 +18,9 @@ metric_of <- function(centre, spread) {
 # priors are stated there, so they follow the anchors into any origin and unit.
 add_metrics <- function(spec, items) {
   traits <- variables_of_kind(spec, "latent")
-  slopes <- matrix(0, length(items), length(traits))
-  for (k in seq_along(items)) slopes[k, items[[k]]$listed] <- items[[k]]$loadings
-  location <- vapply(items, item_location, numeric(2))
-  difficulty <- location[1, ] + vapply(items, function(item) mean(item$thresholds %||% NA), 1)
-  spreads <- apply(location[2, ] / abs(slopes), 2, function(x) {
-    if (any(is.finite(x))) stats::median(x[is.finite(x)]) else 1
-  })
+  slopes <- loading_matrix(items, length(traits))
+  difficulty <- vapply(items, function(item) item_location(item)[1] + mean(item$thresholds %||% NA), 1)
+  spreads <- trait_spreads(items, slopes)
   anchored <- !is.na(difficulty)
   centres <- anchor_centres(slopes[anchored, , drop = FALSE], difficulty[anchored])
   for (trait in traits) {
@@ -37,6 +33,12 @@ add_metrics <- function(spec, items) {
     }
   }
   spec
+}
+
+# The step in each trait that a typical fixed slope turns into one, or into a continuous item's SD.
+trait_spreads <- function(items, slopes) {
+  steps <- vapply(items, function(item) item_location(item)[2], 1) / abs(slopes)
+  apply(steps, 2, function(x) if (any(is.finite(x))) stats::median(x[is.finite(x)]) else 1)
 }
 
 # Each trait's value at which its anchors are of middling difficulty. A fixed threshold beside a

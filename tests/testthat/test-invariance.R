@@ -99,7 +99,7 @@ test_that("a fitted person's prediction does not depend on the other rows, or on
 test_that("design matrices are lme4's, on generated formulas", {
   skip_if_not_installed("lme4")
   data <- transform(
-    varied, o = ordered(school %% 4), h = C(f, helmert), x = replace(x, 1:20 * 11, NA), old = z > 5,
+    varied, o = ordered(1:300 %% 4), h = C(f, helmert), x = replace(x, 1:20 * 11, NA), old = z > 5,
     n = addNA(factor(replace(g, 1:30 * 9, NA)))
   )
   # One cell is empty.
@@ -134,6 +134,7 @@ test_that("design matrices are lme4's, on generated formulas", {
     effects <- equation$factors[[1]]
     expect_identical(term_labels(effects$names), peer$reTrms$cnms[[1]], label = random)
     sums <- matrix(Matrix::rowSums(peer$reTrms$Zt), ncol = length(effects$names), byrow = TRUE)
+    sums <- sums[match(effects$labels, levels(peer$reTrms$flist[[1]])), , drop = FALSE]
     expect_equal(unname(rowsum(effects$columns, effects$group)), sums %*% effects$coding)
   }
 })

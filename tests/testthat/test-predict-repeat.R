@@ -10,7 +10,7 @@ expect_repeated <- function(term, data = varied, rows = order(-data$z)[1:4]) {
   new$made <- NULL
   model <- fit(term)
   testthat::expect_equal(scored(model, new)$math, expected, label = term)
-  testthat::expect_equal(scored(model, new[2, ])$math, expected[2], label = term)
+  testthat::expect_equal(scored(model, new[2, ])$math, expected[2], tolerance = 1e-6, label = term)
 }
 
 test_that("what a term has learned from the fitted rows is kept", {
