@@ -202,8 +202,8 @@ test_that("a group's trait, answers and outcome go out with the unit that holds 
           answer_likelihood(unlist(own[1, numbered("h", 3)]), state$items[[2]], climate) *
           dnorm(own$budget[1], (line(3) - metric[1]) / metric[2], sds[3] / metric[2]))
   }
-  expect_lt(max(abs(integration_errors(fit, "school", c(1, 2, 40), of_school))), 0.1)
-  errors <- integration_errors(fit, "person", c(118, 1), function(state, row) {
+  expect_lt(max(abs(integration_errors(fit, "school", c(1, 2, 40), of_school, 10))), 0.1)
+  errors <- integration_errors(fit, "person", c(118, 1), draws = 10, function(state, row) {
     if (row == 118) {
       return(of_school(state, 40))
     }
@@ -273,9 +273,7 @@ test_that("the data's fingerprint ignores unseen categories, reversal and offset
   expect_identical(of(data, test = items(columns, reverse = "g1")), of(data))
   expect_false(of(few) == of(data))
 
-  spec <- quick(transform(few, y = rep(1:3, 50)), y ~ math)$spec
-  offset <- quick(transform(few, y = rep(1:3, 50) - x), y ~ math)$spec
-  expect_false(data_fingerprint(offset) == data_fingerprint(spec))
-  offset$variables[[2]]$offset <- few$x
-  expect_identical(data_fingerprint(offset), data_fingerprint(spec))
+  data <- transform(few, y = rep(1:3, 50))
+  expect_identical(of(data, y ~ math + offset(100 * x)), of(data, y ~ math))
+  expect_false(of(transform(data, y = y - 100 * x), y ~ math) == of(data, y ~ math))
 })

@@ -107,7 +107,8 @@ test_that("clean scales, and blocks that are merely unrelated, raise no alarm", 
 test_that("items without variation or responses are passed over", {
   withr::local_seed(8)
   data <- cbind(same = 1, none = NA, one = c(1, rep(NA, 399)), keyed(c(1, 1, 1, -1)))
-  expect_identical(contrary_in(data), 7L)
+  anchors <- data.frame(item = c("same", "none", "one"), a = 1, b = 0)
+  expect_identical(pasted(direction_warnings(data, items(names(data), fixed = anchors))), "q4")
   expect_identical(contrary_in(data[1:3]), integer())
   items <- rep(list(list(name = "q", traits = 1, fixed = c(NA, NA))), 3)
   by_item <- list(list(unit = 1:2), list(unit = integer()), list(unit = 2:3))
