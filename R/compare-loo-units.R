@@ -60,7 +60,7 @@ finer_rule_spacing <- 10
 
 advance_part <- function(part, state) {
   integral <- part$integral
-  log_weights <- 0
+  log_weights <- numeric(length(part$owner))
   if (length(integral$free)) {
     mode <- find_mode(integral, state)
     part$latest <- laplace(integral, mode)
@@ -86,7 +86,7 @@ advance_part <- function(part, state) {
 # `variance`. The errors of quadrature and of Laplace's method change slowly with the parameters, so
 # all draws share their mean. A correction of each draw would add noise, and so bias, to the ratios.
 part_corrections <- function(part, count) {
-  variance <- pmax(exp(part$squares - 2 * part$weights) - 1 / part$draws, 0) + 0 * part$gaps
+  variance <- pmax(exp(part$squares - 2 * part$weights) - 1 / part$draws, 0)
   # The log of a mean falls short by half its variance.
   value <- part$weights - log(part$draws) + variance / 2 +
     part$gaps / ceiling(part$draws / finer_rule_spacing)

@@ -11,7 +11,9 @@ find_owners <- function(spec, state, group) {
   unknowns <- list_unknowns(spec)
   blocks <- normal_blocks(spec, state, unknowns)
   first <- first_atoms(spec, blocks)
-  frame <- list(spec = spec, unknowns = unknowns, first = first, measured = answering_levels(spec))
+  frame <- list(spec = spec, unknowns = unknowns, first = first)
+  # A plain model's responses, which may be very many, depend on no shared unknown.
+  if (!is_plain_model(spec)) frame$measured <- answering_levels(spec)
   links <- atom_links(frame, state, blocks)
   by_level <- lapply(spec$levels, function(level) {
     if (length(level$group)) sole_owner(group, level$group, level$units) else numeric(level$units)
