@@ -16,13 +16,14 @@ metric_of <- function(centre, spread) {
 
 # On the working scale, a trait's typical anchor has a slope of one and a difficulty of zero. The
 # priors are stated there, so they follow the anchors into any origin and unit.
-add_metrics <- function(spec, items) {
+add_metrics <- function(spec, items, through_zero) {
   traits <- variables_of_kind(spec, "latent")
   slopes <- loading_matrix(items, length(traits))
   difficulty <- vapply(items, function(item) item_location(item)[1] + mean(item$thresholds %||% NA), 1)
   spreads <- trait_spreads(items, slopes)
   anchored <- !is.na(difficulty)
-  centres <- anchor_centres(slopes[anchored, , drop = FALSE], difficulty[anchored])
+  centred <- !traits %in% through_zero
+  centres <- anchor_centres(slopes[anchored, , drop = FALSE], difficulty[anchored], centred)
   for (trait in traits) {
     own <- !slopes[, trait] %in% 0
     metric <- list(centre = centres[trait], spread = spreads[trait])
@@ -35,6 +36,16 @@ add_metrics <- function(spec, items) {
   spec
 }
 
+# The variables whose formula has no constant. Their regression goes through the anchors' own zero.
+variables_through_zero <- function(spec, formulas, frame) {
+  traits <- variable_names(spec)[variables_of_kind(spec, "latent")]
+  lacking <- Filter(function(parsed) {
+    attr(formula_terms(parsed$fixed), "intercept") == 0 &&
+      fixed_design(parsed$fixed, frame, parsed$scope, traits)$constant == "none"
+  }, formulas)
+  match(unlist(lapply(lacking, `[[`, "names")), variable_names(spec))
+}
+
 # The step in each trait that a typical fixed slope turns into one, or into a continuous item's SD.
 trait_spreads <- function(items, slopes) {
   steps <- vapply(items, function(item) item_location(item)[2], 1) / abs(slopes)
@@ -42,11 +53,11 @@ trait_spreads <- function(items, slopes) {
 }
 
 # Each trait's value at which its anchors are of middling difficulty. A fixed threshold beside a
-# free slope holds only for a trait's present zero, so that stays.
-anchor_centres <- function(slopes, difficulty) {
+# free slope holds only for a trait's present zero, so that stays, as it does unless `centred`.
+anchor_centres <- function(slopes, difficulty, centred) {
   used <- is_loading(slopes)
   alone <- rowSums(used) == 1
-  movable <- colSums(used) > 0 & colSums(is.na(slopes)) == 0
+  movable <- centred & colSums(used) > 0 & colSums(is.na(slopes)) == 0
   centres <- numeric(ncol(slopes))
   direct <- movable & colSums(used & alone) > 0
   for (trait in which(direct)) {

@@ -35,6 +35,11 @@ test_that("a fixed slope alone, and anchors on two traits, may come in any unit"
   expect_equal(moved, c(500, 50) + c(100, 10) * fixef(fit(c(0, 0), c(1, 1))), tolerance = 1e-4)
 })
 
+test_that("a formula without a constant goes through the anchors' zero", {
+  fit <- anchored_by(data.frame(item = c("b1", "b2"), a = 1, b = c(1, 2)), formula = math ~ 0 + x)
+  expect_equal(fixef(fit)[["(Intercept)"]], 0)
+})
+
 test_that("equal slopes beside calibrated anchors take the anchors' slope", {
   fit <- function(a, b) {
     quick(test = items(binary, slopes = "equal", fixed = data.frame(item = "b1", a = a, b = b)))
