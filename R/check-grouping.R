@@ -3,11 +3,22 @@
 # A numeric covariate with more values than this is cut at its quantiles.
 covariate_bins <- 5
 
+# The position among the user's columns of the one that the working constant stands for, if any.
+constant_position <- function(fixed) {
+  if (fixed$constant == "intercept") 1 else fixed[["dropped"]]
+}
+
+# A list with an element for each working column, as one with an element for each of the user's.
+by_given_column <- function(x, fixed, of_constant) {
+  position <- constant_position(fixed)
+  if (length(position)) append(x, list(of_constant), position - 1) else x
+}
+
 # The fixed effects' columns as the user gave them, with one in place of each trait.
 given_columns <- function(fixed) {
   columns <- fixed$columns
   coding <- fixed$coding
-  if (fixed$constant == "intercept") {
+  if (length(constant_position(fixed))) {
     columns <- cbind(1, columns)
   } else {
     coding <- coding[, -1, drop = FALSE]
@@ -32,13 +43,13 @@ person_factors <- function(spec) {
 person_covariates <- function(spec) {
   of_persons <- Filter(function(equation) is.null(equation$explains), spec$equations)
   columns <- do.call(cbind, lapply(of_persons, function(equation) {
-    columns <- given_columns(equation$fixed)
-    latent <- c(if (equation$fixed$constant == "intercept") 1, lengths(equation$fixed$latent))
+    fixed <- equation$fixed
     # A column with imputed values is not known for every person.
-    latent[pluck(
-      equation$fixed$incomplete, "column", 1
-    ) + length(latent) - ncol(equation$fixed$columns)] <- 1
-    columns[spec$levels[[equation$level]]$group, latent == 0, drop = FALSE]
+    is_known <- lengths(fixed$latent) == 0 &
+      !seq_along(fixed$latent) %in% pluck(fixed$incomplete, "column", 1)
+    is_cell <- fixed$constant == "columns" && !length(fixed$incomplete)
+    wanted <- unlist(by_given_column(as.list(is_known), fixed, is_cell))
+    given_columns(fixed)[spec$levels[[equation$level]]$group, wanted, drop = FALSE]
   }))
   columns[, !duplicated(colnames(columns)), drop = FALSE]
 }

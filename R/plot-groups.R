@@ -48,7 +48,7 @@ regression_terms <- function(fit, index, outcome, values) {
   parts <- c(
     list(list(
       names = fixed$names, coefficients = rep(gamma, each = nrow(columns)),
-      columns = at(columns, c(if (fixed$constant == "intercept") list(integer()), fixed$latent))
+      columns = at(columns, by_given_column(fixed$latent, fixed, integer()))
     )),
     Map(function(factor, moments) {
       effects <- reported_effects(factor, length(equation$outcomes))
