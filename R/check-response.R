@@ -2,7 +2,10 @@
 
 # The chance of a score above each threshold, a column each.
 chances_above <- function(at) {
-  at$extra + (1 - at$extra) * link_cdf(at$link)(outer(at$eta, at$thresholds, `-`))
+  chances <- outer(at$eta, at$thresholds, `-`)
+  # This keeps the shape also for an anchor that nobody answered.
+  chances[] <- at$extra + (1 - at$extra) * link_cdf(at$link)(chances)
+  chances
 }
 
 # The mean and variance of the score. Its square is the sum of 2k - 1 over the thresholds k passed.

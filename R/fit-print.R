@@ -91,12 +91,11 @@ describe_convergence <- function(fit, diagnostics) {
     return(describe_em_convergence(fit, diagnostics))
   }
   failed <- unconverged(diagnostics)
-  free <- diagnostics[!diagnostics$constant, ]
+  worst <- worst_diagnostics(diagnostics)
   c(
     sprintf(
       "%s: largest R-hat %.3f, smallest effective sample size %.0f",
-      if (nrow(failed)) "NOT converged" else "Converged",
-      max(free$rhat), min(free$ess_bulk, free$ess_tail)
+      if (nrow(failed)) "NOT converged" else "Converged", worst$max_rhat, worst$min_ess
     ),
     if (nrow(failed)) paste0("Short of convergence: ", listing(rownames(failed), 4))
   )

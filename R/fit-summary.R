@@ -100,18 +100,15 @@ glance.mlirt_fit <- function(x, ...) {
   warn_unused_dots()
   fit <- as_fit(x)
   diagnostics <- fit_diagnostics(fit)
-  free <- diagnostics[!diagnostics$constant, ]
   criteria <- list(logLik = NA_real_, AIC = NA_real_, BIC = NA_real_)
   if (has_likelihood(fit$spec)) {
     criteria[] <- lapply(list(as.numeric, stats::AIC, stats::BIC), do.call, list(logLik(fit)))
   }
   convergence <- if (is_ml(fit)) {
+    free <- diagnostics[!diagnostics$constant, ]
     list(max_mcse = max(0, free$relative, na.rm = TRUE), converged = is_precise(diagnostics))
   } else {
-    list(
-      max_rhat = max(free$rhat), min_ess = min(free$ess_bulk, free$ess_tail),
-      converged = nrow(unconverged(diagnostics)) == 0
-    )
+    c(worst_diagnostics(diagnostics), converged = nrow(unconverged(diagnostics)) == 0)
   }
   data.frame(
     nobs = nobs(fit),

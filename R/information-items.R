@@ -3,6 +3,9 @@
 # In its linear predictor less the category's floor (or its ceiling if it has none),
 # in the category's width, and in the chance of a guess or the error SD.
 item_derivatives <- function(at) {
+  if (!length(at$eta)) {
+    return(matrix(0, 0, 9))
+  }
   none <- numeric(length(at$eta))
   if (at$family == "normal") {
     precision <- 1 / error_sds(at)^2

@@ -22,6 +22,9 @@ slot_columns <- function(frame, field, ...) {
 response_jacobians <- function(frame, index, state) {
   level <- frame$spec$levels[[index]]
   by_item <- Map(function(item, responses, k) {
+    if (item$responses == 0) {
+      return(NULL)
+    }
     own <- slot_columns(frame, "items", index, k)
     cuts <- own[threshold_positions(item)]
     rows <- responses$rows

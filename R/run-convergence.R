@@ -75,6 +75,16 @@ fit_diagnostics <- function(fit) {
     if (is_ml(fit)) em_diagnostics(fit) else diagnose(parameter_draws(raw_run(fit)))
 }
 
+# The largest R-hat and the smallest effective sample size, of those that are known. A short chain
+# that stays at its extreme has no tail ESS, and fails the rule for that.
+worst_diagnostics <- function(diagnostics) {
+  worst <- function(x, pick) if (all(is.na(x))) NA_real_ else pick(x, na.rm = TRUE)
+  list(
+    max_rhat = worst(diagnostics$rhat, max),
+    min_ess = worst(c(diagnostics$ess_bulk, diagnostics$ess_tail), min)
+  )
+}
+
 # The rows of the diagnostics that fail the rule, the worst first.
 unconverged <- function(diagnostics, rule = convergence_rule) {
   ess <- pmin(diagnostics$ess_bulk, diagnostics$ess_tail)

@@ -30,3 +30,11 @@ test_that("a run at the limit of draws is extended up to the next", {
   expect_equal(draw_count(fit), 10000)
   expect_equal(draw_count(ignoring_convergence(extend(fit))), 20000)
 })
+
+test_that("an unknown effective sample size fails the rule, and hides no known one", {
+  fit <- converged
+  fit$diagnostics$ess_tail[1] <- NA
+  known <- min(fit$diagnostics[c("ess_bulk", "ess_tail")], na.rm = TRUE)
+  expect_identical(glance(fit)$min_ess, known)
+  expect_output(print(fit), paste0("NOT converged.*sample size ", round(known)))
+})
