@@ -62,3 +62,34 @@ test_that("printing shows the model, the estimates and the convergence", {
   expect_output(print(summary(converged)), "Intraclass.*g3 +kappa +3 \\| 4")
   expect_output(print(VarCorr(converged)), "\\(Intercept\\), x")
 })
+
+test_that("a fit whose random effects form no groups is summarised without an icc", {
+  random_items <- quick(formula = math ~ 1, test = items(binary, difficulty = ~ (1 | item)))
+  expect_output(print(random_items), "Variances.*item")
+  expect_null(summary(random_items)$icc)
+  expect_true("item" %in% tidy(random_items)$group)
+  expect_refused(icc(random_items), "random effects \\(`item`\\) are of single items")
+  testlets <- quick(formula = math ~ 1, test = items(binary, testlets = list(u = binary[1:2])))
+  expect_refused(icc(testlets), "random effects \\(`testlet`\\)")
+})
+
+test_that("the shortest intervals are coda's, and hold their share of the draws", {
+  draws <- draws_matrix(converged)
+  shortest <- confint(converged, level = 0.9, type = "hpd")
+  expect_equal(shortest, coda::HPDinterval(coda::as.mcmc(converged), 0.9)[, ])
+  inside <- t(draws) >= shortest[, "lower"] & t(draws) <= shortest[, "upper"]
+  expect_lt(max(abs(rowMeans(inside) - 0.9)), 2 / nrow(draws))
+  skewed <- "T[school,math~x,math~x]"
+  expect_lt(diff(shortest[skewed, ]), diff(confint(converged, skewed, 0.9)[1, ]))
+  expect_identical(confint(converged, type = "quantile"), confint(converged))
+  expect_refused(confint(converged, type = "profile"), "`type`")
+  expect_refused(confint(quick(draws = 1), type = "hpd"), "two draws")
+})
+
+test_that("a printed number keeps two significant digits", {
+  expect_identical(
+    format_estimates(c(511.25, 0.012, -0.0012, 1e-6, 1e9, 0, NA), 3L),
+    c("511.250", "0.012", "-0.0012", "1.00e-06", "1.00e+09", "0.000", "")
+  )
+  expect_identical(format_estimates(c(0.012, 0.5), 2L), c("0.012", "0.50"))
+})
