@@ -93,5 +93,5 @@ recalibration_note <- function(read) {
       paste(item$calibrated_as, collapse = " < "), ")"
     )
   }, "")
-  if (length(cases)) paste0("Categories matched to those of `fixed` in order: ", listing(cases), ".")
+  if (length(cases)) paste0("Categories matched to those of `fixed`: ", listing(cases), ".")
 }

@@ -138,7 +138,8 @@ item_anchors <- function(name, table, trait, free_slope) {
     return(list(a = free_slope))
   }
   value <- function(column) if (isFALSE(is.na(table[[column]][row]))) table[[column]][row]
-  kappa <- Filter(function(column) length(value(column)), grep("^kappa", names(table), value = TRUE))
+  kappa <- grep("^kappa", names(table), value = TRUE)
+  kappa <- kappa[lengths(lapply(kappa, value)) > 0]
   numbers <- sort(as.integer(sub("kappa", "", kappa, fixed = TRUE)), index.return = TRUE)
   if (length(kappa) && length(value("b"))) {
     abort("`fixed` gives `", name, "` both a `b` and a `kappa`. An item has one or the other.")

@@ -39,7 +39,7 @@ read_item <- function(column, name, rows, codes, known = NULL) {
   values <- sort(unique(meaning$values[used]))
   category <- match(meaning$values, values)[index]
   answered <- !is.na(category)
-  if (length(values) > length(known)) check_category_count(length(values), sum(answered), name)
+  check_category_count(length(values), sum(answered), name, length(known))
   list(
     unit = person[answered],
     category = category[answered],
@@ -88,8 +88,8 @@ read_labels <- function(labels, used, ordered, name, codes, known) {
   )
 }
 
-check_category_count <- function(categories, responses, name) {
-  if (categories > size_limits[["categories"]] || categories > max(12, responses / 2)) {
+check_category_count <- function(categories, responses, name, known) {
+  if (categories > size_limits[["categories"]] || categories > max(12, responses / 2, known)) {
     abort(
       "The column `", name, "` has ", big_number(categories), " different values in ",
       counted(responses, "response"), ", too many for an item (the limit is ",

@@ -65,8 +65,16 @@ is_typed_number <- function(text) {
   stringi::stri_detect_regex(bare, paste0("^", sign, digits, "([eE][-+]?\\d+)?-?$")) %in% TRUE
 }
 
+is_typed_date <- function(text) {
+  month <- "([0-9]{1,2}|\\p{L}{3,9}[.]?)"
+  day_first <- paste0("[0-9]{1,4}[ ./-]+", month, "[ ./-]+[0-9]{2,4}")
+  grepl(paste0("^(", day_first, "|\\p{L}{3,9} [0-9]{1,2}, [0-9]{4})( |T|$)"), text, perl = TRUE)
+}
+
 format_advice <- function(text) {
-  if (any(is_typed_number(text) & is.na(parse_numbers(text)))) {
+  if (mean(is_typed_date(text)) > 0.9) {
+    " Dates must be made with as.Date(), which takes their `format`."
+  } else if (any(is_typed_number(text) & is.na(parse_numbers(text)))) {
     paste(
       " A number must have a decimal point, and no comma, currency or percent sign; a file with",
       "decimal commas is read with `dec = \",\"`."
@@ -90,8 +98,8 @@ warn_of_quantities <- function(x, name) {
   if (all(plain) || mean(grepl("[0-9]|[^ -~]", labels, useBytes = TRUE)) <= 0.5) {
     return(invisible())
   }
-  measured <- "^[<>~]? ?-?[0-9]+([.,][0-9]+)?( [^0-9]+|[^0-9]{2,}|[/:.-][0-9].*|-[A-Za-z]{3}.*)$"
-  numeric <- is_typed_number(labels) | (many & grepl(measured, labels))
+  measured <- "^[<>~]? ?-?[0-9]+([.,][0-9]+)?([^0-9]{2,}|[/:.-][0-9].*)$"
+  numeric <- is_typed_number(labels) | (many & (grepl(measured, labels) | is_typed_date(labels)))
   if (mean(numeric) > 0.6 && any(numeric & !plain)) {
     warn(
       "`", name, "` is fitted as ", length(labels), " categories, but they look like quantities: ",

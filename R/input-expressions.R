@@ -109,7 +109,7 @@ evaluate_leniently <- function(expression, table, environment) {
     inherits(result, "error") || (is.atomic(result$value) && all(is.na(result$value)))
   }
   result <- attempt(table)
-  used <- lapply(match(intersect(symbols_of(list(expression)), table$names), table$names), table$get)
+  used <- columns_named(table, intersect(symbols_of(list(expression)), table$names))
   if (has_failed(result) && any(vapply(used, is_labelled, TRUE))) {
     table <- map_columns(table, function(x, name) if (is_labelled(x)) unlabelled(x) else x)
     result <- attempt(table)

@@ -92,7 +92,7 @@ detach_value <- function(value, enclosing = list()) {
   if (is.function(value)) {
     return(detach_function(value, enclosing))
   }
-  if (length(attr(value, ".Environment"))) attr(value, ".Environment") <- baseenv()
+  if (inherits(value, "formula")) environment(value) <- baseenv()
   if (length(attr(value, "terms"))) attr(value, "terms") <- detach_value(attr(value, "terms"))
   if (typeof(value) != "list") {
     return(value)
@@ -122,7 +122,7 @@ is_repeatable <- function(frozen, result, environment = frozen_environment(froze
   table <- result$table
   whole <- plain_column(result$value, "", na_level = TRUE)
   known <- which(!is_absent(whole))
-  columns <- Filter(is.atomic, lapply(match(result$columns, table$names), table$get))
+  columns <- Filter(is.atomic, columns_named(table, result$columns))
   single <- unlist(lapply(c(columns, list(whole)), function(x) {
     x <- as.matrix(unclass(x))[known, 1]
     c(if (is.numeric(x)) c(which.min(x), which.max(x)), utils::head(which(is.na(x)), 1))

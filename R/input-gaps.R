@@ -38,7 +38,8 @@ fill_covariates <- function(frame, terms, expressions) {
   result
 }
 
-# The chains draw an expression's values, which must therefore be a column's only trace in the model.
+# The chains draw an expression's values, which must therefore be a column's only trace in the
+# model.
 check_imputable <- function(expressions, frame) {
   columns <- lapply(expressions, `[[`, "columns")
   for (k in seq_along(expressions)) {

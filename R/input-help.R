@@ -36,16 +36,17 @@
 #'
 #' @section Formulas:
 #' Every formula means what it means to [lm()] and to lme4. Each term is evaluated once, on all
-#' rows, and may use values and functions from where the formula was written. Rows in which a term is
-#' missing are dropped afterwards, so `scale(x)` sees the whole column and `addNA(f)` drops nobody.
-#' A term that cannot take missing values, such as `poly(x, 2)`, gets the rows that have its columns.
+#' rows, and may use values and functions from where the formula was written. Rows in which a term
+#' is missing are dropped afterwards, so `scale(x)` sees the whole column and `addNA(f)` drops
+#' nobody. A term that cannot take missing values, such as `poly(x, 2)`, gets the rows that have its
+#' columns.
 #'
-#' In `difficulty` and `effects`, a term of the items' columns is evaluated on `item_data`, a term of
-#' the persons' columns on `data`, and a term of both on the responses.
+#' In `difficulty` and `effects`, a term of the items' columns is evaluated on `item_data`, a term
+#' of the persons' columns on `data`, and a term of both on the responses.
 #'
 #' | Input | What happens |
 #' |---|---|
-#' | a factor with contrasts | they are used; if a level has no row, a warning and the default ones |
+#' | a factor with contrasts | used; if a level has no row, a warning and the default ones |
 #' | an interaction with an empty cell | its column is left out, with a message |
 #' | two columns with one name, such as level `1` of `v2` and `v21` | the later becomes `v21.1` |
 #' | `offset()` | taken from an observed outcome; an error for a trait |

@@ -23,20 +23,29 @@ number_form <- function(labels) {
 # The same for texts that differ only in case, accents, punctuation or leading zeros. A sign, and a
 # mark between digits, are kept: "A-" is not "A", nor "1.1" "11".
 loose_form <- function(labels) {
-  text <- visible_form(labels)
+  # Colour codes, HTML and Markdown come along with pasted text.
+  text <- gsub("\033\\[[0-9;]*m|</?[A-Za-z]+>|&nbsp;|[*]{2}", "", labels)
   special <- which(grepl("[^ -~]", text, useBytes = TRUE))
   if (length(special)) {
-    # UTF-8 that was once read as a Windows code page.
-    bytes <- iconv(text[special], "UTF-8", "CP1252")
-    garbled <- !is.na(bytes) & validUTF8(bytes)
-    text[special][garbled] <- `Encoding<-`(bytes[garbled], "UTF-8")
-    text[special] <- stringi::stri_trans_general(text[special], "NFKC; Latin-ASCII; Lower")
+    text[special] <- stringi::stri_trans_general(
+      visible_form(ungarbled(text[special])), "NFKC; Latin-ASCII; Lower"
+    )
   }
-  text <- chartr(paste(LETTERS, collapse = ""), paste(letters, collapse = ""), text)
+  text <- chartr(paste(LETTERS, collapse = ""), paste(letters, collapse = ""), trimws(text))
   text <- gsub("['\"`]|[.,;]$", "", text)
   text <- gsub("(?<=\\p{L})[ ._/-]+(?=.)|(?<=[0-9])[ ._/-]+(?=\\p{L})", "", text, perl = TRUE)
   text <- gsub("(?<![0-9.,])0+(?=[0-9])", "", text, perl = TRUE)
   sub("^([0-9]+)[.]0+$", "\\1", text)
+}
+
+# Restores UTF-8 that was once read as a Windows code page.
+ungarbled <- function(text) {
+  found <- gregexpr("[\u00c2-\u00df][^ -~]|[\u00e0-\u00ef][^ -~]{2}", text, perl = TRUE)
+  regmatches(text, found) <- lapply(regmatches(text, found), function(parts) {
+    bytes <- iconv(parts, "UTF-8", "CP1252")
+    ifelse(!is.na(bytes) & validUTF8(bytes), `Encoding<-`(bytes, "UTF-8"), parts)
+  })
+  text
 }
 
 # Each label's position among the `known` ones, in whichever way either is spelled.

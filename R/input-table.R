@@ -79,7 +79,8 @@ take_rows <- function(x, rows) {
 }
 
 keep_rows <- function(columns, rows) {
-  structure(lapply(columns, take_rows, rows), class = "data.frame", row.names = c(NA, -length(rows)))
+  kept <- lapply(columns, take_rows, rows)
+  structure(kept, class = "data.frame", row.names = c(NA, -length(rows)))
 }
 
 # Whether each row of a column lacks a value.
@@ -87,15 +88,17 @@ is_absent <- function(x) {
   if (length(dim(x)) == 2) rowSums(is.na(x)) > 0 else is.na(unclass(x))
 }
 
+columns_named <- function(table, names) {
+  stats::setNames(lapply(find_columns(table, names), table$get), names)
+}
+
 # The positions of the columns with these names.
 find_columns <- function(table, names) {
   absent <- setdiff(names, table$names)
   if (length(absent)) {
     similar <- table$names[loose_form(table$names) %in% loose_form(absent)]
-    abort(
-      "`data` has no column ", quoted(absent), ".",
-      if (length(similar)) paste0(" It has ", quoted(similar), ".")
-    )
+    shown <- if (length(similar)) similar else table$names
+    abort("`data` has no column ", quoted(absent), ". It has ", quoted(shown, 5), ".")
   }
   twice <- intersect(names, table$names[duplicated(table$names)])
   if (length(twice)) {
@@ -173,11 +176,13 @@ empty_rows <- function(table) {
   for (k in seq_along(table$names)) {
     column <- table$get(k)
     if (length(rows) && is.atomic(column) && NCOL(column) == 1) {
-      values <- take_rows(column, rows)
-      is_coded <- is.factor(column) || inherits(column, "integer64")
-      values <- if (is_coded) as.character(values) else unclass(values)
-      rows <- rows[is.na(if (is.character(values)) clean_text(values) else values)]
+      rows <- rows[is_blank(take_rows(column, rows))]
     }
   }
   rows
+}
+
+is_blank <- function(x) {
+  values <- if (inherits(x, c("factor", "integer64"))) as.character(x) else unclass(x)
+  is.na(if (is.character(values)) clean_text(values) else values)
 }

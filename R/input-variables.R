@@ -1,7 +1,7 @@
 # The frame of all that the formulas say about the persons, and the rows that have all of it.
 
-# A use is an `expression` in a `role`: "outcome", "covariate", "id" or "other", which is a covariate
-# that cannot be imputed. `source` has its `environment` and `scope`.
+# A use is an `expression` in a `role`: "outcome", "covariate", "id" or "other", which is a
+# covariate that cannot be imputed. `source` has its `environment` and `scope`.
 expression_uses <- function(expressions, role, source) {
   lapply(expressions, function(expression) {
     list(
@@ -31,8 +31,7 @@ frame_of <- function(variables, rows) {
 }
 
 source_columns <- function(variable) {
-  names <- variable$formula$columns
-  stats::setNames(lapply(match(names, variable$table$names), variable$table$get), names)
+  columns_named(variable$table, variable$formula$columns)
 }
 
 # The rows that a variable loses. With `impute`, a covariate loses only those for which its
@@ -82,24 +81,21 @@ warn_of_typing <- function(variables, rows) {
     if (is.character(values) || is.factor(values)) {
       warn_of_categories(values, name, is_id, is.name(variable$formula$call))
     } else if (!is_id) {
-      columns <- Filter(is_plain_number, source_columns(variable))
+      columns <- lapply(Filter(is_plain_number, source_columns(variable)), unlabelled)
+      columns <- lapply(columns, `[`, rows)
       # An expression such as `x == 99` or `pmin(x, 5)` has dealt with its codes.
-      if (length(unique(c(values))) >= max(0, lengths(lapply(columns, function(x) {
-        unique(unclass(x)[rows])
-      })))) {
-        Map(function(x, name) warn_of_codes(unclass(x)[rows], name), columns, names(columns))
-      }
+      kept <- lengths(lapply(columns, unique)) <= length(unique(c(values)))
+      Map(warn_of_codes, columns[kept], names(columns)[kept])
     }
   }
 }
 
 warn_of_categories <- function(values, name, is_id, is_column) {
-  is_numeric <- is.character(values) && !anyNA(parse_numbers(count_labels(values)$labels))
-  if (NCOL(values) == 1 && (is_id || !is_numeric)) {
-    is_refused <- is.character(values) && holds_numbers(count_labels(values)$labels)
-    if (is_id || !is_refused) warn_of_labels(values, name, !is_id)
-    if (!is_id && is_column && !is_refused) warn_of_quantities(values, name)
-  }
+  labels <- count_labels(values)$labels
+  # Text that holds numbers is read as such, or refused.
+  is_numeric <- is.character(values) && (!anyNA(parse_numbers(labels)) || holds_numbers(labels))
+  if (is_id || !is_numeric) warn_of_labels(values, name, !is_id)
+  if (all(is_column, !is_id, !is_numeric)) warn_of_quantities(values, name)
 }
 
 is_plain_number <- function(x) {

@@ -12,8 +12,9 @@
 #' `b` or `kappa` its origin, and by default the fit reports in that metric. The priors follow that
 #' metric, so anchors on a 500/100 scale give the same fit as on any other.
 #'
-#' Rows of [item_table()] from an earlier fit will do. They bring each item's link, family, direction
-#' and categories along, so `link`, `guessing`, `continuous` and `reverse` need not be repeated.
+#' Rows of [item_table()] from an earlier fit will do. They bring each item's link, family,
+#' direction and categories along, so `link`, `guessing`, `continuous` and `reverse` need not be
+#' repeated.
 #'
 #' An item with fixed thresholds counts even if everyone gave the same answer, and keeps the
 #' categories that nobody chose. These are known from a column `categories` such as `"1 < 2 < 3"`,
@@ -78,8 +79,8 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   local_plain_options()
   columns <- check_names(columns, "columns")
   check_limit(length(columns), "items")
-  if (is.null(c(difficulty, effects, testlets))) {
-    warn_no_effect(if (length(item_data)) "item_data", "no `difficulty`, `effects` or `testlets` uses it")
+  if (length(item_data) && is.null(c(difficulty, effects, testlets))) {
+    warn_no_effect("item_data", "no `difficulty`, `effects` or `testlets` uses it")
   }
   item_data <- check_item_data(item_data, columns)
   fixed <- check_anchors(fixed, columns)
@@ -183,18 +184,7 @@ check_testlets <- function(testlets, columns, item_data) {
   if (is_string(testlets) && testlets %in% names(item_data)) {
     testlets <- plain_column(item_data[[testlets]], testlets)[match(columns, item_data$item)]
   }
-  if (is.list(testlets) && !is.data.frame(testlets)) {
-    labels <- fill_names(names(testlets), seq_along(testlets))
-    members <- unlist(lapply(testlets, check_subset, "testlets", columns))
-    testlets <- stats::setNames(rep(labels, lengths(testlets)), check_names(members, "testlets"))
-  }
-  if (is.atomic(testlets) && any(as_utf8(names(testlets)) %in% columns)) {
-    others <- setdiff(as_utf8(names(testlets)), columns)
-    if (length(others) && !all(columns %in% as_utf8(names(testlets)))) {
-      warn("`testlets` names ", quoted(others), ", which is not among the items.")
-    }
-    testlets <- testlets[match(columns, as_utf8(names(testlets)))]
-  }
+  testlets <- testlets_in_order(testlets, columns)
   if (!is.atomic(testlets) || length(testlets) != length(columns)) {
     abort(
       "`testlets` must give a testlet for each of the ", counted(length(columns), "item"),
@@ -204,6 +194,23 @@ check_testlets <- function(testlets, columns, item_data) {
   testlets <- merge_spellings(clean_text(as.character(testlets)), "testlets")
   warn_of_labels(testlets, "testlets", FALSE)
   testlets
+}
+
+# A list of items, or a vector named by items, becomes a vector in the order of `columns`.
+testlets_in_order <- function(testlets, columns) {
+  if (is.list(testlets) && !is.data.frame(testlets)) {
+    labels <- fill_names(names(testlets), seq_along(testlets))
+    members <- unlist(lapply(testlets, check_subset, "testlets", columns))
+    testlets <- stats::setNames(rep(labels, lengths(testlets)), check_names(members, "testlets"))
+  }
+  names <- as_utf8(names(testlets))
+  if (!is.atomic(testlets) || !any(names %in% columns)) {
+    return(testlets)
+  }
+  if (!all(names %in% columns) && !all(columns %in% names)) {
+    warn("`testlets` names ", quoted(setdiff(names, columns)), ", which is not among the items.")
+  }
+  testlets[match(columns, names)]
 }
 
 #' @export

@@ -108,8 +108,9 @@ mlirt <- function(formula, data, latent, ...,
     warn_no_effect("weight_scaling", "there are no `weights`")
   }
   spec <- spec_for_checkpoint(control$checkpoint, build = function(earlier_rules) {
-    options$earlier_rules <- earlier_rules
-    spec <- build_spec(formula, data, latent, missing, priors, options)
+    spec <- build_spec(
+      formula, data, latent, missing, priors, c(options, earlier_rules = earlier_rules)
+    )
     if (method == "sem") with_pinned_origins(spec) else spec
   })
   if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")

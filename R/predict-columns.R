@@ -2,10 +2,10 @@
 
 # `fitted` is from column_prototypes(), or NULL if nothing is known of the column.
 conform_column <- function(x, fitted, name) {
-  if (is.null(fitted) || is.list(x) || NCOL(x) > 1 || NCOL(fitted$empty) > 1) {
-    return(conform_matrix(formula_column(x, name), fitted$empty, name))
-  }
   empty <- fitted$empty
+  if (any(is.null(fitted), is.list(x), NCOL(x) > 1, NCOL(empty) > 1)) {
+    return(conform_matrix(formula_column(x, name), empty, name))
+  }
   values <- plain_column(x, name, na_level = TRUE)
   if (inherits(empty, time_classes)) {
     return(conform_time(values, empty, name))
@@ -15,10 +15,9 @@ conform_column <- function(x, fitted, name) {
   } else {
     values <- conform_numbers(values, empty, name)
   }
-  if (is_labelled(empty)) {
-    values <- `attributes<-`(unlabelled(`attributes<-`(values, attributes(empty))), attributes(empty))
-  }
-  values
+  # With the fitted value labels come the codes that they declare missing.
+  if (is_labelled(empty)) attributes(values) <- attributes(empty)
+  formula_column(values, name)
 }
 
 # A matrix's columns are taken by name if they have the fitted names.
@@ -58,7 +57,7 @@ conform_labels <- function(values, fitted, name) {
     )
   }
   labels <- ifelse(is.na(position), distinct, known[position])[match(labels, distinct)]
-  labels <- merge_spellings(as.character(labels), name)
+  labels <- as.character(labels)
   if (!is.factor(fitted$empty)) {
     return(labels)
   }
@@ -70,7 +69,7 @@ conform_labels <- function(values, fitted, name) {
 # Text that is no number stays text: it may be a new group's id, and is refused as a covariate.
 conform_numbers <- function(values, empty, name) {
   if (inherits(values, time_classes)) {
-    abort("`", name, "` must hold plain numbers, as in the fitted data, not a ", class(values)[1], ".")
+    abort("`", name, "` must hold plain numbers, as when fitted, not a ", class(values)[1], ".")
   }
   if (is.factor(values) || is.character(values)) {
     text <- as.character(values)
@@ -87,19 +86,16 @@ conform_numbers <- function(values, empty, name) {
 }
 
 conform_time <- function(values, empty, name) {
-  zone <- function(x) c(attr(x, "tzone"), "")[1]
-  is_text <- is.character(values) || is.factor(values)
   converted <- if (all(is.na(values))) {
     empty[rep(NA_integer_, length(values))]
   } else if (inherits(empty, "difftime")) {
     if (inherits(values, "difftime")) `units<-`(values, units(empty))
   } else if (inherits(empty, "Date")) {
-    if (inherits(values, "POSIXct")) values <- format(values, "%Y-%m-%d")
-    if (inherits(values, "Date")) values else if (!is.numeric(values)) as.Date(iso_text(values), "%F")
+    as.Date(iso_text(values), "%Y-%m-%d")
   } else if (inherits(values, "POSIXct")) {
     `attr<-`(values, "tzone", attr(empty, "tzone"))
-  } else if (is_text || inherits(values, "Date")) {
-    or_null(as.POSIXct(iso_text(values), tz = zone(empty)))
+  } else {
+    or_null(as.POSIXct(iso_text(values), tz = c(attr(empty, "tzone"), "")[1]))
   }
   if (is.null(converted) || any(is.na(converted) & !is.na(values))) {
     abort("`", name, "` must hold a ", class(empty)[1], ", as in the fitted data.")

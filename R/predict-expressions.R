@@ -17,14 +17,12 @@ repeat_expressions <- function(expressions, table) {
   lapply(expressions, function(expression) {
     if (is.null(expression$call)) refuse_repetition(expression)
     # Another column of the new data must not stand in for a value that the fit has kept.
-    own <- frame_table(keep_rows(
-      stats::setNames(lapply(find_columns(table, expression$columns), table$get), expression$columns),
-      seq_len(table$rows)
-    ))
+    own <- frame_table(keep_rows(columns_named(table, expression$columns), seq_len(table$rows)))
     if (is.name(expression$call)) {
       return(plain_column(own$get(1), expression$name, na_level = TRUE))
     }
-    environment <- if (isTRUE(expression$in_workspace)) globalenv() else frozen_environment(expression)
+    environment <- globalenv()
+    if (!isTRUE(expression$in_workspace)) environment <- frozen_environment(expression)
     result <- evaluate_leniently(expression$call, c(own, term = expression$name), environment)
     fits <- NROW(result$value) == length(result$rows)
     if (!fits || !is_repeatable(expression, result, environment)) refuse_repetition(expression)
@@ -61,8 +59,9 @@ with_workspace_expressions <- function(spec, table) {
     joint <- if (list(side) %in% sides) Filter(function(x) is.call(x$call), collect(list(side)))
     replace(side, "expressions", list(joint))
   })
-  columns <- c(unlist(lapply(collect(sides), `[[`, "columns")), spec$variance_by)
-  spec$expressions <- collect(c(all_designs(spec), spec$levels), c(outcomes, lapply(columns, as.name)))
+  columns <- c(setdiff(unlist(lapply(collect(sides), `[[`, "columns")), items), spec$variance_by)
+  others <- c(outcomes, lapply(columns, as.name))
+  spec$expressions <- collect(c(all_designs(spec), spec$levels), others)
   numbers <- unique(unlist(lapply(recipes_of(c(all_designs(spec), sides)), `[[`, "numbers")))
   spec$columns <- sapply(as_utf8(numbers), function(name) list(empty = numeric()), simplify = FALSE)
   spec

@@ -58,8 +58,8 @@ ready_for_new_data <- function(spec, table) {
   if ("expressions" %in% names(spec)) spec else with_workspace_expressions(spec, table)
 }
 
-# The groups of the rows of `frame`, labelled as in the `fitted` grouping. A row without an id, or of
-# the `last` unit, has a group for its `own` unit alone.
+# The groups of the rows of `frame`, labelled as in the `fitted` grouping. A row without an id, or
+# of the `last` unit, has a group for its `own` unit alone.
 read_new_groups <- function(fitted, frame, own = seq_len(nrow(frame)), last = nrow(frame)) {
   ids <- lapply(id_keys(fitted), function(key) id_labels(frame[[key]] %||% rep(NA, nrow(frame))))
   unknown <- Reduce(`|`, lapply(ids, is.na), own == last)

@@ -7,8 +7,8 @@
 #' @section New data:
 #' Each term is repeated as it was fitted. The fit keeps the local values and functions that it
 #' needs, its contrasts, and what `mean()`, `scale()` or `poly()` learned from the fitted rows. So a
-#' prediction does not depend on the workspace, nor on the other new persons, apart from those in the
-#' same new group and from Monte Carlo error.
+#' prediction does not depend on the workspace, nor on the other new persons, apart from those in
+#' the same new group and from Monte Carlo error.
 #'
 #' | In `newdata` | What happens |
 #' |---|---|

@@ -2,7 +2,7 @@
 
 # As lme4 does, leaves out each column that follows from earlier ones. A covariate that is wholly
 # lost stays, to be refused by name. Returns the columns that are `kept` and those `dropped`, and
-# the `weights` that give the dropped from all, with their `sizes`.
+# the `weights` that give the dropped from all, with their SDs as `sizes`.
 find_aliases <- function(columns, latent, assign, order) {
   weights <- matrix(0, ncol(columns), ncol(columns))
   dropped <- integer()
@@ -18,7 +18,7 @@ find_aliases <- function(columns, latent, assign, order) {
     list(
       kept = seq_along(assign)[-dropped], dropped = dropped,
       weights = weights[, dropped, drop = FALSE],
-      sizes = apply(abs(columns[, dropped, drop = FALSE]), 2, max)
+      sizes = apply(columns[, dropped, drop = FALSE], 2, column_spread)
     )
   }
 }
@@ -48,8 +48,8 @@ alias_note <- function(names, aliases) {
 # Stops at new rows that need a coefficient that was left out.
 check_estimable <- function(columns, aliases) {
   given <- columns[, aliases$dropped, drop = FALSE]
-  size <- abs(columns) %*% abs(aliases$weights) + abs(given)
-  differs <- abs(columns %*% aliases$weights - given) > 1e-5 * size + 1e-9 * aliases$sizes[col(given)]
+  rounding <- 1e-9 * abs(columns) %*% abs(aliases$weights) + 1e-5 * aliases$sizes[col(given)]
+  differs <- abs(columns %*% aliases$weights - given) > rounding
   if (any(differs)) {
     abort(
       "`newdata` has a combination of covariates that the fitted data did not, and so needs the ",

@@ -4,7 +4,8 @@
 default_options <- list(impute = FALSE, earlier_rules = FALSE)
 
 # `options` may have `variance_by`, the `weights` with their `scaling`, whether to `impute`, and
-# whether to follow the `earlier_rules`. All that is said on the way is said once, and kept as notes.
+# whether to follow the `earlier_rules`. All that is said on the way is said once, and kept as
+# notes.
 build_spec <- function(formula, data, latent, missing, priors, options = list()) {
   local_plain_options()
   said <- character()

@@ -1,6 +1,7 @@
-# The rules by which releases up to 0.2.1 read a model. A checkpoint holds no model, so one that they
-# wrote can be resumed only if the model is built again in their way. They
-# - dropped rows and items before they evaluated a formula, and evaluated `effects` on the responses;
+# The rules by which releases up to 0.2.1 read a model. A checkpoint holds no model, so one that
+# they wrote can be resumed only if the model is built again in their way. They
+# - dropped rows and items before they evaluated a formula, and evaluated `effects` on the
+#   responses;
 # - dropped an anchored item that did not vary;
 # - took the priors' metric from continuous anchors alone.
 

@@ -5,7 +5,7 @@
 incomplete_covariates <- function(spec, frame, gaps) {
   keys <- intersect(unlist(lapply(recipes_of(all_designs(spec)), `[[`, "keys")), names(gaps))
   names <- pluck(spec$expressions[keys], "name", "")
-  found <- Map(function(name, key) read_incomplete(frame[[key]], name, spec, gaps[[key]]), names, keys)
+  found <- stats::setNames(Map(read_incomplete, frame[keys], names, list(spec), gaps[keys]), names)
   found[order(pluck(spec$levels[pluck(found, "level", 1)], "units", 1))]
 }
 

@@ -1,5 +1,5 @@
-# The variables of `difficulty` and `effects`. Each is evaluated where it lives: on the items, on the
-# persons, or on the responses if it joins the two.
+# The variables of `difficulty` and `effects`. Each is evaluated where it lives: on the items, on
+# the persons, or on the responses if it joins the two.
 
 parse_side <- function(measure, trait, name) {
   parsed <- parse_terms(measure[[name]], paste0(trait, ".", name))
@@ -54,9 +54,16 @@ persons_in_effects <- function(measure, trait, table, traits, earlier_rules) {
   if (any(symbols[!of_items] %in% traits)) {
     abort("`effects` cannot use a trait. List the items in that trait's items() instead.")
   }
-  persons <- sort_effects(parsed, measure, table, earlier_rules)$persons
-  is_id <- persons %in% ids_of(parsed)
-  c(expression_uses(persons[!is_id], "other", parsed), expression_uses(persons[is_id], "id", parsed))
+  side_uses(sort_effects(parsed, measure, table, earlier_rules)$persons, parsed)
+}
+
+side_uses <- function(expressions, parsed) {
+  ids <- vapply(ids_of(parsed), expression_key, "")
+  is_id <- vapply(expressions, expression_key, "") %in% ids
+  c(
+    expression_uses(expressions[!is_id], "other", parsed),
+    expression_uses(expressions[is_id], "id", parsed)
+  )
 }
 
 # The random terms of `effects` whose groups are made of persons.
@@ -78,11 +85,7 @@ item_frame <- function(expressions, parsed, test) {
     table <- table_rows(table, rows)
     rows <- seq_along(rows)
   }
-  is_id <- expressions %in% ids_of(parsed)
-  variables <- naming_table("item_data", read_uses(table, c(
-    expression_uses(expressions[!is_id], "other", parsed),
-    expression_uses(expressions[is_id], "id", parsed)
-  )))
+  variables <- naming_table("item_data", read_uses(table, side_uses(expressions, parsed)))
   frame <- frame_of(variables, rows)
   absent <- vapply(variables[vapply(frame, anyNA, TRUE)], function(x) x$formula$name, "")
   if (length(absent)) abort("`item_data` must have ", quoted(absent), " for every item.")

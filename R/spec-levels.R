@@ -118,8 +118,8 @@ observed_variable <- function(source, spec, frame) {
   }
   if (length(unique(given)) == 2) {
     inform(
-      "The outcome `", source$name, "` has two values, and is fitted by a linear model with normal ",
-      "errors, not a logistic one."
+      "The outcome `", source$name, "` has two values, and is fitted by a linear model with ",
+      "normal errors, not a logistic one."
     )
   }
   levels <- spec$levels

@@ -19,7 +19,7 @@ metric_of <- function(centre, spread) {
 add_metrics <- function(spec, items, through_zero) {
   traits <- variables_of_kind(spec, "latent")
   slopes <- loading_matrix(items, length(traits))
-  difficulty <- vapply(items, function(item) item_location(item)[1] + mean(item$thresholds %||% NA), 1)
+  difficulty <- vapply(items, function(x) item_location(x)[1] + mean(x$thresholds %||% NA), 1)
   spreads <- trait_spreads(items, slopes)
   anchored <- !is.na(difficulty)
   centred <- !traits %in% through_zero
@@ -65,7 +65,8 @@ anchor_centres <- function(slopes, difficulty, centred) {
   }
   if (any(movable & !direct)) {
     slopes[is.na(slopes)] <- 0
-    solved <- qr.coef(qr(slopes[, movable & !direct, drop = FALSE]), difficulty - slopes %*% centres)
+    left <- difficulty - slopes %*% centres
+    solved <- qr.coef(qr(slopes[, movable & !direct, drop = FALSE]), left)
     centres[movable & !direct] <- replace(solved, is.na(solved), 0)
   }
   centres

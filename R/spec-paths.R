@@ -11,10 +11,11 @@ outcome_symbols <- function(parsed) {
 
 # The positions of the formulas in an order in which each follows those of its predictors.
 path_order <- function(formulas) {
+  outcomes <- lapply(formulas, outcome_symbols)
   needs <- lapply(formulas, function(parsed) {
     # A gain such as `I(post - pre)` may have `pre` as a predictor, but not both.
     is_known <- function(columns) length(columns) > 0 && all(columns %in% predictors_of(parsed))
-    which(vapply(formulas, function(other) any(vapply(outcome_symbols(other), is_known, TRUE)), TRUE))
+    which(lengths(lapply(outcomes, Filter, f = is_known)) > 0)
   })
   done <- integer()
   while (length(left <- setdiff(seq_along(formulas), done))) {

@@ -30,6 +30,8 @@ quick <- function(data = pupils, formula = math ~ x + (1 | school), test = items
 
 quietly <- function(...) suppressMessages(quick(...))
 
+scored <- function(fit, data, ...) suppressMessages(predict(fit, data, draws = 4, ...))
+
 draws_matrix <- function(fit) unclass(coda::as.mcmc(fit))[, , drop = FALSE]
 
 expect_same_draws <- function(fit, expected = quick(), tolerance = NULL) {

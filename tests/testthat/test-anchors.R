@@ -26,9 +26,11 @@ test_that("a fixed slope alone, and anchors on two traits, may come in any unit"
   expect_equal(slope(0.01), 100 * slope(1), tolerance = 1e-3)
   fit <- function(origin, unit) {
     a <- rbind(c(1, 0.5), c(0.4, 1.2)) / rep(unit, each = 2)
-    table <- function(k) data.frame(item = c("b1", "b2"), a = a[, k], b = c(0.2, -0.3) + a %*% origin)
+    b <- c(0.2, -0.3) + a %*% origin
+    table <- function(k) data.frame(item = c("b1", "b2"), a = a[, k], b = b)
     brief(cbind(u, v) ~ 1, pupils, list(
-      u = items(c(binary, "g1"), fixed = table(1)), v = items(c("b1", "b2", "g2", "g3"), fixed = table(2))
+      u = items(c(binary, "g1"), fixed = table(1)),
+      v = items(c("b1", "b2", "g2", "g3"), fixed = table(2))
     ))
   }
   moved <- fixef(fit(c(500, 50), c(100, 10)))
@@ -125,7 +127,7 @@ test_that("the words of an item table give plain text its order", {
 test_that("what `fixed` cannot use is said", {
   table <- data.frame(item = "b1", a = 1, d = 0.3)
   expect_message(quick(test = items(columns, fixed = table)), "Columns of `fixed` ignored: `d`")
-  expect_refused(anchored_by(data.frame(item = "g1", b = 0, kappa1 = 1)), "both a `b` and a `kappa`")
+  expect_refused(anchored_by(data.frame(item = "g1", b = 0, kappa1 = 1)), "both a `b` and a")
 })
 
 test_that("one `reverse` vector serves several traits", {

@@ -25,7 +25,8 @@ test_that("terms see every row, and rows are dropped afterwards", {
   same_as_column("ave(z, school)", ave(data$z, data$school), data, "w")
   data$f[1:60 * 5] <- NA
   for (term in c("addNA(f)", "ifelse(is.na(gappy), 0, gappy) + is.na(gappy)", "kept")) {
-    expect_identical(nobs(quick(cbind(data, kept = addNA(data$f)), reformulate(term, "math"))), 300L)
+    fit <- quick(cbind(data, kept = addNA(data$f)), reformulate(term, "math"))
+    expect_identical(nobs(fit), 300L)
   }
   # These fail on missing values in lm(), and get the complete rows.
   same_as_column("I(gappy - mean(gappy))", data$gappy - mean(data$gappy, na.rm = TRUE), data)
@@ -81,9 +82,9 @@ test_that("an offset is taken from an observed outcome", {
   offset <- fit(y ~ math + offset(z) + (1 | school))
   expected <- fit(I(y - z) ~ math + (1 | school))
   expect_same_draws(offset, expected)
-  expect_equal(predict(offset, varied[1:3, ], draws = 2), predict(expected, varied[1:3, ], draws = 2))
+  expect_equal(scored(offset, varied[1:3, ]), scored(expected, varied[1:3, ]))
   expect_refused(fit(math ~ offset(z)), "offset must be observed")
-  expect_refused(quick(varied, test = items(columns, effects = ~ offset(z))), "cannot have an offset")
+  expect_refused(quick(varied, test = items(columns, effects = ~ offset(z))), "have an offset")
 })
 
 test_that("outcomes and random terms are read as by lmer", {
@@ -98,9 +99,10 @@ test_that("outcomes and random terms are read as by lmer", {
 test_that("each formula finds its values where it was written", {
   centred <- function(outcome, centre) reformulate("I(z - centre)", outcome, env = environment())
   fit <- quick(varied, list(centred("math", 0), centred("y", 100)))
-  expected <- quick(transform(varied, far = z - 100), list(math ~ z, y ~ far))
+  data <- transform(varied, far = z - 100)
+  expected <- quick(data, list(math ~ z, y ~ far))
   expect_same_draws(fit, expected)
-  expect_equal(predict(fit, varied[1:2, ], draws = 2), predict(expected, cbind(varied, far = varied$z - 100)[1:2, ], draws = 2))
+  expect_equal(scored(fit, varied[1:2, ]), scored(expected, data[1:2, ]))
   centre <- 3
   typed <- ignoring_convergence(mlirt(
     "math ~ I(z - centre)", varied, list(math = items(columns)),

@@ -21,7 +21,9 @@ test_that("numbers in a spreadsheet's formats are refused, with their values", {
   )
   expect_warning(typed("z", c("0,5", "1", "1,5")[varied$f]), "look like quantities: \"0,5\"")
   expect_warning(typed("z", paste(round(2 * z), "kg")), "look like quantities")
-  expect_warning(typed("z", format(as.Date("2020-01-01") + varied$school)), "look like quantities")
+  for (format in c("%Y/%m/%d", "%d %b %Y", "%B %d, %Y")) {
+    expect_warning(typed("z", format(as.Date("2020-01-01") + varied$school, format)), "as.Date")
+  }
 })
 
 test_that("ordinary labels raise no alarm", {
@@ -50,7 +52,7 @@ test_that("labels that differ invisibly are one, and a message says so", {
 
 test_that("labels that look alike or missing get a warning that shows them", {
   sex <- c("boy", "girl")[varied$girl + 1]
-  for (spelling in c("GIRL", "Girl.", "g\u00edrl", "gril", "girll", "g")) {
+  for (spelling in c("GIRL", "Girl.", "g\u00edrl", "gril", "girll", "g", "<b>girl</b>", "g\u00c3\u00adrl")) {
     expect_warning(fit <- typed("g", replace(sex, 2, spelling)), paste0("`g`.*\"", spelling, "\""))
   }
   expect_match(summary(fit)$notes, "look alike", all = FALSE)

@@ -16,7 +16,8 @@ random_case <- function() {
   anchored <- runif(1) < 0.5
   measure <- c(
     list(columns, link = one_of("probit", "logit")), maybe(list(guessing = "b3"), 0.2),
-    maybe(list(testlets = list(t = c("b4", "b5"))), 0.2), maybe(list(effects = ~ I(item == "g2"):girl), 0.2)
+    maybe(list(testlets = list(t = c("b4", "b5"))), 0.2),
+    maybe(list(effects = ~ I(item == "g2"):girl), 0.2)
   )
   options <- c(maybe(list(variance_by = "g"), 0.2), maybe(list(missing_covariates = "impute"), 0.3))
   list(terms = terms, anchored = anchored, fit = function(data, origin = 0, unit = 1, ...) {
@@ -28,7 +29,6 @@ random_case <- function() {
 }
 
 gappy <- transform(varied, w = replace(w, 1:15, NA), b1 = replace(b1, 1:20 * 7, NA))
-scored <- function(fit, data = gappy) suppressMessages(predict(fit, data, draws = 4))
 
 test_that("the order of columns, units, spellings of ids and R's options leave the draws alone", {
   for (seed in cases(10)) {
@@ -47,13 +47,9 @@ test_that("the order of columns, units, spellings of ids and R's options leave t
       found <- scores(case$fit(gappy, 500, 100))
       expect_equal((found$math - 500) / 100, expected$math, tolerance = 1e-3)
     }
-    readings <- function(fit) list(tidy(fit), item_table(fit), ranef(fit), scored(fit, gappy[16:18, ]))
-    expect_identical(
-      withr::with_options(
-        list(OutDec = ",", scipen = -9, digits = 3, na.action = "na.fail"), readings(case$fit(gappy))
-      ),
-      readings(fit)
-    )
+    readings <- function(x) list(tidy(x), item_table(x), ranef(x), scored(x, gappy[16:18, ]))
+    odd <- list(OutDec = ",", scipen = -9, digits = 3, na.action = "na.fail")
+    expect_identical(withr::with_options(odd, readings(case$fit(gappy))), readings(fit))
   }
 })
 
@@ -61,10 +57,10 @@ test_that("the order of rows and of levels leaves the posterior alone", {
   for (seed in cases(3)) {
     case <- withr::with_seed(seed, random_case())
     order <- withr::with_seed(seed, sample(300))
-    shuffled <- transform(gappy, f = factor(f, c("c", "a", "b")), g = factor(g, c("v", "u")))[order, ]
+    shuffled <- transform(gappy, f = factor(f, c("c", "a", "b")), g = factor(g, c("v", "u")))
     long <- function(data) scores(case$fit(data, warmup = 300, draws = 1500))
     expected <- long(gappy)[order, ]
-    distance <- (long(shuffled)$math - expected$math) / expected$math_sd
+    distance <- (long(shuffled[order, ])$math - expected$math) / expected$math_sd
     # With some 100 effective draws, two runs differ by 0.14 posterior SDs.
     expect_lt(sqrt(mean(distance^2, na.rm = TRUE)), 0.2)
   }
@@ -77,14 +73,14 @@ test_that("a fitted person's prediction does not depend on the other rows, or on
     # A testlet's effects are drawn, so its models agree only up to Monte Carlo error.
     is_exact <- !"testlet" %in% fit$spec$parameters$kind
     expect_equal(
-      scored(fit, droplevels(gappy[rows, ]))$math, scored(fit)$math[rows],
+      scored(fit, droplevels(gappy[rows, ]))$math, scored(fit, gappy)$math[rows],
       tolerance = if (is_exact) 1e-6 else 0.05
     )
   }
   skip_if_not_installed("callr")
   skip_on_cran()
   read <- function(fits, data) {
-    lapply(fits, function(fit) list(mlirt::tidy(fit), suppressMessages(predict(fit, data, draws = 4))))
+    lapply(fits, function(x) list(mlirt::tidy(x), suppressMessages(predict(x, data, draws = 4))))
   }
   path <- withr::local_tempfile()
   saveRDS(fits, path)
@@ -108,7 +104,8 @@ test_that("design matrices are lme4's, on generated formulas", {
   forms <- list(
     c("x", "scale(x)", "I(x^k)", "ifelse(is.na(x), 0, x)", "ave(x, school, FUN = seq_along)"),
     c("z", "poly(z, k)", "splines::bs(z, 3)", "cut(z, 3)", "old", "I(z - mean(z))"),
-    c("f", "h", "C(f, sum)", "relevel(f, \"b\")"), c("g", "n", "factor(g)"), c("o", "w", "log(w + 9)")
+    c("f", "h", "C(f, sum)", "relevel(f, \"b\")"), c("g", "n", "factor(g)"),
+    c("o", "w", "log(w + 9)")
   )
   for (seed in cases(60)) {
     withr::local_seed(seed)
@@ -119,9 +116,8 @@ test_that("design matrices are lme4's, on generated formulas", {
     ), parts[1], parts[2], parts[3])
     random <- sprintf("(%s + %s | %s)", one_of(0, 1), parts[4], one_of("school", "school:girl"))
     formula <- reformulate(c(fixed, random), "y")
-    peer <- suppressMessages(suppressWarnings(lme4::lFormula(formula, data, control = lme4::lmerControl(
-      check.nobs.vs.nRE = "ignore"
-    ))))
+    control <- lme4::lmerControl(check.nobs.vs.nRE = "ignore")
+    peer <- suppressMessages(suppressWarnings(lme4::lFormula(formula, data, control = control)))
     spec <- suppressMessages(build_spec(
       list(formula, math ~ 1), data, list(math = items(columns)), NULL, mlirt_priors()
     ))

@@ -1,5 +1,3 @@
-scored <- function(fit, data, ...) suppressMessages(predict(fit, data, draws = 2, ...))
-
 # The scores of a fit in which the term's values were a column.
 expect_repeated <- function(term, data = varied, rows = order(-data$z)[1:4]) {
   home <- parent.frame()
@@ -59,7 +57,7 @@ test_that("a term that cannot be repeated is refused by name", {
 test_that("contrasts are the fitted ones, whatever the options and the new data say", {
   data <- transform(varied, h = C(factor(girl), sum))
   about <- data.frame(item = columns, suspect = rep(0:1, 4))
-  fit <- function(effects) quick(data, math ~ f, items(columns, item_data = about, effects = effects))
+  fit <- function(model) quick(data, math ~ f, items(columns, item_data = about, effects = model))
   coded <- fit(~ suspect:h)
   expected <- scored(fit(~ suspect:I(1 - 2 * girl)), data[1:4, ], type = "response")
   withr::local_options(contrasts = c("contr.helmert", "contr.poly"))
@@ -101,7 +99,8 @@ test_that("words, dates and durations are read as they were fitted", {
 
 test_that("a group's covariate may not vary within it", {
   data <- transform(varied, s1 = w + school %% 3, s2 = w - school %% 2, s3 = w + school %% 5 / 4)
-  latent <- list(math = items(columns), climate = items(numbered("s", 3), continuous = TRUE, level = "school"))
+  climate <- items(numbered("s", 3), continuous = TRUE, level = "school")
+  latent <- list(math = items(columns), climate = climate)
   fit <- suppressMessages(brief(list(math ~ climate + (1 | school), climate ~ w), data, latent))
   expect_refused(predict(fit, transform(data, w = x)), "`w` varies within `school`")
 })
