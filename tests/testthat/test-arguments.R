@@ -70,3 +70,9 @@ test_that("simmlirtdata() reports the values that its model has no place for", {
   study <- simulated()
   expect_silent(simulated(X = study$X, W = study$W, S2 = study$S2))
 })
+
+test_that("anova() tells an argument from a named fit", {
+  fit <- suppressWarnings(quick(formula = math ~ x, method = "sem"))
+  expect_refused(anova(fit, fit, test = "Chisq"), "Unknown argument `test`")
+  expect_identical(nrow(anova(fit, again = fit)), 2L)
+})

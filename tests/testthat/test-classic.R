@@ -112,3 +112,17 @@ test_that("simulated data follow the values passed in", {
   expect_refused(simmlirtdata(10, 2, 1, c(5, 5), c(1, 0, 0, 0), a = -1), "`a`")
   expect_refused(simmlirtdata(10, 2, 0, c(5, 5), c(1, 0, 0, 0)), "`C`")
 })
+
+test_that("mlirtout() gives no likelihood that a fit lacks, and no posterior of estimates", {
+  gaps <- transform(pupils, x = replace(x, 1:9, NA))
+  imputed <- quietly(gaps, missing_covariates = "impute")
+  expect_output(report <- mlirtout(0, imputed), "BIC and DIC need the likelihood")
+  expect_identical(c(report$loglik, report$BIC, report$DIC), rep(NA_real_, 3))
+  expect_equal(report$estimates$mean, tidy(imputed)$estimate)
+  estimates <- suppressWarnings(quick(formula = math ~ x, method = "sem"))
+  expect_refused(mlirtout(0, estimates), "needs a posterior")
+})
+
+test_that("a level-2 predictor that varies within a group is refused in any unit", {
+  expect_refused(short(S = c(1, 0, 0, 1), W = 1e-12 * study$XF[, 1]), "`W` must be constant")
+})

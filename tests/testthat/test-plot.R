@@ -48,3 +48,20 @@ test_that("a plot that cannot be made is refused", {
   expect_refused(plot(fit, "lines", covariate = "w"), "`covariate` must be \"x\"")
   expect_refused(plot(fit, "qq", level = "response"), "by construction")
 })
+
+test_that("the information's band under maximum likelihood counts every parameter's error", {
+  data <- withr::with_seed(1, two_parameter(rnorm(300), 40))
+  fit <- suppressWarnings(quick(data, math ~ 1, items(names(data)), method = "sem", draws = 100))
+  table <- plot(fit, "information", items = "q20")$data
+  own <- parameter_matrix(fit)[, c("a[q20]", "b[q20]")]
+  at <- table$trait[45]
+  information <- function(x) {
+    eta <- x[1] * at - x[2]
+    (x[1] * dnorm(eta))^2 / (pnorm(eta) * pnorm(-eta))
+  }
+  slopes <- apply(diag(1e-6, 2), 1, function(step) {
+    (information(colMeans(own) + step) - information(colMeans(own) - step)) / 2e-6
+  })
+  variance <- drop(slopes %*% parameter_covariance(fit, own) %*% slopes)
+  expect_equal(table$sd[45]^2, variance, tolerance = 1e-4)
+})
