@@ -54,7 +54,7 @@ pressed_warning <- function(spec, variable, slopes) {
     paste0(
       "The discrimination is pressed against zero for ", quoted(names[pressed]), ". It cannot be ",
       "negative, so such an item either runs against `", trait, "` or hardly measures it. Check ",
-      "the key, and leave the item out or try `reverse =` in the items() of `", trait, "` as: ",
+      "the key, and leave the item out or try `reverse =` for the items of `", trait, "` as: ",
       reverse_argument(items, c(named, pressed))
     )
   }

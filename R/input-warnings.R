@@ -36,7 +36,7 @@ contrary_warning <- function(items, by_item, trait) {
     },
     # By default R prints only the first 1,000 bytes of a warning.
     if (nchar(argument, "bytes") > 400) "The notes of summary() have this warning in full. ",
-    "Check the key, and set `reverse =` in the items() of `", trait, "` to: ", argument
+    "Check the key, and set `reverse =` for the items of `", trait, "` to: ", argument
   )
 }
 

@@ -46,6 +46,7 @@ extend <- function(fit, draws = NULL, threads = NULL, checkpoint = NULL, progres
   plain$settings$seed_given <- TRUE
   longer <- run_chains(plain, control)
   warn_unconverged(longer, if (inherits(fit, "mlirt_classic")) classic_rule else convergence_rule)
+  warn_pressed_slopes(longer)
   in_form_of(fit, longer)
 }
 
