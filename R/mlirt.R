@@ -17,6 +17,9 @@
 #'
 #' `||` separates every column of a term, a factor's too. See [items()] for the measurement models.
 #'
+#' `math ~ 0 + x` goes through zero if anchors or a true score say where each of its traits is zero.
+#' Otherwise that point is arbitrary, so an intercept is reported, with a message.
+#'
 #' @section Latent predictors:
 #' An outcome is a trait or a numeric column. A trait is a predictor as it is, or multiplied by
 #' covariates or by a trait of another level. Regressions may be chained without cycles, so an

@@ -52,8 +52,8 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   if (options$earlier_rules) spec$earlier_rules <- TRUE
   spec$variables <- build_variables(spec, latent, persons$frame)
   formulas <- order_formulas(complete_formulas(formulas, spec, latent, persons$frame))
-  through_zero <- if (!options$earlier_rules) variables_through_zero(spec, formulas, persons$frame)
-  spec <- add_items(spec, latent, table, missing, formulas, through_zero)
+  no_constant <- if (!options$earlier_rules) traits_without_constant(spec, formulas, persons$frame)
+  spec <- add_items(spec, latent, table, missing, formulas, no_constant)
   spec <- add_equations(spec, formulas, persons$frame, options$variance_by)
   spec <- add_item_side(spec, latent, table, persons$frame)
   if (length(persons$gaps)) spec <- add_imputation(spec, persons$frame, persons$gaps)

@@ -3,7 +3,8 @@
 # - dropped rows and items before they evaluated a formula, and evaluated `effects` on the
 #   responses;
 # - dropped an anchored item that did not vary;
-# - took the priors' metric from continuous anchors alone.
+# - took the priors' metric from continuous anchors alone;
+# - gave an intercept to every formula with a trait, also where anchors set that trait's zero.
 
 # The specification that `build(earlier_rules)` makes, under the rules that the checkpoint suits.
 spec_for_checkpoint <- function(path, build) {

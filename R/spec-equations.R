@@ -50,8 +50,9 @@ build_equation <- function(spec, parsed, frame, classes) {
   expressions <- c(covariates_of(parsed), ids_of(parsed))
   frame <- frame_of_level(frame, spec$levels[[level]], parsed, expressions)
   fixed <- fixed_design(parsed$fixed, frame, parsed$scope, traits)
-  has_trait <- any(c(parsed$names, predictors_of(parsed)) %in% traits)
-  if (fixed$constant == "none" && has_trait) fixed <- with_reported_intercept(fixed)
+  if (fixed$constant == "none" && needs_intercept(parsed, spec)) {
+    fixed <- with_reported_intercept(fixed)
+  }
   unit <- if (level == 1) "person" else paste0("`", spec$levels[[level]]$name, "`")
   factors <- lapply(terms_by_factor(random_terms(parsed)), random_design, frame, traits, unit)
   for (design in c(list(fixed), factors)) check_latent_columns(design, spec, level, parsed$names)
@@ -64,6 +65,11 @@ build_equation <- function(spec, parsed, frame, classes) {
     class = classes$class %||% rep(1L, nrow(frame)), class_labels = classes$labels,
     orthogonal = any(outcomes %in% unlist(spec$rotatable))
   )
+}
+
+needs_intercept <- function(parsed, spec) {
+  has_zero <- vapply(traits_of_formula(parsed, spec), has_own_zero, TRUE, spec)
+  !all(has_zero & !length(spec$earlier_rules))
 }
 
 frame_of_level <- function(frame, level, parsed, expressions) {

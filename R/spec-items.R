@@ -1,6 +1,6 @@
 # Each item with its family, its traits and its fixed values, at the level that answered it.
 
-add_items <- function(spec, latent, table, missing, formulas, through_zero) {
+add_items <- function(spec, latent, table, missing, formulas, without_constant) {
   codes <- check_missing_codes(missing)
   of_all <- function(field) unlist(lapply(latent, `[[`, field))
   declared <- list(
@@ -29,7 +29,7 @@ add_items <- function(spec, latent, table, missing, formulas, through_zero) {
     place_item(item, spec, any(behind[item$listed]))
   })
   identified <- identify_loadings(all, spec, formulas)
-  spec <- add_metrics(add_notes(spec, identified$notes), identified$items, through_zero)
+  spec <- add_metrics(add_notes(spec, identified$notes), identified$items, without_constant)
   spec$rotatable <- identified$rotatable
   all <- lapply(identified$items, working_item, spec)
   for (level in seq_along(spec$levels)) {

@@ -16,13 +16,14 @@ metric_of <- function(centre, spread) {
 
 # On the working scale, a trait's typical anchor has a slope of one and a difficulty of zero. The
 # priors are stated there, so they follow the anchors into any origin and unit.
-add_metrics <- function(spec, items, through_zero) {
+add_metrics <- function(spec, items, without_constant) {
   traits <- variables_of_kind(spec, "latent")
   slopes <- loading_matrix(items, length(traits))
   difficulty <- vapply(items, function(x) item_location(x)[1] + mean(x$thresholds %||% NA), 1)
   spreads <- trait_spreads(items, slopes)
   anchored <- !is.na(difficulty)
-  centred <- !traits %in% through_zero
+  has_zero <- colSums(is_loading(slopes) & anchored) > 0
+  centred <- !traits %in% unlist(Filter(function(set) all(has_zero[set]), without_constant))
   centres <- anchor_centres(slopes[anchored, , drop = FALSE], difficulty[anchored], centred)
   for (trait in traits) {
     own <- !slopes[, trait] %in% 0
@@ -36,14 +37,24 @@ add_metrics <- function(spec, items, through_zero) {
   spec
 }
 
-# The variables whose formula has no constant. Their regression goes through the anchors' own zero.
-variables_through_zero <- function(spec, formulas, frame) {
-  traits <- variable_names(spec)[variables_of_kind(spec, "latent")]
+# The traits in each formula that has no constant. If all of them have anchors, the regression goes
+# through the anchors' own zero, so that zero must stay where it is.
+traits_without_constant <- function(spec, formulas, frame) {
+  traits <- trait_names(spec)
   lacking <- Filter(function(parsed) {
     attr(formula_terms(parsed$fixed), "intercept") == 0 &&
       fixed_design(parsed$fixed, frame, parsed$scope, traits)$constant == "none"
   }, formulas)
-  match(unlist(lapply(lacking, `[[`, "names")), variable_names(spec))
+  lapply(lacking, traits_of_formula, spec)
+}
+
+traits_of_formula <- function(parsed, spec) {
+  which(trait_names(spec) %in% c(parsed$names, predictors_of(parsed)))
+}
+
+# Whether a fixed threshold or a true score says where a trait is zero.
+has_own_zero <- function(trait, spec) {
+  any(vapply(items_on(spec, trait), has_fixed_thresholds, TRUE))
 }
 
 # The step in each trait that a typical fixed slope turns into one, or into a continuous item's SD.

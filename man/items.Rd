@@ -22,13 +22,15 @@ items(
 \arguments{
 \item{columns}{The names of the items' columns in the data.}
 
-\item{link}{\code{"probit"} or \code{"logit"}.}
+\item{link}{\code{"probit"} or \code{"logit"}. If \code{fixed} has a column \code{link}, that is the default.}
 
-\item{slopes}{\code{"free"}, or \code{"equal"} to fix every \code{a} at one (Rasch).}
+\item{slopes}{\code{"free"}, or \code{"equal"} to fix every \code{a} at one (Rasch), or at the slope that the
+anchors in \code{fixed} share.}
 
 \item{guessing}{\code{TRUE} for all binary items, or the names of those that can be guessed.}
 
-\item{reverse}{The names of the items whose highest category means the least of the trait.}
+\item{reverse}{The names of the items whose highest category means the least of the trait. One
+vector may serve several \code{items()}: each takes the names that are its own.}
 
 \item{fixed}{A data frame of parameters to hold at given values.}
 
@@ -62,9 +64,17 @@ categories. With \code{F} the normal or the logistic distribution function:
 \section{Fixed parameters}{
 
 \code{fixed} has a column \code{item}, and any of \code{a}, \code{b}, \code{c}, \code{error} and \code{kappa1}, \code{kappa2}, ...; \code{NA}
-is free. Rows of \code{\link[=item_table]{item_table()}} from an earlier fit will do. An item's thresholds are fixed all
-or none. A fixed slope sets the trait's unit, a fixed \code{b} or \code{kappa} its origin, and by default
-the fit reports in that metric.
+is free. An item's thresholds are fixed all or none. A fixed slope sets the trait's unit, a fixed
+\code{b} or \code{kappa} its origin, and by default the fit reports in that metric. The priors follow that
+metric, so anchors on a 500/100 scale give the same fit as on any other.
+
+Rows of \code{\link[=item_table]{item_table()}} from an earlier fit will do. They bring each item's link, family,
+direction and categories along, so \code{link}, \code{guessing}, \code{continuous} and \code{reverse} need not be
+repeated.
+
+An item with fixed thresholds counts even if everyone gave the same answer, and keeps the
+categories that nobody chose. These are known from a column \code{categories} such as \code{"1 < 2 < 3"},
+from a factor's levels, or from the other items' answers; otherwise an error asks for them.
 }
 
 \section{Several traits}{

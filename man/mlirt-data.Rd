@@ -27,9 +27,9 @@ column are ignored, and get \code{NA} scores.
    labelled vectors from haven \tab their values; declared missing values are missing \cr
    a code listed in \verb{missing =} \tab missing \cr
    a value far from the others, or 9, 99 or -9 after a gap \tab an error, unless \code{missing = NA} \cr
-   a category that nobody chose \tab left out \cr
-   an item that is constant or has no response \tab dropped \cr
-   an item that runs against the others \tab a warning; see \code{reverse} in \code{\link[=items]{items()}} \cr
+   a category that nobody chose \tab left out, unless the item's thresholds are fixed \cr
+   an item that is constant or has no response \tab dropped, unless it is fixed; see \code{\link[=items]{items()}} \cr
+   items that run against the others \tab a warning that gives the \verb{reverse =} to paste \cr
    booklets that share no item and no group \tab a warning \cr
    a person with no response, or with all right or all wrong \tab fitted \cr
 }
@@ -43,15 +43,40 @@ factor's levels, from the values that most items have, or from the item's own eq
 A code that directly follows the real categories, such as 9 after 1 to 8, cannot be recognised.
 }
 
+\section{Formulas}{
+
+Every formula means what it means to \code{\link[=lm]{lm()}} and to lme4. Each term is evaluated once, on all
+rows, and may use values and functions from where the formula was written. Rows in which a term
+is missing are dropped afterwards, so \code{scale(x)} sees the whole column and \code{addNA(f)} drops
+nobody. A term that cannot take missing values, such as \code{poly(x, 2)}, gets the rows that have its
+columns.
+
+In \code{difficulty} and \code{effects}, a term of the items' columns is evaluated on \code{item_data}, a term
+of the persons' columns on \code{data}, and a term of both on the responses.\tabular{ll}{
+   Input \tab What happens \cr
+   a factor with contrasts \tab used; if a level has no row, a warning and the default ones \cr
+   an interaction with an empty cell \tab its column is left out, with a message \cr
+   two columns with one name, such as level \code{1} of \code{v2} and \code{v21} \tab the later becomes \code{v21.1} \cr
+   \code{offset()} \tab taken from an observed outcome; an error for a trait \cr
+   an observed outcome with two values \tab a linear model, with a message \cr
+}
+}
+
 \section{Covariates and groups}{
 \tabular{ll}{
    Input \tab What happens \cr
    a missing covariate, observed outcome or group id \tab the row is dropped, with a count for each \cr
    any units \tab the same fit, reported in those units \cr
-   an infinite, constant or collinear covariate \tab an error \cr
+   an infinite or constant covariate, or one that follows from others \tab an error \cr
+   a code such as -99 or 999, far from the other values \tab fitted, with a warning \cr
    numbers as text, with two values or any decimals \tab read as numbers \cr
    other numbers as text \tab an error that asks whether they are categories \cr
-   group ids as numbers, text or a factor, in any order \tab the same draws \cr
+   numbers such as "5,3", "1,200" or "12\%" \tab an error; a warning if a factor or few \cr
+   labels that differ only in spaces or invisible characters \tab one label \cr
+   labels that look alike, as "girl", "GIRL" and "gril" do \tab different labels, with a warning \cr
+   a label such as "N/A" or "." \tab a label, with a warning \cr
+   group ids as numbers, text, a factor or \code{integer64}, in any order \tab the same draws \cr
+   ids too long for a double to hold \tab a warning that groups may have merged \cr
    groups of one \tab fitted \cr
    a single group, or one group per person \tab an error \cr
 }

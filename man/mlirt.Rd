@@ -28,7 +28,8 @@ mlirt(
 )
 }
 \arguments{
-\item{formula}{An outcome, \code{~}, and its predictors, written as for lme4; or a list of formulas.}
+\item{formula}{An outcome, \code{~}, and its predictors, written as for lme4; or a list of formulas.
+See \link{mlirt-data} for how terms are evaluated.}
 
 \item{data}{A data frame or matrix with a row per person; see \link{mlirt-data}.}
 
@@ -100,6 +101,9 @@ chains reach 10,000 draws each, or the \code{draws} asked for.
 
 
 \code{||} separates every column of a term, a factor's too. See \code{\link[=items]{items()}} for the measurement models.
+
+\code{math ~ 0 + x} goes through zero if anchors or a true score say where each of its traits is zero.
+Otherwise that point is arbitrary, so an intercept is reported, with a message.
 }
 
 \section{Latent predictors}{
@@ -111,7 +115,8 @@ indirect effect is a product of two \code{gamma}s, draw by draw.
 A predictor without a formula gets the observed covariates and the random intercepts of the
 outcomes that it predicts, as far as they are at its level or above, and correlates with the
 other such predictors of its level. \code{iq ~ 1} makes it independent of them. \code{print()} shows every
-formula. A random slope that is uncorrelated with the intercept is so at the trait's mean.
+formula. A random slope that is uncorrelated with the intercept is so at the trait's mean,
+or with fixed thresholds at its median anchor's difficulty.
 }
 
 \section{Parameter names}{

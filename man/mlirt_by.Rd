@@ -21,7 +21,8 @@ mlirt_by(
 \method{tidy}{mlirt_list}(x, ...)
 }
 \arguments{
-\item{formula}{An outcome, \code{~}, and its predictors, written as for lme4; or a list of formulas.}
+\item{formula}{An outcome, \code{~}, and its predictors, written as for lme4; or a list of formulas.
+See \link{mlirt-data} for how terms are evaluated.}
 
 \item{data}{A data frame or matrix with a row per person; see \link{mlirt-data}.}
 

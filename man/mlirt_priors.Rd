@@ -17,9 +17,10 @@ An object of class \code{mlirt_priors}.
 \description{
 Priors are stated on the working scale, where a trait has a level-1 residual SD of one and an
 intercept of zero at the covariates' means. Fixed or equal slopes free that SD, and fixed
-thresholds that intercept. Covariates, observed outcomes, true scores and continuous items are
-centred and divided by their SD, except that covariates under \code{||} or \verb{0 +} are not centred.
-Results are reported in the user's units.
+thresholds that intercept; the working scale is then the one on which the median fixed slope is
+one and the median anchor's difficulty is zero. Covariates, observed outcomes, true scores and
+continuous items are centred and divided by their SD, except that covariates under \code{||} or \verb{0 +}
+are not centred. Results are reported in the user's units.
 }
 \section{Default family}{
 \tabular{lll}{

@@ -42,13 +42,20 @@ is averaged over draws of the parameters, so its SD includes their uncertainty. 
 likelihood the parameters stay at their estimates.
 }
 \section{New data}{
-\tabular{ll}{
+
+Each term is repeated as it was fitted. The fit keeps the local values and functions that it
+needs, its contrasts, and what \code{mean()}, \code{scale()} or \code{poly()} learned from the fitted rows. So a
+prediction does not depend on the workspace, nor on the other new persons, apart from those in
+the same new group and from Monte Carlo error.\tabular{ll}{
    In \code{newdata} \tab What happens \cr
    a group that was fitted \tab its effects and traits are the fit's \cr
    a new group \tab they are inferred from its new persons, by Laplace's method \cr
    no group id, or no such column \tab each person is in a new group of their own \cr
    an item without a column or a response \tab it is left out; covariates alone give a score \cr
-   a category that the fitted item lacks \tab an error \cr
+   an id or label in another type, as \code{1} for \code{"0001"} \tab it is the fitted one \cr
+   answers as plain words, dates as \code{2020-12-31}, durations in other units \tab read as fitted \cr
+   a category, a level or an empty cell that the fit lacks \tab an error \cr
+   a term that needs other rows, such as \code{rank(x)} or \code{ave(x, school)} \tab an error that names it \cr
    an observed outcome \tab it informs the traits if its column is there \cr
    a missing covariate or observed outcome \tab the row gets \code{NA}, with a message \cr
 }

@@ -37,9 +37,19 @@ test_that("a fixed slope alone, and anchors on two traits, may come in any unit"
   expect_equal(moved, c(500, 50) + c(100, 10) * fixef(fit(c(0, 0), c(1, 1))), tolerance = 1e-4)
 })
 
-test_that("a formula without a constant goes through the anchors' zero", {
-  fit <- anchored_by(data.frame(item = c("b1", "b2"), a = 1, b = c(1, 2)), formula = math ~ 0 + x)
-  expect_equal(fixef(fit)[["(Intercept)"]], 0)
+test_that("a formula without a constant goes through the zero of anchors and true scores", {
+  data <- withr::with_seed(1, data.frame(x = runif(300, 1, 3), e = rnorm(300), u = rnorm(300)))
+  data <- transform(data, score = 20 + 5 * x + 3 * e)
+  data$y <- 30 + 2 * data$score + data$u
+  exact <- list(iq = true_score("score", 1e-4))
+  for (pair in list(c(iq ~ 0 + x, score ~ 0 + x), c(y ~ 0 + iq, y ~ 0 + score))) {
+    fit <- mlirt(pair[[1]], data, exact, seed = 1)
+    expect_false(any(grepl("Intercept", names(fixef(fit))[1])))
+    expect_equal(fixef(fit)[[1]], coef(lm(pair[[2]], data))[[1]], tolerance = 0.005)
+  }
+  anchors <- data.frame(item = c("b1", "b2"), a = 1, b = c(1, 2))
+  expect_named(fixef(anchored_by(anchors, formula = math ~ 0 + x)), "x")
+  expect_message(quick(formula = math ~ 0 + x), "An intercept is reported")
 })
 
 test_that("equal slopes beside calibrated anchors take the anchors' slope", {

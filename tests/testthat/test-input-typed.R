@@ -52,7 +52,8 @@ test_that("labels that differ invisibly are one, and a message says so", {
 
 test_that("labels that look alike or missing get a warning that shows them", {
   sex <- c("boy", "girl")[varied$girl + 1]
-  for (spelling in c("GIRL", "Girl.", "g\u00edrl", "gril", "girll", "g", "<b>girl</b>", "g\u00c3\u00adrl")) {
+  garbled <- c("<b>girl</b>", "g\u00c3\u00adrl")
+  for (spelling in c("GIRL", "Girl.", "g\u00edrl", "gril", "girll", "g", garbled)) {
     expect_warning(fit <- typed("g", replace(sex, 2, spelling)), paste0("`g`.*\"", spelling, "\""))
   }
   expect_match(summary(fit)$notes, "look alike", all = FALSE)

@@ -95,8 +95,8 @@ test_that("a fitted person's prediction does not depend on the other rows, or on
 test_that("design matrices are lme4's, on generated formulas", {
   skip_if_not_installed("lme4")
   data <- transform(
-    varied, o = ordered(1:300 %% 4), h = C(f, helmert), x = replace(x, 1:20 * 11, NA), old = z > 5,
-    n = addNA(factor(replace(g, 1:30 * 9, NA)))
+    varied, o = ordered(1:300 %/% 2 %% 4), h = C(f, helmert), x = replace(x, 1:20 * 11, NA),
+    old = z > 5, n = addNA(factor(replace(g, 1:30 * 9, NA)))
   )
   # One cell is empty.
   data <- data[!(data$f == "c" & data$g == "v"), ]
