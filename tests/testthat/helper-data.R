@@ -73,6 +73,7 @@ shared_path <- function(...) {
 # Pupils with more kinds of covariate, and an observed outcome.
 varied <- withr::with_seed(1, transform(
   pupils,
-  f = gl(3, 1, 300, c("a", "b", "c")), g = sample(c("u", "v"), 300, TRUE), z = rnorm(300, 5, 2),
-  girl = rep(0:1, 150), y = x + rowSums(pupils[binary]) + rnorm(300)
+  f = gl(3, 1, 300, c("a", "b", "c")), g = sample(c("u", "v"), 300, TRUE),
+  z = stats::rnorm(300, 5, 2),
+  girl = rep(0:1, 150), y = x + rowSums(pupils[binary]) + stats::rnorm(300)
 ))
