@@ -79,10 +79,9 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   local_plain_options()
   columns <- check_names(columns, "columns")
   check_limit(length(columns), "items")
-  if (length(item_data) && is.null(c(difficulty, effects, testlets))) {
-    warn_no_effect("item_data", "no `difficulty`, `effects` or `testlets` uses it")
-  }
+  is_unused <- length(item_data) && is.null(c(difficulty, effects, testlets))
   item_data <- check_item_data(item_data, columns)
+  if (is_unused) warn_no_effect("item_data", "no `difficulty`, `effects` or `testlets` uses it")
   fixed <- check_anchors(fixed, columns)
   given_link <- if (!missing(link)) check_choice(link, "link", links)
   reverse <- check_subset(reverse, "reverse", columns, others = TRUE)

@@ -80,9 +80,7 @@ test_that("weights are scaled as documented, at each of three levels", {
   data <- transform(weighted, class = rep(1:60, each = 5), room = rep(1:3, each = 5))
   powers <- function(scaling, weights = both, formula = math ~ (1 | school)) {
     survey <- list(weights = weights, scaling = scaling)
-    spec <- build_spec(
-      formula, data, list(math = items(columns)), NULL, mlirt_priors(), NULL, survey
-    )
+    spec <- build_spec(formula, data, list(math = items(columns)), NULL, mlirt_priors(), survey)
     spec$levels[[1]]$powers / (data$place / mean(data$place))
   }
   by_school <- function(x) c(rowsum(x, data$school))
