@@ -29,16 +29,6 @@ given_columns <- function(fixed) {
   `colnames<-`(columns, fixed$names)
 }
 
-# Every grouping factor of the persons, those of the regressions first.
-person_factors <- function(spec) {
-  of_equations <- lapply(spec$equations[shown_equations(spec)], function(equation) {
-    unit <- spec$levels[[equation$level]]$group
-    if (length(unit)) lapply(equation$factors, \(x) replace(x, "group", list(x$group[unit])))
-  })
-  of_traits <- Filter(function(level) length(level$group) > 0, spec$levels[-1])
-  c(unlist(of_equations, recursive = FALSE), of_traits)
-}
-
 # The observed covariates of the regressions, a row per person.
 person_covariates <- function(spec) {
   of_persons <- Filter(function(equation) is.null(equation$explains), spec$equations)
@@ -107,11 +97,4 @@ grouping_of_values <- function(x, name) {
   distinct <- sort(unique(x), method = "radix")
   if (length(distinct) < 2) abort("`by` must have at least two values among the fitted persons.")
   list(name = name, group = match(x, distinct), labels = id_labels(distinct))
-}
-
-# The mean of `x` in each of `count` groups; NaN where there is none. A `group` may be NA.
-group_means <- function(x, group, count) {
-  kept <- !is.na(group)
-  sizes <- tabulate(group, count)
-  replace(numeric(count), sizes > 0, rowsum(x[kept], group[kept])) / sizes
 }

@@ -48,17 +48,6 @@ distinct_tests <- function(spec) {
   stats::setNames(unique(tests), names)
 }
 
-# For each observed outcome, its `variable`, its `equation` and its `position` there.
-observed_outcomes <- function(spec) {
-  lapply(variables_of_kind(spec, "observed"), function(variable) {
-    index <- equation_index(spec, variable)
-    list(
-      variable = spec$variables[[variable]], equation = index,
-      position = match(variable, spec$equations[[index]]$outcomes)
-    )
-  })
-}
-
 outcome_losses <- function(spec, state) {
   unlist(lapply(observed_outcomes(spec), function(outcome) {
     k <- outcome$position

@@ -1,66 +1,3 @@
-#' Posterior predictive checks
-#'
-#' Sets a feature of the data beside the same feature of data simulated from the posterior, with the
-#' same covariates and the same responses missing. This is a method for the generic of the bayesplot
-#' package; mlirt's `pp_check()` passes any object on to that generic.
-#'
-#' | `type` | Feature | Simulated anew |
-#' |---|---|---|
-#' | `"scores"` | the counts of each test's sum scores, and of each observed outcome | persons |
-#' | `"items"` | the misfit of an item's mean scores in five bands of the other items' | persons |
-#' | `"pairs"` | the correlation of two items' residuals given the traits (Yen's Q3) | responses |
-#' | `"groups"` | the SD, lowest and highest of the groups' mean scores | groups and persons |
-#'
-#' An item scores 0, 1, ... by category. Scores with many values are counted in 20 bands. A pair
-#' needs 20 persons who answered both items. A group's mean score is of its persons' mean item
-#' scores. Random effects on the item side are not simulated anew.
-#'
-#' A small `p_value` always means misfit: it is one-sided for `"items"` and two-sided otherwise. It
-#' cannot be less than about `1 / draws` a side, and is not adjusted for the number of rows. Such
-#' p-values are conservative, since the same data fit the model and check it.
-#'
-#' @param object A fit from [mlirt()] or [estmlirt()].
-#' @param type `"scores"`, `"items"`, `"pairs"` or `"groups"`.
-#' @param by For `"groups"`, as in [variance_test()]. It need not be in the model.
-#' @param draws The number of simulated data sets.
-#' @param plot `FALSE` returns the table alone.
-#' @inheritParams residuals.mlirt_fit
-#' @return A ggplot whose `$data` is a table with the `observed` feature, the simulated ones' mean
-#'   (`expected`) and central 95% (`lower`, `upper`), the difference in SDs (`z`) and the `p_value`.
-#'   For `"scores"`, `p_overall` is that of the whole distribution.
-#' @seealso [residuals.mlirt_fit()], [plot.mlirt_fit()]
-#' @examples
-#' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
-#' fit <- estmlirt(study$Y, study$S, study$nll, XG = 1500, seed = 1)
-#' pp_check(fit, "items", draws = 50, plot = FALSE)
-#' pp_check(fit, draws = 50)
-#' @export
-pp_check <- function(object, ...) {
-  check_given("object")
-  bayesplot::pp_check(object, ...)
-}
-
-#' @rdname pp_check
-#' @method pp_check mlirt_fit
-#' @rawNamespace S3method(bayesplot::pp_check, mlirt_fit)
-pp_check.mlirt_fit <- function(object, type = "scores", by = NULL, # nolint: object_name_linter.
-                               draws = 200, plot = TRUE, threads = NULL, ...) {
-  local_plain_options()
-  check_dots(list(...))
-  typed <- deparse(substitute(by), nlines = 1)
-  fit <- need_posterior(as_fit(object), "pp_check()")
-  type <- check_choice(type, "type", c("scores", "items", "pairs", "groups"))
-  plot <- check_flag(plot, "plot")
-  if (!is.null(by) && type != "groups") abort("`by` applies only to `type = \"groups\"`.")
-  table <- switch(type,
-    scores = score_check(fit, draws, threads),
-    items = item_check(fit, draws, threads),
-    pairs = pair_check(fit, draws, threads),
-    groups = group_check(fit, read_grouping(fit$spec, by, typed), draws, threads)
-  )
-  if (plot) plot_predictive(table, type) else table
-}
-
 # `replicated` has a row per feature and a column per state. So has `observed`, if it depends on the
 # parameters. The data count as one of the replicates, so that no p-value is zero.
 predictive_table <- function(observed, replicated, two_sided = TRUE) {
@@ -114,7 +51,7 @@ test_measures <- function(spec) {
     units <- lapply(by_item[test$items], `[[`, "unit")
     list(
       level = test$level, unit = unlist(units), item = rep(seq_along(items), lengths(units)),
-      names = pluck(items, "name", ""), whole = !"normal" %in% pluck(items, "family", ""),
+      names = pluck(items, "name", ""), whole = !any(are_continuous(items)),
       observed = joined(lapply(by_item[test$items], `[[`, "score")),
       simulate = function(state) {
         joined(lapply(responses_at(spec, test$level, state, by_item)[test$items], draw_responses))
@@ -130,16 +67,6 @@ outcome_measure <- function(index, spec) {
     observed = outcome_values(variable),
     simulate = function(state) outcome_values(variable, state$values[[index]])
   )
-}
-
-# An observed outcome's working values in the user's units, with its offset.
-outcome_values <- function(variable, values = variable$values) {
-  (values - variable$metric[["origin"]]) / variable$metric[["unit"]] + offset_of(variable)
-}
-
-# What the formula's offset() adds to each unit's value of a variable.
-offset_of <- function(variable) {
-  variable[["offset"]] %||% 0
 }
 
 # For each measure, a matrix of what its function in `features` makes of the scores: a column for

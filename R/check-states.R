@@ -17,48 +17,10 @@ average_states <- function(fit, draws, threads, use) {
   lapply(total, `/`, draws)
 }
 
-# The SDs of some covariance matrices, a row for each entry of `class`.
-class_sds <- function(covariances, class) {
-  sqrt(do.call(rbind, lapply(covariances, diag)))[class, , drop = FALSE]
-}
-
-# Normal vectors, a row for each entry of `class`. A matrix may be singular but for rounding.
-draw_by_class <- function(covariances, class) {
-  values <- matrix(stats::rnorm(length(class) * ncol(covariances[[1]])), length(class))
-  for (k in seq_along(covariances)) {
-    parts <- eigen(covariances[[k]], symmetric = TRUE)
-    root <- t(parts$vectors) * sqrt(pmax(parts$values, 0))
-    values[class == k, ] <- values[class == k, , drop = FALSE] %*% root
-  }
-  values
-}
-
-# The state with new persons of the same covariates, and if asked in new groups. The item side stays
-# as it is. Equations come after those of their predictors.
-redraw_state <- function(spec, state, new_groups = FALSE) {
-  for (index in seq_along(spec$equations)) {
-    equation <- spec$equations[[index]]
-    if (!is.null(equation$explains) || (equation$level > 1 && !new_groups)) next
-    if (new_groups) {
-      classes <- lapply(equation$factors, `[[`, "class")
-      state$effects[[index]] <- Map(draw_by_class, state$covariances[[index]], classes)
-    }
-    values <- equation_means(spec, index, state) +
-      draw_by_class(state$residual[[index]], equation$class)
-    state$values[equation$outcomes] <- lapply(seq_len(ncol(values)), function(k) values[, k])
-  }
-  state
-}
-
-# A variable's working values on the reporting scale of a state.
-reported_values <- function(values, state, variable) {
-  (values - state$map$origin[variable]) / state$map$unit[variable]
-}
-
 # The positions of the equations whose outcomes belong to persons.
 person_equations <- function(spec) {
   shown <- shown_equations(spec)
-  found <- shown[pluck(spec$equations[shown], "level", 1) == 1]
+  found <- shown[is_person_level(pluck(spec$equations[shown], "level", 1))]
   if (!length(found)) {
     abort("Every outcome of this model belongs to groups, so its persons have no residuals.")
   }

@@ -26,32 +26,17 @@ person_labels <- function(spec) {
   )
 }
 
-# The matrix that turns a group's working effects into the reported ones.
-effect_map <- function(factor, outcomes, map) {
-  effects <- effect_layout(factor, length(outcomes))
-  turn <- effect_coding(factor, length(outcomes))
-  for (variable in sort(unique(unlist(factor$latent)))) {
-    for (margin in Filter(function(margin) margin[1] == variable, factor$margins)) {
-      to <- effects$column == margin[3]
-      turn[to, ] <- turn[to, ] + map$origin[variable] * turn[effects$column == margin[2], ]
-    }
-    holds <- vapply(factor$latent[effects$column], function(set) variable %in% set, TRUE)
-    turn <- turn * map$unit[variable]^holds
-  }
-  turn / map$unit[outcomes[effects$outcome]]
-}
-
 # The sets of an equation, shaped as those of group_effects(): its factors' effects, and the
 # residuals of its outcomes if they belong to groups or items.
 equation_sets <- function(index, spec, state) {
   equation <- spec$equations[[index]]
   sets <- Map(function(factor, effects, covariances) {
-    turn <- effect_map(factor, equation$outcomes, state$map)
+    turn <- engine_effect_map(factor, equation$outcomes, state$map)
     covariances <- lapply(covariances, function(class) turn %*% class %*% t(turn))
     values <- list(mean = effects %*% t(turn), sd = class_sds(covariances, factor$class))
     factor_effects(factor, values, equation, spec)
   }, equation$factors, state$effects[[index]], state$covariances[[index]])
-  if (equation$level == 1) {
+  if (is_person_level(equation$level)) {
     return(sets)
   }
   own <- unit_residuals(index, spec, state)

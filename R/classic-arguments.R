@@ -89,10 +89,6 @@ numeric_predictor <- function(x, name) {
   as.numeric(values)
 }
 
-fill_names <- function(given, defaults) {
-  if (is.null(given)) defaults else ifelse(is.na(given) | !nzchar(given), defaults, as_utf8(given))
-}
-
 item_names <- function(count) {
   sprintf("item%0*d", max(2L, nchar(count)), seq_len(count))
 }

@@ -76,7 +76,7 @@ estmlirt <- function(Y, S, nll, XG, X = NULL, XF = NULL, W = NULL, S2 = NULL,
   warn_unasked(list(X = X, XF = XF, W = W, S2 = S2), S)
   latent <- list(theta = items(names(responses), reverse = dots$reverse))
   spec <- build_spec(model$formula, model$data, latent, missing, dots$priors %||% mlirt_priors())
-  fit <- run_chains(new_fit(spec, settings, scale, match.call()), control)
+  fit <- estimate_from(new_run(spec, settings, scale, match.call()), control)
   warn_unconverged(fit, classic_rule)
   warn_pressed_slopes(fit)
   classic_result(fit, c(list(S = S, nll = nll, design = design), model$layout))

@@ -31,7 +31,7 @@ classic_result <- function(fit, settings) {
       discrimination_sd = sds[of_kind("a")],
       difficulty_sd = threshold_values(sds, table),
       difficulty = threshold_values(means, table),
-      item_draws = chain(c(of_kind("a"), of_kind("b", "kappa"))),
+      item_draws = chain(c(of_kind("a"), of_kind(threshold_kinds()))),
       gamma = means[gamma],
       gamma_sd = sds[gamma],
       beta = means[beta],
@@ -59,8 +59,8 @@ classic_result <- function(fit, settings) {
 
 # A vector of difficulties, or with graded items a matrix with a row per item.
 threshold_values <- function(values, table) {
-  wanted <- table$kind %in% c("b", "kappa")
-  if (!any(table$kind == "kappa")) {
+  wanted <- table$kind %in% threshold_kinds()
+  if (!any(table$kind %in% threshold_kinds(TRUE))) {
     return(values[wanted])
   }
   items <- unique(table$owner[wanted])
@@ -87,17 +87,22 @@ classic_groups <- function(fit, settings, terms, coefficients) {
 # The last state of the first chain is one joint draw of the traits and the items.
 impute_responses <- function(fit) {
   spec <- fit$spec
-  level <- spec$levels[[1]]
+  level <- persons_of(spec)
   state <- read_state(spec, fit$snapshots[[1]])
   complete <- function(responses, parameters, item) {
-    latent <- parameters[1] * state$values[[1]] + stats::rnorm(level$units)
-    category <- replace(findInterval(latent, parameters[-1]), responses$unit, responses$score)
+    drawn <- draw_responses(item_at(item, parameters, parameters[1] * state$values[[1]]))
+    category <- replace(drawn, responses$unit, responses$score)
     values <- parse_numbers(item$labels)
     if (anyNA(values)) values <- seq_along(item$labels)
     replace(rep(NA_real_, spec$input_rows), spec$rows, values[category + 1])
   }
   imputed <- with_fixed_seed(
-    fit$settings$seed, mapply(complete, responses_by_item(level), state$items[[1]], level$items)
+    fit$settings$seed, mapply(complete, responses_by_item(level), state$items[[person_level]], level$items)
   )
   structure(imputed, dimnames = list(NULL, pluck(level$items, "name", "")))
+}
+
+# A changed fit in the class of the one that it was made from.
+in_form_of <- function(original, fit) {
+  if (inherits(original, "mlirt_classic")) classic_result(fit, original$settings) else fit
 }

@@ -37,11 +37,11 @@ dic <- function(fit, type = "marginal", draws = NULL, threads = NULL) {
 
 dic_of_rows <- function(fit, rows, type, draws, threads) {
   draws <- check_count(draws %||% if (is_plain_model(fit$spec)) 200 else 50, "draws", 2)
-  points <- point_draws(fit, neutral_map(fit))
-  centre <- point_at(points, rows)
+  x <- working_parameters(fit_points(fit), neutral_map)
+  centre <- point_at(rows, fit$spec, x)
   measurement <- measurement_deviance(fit, rows, centre)
   whole <- if (type == "marginal") {
-    spaced <- lapply(evenly_spaced(rows, draws), point_at, draws = points)
+    spaced <- lapply(evenly_spaced(rows, draws), point_at, fit$spec, x)
     deviance <- -2 * integrated_log_likelihood(fit, c(list(centre), spaced), threads)$values
     list(by_draw = deviance[-1], at_mean = deviance[1])
   } else {

@@ -39,19 +39,12 @@ logLik.mlirt_fit <- function(object, threads = NULL, ...) {
   local_plain_options()
   warn_unused_dots()
   fit <- need_likelihood(as_fit(object), "logLik()")
-  log_likelihood_at_mean(fit, all_draws(fit), check_threads(threads))
+  log_likelihood_at_mean(fit, TRUE, check_threads(threads))
 }
 
-all_draws <- function(fit) {
-  seq_len(draw_count(fit) * length(fit$working))
-}
-
-evenly_spaced <- function(rows, count) {
-  rows[unique(round(seq(1, length(rows), length.out = min(count, length(rows)))))]
-}
-
+# At the mean of some `rows` of the fit's points.
 log_likelihood_at_mean <- function(fit, rows, threads) {
-  point <- point_at(point_draws(fit, neutral_map(fit)), rows)
+  point <- point_at(rows, fit$spec, working_parameters(fit_points(fit), neutral_map))
   result <- integrated_log_likelihood(fit, list(point), threads)
   structure(
     result$values,

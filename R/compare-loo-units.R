@@ -4,8 +4,8 @@
 unit_log_likelihoods <- function(fit, groups, owners, wanted, draws, threads) {
   spec <- fit$spec
   if (is_plain_model(spec) && (groups$name != "person" || !length(spec$equations[[1]]$factors))) {
-    all <- point_draws(fit, aligned_map(fit))
-    points <- lapply(evenly_spaced(all_draws(fit), draws), point_at, draws = all)
+    x <- working_parameters(fit_points(fit), aligned_map)
+    points <- lapply(evenly_spaced(all_draws(fit), draws), point_at, spec, x)
     return(t(plain_log_likelihoods(spec, points, threads, rows = wanted)))
   }
   count <- length(groups$labels)
@@ -38,13 +38,13 @@ owner_sums <- function(values, owner, count) {
 # has, by cluster, the `latest` log-likelihood, the `gaps` to a finer rule for the persons' traits,
 # and the logs of the sums of the importance `weights` and of their `squares`.
 new_part <- function(spec, state, owners, units, threads) {
-  everyone <- seq_len(spec$levels[[1]]$units)
+  everyone <- seq_len(persons_of(spec)$units)
   persons <- viable_persons(spec, which(owners$atoms[everyone] %in% units))
   own <- spec_of_persons(spec, persons)
   free <- list_unknowns(own)$shared[owners$unknowns %in% units]
   integral <- new_integral(own, state_of_persons(state, spec, persons), threads, free)
   # In one dimension the finer rule is cheap enough for every draw.
-  if (length(integral$unknowns$own) == 1) integral$rules$coarse <- integral$rules$medium
+  if (length(integral$unknowns$person_traits) == 1) integral$rules$coarse <- integral$rules$medium
   atoms <- c(owners$atoms[persons], owners$atoms[-everyone])
   owner <- sole_owner(atoms * (atoms %in% units), integral$atom_cluster, max(integral$atom_cluster))
   size <- max(0, tabulate(integral$unknown_cluster))
@@ -110,7 +110,7 @@ unit_log_jacobians <- function(index, spec) {
   level <- spec$levels[[index]]
   ranges <- response_ranges(level)
   total <- numeric(level$units)
-  for (k in which(pluck(level$items, "family", "") == "normal")) {
+  for (k in which(are_continuous(level$items))) {
     own <- level$unit[ranges[[k]]]
     total[own] <- total[own] - log(level$items[[k]]$standardised[2])
   }

@@ -79,7 +79,7 @@ left_out_groups <- function(spec, unit) {
   names <- pluck(groupings, "name", "")
   unit <- check_choice(unit, "unit", unique(c("person", names)))
   if (unit == "person") {
-    if (!1 %in% pluck(spec$variables, "level", 1)) {
+    if (!person_level %in% pluck(spec$variables, "level", 1)) {
       abort(
         "This model has only the groups' data, so no person can be left out. Set `unit` to one of ",
         quoted(unique(names)), "."

@@ -56,15 +56,14 @@ harmonic_estimate <- function(fit, draws, threads) {
     "The harmonic mean can have infinite variance and is usually far too high. Prefer ",
     "`method = \"bridge\"`; see ?marginal_likelihood."
   )
-  all <- point_draws(fit, neutral_map(fit))
+  x <- working_parameters(fit_points(fit), neutral_map)
   sets <- c(list(all_draws(fit)), as.list(evenly_spaced(all_draws(fit), draws)))
-  values <- integrated_log_likelihood(fit, lapply(sets, point_at, draws = all), threads)$values[-1]
+  values <- integrated_log_likelihood(fit, lapply(sets, point_at, fit$spec, x), threads)$values[-1]
   list(log = log(length(values)) - log_sum_exp(-values), se = NA_real_)
 }
 
 bridge_estimate <- function(fit, draws, threads) {
-  coordinates <- model_coordinates(fit$spec, point_draws(fit, aligned_map(fit)))
-  x <- coordinates$draws
+  x <- to_coordinates(fit$spec, working_parameters(fit_points(fit), aligned_map))
   is_early <- rep(seq_len(draw_count(fit)) <= draw_count(fit) / 2, fit$settings$chains)
   if (sum(is_early) < 3 * ncol(x) + 20) {
     abort(
@@ -77,9 +76,9 @@ bridge_estimate <- function(fit, draws, threads) {
   kept <- evenly_spaced(which(!is_early), draws)
   proposed <- matrix(stats::rnorm(length(kept) * ncol(x)), length(kept)) %*% root
   all <- rbind(centre, x[kept, , drop = FALSE], sweep(proposed, 2, centre, `+`))
-  at <- coordinates$back(all)
+  at <- from_coordinates(fit$spec, all)
   likelihood <- integrated_log_likelihood(
-    fit, lapply(seq_len(nrow(all)), point_at, draws = at$draws), threads
+    fit, lapply(seq_len(nrow(all)), point_at, fit$spec, at$x), threads
   )
   standard <- backsolve(root, t(all) - centre, transpose = TRUE)
   log_proposal <- colSums(stats::dnorm(standard, log = TRUE)) - sum(log(diag(root)))

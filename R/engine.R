@@ -19,7 +19,7 @@ engine_instructions <- function() {
 # from this, so a field that a model does not use must stay absent.
 engine_model <- function(spec) {
   only <- function(x, ...) {
-    c(x[intersect(c(...), names(x))], if (length(x$powers)) list(weights = x$powers))
+    c(x[c(...)[c(...) %in% names(x)]], if (length(x$powers)) list(weights = x$powers))
   }
   # The variables of imputation follow the others.
   before <- length(spec$variables)
@@ -55,6 +55,35 @@ engine_model <- function(spec) {
   )
 }
 
+# The same without the data, which is all that the engine needs to answer questions about the
+# parameters. It is small, whatever the number of persons.
+engine_outline <- function(spec) {
+  model <- engine_model(spec)
+  model$levels <- lapply(model$levels, function(level) {
+    list(
+      units = level$units, items = level$items, parents = lapply(level$parents, `[`, "level"),
+      terms = lapply(level$terms, without, "slices")
+    )
+  })
+  model$variables <- lapply(model$variables, without, c("values", "offset"))
+  model$equations <- lapply(model$equations, function(equation) {
+    equation$class <- max(equation$class)
+    equation$fixed <- design_outline(equation$fixed)
+    replace(equation, "factors", list(lapply(equation$factors, design_outline)))
+  })
+  for (k in seq_along(spec$equations)) {
+    model$equations[[k]]$fixed$margins <- spec$equations[[k]]$fixed$margins
+  }
+  model
+}
+
+design_outline <- function(design) {
+  c(
+    design[names(design) %in% c("class", "latent", "blocks", "coding", "margins")],
+    list(columns = design$columns[0, , drop = FALSE])
+  )
+}
+
 # Maps have a column for each variable that is reported; the others get the identity.
 engine_maps <- function(maps, spec) {
   c(maps, rep(0:1, length(spec$imputation$variables)))
@@ -63,12 +92,41 @@ engine_maps <- function(maps, spec) {
 engine_start <- function(spec, settings, snapshots, numbers = NULL) {
   numbers <- numbers %||% seq_len(settings$chains)
   settings[c("numbers", "maps")] <- list(numbers, engine_maps(settings$maps, spec))
+  settings$method <- settings$method %||% "mcmc"
   engine_value(.Call(wrap__engine_start, engine_model(spec), settings, snapshots, use_portable()))
 }
 
-engine_scales <- function(spec, points) {
-  points <- lapply(points, function(x) list(items = x$items, maps = engine_maps(x$maps, spec)))
-  engine_value(.Call(wrap__engine_scales, engine_model(spec), points))
+engine_set_parameters <- function(sampler, x) {
+  engine_value(.Call(wrap__engine_set_parameters, sampler, x))
+}
+
+engine_layout <- function(spec) {
+  engine_value(.Call(wrap__engine_layout, engine_outline(spec)))
+}
+
+# One of the operations in `bindings/src/parameters.rs`, on each row of `x`. Imputation has no part.
+engine_transform <- function(spec, operation, x, map = NULL) {
+  outline <- engine_outline(without(spec, "imputation"))
+  request <- c(list(operation = operation, x = x), map)
+  values <- engine_value(.Call(wrap__engine_transform, outline, request))
+  `dim<-`(values, c(nrow(x), length(values) / nrow(x)))
+}
+
+# The matrix that turns a group's working effects into the reported ones, under one `map`.
+engine_effect_map <- function(factor, outcomes, map) {
+  maps <- rbind(c(map$origin), c(map$unit))
+  values <- engine_value(.Call(wrap__engine_effect_map, design_outline(factor), outcomes, maps))
+  matrix(values, sqrt(length(values)))
+}
+
+engine_family <- function(at) {
+  engine_value(.Call(wrap__engine_family, at))
+}
+
+# One of the quantities in `bindings/src/responses.rs`, with a row for each response.
+engine_responses <- function(at, quantity, columns, ...) {
+  values <- engine_value(.Call(wrap__engine_responses, at, list(quantity = quantity, ...)))
+  `dim<-`(values, c(length(at$eta), columns))
 }
 
 engine_orientations <- function(sampler) {

@@ -5,9 +5,9 @@
 pressed_rule <- c(size = 0.15, distance = 3, draws = 50, sweeps = 100)
 
 warn_pressed_slopes <- function(fit) {
-  run <- raw_run(fit)
-  if (length(all_draws(run)) < pressed_rule[["draws"]] ||
-        sweep_count(run) < pressed_rule[["sweeps"]]) {
+  
+  if (length(all_draws(fit)) < pressed_rule[["draws"]] ||
+        sweep_count(fit) < pressed_rule[["sweeps"]]) {
     return(invisible())
   }
   slopes <- positive_slopes(fit)
@@ -26,8 +26,8 @@ positive_slopes <- function(fit) {
   draws <- parameter_matrix(fit, new_scale("latent"))
   means <- unname(colMeans(draws))
   # The SD of the noise in each item's linear predictor.
-  noise <- ifelse(pluck(items[own], "link", "") == "logit", 1.7, 1)
-  errors <- which(layout$kind == "error")
+  noise <- unname(link_scales[pluck(items[own], "link", "")])
+  errors <- which(layout$role == "error_sd")
   error <- errors[match(layout$item[own], layout$item[errors])]
   noise[!is.na(error)] <- sqrt(means[error[!is.na(error)]])
   # An estimate on the boundary has no standard error.

@@ -22,7 +22,7 @@ item_table <- function(fit) {
   fit <- as_fit(fit)
   layout <- item_layout(fit$spec)
   if (!length(layout$item)) abort("`fit` has true scores alone, and so no item parameters.")
-  draws <- draws_of(fit, item_kinds)$draws
+  draws <- draws_of(fit, item_kinds())$draws
   slopes <- which(layout$kind == "a")
   items <- all_items(fit$spec)[layout$item[slopes]]
   table <- data.frame(
@@ -32,16 +32,16 @@ item_table <- function(fit) {
     categories = vapply(items, function(item) paste(item$labels, collapse = " < "), "")
   )
   if (length(trait_names(fit$spec)) == 1) table$trait <- NULL
-  position <- ifelse(layout$kind == "kappa", layout$position, NA)
+  position <- ifelse(layout$kind %in% threshold_kinds(TRUE), layout$position, NA)
   column <- paste0(layout$kind, ifelse(is.na(position), "", position))
   sds <- parameter_sds(fit, draws)
-  for (name in unique(column[order(match(layout$kind, item_kinds), position)])) {
+  for (name in unique(column[order(match(layout$kind, item_kinds()), position)])) {
     own <- which(column == name)
     if (name != "a") own <- own[match(layout$item[slopes], layout$item[own])]
     table[[name]] <- unname(colMeans(draws)[own])
     table[[paste0(name, "_sd")]] <- sds[own]
   }
-  table$family <- unname(family_labels[pluck(items, "family", "")])
+  table$family <- family_property(items, "label", "")
   table$link <- pluck(items, "link", "")
   reversed <- pluck(items, "reversed", TRUE)
   if (any(reversed)) table$reversed <- reversed

@@ -1,77 +1,61 @@
 # Posterior means and SDs of the traits and the random effects, from the chains' running sums.
 
-# `sums` has, for each chain, the sums and the sums of squares; `signs` turn each chain's values.
-pooled_moments <- function(fit, sums, signs) {
-  count <- (sweep_count(fit) - fit$settings$warmup) * length(sums)
-  mean <- Reduce(`+`, Map(function(own, sign) own[, 1] * sign, sums, signs)) / count
-  squares <- Reduce(`+`, lapply(sums, function(own) own[, 2]))
+# The `mean` and the `sd` of an entry of the chains' states; see state_entry(). `signs` has, for
+# each chain, a sign for each of its columns.
+pooled_moments <- function(run, entry, signs = list(1)) {
+  count <- (sweep_count(run) - run$settings$warmup) * length(run$snapshots)
+  sums <- Map(function(snapshot, signs) {
+    state_matrix(snapshot, entry) * rep(signs, each = entry$rows)
+  }, run$snapshots, signs)
+  mean <- Reduce(`+`, sums) / count
+  squares <- Reduce(`+`, lapply(run$snapshots, state_matrix, entry, squares = TRUE))
   list(
     mean = mean, sd = sqrt(pmax(squares - count * mean^2, 0) / (if (count > 1) count - 1 else NA))
   )
 }
 
-# Returns a function that hands out the sums of the next `count` values of each chain.
-sums_reader <- function(fit, field, scale = NULL) {
-  traits <- fit$spec$variables[variables_of_kind(fit$spec, "latent")]
-  kept <- if (is.null(scale)) 1 else 3 + any(lengths(lapply(traits, `[[`, "metric")) > 0)
-  wanted <- if (is.null(scale) || scaling_index(scale) > kept) 1 else scaling_index(scale)
-  chains <- lapply(fit$snapshots, function(chain) reader(chain[[field]]))
-  function(count) {
-    lapply(chains, function(take) {
-      matrix(take(2 * kept * count), count)[, 2 * wanted - 1:0, drop = FALSE]
-    })
-  }
-}
-
 # By trait, for each unit of its level.
 trait_moments <- function(fit, scale = fit$scale) {
-  take <- sums_reader(fit, "trait_moments", scale)
-  signs <- chain_signs(fit, scale)
-  target <- scale_targets(fit$spec, scale)
-  lapply(variables_of_kind(fit$spec, "latent"), function(trait) {
-    units <- fit$spec$levels[[fit$spec$variables[[trait]]$level]]$units
-    moments <- pooled_moments(fit, take(units), signs[, trait])
+  run <- fit_chains(fit)
+  signs <- chain_signs(run$spec, run_orientations(run), scale)
+  target <- scale_targets(run$spec, scale)
+  lapply(variables_of_kind(run$spec, "latent"), function(trait) {
+    entry <- state_entry(run$spec, "trait_moments", trait, scaling = scale$scaling)
+    moments <- pooled_moments(run, entry, signs[, trait])
     list(
-      mean = target$mean[trait] + target$sd[trait] * moments$mean,
-      sd = target$sd[trait] * moments$sd
+      mean = target$mean[trait] + target$sd[trait] * c(moments$mean),
+      sd = target$sd[trait] * c(moments$sd)
     )
   })
 }
 
 # By equation and factor: matrices with a row per group and a column per effect of the engine.
 factor_moments <- function(fit, scale = fit$scale) {
-  take <- sums_reader(fit, "group_moments", scale)
-  signs <- chain_signs(fit, scale)
-  target <- scale_targets(fit$spec, scale)
-  lapply(fit$spec$equations, function(equation) {
-    lapply(equation$factors, function(factor) {
-      groups <- length(factor$class)
-      effects <- effect_layout(factor, length(equation$outcomes))
-      # How each effect changes when every variable is multiplied by its entry of `by`.
-      factors <- function(by) {
-        of_columns <- vapply(factor$latent, function(set) prod(by[set]), 1)
-        rep(by[equation$outcomes[effects$outcome]] / of_columns[effects$column], each = groups)
-      }
-      sums <- take(groups * length(effects$column))
-      moments <- pooled_moments(fit, sums, apply(signs, 1, factors, simplify = FALSE))
-      moments <- lapply(moments, function(x) matrix(x * factors(target$sd), groups))
-      for (margin in Filter(function(margin) target$mean[margin[1]] != 0, factor$margins)) {
-        to <- effects$column == margin[3]
-        moments$mean[, to] <- moments$mean[, to] -
-          target$mean[margin[1]] * moments$mean[, effects$column == margin[2]]
-        # That SD would need the two effects' covariance, which is not kept.
-        moments$sd[, to] <- NA
-      }
-      moments
-    })
+  run <- fit_chains(fit)
+  signs <- chain_signs(run$spec, run_orientations(run), scale)
+  target <- scale_targets(run$spec, scale)
+  map_parts(run$spec$equations, "factors", function(index, position) {
+    equation <- run$spec$equations[[index]]
+    # The sums are in the user's coding already.
+    factor <- equation$factors[[position]]
+    factor$coding <- diag(nrow(factor$coding))
+    turn <- function(origin, unit) {
+      engine_effect_map(factor, equation$outcomes, list(origin = origin, unit = unit))
+    }
+    entry <- state_entry(run$spec, "group_moments", index, position, scale$scaling)
+    moments <- pooled_moments(run, entry, lapply(asplit(signs, 1), \(x) diag(turn(0 * x, x))))
+    to_target <- turn(-target$mean / target$sd, 1 / target$sd)
+    # The SD of a sum of effects would need their covariance, which is not kept.
+    stretches <- ifelse(rowSums(to_target != 0) > 1, NA, diag(to_target))
+    list(mean = moments$mean %*% t(to_target), sd = moments$sd * rep(stretches, each = entry$rows))
   })
 }
 
 # By level and term, on the working scale.
 term_moments <- function(fit) {
-  take <- sums_reader(fit, "term_moments")
-  lapply(fit$spec$levels, function(level) {
-    lapply(level$terms, function(term) pooled_moments(fit, take(term$units * term$width), 1))
+  run <- fit_chains(fit)
+  map_parts(run$spec$levels, "terms", function(level, term) {
+    lapply(pooled_moments(run, state_entry(run$spec, "term_moments", level, term)), c)
   })
 }
 
@@ -94,9 +78,9 @@ group_effects <- function(fit) {
 
 factor_effects <- function(factor, moments, equation, spec) {
   effects <- reported_effects(factor, length(equation$outcomes))
-  if (!is.null(factor$class_units)) {
-    units <- ifelse(outer(factor$class, effects$column, `==`), factor$class_units[factor$class], NA)
-    moments <- lapply(moments, function(x) x[, effects$outcome, drop = FALSE] * units)
+  if (!is.null(factor$class_multipliers)) {
+    multipliers <- ifelse(outer(factor$class, effects$column, `==`), factor$class_multipliers[factor$class], NA)
+    moments <- lapply(moments, function(x) x[, effects$outcome, drop = FALSE] * multipliers)
   }
   owners <- variable_names(spec)[equation$outcomes[effects$outcome]]
   terms <- effect_labels(spec, owners, factor$names[effects$column])
@@ -107,7 +91,7 @@ side_effects <- function(side, moments, spec) {
   groups <- length(side$labels)
   as_matrix <- function(field) {
     vapply(seq_along(side$names), function(k) {
-      moments[[side$level]][[side$term[k]]][[field]][side_positions(side, spec, k)] * side$units[k]
+      moments[[side$level]][[side$term[k]]][[field]][side_positions(side, spec, k)] * side$multipliers[k]
     }, numeric(groups))
   }
   c(side[c("name", "labels", "shown")], list(
@@ -121,19 +105,16 @@ side_effects <- function(side, moments, spec) {
 item_effects <- function(fit, equation) {
   spec <- fit$spec
   index <- equation_index(spec, equation$outcomes)
-  residuals <- if (length(equation$factors) || is_ml(fit)) {
+  residuals <- if (length(equation$factors) || !estimate_kind(fit)$are_draws) {
     do.call(rbind, for_states(fit, 400, function(state) c(equation_residuals(spec, index, state))))
   } else {
-    items <- all_items(spec)
-    draws <- working_draws(fit, "items")
-    before <- cumsum(c(0, lengths(lapply(items, `[[`, "fixed"))))
-    own <- among_all_items(spec, equation$explains$level, equation$explains$items)
-    difficulties <- do.call(cbind, lapply(own, function(k) {
-      rowMeans(draws[, before[k] + threshold_positions(items[[k]]), drop = FALSE])
+    x <- fit_points(fit)$x
+    items <- among_all_items(spec, equation$explains$level, equation$explains$items)
+    difficulties <- do.call(cbind, lapply(threshold_slots(spec)[items], function(slots) {
+      rowMeans(x[, slots, drop = FALSE])
     }))
-    difficulties - equation_draws(fit)[[index]]$coefficients[[1]] %*% t(
-      cbind(1, equation$fixed$columns)
-    )
+    coefficients <- x[, spec$layout$slots$coefficients[[index]], drop = FALSE]
+    difficulties - tcrossprod(coefficients, cbind(1, equation$fixed$columns))
   }
   c(spec$levels[[equation$level]][c("name", "labels", "shown")], list(
     mean = matrix(colMeans(residuals)), sd = matrix(column_sds(residuals)),

@@ -1,36 +1,4 @@
-# The fit: plain R data with a format version. docs/formats.md lists its fields.
-
-format_version <- 3L
-
-new_fit <- function(spec, settings, scale, call) {
-  settings$warmup <- settings$warmup %||% default_warmup(spec)
-  structure(
-    list(
-      format = format_version,
-      call = without_values(call),
-      spec = spec,
-      settings = settings,
-      scale = scale,
-      working = list(),
-      snapshots = NULL,
-      seconds = 0
-    ),
-    class = "mlirt_fit"
-  )
-}
-
-# do.call() puts whole functions, tables and formulas into a call; they are not to be saved twice.
-without_values <- function(call) {
-  as.call(lapply(as.list(call), function(part) {
-    if (inherits(part, "formula")) {
-      without_environment(part)
-    } else if (is.language(part) || (is.atomic(part) && length(part) <= 20) || is.null(part)) {
-      part
-    } else {
-      as.name(paste0("<", class(part)[1], ">"))
-    }
-  }))
-}
+# A fit as the methods take it, from whichever release saved it.
 
 # Every method starts here: it unwraps a classic result, and refuses what it cannot read.
 as_fit <- function(x, needs_draws = TRUE) {
@@ -44,42 +12,47 @@ as_fit <- function(x, needs_draws = TRUE) {
       "one reads up to version ", format_version, ". Update the package."
     )
   }
+  if (x$format < format_version) x <- from_format_2(x)
   if (needs_draws && draw_count(x) == 0) {
     abort("This fit was stopped during warm-up and has no draws yet. Continue it with extend().")
   }
   if (needs_draws && is_unfinished(x)) {
     abort("This fit was stopped before it had its standard errors. Finish it with extend().")
   }
-  # Later versions only add fields.
-  replace(x, "format", format_version)
+  x
 }
 
-is_unfinished <- function(fit) {
-  is.null(fit[["raw"]]) && (identical(fit$settings$method, "sem") || is_weighted(fit$spec))
-}
-
-# The fit as its run left it, before any estimates or adjustments were made from the draws.
-raw_run <- function(fit) {
-  fit[names(fit$raw)] <- fit$raw
+# Format 1 differs only in lacking some fields.
+from_format_2 <- function(fit) {
+  fit$spec <- spec_from_format_2(fit$spec)
+  # That format kept the run in `raw`, and had the estimate's points in place of its draws.
+  if (length(fit[["raw"]])) {
+    points <- without(run_points(fit), c("spec", "orientations"))
+    held <- c(fit$settings[c("warmup", "maps")], fit["snapshots"])
+    fit$estimate <- c(list(points = points), fit[["ml"]], if (length(fit[["ml"]])) list(held = held))
+    fit[names(fit$raw)] <- fit$raw
+  }
   fit[c("raw", "ml", "aligned")] <- NULL
+  replace(fit, "format", format_version)
+}
+
+spec_from_format_2 <- function(spec) {
+  renamed <- function(x, old, new) `names<-`(x, replace(names(x), names(x) == old, new))
+  spec$sides <- lapply(spec$sides, function(side) {
+    arguments <- c("difficulty", "effects")
+    owners <- paste0(variable_names(spec)[side[["variable"]]], ".", arguments)
+    side$argument <- c(arguments[owners == side$owner], "testlets")[1]
+    renamed(side, "units", "multipliers")
+  })
+  spec$equations <- lapply(spec$equations, function(equation) {
+    factors <- lapply(equation$factors, renamed, "class_units", "class_multipliers")
+    replace(equation, "factors", list(factors))
+  })
+  as_spec(spec)
+}
+
+with_scale <- function(fit, scaling = "latent", mean = 0, sd = 1) {
+  fit$scale <- new_scale(scaling, mean, sd, traits = trait_names(fit$spec))
+  fit$diagnostics <- NULL
   fit
-}
-
-# A changed fit in the class of the one that it was made from.
-in_form_of <- function(original, fit) {
-  if (inherits(original, "mlirt_classic")) classic_result(fit, original$settings) else fit
-}
-
-draw_count <- function(fit) {
-  if (length(fit$working)) length(fit$working[[1]]$log_likelihood) else 0
-}
-
-sweep_count <- function(fit) {
-  if (length(fit$snapshots)) fit$snapshots[[1]]$sweeps else 0
-}
-
-# One field of the working draws, with a row per draw and chain after chain.
-working_draws <- function(fit, field) {
-  values <- as.numeric(unlist(lapply(fit$working, `[[`, field), use.names = FALSE))
-  matrix(values, nrow = draw_count(fit) * length(fit$working), byrow = TRUE)
 }

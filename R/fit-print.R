@@ -1,13 +1,9 @@
 # Fits and summaries as text.
 
-response_count <- function(spec) {
-  sum(pluck(all_items(spec), "responses", 1))
-}
-
 describe_data <- function(spec) {
   items <- all_items(spec)
-  kinds <- c(binary = "binary", guessing = "binary", graded = "graded", normal = "continuous")
-  kinds <- table(factor(kinds[pluck(items, "family", "")], unique(kinds)))
+  known <- unique(pluck(all_families(), "counted_as", ""))
+  kinds <- table(factor(family_property(items, "counted_as", ""), known))
   groups <- unique(vapply(person_factors(spec), function(x) {
     paste0(" in ", counted(length(x$labels), "group"), " (", x$name, ")")
   }, ""))
@@ -31,10 +27,6 @@ describe_scale <- function(spec, scale) {
   paste0("Scale: ", paste0(unique(each), " (", names, ")", collapse = "; "))
 }
 
-shown_formulas <- function(spec) {
-  c(pluck(spec$equations[shown_equations(spec)], "formula", ""), spec$side_formulas)
-}
-
 describe_fit <- function(fit) {
   spec <- fit$spec
   formulas <- shown_formulas(spec)
@@ -43,7 +35,7 @@ describe_fit <- function(fit) {
     describe_data(spec),
     describe_scale(spec, fit$scale),
     describe_weights(fit),
-    describe_run(raw_run(fit), fit$ml$burn_in)
+    describe_run(fit, fit$estimate$burn_in)
   )
 }
 
@@ -60,7 +52,7 @@ describe_weights <- function(fit) {
 }
 
 describe_run <- function(run, burn_in) {
-  is_em <- identical(run$settings$method, "sem")
+  is_em <- is_ml(run)
   estimator <- c(mean = "mean of the iterates", max = "likeliest iterate")[run$settings$estimator]
   burn_in <- burn_in %||% 0
   c(
@@ -71,33 +63,6 @@ describe_run <- function(run, burn_in) {
       big_number(run$settings$warmup + burn_in), " of ", if (is_em) "burn-in" else "warm-up", "; ",
       sprintf("%.1f", run$seconds), " s on the ", run$instructions, " instruction set"
     )
-  )
-}
-
-describe_em_convergence <- function(fit, errors) {
-  problems <- fit$ml$problems
-  c(
-    sprintf(
-      "%s: largest Monte Carlo error %.3f standard errors",
-      if (is_precise(errors)) "Converged" else "NOT converged",
-      max(0, errors$relative, na.rm = TRUE)
-    ),
-    if (length(problems)) paste0("Without a standard error: ", listing(names(problems), 4))
-  )
-}
-
-describe_convergence <- function(fit, diagnostics) {
-  if (is_ml(fit)) {
-    return(describe_em_convergence(fit, diagnostics))
-  }
-  failed <- unconverged(diagnostics)
-  worst <- worst_diagnostics(diagnostics)
-  c(
-    sprintf(
-      "%s: largest R-hat %.3f, smallest effective sample size %.0f",
-      if (nrow(failed)) "NOT converged" else "Converged", worst$max_rhat, worst$min_ess
-    ),
-    if (nrow(failed)) paste0("Short of convergence: ", listing(rownames(failed), 4))
   )
 }
 
@@ -183,7 +148,7 @@ print.mlirt_summary <- function(x, digits = 3, ...) {
     print_table(labels, numbers, digits)
   }
   labels <- c(Item = "owner", Parameter = "kind", Of = "term")
-  print_parameters(x, "Items", item_kinds, labels, digits)
+  print_parameters(x, "Items", item_kinds(), labels, digits)
   if (length(x$notes)) writeLines(c("", "Notes on the data", paste0("  ", x$notes)))
   invisible(x)
 }

@@ -29,12 +29,9 @@ rotate_traits <- function(fit, method = "varimax", ...) {
   traits <- variable_names(fit$spec)[fit$spec$rotatable[[1]]]
   table <- fit$spec$parameters
   draws <- parameter_matrix(fit)
-  variances <- which(table$kind == "sigma2")
-  first <- match(
-    safe_names(variable_names(fit$spec))[fit$spec$rotatable[[1]]],
-    sub("^sigma2.([^],]*).*", "\\1", table$name[variances])
-  )
-  sds <- sqrt(unname(colMeans(draws[, variances[first]])))
+  # With several classes of residual variance, the first class's.
+  variances <- which(table$kind == "sigma2")[match(fit$spec$rotatable[[1]], residual_owners(fit$spec))]
+  sds <- sqrt(unname(colMeans(draws[, variances])))
   own <- table$kind == "a" & table$first %in% traits
   items <- unique(table$owner[own])
   means <- matrix(colMeans(draws[, own]), ncol = length(traits), byrow = TRUE)

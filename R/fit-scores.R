@@ -26,12 +26,3 @@ score_frame <- function(moments, spec, traits) {
   names <- paste0(rep(variable_names(spec)[traits], each = 2), c("", "_sd"))
   input_frame(stats::setNames(unlist(columns, recursive = FALSE), names), spec)
 }
-
-# A variable's values, for each row of the input.
-by_input_row <- function(values, spec, variable) {
-  values[units_of_variable(spec, 1, variable)][match(seq_len(spec$input_rows), spec$rows)]
-}
-
-input_frame <- function(columns, spec) {
-  `row.names<-`(keep_rows(columns, seq_len(spec$input_rows)), spec$row_names)
-}

@@ -47,7 +47,7 @@ parameter_summary <- function(fit, level, diagnostics = fit_diagnostics(fit)) {
   cbind(
     fit$spec$parameters[c("name", "kind", "owner", "term")],
     summarise_parameters(fit, parameter_matrix(fit), level, parameter_ranges(fit$spec$parameters)),
-    diagnostics[if (is_ml(fit)) "mcse" else c("rhat", "ess_bulk", "ess_tail")]
+    diagnostics[estimate_kind(fit)$shown]
   )
 }
 
@@ -99,26 +99,34 @@ glance.mlirt_fit <- function(x, ...) {
   local_plain_options()
   warn_unused_dots()
   fit <- as_fit(x)
-  diagnostics <- fit_diagnostics(fit)
+  
   criteria <- list(logLik = NA_real_, AIC = NA_real_, BIC = NA_real_)
   if (has_likelihood(fit$spec)) {
     criteria[] <- lapply(list(as.numeric, stats::AIC, stats::BIC), do.call, list(logLik(fit)))
-  }
-  convergence <- if (is_ml(fit)) {
-    free <- diagnostics[!diagnostics$constant, ]
-    list(max_mcse = max(0, free$relative, na.rm = TRUE), converged = is_precise(diagnostics))
-  } else {
-    c(worst_diagnostics(diagnostics), converged = nrow(unconverged(diagnostics)) == 0)
   }
   data.frame(
     nobs = nobs(fit),
     items = length(all_items(fit$spec)),
     responses = response_count(fit$spec),
     chains = fit$settings$chains,
-    draws = draw_count(raw_run(fit)),
+    draws = draw_count(fit),
     criteria,
-    convergence,
+    estimate_kind(fit)$glance(fit_diagnostics(fit)),
     instructions = fit$instructions,
     seconds = fit$seconds
   )
+}
+
+shortest_intervals <- function(fit, draws, level) {
+  need_posterior(fit, "A highest posterior density interval")
+  if (nrow(draws) < 2) abort("A highest posterior density interval needs at least two draws.")
+  bounds <- unname(coda::HPDinterval(coda::mcmc(draws), check_level(level)))
+  list(lower = bounds[, 1], upper = bounds[, 2])
+}
+
+# The `range` of each row of a table of parameters; see summarise_parameters().
+parameter_ranges <- function(table) {
+  ranges <- ifelse(table$kind %in% variance_kinds & table$first == table$second, "positive", "any")
+  for (extra in extra_parameters()) ranges[table$kind == extra$kind] <- extra$range
+  ranges
 }

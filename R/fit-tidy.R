@@ -59,7 +59,7 @@ tidy_parameters <- function(fit, level, method) {
   if (method != "quantile") {
     table[c("lower", "upper")] <- shortest_intervals(fit, parameter_matrix(fit), level)
   }
-  effect <- ifelse(table$kind %in% item_kinds, "item", "ran_pars")
+  effect <- ifelse(table$kind %in% item_kinds(), "item", "ran_pars")
   data.frame(
     term = table$name,
     effect = replace(effect, table$kind == "gamma", "fixed"),

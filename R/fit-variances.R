@@ -97,8 +97,9 @@ why_no_icc <- function(parameters) {
 
 # NULL if the model has no grouping factor.
 icc_table <- function(fit, level) {
-  parts <- unexplained_variances(fit)
-  parts <- c(parts, response_variances(fit, parts))
+  points <- fit_points(fit)
+  parts <- unexplained_variances(points)
+  parts <- c(parts, response_variances(points, parts))
   rows <- Map(function(of, own) {
     shares <- own$groups / (rowSums(own$groups) + own$rest)
     if (ncol(shares)) {
@@ -112,38 +113,38 @@ icc_table <- function(fit, level) {
 
 # For each variable, draws on the working scale of the mean variance that each factor's `groups`
 # add, and of the `rest`.
-unexplained_variances <- function(fit) {
-  spec <- fit$spec
-  moments <- scale_map(fit, new_scale("latent"))
-  parts <- Map(function(equation, draws) {
-    lapply(seq_along(equation$outcomes), function(outcome) {
-      shares <- tabulate(equation$class) / length(equation$class)
-      rest <- Reduce(`+`, Map(function(class, share) {
-        share * class[, outcome, outcome]
-      }, draws$residual, shares))
-      groups <- Map(factor_variance, equation$factors, draws$factors, MoreArgs = list(
-        outcome = outcome, outcomes = length(equation$outcomes), moments = moments
-      ))
-      groups <- matrix(
-        as.numeric(unlist(groups)), length(rest),
+unexplained_variances <- function(points) {
+  spec <- points$spec
+  moments <- scale_map(points, new_scale("latent"))
+  slots <- spec$layout$slots
+  parts <- map_parts(spec$equations, "outcomes", function(index, outcome) {
+    equation <- spec$equations[[index]]
+    variances <- vapply(slots$residual[[index]], `[`, 1, outcome, outcome)
+    shares <- tabulate(equation$class) / length(equation$class)
+    groups <- Map(factor_variance, equation$factors, slots$covariances[[index]], MoreArgs = list(
+      x = points$x, outcome = outcome, outcomes = length(equation$outcomes), moments = moments
+    ))
+    list(
+      groups = matrix(
+        as.numeric(unlist(groups)), nrow(points$x),
         dimnames = list(NULL, pluck(equation$factors, "name", ""))
-      )
-      list(groups = groups, rest = rest)
-    })
-  }, spec$equations, equation_draws(fit))
+      ),
+      rest = drop(points$x[, variances, drop = FALSE] %*% shares)
+    )
+  })
   outcomes <- unlist(lapply(spec$equations, `[[`, "outcomes"))
   stats::setNames(unlist(parts, recursive = FALSE)[order(outcomes)], variable_names(spec))
 }
 
 # The mean of z' T z over the units. A trait in z is taken as independent of what multiplies it.
-factor_variance <- function(factor, classes, outcome, outcomes, moments) {
+factor_variance <- function(factor, classes, x, outcome, outcomes, moments) {
   effects <- which(effect_layout(factor, outcomes)$outcome == outcome)
   total <- 0
   for (class in seq_along(classes)) {
     products <- crossprod(factor$columns[factor$class[factor$group] == class, , drop = FALSE])
     for (entry in asplit(which(products != 0, arr.ind = TRUE), 1)) {
       own <- effects[entry]
-      part <- classes[[class]][, own[1], own[2]] * products[entry[1], entry[2]]
+      part <- x[, classes[[class]][own[1], own[2]]] * products[entry[1], entry[2]]
       traits <- unlist(factor$latent[entry])
       for (trait in unique(traits)) {
         mean <- moments$origin[, trait]
@@ -156,23 +157,24 @@ factor_variance <- function(factor, classes, outcome, outcomes, moments) {
 }
 
 # The same for the random terms of `effects`, and of a `difficulty` that has no `(1 | item)`.
-response_variances <- function(fit, of_variables) {
-  spec <- fit$spec
+response_variances <- function(points, of_variables) {
+  spec <- points$spec
   sides <- Filter(function(side) side$kind == "T", spec$sides)
   owners <- pluck(sides, "owner", "")
   lapply(split(sides, factor(owners, unique(owners))), function(own) {
     added <- do.call(cbind, lapply(own, function(side) {
       entries <- side_entries(side)
       weights <- if (side$correlated) side$mean_squares[entries] else side$mean_squares
-      side_draws(side, term_draws(fit)) %*% (weights * (2 - (entries[, 1] == entries[, 2])))
+      points$x[, side_slots(side, spec), drop = FALSE] %*%
+        (weights * (2 - (entries[, 1] == entries[, 2])))
     }))
     trait <- own[[1]]$variable
     layout <- item_layout(spec)
-    slopes <- which(layout$variable == trait & !is.na(layout$source))
+    slopes <- which(layout$variable == trait & !is.na(layout$slot))
     items <- all_items(spec)[layout$item[slopes]]
     spread <- vapply(items, function(item) item$standardised[2], 1)
     counts <- pluck(items, "responses", 1)
-    loadings <- working_draws(fit, "items")[, layout$source[slopes], drop = FALSE]
+    loadings <- points$x[, layout$slot[slopes], drop = FALSE]
     squares <- loadings^2 %*% (counts / spread^2) / sum(counts)
     of_trait <- of_variables[[trait]]
     list(

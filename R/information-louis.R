@@ -2,10 +2,10 @@
 # information, less the variance of their score. docs/maximum-likelihood.md explains its two stages.
 
 # All that the derivatives need beside a state. Release its `engine` after use.
-new_frame <- function(spec, slots, state, threads) {
+new_frame <- function(spec, state, threads) {
   frame <- new_integral(spec, state, threads)
   unknowns <- frame$unknowns
-  kept <- c(unknowns$count + seq_len(slots$count), unknowns$shared)
+  kept <- c(unknowns$count + seq_len(slot_count(spec)), unknowns$shared)
   shared_slopes <- lapply(seq_along(spec$levels), function(index) {
     if (index %in% frame$measured) {
       slopes <- response_slopes(spec, index, state, unknowns)
@@ -13,24 +13,24 @@ new_frame <- function(spec, slots, state, threads) {
     }
   })
   c(frame, list(
-    slots = slots, width = length(kept), shared_slopes = shared_slopes,
-    column = match(seq_len(unknowns$count + slots$count), kept, nomatch = 0),
-    is_covariance = seq_along(kept) %in% slots_of(slots, covariance_fields),
+    slots = slot_count(spec), width = length(kept), shared_slopes = shared_slopes,
+    column = match(seq_len(unknowns$count + slot_count(spec)), kept, nomatch = 0),
+    is_covariance = seq_along(kept) %in% slots_of(spec, covariance_blocks),
     clusters = by_rows(frame$atom_cluster, frame$weights),
     by_item = lapply(spec$levels, responses_by_item),
-    group_traits = setdiff(variables_of_kind(spec, "latent"), unknowns$own)
+    group_traits = setdiff(variables_of_kind(spec, "latent"), unknowns$person_traits)
   ))
 }
 
 # The first stage: each person's traits are integrated out, by quadrature around their posterior
 # mean. Returns the persons' mean `scores`, and the information in the slots and shared unknowns.
 person_information <- function(frame, state, rough) {
-  own <- frame$unknowns$own
+  own <- frame$unknowns$person_traits
   rule <- normal_rule(length(own), if (rough) c(5, 3, 3) else c(9, 6, 4, 3), if (rough) 48 else 160)
   at <- settle_persons(frame, state)
   roots <- trait_roots(frame, at)
   at_node <- function(node) state_at_node(frame, at, rule$nodes[node, ], roots)
-  persons <- seq_len(frame$spec$levels[[1]]$units)
+  persons <- seq_len(persons_of(frame$spec)$units)
   shares <- vapply(seq_along(rule$weights), function(node) {
     atom_log_densities(frame, at_node(node), "none")[persons] +
       log(rule$weights[node]) + sum(rule$nodes[node, ]^2) / 2
@@ -76,7 +76,7 @@ with_traces <- function(frame, traces, information) {
 # `follow`. Whatever that matrix is, Louis's identity holds; the better it keeps them at their
 # posterior mode, the less variance is left.
 followed_information <- function(frame, conditional, follow) {
-  own <- seq_len(frame$slots$count)
+  own <- seq_len(frame$slots)
   paths <- rbind(Matrix::Diagonal(length(own)), follow)
   list(
     information = as.matrix(Matrix::crossprod(paths, conditional$second %*% paths)) -
@@ -89,7 +89,7 @@ followed_information <- function(frame, conditional, follow) {
 normal_information <- function(frame, state, rough) {
   state <- find_mode(frame, state, tolerance = 1e-6)$state
   conditional <- conditional_information(frame, state, rough)
-  own <- seq_len(frame$slots$count)
+  own <- seq_len(frame$slots)
   follow <- matrix(0, 0, length(own))
   if (length(frame$free)) {
     precision <- Matrix::forceSymmetric(conditional$second[-own, -own, drop = FALSE])
@@ -114,7 +114,7 @@ closed_form_fails <- function(frame, spec) {
 # The second stage over states of `held`, whose chains hold the parameters. Clusters are
 # independent, so each gives a variance of its own.
 sampled_information <- function(held, frame, normal, threads) {
-  slots <- frame$slots
+  
   # Where the closed form is nearly right, its correction needs fewer draws of the clusters.
   wanted <- if (closed_form_fails(frame, held$spec)) 2000 else 800
   count <- min(max(8, ceiling(wanted / nrow(normal$scores))), 80)
@@ -125,9 +125,12 @@ sampled_information <- function(held, frame, normal, threads) {
   } else {
     1
   }
-  for_states(held, count, threads = threads, spacing = 10, use = function(state) {
-    own <- new_frame(completed_spec(held$spec, state), slots, state, threads)
-    on.exit(engine_release(own$engine))
+  run_states(held, count, threads = threads, spacing = 10, use = function(state) {
+    own <- frame
+    if (length(held$spec$imputation)) {
+      own <- new_frame(completed_spec(held$spec, state), state, threads)
+      on.exit(engine_release(own$engine))
+    }
     conditional <- conditional_information(own, state, rough = TRUE)
     conditional <- with_traces(own, given_traces(own, state, FALSE), conditional)
     one <- followed_information(own, conditional, normal$follow)
@@ -138,21 +141,20 @@ sampled_information <- function(held, frame, normal, threads) {
   variance <- (means$squares - crossprod(means$scores / sqrt(powers))) / (1 - 1 / count)
   result <- list(information = means$information - variance, scores = means$scores)
   # For a small variance the two terms nearly cancel, and the closed form is the more precise.
-  own <- slots_of(slots, c("covariances", "term_covariances"))
+  own <- slots_of(held$spec, c("covariances", "term_covariances"))
   result$information[own, own] <- normal$information[own, own]
   result$scores[, own] <- normal$scores[, own]
   result
 }
 
-# For a fit whose chains hold the parameters at `centre`: the `information` in the slots, and the
+# For a run whose chains hold the parameters at `centre`: the `information` in the slots, and the
 # `scores` of the top-level groups, or of the persons if there are none. Both are weighted.
-observed_information <- function(held, slots, centre, threads, rough = FALSE) {
+observed_information <- function(held, centre, threads, rough = FALSE) {
   spec <- held$spec
-  check_memory(
-    8 * slots$count * (6 * slots$count + 4 * list_unknowns(spec)$count), "standard errors"
-  )
-  state <- for_states(held, 1, identity, threads, spacing = 1)[[1]]
-  frame <- new_frame(completed_spec(spec, state), slots, state, threads)
+  slots <- slot_count(spec)
+  check_memory(8 * slots * (6 * slots + 4 * list_unknowns(spec)$count), "standard errors")
+  state <- run_states(held, 1, identity, threads, spacing = 1)[[1]]
+  frame <- new_frame(completed_spec(spec, state), state, threads)
   on.exit(engine_release(frame$engine))
   result <- normal_information(frame, state, rough)
   if (!rough && needs_states(frame, spec)) {
@@ -162,7 +164,7 @@ observed_information <- function(held, slots, centre, threads, rough = FALSE) {
     sampled <- sampled_information(held, frame, closed, threads)
     for (name in names(sampled)) result[[name]] <- result[[name]] + sampled[[name]] - closed[[name]]
   }
-  gauge <- gauge_projection(held, slots, centre)
+  gauge <- gauge_projection(spec, centre)
   list(
     information = crossprod(gauge, result$information %*% gauge), scores = result$scores %*% gauge
   )
@@ -171,4 +173,28 @@ observed_information <- function(held, slots, centre, threads, rough = FALSE) {
 # The variance of the total score, from that between the clusters.
 score_variance <- function(scores) {
   nrow(scores) * stats::cov(scores)
+}
+
+# A trait's origin and unit can change with its items, and leave the likelihood alone. Returns the
+# matrix that removes from any change of the slots as much of that as leaves the items still on
+# average. The information in what remains is no small difference of two large numbers. That
+# holds for the unit of an anchored trait too, since fixed parameters have slots.
+gauge_projection <- function(spec, centre) {
+  traits <- variables_of_kind(spec, "latent")
+  factors <- unlist(lapply(spec$equations, `[[`, "factors"), recursive = FALSE)
+  anchored <- !vapply(all_items(spec), has_free_difficulty, TRUE) | has_modelled_difficulty(spec)
+  pinned <- unlist(c(
+    lapply(all_items(spec)[anchored], `[[`, "traits"), lapply(factors, `[[`, "latent")
+  ))
+  shifted <- setdiff(traits, pinned)
+  count <- length(shifted) + length(traits)
+  step <- 1e-6
+  map <- identity_map(spec, count)
+  map$origin[cbind(seq_along(shifted), shifted)] <- step
+  map$unit[cbind(length(shifted) + seq_along(traits), traits)] <- 1 + step
+  x <- matrix(centre, count, length(centre), byrow = TRUE)
+  points <- points_at(spec, x, identity_map(spec, count))
+  orbits <- (t(working_parameters(points, function(points) map)) - centre) / step
+  of_items <- orbits * (seq_along(centre) %in% slots_of(spec, "items"))
+  diag(length(centre)) - orbits %*% solve(crossprod(of_items, orbits), t(of_items))
 }

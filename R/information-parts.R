@@ -15,58 +15,59 @@ sparse_columns <- function(entries, rows, frame) {
   )
 }
 
-slot_columns <- function(frame, field, ...) {
-  frame$unknowns$count + positions_of(frame$slots, field, ...)
+slot_columns <- function(frame, block, ...) {
+  frame$unknowns$count + frame$spec$layout$slots[[block]][[c(...)]]
 }
 
-response_jacobians <- function(frame, index, state) {
-  level <- frame$spec$levels[[index]]
-  by_item <- Map(function(item, responses, k) {
-    if (item$responses == 0) {
-      return(NULL)
-    }
-    own <- slot_columns(frame, "items", index, k)
-    cuts <- own[threshold_positions(item)]
-    rows <- responses$rows
-    score <- if (item$family == "normal") 0 * rows else responses$score
-    middle <- which(score > 0 & score < length(cuts))
-    loadings <- lapply(seq_along(item$traits), function(position) {
-      trait <- item$traits[position]
-      holders <- units_of_variable(frame$spec, index, trait)[responses$unit]
-      cbind(rows, own[position], state$values[[trait]][holders])
-    })
-    list(
-      do.call(rbind, c(loadings, list(cbind(rows, cuts[pmax(score, 1)], -1)))),
-      if (length(middle)) {
-        cbind(
-          rows[middle], cuts[c(score[middle], score[middle] + 1)],
-          rep(c(-1, 1), each = length(middle))
-        )
-      },
-      if (length(own) > max(threshold_positions(item))) cbind(rows, own[length(own)], 1)
-    )
-  }, level$items, frame$by_item[[index]], seq_along(level$items))
-  entries <- lapply(1:3, function(k) do.call(rbind, lapply(by_item, `[[`, k)))
-  fixed <- term_slopes(level, function(k) slot_columns(frame, "terms", index, k))
-  replace(entries, 1, list(rbind(entries[[1]], fixed, frame$shared_slopes[[index]])))
+# For each argument of one item's log density, the entries of its derivatives in that item's slots.
+item_jacobians <- function(frame, index, position, state, at, arguments) {
+  item <- frame$spec$levels[[index]]$items[[position]]
+  columns <- slot_columns(frame, "items", index, position)
+  loadings <- lapply(seq_along(item$traits), function(k) {
+    holders <- units_of_variable(frame$spec, index, item$traits[k])[at$unit]
+    cbind(at$rows, columns[k] + 0 * at$rows, state$values[[item$traits[k]]][holders])
+  })
+  category <- if (is_continuous(item)) 0L * at$rows else at$score
+  rows <- split(at$rows, factor(category, seq_len(item$categories) - 1L))[arguments$category + 1]
+  counts <- lengths(rows)
+  entries <- cbind(
+    unlist(rows, use.names = FALSE), rep(columns[length(item$traits) + arguments$parameter], counts),
+    rep(arguments$weight, counts)
+  )
+  argument <- rep(arguments$argument, counts)
+  lapply(seq_len(max(arguments$argument)), function(k) {
+    do.call(rbind, c(if (k == 1) loadings, list(entries[argument == k, , drop = FALSE])))
+  })
 }
 
 response_part <- function(frame, index, state) {
-  at <- responses_at(frame$spec, index, state, frame$by_item[[index]])
-  derivatives <- unname(do.call(rbind, lapply(at, item_derivatives)))
-  unit <- frame$spec$levels[[index]]$unit
+  level <- frame$spec$levels[[index]]
+  by_item <- responses_at(frame$spec, index, state, frame$by_item[[index]])
+  derivatives <- lapply(by_item, response_derivatives)
+  of_items <- Map(function(position, at, derivatives) {
+    item_jacobians(frame, index, position, state, at, derivatives$arguments)
+  }, seq_along(by_item), by_item, derivatives)
+  count <- max(lengths(of_items))
+  of_terms <- term_slopes(level, function(k) slot_columns(frame, "terms", index, k))
+  jacobians <- lapply(seq_len(count), function(k) {
+    entries <- lapply(of_items[lengths(of_items) >= k], `[[`, k)
+    do.call(rbind, c(entries, if (k == 1) list(of_terms, frame$shared_slopes[[index]])))
+  })
+  # An item with fewer arguments than another has no derivatives in the rest.
+  stacked <- function(name, width) {
+    do.call(rbind, lapply(derivatives, function(x) {
+      cbind(x[[name]], matrix(0, nrow(x[[name]]), width - ncol(x[[name]])))
+    }))
+  }
   list(
-    jacobians = response_jacobians(frame, index, state), level = index, unit = unit,
-    first = derivatives[, 1:3], second = derivatives[, -(1:3)],
-    atom = frame$first$levels[index] + unit
+    jacobians = jacobians, level = index, unit = level$unit, first = stacked("first", count),
+    second = stacked("second", choose(count + 1, 2)), atom = frame$first$levels[index] + level$unit
   )
 }
 
 # The first slot of each of a block's covariance matrices.
 first_slots <- function(frame, block) {
-  vapply(seq_along(block$covariances), function(class) {
-    positions_of(frame$slots, block$field, paste(c(block$path, class), collapse = " "))[1]
-  }, 1)
+  vapply(frame$spec$layout$slots[[block$field]][[block$path]], `[`, 1, 1)
 }
 
 # The entries of each covariance parameter E times the vector of its unit, for rows that run
@@ -97,7 +98,7 @@ normal_part <- function(frame, position, block, state) {
     equation <- frame$spec$equations[[block$path]]
     columns <- cbind(1, columns_at(equation$fixed, frame$spec, equation$level, state))
     entries <- c(entries, lapply(seq_along(equation$outcomes), function(k) {
-      own <- slot_columns(frame, "coefficients", block$path, k)
+      own <- slot_columns(frame, "coefficients", block$path)[, k]
       cbind((k - 1) * nrow(columns) + c(row(columns)), own[col(columns)], -c(columns))
     }))
   }
@@ -115,14 +116,14 @@ complete_parts <- function(frame, state, of_persons) {
   wanted <- which(vapply(blocks, is_of_persons, TRUE) == of_persons)
   c(
     lapply(
-      frame$measured[(frame$measured == 1) == of_persons], response_part, frame = frame, state
+      frame$measured[(is_person_level(frame$measured)) == of_persons], response_part, frame = frame, state
     ),
     Map(normal_part, wanted, blocks[wanted], MoreArgs = list(frame = frame, state = state))
   )
 }
 
 is_of_persons <- function(block) {
-  isTRUE(block$level == 1)
+  isTRUE(is_person_level(block$level))
 }
 
 # Each local variable of a part, with its weighted second derivatives: its own `bend`, and `across`

@@ -44,7 +44,7 @@ whitened_elements <- function(frame, blocks) {
 # What is to be taken off the atoms' `scores` and off the `second` derivatives.
 given_traces <- function(frame, state, of_persons) {
   blocks <- normal_blocks(frame$spec, state, frame$unknowns)
-  second <- matrix(0, frame$slots$count, frame$slots$count)
+  second <- matrix(0, frame$slots, frame$slots)
   entries <- list(matrix(0, 0, 3))
   for (position in which(vapply(blocks, is_of_persons, TRUE) == of_persons)) {
     block <- blocks[[position]]
@@ -91,7 +91,7 @@ integrated_traces <- function(frame, state, factor) {
       rowSums(left[elements$row, , drop = FALSE] * right[elements$column, , drop = FALSE])
   }
   own <- sort(unique(elements$slot))
-  second <- matrix(0, frame$slots$count, frame$slots$count)
+  second <- matrix(0, frame$slots, frame$slots)
   for (slot in own) {
     entry <- lapply(elements, `[`, elements$slot == slot)
     entry <- Matrix::sparseMatrix(

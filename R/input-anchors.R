@@ -1,31 +1,31 @@
 # The table of fixed item parameters, and what it says of each item.
 
-anchor_columns <- "^(a|b|c|error|kappa[0-9]+)$"
-
-# The families as an item table names them.
-family_labels <- c(
-  binary = "binary", guessing = "guessing", graded = "graded", normal = "continuous"
-)
-
-links <- c("probit", "logit")
+# The columns that hold thresholds, such as `b` and `kappa2`.
+threshold_columns <- function(table) {
+  stems <- c(threshold_kinds(FALSE), paste0(threshold_kinds(TRUE), "[0-9]+"))
+  grep(paste0("^(", paste(stems, collapse = "|"), ")$"), names(table), value = TRUE)
+}
 
 check_anchors <- function(fixed, columns) {
   if (is.null(fixed)) {
     return(NULL)
   }
   table <- item_rows(fixed, "fixed")
-  parameters <- grep(anchor_columns, names(table), value = TRUE)
+  extras <- extra_parameters()
+  parameters <- intersect(names(table), c("a", threshold_columns(table), names(extras)))
   if (!length(parameters) || !any(table$item %in% columns)) {
     abort(
-      "`fixed` must name at least one of the items, and have a column `a`, `b`, `c`, `error` or ",
-      "`kappa1`, `kappa2`, ..."
+      "`fixed` must name at least one of the items, and have a column of parameters, such as `a`, ",
+      "`b` or `kappa1`, as item_table() has."
     )
   }
   table[parameters] <- Map(check_anchor_values, table[parameters], parameters)
-  if (any(table[["c"]] < 0 | table[["c"]] >= 1, table[["error"]] <= 0, na.rm = TRUE)) {
-    abort("In `fixed`, `c` must be from 0 to below 1, and `error` must be positive.")
+  for (extra in extras) {
+    if (!all(extra$is_valid(table[[extra$kind]]), na.rm = TRUE)) {
+      abort("In `fixed`, `", extra$kind, "` must be ", extra$rule, ".")
+    }
   }
-  choices <- list(family = family_labels, link = links, reversed = c("TRUE", "FALSE"))
+  choices <- list(family = family_labels(), link = names(link_scales), reversed = c("TRUE", "FALSE"))
   for (name in intersect(names(choices), names(table))) {
     table[[name]] <- check_anchor_words(table[[name]], name, choices[[name]])
   }
@@ -116,7 +116,7 @@ calibrated_slopes <- function(measure) {
     return(NULL)
   }
   given <- table$item %in% measure$columns & !is.na(table$a)
-  thresholds <- table[grep("^(b$|kappa)", names(table))]
+  thresholds <- table[threshold_columns(table)]
   placed <- Reduce(`|`, lapply(thresholds, Negate(is.na)), FALSE)
   slopes <- if (!all(measure$columns %in% table$item[given])) table$a[given & placed & table$a != 0]
   slopes[!duplicated(signif(slopes, 8))]
@@ -138,18 +138,17 @@ item_anchors <- function(name, table, trait, free_slope) {
     return(list(a = free_slope))
   }
   value <- function(column) if (isFALSE(is.na(table[[column]][row]))) table[[column]][row]
-  kappa <- grep("^kappa", names(table), value = TRUE)
-  kappa <- kappa[lengths(lapply(kappa, value)) > 0]
-  numbers <- sort(as.integer(sub("kappa", "", kappa, fixed = TRUE)), index.return = TRUE)
-  if (length(kappa) && length(value("b"))) {
-    abort("`fixed` gives `", name, "` both a `b` and a `kappa`. An item has one or the other.")
+  given <- Filter(function(column) length(value(column)) > 0, threshold_columns(table))
+  kinds <- unique(sub("[0-9]+$", "", given))
+  if (length(kinds) > 1) {
+    abort("`fixed` gives `", name, "` thresholds of several kinds: ", quoted(kinds), ". Keep one.")
   }
-  list(
+  numbers <- as.integer(sub("^[a-z]+", "", given))
+  c(sapply(c(names(extra_parameters()), "family"), value, simplify = FALSE), list(
     a = value("a") %||% free_slope,
-    thresholds = unlist(lapply(c("b", kappa[numbers$ix]), value)), positions = numbers$x,
-    c = value("c"), error = value("error"), family = value("family"),
+    thresholds = unlist(lapply(given[order(numbers)], value)), positions = sort(numbers),
     categories = stats::na.omit(split_categories(value("categories")))[]
-  )
+  ))
 }
 
 # By item, the fixed values on which its traits agree, and its `loadings` on them: fixed or NA.

@@ -1,4 +1,4 @@
-# One item's column as ordered categories.
+# One item's responses as ordered categories.
 
 check_missing_codes <- function(missing) {
   if (is.factor(missing)) missing <- as.character(missing)
@@ -20,14 +20,11 @@ is_only_na <- function(x) {
 # Returns who answered, each one's category, and the categories' `labels` and `values` in order.
 # The values of an ordered factor's words are their positions among the `declared` levels. `known`
 # are the labels that an earlier fit had, lowest first.
-read_item <- function(column, name, rows, codes, known = NULL) {
-  x <- plain_column(column, name)
-  if (NCOL(x) > 1 || (is.object(x) && !is.factor(x))) {
+read_item <- function(responses, name, codes, known = NULL) {
+  x <- responses$value
+  if (is.object(x) && !is.factor(x)) {
     abort("The item `", name, "` must be one column of responses, not a ", class(x)[1], ".")
   }
-  if (length(rows) < length(x)) x <- x[rows]
-  person <- which(!is.na(x))
-  x <- x[person]
   distinct <- if (is.factor(x)) levels(x) else unique(x)
   index <- if (is.factor(x)) as.integer(x) else match(x, distinct)
   used <- tabulate(index, length(distinct)) > 0
@@ -41,7 +38,7 @@ read_item <- function(column, name, rows, codes, known = NULL) {
   answered <- !is.na(category)
   check_category_count(length(values), sum(answered), name, length(known))
   list(
-    unit = person[answered],
+    unit = responses$unit[answered],
     category = category[answered],
     values = values,
     labels = if (is.null(meaning$declared)) number_labels(values) else meaning$declared[values],

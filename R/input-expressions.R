@@ -172,3 +172,19 @@ read_expression <- function(expression, table, environment, loose = TRUE) {
     )
   )
 }
+
+join_terms <- function(operator, parts) {
+  Reduce(function(x, y) call(operator, x, y), parts)
+}
+
+variables_of <- function(terms) {
+  as.list(attr(terms, "variables"))[-1]
+}
+
+# For each term, the expressions that it multiplies.
+term_parts <- function(terms) {
+  variables <- variables_of(terms)
+  lapply(seq_along(attr(terms, "term.labels")), function(k) {
+    variables[attr(terms, "factors")[, k] > 0]
+  })
+}

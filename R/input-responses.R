@@ -1,15 +1,31 @@
 # The items of one trait, each with its observed responses alone.
 
+# Responses enter as one table, held item by item because each item's values have a type of their
+# own: by item, the `unit` that gave each response, counted among the `rows`, and its `value`.
+# This reads that table from data with a column for each item.
+wide_responses <- function(table, columns, rows) {
+  Map(function(name, position) {
+    x <- plain_column(table$get(position), name)
+    if (NCOL(x) > 1) {
+      abort("The item `", name, "` must be one column of responses, not a ", class(x)[1], ".")
+    }
+    if (length(rows) < length(x)) x <- x[rows]
+    unit <- which(!is.na(x))
+    list(unit = unit, value = x[unit])
+  }, columns, find_columns(table, columns))
+}
+
 # Returns the items that can be fitted, by name, and notes on what was done. `declared` has the
 # names of the `continuous` and the `reverse` items, and each item's `anchors`.
-read_responses <- function(table, columns, rows, codes, declared) {
-  read <- Map(function(name, position, anchors) {
+read_responses <- function(responses, codes, declared) {
+  columns <- as.character(names(responses))
+  read <- Map(function(name, given, anchors) {
     reader <- if (name %in% declared$continuous) read_continuous else read_item
     c(
       list(name = name, reversed = name %in% declared$reverse, anchors = anchors),
-      reader(table$get(position), name, rows, codes, anchors$categories)
+      reader(given, name, codes, anchors$categories)
     )
-  }, columns, find_columns(table, columns), declared$anchors[columns])
+  }, columns, responses, declared$anchors[columns])
   ordinal <- !columns %in% declared$continuous
   as_listed <- vapply(read, function(item) all(item$labels %in% item$anchors$categories), TRUE)
   notes <- c(recoding_notes(read), check_codes(read[ordinal & !as_listed], codes$trust_values))
@@ -42,24 +58,22 @@ counts_unvaried <- function(read, ordinal, anchored) {
 }
 
 # `values` only shows whether the column varies.
-read_continuous <- function(column, name, rows, codes, ...) {
-  x <- plain_column(column, name)
-  if (NCOL(x) > 1) abort("The item `", name, "` must be one column of responses.")
-  x <- x[rows]
+read_continuous <- function(responses, name, codes, ...) {
+  x <- responses$value
   from_text <- is.character(x) || is.factor(x)
   value <- if (from_text) parse_numbers(as.character(x)) else as.numeric(x)
-  coded <- !is.na(x) & (value %in% codes$values | (from_text & x %in% c(codes$text, "NA")))
-  if (!all(is.finite(value) | is.na(x) | coded)) {
+  coded <- value %in% codes$values | (from_text & x %in% c(codes$text, "NA"))
+  if (!all(is.finite(value) | coded)) {
     abort(
       "The continuous item `", name, "` must hold finite numbers, or codes in `missing =`.",
       showing_text(x[!coded])
     )
   }
-  unit <- which(!is.na(x) & !coded)
-  if (!codes$trust_values) warn_of_codes(value[unit], name)
+  value <- value[!coded]
+  if (!codes$trust_values) warn_of_codes(value, name)
   list(
-    unit = unit, value = value[unit], values = if (length(unit)) unique(range(value[unit])),
-    from_text = from_text && length(unit) > 0, coded_missing = sum(coded)
+    unit = responses$unit[!coded], value = value, values = if (length(value)) unique(range(value)),
+    from_text = from_text && length(value) > 0, coded_missing = sum(coded)
   )
 }
 
@@ -104,23 +118,4 @@ answers_of_groups <- function(item, level) {
   }
   kept <- unique(first)[order(unique(group))]
   replace(item, c("unit", fields), c(list(group[kept]), lapply(item[fields], `[`, kept)))
-}
-
-# The positions of each item's responses among those of its level.
-response_ranges <- function(level) {
-  counts <- pluck(level$items, "responses", 1)
-  Map(function(end, count) end - count + seq_len(count), cumsum(counts), counts)
-}
-
-# Who answered each item, and the `score`: a category from zero, or a standardised value.
-responses_by_item <- function(level) {
-  is_normal <- pluck(level$items, "family", "") == "normal"
-  before <- cumsum(pluck(level$items, "responses", 1) * is_normal)
-  Map(function(own, normal, end) {
-    measured <- if (normal) end - length(own) + seq_along(own)
-    list(
-      rows = own, unit = level$unit[own], weight = level$weight[measured],
-      score = if (normal) level$value[measured] else as.integer(level$category[own])
-    )
-  }, response_ranges(level), is_normal, before)
 }

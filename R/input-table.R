@@ -1,36 +1,5 @@
 # The user's table as a plain list of columns, and each column as a plain vector.
 
-# Text of unknown encoding is UTF-8 if it can be read as such, and Latin-1 otherwise.
-as_utf8 <- function(x) {
-  x <- as.character(x)
-  unmarked <- Encoding(x) != "latin1"
-  valid <- validUTF8(x)
-  if (any(unmarked & !valid)) Encoding(x[unmarked & !valid]) <- "latin1"
-  if (any(unmarked & valid)) Encoding(x[unmarked & valid]) <- "UTF-8"
-  enc2utf8(x)
-}
-
-# Trimmed text, in which a blank is missing.
-clean_text <- function(x) {
-  distinct <- unique(x)
-  cleaned <- trimws(as_utf8(distinct), whitespace = "[\\h\\v\ufeff]")
-  cleaned[!nzchar(cleaned)] <- NA
-  cleaned[match(x, distinct)]
-}
-
-# The number that each text spells, and NA where it spells none.
-parse_numbers <- function(text) {
-  text <- chartr("\u2212", "-", text)
-  decimal <- grepl("^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?$", text)
-  values <- as.numeric(as.logical(text))
-  values[decimal] <- as.numeric(text[decimal])
-  values
-}
-
-number_labels <- function(values) {
-  trimws(formatC(values, format = "fg", digits = 15))
-}
-
 # A matrix is read column by column when asked, so that no copy of it is made.
 as_table <- function(data, name = "data") {
   if (!is.data.frame(data) && !is.matrix(data)) {
@@ -61,26 +30,6 @@ naming_table <- function(name, code) {
   tryCatch(code, mlirt_error = function(error) {
     abort(gsub("`data`", paste0("`", name, "`"), conditionMessage(error), fixed = TRUE))
   })
-}
-
-# Some rows of a column, with all that describes it. `[` would lose what a package adds to a vector,
-# such as its codes for missing values, unless that package is loaded.
-take_rows <- function(x, rows) {
-  if (length(dim(x)) == 2) {
-    return(x[rows, , drop = FALSE])
-  }
-  if (!is.atomic(x)) {
-    return(x[rows])
-  }
-  if (inherits(x, "integer64")) need_bit64()
-  kept <- attributes(x)[setdiff(names(attributes(x)), c("names", "dim", "dimnames", "tsp"))]
-  values <- if (inherits(x, "integer64")) unclass(x[rows]) else unclass(x)[rows]
-  `attributes<-`(values, if (!inherits(x, "ts")) kept)
-}
-
-keep_rows <- function(columns, rows) {
-  kept <- lapply(columns, take_rows, rows)
-  structure(kept, class = "data.frame", row.names = c(NA, -length(rows)))
 }
 
 # Whether each row of a column lacks a value.
@@ -128,12 +77,6 @@ plain_column <- function(x, name, na_level = FALSE) {
     return(x)
   }
   unlabelled(x)
-}
-
-need_bit64 <- function() {
-  if (!requireNamespace("bit64", quietly = TRUE)) {
-    abort("The data have 64-bit integers. Install the package bit64 to read them.")
-  }
 }
 
 # As text, if a double could not hold all their digits.

@@ -1,16 +1,6 @@
 # The log-likelihood of a fit's data at given parameters, with the traits and the random effects
 # integrated out.
 
-# Whether the engine can integrate everything by quadrature, which is exact and fast.
-is_plain_model <- function(spec) {
-  equation <- spec$equations[[1]]
-  all(
-    length(spec$variables) == 1, length(spec$levels) == 1, !length(spec$sides),
-    pluck(all_items(spec), "family", "") != "normal", length(equation$factors) <= 1,
-    c(equation$class, unlist(lapply(equation$factors, `[[`, "class"))) == 1
-  )
-}
-
 # The lower Cholesky factor, row by row. The nudge covers a draw that rounds to singular.
 covariance_root <- function(covariance) {
   if (!length(covariance)) {
@@ -40,14 +30,14 @@ plain_log_likelihoods <- function(spec, points, threads, ..., rows = TRUE) {
 
 # Returns the `values` at the `points`, and the numerical `error` of the first, which should lie
 # amid the others. They share its correction of Laplace's method, which changes slowly.
-integrated_log_likelihood <- function(fit, points, threads) {
-  spec <- fit$spec
+integrated_log_likelihood <- function(run, points, threads) {
+  spec <- run$spec
   if (is_plain_model(spec)) {
     values <- colSums(plain_log_likelihoods(spec, points, threads))
     coarser <- plain_log_likelihoods(spec, points[1], threads, c(9, 5, 3, 3, 2, 2), 512)
     return(list(values = values, error = abs(values[1] - sum(coarser))))
   }
-  state <- state_at_point(fit, points[[1]])
+  state <- state_at_point(run, points[[1]])
   integral <- new_integral(spec, state, threads)
   on.exit(engine_release(integral$engine))
   centre <- find_mode(integral, state)
@@ -97,7 +87,7 @@ data_fingerprint <- function(spec) {
 # since anchors may add others.
 comparable_scores <- function(item, score) {
   score <- score * (1 - 2 * item$reversed)
-  if (item$family == "normal") {
+  if (is_continuous(item)) {
     return(comparable_values(score * item$standardised[2]))
   }
   match(score, sort(unique(score))) - 1

@@ -9,7 +9,7 @@
 new_integral <- function(spec, state, threads, free = NULL) {
   unknowns <- list_unknowns(spec)
   integral <- list(
-    spec = spec, unknowns = unknowns, threads = threads, rules = trait_rules(length(unknowns$own)),
+    spec = spec, unknowns = unknowns, threads = threads, rules = trait_rules(length(unknowns$person_traits)),
     measured = answering_levels(spec)
   )
   blocks <- normal_blocks(spec, state, unknowns)
@@ -77,11 +77,11 @@ find_clusters <- function(links, free) {
 
 # The engine's results by level. Only the persons' traits are integrated.
 integrate_levels <- function(integral, state, rule, moments = FALSE) {
-  levels <- union(if (length(integral$unknowns$own)) 1, integral$measured)
+  levels <- union(if (length(integral$unknowns$person_traits)) person_level, integral$measured)
   results <- vector("list", length(integral$spec$levels))
   results[levels] <- lapply(levels, function(level) {
     engine_integrate(integral$engine, state,
-      level = level, rule = if (level == 1) integral$rules[[rule]], moments = moments,
+      level = level, rule = if (is_person_level(level)) integral$rules[[rule]], moments = moments,
       threads = integral$threads
     )
   })
@@ -117,8 +117,8 @@ with_free <- function(integral, state, change) {
 settle_persons <- function(integral, state, rule = "coarse") {
   by_level <- integrate_levels(integral, state, rule, moments = TRUE)
   log_density <- cluster_log_densities(integral, state, by_level = by_level)
-  own <- integral$unknowns$own
-  if (length(own)) state$values[own] <- asplit(matrix(by_level[[1]]$means, ncol = length(own)), 2)
+  own <- integral$unknowns$person_traits
+  if (length(own)) state$values[own] <- asplit(matrix(by_level[[person_level]]$means, ncol = length(own)), 2)
   state$values <- lapply(state$values, c)
   list(state = state, log_density = log_density, by_level = by_level)
 }
@@ -134,21 +134,26 @@ normal_derivatives <- function(integral, state) {
 
 # The columns of a root of each person's posterior covariance matrix, a row per person.
 trait_roots <- function(integral, at) {
-  size <- length(integral$unknowns$own)
+  size <- length(integral$unknowns$person_traits)
   if (!size) {
     return(list())
   }
-  left <- symmetric_draws(matrix(at$by_level[[1]]$covariances, ncol = choose(size + 1, 2)), size)
+  # What is left of each covariance matrix: a row per person, and a column for each of its entries.
+  index <- matrix(0, size, size)
+  index[upper.tri(index, diag = TRUE)] <- seq_len(choose(size + 1, 2))
+  left <- matrix(at$by_level[[person_level]]$covariances, ncol = max(index))
+  left <- left[, pmax(index, t(index)), drop = FALSE]
   lapply(seq_len(size), function(k) {
-    column <- matrix(left[, , k] / sqrt(pmax(left[, k, k], 1e-30)), nrow(left))
-    left <<- left - stretched(1, column)
+    column <- left[, col(index) == k, drop = FALSE]
+    column <- column / sqrt(pmax(column[, k], 1e-30))
+    left <<- left - column[, row(index)] * column[, col(index)]
     column
   })
 }
 
 # The state with each person's traits at a `node` of a rule for their posterior, taken as normal.
 state_at_node <- function(integral, at, node, roots = trait_roots(integral, at)) {
-  own <- integral$unknowns$own
+  own <- integral$unknowns$person_traits
   shifts <- Reduce(`+`, Map(`*`, roots, node))
   at$state$values[own] <- lapply(
     seq_along(own), function(k) at$state$values[[own[k]]] + shifts[, k]
@@ -159,7 +164,7 @@ state_at_node <- function(integral, at, node, roots = trait_roots(integral, at))
 # Where a person's trait multiplies another unknown, the gradient is quadratic in it. Its mean is
 # then the mean over points that have the trait's posterior covariance.
 mean_normal_gradient <- function(integral, at) {
-  axes <- sqrt(length(integral$unknowns$own)) * diag(length(integral$unknowns$own))
+  axes <- sqrt(length(integral$unknowns$person_traits)) * diag(length(integral$unknowns$person_traits))
   mean_of(lapply(asplit(rbind(axes, -axes), 1), function(node) {
     normal_derivatives(integral, state_at_node(integral, at, node))["gradient"]
   }))$gradient
@@ -168,7 +173,7 @@ mean_normal_gradient <- function(integral, at) {
 multiplies_persons <- function(integral) {
   any(vapply(integral$spec$equations, function(equation) {
     products <- Filter(function(set) length(set) > 1, equation$fixed$latent)
-    any(unlist(c(products, lapply(equation$factors, `[[`, "latent"))) %in% integral$unknowns$own)
+    any(unlist(c(products, lapply(equation$factors, `[[`, "latent"))) %in% integral$unknowns$person_traits)
   }, TRUE))
 }
 
@@ -270,11 +275,6 @@ log_rule_weights <- function(integral, mode, rule) {
   }))
 }
 
-# The log of the sum of two numbers, from their logs.
-log_add <- function(x, y) {
-  ifelse(x == y, x + log(2), pmax(x, y) + log1p(exp(-abs(x - y))))
-}
-
 # The log of the mean importance weight over all clusters, and its variance.
 importance_correction <- function(integral, mode, pairs) {
   if (!length(integral$free)) {
@@ -297,8 +297,8 @@ rule_gap_per_person <- 5e-5
 refined_log_likelihood <- function(integral, mode, pairs = 100) {
   total <- function(rule) sum(atom_log_densities(integral, mode$state, rule))
   by_rule <- c(total("medium"), total("fine"))
-  if (abs(diff(by_rule)) > rule_gap_per_person * integral$spec$levels[[1]]$units) {
-    integral$rules$finest <- finest_trait_rule(length(integral$unknowns$own))
+  if (abs(diff(by_rule)) > rule_gap_per_person * persons_of(integral$spec)$units) {
+    integral$rules$finest <- finest_trait_rule(length(integral$unknowns$person_traits))
     by_rule <- c(by_rule[2], total("finest"))
   }
   correction <- with_fixed_seed(1, importance_correction(integral, mode, pairs))

@@ -4,36 +4,30 @@
 
 # Each piece has its `path` in a state and its `positions` in the vector.
 list_unknowns <- function(spec) {
-  pieces <- list()
-  count <- 0
-  add <- function(size, field, ...) {
-    piece <- list(field = field, path = c(...), positions = count + seq_len(size))
-    pieces[[paste(field, ...)]] <<- piece
-    count <<- count + size
+  table <- spec$layout$state
+  fields <- c(values = "values", effects = "group_effects", terms = "term_coefficients")
+  is_unknown <- function(row) {
+    at <- c(table$parent[row], table$part[row])
+    switch(table$field[row],
+      values = at[1] %in% which(pluck(spec$variables, "kind", "") != "observed"),
+      group_effects = at[1] <= length(spec$equations),
+      term_coefficients = length(spec$levels[[at[1]]]$terms[[at[2]]]$class) > 0
+    )
   }
-  for (index in which(pluck(spec$variables, "kind", "") != "observed")) {
-    add(spec$levels[[spec$variables[[index]]$level]]$units, "values", index)
-  }
-  for (index in seq_along(spec$equations)) {
-    equation <- spec$equations[[index]]
-    for (k in seq_along(equation$factors)) {
-      factor <- equation$factors[[k]]
-      add(
-        length(factor$class) * ncol(factor$columns) * length(equation$outcomes), "effects", index, k
-      )
-    }
-  }
-  for (index in seq_along(spec$levels)) {
-    terms <- spec$levels[[index]]$terms
-    for (k in which(lengths(lapply(terms, `[[`, "class")) > 0)) {
-      add(terms[[k]]$units * terms[[k]]$width, "terms", index, k)
-    }
-  }
-  own <- intersect(variables_of_kind(spec, "latent"), which(pluck(spec$variables, "level", 1) == 1))
-  local <- unlist(lapply(pieces[paste("values", own)], `[[`, "positions"), use.names = FALSE)
+  rows <- Filter(is_unknown, order(match(table$field, fields), na.last = NA))
+  sizes <- table$rows[rows] * table$columns[rows]
+  pieces <- Map(function(row, size, before) {
+    list(
+      field = names(fields)[fields == table$field[row]], positions = before + seq_len(size),
+      path = c(table$parent[row], if (!is.na(table$part[row])) table$part[row])
+    )
+  }, rows, sizes, cumsum(sizes) - sizes)
+  names(pieces) <- vapply(pieces, function(x) paste(c(x$field, x$path), collapse = " "), "")
+  traits <- intersect(variables_of_kind(spec, "latent"), variables_of_persons(spec))
+  local <- unlist(lapply(pieces[paste("values", traits)], `[[`, "positions"), use.names = FALSE)
   list(
-    pieces = pieces, count = count, own = own, local = local,
-    shared = setdiff(seq_len(count), local)
+    pieces = pieces, count = sum(sizes), person_traits = traits, local = local,
+    shared = setdiff(seq_len(sum(sizes)), local)
   )
 }
 

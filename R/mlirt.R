@@ -117,7 +117,7 @@ mlirt <- function(formula, data, latent, ...,
     if (method == "sem") with_pinned_origins(spec) else spec
   })
   if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")
-  fit <- run_chains(new_fit(spec, settings, scale, match.call()), control)
+  fit <- estimate_from(new_run(spec, settings, scale, match.call()), control)
   warn_unconverged(fit)
   warn_pressed_slopes(fit)
   fit

@@ -8,9 +8,11 @@ plotted_test <- function(fit, trait, items) {
   position <- choose_one(trait, "trait", trait_names(spec))
   variable <- traits[position]
   level <- level_of_test(spec, variable)
-  all <- all_items(spec)
-  take <- reader(item_draws(fit, scale_map(fit))$draws)
-  all <- lapply(all, function(item) c(item, list(draws = take(length(item$fixed)))))
+  points <- fit_points(fit)
+  x <- rescaled(points, scale_map(points, fit$scale))
+  all <- Map(function(item, slots) {
+    c(item, list(draws = x[, slots, drop = FALSE]))
+  }, all_items(spec), item_slots(spec))
   own <- seq_along(spec$levels[[level]]$items)
   own <- Map(c, all[among_all_items(spec, level, own)], index = own)
   own <- Filter(function(item) variable %in% item$traits, own)
@@ -33,19 +35,16 @@ trait_grid <- function(moments) {
 }
 
 # An item along the test's grid, as in responses_at(), with its `slope` on the test's trait.
-item_along <- function(item, test, own = colMeans(item$draws)) {
-  slopes <- own[seq_along(item$traits)]
+item_along <- function(item, test, parameters = colMeans(item$draws)) {
+  slopes <- parameters[seq_along(item$traits)]
   is_trait <- item$traits == test$variable
-  c(item[c("family", "link")], list(
-    slope = slopes[is_trait], thresholds = own[threshold_positions(item)],
-    eta = slopes[is_trait] * test$grid + sum((slopes * test$means[item$traits])[!is_trait]),
-    extra = if (item$family %in% c("guessing", "normal")) own[length(own)] else 0
-  ))
+  eta <- slopes[is_trait] * test$grid + sum((slopes * test$means[item$traits])[!is_trait])
+  c(item_at(item, parameters, eta), slope = slopes[is_trait])
 }
 
 # A column for each curve of an item: the chance to pass a threshold, or a continuous item's mean.
 curve_values <- function(at) {
-  if (at$family == "normal") matrix(at$eta - at$thresholds) else chances_above(at)
+  if (is_continuous(at)) cbind(score_moments(at)$mean) else chances_above(at)
 }
 
 curve_bands <- 8
@@ -59,8 +58,8 @@ band_means <- function(at, item, trait) {
   bands <- min(curve_bands, length(trait))
   band <- ceiling(bands * rank(trait, ties.method = "first") / length(trait))
   expected <- curve_values(at)
-  passed <- outer(at$score, seq_along(at$thresholds), `>=`)
-  observed <- if (at$family == "normal") at$score else passed
+  passed <- outer(at$score, seq_len(at$categories - 1), `>=`)
+  observed <- if (is_continuous(at)) at$score else passed
   means <- function(x) c(rowsum(x + 0, band) / tabulate(band))
   list(
     trait = rep(means(trait), ncol(expected)),
@@ -91,7 +90,7 @@ curve_labels <- function(item, points) {
 
 # An item has one curve only if nothing but the trait varies between its respondents.
 has_one_curve <- function(item, test, spec) {
-  varies <- function(side) side$level == test$level && !endsWith(side$owner, ".difficulty")
+  varies <- function(side) side$level == test$level && side$argument != "difficulty"
   length(item$traits) == 1 && !length(Filter(varies, spec$sides))
 }
 
@@ -110,7 +109,7 @@ plot_items <- function(fit, items = NULL, trait = NULL, draws = 40, threads = NU
   }))
   curves$item <- in_given_order(curves$item)
   points$item <- factor(points$item, levels(curves$item))
-  continuous <- "normal" %in% pluck(test$items, "family", "")
+  continuous <- any(are_continuous(test$items))
   count <- nlevels(curves$threshold)
   colours <- if (count == 1) plot_colours[["model"]] else grDevices::hcl.colors(count, "Dark 3")
   new_plot(points, x = "trait", y = "observed", colour = "threshold") +

@@ -2,21 +2,15 @@
 
 # Fisher's information on the trait. `at` is from item_along().
 item_information <- function(at) {
-  if (at$family == "normal") {
-    return(rep((at$slope / at$extra)^2, length(at$eta)))
-  }
-  density <- if (at$link == "logit") stats::dlogis else stats::dnorm
-  above <- chances_above(at)
-  rises <- (1 - at$extra) * at$slope * density(outer(at$eta, at$thresholds, `-`))
-  chances <- cbind(1, above) - cbind(above, 0)
-  rowSums((cbind(0, rises) - cbind(rises, 0))^2 / pmax(chances, .Machine$double.eps))
+  at$slope^2 * response_information(at)
 }
 
 plot_information <- function(fit, items = NULL, trait = NULL) {
   test <- plotted_test(fit, trait, items)
   shares <- pluck(test$items, "responses", 1) / fit$spec$levels[[test$level]]$units
   # The delta method needs every point around the estimate.
-  draws <- if (is_ml(fit)) all_draws(fit) else evenly_spaced(all_draws(fit), 100)
+  draws <- seq_len(nrow(test$items[[1]]$draws))
+  if (estimate_kind(fit)$are_draws) draws <- evenly_spaced(draws, 100)
   totals <- vapply(draws, function(draw) {
     each <- vapply(test$items, function(item) {
       item_information(item_along(item, test, item$draws[draw, ]))
@@ -36,15 +30,15 @@ plot_information <- function(fit, items = NULL, trait = NULL) {
 
 # Where each threshold is passed half the time. Those far beyond the persons are moved to the edge.
 item_locations <- function(test) {
-  located <- Filter(\(item) item$family != "normal" && length(item$traits) == 1, test$items)
+  located <- Filter(\(item) !is_continuous(item) && length(item$traits) == 1, test$items)
   if (!length(located)) {
     abort(
       "Only a binary or graded item of one trait has a location, and `", test$name, "` has none."
     )
   }
   table <- stack_tables(lapply(located, function(item) {
-    at <- item_along(item, test)
-    data.frame(item = item$name, location = at$thresholds / at$slope)
+    means <- colMeans(item$draws)
+    data.frame(item = item$name, location = means[threshold_positions(item)] / means[1])
   }))
   edges <- range(test$grid) + c(-0.2, 0.2) * diff(range(test$grid))
   table$shown <- pmin(pmax(table$location, edges[1]), edges[2])
@@ -55,7 +49,7 @@ item_locations <- function(test) {
 plot_map <- function(fit, items = NULL, trait = NULL) {
   test <- plotted_test(fit, trait, items)
   level <- fit$spec$levels[[fit$spec$variables[[test$variable]]$level]]
-  panels <- in_given_order(c(if (nzchar(level$name)) level$name else "Persons", "Item locations"))
+  panels <- in_given_order(c(if (is_above_persons(level)) level$name else "Persons", "Item locations"))
   table <- cbind(item_locations(test), panel = panels[2])
   warn_no_effect(
     setdiff(as_utf8(items), table$item), "only a binary or graded item of one trait has a location"

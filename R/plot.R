@@ -113,12 +113,12 @@ chain_plot <- function(name) {
 plot_iterates <- function(fit, pars = NULL) {
   if (!is_ml(fit)) abort("Only a fit with `method = \"sem\"` has iterates; see `type = \"trace\"`.")
   plot_parameters(fit, pars, function(shown) {
-    draws <- iterate_draws(raw_run(fit))[, , shown, drop = FALSE]
+    draws <- iterate_draws(fit)[, , shown, drop = FALSE]
     estimates <- data.frame(
       parameter = in_given_order(dimnames(draws)[[3]]),
       value = colMeans(parameter_matrix(fit))[shown]
     )
-    bayesplot::mcmc_trace(draws, n_warmup = fit$ml$burn_in) +
+    bayesplot::mcmc_trace(draws, n_warmup = fit$estimate$burn_in) +
       ggplot2::geom_hline(by_name(yintercept = "value"), estimates) +
       ggplot2::labs(x = "Iterate")
   })
@@ -146,7 +146,7 @@ chosen_parameters <- function(fit, pars) {
   table <- fit$spec$parameters
   varies <- !fit_diagnostics(fit)$constant
   if (is.null(pars)) {
-    structural <- varies & !table$kind %in% item_kinds
+    structural <- varies & !table$kind %in% item_kinds()
     return(which(if (any(structural)) structural else varies))
   }
   found <- lapply(as_utf8(pars), function(x) which(table$name == x | (table$kind == x & varies)))

@@ -1,13 +1,5 @@
 # The expressions of a fit's formulas, evaluated for new data.
 
-effects_sides <- function(spec) {
-  Filter(function(side) endsWith(side$owner, ".effects"), spec$sides)
-}
-
-recipes_of <- function(designs) {
-  unlist(lapply(designs, `[[`, "recipes"), recursive = FALSE)
-}
-
 id_keys <- function(grouping) {
   grouping$keys %||% vapply(grouping$parts, expression_key, "")
 }

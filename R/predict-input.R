@@ -96,10 +96,9 @@ read_new_item <- function(item, new, level, codes) {
   if (!item$name %in% new$table$names) {
     return(list(unit = integer()))
   }
-  reader <- if (item$family == "normal") read_continuous else read_item
-  column <- new$table$get(find_columns(new$table, item$name))
-  read <- reader(column, item$name, new$rows, codes, item$labels)
-  if (item$family == "normal") {
+  reader <- if (is_continuous(item)) read_continuous else read_item
+  read <- reader(wide_responses(new$table, item$name, new$rows)[[1]], item$name, codes, item$labels)
+  if (is_continuous(item)) {
     read$variance <- new_error_variances(item, new)[read$unit]
   } else {
     unknown <- setdiff(read$labels, item$labels)
@@ -111,11 +110,11 @@ read_new_item <- function(item, new, level, codes) {
     }
     read$category <- match(read$labels, item$labels)[read$category]
   }
-  if (nzchar(level$name)) {
+  if (is_above_persons(level)) {
     read <- answers_of_groups(read, level) %||%
       abort("In `newdata`, the item `", item$name, "` varies within `", level$name, "`.")
   }
-  if (item$family != "normal") {
+  if (!is_continuous(item)) {
     return(list(unit = read$unit, category = as.raw(read$category - 1L)))
   }
   typical <- (item$fixed[length(item$fixed)] * item$standardised[2])^2

@@ -31,8 +31,8 @@ plausible_values <- function(fit, n = 10, data = NULL, format = "wide", ..., thr
   fit <- as_fit(fit)
   n <- check_count(n, "n", highest = 1e4)
   format <- check_choice(format, "format", c("wide", "list"))
-  spacing <- independent_spacing(fit)
-  if (length(check_dots(list(...), c("scaling", "mean", "sd")))) fit <- set_scale(fit, ...)
+  spacing <- state_spacing(fit, independent = TRUE)
+  if (length(check_dots(list(...), c("scaling", "mean", "sd")))) fit <- with_scale(fit, ...)
   spec <- fit$spec
   names <- trait_names(spec)
   check_memory(16 * n * length(names) * spec$input_rows, "these plausible values")
@@ -47,13 +47,6 @@ plausible_values <- function(fit, n = 10, data = NULL, format = "wide", ..., thr
   columns <- unlist(sets, recursive = FALSE)
   names(columns) <- paste0(names, "_pv", rep(seq_len(n), each = length(names)))
   beside_data(columns[order(rep(seq_along(names), n))], data, spec)
-}
-
-# Three autocorrelation times of the slowest parameter leave a correlation of about 0.002.
-independent_spacing <- function(fit) {
-  ess <- if (!is_ml(fit)) fit_diagnostics(fit)$ess_bulk
-  slowest <- draw_count(fit) * length(fit$working) / min(ess, Inf, na.rm = TRUE)
-  min(max(20, ceiling(3 * slowest)), 500)
 }
 
 beside_data <- function(columns, data, spec) {

@@ -37,7 +37,7 @@ simulate.mlirt_fit <- function(object, nsim = 1, seed = NULL, new_groups = TRUE,
 
 redraw_terms <- function(spec, state, new_groups) {
   for (side in spec$sides) {
-    of_groups <- side$kind == "T" && endsWith(side$owner, ".effects")
+    of_groups <- side$kind == "T" && side$argument == "effects"
     for (k in unique(side$term)[side$kind == "testlet" || (of_groups && new_groups)]) {
       at <- c(side$level, k)
       class <- spec$levels[[side$level]]$terms[[k]]$class
@@ -71,7 +71,7 @@ simulated_frame <- function(spec, state) {
 
 # Scores of the engine as the values that the data had.
 original_coding <- function(score, item) {
-  if (item$family == "normal") {
+  if (is_continuous(item)) {
     return(reported_score(score, item) * (1 - 2 * item$reversed))
   }
   values <- parse_numbers(item$labels)

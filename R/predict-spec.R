@@ -4,7 +4,7 @@
 # With `all_items`, everyone has a response to every item, whose value means nothing.
 new_persons_spec <- function(fitted, new, all_items = FALSE) {
   kept <- lengths(lapply(fitted$levels, `[[`, "group")) > 0
-  levels <- lapply(fitted$levels[kept][-1], function(level) {
+  levels <- lapply(fitted$levels[kept][-person_level], function(level) {
     groups <- read_new_groups(level, new$frame)
     c(list(name = level$name, units = length(groups$labels)), groups)
   })
@@ -32,10 +32,10 @@ new_persons_spec <- function(fitted, new, all_items = FALSE) {
   spec$variables <- lapply(variables, new_variable, spec, fitted, new$frame)
   equations <- Filter(function(equation) is.null(equation$explains), fitted$equations)
   spec$equations <- lapply(equations, new_equation, spec, fitted, new$frame)
-  for (side in Filter(function(side) !endsWith(side$owner, ".difficulty"), fitted$sides)) {
+  for (side in Filter(function(side) side$argument != "difficulty", fitted$sides)) {
     spec <- add_new_side(spec, side, new$frame)
   }
-  spec
+  as_spec(spec)
 }
 
 with_responses <- function(level, responses) {
@@ -58,7 +58,7 @@ with_new_responses <- function(level, new, missing) {
 
 with_every_response <- function(level) {
   with_responses(level, lapply(level$items, function(item) {
-    ones <- if (item$family == "normal") rep(1, level$units)
+    ones <- if (is_continuous(item)) rep(1, level$units)
     list(unit = seq_len(level$units), category = raw(level$units), value = ones, weight = ones)
   }))
 }
@@ -111,11 +111,11 @@ new_equation <- function(equation, spec, fitted, frame) {
     factor[c("labels", "group")] <- read_new_groups(factor, frame)
     own <- columns(factor)
     factor$class <- rep(1L, length(factor$labels))
-    if (is.null(factor$class_units)) {
+    if (is.null(factor$class_multipliers)) {
       return(replace(factor, "columns", list(own %*% factor$coding)))
     }
     factor$class <- max.col(rowsum(abs(own), factor$group), "first")
-    replace(factor, "columns", list(own %*% factor$class_units))
+    replace(factor, "columns", list(own %*% factor$class_multipliers))
   })
   # Only the classes that occur are numbered.
   with_classes <- function(x) {
@@ -133,7 +133,7 @@ add_new_side <- function(spec, side, frame) {
   if (side$kind == "testlet") {
     columns <- Map(function(own, unit) {
       column_by_item(ranges[own], per_response[own] * unit)
-    }, side$members, side$units)
+    }, side$members, side$multipliers)
     groups <- list(
       labels = level$labels %||% paste0("\n", seq_len(level$units)), group = level$unit
     )
@@ -153,7 +153,7 @@ add_new_side <- function(spec, side, frame) {
     columns <- Map(function(own, unit) {
       at <- entries$row[own]
       list(rows = rows[at], values = entries$value[own] * per_response[side$items[item[at]]] * unit)
-    }, by_name, side$units %||% diag(side$coding))
+    }, by_name, side$multipliers %||% diag(side$coding))
     groups <- if (side$kind == "T") read_new_groups(side, own, level$unit[rows], level$units)
     groups$group <- replace(integer(length(level$unit)), rows, groups$group %||% 0)
   }
@@ -163,7 +163,7 @@ add_new_side <- function(spec, side, frame) {
   }
   used <- used | isTRUE(side$correlated)
   side <- c(
-    side[intersect(c("owner", "level", "name", "correlated"), names(side))],
+    side[intersect(c("argument", "owner", "level", "name", "correlated"), names(side))],
     list(
       names = side$names[used], labels = groups$labels, responses = length(level$unit),
       source = side

@@ -73,7 +73,7 @@ predict.mlirt_fit <- function(object, newdata = NULL, type = "scores", draws = 1
   means <- average_new_persons(fit, spec, draws, threads, function(integral, at, state) {
     own <- transfer_terms(everything, list(spec, fit$spec), list(at$state, state), draw = TRUE)
     at$state[names(own)] <- own
-    rule <- normal_rule(length(integral$unknowns$own), c(7, 3, 3), 32)
+    rule <- normal_rule(length(integral$unknowns$person_traits), c(7, 3, 3), 32)
     mean_of(weights = rule$weights, lapply(seq_along(rule$weights), function(node) {
       expected_responses(everything, state_at_node(integral, at, rule$nodes[node, ]))
     }))
@@ -87,7 +87,7 @@ new_scores <- function(fit, spec, draws, threads) {
     variances <- Reduce(`+`, lapply(trait_roots(integral, at), `^`, 2))
     lapply(traits, function(trait) {
       values <- reported_values(at$state$values[[trait]], state, trait)
-      own <- match(trait, integral$unknowns$own)
+      own <- match(trait, integral$unknowns$person_traits)
       cbind(values, values^2 + if (is.na(own)) 0 else variances[, own] / state$map$unit[trait]^2)
     })
   })
@@ -115,7 +115,7 @@ average_new_persons <- function(fit, spec, draws, threads, use) {
       step <- normal_step(mode, stats::rnorm(length(integral$free)))
       states <- lapply(list(step, -step), with_free, integral = integral, state = mode$state)
     }
-    rule <- if (length(unknowns$own) > 2) "coarse" else "medium"
+    rule <- if (length(unknowns$person_traits) > 2) "coarse" else "medium"
     mean_of(lapply(states, function(x) use(integral, settle_persons(integral, x, rule), state)))
   })
 }
@@ -124,18 +124,14 @@ average_new_persons <- function(fit, spec, draws, threads, use) {
 expected_responses <- function(spec, state) {
   at <- lapply(answering_levels(spec), responses_at, spec = spec, state = state)
   lapply(unlist(at, recursive = FALSE), function(at) {
-    if (at$family == "normal") {
-      return(cbind(at$eta - at$thresholds))
-    }
-    above <- chances_above(at)
-    cbind(rep(1, nrow(above)), above) - cbind(above, numeric(nrow(above)))
+    if (is_continuous(at)) cbind(score_moments(at)$mean) else category_chances(at)
   })
 }
 
 # The fitted persons' traits are in each state, but only their responses have terms.
 fitted_probabilities <- function(fit, draws, threads) {
   spec <- everything <- fit$spec
-  varied <- Filter(function(side) !endsWith(side$owner, ".difficulty"), spec$sides)
+  varied <- Filter(function(side) side$argument != "difficulty", spec$sides)
   whole <- setdiff(answering_levels(spec), pluck(varied, "level", 1))
   everything$levels[whole] <- lapply(spec$levels[whole], with_every_response)
   check_memory(64 * response_count(everything), "every person's probabilities")
@@ -154,10 +150,10 @@ response_frame <- function(means, spec) {
     })
   }))
   columns <- Map(function(item, x, own) {
-    if (item$family == "normal") x <- original_coding(x, item)
-    is_graded <- item$family == "graded"
-    wanted <- if (is_graded) seq_len(ncol(x)) else ncol(x)
-    names <- if (is_graded) paste(item$name, item$labels, sep = ".") else item$name
+    if (is_continuous(item)) x <- original_coding(x, item)
+    by_category <- ncol(x) > 2
+    wanted <- if (by_category) seq_len(ncol(x)) else ncol(x)
+    names <- if (by_category) paste(item$name, item$labels, sep = ".") else item$name
     stats::setNames(lapply(wanted, function(k) x[own, k]), names)
   }, all_items(spec), means, rows)
   input_frame(unlist(unname(columns), recursive = FALSE), spec)

@@ -7,95 +7,95 @@ now <- function() {
   proc.time()[["elapsed"]]
 }
 
-# Continues `fit` to `control$draws` draws per chain, or until it has converged.
-run_chains <- function(fit, control) {
-  draws <- control$draws %||% next_check(0, fit$settings)
-  check_memory(run_memory(fit$spec, fit$settings$chains, draws), "these data, `chains` and `draws`")
+# Continues a run to `control$draws` draws per chain, or until the `judge` is content. That function
+# of the driver says whether the run is `complete`, guesses its `shortfall`, and can `finish` it.
+run_chains <- function(run, control, judge) {
+  draws <- control$draws %||% next_check(0, run$settings)
+  check_memory(run_memory(run$spec, run$settings$chains, draws), "these data, `chains` and `draws`")
   # Before any checkpoint is read, so that a restart does not move it.
-  limit <- draw_limit(draw_count(fit))
-  checkpoint <- open_checkpoint(control$checkpoint, fit)
-  fit <- resume_checkpoint(checkpoint, fit, control$draws)
-  run <- new_run(fit, control)
-  on.exit(close_run(run, checkpoint))
+  limit <- draw_limit(draw_count(run))
+  checkpoint <- open_checkpoint(control$checkpoint, run)
+  run <- resume_checkpoint(checkpoint, run, control$draws)
+  driver <- new_driver(run, control)
+  on.exit(close_driver(driver, checkpoint))
   bar <- start_progress(control$progress)
-  judge <- (if (identical(fit$settings$method, "sem")) em_judge else posterior_judge)(control)
 
-  target <- control$draws %||% next_check(draw_count(fit), fit$settings)
+  target <- control$draws %||% next_check(draw_count(run), run$settings)
   expected <- target
   repeat {
-    while (run$sweeps < fit$settings$warmup + target) {
-      save_checkpoint(checkpoint, run)
-      advance_run(run, fit$settings$warmup + target)
-      show_progress(bar, run$sweeps, fit$settings$warmup, expected)
+    while (driver$sweeps < run$settings$warmup + target) {
+      save_checkpoint(checkpoint, driver)
+      advance_chunk(driver, run$settings$warmup + target)
+      show_progress(bar, driver$sweeps, run$settings$warmup, expected)
       # Lets a pending Ctrl-C in.
       Sys.sleep(0)
     }
-    verdict <- judge(run, last = !is.null(control$draws) || !may_continue(fit, target, limit))
+    verdict <- judge(driver, last = !is.null(control$draws) || !may_continue(run, target, limit))
     if (verdict$complete) break
     expected <- target * verdict$shortfall
-    target <- next_check(target + 1, fit$settings)
+    target <- next_check(target + 1, run$settings)
     expected <- min(max(expected, target), limit)
   }
-  fit <- verdict$finish(current_fit(run))
-  run$finished <- TRUE
-  replace(fit, "seconds", now() - run$started)
+  result <- verdict$finish(current_run(driver))
+  driver$finished <- TRUE
+  replace(result, "seconds", now() - driver$started)
 }
 
-# A run has a `sampler` in this process, or else sends its chains to other ones.
-new_run <- function(fit, control) {
-  fit$instructions <- engine_instructions()
-  fit$diagnostics <- NULL
+# A driver advances a run. It has a `sampler` in this process, or else sends the chains to others.
+new_driver <- function(run, control) {
+  run$instructions <- engine_instructions()
+  
   list2env(list(
-    fit = fit,
+    run = run,
     sampler = if (!isTRUE(control$remote)) {
-      engine_start(fit$spec, fit$settings, fit$snapshots, control$numbers)
+      engine_start(run$spec, run$settings, run$snapshots, control$numbers)
     },
     threads = control$threads,
-    sweeps = sweep_count(fit),
+    sweeps = sweep_count(run),
     chunks = list(),
     chunk_size = 1,
-    started = now() - fit$seconds,
+    started = now() - run$seconds,
     finished = FALSE
   ))
 }
 
-advance_run <- function(run, target) {
-  if (is.null(run$sampler)) {
-    return(advance_remotely(run, target))
+advance_chunk <- function(driver, target) {
+  if (is.null(driver$sampler)) {
+    return(advance_remotely(driver, target))
   }
-  size <- min(run$chunk_size, target - run$sweeps)
+  size <- min(driver$chunk_size, target - driver$sweeps)
   started <- now()
   # An interrupt must not fall between a sweep and its record.
   suspendInterrupts({
-    chunk <- engine_advance(run$sampler, size, run$threads)
-    run$chunks[[length(run$chunks) + 1]] <- chunk
-    run$sweeps <- run$sweeps + size
+    chunk <- engine_advance(driver$sampler, size, driver$threads)
+    driver$chunks[[length(driver$chunks) + 1]] <- chunk
+    driver$sweeps <- driver$sweeps + size
   })
   fitting <- floor(size * chunk_seconds / max(now() - started, 0.001))
-  run$chunk_size <- max(1, min(fitting, 8 * run$chunk_size))
+  driver$chunk_size <- max(1, min(fitting, 8 * driver$chunk_size))
 }
 
-advance_to <- function(run, target) {
-  while (run$sweeps < target) {
-    advance_run(run, target)
+advance_to <- function(driver, target) {
+  while (driver$sweeps < target) {
+    advance_chunk(driver, target)
     Sys.sleep(0)
   }
 }
 
-run_orientations <- function(run) {
-  if (is.null(run$sampler)) {
-    return(lapply(run$fit$snapshots, `[[`, "orientation"))
+driver_orientations <- function(driver) {
+  if (is.null(driver$sampler)) {
+    return(run_orientations(driver$run))
   }
-  engine_orientations(run$sampler)
+  engine_orientations(driver$sampler)
 }
 
-# Moves the chunks' draws into the run's fit, and returns that.
-collect_draws <- function(run) {
+# Moves the chunks' draws into the driver's run, and returns that.
+collect_draws <- function(driver) {
   suspendInterrupts({
-    run$fit$working <- append_draws(run$fit$working, run$chunks)
-    run$chunks <- list()
+    driver$run$working <- append_draws(driver$run$working, driver$chunks)
+    driver$chunks <- list()
   })
-  run$fit
+  driver$run
 }
 
 # Each chain is a list of vectors, each holding one draw's values after another's.
@@ -110,15 +110,25 @@ append_draws <- function(working, chunks) {
   })
 }
 
-current_fit <- function(run) {
-  fit <- collect_draws(run)
-  if (!is.null(run$sampler)) fit$snapshots <- engine_snapshots(run$sampler)
-  fit$seconds <- now() - run$started
-  fit
+current_run <- function(driver) {
+  run <- collect_draws(driver)
+  if (!is.null(driver$sampler)) run$snapshots <- engine_snapshots(driver$sampler)
+  run$seconds <- now() - driver$started
+  run
 }
 
-close_run <- function(run, checkpoint) {
-  on.exit(engine_release(run$sampler))
-  if (!run$finished) keep_interrupted(run)
-  save_checkpoint(checkpoint, run, force = TRUE)
+close_driver <- function(driver, checkpoint) {
+  on.exit(engine_release(driver$sampler))
+  if (!driver$finished) keep_interrupted(driver)
+  save_checkpoint(checkpoint, driver, force = TRUE)
+}
+
+interrupted <- new.env(parent = emptyenv())
+
+keep_interrupted <- function(driver) {
+  interrupted$run <- current_run(driver)
+  inform(
+    "Stopped after ", counted(draw_count(interrupted$run), "draw"), " per chain. ",
+    "interrupted_fit() returns them, and extend() continues from there."
+  )
 }

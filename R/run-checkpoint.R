@@ -16,11 +16,6 @@ check_checkpoint_path <- function(path) {
   path
 }
 
-# Version 2 of R's format writes equal values alike; its first 14 bytes name the version of R.
-hash_of <- function(x) {
-  cli::hash_raw_md5(replace(serialize(x, NULL, version = 2), 1:14, as.raw(0)))
-}
-
 fingerprint <- function(spec) {
   model <- engine_model(spec)
   codings <- lapply(spec$equations, function(equation) equation$fixed$coding)
@@ -31,9 +26,9 @@ fingerprint <- function(spec) {
   hash_of(vapply(parts, hash_of, "", USE.NAMES = FALSE))
 }
 
-open_checkpoint <- function(path, fit) {
+open_checkpoint <- function(path, run) {
   if (!is.null(path)) {
-    list2env(list(path = path, fingerprint = fingerprint(fit$spec), due = -Inf, failing = FALSE))
+    list2env(list(path = path, fingerprint = fingerprint(run$spec), due = -Inf, failing = FALSE))
   }
 }
 
@@ -67,15 +62,15 @@ checkpoint_header <- function(payload, format = format_version) {
 
 checkpoint_header_size <- nchar(checkpoint_signature) + 39
 
-check_belongs <- function(saved, checkpoint, fit, draws) {
+check_belongs <- function(saved, checkpoint, run, draws) {
   if (!identical(saved$fingerprint, checkpoint$fingerprint)) {
     refuse_checkpoint(checkpoint$path, "belongs to other data, or to another model or priors")
   }
-  if (!identical(saved$settings$method, fit$settings$method)) {
+  if (!identical(saved$settings$method, run$settings$method)) {
     refuse_checkpoint(checkpoint$path, "was run with another `method`")
   }
-  for (name in c("chains", "warmup", if (fit$settings$seed_given) "seed")) {
-    if (saved$settings[[name]] != fit$settings[[name]]) {
+  for (name in c("chains", "warmup", if (run$settings$seed_given) "seed")) {
+    if (saved$settings[[name]] != run$settings[[name]]) {
       refuse_checkpoint(checkpoint$path, "was run with `", name, " = ", saved$settings[[name]], "`")
     }
   }
@@ -86,19 +81,19 @@ check_belongs <- function(saved, checkpoint, fit, draws) {
   }
 }
 
-# `fit` as far as the checkpoint has brought it.
-resume_checkpoint <- function(checkpoint, fit, draws) {
+# The run as far as the checkpoint has brought it.
+resume_checkpoint <- function(checkpoint, run, draws) {
   if (is.null(checkpoint) || !file.exists(checkpoint$path)) {
-    return(fit)
+    return(run)
   }
   saved <- read_checkpoint(checkpoint$path)
-  check_belongs(saved, checkpoint, fit, draws)
-  if (sweep_count(saved) < sweep_count(fit)) {
-    return(fit)
+  check_belongs(saved, checkpoint, run, draws)
+  if (sweep_count(saved) < sweep_count(run)) {
+    return(run)
   }
   inform("Resuming from ", checkpoint$path, " after ", counted(sweep_count(saved), "sweep"), ".")
-  saved$settings$estimator <- fit$settings$estimator
-  replace(fit, checkpoint_fields, saved[checkpoint_fields])
+  saved$settings$estimator <- run$settings$estimator
+  replace(run, checkpoint_fields, saved[checkpoint_fields])
 }
 
 # The old file is replaced only by a complete new one.
@@ -118,12 +113,12 @@ write_atomically <- function(header, payload, path) {
 
 # Writes every half second, or less often if writing would take over a tenth of the time.
 # A failure is reported once and does not stop the run.
-save_checkpoint <- function(checkpoint, run, force = FALSE) {
+save_checkpoint <- function(checkpoint, driver, force = FALSE) {
   if (is.null(checkpoint) || (!force && now() < checkpoint$due)) {
     return(invisible())
   }
   started <- now()
-  state <- c(current_fit(run)[checkpoint_fields], fingerprint = checkpoint$fingerprint)
+  state <- c(current_run(driver)[checkpoint_fields], fingerprint = checkpoint$fingerprint)
   payload <- serialize(state, NULL)
   problem <- NULL
   withCallingHandlers(
@@ -144,4 +139,24 @@ save_checkpoint <- function(checkpoint, run, force = FALSE) {
   }
   checkpoint$failing <- !is.null(problem)
   checkpoint$due <- now() + max(0.5, 10 * (now() - started))
+}
+
+# The specification that `build(earlier_rules)` makes, under the rules that the checkpoint suits.
+spec_for_checkpoint <- function(path, build) {
+  spec <- build(FALSE)
+  saved <- if (length(path) && file.exists(path)) read_checkpoint(path)$fingerprint
+  if (is.null(saved) || identical(saved, fingerprint(spec))) {
+    return(spec)
+  }
+  earlier <- or_null(build(TRUE))
+  if (is.null(earlier) || !identical(saved, fingerprint(earlier))) {
+    return(spec)
+  }
+  note <- paste(
+    "The `checkpoint` was begun by a release that read this model's anchors or terms in another",
+    "way, and the run goes on in that way. For the corrected results, start again without it;",
+    "see news(package = \"mlirt\")."
+  )
+  warn(note)
+  add_notes(earlier, note)
 }

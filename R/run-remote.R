@@ -15,14 +15,14 @@ worker_threads <- function(threads) {
   min(threads, future::availableCores())
 }
 
-# Runs on a worker. `fit` has the one chain's snapshot, and no draws.
-run_stretch <- function(fit, number, target, threads, portable) {
+# Runs on a worker. `run` has the one chain's snapshot, and no draws.
+run_stretch <- function(run, number, target, threads, portable) {
   withr::local_options(mlirt.portable = portable)
   started <- now()
-  run <- new_run(fit, list(threads = worker_threads(threads), numbers = number))
-  on.exit(engine_release(run$sampler))
-  advance_to(run, target)
-  c(current_fit(run)[c("working", "snapshots", "instructions")], seconds = now() - started)
+  driver <- new_driver(run, list(threads = worker_threads(threads), numbers = number))
+  on.exit(engine_release(driver$sampler))
+  advance_to(driver, target)
+  c(current_run(driver)[c("working", "snapshots", "instructions")], seconds = now() - started)
 }
 
 # Calls a function of this package on a worker. Nothing else is sent along, and the worker's random
@@ -36,24 +36,24 @@ call_remotely <- function(name, arguments) {
 }
 
 # The first stretch is the warm-up, which shows how long a sweep takes.
-advance_remotely <- function(run, target) {
-  fit <- run$fit
-  size <- run$stretch %||% max(100, fit$settings$warmup)
-  target <- min(target, run$sweeps + size)
-  fit$working <- list()
+advance_remotely <- function(driver, target) {
+  run <- driver$run
+  size <- driver$stretch %||% max(100, run$settings$warmup)
+  target <- min(target, driver$sweeps + size)
+  run$working <- list()
   stretches <- blaming_workers({
-    future::value(lapply(seq_len(fit$settings$chains), function(number) {
-      own <- replace(fit, "snapshots", list(fit$snapshots[number]))
-      call_remotely("run_stretch", list(own, number, target, run$threads, use_portable()))
+    future::value(lapply(seq_len(run$settings$chains), function(number) {
+      own <- replace(run, "snapshots", list(run$snapshots[number]))
+      call_remotely("run_stretch", list(own, number, target, driver$threads, use_portable()))
     }))
   })
   part <- function(name) unlist(lapply(stretches, `[[`, name), recursive = FALSE)
   suspendInterrupts({
-    run$chunks[[length(run$chunks) + 1]] <- part("working")
-    run$fit$snapshots <- part("snapshots")
-    run$fit$instructions <- paste(unique(part("instructions")), collapse = " and ")
-    run$stretch <- ceiling((target - run$sweeps) * stretch_seconds / max(part("seconds"), 0.01))
-    run$sweeps <- target
+    driver$chunks[[length(driver$chunks) + 1]] <- part("working")
+    driver$run$snapshots <- part("snapshots")
+    driver$run$instructions <- paste(unique(part("instructions")), collapse = " and ")
+    driver$stretch <- ceiling((target - driver$sweeps) * stretch_seconds / max(part("seconds"), 0.01))
+    driver$sweeps <- target
   })
 }
 

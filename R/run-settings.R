@@ -3,7 +3,7 @@
 # Models with more moving parts take longer to find their posterior and to tune.
 default_warmup <- function(spec) {
   is_plain <- length(spec$variables) == 1 && !length(spec$sides) &&
-    !"guessing" %in% pluck(all_items(spec), "family", "")
+    !any(family_property(all_items(spec), "mixes_slowly", TRUE))
   if (is_plain) 200 else 400
 }
 
@@ -38,13 +38,41 @@ run_control <- function(draws, threads, checkpoint, progress) {
   )
 }
 
-check_threads <- function(threads) {
-  check_count(threads %||% getOption("mlirt.threads") %||% available_cores(), "threads", 1, 1024)
+# An upper estimate of the bytes that a run holds at its peak, in R and in Rust together.
+run_memory <- function(spec, chains, draws) {
+  of_equations <- vapply(spec$equations, function(equation) {
+    outcomes <- length(equation$outcomes)
+    fixed <- ncol(equation$fixed$columns) + 1
+    columns <- vapply(equation$factors, function(factor) ncol(factor$columns), 1)
+    groups <- lengths(lapply(equation$factors, `[[`, "class"))
+    per_group <- outcomes * sum(columns) * (1 + chains) * (outcomes * (fixed + sum(columns)) + 24)
+    length(equation$class) * (2 * (fixed + sum(columns)) + 32 * chains * outcomes) +
+      max(0, groups) * per_group + 2 * chains * draws * sum((outcomes * columns)^2)
+  }, 1)
+  of_levels <- vapply(spec$levels, function(level) {
+    slices <- sum(lengths(lapply(level$terms, `[[`, "slices")))
+    coefficients <- sum(pluck(level$terms, "units", 1) * pluck(level$terms, "width", 1))
+    length(level$unit) * (2.5 + 4 * slices + 2 * chains * (slices > 0)) + 16 * chains * coefficients
+  }, 1)
+  8 * (sum(of_equations, of_levels) + 4 * chains * draws * (nrow(spec$parameters) + 14))
 }
 
-available_cores <- function() {
-  cores <- max(1, parallel::detectCores(), na.rm = TRUE)
-  # CRAN's checks allow two.
-  limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  min(cores, if (limited) 2 else 64)
+# A call stops at the next multiple of this many draws a chain.
+most_draws <- 10000
+
+draw_limit <- function(draws) {
+  (draws %/% most_draws + 1) * most_draws
+}
+
+# Checks fall at fixed numbers of draws, so that neither timing nor a restart moves the end.
+# A check of stochastic EM costs more, so those are further apart.
+next_check <- function(draws, settings) {
+  growth <- if (identical(settings$method, "sem")) 1.7 else 1.25
+  checks <- ceiling(max(100, 1600 / settings$chains) * growth^(0:25))
+  min(checks[checks >= draws], draw_limit(max(0, draws - 1)))
+}
+
+may_continue <- function(run, draws, limit) {
+  needed <- run_memory(run$spec, run$settings$chains, next_check(draws + 1, run$settings))
+  draws < limit && needed <= 1e9 * getOption("mlirt.memory_limit", 16)
 }

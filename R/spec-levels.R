@@ -1,49 +1,19 @@
-# The levels of a model, which are the persons and the groups that have traits, and its variables.
+# The levels of a specification, and its variables.
 
-# For each `level` of a trait, the expressions that give its groups.
-name_levels <- function(latent, formulas, table) {
-  random <- unlist(lapply(formulas, random_terms), recursive = FALSE)
-  lapply(unique(unlist(lapply(unname(latent), `[[`, "level"))), function(name) {
-    columns <- if (name %in% table$names) name else strsplit(name, ":", fixed = TRUE)[[1]]
-    known <- Find(function(term) term$name == name, random)
-    if (is.null(known) && !all(columns %in% table$names)) {
-      abort("`level` must name a grouping factor, but `data` has no column `", name, "`.")
-    }
-    known %||% list(name = name, parts = lapply(columns, as.name), environment = baseenv())
-  })
+# The position of the lowest level, whose units are the persons.
+person_level <- 1
+
+is_person_level <- function(index) {
+  index == person_level
 }
 
-# The first level is the persons'. Each has the `group` of every person, and its `parents`: the
-# other levels in which it is nested.
-build_levels <- function(trait_levels, frame) {
-  persons <- list(name = "", units = nrow(frame), group = seq_len(nrow(frame)))
-  with_parents(c(list(persons), lapply(trait_levels, function(level) {
-    groups <- read_groups(level, frame)
-    c(list(name = level$name, units = length(groups$labels), parts = level$parts), groups)
-  })))
+persons_of <- function(spec) {
+  spec$levels[[person_level]]
 }
 
-with_parents <- function(levels) {
-  lapply(seq_along(levels), function(index) {
-    own <- levels[[index]]
-    above <- Filter(
-      function(other) is_constant_within(levels[[other]]$group, own$group),
-      setdiff(seq_along(levels)[-1], index)
-    )
-    own$parents <- lapply(above, function(other) {
-      list(level = other, unit = levels[[other]]$group[!duplicated(own$group)])
-    })
-    own
-  })
-}
-
-# Functions such as poly() give equal values different last digits.
-is_constant_within <- function(x, group) {
-  first <- take_rows(x, match(group, group))
-  if (!is.double(x) || !all(is.finite(x))) {
-    return(all(x == first))
-  }
-  all(abs(unclass(x) - unclass(first)) <= 1e-10 * diff(range(unclass(x))))
+# Only the levels above the persons have names and labels.
+is_above_persons <- function(level) {
+  nzchar(level$name)
 }
 
 # For each unit of a level, the unit that has its value of a variable; NULL if there is none.
@@ -58,81 +28,6 @@ units_of_level <- function(spec, level, own) {
   Find(function(parent) parent$level == own, spec$levels[[level]]$parents)$unit
 }
 
-# The traits in the order of `latent`, and then the observed outcomes.
-build_variables <- function(spec, latent, frame) {
-  level_names <- pluck(spec$levels, "name", "")
-  traits <- Map(function(name, measure) {
-    list(name = name, kind = "latent", level = match(measure$level %||% "", level_names))
-  }, names(latent), latent)
-  unname(c(traits, lapply(spec$outcomes, observed_variable, spec, frame)))
-}
-
-# For each observed outcome, its `name`, and its `key` and those of its `offsets` in the frame.
-outcome_sources <- function(formulas, traits, frame) {
-  sources <- unlist(recursive = FALSE, lapply(formulas, function(parsed) {
-    offsets <- offsets_of(parsed)
-    if (length(offsets) && any(c(parsed$names, symbols_of(offsets)) %in% traits)) {
-      abort(
-        "An offset must be observed, and so must its outcome; `", as_typed(parsed$formula),
-        "` has a trait there. Use that term as a predictor."
-      )
-    }
-    lapply(parsed$outcomes[!parsed$names %in% traits], function(outcome) {
-      if (any(symbols_of(list(outcome)) %in% traits)) {
-        abort(
-          "In `formula`, a trait must stand alone as an outcome, not in `", as_typed(outcome), "`."
-        )
-      }
-      keys <- frame_keys(frame, c(list(outcome), offsets), parsed$scope)
-      list(name = as_typed(outcome), key = keys[1], offsets = keys[-1])
-    })
-  }))
-  stats::setNames(as.list(sources), pluck(sources, "name", ""))
-}
-
-# The values of an outcome or an offset, or NULL if they are not all finite numbers.
-outcome_numbers <- function(x) {
-  if (is.character(x)) x <- parse_numbers(x)
-  valid <- (is.numeric(x) || is.logical(x) || inherits(x, "difftime")) && NCOL(x) == 1
-  if (valid && all(is.finite(x))) as.numeric(x)
-}
-
-outcome_offset <- function(source, frame) {
-  Reduce(`+`, lapply(frame[source$offsets], function(x) {
-    outcome_numbers(x) %||%
-      abort("The offset of `", source$name, "` must be finite numbers.", showing_text(x))
-  }))
-}
-
-# An outcome that is constant within the groups of a level belongs to those groups. Its `values` are
-# less its `offset`.
-observed_variable <- function(source, spec, frame) {
-  given <- outcome_numbers(frame[[source$key]])
-  offset <- outcome_offset(source, frame)
-  values <- given - (offset %||% 0)
-  if (all(values == values[1])) {
-    abort(
-      "The outcome `", source$name, "` must be a trait in `latent`, or finite numbers that vary.",
-      showing_text(frame[[source$key]])
-    )
-  }
-  if (length(unique(given)) == 2) {
-    inform(
-      "The outcome `", source$name, "` has two values, and is fitted by a linear model with ",
-      "normal errors, not a logistic one."
-    )
-  }
-  levels <- spec$levels
-  constant <- Filter(function(k) {
-    is_constant_within(values, levels[[k]]$group) && is_constant_within(given, levels[[k]]$group)
-  }, seq_along(levels))
-  level <- constant[which.min(pluck(levels[constant], "units", 1))]
-  first <- !duplicated(levels[[level]]$group)
-  variable <- list(name = source$name, kind = "observed", level = level, values = values[first])
-  variable$offset <- offset[first]
-  variable
-}
-
 variable_names <- function(spec) {
   pluck(spec$variables, "name", "")
 }
@@ -141,7 +36,44 @@ variables_of_kind <- function(spec, kind) {
   which(pluck(spec$variables, "kind", "") == kind)
 }
 
+trait_names <- function(spec) {
+  variable_names(spec)[variables_of_kind(spec, "latent")]
+}
+
+variables_of_persons <- function(spec) {
+  which(is_person_level(pluck(spec$variables, "level", 1)))
+}
+
 # The positions of the levels that have responses.
 answering_levels <- function(spec) {
   which(lengths(lapply(spec$levels, `[[`, "items")) > 0)
+}
+
+# Every grouping factor of the persons, those of the regressions first.
+person_factors <- function(spec) {
+  of_equations <- lapply(spec$equations[shown_equations(spec)], function(equation) {
+    unit <- spec$levels[[equation$level]]$group
+    if (length(unit)) lapply(equation$factors, \(x) replace(x, "group", list(x$group[unit])))
+  })
+  of_traits <- Filter(function(level) length(level$group) > 0, spec$levels[-person_level])
+  c(unlist(of_equations, recursive = FALSE), of_traits)
+}
+
+# What the formula's offset() adds to each unit's value of a variable.
+offset_of <- function(variable) {
+  variable[["offset"]] %||% 0
+}
+
+# An observed outcome's working values in the user's units, with its offset.
+outcome_values <- function(variable, values = variable$values) {
+  (values - variable$metric[["origin"]]) / variable$metric[["unit"]] + offset_of(variable)
+}
+
+# A variable's values, for each row of the input.
+by_input_row <- function(values, spec, variable) {
+  values[units_of_variable(spec, person_level, variable)][match(seq_len(spec$input_rows), spec$rows)]
+}
+
+input_frame <- function(columns, spec) {
+  `row.names<-`(keep_rows(columns, seq_len(spec$input_rows)), spec$row_names)
 }

@@ -29,31 +29,30 @@ parameter_rows <- function(kind, index, owner, term, first = NA, second = first)
   )
 }
 
-# The items' named parameters, with each one's `item` among all, its `source` among the working
-# draws (NA for a zero loading), its `variable` if a loading, and whether it is `free`.
+# The items' named parameters, with each one's `item` among all, its `slot` (NA for a zero loading),
+# its `role`, its `variable` if a loading, and whether it is `free`. A threshold has its `position`
+# on the item's scale, and the labels that it is `between`.
 item_layout <- function(spec) {
+  table <- spec$layout$parameters
   items <- all_items(spec)
-  sizes <- lengths(lapply(items, `[[`, "fixed"))
-  parts <- Map(function(item, before) {
-    extra <- c(guessing = "c", normal = "error")[item$family]
-    threshold <- if (item$family == "graded") "kappa" else "b"
-    own <- c(match(item$listed, item$traits), seq_along(item$fixed)[-seq_along(item$traits)])
-    blank <- function(x, before = 0) c(rep(NA, before), x)[seq_along(own)]
+  parts <- Map(function(item, slots) {
+    family <- family_of(item)
+    others <- slots[table$role[slots] != "loading"]
+    category <- c(item$listed * NA, table$category[others])
+    between <- sprintf("%s | %s", utils::head(item$labels, -1), item$labels[-1])
     list(
-      kind = c(
-        rep("a", length(item$listed)), rep(threshold, item$categories - 1), extra[!is.na(extra)]
-      ),
-      source = before + own,
-      variable = blank(item$listed),
-      free = !is.na(own) & is.na(item$fixed[own]),
-      position = blank(utils::head(item$positions, -1), length(item$listed)),
-      between = blank(
-        sprintf("%s | %s", utils::head(item$labels, -1), item$labels[-1]), length(item$listed)
-      )
+      kind = c(rep("a", length(item$listed)), ifelse(
+        table$role[others] == "threshold", family$threshold, family$extra$kind
+      )),
+      slot = c(slots[match(item$listed, table$variable[slots])], others),
+      variable = c(item$listed, others * NA),
+      position = as.integer(item$positions)[category], between = between[category]
     )
-  }, items, cumsum(sizes) - sizes)
+  }, items, item_slots(spec))
   layout <- join_fields(parts)
   layout$item <- rep(seq_along(items), lengths(lapply(parts, `[[`, "kind")))
+  layout$role <- replace(table$role[layout$slot], is.na(layout$slot), "loading")
+  layout$free <- table$free[layout$slot] %in% TRUE
   lapply(layout, `[`, !pluck(items, "is_score", TRUE)[layout$item])
 }
 
@@ -67,9 +66,8 @@ item_parameters <- function(spec) {
   trait <- variable_names(spec)[layout$variable]
   several <- layout$kind == "a" & pluck(items, "signed", TRUE)[layout$item]
   index <- ifelse(several, safe_names(variable_names(spec))[layout$variable], layout$position)
-  index <- paste0(
-    safe_names(names), ifelse(several | layout$kind == "kappa", paste0(",", index), "")
-  )
+  is_indexed <- several | layout$kind %in% threshold_kinds(TRUE)
+  index <- paste0(safe_names(names), ifelse(is_indexed, paste0(",", index), ""))
   term <- ifelse(several, trait, ifelse(is.na(layout$between), "", layout$between))
   parameter_rows(layout$kind, index, names, term, trait, NA)
 }
@@ -91,15 +89,6 @@ covariance_parameters <- function(spec, factor, owners, names, entries) {
     "T", paste(safe_names(factor), effects[entries[, 1]], effects[entries[, 2]], sep = ","), factor,
     ifelse(first == second, first, paste0(first, ", ", second)), first, second
   )
-}
-
-residual_block <- function(equation) {
-  size <- length(equation$outcomes)
-  if (isTRUE(equation$orthogonal)) seq_len(size) else rep(1, size)
-}
-
-residual_entries <- function(equation) {
-  block_entries(residual_block(equation))
 }
 
 residual_parameters <- function(spec, equation) {
@@ -127,12 +116,11 @@ residual_parameters <- function(spec, equation) {
   )
 }
 
-# A factor's effects as the user has them: with classes, the engine's effects once for each.
-reported_effects <- function(factor, outcomes) {
-  if (is.null(factor$class_units)) {
-    return(effect_layout(factor, outcomes))
-  }
-  effect_layout(list(blocks = rep(1L, length(factor$class_units))), outcomes)
+# The variable of each parameter of the kind "sigma2".
+residual_owners <- function(spec) {
+  unlist(lapply(spec$equations[shown_equations(spec)], function(equation) {
+    if (is.null(equation$explains)) rep(equation$outcomes, max(equation$class))
+  }))
 }
 
 equation_parameters <- function(equation, spec) {
@@ -150,10 +138,6 @@ equation_parameters <- function(equation, spec) {
   )
 }
 
-side_entries <- function(side) {
-  block_entries(if (side$correlated) rep(1, length(side$names)) else seq_along(side$names))
-}
-
 side_parameters <- function(side, spec) {
   switch(side$kind,
     gamma = fixed_parameters(spec, side$owner, side$names),
@@ -162,11 +146,6 @@ side_parameters <- function(side, spec) {
       spec, side$name, rep(side$owner, length(side$names)), side$names, side_entries(side)
     )
   )
-}
-
-# The positions of the equations in the order of the user's formulas.
-shown_equations <- function(spec) {
-  order(pluck(spec$equations, "position", 1))
 }
 
 parameter_table <- function(spec) {
@@ -184,5 +163,4 @@ parameter_table <- function(spec) {
   table
 }
 
-item_kinds <- c("a", "b", "kappa", "c", "error")
 variance_kinds <- c("T", "testlet", "sigma2", "cov")

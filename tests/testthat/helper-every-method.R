@@ -253,9 +253,9 @@ try_random_model <- function(model, calls) {
     return(list(faults = paste("fitting:", conditionMessage(made$error %||% fit))))
   }
   # A run that an earlier test stopped is no result of this model.
-  interrupted$fit <- NULL
+  interrupted$run <- NULL
   model$parameters <- nrow(as_fit(fit)$spec$parameters)
-  model$problems <- as_fit(fit)$ml$problems
+  model$problems <- as_fit(fit)$estimate$problems
   given <- c(model$arguments$latent, list(model$arguments$priors))
   results <- c(results, lapply(calls, function(call) attempt(eval(call))))
   faults <- Map(faults_of, results, names(results), list(model))

@@ -1,27 +1,3 @@
-test_that("latent residuals agree with numerical integration", {
-  noise <- stats::qnorm(stats::ppoints(2e5))
-  for (link in c("probit", "logit")) {
-    error <- if (link == "logit") stats::qlogis(stats::pnorm(noise)) else noise
-    for (item in list(list(c(-1, 0.2, 1.5), 0), list(0.3, 0), list(0.3, 0.2))) {
-      at <- expand.grid(eta = c(-1.4, 0.1, 1.6), score = 0:length(item[[1]]))
-      expected <- mapply(function(eta, score) {
-        gives_score <- findInterval(eta + error, item[[1]]) == score
-        weight <- item[[2]] * score + (1 - item[[2]]) * gives_score
-        colSums(weight * cbind(noise, noise^2, abs(noise) > 2)) / sum(weight)
-      }, at$eta, at$score)
-      at <- c(at, list(family = "graded", link = link, thresholds = item[[1]], extra = item[[2]]))
-      expect_lt(max(abs(do.call(rbind, latent_moments(at, 2)) - expected)), 0.01)
-    }
-  }
-})
-
-test_that("latent residuals are finite far in the tails", {
-  at <- list(family = "binary", link = "probit", thresholds = 0, extra = 0)
-  moments <- latent_moments(c(at, list(eta = c(-60, 60, 60), score = c(1, 0, 1))), 2)
-  expect_equal(moments$mean, c(60, -60, 0), tolerance = 1e-3)
-  expect_equal(moments$beyond, c(1, 1, 2 * stats::pnorm(-2)))
-})
-
 test_that("sums over blocks are the plain cross-products", {
   data <- recoded(function(x) replace(x, withr::with_seed(sum(x), sample(300, 100)), NA))
   spec <- quietly(data)$spec

@@ -77,7 +77,8 @@ test_that("a Rasch model has glmer's likelihood at the same parameters", {
 })
 
 test_that("the general method agrees with the exact one", {
-  point <- point_at(point_draws(converged, neutral_map(converged)), all_draws(converged))
+  x <- working_parameters(fit_points(converged), neutral_map)
+  point <- point_at(all_draws(converged), converged$spec, x)
   state <- state_at_point(converged, point)
   integral <- new_integral(converged$spec, state, 1)
   general <- refined_log_likelihood(integral, find_mode(integral, state))
@@ -142,7 +143,9 @@ test_that("two traits and an observed outcome agree with brute force", {
   expect_lt(abs(logLik(fit) - brute_force(fit)), 0.005)
   # Under the default priors a short chain can end on such a ridge, or with a very steep item.
   short <- fitted(chains = 1, draws = 200)
-  expect_lt(abs(logLik(short) - brute_force(short)), max(0.005, attr(logLik(short), "error")))
+  # Even then the error must stay below half of the one decimal that is printed.
+  expect_lt(abs(logLik(short) - brute_force(short)), 0.05)
+  expect_lt(attr(logLik(short), "error"), 0.05)
 })
 
 test_that("a random slope of a true score with no error has the normal likelihood", {

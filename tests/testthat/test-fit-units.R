@@ -13,7 +13,7 @@ expect_rescaled <- function(fit, base, factors, moved = character()) {
   testthat::expect_equal(one$std.error / factors / sds, other$std.error / sds, tolerance = 1e-3)
   distance <- (one$estimate / factors - other$estimate) / sds
   testthat::expect_lt(max(abs(distance[!one$term %in% moved]), na.rm = TRUE), 1e-3)
-  testthat::expect_identical(fit$ml$problems, base$ml$problems)
+  testthat::expect_identical(fit$estimate$problems, base$estimate$problems)
   same <- intersect(c("constant", "relative", "ess"), names(fit_diagnostics(fit)))
   testthat::expect_equal(fit_diagnostics(fit)[same], fit_diagnostics(base)[same], tolerance = 1e-2)
 }

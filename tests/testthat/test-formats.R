@@ -1,4 +1,4 @@
-first_draws <- function(fit) working_draws(raw_run(fit), "items")[1:10, ]
+opening_draws <- function(fit) working_draws(as_fit(fit), "items")[1:10, ]
 
 for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
   stem <- sub("[.]rds$", "", path)
@@ -22,7 +22,7 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
       expect_equal(predictions, saved$predictions)
     }
     longer <- suppressWarnings(extend(saved$fit, 5))
-    expect_equal(first_draws(longer), first_draws(saved$fit))
+    expect_equal(opening_draws(longer), opening_draws(saved$fit))
     expect_true(all(is.finite(tidy(longer)$estimate)))
   })
 
@@ -36,6 +36,6 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
     # The anchors' priors have changed since format 2, and a run keeps those that it began with.
     is_earlier <- parts[2] == "2" && model == "anchors"
     expect_identical(any(grepl("in another way", run$warnings)), is_earlier)
-    expect_equal(first_draws(run$result), first_draws(readRDS(path)$fit))
+    expect_equal(opening_draws(run$result), opening_draws(readRDS(path)$fit))
   })
 }

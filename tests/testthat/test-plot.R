@@ -33,12 +33,6 @@ test_that("the observed proportions follow the item curves on any scale", {
   expect_equal(information / (table$a[7]^2 / table$error[7]), 1, tolerance = 0.05)
 })
 
-test_that("information is Birnbaum's for an item with guessing", {
-  at <- list(family = "guessing", link = "logit", slope = 2, eta = 0:3, thresholds = 1, extra = 0.2)
-  chance <- 0.2 + 0.8 * stats::plogis(at$eta - 1)
-  expect_equal(item_information(at), 4 * (1 - chance) / chance * ((chance - 0.2) / 0.8)^2)
-})
-
 test_that("a plot that cannot be made is refused", {
   fit <- quick()
   expect_refused(plot(fit, "pie"), "`type` must be")

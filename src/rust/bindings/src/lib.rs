@@ -1,13 +1,15 @@
 //! The functions that R calls. They convert, and do nothing else.
 
+mod parameters;
 mod read;
+mod responses;
 mod value;
 mod write;
 
 use extendr_api::prelude::*;
 use mlirt_core::{
-    diagnose, integrated_log_likelihood, reporting_scales, Error, InstructionSet, Integrator,
-    Result, Sampler, Settings,
+    diagnose, integrated_log_likelihood, Error, InstructionSet, Integrator, Model, Outline, Result,
+    Sampler, Settings,
 };
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use value::Value;
@@ -39,6 +41,14 @@ fn release<T: 'static>(handle: &Robj) {
     }
 }
 
+fn read_model(model: Robj) -> Result<Model> {
+    Model::new(&read::specification(&Value::new("model", model))?)
+}
+
+fn read_outline(outline: Robj) -> Result<Outline> {
+    Outline::new(&read::specification(&Value::new("outline", outline))?)
+}
+
 fn instructions(portable: bool) -> InstructionSet {
     if portable {
         InstructionSet::Portable
@@ -65,8 +75,7 @@ fn engine_start(model: Robj, settings: Robj, snapshots: Robj, portable: bool) ->
             instructions: instructions(portable),
         };
         let numbers = given.field("numbers")?.positions()?;
-        let mut sampler =
-            Sampler::new(read::model(&Value::new("model", model))?, settings, &numbers);
+        let mut sampler = Sampler::new(read_model(model)?, settings, &numbers);
         if !snapshots.is_null() {
             sampler.restore(&snapshots.each(read::snapshot)?)?;
         }
@@ -99,20 +108,42 @@ fn engine_orientations(handle: Robj) -> List {
     })
 }
 
-/// The reporting scales for each of `points`, a list of the reported `items` and the `maps`.
 #[extendr]
-fn engine_scales(model: Robj, points: Robj) -> List {
-    outcome(|| {
-        let model = read::model(&Value::new("model", model))?;
-        let scales = |point: &Value| {
-            reporting_scales(
-                &model,
-                &point.field("items")?.numbers()?,
-                &read::maps(&point.field("maps")?)?,
-            )
-        };
-        Ok(write::numbers(&Value::new("points", points).each(scales)?.concat()))
+fn engine_set_parameters(handle: Robj, parameters: Robj) -> List {
+    with_handle(handle, |sampler: &mut Sampler| {
+        sampler.set_parameters(&Value::new("parameters", parameters).numbers()?).map(Robj::from)
     })
+}
+
+#[extendr]
+fn engine_layout(outline: Robj) -> List {
+    outcome(|| Ok(parameters::layout(&read_outline(outline)?)))
+}
+
+#[extendr]
+fn engine_transform(outline: Robj, request: Robj) -> List {
+    outcome(|| parameters::transform(&read_outline(outline)?, &Value::new("request", request)))
+}
+
+#[extendr]
+fn engine_effect_map(factor: Robj, outcomes: Robj, maps: Robj) -> List {
+    outcome(|| {
+        parameters::effect_map(
+            &Value::new("factor", factor),
+            &Value::new("outcomes", outcomes),
+            &Value::new("maps", maps),
+        )
+    })
+}
+
+#[extendr]
+fn engine_family(item: Robj) -> List {
+    outcome(|| responses::describe(&Value::new("item", item)))
+}
+
+#[extendr]
+fn engine_responses(item: Robj, request: Robj) -> List {
+    outcome(|| responses::evaluate(&Value::new("item", item), &Value::new("request", request)))
 }
 
 /// Three numbers for each parameter of `draws`, whose `shape` is the draws a chain and the chains.
@@ -138,7 +169,7 @@ fn engine_release(handle: Robj) -> List {
 #[extendr]
 fn engine_log_likelihood(model: Robj, points: Robj, rule: Robj, threads: Robj) -> List {
     outcome(|| {
-        let model = read::model(&Value::new("model", model))?;
+        let model = read_model(model)?;
         let (rule, threads) =
             (read::rule(&Value::new("rule", rule))?, Value::new("threads", threads).count()?);
         let by_group = |point: &Value| {
@@ -156,7 +187,7 @@ fn engine_log_likelihood(model: Robj, points: Robj, rule: Robj, threads: Robj) -
 #[extendr]
 fn engine_integrator(model: Robj, portable: bool) -> List {
     outcome(|| {
-        let model = read::model(&Value::new("model", model))?;
+        let model = read_model(model)?;
         Ok(ExternalPtr::new(Some(Integrator::new(model, instructions(portable)))).into())
     })
 }
@@ -172,7 +203,7 @@ fn engine_integrate(handle: Robj, state: Robj, request: Robj) -> List {
         Ok(write::integrals(&integrator.integrate(
             request.field("level")?.position()?,
             rule.as_ref(),
-            request.field("moments")?.flag(),
+            request.field("moments")?.flag()?,
             request.field("threads")?.count()?,
         )?))
     })
@@ -185,7 +216,12 @@ extendr_module! {
     fn engine_advance;
     fn engine_snapshots;
     fn engine_orientations;
-    fn engine_scales;
+    fn engine_set_parameters;
+    fn engine_layout;
+    fn engine_transform;
+    fn engine_effect_map;
+    fn engine_family;
+    fn engine_responses;
     fn engine_diagnose;
     fn engine_release;
     fn engine_log_likelihood;

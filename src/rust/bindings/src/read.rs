@@ -3,8 +3,8 @@
 use crate::value::Value;
 use mlirt_core::*;
 
-pub fn model(model: &Value) -> Result<Model> {
-    Model::new(&Specification {
+pub fn specification(model: &Value) -> Result<Specification> {
+    Ok(Specification {
         levels: model.field("levels")?.each(level)?,
         variables: model.field("variables")?.each(variable)?,
         equations: model.field("equations")?.each(equation)?,
@@ -26,7 +26,7 @@ fn level(level: &Value) -> Result<LevelSpecification> {
         measurements: measurements.map(|(value, weight)| [value, weight]).collect(),
         terms: level.field("terms")?.each(term)?,
         weights: level.field("weights")?.singles()?,
-        by_response: level.field("by_response")?.flag(),
+        by_response: level.field("by_response")?.flag()?,
     })
 }
 
@@ -34,26 +34,19 @@ fn rescale(map: &Value) -> Result<Rescale> {
     map.array().map(|[origin, unit]| Rescale { origin, unit })
 }
 
+pub fn family(item: &Value) -> Result<Family> {
+    family::named(item.field("family")?.text()?, Link::named(item.field("link")?.text()?)?)
+}
+
 fn item(item: &Value) -> Result<ItemSpecification> {
-    let link = if item.field("link")?.is("logit") { Link::Logit } else { Link::Probit };
-    let (name, reported) = (item.field("family")?, item.field("reported")?);
-    let families = [
-        ("binary", Family::Binary(link)),
-        ("guessing", Family::Guessing(link)),
-        ("graded", Family::Graded(link)),
-        ("normal", Family::Normal),
-    ];
+    let reported = item.field("reported")?;
     let places = reported
         .field("term")?
         .positions()?
         .into_iter()
         .zip(reported.field("coefficient")?.positions()?);
     Ok(ItemSpecification {
-        family: families
-            .into_iter()
-            .find(|family| name.is(family.0))
-            .ok_or_else(|| name.malformed())?
-            .1,
+        family: family(item)?,
         categories: item.field("categories")?.count()?,
         responses: item.field("responses")?.count()?,
         traits: item.field("traits")?.positions()?,
@@ -63,8 +56,8 @@ fn item(item: &Value) -> Result<ItemSpecification> {
             .into_iter()
             .map(|x| (!x.is_nan()).then_some(x))
             .collect(),
-        signed: item.field("signed")?.flag(),
-        centred: item.field("centred")?.flag(),
+        signed: item.field("signed")?.flag()?,
+        centred: item.field("centred")?.flag()?,
         reported_terms: places
             .zip(reported.field("weight")?.numbers()?)
             .map(|((term, k), weight)| (term, k, weight))
@@ -90,27 +83,24 @@ fn term(term: &Value) -> Result<TermSpecification> {
 
 fn variable(variable: &Value) -> Result<VariableSpecification> {
     let (kind, metric) = (variable.field("kind")?, variable.field("metric")?);
-    let values = if kind.is("observed") {
-        Values::Observed(variable.field("values")?.singles()?)
-    } else if kind.is("difficulty") {
-        Values::Difficulties {
+    let values = match kind.text()? {
+        "latent" => Values::Latent,
+        "observed" => Values::Observed(variable.field("values")?.singles()?),
+        "difficulty" => Values::Difficulties {
             level: variable.field("item_level")?.position()?,
             items: variable.field("items")?.positions()?,
-        }
-    } else if kind.is("incomplete") {
-        Values::Incomplete {
+        },
+        "incomplete" => Values::Incomplete {
             values: variable.field("values")?.singles()?,
             propensities: variable.field("propensities")?.positions()?,
-        }
-    } else if kind.is("propensity") {
-        Values::Propensity
-    } else {
-        Values::Latent
+        },
+        "propensity" => Values::Propensity,
+        _ => return Err(kind.unknown()),
     };
     Ok(VariableSpecification {
         level: variable.field("level")?.position()?,
         values,
-        free_intercept: variable.field("free_intercept")?.flag(),
+        free_intercept: variable.field("free_intercept")?.flag()?,
         metric: (!metric.is_null()).then(|| rescale(&metric)).transpose()?,
     })
 }
@@ -150,33 +140,42 @@ pub fn maps(maps: &Value) -> Result<Vec<Rescale>> {
 
 pub fn method(settings: &Value) -> Result<Method> {
     let name = settings.field("method")?;
-    Ok(if name.is("sem") {
-        Method::StochasticEm
-    } else if name.is("conditional") {
-        Method::Conditional(maps(&settings.field("maps")?)?)
-    } else {
-        Method::Posterior
+    match name.text()? {
+        "mcmc" => Ok(Method::Posterior),
+        "sem" => Ok(Method::StochasticEm),
+        "conditional" => Ok(Method::Conditional(maps(&settings.field("maps")?)?)),
+        _ => Err(name.unknown()),
+    }
+}
+
+pub fn factor(factor: &Value) -> Result<FactorSpecification> {
+    let margin = |margin: &Value| margin.positions()?.try_into().map_err(|_| margin.malformed());
+    Ok(FactorSpecification {
+        group: factor.field("group")?.indices()?,
+        class: factor.field("class")?.indices()?,
+        columns: columns(factor)?,
+        blocks: factor.field("blocks")?.counts()?,
+        coding: factor.field("coding")?.matrix()?,
+        weights: factor.field("weights")?.numbers()?,
+        margins: factor.field("margins")?.each(margin)?,
     })
 }
 
 fn equation(equation: &Value) -> Result<EquationSpecification> {
-    let margin = |margin: &Value| margin.positions()?.try_into().map_err(|_| margin.malformed());
-    let factor = |factor: &Value| {
-        Ok(FactorSpecification {
-            group: factor.field("group")?.indices()?,
-            class: factor.field("class")?.indices()?,
-            columns: columns(factor)?,
-            blocks: factor.field("blocks")?.counts()?,
-            coding: factor.field("coding")?.matrix()?,
-            weights: factor.field("weights")?.numbers()?,
-            margins: factor.field("margins")?.each(margin)?,
+    let margin = |margin: &Value| {
+        Ok(Margin {
+            variable: margin.field("variable")?.position()?,
+            holders: margin.field("holders")?.positions()?,
+            weights: margin.field("weights")?.matrix()?,
         })
     };
+    let fixed = equation.field("fixed")?;
     Ok(EquationSpecification {
         outcomes: equation.field("outcomes")?.positions()?,
-        fixed: columns(&equation.field("fixed")?)?,
+        fixed: columns(&fixed)?,
+        margins: fixed.field("margins")?.each(margin)?,
         class: equation.field("class")?.indices()?,
-        orthogonal: equation.field("orthogonal")?.flag(),
+        orthogonal: equation.field("orthogonal")?.flag()?,
         factors: equation.field("factors")?.each(factor)?,
     })
 }
@@ -184,20 +183,30 @@ fn equation(equation: &Value) -> Result<EquationSpecification> {
 fn priors(priors: &Value) -> Result<Priors> {
     let normal = |name| priors.field(name)?.array().map(|[mean, sd]| Normal { mean, sd });
     let half_t = |name| priors.field(name)?.array().map(|[df, scale]| HalfT { df, scale });
-    let (items, covariance) = if priors.field("family")?.is("fox2007") {
-        let [df, scale] = priors.field("item_covariance")?.array()?;
-        let [graded_shape, graded_scale] = priors.field("graded_variance")?.array()?;
-        let (mean, weight) =
-            (priors.field("item_mean")?.array()?, priors.field("item_weight")?.number()?);
-        let items = ItemPrior::Conjugate { mean, weight, df, scale, graded_shape, graded_scale };
-        let [extra_df, scale] = priors.field("group_covariance")?.array()?;
-        (items, CovariancePrior::InverseWishart { extra_df, scale })
-    } else {
-        let items = ItemPrior::LogNormal { mean: normal("log_a_mean")?, sd: half_t("log_a_sd")? };
-        (
-            items,
-            CovariancePrior::Separate { sd: half_t("sd")?, lkj: priors.field("lkj")?.number()? },
-        )
+    let family = priors.field("family")?;
+    let (items, covariance) = match family.text()? {
+        "fox2007" => {
+            let [df, scale] = priors.field("item_covariance")?.array()?;
+            let [graded_shape, graded_scale] = priors.field("graded_variance")?.array()?;
+            let (mean, weight) =
+                (priors.field("item_mean")?.array()?, priors.field("item_weight")?.number()?);
+            let items =
+                ItemPrior::Conjugate { mean, weight, df, scale, graded_shape, graded_scale };
+            let [extra_df, scale] = priors.field("group_covariance")?.array()?;
+            (items, CovariancePrior::InverseWishart { extra_df, scale })
+        }
+        "default" => {
+            let items =
+                ItemPrior::LogNormal { mean: normal("log_a_mean")?, sd: half_t("log_a_sd")? };
+            (
+                items,
+                CovariancePrior::Separate {
+                    sd: half_t("sd")?,
+                    lkj: priors.field("lkj")?.number()?,
+                },
+            )
+        }
+        _ => return Err(family.unknown()),
     };
     Ok(Priors {
         items,

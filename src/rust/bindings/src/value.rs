@@ -2,7 +2,7 @@
 
 use extendr_api::prelude::*;
 use mlirt_core::{Error, Result, NONE};
-use ndarray::{Array2, ShapeBuilder};
+use ndarray::{Array2, ArrayView2, ShapeBuilder};
 
 /// An R value with the name to blame.
 pub struct Value {
@@ -17,6 +17,11 @@ impl Value {
 
     pub fn malformed(&self) -> Error {
         Error::new(format!("\"{}\" is malformed", self.name))
+    }
+
+    /// For a text that is none of the choices.
+    pub fn unknown(&self) -> Error {
+        Error::new(format!("there is no {} \"{}\"", self.name, self.text().unwrap_or("")))
     }
 
     pub fn is_null(&self) -> bool {
@@ -100,24 +105,39 @@ impl Value {
     }
 
     pub fn bytes(&self) -> Result<Vec<u8>> {
+        if self.is_null() {
+            return Ok(Vec::new());
+        }
         self.value.as_raw_slice().map(<[u8]>::to_vec).ok_or_else(|| self.malformed())
     }
 
-    pub fn is(&self, text: &str) -> bool {
-        self.value.as_str() == Some(text)
+    pub fn text(&self) -> Result<&str> {
+        self.value.as_str().ok_or_else(|| self.malformed())
     }
 
-    /// Anything but `TRUE` is false.
-    pub fn flag(&self) -> bool {
-        self.value.as_bool() == Some(true)
+    /// `NULL` is false.
+    pub fn flag(&self) -> Result<bool> {
+        if self.is_null() {
+            return Ok(false);
+        }
+        self.value.as_bool().ok_or_else(|| self.malformed())
+    }
+
+    fn shape(&self) -> Result<(usize, usize)> {
+        match Self::new(&self.name, self.value.get_attrib("dim").unwrap_or_default()).counts()?[..]
+        {
+            [rows, columns] => Ok((rows, columns)),
+            _ => Err(self.malformed()),
+        }
     }
 
     pub fn matrix(&self) -> Result<Array2<f64>> {
-        match Self::new(&self.name, self.value.get_attrib("dim").unwrap_or_default()).counts()?[..]
-        {
-            [rows, columns] => Array2::from_shape_vec((rows, columns).f(), self.numbers()?)
-                .map_err(|_| self.malformed()),
-            _ => Err(self.malformed()),
-        }
+        Array2::from_shape_vec(self.shape()?.f(), self.numbers()?).map_err(|_| self.malformed())
+    }
+
+    /// A matrix of doubles, without a copy.
+    pub fn view(&self) -> Result<ArrayView2<'_, f64>> {
+        let values = self.value.as_real_slice().ok_or_else(|| self.malformed())?;
+        ArrayView2::from_shape(self.shape()?.f(), values).map_err(|_| self.malformed())
     }
 }

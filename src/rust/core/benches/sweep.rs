@@ -67,7 +67,7 @@ impl Case {
         }
         let (unit, category): (Vec<u32>, Vec<u8>) = by_item.iter().flatten().copied().unzip();
         let family =
-            if self.categories == 2 { Family::Binary } else { Family::Graded }(Link::Probit);
+            if self.categories == 2 { family::binary } else { family::graded }(Link::Probit);
         let item = |takers: &Vec<_>| {
             ItemSpecification::new(family, self.categories, takers.len(), vec![0])
         };
@@ -85,6 +85,7 @@ impl Case {
             equations: vec![EquationSpecification {
                 outcomes: vec![0],
                 fixed: column(covariate.iter().map(|&x| x as f32).collect()),
+                margins: vec![],
                 class: vec![0; self.persons],
                 orthogonal: false,
                 factors: vec![FactorSpecification {

@@ -7,24 +7,33 @@
 mod chain;
 mod diagnostics;
 mod error;
+pub mod family;
 mod kernel;
 mod likelihood;
 mod math;
 mod model;
+mod parameters;
+mod priors;
 mod state;
 mod update;
 
 #[cfg(test)]
 mod tests;
 
-pub use chain::{reporting_scales, Draws, Method, Sampler, Settings, Snapshot};
+pub use chain::{Draws, Method, Sampler, Settings, Snapshot};
 pub use diagnostics::diagnose;
 pub use error::{Error, Result};
+pub use family::{Family, Link};
 pub use kernel::{bare_link, InstructionSet};
-pub use likelihood::{integrated_log_likelihood, Integrator, Parameters, Rule, UnitIntegrals};
+pub use likelihood::{integrated_log_likelihood, Integrator, Parameters, UnitIntegrals};
+pub use math::{Rescale, Rule};
 pub use model::{
-    Column, CovariancePrior, EquationSpecification, FactorSpecification, Family, HalfT, ItemPrior,
-    ItemSpecification, LevelSpecification, Link, Model, Normal, Priors, SliceSpecification,
-    Specification, TermSpecification, Values, VariableSpecification, NONE,
+    Column, EquationSpecification, FactorOutline, FactorSpecification, ItemSpecification,
+    LevelSpecification, Margin, Model, Outline, SliceSpecification, Specification,
+    TermSpecification, Values, VariableSpecification, NONE,
 };
-pub use state::Rescale;
+pub use parameters::{
+    effect_map, parameter_table, state_table, Coding, ParameterLayout, ParameterRow, StateRow,
+    SCALING_NAMES,
+};
+pub use priors::{CovariancePrior, HalfT, ItemPrior, Normal, Priors};

@@ -15,7 +15,7 @@ const CURVATURE_INTERVAL: usize = 40;
 /// root of the number of persons. Its Monte Carlo error for each sweep does not depend on that
 /// share. So a small study takes smaller steps and more of them.
 fn sweeps(model: &Model) -> usize {
-    (120.0 / (model.levels[0].units() as f64).sqrt()).round().clamp(1.0, 6.0) as usize
+    (120.0 / (model.persons().units() as f64).sqrt()).round().clamp(1.0, 6.0) as usize
 }
 
 pub fn goal(model: &Model) -> Goal {

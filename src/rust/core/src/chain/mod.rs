@@ -4,15 +4,15 @@ mod em;
 mod moments;
 mod record;
 mod sampler;
-mod scalings;
+mod single;
 mod snapshot;
 mod start;
 mod sweep;
 mod warmup;
 
 pub use record::Draws;
-pub use sampler::{Method, Sampler, Settings};
-pub use scalings::reporting_scales;
+pub use sampler::Sampler;
+pub use single::{Method, Settings};
 pub use snapshot::Snapshot;
 pub(crate) use start::start;
 #[cfg(test)]

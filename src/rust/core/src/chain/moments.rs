@@ -1,12 +1,12 @@
 //! Running sums of the traits and the random effects on each reporting scale. They stand in for
 //! those draws, so that memory does not grow with the length of a run.
 
-use super::scalings::SCALINGS;
+use crate::math::Rescale;
 use crate::math::{add_scaled, row, widely};
-use crate::model::{Equation, Factor, Model, Values};
-use crate::state::{Rescale, State, CHUNK};
+use crate::model::{Model, Values};
+use crate::parameters::{distinct_scalings, effect_map, SCALINGS};
+use crate::state::{State, CHUNK};
 use crate::update::Sweep;
-use ndarray::Array2;
 
 /// Sums and sums of squares.
 #[derive(Debug, Clone)]
@@ -36,12 +36,7 @@ pub struct Moments {
 
 impl Moments {
     pub fn new(model: &Model) -> Self {
-        // The last scaling is the first, unless a trait has a metric that the first overrides.
-        let differs = model
-            .variables
-            .iter()
-            .any(|variable| variable.metric.is_some() && matches!(variable.values, Values::Latent));
-        let by_scaling = |count: usize| vec![Sums::new(count); SCALINGS - usize::from(!differs)];
+        let by_scaling = |count: usize| vec![Sums::new(count); distinct_scalings(model)];
         let of_variable = |index: usize| match model.variables[index].values {
             Values::Latent => by_scaling(model.level_of(index).units()),
             _ => Vec::new(),
@@ -74,7 +69,7 @@ impl Moments {
             widely!(add_trait(sums, squares, values, map))
         });
         let factors =
-            model.equations.iter().zip(&state.regressions).flat_map(|(equation, regression)| {
+            model.regressions.iter().zip(&state.regressions).flat_map(|(equation, regression)| {
                 equation
                     .factors
                     .iter()
@@ -83,15 +78,12 @@ impl Moments {
             });
         for ((equation, factor, drawn), by_scaling) in factors.zip(&mut self.groups) {
             for (scaling, sums) in by_scaling.iter_mut().enumerate() {
-                let map = effect_map(equation, factor, |variable| scalings[variable][scaling]);
+                let map =
+                    effect_map(factor, &equation.outcomes, |variable| scalings[variable][scaling]);
                 let mut coded = vec![0.0; drawn.effects.len()];
                 for ((to, from), &weight) in map.indexed_iter().filter(|(_, &weight)| weight != 0.0)
                 {
-                    add_scaled(
-                        &mut coded[to * factor.groups()..],
-                        weight,
-                        row(&drawn.effects, from),
-                    );
+                    add_scaled(&mut coded[to * factor.groups..], weight, row(&drawn.effects, from));
                 }
                 sums.add(&coded);
             }
@@ -99,37 +91,6 @@ impl Moments {
         let terms = state.tests.iter().flat_map(|test| &test.terms);
         self.terms.iter_mut().zip(terms).for_each(|(sums, drawn)| sums.add(&drawn.coefficients));
     }
-}
-
-/// The matrix that takes a group's effects to the user's coding on a reporting scale.
-fn effect_map(
-    equation: &Equation,
-    factor: &Factor,
-    scale: impl Fn(usize) -> Rescale,
-) -> Array2<f64> {
-    let mut coding = factor.coding.clone();
-    for &variable in &equation.predictors {
-        for &[_, column, margin] in factor.margins.iter().filter(|margin| margin[0] == variable) {
-            let holder = coding.row(column).to_owned();
-            coding.row_mut(margin).scaled_add(scale(variable).origin, &holder);
-        }
-        for (mut row, _) in coding
-            .rows_mut()
-            .into_iter()
-            .zip(&factor.columns)
-            .filter(|(_, column)| column.latent.contains(&variable))
-        {
-            row *= scale(variable).unit;
-        }
-    }
-    Array2::from_shape_fn((factor.effects.len(), factor.effects.len()), |(to, from)| {
-        let (to, from) = (factor.effects[to], factor.effects[from]);
-        if to.outcome == from.outcome {
-            coding[[to.column, from.column]] / scale(equation.outcomes[to.outcome]).unit
-        } else {
-            0.0
-        }
-    })
 }
 
 #[inline(always)]

@@ -1,7 +1,8 @@
 //! The draws that a chain returns.
 
-use super::scalings::SCALINGS;
-use crate::state::{Covariance, Rescale, State};
+use crate::math::Rescale;
+use crate::parameters::SCALINGS;
+use crate::state::{Covariance, State};
 use crate::Model;
 
 /// Consecutive draws on the working scale. Each field holds one draw's values after another's,

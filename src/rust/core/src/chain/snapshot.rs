@@ -2,7 +2,7 @@
 //!
 //! Units are in the order of the input, so a snapshot does not depend on the layout.
 
-use super::sampler::Chain;
+use super::single::Chain;
 use crate::kernel::Pack;
 use crate::model::Level;
 use crate::state::{Covariance, ItemPopulation};

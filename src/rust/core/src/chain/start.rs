@@ -1,28 +1,17 @@
 //! Starting values from classical item statistics, scattered so that chains start apart.
 
 use crate::kernel::LANES;
+use crate::math::normal::quantile;
 use crate::math::random::{normal, Random};
-use crate::model::{Equation, Factor, Family, Item, Level, Link, Model, Role, Term, Values};
+use crate::math::Rescale;
+use crate::model::{Equation, Factor, Item, Level, Model, Role, Term, Values};
 use crate::state::{
-    Covariance, GroupEffects, ItemPopulation, Regression, Rescale, State, TermEffects, Test,
+    Covariance, GroupEffects, ItemPopulation, Regression, State, TermEffects, Test,
 };
 use ndarray::Array2;
-use statrs::distribution::{ContinuousCDF, Normal};
 
 const DISCRIMINATION: f64 = 0.8;
 const SCATTER: f64 = 0.25;
-
-fn quantile(share: f64) -> f64 {
-    Normal::standard().inverse_cdf(share)
-}
-
-fn link_scale(item: &Item) -> f64 {
-    if item.family.link() == Link::Logit {
-        1.7
-    } else {
-        1.0
-    }
-}
 
 /// Where nothing pins a trait's sign, every second chain starts with the opposite one.
 pub fn start(model: &Model, chain: usize, random: &mut Random) -> State {
@@ -72,9 +61,10 @@ pub fn start(model: &Model, chain: usize, random: &mut Random) -> State {
 }
 
 fn start_item(item: &Item, sign: impl Fn(usize) -> f64, random: &mut Random) -> Vec<f64> {
-    let (scale, shift) = (link_scale(item), SCATTER * normal(random));
-    let mut thresholds =
-        item.cumulative_shares().map(|share| quantile(share) * DISCRIMINATION.hypot(1.0) * scale);
+    let (link, shift) = (item.family.link, SCATTER * normal(random));
+    let shares: Vec<f64> = item.cumulative_shares().collect();
+    let (scale, thresholds) =
+        (link.scale(), item.family.distribution.start(link, &shares, DISCRIMINATION));
     let value = |(k, role): (usize, &Role)| {
         let scatter = (SCATTER * normal(random)).exp();
         match *role {
@@ -82,15 +72,13 @@ fn start_item(item: &Item, sign: impl Fn(usize) -> f64, random: &mut Random) -> 
             Role::Positive | Role::AnySign => {
                 sign(item.traits[k]) * DISCRIMINATION * scale * scatter / (1 + k) as f64
             }
-            Role::Threshold if item.family == Family::Normal => shift,
-            Role::Threshold => thresholds.next().unwrap_or(0.0) + shift,
-            Role::Guess => 0.15 * scatter.min(2.0),
-            Role::ErrorSd => 0.7 * scatter,
+            Role::Threshold => thresholds[k - item.traits.len()] + shift,
+            Role::Extra => item.extra().start(scatter),
         }
     };
     let mut own: Vec<f64> = item.roles.iter().enumerate().map(value).collect();
     let mean = if item.centred { item.difficulty(&own) } else { 0.0 };
-    own[item.thresholds()].iter_mut().for_each(|threshold| *threshold -= mean);
+    item.shift(&mut own, -mean);
     own
 }
 
@@ -105,7 +93,7 @@ fn start_trait(model: &Model, state: &State, variable: usize, random: &mut Rando
         for (item, loading) in level.items.on(variable) {
             let slope = test.items[item.parameters().start + loading];
             let unit = match item.roles[loading] {
-                Role::Fixed(_) => DISCRIMINATION * link_scale(item) / slope.abs().max(0.2),
+                Role::Fixed(_) => DISCRIMINATION * item.family.link.scale() / slope.abs().max(0.2),
                 _ => 1.0,
             };
             let shares: Vec<f64> =
@@ -121,7 +109,7 @@ fn start_trait(model: &Model, state: &State, variable: usize, random: &mut Rando
         };
         for (position, &unit) in level.order.iter().enumerate() {
             let cells = level.responses.of(unit).iter().filter(|&&cell| {
-                level.items.get(level.items.of_cell(cell)).family != Family::Normal
+                !level.items.get(level.items.of_cell(cell)).family.is_continuous()
             });
             cells.filter_map(|&cell| scores[cell as usize]).for_each(|score| add(position, score));
         }

@@ -1,8 +1,9 @@
 //! The order in which a sweep updates a state, and what those updates learn in warm-up.
 
 use crate::math::random::Random;
+use crate::math::Rescale;
 use crate::model::{Level, Model};
-use crate::state::{Rescale, State};
+use crate::state::State;
 use crate::update::{
     maximise_items, update_borrowed_traits, update_covariates, update_difficulties,
     update_equation, update_items, update_populations, update_terms, update_traits, EquationWork,
@@ -70,7 +71,11 @@ impl Updates {
             levels: model.levels.iter().map(tuning).collect(),
             equations: model.equations.iter().map(VarianceTuning::new).collect(),
             level_work: (0..model.levels.len()).map(|level| Workspace::new(model, level)).collect(),
-            equation_work: model.equations.iter().map(EquationWork::new).collect(),
+            equation_work: model
+                .hierarchies
+                .iter()
+                .map(|chains| EquationWork::new(chains))
+                .collect(),
         }
     }
 

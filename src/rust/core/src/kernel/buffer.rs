@@ -1,8 +1,8 @@
 //! Where the terms of rows are held between one pass and the next.
 
-use super::family::RowTerms;
+use super::evaluate::RowTerms;
 use super::plain::PlainTerms;
-use crate::model::Level;
+use crate::model::{ByForm, Level};
 use std::ops::Range;
 
 /// Room for the same rows in both forms; each row uses its place in one of them.
@@ -19,14 +19,22 @@ impl RowBuffer {
 
     /// For any one pack of the level, with no offsets but those of its terms.
     pub fn for_pack(level: &Level) -> Self {
-        let [plain, other] =
-            level.row_forms().map(|used| usize::from(used) * level.layout.most_rows);
-        Self::new(plain, other)
+        Self::for_forms(level.row_forms(), level.layout.most_rows)
+    }
+
+    /// With room for this many rows in each of the `forms`.
+    pub fn for_forms(forms: ByForm<bool>, rows: usize) -> Self {
+        Self::new(usize::from(forms.plain) * rows, usize::from(forms.other) * rows)
+    }
+
+    /// The forms for which it has room.
+    pub fn forms(&self) -> ByForm<bool> {
+        ByForm { plain: !self.plain.is_empty(), other: !self.other.is_empty() }
     }
 
     #[inline(always)]
     pub fn rows(&mut self) -> Rows<'_> {
-        Rows { plain: &mut self.plain, other: &mut self.other, ahead: (&[], &[]) }
+        Rows { plain: &mut self.plain, other: &mut self.other, ahead: Ahead::default() }
     }
 
     /// Its rows, which fetch what `other` would.
@@ -40,8 +48,14 @@ impl RowBuffer {
 pub struct Rows<'a> {
     pub(super) plain: &'a mut [PlainTerms],
     pub(super) other: &'a mut [RowTerms],
-    /// The rows that come next, to be fetched while the link runs on these.
-    pub(super) ahead: (&'a [PlainTerms], &'a [RowTerms]),
+    pub(super) ahead: Ahead<'a>,
+}
+
+/// The rows that come next, to be fetched while the link runs on others.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Ahead<'a> {
+    pub plain: &'a [PlainTerms],
+    pub other: &'a [RowTerms],
 }
 
 impl<'a> Rows<'a> {
@@ -56,7 +70,7 @@ impl<'a> Rows<'a> {
         Rows {
             plain: split(&mut self.plain, count),
             other: split(&mut self.other, count),
-            ahead: (&[], &[]),
+            ahead: Ahead::default(),
         }
     }
 
@@ -68,7 +82,7 @@ impl<'a> Rows<'a> {
         Rows {
             plain: plain.0.get_mut(rows.clone()).unwrap_or(&mut spare.plain),
             other: other.0.get_mut(rows).unwrap_or(&mut spare.other),
-            ahead: (plain.1, other.1),
+            ahead: Ahead { plain: plain.1, other: other.1 },
         }
     }
 }

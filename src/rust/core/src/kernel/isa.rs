@@ -1,6 +1,6 @@
 //! The choice of instruction set at run time, and the few operations that pulp's `Simd` lacks.
 
-use super::{Pack, LANES};
+use crate::math::{Pack, LANES};
 use bytemuck::{cast, Pod};
 use pulp::{NullaryFnOnce, Scalar256b, Simd};
 

@@ -1,6 +1,8 @@
 //! The item parameters in the form that the rows read.
 
+use crate::family::{Family, Kernel};
 use crate::model::{Items, SHARED_CATEGORIES};
+use std::ops::Range;
 
 /// Stands for an infinite threshold; infinity itself would turn `0 * x` into NaN.
 const UNBOUNDED: f32 = 1e6;
@@ -18,8 +20,18 @@ pub struct SharedItem {
     pub floors: [f32; 8],
     pub ceilings: [f32; 8],
     pub first_cell: u32,
-    pub first_slot: u32,
+    pub first_sum: u32,
     pub categories: u32,
+}
+
+/// One category of an item whose family has no vector kernel.
+#[derive(Debug, Clone)]
+pub struct ScalarCell {
+    pub family: Family,
+    pub category: usize,
+    /// Where the item's parameters after its loadings are, and where the sums for those start.
+    pub parameters: Range<usize>,
+    pub first_sum: usize,
 }
 
 /// The item parameters in single precision, laid out for the rows.
@@ -27,16 +39,21 @@ pub struct SharedItem {
 pub struct ItemTable {
     pub(super) shared: Vec<SharedItem>,
     /// For each cell and then for the idle lanes: the first loading, a binary item's threshold,
-    /// and what [`super::family::RowTerms::given`] holds.
+    /// and what [`super::evaluate::RowTerms::given`] holds.
     pub(super) cells: Vec<[f32; 4]>,
     /// The further loadings, each by cell.
     pub(super) further: Vec<Vec<f32>>,
+    pub(super) scalar_cells: Vec<ScalarCell>,
+    /// In double precision, for those cells.
+    pub(super) parameters: Vec<f64>,
 }
 
 impl ItemTable {
     pub fn fill(&mut self, items: &Items, parameters: &[f64]) {
         self.shared.clear();
         self.cells.clear();
+        self.scalar_cells.clear();
+        parameters.clone_into(&mut self.parameters);
         self.further.resize(items.most_loadings() - 1, vec![0.0; items.cell_count() + 2]);
         for item in items.iter() {
             let own = &parameters[item.parameters()];
@@ -48,14 +65,23 @@ impl ItemTable {
                 floors: [-UNBOUNDED; 8],
                 ceilings: [UNBOUNDED; 8],
                 first_cell: item.cells().start as u32,
-                first_slot: item.slots().start as u32,
+                first_sum: item.sums().start as u32,
                 categories: item.categories as u32,
             };
             for category in 0..item.categories {
                 let floor = category.checked_sub(1).map_or(-UNBOUNDED, |k| thresholds[k] as f32);
                 let ceiling = thresholds.get(category).map_or(UNBOUNDED, |&x| x as f32);
-                self.cells.push(if item.family.is_binary() {
+                self.cells.push(if item.family.kernel.is_binary() {
                     [shared.slope, thresholds[0] as f32, 2.0 * category as f32 - 1.0, shared.extra]
+                } else if item.family.kernel == Kernel::Scalar {
+                    self.scalar_cells.push(ScalarCell {
+                        family: item.family,
+                        category,
+                        parameters: item.parameters().start + item.traits.len()
+                            ..item.parameters().end,
+                        first_sum: item.sums().start + 1 + item.traits.len(),
+                    });
+                    [shared.slope, 0.0, (self.scalar_cells.len() - 1) as f32, 0.0]
                 } else {
                     [shared.slope, 0.0, floor, ceiling]
                 });

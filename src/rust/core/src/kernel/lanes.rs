@@ -1,13 +1,9 @@
 //! One `f32` for each person of a pack, with arithmetic on all of them at once.
 
 use super::Isa;
+use crate::math::{Pack, LANES};
 use bytemuck::{cast, Zeroable};
 use std::ops::{Add, AddAssign, BitAnd, BitOr, BitXor, Div, Mul, Sub};
-
-/// Persons in a pack. Several native vectors wide, so that their instructions overlap.
-pub const LANES: usize = 32;
-
-pub type Pack = [f32; LANES];
 
 #[derive(Clone, Copy)]
 pub struct Lanes<S: Isa> {

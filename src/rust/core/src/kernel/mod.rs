@@ -3,9 +3,10 @@
 //! Every function that touches [`Lanes`] is `#[inline(always)]` and uses no closure: only code
 //! inlined into [`InstructionSet::run`] is compiled for the instruction set chosen at run time.
 
+mod bare;
 mod buffer;
 mod elementary;
-mod family;
+mod evaluate;
 mod isa;
 mod item_table;
 mod lanes;
@@ -15,15 +16,17 @@ mod passes;
 mod plain;
 mod probit;
 mod rows;
+mod scalar;
 mod sums;
 mod tables;
 
+pub use crate::math::{Pack, LANES};
+pub use bare::bare_link;
 pub use buffer::{RowBuffer, Rows};
 pub use isa::{InstructionSet, Isa, VectorTask};
 pub use item_table::ItemTable;
-pub use lanes::{Lanes, Pack, LANES};
+pub use lanes::Lanes;
 pub use noise::{normals, Noise};
 pub use passes::TraitTerms;
-pub use probit::bare_link;
 pub use rows::PackLikelihood;
 pub use sums::ItemSums;

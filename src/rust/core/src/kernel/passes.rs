@@ -1,11 +1,12 @@
 //! The terms of one pack's rows, summed by person or by item, or left by response.
 
-use super::family::{specialised, RowTerms};
+use super::evaluate::{specialised, RowTerms};
 use super::isa::apart;
 use super::plain::by_link;
-use super::{Isa, ItemSums, Lanes, Pack, PackLikelihood, Rows, LANES};
+use super::{scalar, Isa, ItemSums, Lanes, Pack, PackLikelihood, Rows, LANES};
+use crate::family::Kernel;
 use crate::math::triangle;
-use crate::model::{Family, Kind, Segment};
+use crate::model::{Kind, Segment};
 
 /// A mask, and the terms for the lanes that it leaves out.
 type Fallback<'a, S, T> = Option<(Lanes<S>, &'a T)>;
@@ -37,7 +38,7 @@ impl PackLikelihood<'_> {
         apart!(simd, {
             let mut place = 0;
             for segment in self.segments {
-                let (Kind { family, traits }, own) =
+                let (Kind { kernel, traits }, own) =
                     (&self.kinds[segment.kind], place..place + segment.rows.len());
                 place = own.end;
                 if let Some(plain) = self.plain(simd, segment, theta) {
@@ -57,22 +58,22 @@ impl PackLikelihood<'_> {
                 value.add_to(&mut total.value);
                 if segment.mixed {
                     for terms in own {
-                        let (slope, first) = (value.with(&terms.slope), terms.first(simd, *family));
+                        let (slope, first) = (value.with(&terms.slope), terms.first(simd, *kernel));
                         gradient = slope.mul_add(first, gradient);
                         curvature =
-                            (slope * slope).mul_add(terms.second(first, *family), curvature);
+                            (slope * slope).mul_add(terms.second(first, *kernel), curvature);
                     }
                 } else {
                     let (shared, items) =
                         (&self.layout.shared[segment.rows.clone()], &self.table.shared[..]);
-                    specialised!(*family, |family| {
+                    specialised!(*kernel, |kernel| {
                         for (terms, row) in own.iter().zip(shared) {
                             let (slope, first) =
-                                (items[row.item as usize].slope, terms.first(simd, family));
+                                (items[row.item as usize].slope, terms.first(simd, kernel));
                             gradient = first.fill(slope).mul_add(first, gradient);
                             curvature = first
                                 .fill(slope * slope)
-                                .mul_add(terms.second(first, family), curvature);
+                                .mul_add(terms.second(first, kernel), curvature);
                         }
                     });
                 }
@@ -91,13 +92,13 @@ impl PackLikelihood<'_> {
         rows: &[RowTerms],
         total: &mut TraitTerms,
     ) {
-        let Kind { family, traits } = &self.kinds[segment.kind];
+        let Kind { kernel, traits } = &self.kinds[segment.kind];
         for (position, &index) in traits.iter().enumerate().skip(1) {
             let mut sum = Lanes::splat(simd, 0.0);
             for (terms, row) in rows.iter().zip(segment.rows.clone()) {
                 sum = sum
                     .with(&self.loading(segment.mixed, row, position))
-                    .mul_add(terms.first(simd, *family), sum);
+                    .mul_add(terms.first(simd, *kernel), sum);
             }
             sum.add_to(&mut total.gradient[index]);
             for (before, &other) in traits[..=position].iter().enumerate() {
@@ -105,7 +106,7 @@ impl PackLikelihood<'_> {
                 for (terms, row) in rows.iter().zip(segment.rows.clone()) {
                     let product = sum.with(&self.loading(segment.mixed, row, position))
                         * sum.with(&self.loading(segment.mixed, row, before));
-                    sum = product.mul_add(terms.second(terms.first(simd, *family), *family), sum);
+                    sum = product.mul_add(terms.second(terms.first(simd, *kernel), *kernel), sum);
                 }
                 sum.add_to(&mut total.curvature[triangle(index.max(other), index.min(other))]);
             }
@@ -127,7 +128,7 @@ impl PackLikelihood<'_> {
         apart!(simd, {
             let mut place = 0;
             for segment in self.segments {
-                let (Kind { family, traits }, own) =
+                let (Kind { kernel, traits }, own) =
                     (&self.kinds[segment.kind], place..place + segment.rows.len());
                 place = own.end;
                 if !self.is_wanted(segment, wanted) {
@@ -144,16 +145,16 @@ impl PackLikelihood<'_> {
                 if segment.mixed || traits.len() > 1 {
                     self.add_rows(
                         segment,
-                        (*family, segment.mixed),
+                        (*kernel, segment.mixed),
                         all,
                         lead,
                         (theta, &traits[1..]),
                         sums,
                     );
                 } else {
-                    specialised!(*family, |family| self.add_rows(
+                    specialised!(*kernel, |kernel| self.add_rows(
                         segment,
-                        (family, false),
+                        (kernel, false),
                         all,
                         lead,
                         (theta, &[]),
@@ -168,14 +169,14 @@ impl PackLikelihood<'_> {
     fn add_rows<S: Isa>(
         &self,
         segment: &Segment,
-        (family, mixed): (Family, bool),
+        (kernel, mixed): (Kernel, bool),
         (rows, otherwise): (&[RowTerms], Fallback<S, [RowTerms]>),
         lead: Lanes<S>,
         further: (&[Pack], &[usize]),
         sums: &mut ItemSums,
     ) {
         let shared = if mixed { &[] } else { &self.layout.shared[segment.rows.clone()] };
-        let mut target = sums.target(self);
+        let mut target = sums.target(self.table);
         for (k, new) in rows.iter().enumerate() {
             let [mut log_p, mut up, mut down] =
                 [lead.with(&new.log_p), lead.with(&new.up), lead.with(&new.down)];
@@ -188,16 +189,26 @@ impl PackLikelihood<'_> {
                 let weights = lead.with(weights);
                 [log_p, up, down] = [log_p * weights, up * weights, down * weights];
             }
+            if kernel == Kernel::Scalar {
+                let eta = match otherwise {
+                    Some((mask, old)) => {
+                        mask.select(lead.with(&new.eta), lead.with(&old[k].eta)).store()
+                    }
+                    None => new.eta,
+                };
+                let weights = self.weights.unwrap_or(&[1.0; LANES]);
+                scalar::add_gradient(self.table, [&new.given[0], &eta, weights], target.scalar);
+            }
             if mixed {
                 target.add_mixed(
                     &self.layout.mixed[segment.rows.start + k],
-                    family,
+                    kernel,
                     [log_p, up, down],
                     lead,
                     further,
                 );
             } else {
-                target.add_shared(&shared[k], family, [log_p, up, down], lead, further);
+                target.add_shared(&shared[k], kernel, [log_p, up, down], lead, further);
             }
         }
     }
@@ -207,7 +218,7 @@ impl PackLikelihood<'_> {
     pub fn exact_by_person<S: Isa>(&self, simd: S, rows: &Rows) -> Lanes<S> {
         let (mut total, mut place) = (Lanes::splat(simd, 0.0), 0);
         for segment in self.segments {
-            let is_binary = matches!(self.kinds[segment.kind].family, Family::Binary(_));
+            let is_binary = matches!(self.kinds[segment.kind].kernel, Kernel::Binary(_));
             let is_plain = self.plain_link(segment).is_some();
             for row in place..place + segment.rows.len() {
                 let (log_p, first) = if is_plain {
@@ -229,8 +240,8 @@ impl PackLikelihood<'_> {
     pub fn by_response<S: Isa>(&self, simd: S, theta: &[Pack], rows: &Rows, out: &mut [[Pack; 3]]) {
         let mut place = 0;
         for segment in self.segments {
-            let (family, own) =
-                (self.kinds[segment.kind].family, place..place + segment.rows.len());
+            let (kernel, own) =
+                (self.kinds[segment.kind].kernel, place..place + segment.rows.len());
             let out = out[own.clone()].iter_mut();
             place = own.end;
             if let Some(plain) = self.plain(simd, segment, theta) {
@@ -241,8 +252,8 @@ impl PackLikelihood<'_> {
                 continue;
             }
             for (out, terms) in out.zip(&rows.other[own]) {
-                let first = terms.first(simd, family);
-                *out = [terms.log_p, first.store(), terms.second(first, family).store()];
+                let first = terms.first(simd, kernel);
+                *out = [terms.log_p, first.store(), terms.second(first, kernel).store()];
             }
         }
     }

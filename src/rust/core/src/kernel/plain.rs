@@ -6,7 +6,8 @@
 use super::isa::apart;
 use super::item_table::SharedItem;
 use super::{logit, probit, Isa, ItemSums, Lanes, Pack, LANES};
-use crate::model::{Link, SharedRow};
+use crate::family::Link;
+use crate::model::SharedRow;
 
 #[derive(Debug, Clone, Copy)]
 #[repr(C, align(64))]
@@ -33,7 +34,7 @@ pub(super) struct Plain<'a, S: Isa> {
 /// Evaluates `$body` with `$name` bound to a [`Plain`] whose link is a constant.
 macro_rules! by_link {
     ($plain:expr, |$name:ident| $body:expr) => {{
-        use crate::model::Link::*;
+        use crate::family::Link::*;
         match $plain.link {
             Probit => {
                 let $name = super::plain::Plain { link: Probit, ..$plain };
@@ -184,7 +185,7 @@ impl<S: Isa> Plain<'_, S> {
         weights: Option<&Pack>,
         sums: &mut ItemSums,
     ) {
-        let (theta, slots) = (self.theta, sums.shared_slots());
+        let (theta, totals) = (self.theta, sums.shared_totals());
         let others = otherwise.map_or(terms, |(_, old)| old);
         for ((new, old), row) in terms.iter().zip(others).zip(self.rows) {
             let (mut log_p, mut first) = (theta.with(&new.log_p), theta.with(&new.first));
@@ -195,8 +196,8 @@ impl<S: Isa> Plain<'_, S> {
             if let Some(weights) = weights {
                 (log_p, first) = (log_p * theta.with(weights), first * theta.with(weights));
             }
-            let start = self.items[row.item as usize].first_slot as usize;
-            let own = &mut slots[start..start + 3];
+            let start = self.items[row.item as usize].first_sum as usize;
+            let own = &mut totals[start..start + 3];
             log_p.add_into(&mut own[0]);
             first.add_product_into(theta, &mut own[1]);
             first.add_into(&mut own[2]);

@@ -1,11 +1,9 @@
 //! Normal-ogive probabilities on lanes: one-sided for binary items, an interval for graded ones.
 
 use super::elementary::ROUND;
-use super::isa::apart;
 use super::lanes::Least;
-use super::plain::PlainTerms;
 use super::tables::{LOG_CDF, MILLS};
-use super::{InstructionSet, Isa, Lanes, Pack, VectorTask, LANES};
+use super::{Isa, Lanes, Pack, LANES};
 use crate::math::normal;
 use std::f32::consts::LOG2_E;
 
@@ -13,6 +11,7 @@ const TABLE_START: f32 = -6.5;
 /// Just inside, because the start itself can round to the piece before the first.
 const TABLE_EDGE: f32 = TABLE_START + 0.001;
 const PIECE_WIDTH: f32 = 1.5;
+const STEP: f32 = 1.0 / PIECE_WIDTH;
 
 /// Where x is in the table: the nearest whole number is its piece.
 const POSITION_OF_ZERO: f32 = -TABLE_START / PIECE_WIDTH - 0.5;
@@ -34,17 +33,8 @@ fn look_up<S: Isa>(position: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
     (value, slope)
 }
 
-/// Writes log Phi(x), and its derivative times `factor`.
-#[inline(always)]
-pub fn write_log_cdf<S: Isa>(x: Lanes<S>, factor: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
-    apart!(x.simd, {
-        let (value, slope) = look_up(x.affine(1.0 / PIECE_WIDTH, POSITION_OF_ZERO));
-        (*values, *slopes) = (value.store(), (slope * (factor * (1.0 / PIECE_WIDTH))).store());
-        mend_log_cdf(x, factor, values, slopes);
-    })
-}
-
-/// Puts right those of [`write_log_cdf`]'s results that are left of the table.
+/// Puts right those values of log Phi(x), and of its derivative times `factor`,
+/// that are left of the table.
 #[inline(always)]
 pub fn mend_log_cdf<S: Isa>(x: Lanes<S>, factor: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
     if (x - TABLE_EDGE).any_negative() {
@@ -52,8 +42,9 @@ pub fn mend_log_cdf<S: Isa>(x: Lanes<S>, factor: Lanes<S>, values: &mut Pack, sl
     }
 }
 
-/// [`write_log_cdf`] for many rows, in two loops. One would be a chain of dependent instructions too
-/// long for the processor to overlap with the next. The left tail is looked for once, at the end.
+/// log Phi and its derivative for many rows, in two loops. One would be a chain of dependent
+/// instructions too long for the processor to overlap with the next. The left tail is looked for
+/// once, at the end.
 pub struct TwoSteps<S: Isa> {
     simd: S,
     lowest_position: Least<S>,
@@ -69,8 +60,24 @@ impl<S: Isa> TwoSteps<S> {
     /// 1, -1 or 0.
     #[inline(always)]
     pub fn start(&mut self, eta: Lanes<S>, sign: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
-        const STEP: f32 = 1.0 / PIECE_WIDTH;
         let factor = sign.lookup(&[0.0, STEP, 0.0, 0.0, 0.0, 0.0, 0.0, -STEP]);
+        self.place(eta, factor, values, slopes);
+    }
+
+    /// The same for a `sign` that is a number.
+    #[inline(always)]
+    pub fn start_signed(
+        &mut self,
+        eta: Lanes<S>,
+        sign: Lanes<S>,
+        values: &mut Pack,
+        slopes: &mut Pack,
+    ) {
+        self.place(eta, sign * STEP, values, slopes);
+    }
+
+    #[inline(always)]
+    fn place(&mut self, eta: Lanes<S>, factor: Lanes<S>, values: &mut Pack, slopes: &mut Pack) {
         let position = eta.mul_add(factor, eta.fill(POSITION_OF_ZERO));
         self.lowest_position.include(position);
         (*values, *slopes) = (position.store(), factor.store());
@@ -166,39 +173,10 @@ fn mend_interval(margin: &Pack, lower: &Pack, upper: &Pack, terms: [&mut Pack; 3
     }
 }
 
-/// log Phi and its derivative at the whole packs of `values`, `passes` times over, by the fastest way
-/// that the kernels have: the bare cost of the link function, against which a sweep is measured.
-pub fn bare_link(instructions: InstructionSet, values: &[f32], passes: usize) {
-    struct Bare<'a>(&'a [Pack], usize);
-
-    impl VectorTask for Bare<'_> {
-        type Output = ();
-
-        #[inline(always)]
-        fn run<S: Isa>(self, simd: S) {
-            const ROWS: usize = 32;
-            let mut rows = [PlainTerms::ZERO; ROWS];
-            for packs in (0..self.1).flat_map(|_| std::hint::black_box(self.0).chunks(ROWS)) {
-                let mut link = TwoSteps::new(simd);
-                for (row, pack) in rows.iter_mut().zip(packs) {
-                    let x = Lanes::load(simd, pack);
-                    link.start(x, x.with_bits(&[1; LANES]), &mut row.log_p, &mut row.first);
-                }
-                for row in &mut rows[..packs.len()] {
-                    link.finish(&mut row.log_p, &mut row.first);
-                }
-                std::hint::black_box((&rows, link.needs_mending()));
-            }
-        }
-    }
-
-    let whole = values.len() / LANES * LANES;
-    instructions.run(Bare(bytemuck::cast_slice(&values[..whole]), passes))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::kernel::{InstructionSet, VectorTask};
     use statrs::distribution::{ContinuousCDF, Normal};
 
     struct Evaluate(Pack, f32);
@@ -210,7 +188,12 @@ mod tests {
         fn run<S: Isa>(self, simd: S) -> Self::Output {
             let x = Lanes::load(simd, &self.0);
             let (lower, [mut value, mut slope]) = (x - self.1, [self.0; 2]);
-            write_log_cdf(x, x.fill(1.0), &mut value, &mut slope);
+            let mut link = TwoSteps::new(simd);
+            link.start_signed(x, x.fill(1.0), &mut value, &mut slope);
+            link.finish(&mut value, &mut slope);
+            if link.needs_mending() {
+                mend_log_cdf(x, x.fill(1.0), &mut value, &mut slope);
+            }
             let [mut log_p, mut up, mut down] =
                 [mills_ratio(x), density(x), density(lower)].map(Lanes::store);
             let (mut spare, ends) = (mills_ratio(lower).store(), [&self.0, &lower.store()]);

@@ -3,11 +3,12 @@
 //! Each step runs over all of a segment's rows before the next begins. One loop through every step
 //! would be a chain of dependent instructions too long for the processor to overlap with the next.
 
-use super::family::{self, RowTerms};
+use super::evaluate::{evaluate, RowTerms};
 use super::isa::apart;
 use super::plain::{by_link, Plain};
 use super::{Isa, ItemTable, Lanes, Pack, Rows, LANES};
-use crate::model::{Family, Kind, Layout, Level, Link, Segment, SharedRow};
+use crate::family::{Kernel, Link};
+use crate::model::{Kind, Layout, Level, Segment, SharedRow};
 
 /// The responses of one pack under one set of item parameters.
 #[derive(Clone, Copy)]
@@ -91,12 +92,12 @@ impl<'a> PackLikelihood<'a> {
             .iter()
             .flat_map(|segment| segment.rows.clone().map(move |row| (segment, row)));
         for (place, (segment, row)) in rows.enumerate() {
-            let Kind { family, traits } = &self.kinds[segment.kind];
+            let Kind { kernel, traits } = &self.kinds[segment.kind];
             for (position, &index) in traits.iter().enumerate() {
                 let mut loading = self.loading(segment.mixed, row, position);
                 if !segment.mixed {
                     for (loading, code) in loading.iter_mut().zip(self.layout.shared[row].codes) {
-                        *loading = if code == SharedRow::idle(*family) { 0.0 } else { *loading };
+                        *loading = if code == SharedRow::idle(*kernel) { 0.0 } else { *loading };
                     }
                 }
                 visit(place, traits, index, &loading);
@@ -117,7 +118,7 @@ impl<'a> PackLikelihood<'a> {
                     let next = segment.rows.end..segment.rows.end + own.len();
                     let ahead = (
                         self.layout.shared.get(next).unwrap_or(plain.rows),
-                        out.ahead.0.get(own.clone()).unwrap_or(&[]),
+                        out.ahead.plain.get(own.clone()).unwrap_or(&[]),
                     );
                     by_link!(plain, |plain| plain.evaluate(wanted, ahead, &mut out.plain[own]));
                     continue;
@@ -139,7 +140,7 @@ impl<'a> PackLikelihood<'a> {
                         &Segment { rows, ..*segment },
                         theta,
                         offsets,
-                        (&mut out.other[run.clone()], out.ahead.1.get(run).unwrap_or(&[])),
+                        (&mut out.other[run.clone()], out.ahead.other.get(run).unwrap_or(&[])),
                     );
                 }
             }
@@ -155,12 +156,12 @@ impl<'a> PackLikelihood<'a> {
         offsets: &[Pack],
         (rows, ahead): (&mut [RowTerms], &[RowTerms]),
     ) {
-        let Kind { family, traits } = &self.kinds[segment.kind];
+        let Kind { kernel, traits } = &self.kinds[segment.kind];
         let lead = Lanes::load(simd, &theta[traits[0]]);
         if segment.mixed {
             self.read_mixed(segment, lead, rows);
         } else {
-            self.read_shared(segment, *family, lead, rows);
+            self.read_shared(segment, *kernel, lead, rows);
         }
         for (position, &index) in traits.iter().enumerate().skip(1) {
             for (terms, row) in rows.iter_mut().zip(segment.rows.clone()) {
@@ -176,7 +177,7 @@ impl<'a> PackLikelihood<'a> {
             let next = self.layout.shared[segment.rows.end..].iter().take(rows.len());
             next.for_each(|row| simd.prefetch(row));
         }
-        family::evaluate(simd, *family, rows, ahead);
+        evaluate(simd, (*kernel, self.table), rows, ahead);
     }
 
     #[inline(always)]
@@ -206,7 +207,7 @@ impl<'a> PackLikelihood<'a> {
     fn read_shared<S: Isa>(
         &self,
         segment: &Segment,
-        family: Family,
+        kernel: Kernel,
         lead: Lanes<S>,
         rows: &mut [RowTerms],
     ) {
@@ -214,8 +215,8 @@ impl<'a> PackLikelihood<'a> {
             rows.iter_mut().zip(&self.layout.shared[segment.rows.clone()]),
             &self.table.shared[..],
         );
-        match family {
-            Family::Graded(_) => {
+        match kernel {
+            Kernel::Graded(_) => {
                 for (terms, row) in all {
                     let (item, codes) = (&items[row.item as usize], lead.with_bits(&row.codes));
                     terms.eta = (lead * item.slope).store();
@@ -223,7 +224,9 @@ impl<'a> PackLikelihood<'a> {
                     terms.given[1] = codes.lookup(&item.ceilings).store();
                 }
             }
-            Family::Normal => {
+            // Its rows are all mixed.
+            Kernel::Scalar => {}
+            Kernel::Normal => {
                 for (terms, row) in all {
                     let item = &items[row.item as usize];
                     let [value, weight] = &self.layout.measurements[row.measurements as usize];
@@ -232,14 +235,14 @@ impl<'a> PackLikelihood<'a> {
                     terms.given = [*weight, [1.0 / item.extra; LANES]];
                 }
             }
-            Family::Binary(_) | Family::Guessing(_) => {
+            Kernel::Binary(_) | Kernel::Guessing(_) => {
                 for (terms, row) in all {
                     let item = &items[row.item as usize];
                     terms.eta = lead.affine(item.slope, -item.floors[1]).store();
                     terms.given[0] = lead.with_bits(&row.codes).bits_to_float().store();
                 }
                 let guessed =
-                    self.layout.shared[segment.rows.clone()].iter().filter(|_| family.has_extra());
+                    self.layout.shared[segment.rows.clone()].iter().filter(|_| kernel.has_extra());
                 for (row, terms) in guessed.zip(rows) {
                     terms.given[1] = [items[row.item as usize].extra; LANES];
                 }

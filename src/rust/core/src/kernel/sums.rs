@@ -1,44 +1,49 @@
 //! Each item's log-likelihood and gradient, summed over the packs of one block.
 
 use super::item_table::SharedItem;
-use super::{Isa, Lanes, Pack, PackLikelihood, LANES};
-use crate::model::{Family, Items, MixedRow, SharedRow, SHARED_CATEGORIES};
+use super::{Isa, ItemTable, Lanes, Pack, LANES};
+use crate::family::Kernel;
+use crate::model::{Items, MixedRow, SharedRow, SHARED_CATEGORIES};
 
 /// Running totals for one block. A block is short enough for single precision; the blocks are
 /// added in double precision.
 pub struct ItemSums {
-    /// From shared rows, by [`crate::model::Item::slots`]: the log-likelihood and its gradient,
+    /// From shared rows, by [`crate::model::Item::sums`]: the log-likelihood and its gradient,
     /// with the sign of the thresholds' entries reversed.
-    slots: Vec<[f32; 8]>,
+    totals: Vec<[f32; 8]>,
     /// From mixed rows, by cell: `log_p`, the derivative in the first loading, `up` and `down`.
     cells: Vec<[f64; 4]>,
     /// From mixed rows: the derivative in each further loading, by cell.
     further: Vec<Vec<f64>>,
+    /// From scalar rows, in the order of `totals`: the gradient in what follows the loadings.
+    scalar: Vec<f64>,
 }
 
 impl ItemSums {
     pub fn new(items: &Items) -> Self {
         let cells = items.cell_count() + 2;
         Self {
-            slots: vec![[0.0; 8]; items.slot_count()],
+            totals: vec![[0.0; 8]; items.sum_count()],
             cells: vec![[0.0; 4]; cells],
             further: vec![vec![0.0; cells]; items.most_loadings() - 1],
+            scalar: vec![0.0; items.sum_count()],
         }
     }
 
     #[inline(always)]
-    pub(super) fn target<'a>(&'a mut self, pack: &PackLikelihood<'a>) -> Target<'a> {
+    pub(super) fn target<'a>(&'a mut self, table: &'a ItemTable) -> Target<'a> {
         Target {
-            slots: &mut self.slots,
+            totals: &mut self.totals,
             cells: &mut self.cells,
             further: &mut self.further,
-            items: &pack.table.shared,
+            items: &table.shared,
+            scalar: &mut self.scalar,
         }
     }
 
     #[inline(always)]
-    pub(super) fn shared_slots(&mut self) -> &mut [[f32; 8]] {
-        &mut self.slots
+    pub(super) fn shared_totals(&mut self) -> &mut [[f32; 8]] {
+        &mut self.totals
     }
 
     /// Moves the totals of the items `present` into `out`, one item after another: its
@@ -48,8 +53,8 @@ impl ItemSums {
         out.clear();
         for &index in present {
             let (item, start) = (items.get(index as usize), out.len());
-            for slot in &mut self.slots[item.slots()] {
-                let [a, b, c, d, e, f, g, h] = std::mem::take(slot);
+            for total in &mut self.totals[item.sums()] {
+                let [a, b, c, d, e, f, g, h] = std::mem::take(total);
                 out.push(f64::from((a + e) + (c + g)) + f64::from((b + f) + (d + h)));
             }
             let (head, tail) = out[start..].split_at_mut(1 + item.traits.len());
@@ -60,17 +65,21 @@ impl ItemSums {
                 for (sum, further) in head[2..].iter_mut().zip(&mut self.further) {
                     *sum += std::mem::take(&mut further[cell]);
                 }
-                if let Family::Graded(_) = item.family {
+                if let Kernel::Graded(_) = item.family.kernel {
                     tail[category.saturating_sub(1)] += if category > 0 { up } else { 0.0 };
                     tail[category.min(item.categories - 2)] -=
                         if category + 1 < item.categories { down } else { 0.0 };
-                } else {
+                } else if item.family.kernel != Kernel::Scalar {
                     tail[0] += up;
-                    tail[tail.len() - 1] += if item.family.has_extra() { down } else { 0.0 };
+                    tail[tail.len() - 1] += if item.family.kernel.has_extra() { down } else { 0.0 };
                 }
             }
             for sum in &mut tail[..item.categories - 1] {
                 *sum = -*sum;
+            }
+            if item.family.kernel == Kernel::Scalar {
+                let scalar = &mut self.scalar[item.sums()][1 + item.traits.len()..];
+                tail.iter_mut().zip(scalar).for_each(|(sum, scalar)| *sum = std::mem::take(scalar));
             }
         }
     }
@@ -78,38 +87,41 @@ impl ItemSums {
 
 /// The sums as slices, which a loop can keep in registers.
 pub(super) struct Target<'a> {
-    slots: &'a mut [[f32; 8]],
+    totals: &'a mut [[f32; 8]],
     cells: &'a mut [[f64; 4]],
     further: &'a mut [Vec<f64>],
     items: &'a [SharedItem],
+    pub scalar: &'a mut [f64],
 }
 
-/// Each adds a row from its [`super::family::RowTerms`]. `further` are the positions in `theta` of the
+/// Each adds a row from its [`super::evaluate::RowTerms`]. `further` are the positions in `theta` of the
 /// traits after `lead`.
 impl Target<'_> {
     #[inline(always)]
     pub fn add_shared<S: Isa>(
         &mut self,
         row: &SharedRow,
-        family: Family,
+        kernel: Kernel,
         [log_p, up, down]: [Lanes<S>; 3],
         lead: Lanes<S>,
         (theta, further): (&[Pack], &[usize]),
     ) {
-        let first = if matches!(family, Family::Graded(_)) { up - down } else { up };
+        let first = if matches!(kernel, Kernel::Graded(_)) { up - down } else { up };
         let item = &self.items[row.item as usize];
-        let (head, tail) = self.slots[item.first_slot as usize..].split_at_mut(2 + further.len());
+        let (head, tail) = self.totals[item.first_sum as usize..].split_at_mut(2 + further.len());
         log_p.add_into(&mut head[0]);
         first.add_product_into(lead, &mut head[1]);
-        for (slot, &index) in head[2..].iter_mut().zip(further) {
-            first.add_product_into(lead.with(&theta[index]), slot);
+        for (total, &index) in head[2..].iter_mut().zip(further) {
+            first.add_product_into(lead.with(&theta[index]), total);
         }
-        match family {
-            Family::Graded(_) => {
+        match kernel {
+            Kernel::Graded(_) => {
                 add_thresholds(row, up, down, &mut tail[..item.categories as usize - 1])
             }
-            Family::Binary(_) => up.add_into(&mut tail[0]),
-            Family::Guessing(_) | Family::Normal => {
+            // Its rows are all mixed.
+            Kernel::Scalar => {}
+            Kernel::Binary(_) => up.add_into(&mut tail[0]),
+            Kernel::Guessing(_) | Kernel::Normal => {
                 up.add_into(&mut tail[0]);
                 down.add_into(&mut tail[1]);
             }
@@ -120,12 +132,12 @@ impl Target<'_> {
     pub fn add_mixed<S: Isa>(
         &mut self,
         cells: &MixedRow,
-        family: Family,
+        kernel: Kernel,
         [log_p, up, down]: [Lanes<S>; 3],
         lead: Lanes<S>,
         (theta, further): (&[Pack], &[usize]),
     ) {
-        let first = if matches!(family, Family::Graded(_)) { up - down } else { up };
+        let first = if matches!(kernel, Kernel::Graded(_)) { up - down } else { up };
         scatter(
             cells,
             [log_p.store(), (first * lead).store(), up.store(), down.store()],
@@ -154,7 +166,7 @@ fn scatter(index: &[u32; LANES], terms: [Pack; 4], sums: &mut [[f64; 4]]) {
 }
 
 #[inline(always)]
-fn add_thresholds<S: Isa>(row: &SharedRow, up: Lanes<S>, down: Lanes<S>, slots: &mut [[f32; 8]]) {
+fn add_thresholds<S: Isa>(row: &SharedRow, up: Lanes<S>, down: Lanes<S>, totals: &mut [[f32; 8]]) {
     /// Each row is one at its own category.
     const INDICATORS: [[f32; 8]; SHARED_CATEGORIES] = {
         let (mut rows, mut k) = ([[0.0; 8]; SHARED_CATEGORIES], 0);
@@ -166,9 +178,9 @@ fn add_thresholds<S: Isa>(row: &SharedRow, up: Lanes<S>, down: Lanes<S>, slots: 
     };
     let (category, fall) = (up.with_bits(&row.codes), down ^ -0.0);
     let mut under = category.lookup(&INDICATORS[0]);
-    for (slot, indicator) in slots.iter_mut().zip(&INDICATORS[1..]) {
-        under.add_product_into(fall, slot);
+    for (total, indicator) in totals.iter_mut().zip(&INDICATORS[1..]) {
+        under.add_product_into(fall, total);
         under = category.lookup(indicator);
-        under.add_product_into(up, slot);
+        under.add_product_into(up, total);
     }
 }

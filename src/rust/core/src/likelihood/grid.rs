@@ -3,9 +3,9 @@
 //! The integrand is smooth and no narrower than a normal density of SD `1 / sqrt(1 + sum(a^2))`.
 //! With that spacing the rule's relative error is below `2 exp(-2 pi^2)`, which is 5e-9.
 
-use super::{Parameters, Person};
+use super::person::{Parameters, Person};
 use crate::error::{require, Result};
-use crate::math::{add_scaled, normal, response};
+use crate::math::{add_scaled, normal};
 use crate::model::Items;
 use rayon::prelude::*;
 
@@ -61,8 +61,10 @@ impl Grid {
             let (own, slope) = (&parameters.items[item.parameters()][1..], slope(cell as u32));
             for (node, log_p) in log_p.iter_mut().enumerate() {
                 let eta = slope * (start + spacing * node as f64);
-                *log_p =
-                    response::log_probability(item.family, own, cell - item.cells().start, eta);
+                *log_p = item
+                    .family
+                    .distribution
+                    .log_density(item.family.given(own, eta), (cell - item.cells().start) as f64);
             }
         });
         Ok(Self { start, spacing, nodes, table })

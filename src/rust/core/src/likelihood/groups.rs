@@ -1,8 +1,9 @@
 //! One group's effects integrated out, by a quadrature rule placed at their posterior mode.
 
 use super::grid::{Curve, Grid, Posterior};
-use super::{Person, Rule};
+use super::person::Person;
 use crate::math::gaussian::Precision;
+use crate::math::Rule;
 use crate::math::{add_scaled, dot, log_sum_exp, triangle};
 
 const MAX_NEWTON_STEPS: usize = 50;

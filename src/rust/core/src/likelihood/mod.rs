@@ -5,51 +5,19 @@
 
 mod grid;
 mod groups;
+mod person;
 mod units;
 
+pub use person::Parameters;
 pub use units::{Integrator, UnitIntegrals};
 
 use crate::error::{require, Result};
 use crate::math::threads::with_pool;
-use crate::math::triangle;
-use crate::model::{Column, Equation, Family, Level, Model};
+use crate::math::{triangle, Rule};
+use crate::model::{Column, Equation, Level, Model};
 use grid::Grid;
-use ndarray::Array2;
+use person::Person;
 use rayon::prelude::*;
-
-/// Parameter values on any one scale, for the columns of the model's design.
-#[derive(Debug, Clone)]
-pub struct Parameters {
-    /// Item after item.
-    pub items: Vec<f64>,
-    /// The intercept, then the slopes.
-    pub coefficients: Vec<f64>,
-    pub residual_sd: f64,
-    /// The lower triangle, row by row, of L; the group effects' covariance matrix is L L'.
-    pub root: Vec<f64>,
-}
-
-/// A rule for expectations under the standard normal distribution of a group's effects.
-#[derive(Debug, Clone)]
-pub struct Rule {
-    /// A row per node.
-    pub nodes: Array2<f64>,
-    pub weights: Vec<f64>,
-}
-
-/// One person in units of the residual SD: theta is normal(`mean + loadings . v`, 1), where v is
-/// the group's standard normal vector.
-struct Person<'a> {
-    cells: &'a [u32],
-    mean: f64,
-    loadings: Vec<f64>,
-}
-
-impl Person<'_> {
-    fn marginal_sd(&self) -> f64 {
-        (1.0 + self.loadings.iter().map(|x| x * x).sum::<f64>()).sqrt()
-    }
-}
 
 /// The log-likelihood of each group, or of each person when the model has no groups.
 pub fn integrated_log_likelihood(
@@ -62,7 +30,7 @@ pub fn integrated_log_likelihood(
         is_covered(model),
         "the likelihood is integrated for one trait and one grouping factor",
     )?;
-    let (level, equation) = (&model.levels[0], &model.equations[0]);
+    let (level, equation) = (model.persons(), &model.equations[0]);
     let effects = equation.factors.first().map_or(0, |factor| factor.effects.len());
     let Parameters { items, coefficients, residual_sd, root } = parameters;
     require(
@@ -90,12 +58,12 @@ pub fn integrated_log_likelihood(
 }
 
 fn is_covered(model: &Model) -> bool {
-    let (level, equation) = (&model.levels[0], &model.equations[0]);
+    let (level, equation) = (model.persons(), &model.equations[0]);
     model.variables.len() == 1
         && level.weights.is_empty()
         && level.own == 1
         && level.terms.is_empty()
-        && level.items.iter().all(|item| item.family != Family::Normal)
+        && level.items.iter().all(|item| !item.family.is_continuous())
         && equation.class_sizes.len() == 1
         && equation.factors.len() <= 1
         && equation.factors.iter().all(|factor| factor.classes == 1)

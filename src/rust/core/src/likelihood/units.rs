@@ -1,11 +1,11 @@
 //! For any model and state, the likelihood of each unit with its own traits integrated out.
 
-use super::Rule;
 use crate::error::require;
 use crate::kernel::{InstructionSet, LANES};
 use crate::math::random::Stream;
 use crate::math::threads::with_pool;
 use crate::math::triangle;
+use crate::math::Rule;
 use crate::state::{Covariance, State};
 use crate::update::{integrate_traits, Integrals, Phase, Sweep, Workspace};
 use crate::{Error, Model, Result, Snapshot};

@@ -2,12 +2,17 @@
 
 pub mod gaussian;
 pub mod normal;
+mod pack;
 pub mod random;
-pub mod response;
+mod rescale;
+mod rule;
 pub mod slice;
 pub mod threads;
 mod vectors;
 
+pub use pack::{Pack, LANES};
+pub use rescale::Rescale;
+pub use rule::Rule;
 pub(crate) use vectors::widely;
 pub use vectors::{add_scaled, dispatch, dot, sum, weighted};
 

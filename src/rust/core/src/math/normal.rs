@@ -1,6 +1,7 @@
 //! The standard normal distribution on the log scale, in double precision and far into its tails.
 
 use statrs::consts::LN_SQRT_2PI;
+use statrs::distribution::{ContinuousCDF, Normal};
 use statrs::function::erf::erfc;
 use std::f64::consts::SQRT_2;
 
@@ -16,6 +17,10 @@ pub fn log_cdf(x: f64) -> f64 {
     } else {
         log_pdf(x) - far_hazard(-x).ln()
     }
+}
+
+pub fn quantile(share: f64) -> f64 {
+    Normal::standard().inverse_cdf(share)
 }
 
 /// Beyond this many SDs `erfc` nears underflow, and a short continued fraction is exact.

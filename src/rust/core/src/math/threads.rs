@@ -1,6 +1,7 @@
 //! Threads that live for one call: a global pool would hang in a forked child process.
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+use rayon::prelude::*;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::Mutex;
@@ -81,6 +82,20 @@ pub fn in_turns<T: Send>(
         work();
         Ok(())
     })
+}
+
+/// The results of `run` on each piece of work, in their order. `parallel` spreads them over the
+/// current pool.
+pub fn map<T: Send, R: Send>(
+    parallel: bool,
+    work: Vec<T>,
+    run: impl Fn(T) -> R + Send + Sync,
+) -> Vec<R> {
+    if parallel {
+        work.into_par_iter().with_max_len(1).map(run).collect()
+    } else {
+        work.into_iter().map(run).collect()
+    }
 }
 
 /// Runs both, side by side if this thread is in a pool and there are enough `values` to be worth it.

@@ -21,17 +21,18 @@ fn are_weights<T: Copy + Into<f64>>(weights: &[T], count: usize) -> bool {
 }
 
 impl Specification {
-    pub(super) fn check(&self) -> Result<()> {
+    /// Of all that [`super::Outline`] reads.
+    pub(super) fn check_outline(&self) -> Result<()> {
         let sizes = 2..=i32::MAX as usize;
         require(
             self.levels.iter().all(|level| sizes.contains(&level.units)),
             "a level needs two units",
         )?;
         self.variables.iter().try_for_each(|variable| self.check_variable(variable))?;
-        (0..self.levels.len()).try_for_each(|level| self.check_level(level))?;
+        (0..self.levels.len()).try_for_each(|level| self.check_test(level))?;
         let mut defined = vec![false; self.variables.len()];
         for equation in &self.equations {
-            self.check_equation(equation, &defined)?;
+            self.check_regression(equation, &defined)?;
             for &outcome in &equation.outcomes {
                 require(
                     !std::mem::replace(&mut defined[outcome], true),
@@ -49,6 +50,13 @@ impl Specification {
         self.priors.check()
     }
 
+    /// Of the rest, once the outline has passed.
+    pub(super) fn check_data(&self) -> Result<()> {
+        self.variables.iter().try_for_each(|variable| self.check_values(variable))?;
+        self.levels.iter().try_for_each(|level| self.check_responses(level))?;
+        self.equations.iter().try_for_each(|equation| self.check_columns(equation))
+    }
+
     /// Whether each unit of `level` has a value of the latent `variable`.
     fn reaches(&self, level: usize, variable: usize) -> bool {
         self.variables.get(variable).is_some_and(|variable| {
@@ -59,32 +67,62 @@ impl Specification {
     }
 
     fn check_variable(&self, variable: &VariableSpecification) -> Result<()> {
-        let fits = self.levels.get(variable.level).is_some_and(|own| match &variable.values {
-            Values::Latent | Values::Propensity => true,
+        let is_propensity = |&index: &usize| {
+            self.variables.get(index).is_some_and(|other| {
+                matches!(other.values, Values::Propensity) && other.level == variable.level
+            })
+        };
+        let fits = self.levels.get(variable.level).is_some_and(|home| match &variable.values {
+            Values::Incomplete { propensities, .. } => propensities.iter().all(is_propensity),
+            Values::Difficulties { level, items } => self.levels.get(*level).is_some_and(|level| {
+                items.len() == home.units && items.iter().all(|&item| item < level.items.len())
+            }),
+            _ => true,
+        });
+        require(fits, "a variable does not fit its level")
+    }
+
+    fn check_values(&self, variable: &VariableSpecification) -> Result<()> {
+        let units = self.levels[variable.level].units;
+        let fits = match &variable.values {
             Values::Incomplete { values, propensities } => {
-                let is_propensity = |&index: &usize| {
-                    self.variables.get(index).is_some_and(|other| {
-                        matches!(other.values, Values::Propensity) && other.level == variable.level
-                    })
-                };
                 let is_valid = |x: f32| match propensities.len() {
                     0 => x.abs() < 1e15,
                     last => x.fract() == 0.0 && (0.0..=last as f32).contains(&x),
                 };
-                values.len() == own.units
-                    && values.iter().all(|&x| x.is_nan() || is_valid(x))
-                    && propensities.iter().all(is_propensity)
+                values.len() == units && values.iter().all(|&x| x.is_nan() || is_valid(x))
             }
-            Values::Observed(values) => moderate(values, own.units),
-            Values::Difficulties { level, items } => self.levels.get(*level).is_some_and(|level| {
-                items.len() == own.units && items.iter().all(|&item| item < level.items.len())
-            }),
-        });
+            Values::Observed(values) => moderate(values, units),
+            _ => true,
+        };
         require(fits, "a variable's values do not fit its level")
     }
 
-    fn check_level(&self, index: usize) -> Result<()> {
+    fn check_test(&self, index: usize) -> Result<()> {
         let level = &self.levels[index];
+        let is_trait = |&variable: &usize| {
+            self.reaches(index, variable)
+                && matches!(self.variables[variable].values, Values::Latent)
+        };
+        for item in &level.items {
+            check_item(item, &level.terms)?;
+            require(
+                item.traits.iter().all(is_trait),
+                "an item loads on a trait that its takers lack",
+            )?;
+        }
+        let has_size = |term: &TermSpecification| {
+            (1..i32::MAX as usize).contains(&term.units.saturating_mul(term.width))
+                && if term.class.is_empty() {
+                    term.width == 1
+                } else {
+                    all_below(&term.class, term.units, term.units)
+                }
+        };
+        require(level.terms.iter().all(has_size), "a term's classes do not match its size")
+    }
+
+    fn check_responses(&self, level: &LevelSpecification) -> Result<()> {
         for (parent, units) in &level.parents {
             let fits = |other: &LevelSpecification| all_below(units, level.units, other.units);
             require(self.levels.get(*parent).is_some_and(fits), "a unit's parent does not exist")?;
@@ -102,36 +140,27 @@ impl Specification {
             "the response counts do not match the responses",
         )?;
         let mut measured = 0;
-        for (item, own) in level.items.iter().zip(level.by_item()) {
-            check_item(item, &level.terms)?;
-            let is_trait = |&variable: &usize| {
-                self.reaches(index, variable)
-                    && matches!(self.variables[variable].values, Values::Latent)
-            };
-            require(
-                item.traits.iter().all(is_trait),
-                "an item loads on a trait that its takers lack",
-            )?;
-            let units = &level.unit[own.clone()];
+        for (item, responses) in level.items.iter().zip(level.by_item()) {
+            let units = &level.unit[responses.clone()];
             require(
                 increasing(units) && all_below(units, units.len(), level.units),
                 "an item's takers are out of order or out of range",
             )?;
             require(
-                level.category[own].iter().all(|&c| usize::from(c) < item.categories),
+                level.category[responses].iter().all(|&c| usize::from(c) < item.categories),
                 "a response is outside its item's categories",
             )?;
-            measured += if item.family == Family::Normal { item.responses } else { 0 };
+            measured += if item.family.is_continuous() { item.responses } else { 0 };
         }
         require(
             moderate(bytemuck::cast_slice(&level.measurements), 2 * measured)
                 && level.measurements.iter().all(|pair| pair[1] > 0.0),
-            "the normal items' values do not match their responses",
+            "the continuous items' values do not match their responses",
         )?;
-        level.terms.iter().try_for_each(|term| check_term(term, level.unit.len()))
+        level.terms.iter().try_for_each(|term| check_slices(term, level.unit.len()))
     }
 
-    fn check_equation(&self, equation: &EquationSpecification, defined: &[bool]) -> Result<()> {
+    fn check_regression(&self, equation: &EquationSpecification, defined: &[bool]) -> Result<()> {
         let level_of =
             |&outcome: &usize| self.variables.get(outcome).map(|variable| variable.level);
         let level = equation.outcomes.first().and_then(level_of);
@@ -140,11 +169,11 @@ impl Specification {
             "an equation needs outcomes of one level",
         )?;
         let level = level.unwrap_or(0);
-        let units = self.levels[level].units;
-        require(all_below(&equation.class, units, units), "each unit needs a residual class")?;
-        for column in equation.fixed.iter().chain(equation.factors.iter().flat_map(|f| &f.columns))
-        {
-            require(moderate(&column.values, units), "a column has a missing or huge value")?;
+        require(
+            (1..=self.levels[level].units).contains(&class_count(&equation.class)),
+            "each unit needs a residual class",
+        )?;
+        for column in equation.columns() {
             require(
                 column
                     .latent
@@ -152,11 +181,32 @@ impl Specification {
                     .all(|&variable| self.reaches(level, variable) && defined[variable]),
                 "a predictor is not defined before its outcome",
             )?;
-            let is_covariate = |(variable, table): &(usize, Vec<f32>)| {
-                self.reaches(level, *variable)
-                    && matches!(&self.variables[*variable].values, Values::Incomplete { propensities, .. }
-                        if moderate(table, propensities.len().max(1) + 1))
-            };
+            // The product of two traits that are drawn together would not have a normal conditional.
+            let mut levels: Vec<_> = column.latent.iter().map(level_of).collect();
+            levels.sort_unstable();
+            require(increasing(&levels), "a column multiplies two variables of one level")?;
+        }
+        let size = 1 + equation.fixed.len();
+        let fits = |margin: &Margin| {
+            margin.variable < defined.len()
+                && margin.weights.dim() == (size, size)
+                && margin.holders.iter().all(|&column| column < size)
+        };
+        require(equation.margins.iter().all(fits), "a margin does not match the fixed effects")?;
+        equation.factors.iter().try_for_each(|factor| factor.check_outline(defined.len()))
+    }
+
+    fn check_columns(&self, equation: &EquationSpecification) -> Result<()> {
+        let level = self.variables[equation.outcomes[0]].level;
+        let units = self.levels[level].units;
+        require(equation.class.len() == units, "each unit needs a residual class")?;
+        let is_covariate = |(variable, table): &(usize, Vec<f32>)| {
+            self.reaches(level, *variable)
+                && matches!(&self.variables[*variable].values, Values::Incomplete { propensities, .. }
+                    if moderate(table, propensities.len().max(1) + 1))
+        };
+        for column in equation.columns() {
+            require(moderate(&column.values, units), "a column has a missing or huge value")?;
             let covariates: Vec<usize> = column.incomplete.iter().map(|part| part.0).collect();
             require(
                 column.incomplete.iter().all(is_covariate)
@@ -164,38 +214,35 @@ impl Specification {
                     && column.offset.is_finite(),
                 "a column does not match its incomplete covariates",
             )?;
-            // The product of two traits that are drawn together would not have a normal conditional.
-            let mut levels: Vec<_> = column.latent.iter().map(level_of).collect();
-            levels.sort_unstable();
-            require(increasing(&levels), "a column multiplies two variables of one level")?;
         }
-        equation.factors.iter().try_for_each(|factor| check_factor(factor, units, defined.len()))
+        let has_groups = |factor: &FactorSpecification| {
+            all_below(&factor.group, units, factor.class.len())
+                && are_weights(&factor.weights, factor.class.len())
+        };
+        require(equation.factors.iter().all(has_groups), "each unit needs a group that exists")
     }
 }
 
 fn check_item(item: &ItemSpecification, terms: &[TermSpecification]) -> Result<()> {
-    let allowed = if matches!(item.family, Family::Graded(_)) { 2..=256 } else { 2..=2 };
-    require(allowed.contains(&item.categories), "an item has the wrong number of categories")?;
+    let family = item.family;
+    require(
+        family.categories().contains(&item.categories),
+        "an item has the wrong number of categories",
+    )?;
     let (loadings, end) = (item.traits.len(), item.traits.len() + item.categories - 1);
     require(
         loadings > 0
             && increasing(&item.traits)
-            && item.fixed.len() == end + usize::from(item.family.has_extra()),
+            && item.fixed.len() == end + usize::from(family.has_extra()),
         "an item's parameters do not match its traits and family",
     )?;
     let held: Vec<f64> = item.fixed[loadings..end].iter().flatten().copied().collect();
-    let extra_fits = item.fixed.get(end).copied().flatten().map_or(true, |value| {
-        if item.family == Family::Normal {
-            value > 0.0
-        } else {
-            (0.0..1.0).contains(&value)
-        }
-    });
+    let extra = family.extra.zip(item.fixed.get(end).copied().flatten());
     require(
         item.fixed.iter().flatten().all(|x| x.abs() < 1e5)
-            && extra_fits
+            && extra.map_or(true, |(extra, value)| extra.is_valid(value))
             && (held.is_empty() || (held.len() == item.categories - 1 && !item.centred))
-            && held.windows(2).all(|pair| pair[0] < pair[1]),
+            && family.thresholds.are_valid(&held, 0.0),
         "an item's fixed values are not valid",
     )?;
     let exists = |&(term, coefficient, _): &(usize, usize, f64)| {
@@ -204,39 +251,29 @@ fn check_item(item: &ItemSpecification, terms: &[TermSpecification]) -> Result<(
     require(item.reported_terms.iter().all(exists), "an item reports a term that does not exist")
 }
 
-fn check_term(term: &TermSpecification, responses: usize) -> Result<()> {
-    let count = term.units.saturating_mul(term.width);
+fn check_slices(term: &TermSpecification, responses: usize) -> Result<()> {
+    let count = term.units * term.width;
     let fits = |slice: &SliceSpecification| {
         slice.coefficient.len() == responses
             && slice.coefficient.iter().all(|&index| index == NONE || (index as usize) < count)
             && moderate(&slice.value, responses)
     };
-    require(
-        (1..i32::MAX as usize).contains(&count)
-            && if term.class.is_empty() {
-                term.width == 1
-            } else {
-                all_below(&term.class, term.units, term.units)
-            }
-            && term.slices.iter().all(fits),
-        "a term does not match the responses",
-    )
+    require(term.slices.iter().all(fits), "a term does not match the responses")
 }
 
-fn check_factor(factor: &FactorSpecification, units: usize, variables: usize) -> Result<()> {
-    let (size, groups) = (factor.columns.len(), factor.class.len());
-    require(
-        all_below(&factor.group, units, groups)
-            && all_below(&factor.class, groups, groups)
-            && are_weights(&factor.weights, groups),
-        "each unit needs a group that exists",
-    )?;
-    require(
-        size > 0
-            && factor.coding.dim() == (size, size)
-            && factor.blocks.iter().all(|block| (1..=size).contains(block))
-            && factor.blocks.iter().sum::<usize>() == size
-            && factor.margins.iter().all(|m| m[0] < variables && m[1] < size && m[2] < size),
-        "the blocks or the coding do not match the random effects",
-    )
+impl FactorSpecification {
+    /// For a model with this many variables.
+    pub fn check_outline(&self, variables: usize) -> Result<()> {
+        let (size, groups) = (self.columns.len(), self.class.len());
+        require(groups > 0 && all_below(&self.class, groups, groups), "each group needs a class")?;
+        require(
+            size > 0
+                && self.coding.dim() == (size, size)
+                && self.coding.indexed_iter().all(|((row, column), &x)| row <= column || x == 0.0)
+                && self.blocks.iter().all(|block| (1..=size).contains(block))
+                && self.blocks.iter().sum::<usize>() == size
+                && self.margins.iter().all(|m| m[0] < variables && m[1] < size && m[2] < size),
+            "the blocks or the coding do not match the random effects",
+        )
+    }
 }

@@ -1,8 +1,9 @@
 //! A linear mixed model for a block of correlated variables, with its columns in layout order.
 
-use super::specification::class_count;
-use super::{Column, EquationSpecification, FactorSpecification, Hierarchy, Level};
-use ndarray::Array2;
+use super::{
+    Column, Effect, EquationSpecification, FactorOutline, FactorSpecification, Level,
+    RegressionOutline,
+};
 use std::ops::Range;
 
 #[derive(Debug)]
@@ -18,18 +19,8 @@ pub struct Equation {
     pub weights: Vec<f32>,
     pub orthogonal: bool,
     pub factors: Vec<Factor>,
-    /// The factors as chains of nested ones. There is at least one chain, which may be empty.
-    pub hierarchies: Vec<Hierarchy>,
     /// The variables in its columns.
     pub predictors: Vec<usize>,
-}
-
-/// One of a group's random coefficients.
-#[derive(Debug, Clone, Copy)]
-pub struct Effect {
-    /// A position in [`Equation::outcomes`].
-    pub outcome: usize,
-    pub column: usize,
 }
 
 #[derive(Debug)]
@@ -43,8 +34,6 @@ pub struct Factor {
     pub effects: Vec<Effect>,
     /// The sets of effects that are correlated.
     pub blocks: Vec<Range<usize>>,
-    pub coding: Array2<f64>,
-    pub margins: Vec<[usize; 3]>,
     pub weights: Vec<f64>,
 }
 
@@ -55,24 +44,31 @@ fn arrange(columns: &[Column], level: &Level) -> Vec<Column> {
 }
 
 impl Equation {
-    pub(super) fn new(given: &EquationSpecification, index: usize, level: &Level) -> Self {
+    pub(super) fn new(
+        given: &EquationSpecification,
+        outline: &RegressionOutline,
+        index: usize,
+        level: &Level,
+    ) -> Self {
         let mut fixed = vec![Column::new(vec![1.0; level.units()], Vec::new())];
         fixed.extend(arrange(&given.fixed, level));
         let factors: Vec<Factor> = given
             .factors
             .iter()
-            .map(|factor| Factor::new(factor, given.outcomes.len(), level))
+            .zip(&outline.factors)
+            .map(|(factor, outline)| Factor::new(factor, outline, level))
             .collect();
-        let columns = fixed.iter().chain(factors.iter().flat_map(|factor| &factor.columns));
-        let mut predictors: Vec<usize> = columns.flat_map(|column| column.latent.clone()).collect();
+
+        let mut predictors: Vec<usize> =
+            given.columns().flat_map(|column| column.latent.clone()).collect();
         predictors.sort_unstable();
         predictors.dedup();
-        let mut class_sizes = vec![0.0; class_count(&given.class)];
+        let mut class_sizes = vec![0.0; outline.classes];
         let class = level.arrange(&given.class);
         for (unit, &class) in class.iter().enumerate() {
             class_sizes[class as usize] += f64::from(level.weight(unit));
         }
-        let mut equation = Self {
+        Self {
             level: index,
             outcomes: given.outcomes.clone(),
             fixed,
@@ -81,11 +77,8 @@ impl Equation {
             weights: level.unit_weights().to_vec(),
             orthogonal: given.orthogonal,
             factors,
-            hierarchies: Vec::new(),
             predictors,
-        };
-        equation.hierarchies = Hierarchy::all_of(&equation);
-        equation
+        }
     }
 
     pub fn units(&self) -> usize {
@@ -102,24 +95,14 @@ impl Equation {
 }
 
 impl Factor {
-    fn new(given: &FactorSpecification, outcomes: usize, level: &Level) -> Self {
-        let (mut effects, mut blocks, mut first) = (Vec::new(), Vec::new(), 0);
-        for &size in &given.blocks {
-            blocks.push(effects.len()..effects.len() + outcomes * size);
-            for outcome in 0..outcomes {
-                effects.extend((first..first + size).map(|column| Effect { outcome, column }));
-            }
-            first += size;
-        }
+    fn new(given: &FactorSpecification, outline: &FactorOutline, level: &Level) -> Self {
         Self {
             group: level.arrange(&given.group),
             class: given.class.clone(),
-            classes: class_count(&given.class),
+            classes: outline.classes,
             columns: arrange(&given.columns, level),
-            effects,
-            blocks,
-            coding: given.coding.clone(),
-            margins: given.margins.clone(),
+            effects: outline.effects.clone(),
+            blocks: outline.blocks.clone(),
             weights: given.weights.clone(),
         }
     }

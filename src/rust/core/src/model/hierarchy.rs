@@ -2,8 +2,7 @@
 //! cross-products that this needs.
 
 use super::{Column, Equation, Factor, NONE};
-use crate::math::{add_scaled, dot, triangle, weighted, widely};
-use rayon::prelude::*;
+use crate::math::{add_scaled, dot, threads, triangle, weighted, widely};
 use std::collections::HashMap;
 
 const FEWEST_IN_PART: usize = 8192;
@@ -128,27 +127,23 @@ impl Hierarchy {
     ) {
         let outcomes = self.random + equation.fixed.len();
         let pairs = (0..columns.len()).flat_map(|row| (0..=row).map(move |column| (row, column)));
-        let mut work: Vec<_> = (pairs.zip(&mut products.sums))
+        let work: Vec<_> = (pairs.zip(&mut products.sums))
             .filter(|&((row, column), _)| column < outcomes && (changed(row) || changed(column)))
             .collect();
-        let run = |((row, column), sums): &mut ((usize, usize), &mut Vec<f64>)| {
+        let run = |((row, column), sums): ((usize, usize), &mut Vec<f64>)| {
             let (left, right) =
-                (&columns[*row][..equation.units()], &columns[*column][..equation.units()]);
+                (&columns[row][..equation.units()], &columns[column][..equation.units()]);
             let left = &weighted(
                 left,
-                if *column < self.random { &self.within } else { &equation.weights },
+                if column < self.random { &self.within } else { &equation.weights },
             )[..];
-            **sums = match (*column < self.random, equation.class_sizes.len()) {
+            *sums = match (column < self.random, equation.class_sizes.len()) {
                 (true, _) => self.by_cell(left, right, parallel),
                 (false, 1) => vec![dot(left, right)],
                 (false, classes) => sums_by(&equation.class, classes, left, right),
             };
         };
-        if parallel {
-            work.par_iter_mut().with_max_len(1).for_each(run);
-        } else {
-            work.iter_mut().for_each(run);
-        }
+        threads::map(parallel, work, run);
     }
 
     /// Many units are summed in parts, whose number does not depend on the threads.
@@ -159,12 +154,7 @@ impl Hierarchy {
             let own = first..units.min(first + size);
             sums_by(&self.cell[own.clone()], cells, &left[own.clone()], &right[own])
         };
-        let starts: Vec<usize> = (0..units).step_by(size).collect();
-        let parts: Vec<_> = if parallel {
-            starts.into_par_iter().map(part).collect()
-        } else {
-            starts.into_iter().map(part).collect()
-        };
+        let parts = threads::map(parallel, (0..units).step_by(size).collect(), part);
         let add = |mut total: Vec<f64>, part: Vec<f64>| {
             add_scaled(&mut total, 1.0, &part);
             total

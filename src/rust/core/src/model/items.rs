@@ -1,7 +1,9 @@
 //! The items of one level, and the positions and roles of their parameters.
 
-use super::{Family, LevelSpecification, Link};
-use crate::Rescale;
+use super::LevelSpecification;
+use crate::family::{Extra, Family, Kernel, Link};
+use crate::math::Rescale;
+use crate::priors::{ItemPrior, Priors};
 use std::ops::Range;
 
 /// How a parameter is drawn.
@@ -13,8 +15,8 @@ pub enum Role {
     /// A loading of an item that has several, or that is signed.
     AnySign,
     Threshold,
-    Guess,
-    ErrorSd,
+    /// The parameter that a family has after its thresholds.
+    Extra,
 }
 
 #[derive(Debug, Clone)]
@@ -28,6 +30,8 @@ pub struct Item {
     pub traits: Vec<usize>,
     pub roles: Vec<Role>,
     pub centred: bool,
+    /// Whether an equation explains its difficulty.
+    pub explained: bool,
     pub reported_terms: Vec<(usize, usize, f64)>,
     pub standardised: Rescale,
     /// Its entry in [`Items::kinds`].
@@ -43,7 +47,7 @@ impl Item {
     }
 
     /// Where the log-likelihood and its gradient are, in a vector with these for every item.
-    pub fn slots(&self) -> Range<usize> {
+    pub fn sums(&self) -> Range<usize> {
         self.first + self.index..self.first + self.index + self.roles.len() + 1
     }
 
@@ -66,6 +70,25 @@ impl Item {
         self.roles[self.traits.len()] == Role::Threshold && !self.centred
     }
 
+    /// Whether its log a and b have the joint normal prior of Fox (2007).
+    pub fn is_conjugate(&self, priors: &Priors) -> bool {
+        matches!(priors.items, ItemPrior::Conjugate { .. })
+            && self.family.is_binary()
+            && self.roles[0] == Role::Positive
+            && self.has_free_difficulty()
+            && !self.explained
+    }
+
+    /// The rules for a parameter whose role is [`Role::Extra`].
+    pub(crate) fn extra(&self) -> &'static dyn Extra {
+        self.family.extra.expect("only a family with an extra parameter gives that role")
+    }
+
+    /// Keeps every probability as it is when the linear predictor rises by `amount`.
+    pub fn shift(&self, own: &mut [f64], amount: f64) {
+        self.family.thresholds.shift(&mut own[self.thresholds()], amount);
+    }
+
     /// Where its loading on a variable is among its own parameters.
     pub fn loading(&self, variable: usize) -> Option<usize> {
         self.traits.iter().position(|&other| other == variable)
@@ -84,7 +107,7 @@ impl Item {
 /// What items must have in common to share a loop of the kernels.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Kind {
-    pub family: Family,
+    pub kernel: Kernel,
     /// Positions in [`super::Level::traits`].
     pub traits: Vec<usize>,
 }
@@ -93,14 +116,14 @@ impl Kind {
     /// The link, if shared rows of this kind are plain where they have no offsets.
     #[inline(always)]
     pub fn plain_link(&self) -> Option<Link> {
-        match self.family {
-            Family::Binary(link) if self.traits.len() == 1 => Some(link),
+        match self.kernel {
+            Kernel::Binary(link) if self.traits.len() == 1 => Some(link),
             _ => None,
         }
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Items {
     list: Vec<Item>,
     item_of_cell: Vec<u32>,
@@ -108,32 +131,31 @@ pub struct Items {
 }
 
 impl Items {
-    /// `traits` are the variables that the level's kernels are given.
-    pub(super) fn new(level: &LevelSpecification, traits: &[usize]) -> Self {
+    /// `traits` are the variables that the level's kernels are given, and `explained` says for each
+    /// item whether an equation explains its difficulty.
+    pub(super) fn new(level: &LevelSpecification, traits: &[usize], explained: &[bool]) -> Self {
         let mut items = Self::default();
-        for (index, (given, own)) in level.items.iter().zip(level.by_item()).enumerate() {
-            let mut counts = vec![0; given.categories];
-            level.category[own].iter().for_each(|&category| counts[usize::from(category)] += 1);
+        for (index, given) in level.items.iter().enumerate() {
             let loadings = given.traits.len();
             let role = |(k, fixed): (usize, &Option<f64>)| match fixed {
                 Some(value) => Role::Fixed(*value),
                 None if k == 0 && loadings == 1 && !given.signed => Role::Positive,
                 None if k < loadings => Role::AnySign,
                 None if k < loadings + given.categories - 1 => Role::Threshold,
-                None if given.family == Family::Normal => Role::ErrorSd,
-                None => Role::Guess,
+                None => Role::Extra,
             };
             let positions = given.traits.iter().filter_map(|v| traits.iter().position(|t| t == v));
-            let kind = Kind { family: given.family, traits: positions.collect() };
+            let kind = Kind { kernel: given.family.kernel, traits: positions.collect() };
             let known = items.kinds.iter().position(|other| *other == kind);
             items.list.push(Item {
                 index,
                 family: given.family,
                 categories: given.categories,
-                counts,
+                counts: vec![0; given.categories],
                 traits: given.traits.clone(),
                 roles: given.fixed.iter().enumerate().map(role).collect(),
                 centred: given.centred,
+                explained: explained[index],
                 reported_terms: given.reported_terms.clone(),
                 standardised: given.standardised,
                 kind: known.unwrap_or(items.kinds.len()),
@@ -144,6 +166,14 @@ impl Items {
             items.item_of_cell.extend(std::iter::repeat(index as u32).take(given.categories));
         }
         items
+    }
+
+    /// An outline's items have no responses until these are counted.
+    pub(super) fn with_counts(mut self, level: &LevelSpecification) -> Self {
+        for (item, responses) in self.list.iter_mut().zip(level.by_item()) {
+            level.category[responses].iter().for_each(|&k| item.counts[usize::from(k)] += 1);
+        }
+        self
     }
 
     pub fn iter(&self) -> std::slice::Iter<'_, Item> {
@@ -175,7 +205,7 @@ impl Items {
         self.list.last().map_or(0, |item| item.parameters().end)
     }
 
-    pub fn slot_count(&self) -> usize {
+    pub fn sum_count(&self) -> usize {
         self.parameter_count() + self.count()
     }
 

@@ -3,9 +3,9 @@
 //! In a shared row every lane has the same item, which makes it cheap; a lane without a response
 //! idles. What is left goes into mixed rows, where each lane has its own item.
 
-use super::packer::Packer;
-use super::{Family, Item, Items, LevelSpecification, Responses};
-use crate::kernel::{Pack, LANES};
+use super::{Item, Items, LevelSpecification, Responses};
+use crate::family::Kernel;
+use crate::math::{Pack, LANES};
 use std::ops::Range;
 
 /// A shared row finds its thresholds in a table of eight entries, the last for an idle lane.
@@ -27,8 +27,8 @@ pub struct SharedRow {
 
 impl SharedRow {
     /// The code of a lane without a response.
-    pub fn idle(family: Family) -> i8 {
-        if family.is_binary() {
+    pub fn idle(kernel: Kernel) -> i8 {
+        if kernel.is_binary() {
             0
         } else {
             SHARED_CATEGORIES as i8
@@ -79,38 +79,6 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// Also returns the place of each of the level's responses: its row times `LANES` plus its lane.
-    pub(super) fn new(
-        level: &LevelSpecification,
-        items: &Items,
-        responses: &Responses,
-        order: &[u32],
-    ) -> (Self, Vec<usize>) {
-        let (mut layout, mut packer) = (Self::default(), Packer::new(items));
-        let needs_places = level.by_response
-            || !level.terms.is_empty()
-            || items.kinds.iter().any(|kind| kind.family == Family::Normal);
-        let mut by_unit = vec![0; if needs_places { responses.count() } else { 0 }];
-        for units in order.chunks(LANES) {
-            let lanes: Vec<_> = units.iter().map(|&unit| responses.of(unit)).collect();
-            packer.pack(&lanes, &mut layout, |lane, response, row| {
-                if needs_places {
-                    by_unit[responses.range(units[lane]).start + response] = row * LANES + lane;
-                }
-            });
-        }
-        layout.divide(items, responses, order);
-        let mut next: Vec<usize> =
-            (0..level.units as u32).map(|u| responses.range(u).start).collect();
-        let places = level.unit.iter().take(by_unit.len()).map(|&unit| {
-            next[unit as usize] += 1;
-            by_unit[next[unit as usize] - 1]
-        });
-        let places: Vec<usize> = places.collect();
-        layout.place_measurements(level, items, &places);
-        (layout, places)
-    }
-
     pub fn row_count(&self) -> usize {
         self.packs.last().map_or(0, |pack| pack.rows.end)
     }
@@ -130,7 +98,7 @@ impl Layout {
         let rows = self.packs.iter().enumerate().flat_map(move |(pack, rows)| {
             let segments = self.segments[rows.segments.clone()].iter();
             let normal =
-                segments.filter(move |segment| items.kinds[segment.kind].family == Family::Normal);
+                segments.filter(move |segment| items.kinds[segment.kind].kernel == Kernel::Normal);
             normal.flat_map(move |segment| {
                 self.shared[segment.rows.clone()].iter().map(move |row| (pack, row))
             })
@@ -143,7 +111,7 @@ impl Layout {
         })
     }
 
-    fn divide(&mut self, items: &Items, responses: &Responses, order: &[u32]) {
+    pub(super) fn divide(&mut self, items: &Items, responses: &Responses, order: &[u32]) {
         let packs = self.packs.len();
         // Each block ends with a pass over its items, which must stay small beside its rows.
         let wanted =
@@ -160,28 +128,36 @@ impl Layout {
                 items: (0..items.count() as u32).filter(|&item| present[item as usize]).collect(),
             });
         }
-        let is_plain =
-            |row: &&SharedRow| matches!(items.get(row.item as usize).family, Family::Binary(_));
+        let is_plain = |row: &&SharedRow| {
+            matches!(items.get(row.item as usize).family.kernel, Kernel::Binary(_))
+        };
         let codes = self.shared.iter().filter(is_plain).flat_map(|row| row.codes);
         self.idle_binary_lanes = codes.filter(|&code| code == 0).count();
     }
 
-    fn place_measurements(&mut self, level: &LevelSpecification, items: &Items, places: &[usize]) {
-        if !items.kinds.iter().any(|kind| kind.family == Family::Normal) {
+    pub(super) fn place_measurements(
+        &mut self,
+        level: &LevelSpecification,
+        items: &Items,
+        places: &[usize],
+    ) {
+        if !items.kinds.iter().any(|kind| kind.kernel == Kernel::Normal) {
             return;
         }
         let mut entry_of_row = Vec::with_capacity(self.row_count());
         for segment in &self.segments {
             for row in segment.rows.clone() {
                 entry_of_row.push(self.measurements.len());
-                if items.kinds[segment.kind].family == Family::Normal {
+                if items.kinds[segment.kind].kernel == Kernel::Normal {
                     self.shared[row].measurements = self.measurements.len() as u32;
                     self.measurements.push([[0.0; LANES]; 2]);
                 }
             }
         }
-        let normal =
-            items.iter().zip(level.by_item()).filter(|(item, _)| item.family == Family::Normal);
+        let normal = items
+            .iter()
+            .zip(level.by_item())
+            .filter(|(item, _)| item.family.kernel == Kernel::Normal);
         for (response, pair) in normal.flat_map(|(_, own)| own).zip(&level.measurements) {
             let (row, lane) = (places[response] / LANES, places[response] % LANES);
             let entry = &mut self.measurements[entry_of_row[row]];

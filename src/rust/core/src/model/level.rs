@@ -1,7 +1,14 @@
 //! A set of units with their responses, laid out for the kernels.
 
-use super::{order, Absorption, Items, Kind, Layout, Responses, Specification, Term, Values};
-use crate::kernel::{Pack, LANES};
+use super::{order, Absorption, Items, Kind, Layout, Responses, Specification, Term, TestOutline};
+use crate::math::{Pack, LANES};
+
+/// Something for each of the two forms in which the kernels hold a row.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct ByForm<T> {
+    pub plain: T,
+    pub other: T,
+}
 
 /// Units are held in the order of the layout, which puts those with the same items side by side.
 #[derive(Debug)]
@@ -25,28 +32,10 @@ pub struct Level {
 }
 
 impl Level {
-    pub(super) fn new(specification: &Specification, index: usize) -> Self {
+    pub(super) fn new(specification: &Specification, index: usize, test: &TestOutline) -> Self {
         let level = &specification.levels[index];
-        let borrowers = |variable: usize| {
-            let borrows = move |&(other, level): &(usize, &super::LevelSpecification)| {
-                other != specification.variables[variable].level
-                    && level.items.iter().any(|item| item.traits.contains(&variable))
-            };
-            specification.levels.iter().enumerate().filter(borrows).map(|(other, _)| other)
-        };
-        let variables = specification.variables.iter().enumerate();
-        let own = variables.clone().filter(|(k, variable)| {
-            variable.level == index
-                && matches!(variable.values, Values::Latent)
-                && borrowers(*k).count() == 0
-        });
-        let mut traits: Vec<usize> = own.map(|(k, _)| k).collect();
-        let own = traits.len();
-        traits.extend(
-            variables.map(|(k, _)| k).filter(|&k| borrowers(k).any(|other| other == index)),
-        );
-
-        let items = Items::new(level, &traits);
+        let (items, traits, own) =
+            (test.items.clone().with_counts(level), test.traits.clone(), test.own);
         let responses = Responses::new(level, &items);
         let order = order::by_item_set(&responses, &items);
         let (layout, places) = Layout::new(level, &items, &responses, &order);
@@ -118,11 +107,14 @@ impl Level {
         self.layout.packs.len()
     }
 
-    /// Whether it may have plain rows, and others; see [`Kind::plain_link`].
-    pub fn row_forms(&self) -> [bool; 2] {
+    /// Which forms of row it may have; see [`Kind::plain_link`].
+    pub fn row_forms(&self) -> ByForm<bool> {
         let is_plain = |kind: &Kind| kind.plain_link().is_some() && self.terms.is_empty();
         let kinds = &self.items.kinds;
-        [kinds.iter().any(is_plain), !(kinds.iter().all(is_plain) && self.layout.mixed.is_empty())]
+        ByForm {
+            plain: kinds.iter().any(is_plain),
+            other: !(kinds.iter().all(is_plain) && self.layout.mixed.is_empty()),
+        }
     }
 
     /// The position of each unit's parent at another level; `None` for this level itself.

@@ -8,8 +8,8 @@ mod items;
 mod layout;
 mod level;
 mod order;
+mod outline;
 mod packer;
-mod priors;
 mod responses;
 mod specification;
 mod terms;
@@ -19,118 +19,59 @@ pub use equation::{Equation, Factor};
 pub use hierarchy::{sums_by, Hierarchy, Products};
 pub use items::{Item, Items, Kind, Role};
 pub use layout::{Layout, MixedRow, Segment, SharedRow, SHARED_CATEGORIES};
-pub use level::Level;
-pub use priors::{CovariancePrior, HalfT, ItemPrior, Normal, Priors};
+pub use level::{ByForm, Level};
+pub use outline::{Effect, FactorOutline, Intercept, Outline, RegressionOutline, TestOutline};
 pub use responses::Responses;
 pub use specification::{
-    Column, EquationSpecification, FactorSpecification, Family, ItemSpecification,
-    LevelSpecification, Link, SliceSpecification, Specification, TermSpecification, Values,
-    VariableSpecification, NONE,
+    Column, EquationSpecification, FactorSpecification, ItemSpecification, LevelSpecification,
+    Margin, SliceSpecification, Specification, TermSpecification, Values, VariableSpecification,
+    NONE,
 };
 pub use terms::{Slice, Term, Trade};
 
-use crate::error::require;
-use crate::{Rescale, Result};
+use crate::error::Result;
 
-/// What pins a variable's origin.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Intercept {
-    /// The data or a fixed threshold: the intercept is a parameter.
-    Free,
-    /// Only the intercept of zero, so the variable can move together with its items.
-    Movable,
-    Zero,
-}
-
-#[derive(Debug)]
-pub struct Variable {
-    pub level: usize,
-    pub values: Values,
-    pub intercept: Intercept,
-    /// Whether only a residual SD of one pins its unit, so that it can stretch with its items.
-    pub stretches: bool,
-    /// Whether nothing pins its sign.
-    pub flips: bool,
-    /// Whether any equation has it as a predictor.
-    pub predicts: bool,
-    pub metric: Option<Rescale>,
-}
-
+/// An [`Outline`], to which it dereferences, with its data.
 #[derive(Debug)]
 pub struct Model {
+    outline: Outline,
     pub(crate) levels: Vec<Level>,
-    pub(crate) variables: Vec<Variable>,
     pub(crate) equations: Vec<Equation>,
-    pub(crate) priors: Priors,
+    /// By equation, its factors as chains of nested ones. It has at least one, which may be empty.
+    pub(crate) hierarchies: Vec<Vec<Hierarchy>>,
 }
 
 impl Model {
     pub fn new(specification: &Specification) -> Result<Self> {
-        specification.check()?;
-        let mut levels: Vec<Level> =
-            (0..specification.levels.len()).map(|index| Level::new(specification, index)).collect();
+        let outline = Outline::new(specification)?;
+        specification.check_data()?;
+        let level = |(index, test)| Level::new(specification, index, test);
+        let mut levels: Vec<Level> = outline.tests.iter().enumerate().map(level).collect();
         Level::link(&mut levels, specification);
-        for (index, variable) in specification.variables.iter().enumerate() {
-            let users = levels.iter().filter(|level| level.traits.contains(&index)).count();
-            let own = &levels[variable.level];
-            require(
-                users <= 1 && (own.traits.contains(&index) || own.items.on(index).count() == 0),
-                "a trait is measured at two levels",
-            )?;
-        }
-        let equation = |given: &EquationSpecification| {
+        let equation = |(given, regression): (&EquationSpecification, _)| {
             let level = specification.variables[given.outcomes[0]].level;
-            Equation::new(given, level, &levels[level])
+            Equation::new(given, regression, level, &levels[level])
         };
-        let equations: Vec<Equation> = specification.equations.iter().map(equation).collect();
-        let variable = |(index, given): (usize, &VariableSpecification)| {
-            let latent = matches!(given.values, Values::Latent);
-            let items = || levels.iter().flat_map(|level| level.items.on(index));
-            Variable {
-                level: given.level,
-                values: given.values.clone(),
-                intercept: match (
-                    given.free_intercept,
-                    items().all(|(item, _)| item.has_free_difficulty()),
-                ) {
-                    (true, _) => Intercept::Free,
-                    (false, true) if latent => Intercept::Movable,
-                    _ => Intercept::Zero,
-                },
-                stretches: (latent || matches!(given.values, Values::Propensity))
-                    && items().all(|(item, k)| !matches!(item.roles[k], Role::Fixed(_))),
-                flips: latent && items().all(|(item, k)| item.roles[k] == Role::AnySign),
-                predicts: equations.iter().any(|equation| equation.predictors.contains(&index)),
-                metric: given.metric,
-            }
-        };
-        let variables = specification.variables.iter().enumerate().map(variable).collect();
-        Ok(Self { levels, variables, equations, priors: specification.priors.clone() })
+        let equations: Vec<Equation> =
+            specification.equations.iter().zip(&outline.regressions).map(equation).collect();
+        let hierarchies = equations.iter().map(Hierarchy::all_of).collect();
+        Ok(Self { outline, levels, equations, hierarchies })
+    }
+
+    /// The lowest level.
+    pub(crate) fn persons(&self) -> &Level {
+        &self.levels[0]
     }
 
     pub(crate) fn level_of(&self, variable: usize) -> &Level {
         &self.levels[self.variables[variable].level]
     }
+}
 
-    /// The equation that has a variable as an outcome, and its position there.
-    pub(crate) fn place_of(&self, variable: usize) -> Option<(usize, usize)> {
-        self.equations.iter().enumerate().find_map(|(index, equation)| {
-            Some((index, equation.outcomes.iter().position(|&own| own == variable)?))
-        })
-    }
+impl std::ops::Deref for Model {
+    type Target = Outline;
 
-    /// Whether an equation explains the difficulty of this item of this level.
-    pub(crate) fn explains(&self, level: usize, item: usize) -> bool {
-        self.variables.iter().any(|variable| {
-            matches!(&variable.values, Values::Difficulties { level: own, items } if *own == level && items.contains(&item))
-        })
-    }
-
-    /// The items that load on a variable: each with its level, and the position of that loading.
-    pub(crate) fn items_on(&self, variable: usize) -> impl Iterator<Item = (usize, &Item, usize)> {
-        let levels = self.levels.iter().enumerate();
-        levels.flat_map(move |(index, level)| {
-            level.items.on(variable).map(move |(item, k)| (index, item, k))
-        })
+    fn deref(&self) -> &Outline {
+        &self.outline
     }
 }

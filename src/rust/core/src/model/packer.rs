@@ -1,15 +1,50 @@
-//! Arranges one pack's responses into shared and mixed rows.
+//! Arranges a level's responses into shared and mixed rows, a pack at a time.
 
 use super::layout::{Layout, PackRows, Segment, SharedRow, SHARED_CATEGORIES};
-use super::{Family, Items};
-use crate::kernel::LANES;
+use super::{Items, LevelSpecification, Responses};
+use crate::family::Kernel;
+use crate::math::LANES;
 use std::collections::BTreeMap;
 
 /// The cost of a mixed row in shared rows.
 const MIXED_COST: usize = 3;
 
+impl Layout {
+    /// Also returns the place of each of the level's responses: its row times `LANES` plus its lane.
+    pub(super) fn new(
+        level: &LevelSpecification,
+        items: &Items,
+        responses: &Responses,
+        order: &[u32],
+    ) -> (Self, Vec<usize>) {
+        let (mut layout, mut packer) = (Self::default(), Packer::new(items));
+        let needs_places = level.by_response
+            || !level.terms.is_empty()
+            || items.kinds.iter().any(|kind| kind.kernel == Kernel::Normal);
+        let mut by_unit = vec![0; if needs_places { responses.count() } else { 0 }];
+        for units in order.chunks(LANES) {
+            let lanes: Vec<_> = units.iter().map(|&unit| responses.of(unit)).collect();
+            packer.pack(&lanes, &mut layout, |lane, response, row| {
+                if needs_places {
+                    by_unit[responses.range(units[lane]).start + response] = row * LANES + lane;
+                }
+            });
+        }
+        layout.divide(items, responses, order);
+        let mut next: Vec<usize> =
+            (0..level.units as u32).map(|u| responses.range(u).start).collect();
+        let places = level.unit.iter().take(by_unit.len()).map(|&unit| {
+            next[unit as usize] += 1;
+            by_unit[next[unit as usize] - 1]
+        });
+        let places: Vec<usize> = places.collect();
+        layout.place_measurements(level, items, &places);
+        (layout, places)
+    }
+}
+
 /// Work space by item, all zero or `None` between packs, so that a pack costs only its responses.
-pub struct Packer<'a> {
+struct Packer<'a> {
     items: &'a Items,
     takers: Vec<usize>,
     /// The item's shared row, counted from the pack's first.
@@ -17,13 +52,13 @@ pub struct Packer<'a> {
 }
 
 impl<'a> Packer<'a> {
-    pub fn new(items: &'a Items) -> Self {
+    fn new(items: &'a Items) -> Self {
         Self { items, takers: vec![0; items.count()], row_of: vec![None; items.count()] }
     }
 
     /// Appends a pack to the layout, and tells `placed` each response's lane, its position among
     /// that lane's cells, and its row.
-    pub fn pack(
+    fn pack(
         &mut self,
         lanes: &[&[u32]],
         layout: &mut Layout,
@@ -51,7 +86,7 @@ impl<'a> Packer<'a> {
                 if let Some(row) = self.row_of[item.index] {
                     let category = (cell as usize - item.cells().start) as i8;
                     layout.shared[first_shared + row].codes[lane] =
-                        if item.family.is_binary() { 2 * category - 1 } else { category };
+                        if item.family.kernel.is_binary() { 2 * category - 1 } else { category };
                     placed(lane, position, first_row + row);
                 } else {
                     let list = left.entry(item.kind).or_default();
@@ -65,7 +100,7 @@ impl<'a> Packer<'a> {
         for (kind, list) in left {
             let start = layout.mixed.len();
             let rows = start..start + 1 + list.iter().map(|entry| entry.2).max().unwrap_or(0);
-            let idle = items.cell_count() + usize::from(items.kinds[kind].family.is_binary());
+            let idle = items.cell_count() + usize::from(items.kinds[kind].kernel.is_binary());
             layout.mixed.resize(rows.end, [idle as u32; LANES]);
             for (lane, position, depth, cell) in list {
                 layout.mixed[start + depth][lane] = cell;
@@ -88,7 +123,7 @@ impl<'a> Packer<'a> {
                 continue;
             }
             let (item, row) = (self.items.get(index), layout.shared.len());
-            let idle = SharedRow::idle(item.family);
+            let idle = SharedRow::idle(item.family.kernel);
             layout.shared.push(SharedRow {
                 codes: [idle; LANES],
                 item: index as u32,
@@ -108,8 +143,11 @@ impl<'a> Packer<'a> {
 
     fn is_shared(&self, index: usize, quorum: usize) -> bool {
         let item = self.items.get(index);
-        item.family == Family::Normal
-            || (self.takers[index] >= quorum && item.categories <= SHARED_CATEGORIES)
+        match item.family.kernel {
+            Kernel::Normal => true,
+            Kernel::Scalar => false,
+            _ => self.takers[index] >= quorum && item.categories <= SHARED_CATEGORIES,
+        }
     }
 
     /// The number of takers from which an item gets a shared row.

@@ -1,7 +1,8 @@
 //! The plain description of a model that a caller hands over. All indices start at zero.
 
-use super::Priors;
-use crate::Rescale;
+use crate::family::Family;
+use crate::math::Rescale;
+use crate::priors::Priors;
 use ndarray::Array2;
 
 /// In place of an index: nothing.
@@ -36,23 +37,7 @@ pub struct LevelSpecification {
     pub by_response: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Link {
-    Probit,
-    Logit,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Family {
-    Binary(Link),
-    Guessing(Link),
-    Graded(Link),
-    /// A value with the mean `a theta - b`; it counts as having two categories, so one threshold.
-    Normal,
-}
-
-/// An item's parameters are its loadings, its thresholds, and then its chance of a right guess or
-/// its error SD, if its family has one.
+/// An item's parameters are its loadings, its thresholds, and then its family's extra one, if any.
 #[derive(Debug, Clone)]
 pub struct ItemSpecification {
     pub family: Family,
@@ -155,11 +140,23 @@ pub struct EquationSpecification {
     pub outcomes: Vec<usize>,
     /// Without the intercept.
     pub fixed: Vec<Column>,
+    pub margins: Vec<Margin>,
     /// Each unit's residual covariance matrix, by number.
     pub class: Vec<u32>,
     /// Whether the residuals' correlations are held at zero.
     pub orthogonal: bool,
     pub factors: Vec<FactorSpecification>,
+}
+
+/// How the fixed effects take up a change of the origin of a variable among their predictors. The
+/// columns are counted with the intercept.
+#[derive(Debug, Clone)]
+pub struct Margin {
+    pub variable: usize,
+    /// The columns that hold the variable.
+    pub holders: Vec<usize>,
+    /// A row for each column: what is left of it without the variable, as a sum of the columns.
+    pub weights: Array2<f64>,
 }
 
 /// A grouping factor with the columns that have random coefficients.
@@ -173,6 +170,7 @@ pub struct FactorSpecification {
     /// The sizes of the consecutive sets of columns whose effects are correlated.
     pub blocks: Vec<usize>,
     /// Turns a group's effects into those of the user's coding, in which their moments are kept.
+    /// It is upper triangular.
     pub coding: Array2<f64>,
     /// A variable, a column that holds it, and the column that is left without it. The second
     /// takes up a change of that variable's origin.
@@ -184,23 +182,6 @@ pub struct FactorSpecification {
 /// The number of classes that these class numbers refer to.
 pub fn class_count(class: &[u32]) -> usize {
     class.iter().max().map_or(0, |&last| last as usize + 1)
-}
-
-impl Family {
-    pub fn has_extra(self) -> bool {
-        matches!(self, Self::Guessing(_) | Self::Normal)
-    }
-
-    pub fn is_binary(self) -> bool {
-        matches!(self, Self::Binary(_) | Self::Guessing(_))
-    }
-
-    pub fn link(self) -> Link {
-        match self {
-            Self::Binary(link) | Self::Guessing(link) | Self::Graded(link) => link,
-            Self::Normal => Link::Probit,
-        }
-    }
 }
 
 impl ItemSpecification {
@@ -224,6 +205,12 @@ impl VariableSpecification {
     /// A trait with no origin or unit of its own.
     pub fn latent(level: usize) -> Self {
         Self { level, values: Values::Latent, free_intercept: false, metric: None }
+    }
+}
+
+impl EquationSpecification {
+    pub(crate) fn columns(&self) -> impl Iterator<Item = &Column> {
+        self.fixed.iter().chain(self.factors.iter().flat_map(|factor| &factor.columns))
     }
 }
 

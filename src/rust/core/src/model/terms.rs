@@ -3,7 +3,7 @@
 
 use super::specification::{class_count, SliceSpecification};
 use super::{Absorption, Items, Layout, LevelSpecification, TermSpecification, NONE};
-use crate::kernel::{Pack, LANES};
+use crate::math::{Pack, LANES};
 use std::collections::BTreeMap;
 
 #[derive(Debug)]

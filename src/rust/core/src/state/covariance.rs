@@ -1,8 +1,9 @@
 //! A covariance matrix, held as SDs and partial correlations.
 
 use crate::math::{triangle, Short};
-use crate::model::CovariancePrior;
+use crate::priors::{log_wishart_normaliser, CovariancePrior};
 use ndarray::Array2;
+use statrs::function::beta::ln_beta;
 use std::ops::Range;
 
 /// A lower triangle with the SDs on its diagonal and the canonical partial correlations below
@@ -132,6 +133,27 @@ impl Covariance {
                     - 0.5 * scale * root.iter().map(|x| x * x).sum::<f64>()
             }
         }
+    }
+
+    /// The constant that [`Self::log_prior`] leaves out for one block.
+    pub fn log_normaliser(prior: &CovariancePrior, size: usize) -> f64 {
+        match *prior {
+            CovariancePrior::Separate { sd, lkj } => {
+                size as f64 * sd.log_normaliser() + Self::log_lkj_normaliser(size, lkj)
+            }
+            CovariancePrior::InverseWishart { extra_df, scale } => {
+                log_wishart_normaliser(size, size as f64 + extra_df, scale)
+            }
+        }
+    }
+
+    /// Under the LKJ distribution, the partial correlations are independent symmetric betas.
+    pub fn log_lkj_normaliser(size: usize, lkj: f64) -> f64 {
+        let of_column = |later: usize| {
+            let shape = lkj + 0.5 * (later - 1) as f64;
+            -(later as f64) * (ln_beta(shape, shape) + (2.0 * shape - 1.0) * std::f64::consts::LN_2)
+        };
+        (1..size).map(of_column).sum()
     }
 
     /// The LKJ density of a block's correlations, as a density of its partial correlations.

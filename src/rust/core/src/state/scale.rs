@@ -1,30 +1,9 @@
 //! Changes of a trait's origin and unit, which leave the likelihood alone.
 
 use super::State;
+use crate::math::row_mut;
 use crate::math::threads::both;
-use crate::math::{dot, row_mut, sum, weighted};
 use crate::model::{Equation, Model};
-
-/// theta becomes (theta - origin) / unit.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Rescale {
-    pub origin: f64,
-    pub unit: f64,
-}
-
-impl Rescale {
-    pub const IDENTITY: Self = Self { origin: 0.0, unit: 1.0 };
-
-    /// The map to mean zero and SD one (divisor N - 1), under these weights if there are any.
-    pub(crate) fn standardising(values: &[f32], weights: &[f32]) -> Self {
-        let (count, left) = (values.len() as f64, weighted(values, weights));
-        let total = if weights.is_empty() { count } else { sum(weights) };
-        let (first, second) = both(values.len(), || sum(&left), || dot(&left, values));
-        let origin = first / total;
-        let variance = (second / total - origin * origin) * count / (count - 1.0);
-        Self { origin, unit: variance.max(1e-12).sqrt() }
-    }
-}
 
 impl Equation {
     /// What a coefficient is multiplied by when each variable is divided by its unit.
@@ -51,7 +30,8 @@ impl State {
             self.populations[variable].mean[0] += unit.ln();
             self.rescaled[variable].unit *= unit;
             for (level, item, loading) in model.items_on(variable) {
-                self.tests[level].items[item.parameters().start + loading] *= unit;
+                item.family
+                    .stretch(&mut self.tests[level].items[item.parameters().start + loading], unit);
             }
         }
         self.stretch_equations(model, units);
@@ -89,8 +69,7 @@ impl State {
         self.rescaled[variable].origin += origin * self.rescaled[variable].unit;
         for (level, item, loading) in model.items_on(variable) {
             let own = &mut self.tests[level].items[item.parameters()];
-            let shift = own[loading] * origin;
-            own[item.thresholds()].iter_mut().for_each(|threshold| *threshold -= shift);
+            item.shift(own, -(own[loading] * origin));
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::simulate::simulate;
 use super::study::{probit, Study};
-use crate::Family::{Binary, Graded};
+use crate::family::{binary, graded};
 use crate::Link::{Logit, Probit};
 use crate::{Draws, InstructionSet, Model, Sampler, Settings, Values};
 
@@ -76,7 +76,7 @@ fn a_snapshot_at_any_sweep_changes_nothing() {
 /// A chain that is restored before every sweep has no kept terms.
 #[test]
 fn kept_terms_change_nothing() {
-    let kinds = [(Binary(Probit), 2), (Binary(Logit), 2), (Graded(Probit), 4)].repeat(4);
+    let kinds = [(binary(Probit), 2), (binary(Logit), 2), (graded(Probit), 4)].repeat(4);
     // Every row is kept; or some responses are in mixed rows; or only plain rows are kept.
     for (persons, share) in [(300, 1.0), (900, 0.3), (12_000, 1.0)] {
         let mut study = Study::two_level(persons, &kinds, share, &[1], 1);

@@ -2,9 +2,9 @@
 
 use super::geweke::check;
 use super::priors::{default_family, fox_family};
-use super::study::{probit, Study, BINARY};
+use super::study::{probit, without_kernel, Study, BINARY};
+use crate::family::{binary, graded, guessing, normal};
 use crate::update::Goal;
-use crate::Family::{Binary, Graded, Guessing, Normal};
 use crate::Link::{Logit, Probit};
 use crate::{LevelSpecification, Values};
 
@@ -29,6 +29,7 @@ cases!(
     correlated_effects,
     blocks_of_effects,
     mixed_rows,
+    scalar_rows,
     links_and_anchors,
     weak_anchor,
     nested_and_crossed,
@@ -61,10 +62,10 @@ fn blocks_of_effects() -> Study {
 fn mixed_rows() -> Study {
     let mut items = [BINARY; 60];
     items[1..5].copy_from_slice(&[
-        (Graded(Probit), 9),
-        (Guessing(Logit), 2),
-        (Graded(Logit), 3),
-        (Graded(Probit), 3),
+        (graded(Probit), 9),
+        (guessing(Logit), 2),
+        (graded(Logit), 3),
+        (graded(Probit), 3),
     ]);
     let study = Study::two_level(34, &items, 0.04, &[], 3);
     assert!(
@@ -73,14 +74,19 @@ fn mixed_rows() -> Study {
     study
 }
 
+fn scalar_rows() -> Study {
+    let items = [BINARY, (graded(Logit), 4), (guessing(Probit), 2)].map(without_kernel);
+    Study::two_level(8, &[&items[..], &[BINARY]].concat(), 0.9, &[], 16)
+}
+
 fn links_and_anchors() -> Study {
     let items = [
         BINARY,
-        (Binary(Logit), 2),
-        (Graded(Logit), 4),
-        (Guessing(Probit), 2),
-        (Guessing(Logit), 2),
-        (Graded(Probit), 3),
+        (binary(Logit), 2),
+        (graded(Logit), 4),
+        (guessing(Probit), 2),
+        (guessing(Logit), 2),
+        (graded(Probit), 3),
     ];
     let mut study = Study::two_level(14, &items, 0.9, &[1], 4);
     study.specification.variables[0].free_intercept = true;
@@ -93,7 +99,7 @@ fn links_and_anchors() -> Study {
 }
 
 /// Three nested factors and a crossed one, with variances by class at two levels.
-fn nested_and_crossed() -> Study {
+pub fn nested_and_crossed() -> Study {
     let mut study = Study::two_level(24, &probit(&[2, 3, 2]), 1.0, &[], 5);
     let (classes, crossed) = (study.groups(24, 8), study.groups(24, 3));
     study.factor(classes.iter().map(|class| class / 2).collect(), &[2]);
@@ -101,7 +107,7 @@ fn nested_and_crossed() -> Study {
     study.factor(crossed, &[1]);
     study.factor(classes.iter().map(|class| class / 4).collect(), &[1]);
     study.last_equation().class = study.groups(24, 3);
-    assert_eq!(study.model().equations[0].hierarchies[0].factors, [1, 0, 3]);
+    assert_eq!(study.model().hierarchies[0][0].factors, [1, 0, 3]);
     study
 }
 
@@ -129,7 +135,7 @@ fn difficulty_model() -> Study {
 }
 
 /// Fixed effects, testlets, and correlated effects of groups in two slices.
-fn terms() -> Study {
+pub fn terms() -> Study {
     let mut study = Study::two_level(10, &probit(&[2, 3, 2, 2, 4, 2]), 0.9, &[], 7);
     study.specification.levels[0].items[4].centred = true;
     study.specification.levels[0].items[5].centred = true;
@@ -157,7 +163,7 @@ fn terms() -> Study {
 }
 
 /// Three traits, one of them with a free SD, correlated at both levels.
-fn correlated_traits() -> Study {
+pub fn correlated_traits() -> Study {
     let mut study = Study::new(10, 8);
     for variable in 0..3 {
         study.variable(0, Values::Latent, false);
@@ -177,7 +183,13 @@ fn cross_loadings() -> Study {
     study.items(
         0,
         &[0, 1],
-        &[BINARY, (Graded(Logit), 3), (Normal, 2), (Graded(Probit), 8), (Guessing(Probit), 2)],
+        &[
+            BINARY,
+            (graded(Logit), 3),
+            (normal(Probit), 2),
+            (graded(Probit), 8),
+            (guessing(Probit), 2),
+        ],
         0.9,
     );
     study.equation(&[0, 1], &[&[]]);
@@ -200,13 +212,13 @@ fn triangular_loadings() -> Study {
     study
 }
 
-fn factor_at_each_level() -> Study {
+pub fn factor_at_each_level() -> Study {
     let mut study = Study::new(14, 10);
     let group = study.group_level(5);
     study.variable(0, Values::Latent, false);
     study.variable(1, Values::Latent, false);
     study.items(0, &[0], &[BINARY], 1.0);
-    study.items(0, &[0, 1], &[BINARY, (Normal, 2), (Graded(Probit), 3)], 0.9);
+    study.items(0, &[0, 1], &[BINARY, (normal(Probit), 2), (graded(Probit), 3)], 0.9);
     study.equation(&[0], &[&[]]);
     study.equation(&[1], &[&[]]);
     let class = (0..20).map(|unit| unit / 7).collect();
@@ -221,7 +233,7 @@ fn factor_at_each_level() -> Study {
 
 /// A group's trait and a person's predict a second trait, with a random slope and an interaction;
 /// that one and a true score predict an observed outcome.
-fn latent_predictors() -> Study {
+pub fn latent_predictors() -> Study {
     let mut study = Study::new(10, 11);
     let group = study.group_level(4);
     study.variable(1, Values::Latent, false);
@@ -230,7 +242,7 @@ fn latent_predictors() -> Study {
     study.variable(0, Values::Observed(vec![0.0; 10]), true);
     study.items(1, &[0], &probit(&[2, 3]), 1.0);
     (1..3).for_each(|variable| study.items(0, &[variable], &probit(&[2, 3]), 0.9));
-    study.items(0, &[3], &[(Normal, 2)], 1.0);
+    study.items(0, &[3], &[(normal(Probit), 2)], 1.0);
     [1.0, 0.0, 0.6]
         .into_iter()
         .enumerate()

@@ -1,15 +1,16 @@
 //! The layout and the vector kernels against plain double-precision loops over the responses.
 
 use super::simulate::{simulate, Plain};
-use super::study::{Study, BINARY};
+use super::study::{without_kernel, Study, BINARY};
+use crate::family::{binary, graded, guessing, normal};
 use crate::math::random::{uniform, Stream};
 use crate::state::State;
 use crate::update::{update_traits, Phase, Sweep, TraitTuning, Workspace};
-use crate::Family::{Binary, Graded, Guessing, Normal};
 use crate::Link::{Logit, Probit};
 use crate::{InstructionSet, Model, Sampler, Settings, Specification, Values};
 
-/// One to three traits, with items of every family, sometimes a testlet, and any share missing.
+/// One to three traits, with items of every family, with and without its kernel, sometimes a
+/// testlet, and any share missing.
 fn random_study(case: usize) -> Study {
     let random = &mut Stream::new(1).child(case).open();
     let mut pick = |most: usize| (uniform(random) * most as f64) as usize;
@@ -20,11 +21,13 @@ fn random_study(case: usize) -> Study {
     for _ in 0..=pick(40) {
         let link = [Probit, Logit][pick(links)];
         let item = [
-            (Binary(link), 2),
-            (Graded(link), [3, 5, 7, 8, 12][pick(5)]),
-            (Guessing(link), 2),
-            (Normal, 2),
+            (binary(link), 2),
+            (graded(link), [3, 5, 7, 8, 12][pick(5)]),
+            (guessing(link), 2),
+            (normal(Probit), 2),
         ][pick(families)];
+        let is_scalar = case % 5 == 4 && !item.0.is_continuous() && pick(2) == 0;
+        let item = if is_scalar { without_kernel(item) } else { item };
         let first = pick(traits);
         study.items(0, &(first..=first + pick(traits - first)).collect::<Vec<_>>(), &[item], share);
     }
@@ -45,7 +48,7 @@ fn assert_matches(specification: &Specification, model: &Model, state: &State, s
     let (plain, level) = (Plain::new(specification, model, state.clone()), &model.levels[0]);
     let items = &state.tests[0].items;
     let idle = level.layout.idle_binary_lanes as f64 * std::f64::consts::LN_2;
-    let found = idle + level.items.iter().map(|item| sums[item.slots().start]).sum::<f64>();
+    let found = idle + level.items.iter().map(|item| sums[item.sums().start]).sum::<f64>();
     let exact: f64 = plain.log_likelihoods(0, items).iter().sum();
     assert!((found - exact).abs() < 1e-3 + 1e-5 * exact.abs(), "{found} for {exact}");
     for position in 0..level.items.iter().map(|item| item.roles.len()).max().unwrap() {
@@ -57,12 +60,12 @@ fn assert_matches(specification: &Specification, model: &Model, state: &State, s
         });
         for item in reached() {
             let (found, exact) =
-                (sums[item.slots()][1 + position], (above[item.index] - below[item.index]) / 2e-7);
+                (sums[item.sums()][1 + position], (above[item.index] - below[item.index]) / 2e-7);
             // A narrow category or a small error SD makes large terms that cancel.
             let own = &items[item.parameters()];
             let widths = own[item.thresholds()].windows(2).map(|pair| pair[1] - pair[0]);
             let narrowest = widths
-                .chain((item.family == Normal).then(|| own[own.len() - 1].powi(2)))
+                .chain(item.family.is_continuous().then(|| own[own.len() - 1].powi(2)))
                 .fold(1.0, f64::min);
             let allowed = 0.02 + 1e-3 * exact.abs() + 1e-4 / narrowest;
             assert!(

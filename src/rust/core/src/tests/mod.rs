@@ -1,9 +1,11 @@
 //! Tests that cross modules, on data simulated by code that shares nothing with the updates.
 
 mod determinism;
+mod families;
 mod geweke;
 mod joint;
 mod kernels;
+mod parameters;
 mod plain;
 mod priors;
 mod simulate;

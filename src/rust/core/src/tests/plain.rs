@@ -2,11 +2,11 @@
 
 use super::simulate::simulate;
 use super::study::Study;
+use crate::family::binary;
 use crate::kernel::{
     Isa, ItemTable, Pack, PackLikelihood, RowBuffer, TraitTerms, VectorTask, LANES,
 };
-use crate::model::Level;
-use crate::Family::Binary;
+use crate::model::{ByForm, Level};
 use crate::Link::{Logit, Probit};
 use crate::{InstructionSet, Model};
 
@@ -37,12 +37,12 @@ impl VectorTask for Results<'_> {
 
 #[test]
 fn both_forms_agree_out_to_the_far_tails() {
-    let items = [[(Binary(Probit), 2); 4], [(Binary(Logit), 2); 4]].concat();
+    let items = [[(binary(Probit), 2); 4], [(binary(Logit), 2); 4]].concat();
     let mut study = Study::two_level(LANES, &items, 0.9, &[], 1);
     let (mut state, specification) = simulate(&study.specification, &mut study.random);
     let model = Model::new(&specification).unwrap();
     let (level, parameters) = (&model.levels[0], &mut state.tests[0].items);
-    assert_eq!(level.row_forms(), [true, false]);
+    assert_eq!(level.row_forms(), ByForm { plain: true, other: false });
     for item in level.items.iter() {
         parameters[item.parameters().start] = [0.6, 1.0, 1.7, -1.2][item.index % 4];
     }

@@ -160,7 +160,15 @@ impl<'a> Plain<'a> {
                 }
             });
         let mut thresholds: Vec<f64> = (1..item.categories)
-            .map(|_| draw_normal(priors.of_threshold(item.family.link()), random))
+            .map(|_| {
+                draw_normal(
+                    match item.family.link {
+                        Link::Probit => priors.threshold,
+                        Link::Logit => priors.logit_threshold,
+                    },
+                    random,
+                )
+            })
             .collect();
         thresholds.sort_by(f64::total_cmp);
         if let Some(mean) = explained.or(item.centred.then_some(0.0)) {
@@ -185,10 +193,10 @@ impl<'a> Plain<'a> {
             Role::Positive => log_slope.exp(),
             Role::AnySign => priors.loading_sd * normal(random),
             Role::Threshold => thresholds[k - item.traits.len()],
-            Role::Guess => {
+            Role::Extra if item.family.is_binary() => {
                 1.0 / (1.0 + gamma(priors.guessing[1], random) / gamma(priors.guessing[0], random))
             }
-            Role::ErrorSd => draw_sd(&priors.covariance, random),
+            Role::Extra => draw_sd(&priors.covariance, random),
         };
         item.roles.iter().enumerate().map(value).collect()
     }
@@ -240,7 +248,7 @@ impl<'a> Plain<'a> {
                 let eta: f64 =
                     traits.zip(&items[item.parameters()]).map(|(theta, a)| a * theta).sum();
                 all.push((item, response, measured, eta + self.offset(level, response)));
-                measured += usize::from(item.family == Family::Normal);
+                measured += usize::from(item.family.is_continuous());
             }
         }
         all
@@ -253,11 +261,11 @@ impl<'a> Plain<'a> {
             for (item, response, measured, eta) in self.responses(index, &test.items) {
                 let own = &test.items[item.parameters()];
                 let (thresholds, extra) = (&own[item.thresholds()], own[own.len() - 1]);
-                let noise = match item.family.link() {
+                let noise = match item.family.link {
                     Link::Probit => normal(random),
                     Link::Logit => (1.0 / uniform(random) - 1.0).ln(),
                 };
-                if item.family == Family::Normal {
+                if item.family.is_continuous() {
                     let [value, weight] = &mut level.measurements[measured];
                     *value =
                         (eta - thresholds[0] + noise * extra / f64::from(*weight).sqrt()) as f32;
@@ -279,18 +287,13 @@ impl<'a> Plain<'a> {
         let mut totals = vec![0.0; given.items.len()];
         for (item, response, measured, eta) in self.responses(level, items) {
             let own = &items[item.parameters()][item.traits.len()..];
-            totals[item.index] += if item.family == Family::Normal {
-                let [value, weight] = given.measurements[measured].map(f64::from);
-                let sd = own[1] / weight.sqrt();
-                math::normal::log_pdf((value - eta + own[0]) / sd) - sd.ln()
+            let (score, weight) = if item.family.is_continuous() {
+                given.measurements[measured].map(f64::from).into()
             } else {
-                math::response::log_probability(
-                    item.family,
-                    own,
-                    usize::from(given.category[response]),
-                    eta,
-                )
+                (f64::from(given.category[response]), 1.0)
             };
+            let at = family::Given { weight, ..item.family.given(own, eta) };
+            totals[item.index] += item.family.distribution.log_density(at, score);
         }
         totals
     }

@@ -5,14 +5,19 @@ use crate::math::random::{normal, uniform, Random, Stream};
 use crate::*;
 use ndarray::Array2;
 
-pub const BINARY: (Family, usize) = (Family::Binary(Link::Probit), 2);
+pub const BINARY: (Family, usize) = (family::binary(Link::Probit), 2);
 
 /// Binary or graded normal-ogive items with these numbers of categories.
 pub fn probit(categories: &[usize]) -> Vec<(Family, usize)> {
     categories
         .iter()
-        .map(|&count| if count == 2 { BINARY } else { (Family::Graded(Link::Probit), count) })
+        .map(|&count| if count == 2 { BINARY } else { (family::graded(Link::Probit), count) })
         .collect()
+}
+
+/// The item as it would be if its family had no vector kernel.
+pub fn without_kernel((family, categories): (Family, usize)) -> (Family, usize) {
+    (Family { kernel: family::Kernel::Scalar, ..family }, categories)
 }
 
 /// Its responses are placeholders. Level zero is the persons.
@@ -99,7 +104,7 @@ impl Study {
                 traits.to_vec(),
             ));
             level.category.extend(takers.iter().map(|_| 0));
-            if family == Family::Normal {
+            if family.is_continuous() {
                 level
                     .measurements
                     .extend(takers.iter().map(|&unit| [0.0, 1.0 + (unit % 2) as f32]));
@@ -130,6 +135,7 @@ impl Study {
         let equation = EquationSpecification {
             outcomes: outcomes.to_vec(),
             fixed,
+            margins: vec![],
             class: vec![0; units],
             orthogonal: false,
             factors: vec![],

@@ -35,7 +35,7 @@ fn products_by_group_reach_every_unit() {
         exact[group as usize] +=
             f64::from(factor.columns[0].values[unit]) * f64::from(equation.fixed[1].values[unit]);
     }
-    let found = equation.hierarchies[0].products.of(0, 2);
+    let found = model.hierarchies[0][0].products.of(0, 2);
     assert_eq!(found.len(), exact.len());
     assert!(found.iter().zip(exact).all(|(found, exact)| (found - exact).abs() < 1e-9));
 }

@@ -3,17 +3,14 @@
 //! same to the last bit, so they change no draw.
 
 use crate::kernel::{Pack, RowBuffer, Rows};
-use crate::model::Level;
+use crate::model::{ByForm, Level};
 
-/// Of plain rows and of the others. More would leave the processor's caches, and fetching one would
-/// cost as much as making it.
-const MOST_ROWS: [usize; 2] = [16_384, 4096];
+/// More would leave the processor's caches, and fetching one would cost as much as making it.
+const MOST_ROWS: ByForm<usize> = ByForm { plain: 16_384, other: 4096 };
 
 #[derive(Debug, Clone, Default)]
 pub struct Kept {
     rows: RowBuffer,
-    /// Whether plain rows are kept, and the others.
-    forms: [bool; 2],
     theta: Vec<Pack>,
     /// Empty if the rows hold nothing.
     parameters: Vec<f64>,
@@ -22,9 +19,12 @@ pub struct Kept {
 impl Kept {
     pub fn new(level: &Level) -> Self {
         let (count, used) = (level.layout.row_count(), level.row_forms());
-        let forms = [0, 1].map(|k| used[k] && count <= MOST_ROWS[k] && level.terms.is_empty());
-        let [plain, other] = forms.map(|kept| usize::from(kept) * count);
-        Self { rows: RowBuffer::new(plain, other), forms, ..Self::default() }
+        let fits = |most: usize| count <= most && level.terms.is_empty();
+        let forms = ByForm {
+            plain: used.plain && fits(MOST_ROWS.plain),
+            other: used.other && fits(MOST_ROWS.other),
+        };
+        Self { rows: RowBuffer::for_forms(forms, count), ..Self::default() }
     }
 
     /// Each block's rows, with no room for a form that is not kept.
@@ -36,7 +36,8 @@ impl Kept {
 
     /// Notes where every row is about to be evaluated.
     pub fn note(&mut self, theta: &[Pack], parameters: &[f64]) {
-        if self.forms.contains(&true) {
+        let forms = self.rows.forms();
+        if forms.plain || forms.other {
             theta.clone_into(&mut self.theta);
             parameters.clone_into(&mut self.parameters);
         }
@@ -59,8 +60,9 @@ impl Kept {
             .items
             .iter()
             .map(|item| {
-                let form = usize::from(level.items.kinds[item.kind].plain_link().is_none());
-                !self.forms[form] || kept[item.parameters()] != parameters[item.parameters()]
+                let (forms, link) = (self.rows.forms(), level.items.kinds[item.kind].plain_link());
+                let is_kept = if link.is_some() { forms.plain } else { forms.other };
+                !is_kept || kept[item.parameters()] != parameters[item.parameters()]
             })
             .collect()
     }

@@ -7,8 +7,9 @@ use super::Sweep;
 use crate::kernel::{
     Isa, ItemSums, ItemTable, Pack, PackLikelihood, RowBuffer, Rows, VectorTask, LANES,
 };
+use crate::math::Rescale;
 use crate::model::{Level, Model};
-use crate::state::{Rescale, State};
+use crate::state::State;
 
 /// A thread copies the traits of this many packs at a time.
 const COPIED_PACKS: usize = 256;
@@ -115,7 +116,7 @@ impl Workspace {
     }
 
     /// Each item's log-likelihood and gradient at these parameters, by
-    /// [`crate::model::Item::slots`]. If `wanted` is not empty, only the items it marks are right.
+    /// [`crate::model::Item::sums`]. If `wanted` is not empty, only the items it marks are right.
     pub fn item_sums(&mut self, sweep: Sweep, parameters: &[f64], wanted: &[bool]) -> Vec<f64> {
         let level = &sweep.model.levels[self.level];
         self.table.fill(&level.items, parameters);
@@ -148,11 +149,11 @@ impl Workspace {
 
     /// Adds the blocks in their order, whichever thread made them.
     pub(super) fn total(&self, level: &Level) -> Vec<f64> {
-        let mut total = vec![0.0; level.items.slot_count()];
+        let mut total = vec![0.0; level.items.sum_count()];
         for (block, sums) in level.layout.blocks.iter().zip(&self.by_block) {
             let mut sums = sums.iter();
             for &item in &block.items {
-                let own = &mut total[level.items.get(item as usize).slots()];
+                let own = &mut total[level.items.get(item as usize).sums()];
                 own.iter_mut().zip(&mut sums).for_each(|(total, sum)| *total += sum);
             }
         }
@@ -162,7 +163,7 @@ impl Workspace {
     /// Turns the items' sums into those for traits that have been rescaled, by variable.
     pub fn rescale_sums(&self, model: &Model, sums: &mut [f64], maps: &[Rescale]) {
         for item in model.levels[self.level].items.iter() {
-            let gradient = &mut sums[item.slots()][1..];
+            let gradient = &mut sums[item.sums()][1..];
             let in_difficulty: f64 = gradient[item.thresholds()].iter().sum();
             for (in_loading, &variable) in gradient.iter_mut().zip(&item.traits) {
                 *in_loading =
@@ -173,7 +174,7 @@ impl Workspace {
 
     pub fn set_log_likelihoods(&mut self, model: &Model, sums: &[f64]) {
         let items = model.levels[self.level].items.iter();
-        self.log_likelihoods = items.map(|item| sums[item.slots().start]).collect();
+        self.log_likelihoods = items.map(|item| sums[item.sums().start]).collect();
     }
 
     /// Of all the level's responses, at the end of its updates. Weights add a constant.

@@ -1,21 +1,21 @@
 //! The M-step for the items: a Newton step with the held curvature. Whatever that curvature is, the
 //! steps vanish on average only where the expected gradient does.
 
+use super::draw::{frames, is_representable};
 use super::tuning::Current;
-use super::{frames, is_representable, ItemPriors, ItemTuning};
-use crate::model::Role;
+use super::{ItemPriors, ItemTuning};
+use crate::model::{Item, Role};
 use crate::state::State;
 use crate::update::{Sweep, Workspace};
 
 const LONGEST_STEP: f64 = 0.5;
 
 /// An estimate that runs off stops at these coordinates, where the caller can still tell that it did.
-fn limits(role: Role, is_anchor: bool) -> (f64, f64) {
-    match role {
+fn limits(item: &Item, position: usize, pivot: usize) -> (f64, f64) {
+    match item.roles[position] {
         Role::Positive => (-7.0, 3.5),
-        Role::Threshold if !is_anchor => (-12.0, 4.0),
-        Role::Guess => (-9.0, 4.0),
-        Role::ErrorSd => (-3.5, 4.0),
+        Role::Threshold if position != pivot => item.family.thresholds.limits(),
+        Role::Extra => item.extra().limits(),
         _ => (-50.0, 50.0),
     }
 }
@@ -41,7 +41,7 @@ pub fn maximise_items(
         let (coordinates, precision) =
             (tuning.coordinates(item, &frames), tuning.precision(item, &priors));
         let (mut step, mut point, mut new) =
-            (sums[item.slots()][1..].to_vec(), own.to_vec(), own.to_vec());
+            (sums[item.sums()][1..].to_vec(), own.to_vec(), own.to_vec());
         priors.log_density(item, own, &mut step);
         coordinates.pull_back(own, &mut step);
         step.iter_mut().zip(free).filter(|(_, &free)| !free).for_each(|(x, _)| *x = 0.0);
@@ -51,7 +51,7 @@ pub fn maximise_items(
             gain.min(LONGEST_STEP / step.iter().fold(0.0, |longest: f64, x| longest.max(x.abs())));
         coordinates.of(own, &mut point);
         for k in (0..point.len()).filter(|&k| free[k]) {
-            let (lowest, highest) = limits(item.roles[k], k == coordinates.anchor);
+            let (lowest, highest) = limits(item, k, coordinates.pivot);
             point[k] = (point[k] + share * step[k]).clamp(lowest, highest);
         }
         coordinates.parameters(&point, &mut new);

@@ -3,7 +3,8 @@
 use super::ItemPriors;
 use crate::math::random::{gamma, normal, Random};
 use crate::math::{mean, slice};
-use crate::model::{HalfT, ItemPrior, Model, Normal, Role};
+use crate::model::{Model, Role};
+use crate::priors::{HalfT, ItemPrior, Normal};
 use crate::state::{ItemPopulation, State};
 
 /// Updates the hyperparameters of each trait that a level's items measure.

@@ -2,7 +2,8 @@
 
 use crate::math::gaussian::Quadratic;
 use crate::math::mean;
-use crate::model::{Item, ItemPrior, Items, Model, Normal, Priors, Role, Values};
+use crate::model::{Item, Items, Model, Role, Values};
+use crate::priors::{ItemPrior, Normal, Priors};
 use crate::state::{ItemPopulation, Predictor, State};
 
 pub struct ItemPriors<'a> {
@@ -49,17 +50,8 @@ impl<'a> ItemPriors<'a> {
         }
     }
 
-    pub fn is_explained(&self, item: &Item) -> bool {
-        self.explained[item.index].is_some()
-    }
-
-    /// Whether the item's log a and b have the joint normal prior of Fox (2007).
     pub fn is_conjugate(&self, item: &Item) -> bool {
-        matches!(self.priors.items, ItemPrior::Conjugate { .. })
-            && item.family.is_binary()
-            && item.roles[0] == Role::Positive
-            && item.has_free_difficulty()
-            && self.explained[item.index].is_none()
+        item.is_conjugate(self.priors)
     }
 
     /// Whether the mean of its log a is a hyperparameter, which follows a change of unit.
@@ -81,7 +73,7 @@ impl<'a> ItemPriors<'a> {
     /// Independent normal thresholds have an independent normal mean and deviations from it.
     pub fn of_difficulty(&self, item: &Item, own: &[f64]) -> (f64, f64, f64) {
         let (population, prior) =
-            (&self.populations[item.traits[0]], self.priors.of_threshold(item.family.link()));
+            (&self.populations[item.traits[0]], item.family.link.threshold_prior(self.priors));
         if self.is_conjugate(item) {
             let mean = population.mean[1] + population.slope * (own[0].ln() - population.mean[0]);
             (mean, population.residual_variance, population.slope)
@@ -96,7 +88,7 @@ impl<'a> ItemPriors<'a> {
     /// gradient in the parameters themselves.
     pub fn log_density(&self, item: &Item, own: &[f64], gradient: &mut [f64]) -> f64 {
         let (difficulty, mut density) = (item.difficulty(own), 0.0);
-        if item.has_free_difficulty() && (!self.flat || self.is_explained(item)) {
+        if item.has_free_difficulty() && (!self.flat || item.explained) {
             let (mean, variance, regression) = self.of_difficulty(item, own);
             let pull = (mean - difficulty) / variance;
             density += 0.5 * pull * (difficulty - mean);
@@ -119,21 +111,11 @@ impl<'a> ItemPriors<'a> {
                     (term, in_log / value)
                 }
                 Role::AnySign => normal(value, self.priors.loading_sd.powi(2)),
-                Role::Threshold => normal(
-                    value - difficulty,
-                    self.priors.of_threshold(item.family.link()).variance(),
-                ),
-                Role::Guess => {
-                    let [right, wrong] = self.priors.guessing.map(|shape| shape - 1.0);
-                    (
-                        right * value.ln() + wrong * (-value).ln_1p(),
-                        right / value - wrong / (1.0 - value),
-                    )
-                }
-                Role::ErrorSd => {
-                    let (term, in_log) = self.priors.covariance.of_sd(value);
-                    (term, in_log / value)
-                }
+                Role::Threshold => item
+                    .family
+                    .thresholds
+                    .log_prior(value - difficulty, item.family.link.threshold_prior(self.priors)),
+                Role::Extra => item.extra().log_prior(value, self.priors),
             };
             density += term;
             *gradient += derivative;
@@ -141,18 +123,15 @@ impl<'a> ItemPriors<'a> {
         density
     }
 
-    /// About the prior's curvature in one of the item's coordinates; `anchor` carries the difficulty.
-    pub fn precision(&self, item: &Item, position: usize, anchor: usize) -> f64 {
+    /// About the prior's curvature in one of the item's coordinates; `pivot` carries the difficulty.
+    pub fn precision(&self, item: &Item, position: usize, pivot: usize) -> f64 {
         // Neither the variance nor the regression depends on a.
         let (_, variance, regression) = self.of_difficulty(item, &[1.0]);
         match item.roles[position] {
             Role::Positive => 1.0 / self.of_log_slope(item).1 + regression * regression / variance,
             Role::AnySign => self.priors.loading_sd.powi(-2),
-            Role::Threshold if position == anchor => 1.0 / variance,
-            Role::Guess => {
-                self.priors.guessing.iter().product::<f64>()
-                    / self.priors.guessing.iter().sum::<f64>()
-            }
+            Role::Threshold if position == pivot => 1.0 / variance,
+            Role::Extra => item.extra().prior_precision(self.priors),
             _ => 1.0,
         }
     }

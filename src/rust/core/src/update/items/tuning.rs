@@ -5,8 +5,8 @@ use super::coordinates::Coordinates;
 use super::ItemPriors;
 use crate::math::gaussian::Precision;
 use crate::math::triangle;
+use crate::math::Rescale;
 use crate::model::{Item, Items, Role};
-use crate::state::Rescale;
 use crate::update::{Sweep, Workspace};
 
 /// The step in each coordinate over which the gradient is differenced.
@@ -20,7 +20,7 @@ pub struct ItemTuning {
     pub centres: Vec<f64>,
     /// By item: that of its proposal with the current point.
     pub correlation: Vec<f64>,
-    anchors: Vec<usize>,
+    pivots: Vec<usize>,
     /// By parameter: whether the update at hand moves it.
     pub(super) free: Vec<bool>,
 }
@@ -40,17 +40,17 @@ impl ItemTuning {
             centres: vec![0.0; items.parameter_count()],
             correlation: vec![0.0; items.count()],
             free: vec![false; items.parameter_count()],
-            anchors: items.iter().map(Coordinates::anchor_of).collect(),
+            pivots: items.iter().map(Coordinates::pivot_of).collect(),
         }
     }
 
     /// Frees those of the coordinates that are not fixed for which `wanted` holds. It is told
     /// whether one is an explained difficulty, and so a latent variable.
     pub(super) fn choose(&mut self, priors: &ItemPriors, wanted: impl Fn(bool) -> bool) {
-        for (item, &anchor) in priors.items.iter().zip(&self.anchors) {
+        for (item, &pivot) in priors.items.iter().zip(&self.pivots) {
             for (position, free) in self.free[item.parameters()].iter_mut().enumerate() {
-                *free = Coordinates::is_free(item, position, anchor)
-                    && wanted(position == anchor && priors.is_explained(item));
+                *free = Coordinates::is_free(item, position, pivot)
+                    && wanted(position == pivot && item.explained);
             }
         }
     }
@@ -64,7 +64,7 @@ impl ItemTuning {
             item,
             frames,
             centres: &self.centres[item.parameters()],
-            anchor: self.anchors[item.index],
+            pivot: self.pivots[item.index],
         }
     }
 
@@ -79,7 +79,7 @@ impl ItemTuning {
         }
         let sums = work.item_sums(sweep, &moved, &[]);
         for item in items.iter() {
-            let change = |k: usize| sums[item.slots()][1 + k] - at.sums[item.slots()][1 + k];
+            let change = |k: usize| sums[item.sums()][1 + k] - at.sums[item.sums()][1 + k];
             let information = -item.thresholds().map(change).sum::<f64>();
             for (k, &variable) in
                 item.traits.iter().enumerate().filter(|_| information > 0.1 * DIFFERENCE)
@@ -116,7 +116,7 @@ impl ItemTuning {
             }
             let sums = work.item_sums(sweep, &moved, &wanted);
             for item in reached() {
-                let (before, after) = (&at.sums[item.slots()][1..], &sums[item.slots()][1..]);
+                let (before, after) = (&at.sums[item.sums()][1..], &sums[item.sums()][1..]);
                 let (coordinates, own) =
                     (self.coordinates(item, at.frames), &at.parameters[item.parameters()]);
                 let mut change: Vec<f64> =
@@ -147,7 +147,7 @@ impl ItemTuning {
             let entry = |row: usize, column: usize| match (row == column, inflation.is_finite()) {
                 (true, true) => {
                     inflation * held[triangle(row, row)].abs()
-                        + priors.precision(item, row, self.anchors[item.index])
+                        + priors.precision(item, row, self.pivots[item.index])
                 }
                 (false, true)
                     if self.free[item.parameters()][row]

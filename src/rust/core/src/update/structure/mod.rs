@@ -13,7 +13,7 @@ pub use variances::VarianceTuning;
 
 use super::{Goal, Sweep};
 use crate::math::random::Random;
-use crate::model::{Equation, Hierarchy, Products};
+use crate::model::{Hierarchy, Products};
 use crate::state::{Predictor, State};
 use crate::Result;
 use elimination::Elimination;
@@ -24,10 +24,9 @@ use std::borrow::Cow;
 pub struct EquationWork(Vec<(Products, Elimination)>);
 
 impl EquationWork {
-    pub fn new(equation: &Equation) -> Self {
+    pub fn new(hierarchies: &[Hierarchy]) -> Self {
         Self(
-            equation
-                .hierarchies
+            hierarchies
                 .iter()
                 .map(|hierarchy| (hierarchy.products.clone(), Elimination::default()))
                 .collect(),
@@ -52,7 +51,9 @@ pub fn update_equation(
         Goal::Maximise(gain) => maximise::residual(sweep, state, index, gain),
         Goal::Hold => {}
     }
-    for (hierarchy, (products, elimination)) in equation.hierarchies.iter().zip(&mut work.0) {
+    for (hierarchy, (products, elimination)) in
+        sweep.model.hierarchies[index].iter().zip(&mut work.0)
+    {
         multiply(sweep, state, index, hierarchy, products);
         let weighted = elimination::Weighted {
             equation,

@@ -31,8 +31,7 @@ fn is_zero(values: &[f64]) -> bool {
 /// Without priors, only parameters may follow a trait, and explained difficulties are none.
 fn can_move(model: &Model, variable: usize, has_priors: bool) -> bool {
     model.variables[variable].intercept == Intercept::Movable
-        && (has_priors
-            || model.items_on(variable).all(|(level, item, _)| !model.explains(level, item.index)))
+        && (has_priors || model.items_on(variable).all(|(_, item, _)| !item.explained))
 }
 
 impl Origins {

@@ -3,7 +3,7 @@
 //! Raising the trait and lowering each effect by the item's loading leaves the likelihood alone. So
 //! the effects' SDs are drawn with that step integrated out, and then the step is drawn.
 
-use super::Part;
+use super::part::Part;
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{normal, Random};
 use crate::math::{log_product, slice};

@@ -1,7 +1,8 @@
 //! The normal prior of a term's coefficients, along the lines on which they are moved.
 
 use crate::math::gaussian::Quadratic;
-use crate::model::{Normal, Term};
+use crate::model::Term;
+use crate::priors::Normal;
 use crate::state::{Covariance, TermEffects};
 use ndarray::Array2;
 

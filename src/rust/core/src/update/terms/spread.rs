@@ -2,7 +2,7 @@
 //! of each coefficient, an SD can hardly move given them.
 
 use super::line::{Local, Step};
-use super::Part;
+use super::part::Part;
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{log_uniform, normal, Random};
 use crate::state::TermEffects;
@@ -38,7 +38,7 @@ impl Part<'_> {
     /// For uncorrelated coefficients: each class's variance takes a step, and each coefficient keeps
     /// its place in its conditional distribution, as approximated around zero. That is nearly a
     /// step with the coefficients integrated out.
-    pub(super) fn carry(
+    pub(super) fn walk_variances(
         self,
         drawn: &mut TermEffects,
         work: &mut Workspace,

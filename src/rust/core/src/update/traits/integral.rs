@@ -1,14 +1,14 @@
 //! Each unit's own traits integrated out, by a quadrature rule placed at their posterior mode.
 
+use super::draw::{start_terms, Given};
 use super::proposal::Proposal;
-use super::{start_terms, Given};
 use crate::kernel::{
     Isa, Lanes, Pack, PackLikelihood, RowBuffer, Rows, TraitTerms, VectorTask, LANES,
 };
 use crate::math::triangle;
+use crate::math::Rule;
 use crate::state::State;
 use crate::update::{Sweep, Workspace};
-use crate::Rule;
 use statrs::consts::LN_SQRT_2PI;
 
 const MOST_NEWTON_STEPS: usize = 40;

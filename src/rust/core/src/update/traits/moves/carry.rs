@@ -1,7 +1,7 @@
 //! The equations' parameters and group effects, following a trait's origin or unit exactly. Only the
 //! anchors and the priors then resist a move.
 
-use super::Direction;
+use super::direction::Direction;
 use crate::model::{Intercept, Model};
 use crate::state::State;
 use crate::update::structure::log_prior_in_units;

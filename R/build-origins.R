@@ -1,0 +1,37 @@
+# In `math ~ 0 + f` the columns hold the constant, so raising all their coefficients is the same as
+# moving the trait's origin. A prior pins that direction, but the likelihood does not.
+
+# The specification for maximum likelihood: such equations get the working form of `math ~ f`, and
+# still report the coefficients that the user asked for.
+with_pinned_origins <- function(spec) {
+  has_origin <- vapply(seq_along(spec$variables), function(k) {
+    spec$variables[[k]]$kind != "latent" || has_own_zero(k, spec)
+  }, TRUE)
+  for (index in seq_along(spec$equations)) {
+    equation <- spec$equations[[index]]
+    if (equation$fixed$constant == "columns" && !all(has_origin[equation$outcomes])) {
+      spec$equations[[index]]$fixed <- with_working_intercept(equation$fixed, trait_names(spec))
+      for (k in equation$outcomes) spec$variables[[k]]$free_intercept <- has_origin[k]
+    }
+  }
+  as_spec(spec)
+}
+
+# The design with centred columns, of which the one that the constant replaces is `dropped`.
+with_working_intercept <- function(design, traits) {
+  weights <- solve(design$coding[, -1, drop = FALSE], design$coding[, 1], tol = 0)
+  dropped <- which.max(abs(weights))
+  means <- colMeans(design$columns) * (lengths(design$latent) == 0)
+  coding <- design$coding[, -1, drop = FALSE] - outer(design$coding[, 1], means)
+  design$coding <- cbind(design$coding[, 1], coding[, -dropped, drop = FALSE])
+  design$columns <- sweep(design$columns, 2, means)[, -dropped, drop = FALSE]
+  design$latent <- design$latent[-dropped]
+  incomplete <- lapply(Filter(\(entry) entry$column != dropped, design$incomplete), \(entry) {
+    entry$offset <- entry$offset - means[entry$column]
+    replace(entry, "column", entry$column - (entry$column > dropped))
+  })
+  design$dropped <- dropped
+  design$incomplete <- if (length(incomplete)) incomplete
+  design$margins <- origin_margins(design, traits)
+  design
+}

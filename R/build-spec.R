@@ -1,0 +1,103 @@
+# Formulas and data become a checked specification: a plain list with all that a fit needs.
+# docs/formats.md lists its fields.
+
+default_options <- list(impute = FALSE, earlier_rules = FALSE)
+
+# `options` may have `variance_by`, the `weights` with their `scaling`, whether to `impute`, and
+# whether to follow the `earlier_rules`. All that is said on the way is said once, and kept as
+# notes.
+build_spec <- function(formula, data, latent, missing, priors, options = list()) {
+  local_plain_options()
+  said <- character()
+  record <- function(condition) {
+    text <- sub("\n$", "", conditionMessage(condition))
+    is_warning <- inherits(condition, "warning")
+    if (text %in% said) invokeRestart(if (is_warning) "muffleWarning" else "muffleMessage")
+    said <<- c(said, text)
+  }
+  withCallingHandlers(mlirt_message = record, mlirt_warning = record, {
+    options <- utils::modifyList(default_options, options)
+    spec <- assemble_spec(formula, data, latent, missing, priors, options)
+    for (note in spec$notes) inform(note)
+    for (warning in data_warnings(spec)) warn(warning)
+  })
+  replace(spec, "notes", list(said))
+}
+
+assemble_spec <- function(formula, data, latent, missing, priors, options) {
+  priors <- check_priors(priors)
+  formulas <- parse_formulas(formula)
+  latent <- check_latent(latent, formulas)
+  table <- as_table(data)
+  find_columns(table, unlist(lapply(latent, `[[`, "columns")))
+  trait_levels <- name_levels(latent, formulas, table)
+  persons <- read_persons(table, formulas, latent, trait_levels, options)
+  # A covariate that is imputed for whole groups needs those as a level.
+  trait_levels <- c(trait_levels, lapply(unname(persons$gaps), `[[`, "term"))
+  trait_levels <- Filter(length, trait_levels)
+  trait_levels <- trait_levels[!duplicated(pluck(trait_levels, "name", ""))]
+  spec <- list(
+    formulas = lapply(formulas, function(parsed) without_environment(parsed$formula)),
+    input_rows = table$rows,
+    row_names = table$row_names,
+    rows = persons$rows,
+    levels = build_levels(trait_levels, persons$frame),
+    priors = priors,
+    sides = list(),
+    notes = persons$notes,
+    expressions = persons$expressions,
+    columns = persons$columns,
+    outcomes = outcome_sources(formulas, names(latent), persons$frame)
+  )
+  if (options$earlier_rules) spec$earlier_rules <- TRUE
+  spec$variables <- build_variables(spec, latent, persons$frame)
+  formulas <- order_formulas(complete_formulas(formulas, spec, latent, persons$frame))
+  no_constant <- if (!options$earlier_rules) traits_without_constant(spec, formulas, persons$frame)
+  spec <- add_items(spec, latent, table, missing, formulas, no_constant)
+  spec <- add_equations(spec, formulas, persons$frame, options$variance_by)
+  spec <- add_item_side(spec, latent, table, persons$frame)
+  if (length(persons$gaps)) spec <- add_imputation(spec, persons$frame, persons$gaps)
+  if (length(options$weights)) {
+    spec <- add_weights(spec, options$weights, persons$weights, options$scaling)
+  }
+  spec$variance_by <- options$variance_by
+  spec$missing <- missing
+  spec <- as_spec(spec)
+  replace(spec, "parameters", list(parameter_table(spec)))
+}
+
+add_notes <- function(spec, ...) {
+  replace(spec, "notes", list(c(spec$notes, ...)))
+}
+
+check_latent <- function(latent, formulas) {
+  is_measure <- function(x) inherits(x, "mlirt_items")
+  if (!is.list(latent) || is.null(names(latent)) || !all(vapply(latent, is_measure, TRUE))) {
+    abort(
+      "`latent` must be a named list of items() or true_score(), as in ",
+      "`list(math = items(columns))`."
+    )
+  }
+  names(latent) <- check_names(names(latent), "latent")
+  check_limit(length(latent), "traits")
+  outcomes <- unlist(lapply(formulas, `[[`, "names"))
+  if (anyDuplicated(outcomes)) {
+    abort("`formula` has ", quoted(unique(outcomes[duplicated(outcomes)])), " as an outcome twice.")
+  }
+  mentioned <- symbols_of(lapply(formulas, `[[`, "formula"))
+  unused <- names(latent)[!names(latent) %in% mentioned & !is_behind_persons(latent)]
+  if (length(unused)) {
+    abort(
+      "`latent` defines ", quoted(unused), ", which `formula` does not use; its outcomes are ",
+      quoted(outcomes), "."
+    )
+  }
+  latent
+}
+
+# Whether each trait belongs to groups and is measured by their persons' answers.
+is_behind_persons <- function(latent) {
+  of_groups <- lengths(lapply(latent, `[[`, "level")) > 0
+  answered <- unlist(lapply(latent[!of_groups], `[[`, "columns"))
+  of_groups & vapply(latent, function(measure) any(measure$columns %in% answered), TRUE)
+}

@@ -1,0 +1,127 @@
+# From the iterates of stochastic EM to the estimate of estimate-ml.R.
+
+delta_step <- 1e-5
+
+# Draws of the latent variables at the estimate, for their means and SDs.
+conditional_draws <- 1000
+
+# In `x`, the working parameters of some `rows` of the iterates. `modelled` is the same with any
+# random terms of the difficulties added to the thresholds.
+read_iterates <- function(run, rows = all_draws(run)) {
+  spec <- run$spec
+  points <- run_points(run)
+  x <- modelled <- working_parameters(points, aligned_map)
+  if (any(has_modelled_difficulty(spec))) {
+    modelled <- x + rescaled(points, aligned_map(points)) - engine_transform(spec, "report", x)
+  }
+  list(x = x[rows, , drop = FALSE], modelled = modelled[rows, , drop = FALSE])
+}
+
+after_burn_in <- function(run, burn_in) {
+  which(rep(seq_len(draw_count(run)) > burn_in, length(run$working)))
+}
+
+# The named parameters of each iterate, as iterates by chains by parameters.
+iterate_draws <- function(run) {
+  iterates <- read_iterates(run)
+  map <- local_implied_map(run$spec, colMeans(iterates$x))(iterates$x)
+  points <- points_at(run$spec, iterates$modelled, map, length(run$working))
+  structure(parameters_by_chain(points, run$scale), pinned = NULL)
+}
+
+# Directions whose information is below this share of their parameters' own have none.
+least_information <- 1e-4
+
+# A `root` of the inverse of the information within the free directions, and the `flat` directions
+# that it leaves out, each ten times as long as its parameters' conditional standard errors.
+invert_information <- function(information, directions) {
+  own <- crossprod(directions, information %*% directions)
+  scale <- 1 / sqrt(pmax(abs(diag(own)), 1e-4))
+  parts <- eigen(own * outer(scale, scale), symmetric = TRUE)
+  is_flat <- parts$values < least_information
+  roots <- directions %*% (scale * parts$vectors) %*%
+    diag(1 / sqrt(replace(parts$values, is_flat, 0.01)), length(scale))
+  list(root = roots[, !is_flat, drop = FALSE], flat = roots[, is_flat, drop = FALSE])
+}
+
+# The slots of variances that have gone to zero, and of their covariances.
+vanished_slots <- function(spec, centre) {
+  rapply(spec$layout$slots[covariance_blocks], how = "unlist", function(slots) {
+    is_zero <- centre[diag(slots)] < 1e-4
+    unique(slots[outer(is_zero, is_zero, `|`)])
+  })
+}
+
+# For each item with a random difficulty, a column that moves it by its conditional SD.
+difficulty_spreads <- function(spec, iterates) {
+  do.call(cbind, lapply(threshold_slots(spec)[has_modelled_difficulty(spec)], function(slots) {
+    spread <- stats::sd(rowMeans(iterates$modelled[, slots, drop = FALSE]))
+    if (isTRUE(spread > 1e-10)) replace(numeric(slot_count(spec)), slots, spread)
+  }))
+}
+
+# An estimate at `centre` whose errors are those of the columns of `root`. `map_of` gives the maps
+# that standardise the variables, for rows of parameters.
+around_estimate <- function(spec, centre, root, map_of) {
+  x <- t(centre + delta_step * cbind(root, -root))
+  list(points = points_at(spec, x, map_of(x)), spread = sqrt(ncol(root) - 0.5) / delta_step)
+}
+
+# The estimate at the mean of the iterates after `burn_in`, or at the likeliest of them. A `rough`
+# one serves only to judge the Monte Carlo error.
+estimate_by_em <- function(run, burn_in, threads, rough = FALSE) {
+  spec <- run$spec
+  iterates <- read_iterates(run, after_burn_in(run, burn_in))
+  centre <- colMeans(iterates$x)
+  if (!rough && identical(run$settings$estimator, "max")) {
+    centre <- likeliest_iterate(run, iterates$x, threads)
+  }
+  map_of <- local_implied_map(spec, centre)
+  draws <- if (rough) 1 else ceiling(conditional_draws / run$settings$chains)
+  held <- hold_parameters(run, centre, map_of(t(centre)), draws, threads)
+  observed <- observed_information(held_run(run, held), centre, threads, rough)
+  vanished <- vanished_slots(spec, centre)
+  directions <- free_directions(spec)
+  directions <- directions[, colSums(directions[vanished, , drop = FALSE]) == 0, drop = FALSE]
+  inverse <- invert_information(observed$information, directions)
+  root <- inverse$root
+  if (is_weighted(spec) && !rough) {
+    root <- root %*% matrix_power(score_variance(observed$scores %*% root), 0.5)
+  }
+  middle <- centre + colMeans(iterates$modelled - iterates$x)
+  estimate <- around_estimate(spec, middle, cbind(root, difficulty_spreads(spec, iterates)), map_of)
+
+  # On the working scale, where no parameter follows another.
+  unmapped <- function(x) identity_map(spec, nrow(x))
+  errors_of <- function(root) {
+    if (!ncol(root)) {
+      return(0)
+    }
+    moved <- around_estimate(spec, middle, root, unmapped)
+    standard_errors(moved, named_parameters(moved$points, new_scale("latent")))
+  }
+  at_middle <- points_at(spec, t(middle), identity_map(spec, 1))
+  values <- named_parameters(at_middle, new_scale("latent"))[1, ]
+  problems <- find_problems(
+    estimate,
+    is_flat = errors_of(inverse$flat) > errors_of(inverse$root),
+    has_vanished = errors_of(diag(centre)[, vanished, drop = FALSE]) > abs(values) / 2
+  )
+  estimate$points$spec <- NULL
+  c(estimate, list(problems = problems, burn_in = burn_in, held = held))
+}
+
+# Iterates that are given their exact likelihood, once a quadratic approximation has ranked all.
+likeliest_candidates <- 30
+
+likeliest_iterate <- function(run, x, threads) {
+  spec <- run$spec
+  centre <- colMeans(x)
+  held <- hold_parameters(run, centre, local_implied_map(spec, centre)(t(centre)), 1, threads)
+  information <- observed_information(held_run(run, held), centre, threads, TRUE)$information
+  directions <- free_directions(spec)
+  steps <- sweep(x, 2, centre) %*% directions %*% solve(crossprod(directions), t(directions))
+  best <- utils::head(order(rowSums((steps %*% information) * steps)), likeliest_candidates)
+  values <- integrated_log_likelihood(run, lapply(best, point_at, spec, x), threads)$values
+  x[best[which.max(values)], ]
+}

@@ -1,0 +1,114 @@
+# Estimates that have no standard error, and why.
+
+em_problems <- c(
+  zero = paste(
+    "A variance is estimated at zero, or a correlation at one: %s. There is no standard error on",
+    "such a boundary. Simplify the random terms, or use the priors of `method = \"mcmc\"`."
+  ),
+  infinite = paste(
+    "The likelihood has no maximum inside the parameters' range, and the estimate runs off to",
+    "infinity or to a bound for %s. Look for items that repeat each other or run against the rest,",
+    "and for groups with only right or only wrong answers; or use `method = \"mcmc\"`."
+  ),
+  flat = paste(
+    "The information matrix is not positive definite, so there is no standard error for %s. The",
+    "data may not identify these parameters."
+  )
+)
+
+describe_problems <- function(problems) {
+  kinds <- intersect(names(em_problems), problems)
+  vapply(kinds, function(kind) {
+    sprintf(em_problems[[kind]], listing(names(problems)[problems == kind]))
+  }, "", USE.NAMES = FALSE)
+}
+
+# The kind of problem of each parameter that has one, by name.
+find_problems <- function(estimate, is_flat, has_vanished) {
+  spec <- estimate$points$spec
+  table <- spec$parameters
+  values <- named_parameters(estimate$points, new_scale("latent"))
+  errors <- standard_errors(estimate, values)
+  problems <- ifelse(rep_len(is_flat, nrow(table)), "flat", NA)
+  running_off <- c(items_running_off(spec, colMeans(values), errors), separated(estimate, values))
+  problems[running_off] <- "infinite"
+  problems[on_boundary(table, colMeans(values), errors, has_vanished)] <- "zero"
+  stats::setNames(problems, table$name)[!is.na(problems)]
+}
+
+# On the "latent" scale, where a trait has SD one. A probit slope above `steepest` leaves an item
+# under 3% of its variance, and a shift by `farthest` SDs leaves no answer in doubt.
+running_off_rule <- c(steepest = 6, farthest = 6)
+
+items_running_off <- function(spec, estimates, errors) {
+  layout <- item_layout(spec)
+  items <- all_items(spec)[layout$item]
+  errors <- errors[seq_along(items)]
+  estimates <- estimates[seq_along(items)]
+  is_loading <- layout$role == "loading"
+  has_categories <- !are_continuous(items)
+  spread <- vapply(items, function(item) item$standardised[2], 1)
+  probit <- estimates / link_scales[pluck(items, "link", "")]
+  slopes <- sqrt(stats::ave(probit^2 * is_loading, layout$item, FUN = sum))
+  is_steep <- has_categories & slopes > running_off_rule[["steepest"]]
+  runs_off <- is_steep | ifelse(
+    is_loading,
+    !pluck(items, "signed", TRUE) & probit < 0.01 * spread & probit < 0.25 * errors,
+    has_categories & abs(probit) > running_off_rule[["farthest"]] * sqrt(1 + slopes^2)
+  )
+  for (extra in extra_parameters()) {
+    rows <- layout$kind == extra$kind
+    runs_off[rows] <- extra$is_at_bound(estimates[rows], errors[rows], spread[rows])
+  }
+  which(layout$free & runs_off)
+}
+
+# The fixed effects that mostly follow a working coefficient whose column takes some persons, or
+# could within two standard errors, beyond the reach of every item. `values` are the named
+# parameters at the estimate's points.
+separated <- function(estimate, values, farthest = running_off_rule[["farthest"]]) {
+  spec <- estimate$points$spec
+  x <- working_parameters(estimate$points, aligned_map)
+  reach <- column_reach(spec)
+  spread <- estimate$spread * column_sds(x)
+  far <- which(spread * reach > farthest / 4 & (abs(colMeans(x)) + 2 * spread) * reach > farthest)
+  gamma <- which(spec$parameters$kind == "gamma" & spec$parameters$term != "(Intercept)")
+  gamma <- gamma[column_sds(values[, gamma, drop = FALSE]) > 0]
+  if (!length(far) || !length(gamma)) {
+    return(integer())
+  }
+  agreement <- abs(stats::cor(values[, gamma, drop = FALSE], x[, far, drop = FALSE]))
+  gamma[unique(apply(agreement, 2, which.max))]
+}
+
+# For each slot, the range of the column that it multiplies; zero unless that acts on a trait.
+column_reach <- function(spec) {
+  slots <- spec$layout$slots
+  of_terms <- map_parts(spec$levels, "terms", function(level, term) {
+    slice <- spec$levels[[level]]$terms[[term]]$slices[[1]]
+    coefficients <- factor(slice$coefficient, seq_along(slots$terms[[c(level, term)]]))
+    vapply(split(slice$value, coefficients), function(x) diff(range(0, x)), 1)
+  })
+  of_equations <- lapply(spec$equations, function(equation) {
+    ranges <- c(0, apply(equation$fixed$columns, 2, function(x) diff(range(x))))
+    outer(ranges, equation$outcomes %in% variables_of_kind(spec, "latent"))
+  })
+  wanted <- unlist(slots[c("terms", "coefficients")])
+  replace(numeric(slot_count(spec)), wanted, unlist(c(of_terms, of_equations)))
+}
+
+# A variance within a tenth of a standard error of zero, with its covariances; and the covariances
+# of a matrix that is singular otherwise.
+on_boundary <- function(table, estimates, sds, has_vanished) {
+  is_entry <- table$kind %in% variance_kinds
+  is_variance <- is_entry & table$first == table$second
+  zero <- is_variance & (estimates < 0.1 * sds | has_vanished)
+  key <- function(effect) paste(table$owner, effect, sep = "\n")
+  variance_of <- function(effect) {
+    estimates[is_variance][match(key(effect), key(table$first)[is_variance])]
+  }
+  correlation <- estimates / sqrt(variance_of(table$first) * variance_of(table$second))
+  with_zero <- key(table$first) %in% key(table$first)[zero] |
+    key(table$second) %in% key(table$first)[zero]
+  which(zero | (is_entry & !is_variance & (with_zero | abs(correlation) > 0.99)))
+}

@@ -1,0 +1,66 @@
+# The weighted posterior: under survey weights, the run's draws are spread out to the sandwich
+# covariance over the top-level groups. Convergence is judged on the run's own draws.
+
+weighted_kind <- function() {
+  utils::modifyList(posterior_kind(), list(
+    judge = function(control) posterior_judge(control, \(run) sandwich_estimate(run, control$threads)),
+    adds_estimate = TRUE, points = saved_points
+  ))
+}
+
+# No coordinate is taken to be less certain than this precision, whatever the curvature says.
+least_precision <- 0.3
+
+sandwich_estimate <- function(run, threads) {
+  spec <- run$spec
+  points <- run_points(run)
+  x <- to_coordinates(spec, working_parameters(points, aligned_map))
+  middle <- colMeans(x)
+  if (nrow(x) < 2) abort("A fit with `weights` needs at least two draws.")
+  local <- coordinate_derivatives(spec, middle)
+  map <- scale_map(points, new_scale("latent"))
+  moments <- cbind(map$origin * sign(map$unit), log(abs(map$unit)))
+  origins <- seq_len(ncol(map$origin))
+  as_map <- function(x) {
+    list(origin = x[, origins, drop = FALSE], unit = exp(x[, -origins, drop = FALSE]))
+  }
+  held <- hold_parameters(run, local$centre, as_map(t(colMeans(moments))), 1, threads)
+  observed <- observed_information(held_run(run, held), local$centre, threads)
+
+  prior <- diag(pmax(local$prior, least_precision), length(middle))
+  precision <- crossprod(local$jacobian, observed$information %*% local$jacobian) + prior
+  bread <- matrix_power(precision, -1, least_precision)
+  # The prior's curvature is added to the scores' variance too. Otherwise a parameter that only the
+  # prior pins down would have scores of zero, and so seem certain.
+  sandwich <- bread %*% (score_variance(observed$scores %*% local$jacobian) + prior) %*% bread
+  steps <- sweep(x, 2, middle)
+  spread <- if (nrow(x) > 3 * ncol(x)) stats::cov(x) else bread
+  changes <- steps %*% t(transport(spread, sandwich)) - steps
+  # Each draw's mean and SD of the traits follow the parameters as they do within the chains.
+  slopes <- solve(spread, stats::cov(steps, moments))
+  adjusted <- from_coordinates(spec, x + changes)$x
+  points <- points_at(spec, adjusted, as_map(moments + changes %*% slopes), points$chains)
+  list(points = without(points, "spec"))
+}
+
+# At the coordinates `middle`: the parameters, their derivatives, and the prior's curvature in each
+# coordinate.
+coordinate_derivatives <- function(spec, middle, step = 1e-3) {
+  size <- length(middle)
+  at <- from_coordinates(spec, t(middle + step * cbind(0, diag(size), -diag(size))))
+  above <- 1 + seq_len(size)
+  list(
+    centre = at$x[1, ],
+    jacobian = t(at$x[above, , drop = FALSE] - at$x[above + size, , drop = FALSE]) / (2 * step),
+    prior = (2 * at$log_prior[1] - at$log_prior[above] - at$log_prior[above + size]) / step^2
+  )
+}
+
+# The linear map that takes one covariance matrix to another and moves the standardised draws least.
+transport <- function(from, to) {
+  sds <- sqrt(diag(from))
+  root <- matrix_power(stats::cov2cor(from), 0.5)
+  inverse <- solve(root)
+  map <- inverse %*% matrix_power(root %*% (to / outer(sds, sds)) %*% root, 0.5) %*% inverse
+  map * outer(sds, 1 / sds)
+}

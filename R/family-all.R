@@ -1,0 +1,68 @@
+# The item families, as R sees them: their names, and which items they are for. Each has a file that
+# registers it, after this one in the alphabet. Their mathematics is the engine's.
+
+family_registry <- new.env(parent = emptyenv())
+
+# `name` is the engine's, `label` the one in an item table, and `counted_as` the one in a fit's
+# heading. `threshold` names the thresholds, which are `numbered` if an item may have several.
+#
+# An `extra` parameter has its `kind` of name, and is reported to a `power` with a `range` (see
+# summarise_parameters()). `is_valid` holds for what may be fixed, as its `rule` says, and
+# `is_at_bound` for a maximum likelihood estimate that has run to the end of its range.
+#
+# `suits(item, measures)` says whether an item that has been read can be of this family, given the
+# items() that list it. The highest `priority` wins. A family that `mixes_slowly` gets more warm-up.
+register_family <- function(name, suits, label = name, counted_as = label, threshold = "b",
+                            numbered = FALSE, extra = NULL, is_continuous = FALSE, priority = 0,
+                            mixes_slowly = FALSE) {
+  family_registry[[name]] <- mget(names(formals()))
+}
+
+all_families <- function() {
+  mget(sort(names(family_registry), method = "radix"), family_registry)
+}
+
+family_of <- function(item) {
+  family_registry[[item$family]] %||% abort("There is no item family `", item$family, "`.")
+}
+
+choose_family <- function(item, measures) {
+  suited <- Filter(function(family) family$suits(item, measures), all_families())
+  suited[[which.max(pluck(suited, "priority", 1))]]$name
+}
+
+# One property of each item's family, as a vector of the type of `like`.
+family_property <- function(items, property, like) {
+  pluck(lapply(items, family_of), property, like)
+}
+
+is_continuous <- function(item) {
+  family_of(item)$is_continuous
+}
+
+are_continuous <- function(items) {
+  family_property(items, "is_continuous", TRUE)
+}
+
+family_labels <- function() {
+  pluck(all_families(), "label", "")
+}
+
+threshold_kinds <- function(numbered = c(FALSE, TRUE)) {
+  wanted <- Filter(function(family) family$numbered %in% numbered, all_families())
+  unique(pluck(wanted, "threshold", ""))
+}
+
+# By kind.
+extra_parameters <- function() {
+  extras <- Filter(length, lapply(all_families(), `[[`, "extra"))
+  stats::setNames(extras, pluck(extras, "kind", ""))
+}
+
+# The stems of the names of item parameters.
+item_kinds <- function() {
+  c("a", threshold_kinds(), names(extra_parameters()))
+}
+
+# About how many times larger an item's parameters are under each link than under the probit.
+link_scales <- c(probit = 1, logit = 1.7)

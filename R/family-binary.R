@@ -1,0 +1,3 @@
+# Items with two categories.
+
+register_family("binary", suits = function(item, measures) length(item$labels) == 2)

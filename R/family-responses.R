@@ -1,0 +1,63 @@
+# The distribution of one item's responses, from the engine.
+#
+# `at` has the item's `family`, `link` and `categories`, and its `parameters` after the loadings.
+# For each response it has the linear predictor `eta`, and perhaps the `score` and its `weight`.
+
+# `parameters` are all the item's.
+item_at <- function(item, parameters, eta) {
+  c(
+    item[c("family", "link", "categories")],
+    list(parameters = parameters[-seq_along(item$traits)], eta = eta)
+  )
+}
+
+response_log_density <- function(at) {
+  c(engine_responses(at, "log_density", 1))
+}
+
+# A column for each category.
+category_chances <- function(at) {
+  engine_responses(at, "probabilities", at$categories)
+}
+
+# The chance of a score above each threshold, a column each.
+chances_above <- function(at) {
+  category_chances(at) %*% outer(seq_len(at$categories), seq_len(at$categories - 1), `>`)
+}
+
+score_moments <- function(at) {
+  moments <- engine_responses(at, "moments", 2)
+  list(mean = moments[, 1], variance = moments[, 2])
+}
+
+# Fisher's information on the linear predictor.
+response_information <- function(at) {
+  c(engine_responses(at, "information", 1))
+}
+
+# Given the score: the mean and the mean square of the latent residual, which is standard normal
+# before the score is known, and its chance to be `beyond` a `limit`.
+latent_moments <- function(at, limit = NULL) {
+  moments <- engine_responses(at, "latent_residual", 3, limit = limit %||% Inf)
+  list(mean = moments[, 1], square = moments[, 2], beyond = if (length(limit)) moments[, 3])
+}
+
+# The random numbers are R's, so that set.seed() holds.
+draw_responses <- function(at) {
+  generators <- list(normal = stats::rnorm, logistic = stats::rlogis, uniform = stats::runif)
+  noises <- lapply(generators[engine_family(at)$noises], function(draw) draw(length(at$eta)))
+  c(engine_responses(at, "response", 1, noises = do.call(cbind, noises)))
+}
+
+# The log density depends on a few `arguments`, which are sums of the parameters: for each
+# `category`, a `parameter` enters an `argument` with a `weight`. The first also holds `eta`.
+# `first` has the derivatives in them, and `second` minus the second ones, as a triangle.
+response_derivatives <- function(at) {
+  arguments <- engine_family(at)$arguments
+  count <- max(arguments$argument)
+  values <- engine_responses(at, "derivatives", count + choose(count + 1, 2))
+  list(
+    arguments = arguments, first = values[, seq_len(count), drop = FALSE],
+    second = values[, -seq_len(count), drop = FALSE]
+  )
+}

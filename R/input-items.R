@@ -1,0 +1,229 @@
+#' Say which items measure a trait
+#'
+#' Whether an item is binary or graded is read from the data, and each item has its own number of
+#' categories. With `F` the normal or the logistic distribution function:
+#' * binary: `P(correct) = c + (1 - c) * F(a * theta - b)`, where `c` is zero without `guessing`;
+#' * graded: `P(above the k-th category) = F(a * theta - kappa[k])`;
+#' * continuous: normal, with mean `a * theta - b` and variance `error`.
+#'
+#' @section Fixed parameters:
+#' `fixed` has a column `item`, and any of `a`, `b`, `c`, `error` and `kappa1`, `kappa2`, ...; `NA`
+#' is free. An item's thresholds are fixed all or none. A fixed slope sets the trait's unit, a fixed
+#' `b` or `kappa` its origin, and by default the fit reports in that metric. The priors follow that
+#' metric, so anchors on a 500/100 scale give the same fit as on any other.
+#'
+#' Rows of [item_table()] from an earlier fit will do. They bring each item's link, family,
+#' direction and categories along, so `link`, `guessing`, `continuous` and `reverse` need not be
+#' repeated.
+#'
+#' An item with fixed thresholds counts even if everyone gave the same answer, and keeps the
+#' categories that nobody chose. These are known from a column `categories` such as `"1 < 2 < 3"`,
+#' from a factor's levels, or from the other items' answers; otherwise an error asks for them.
+#'
+#' @section Several traits:
+#' A column that is in several `items()` loads on each of those traits, with loadings of either
+#' sign; `a = 0` in `fixed` removes one. A model whose traits could be rotated into each other is
+#' refused. If every item loads on every trait, the first item is left off the second trait, the
+#' first two off the third, and so on, and the traits' residuals are uncorrelated; see
+#' [rotate_traits()]. A trait whose sign is free is turned so that its loadings have a positive sum.
+#'
+#' @section Terms on the item side:
+#' `difficulty` and `effects` are one-sided formulas, with random terms as in lme4. They may use
+#' `item` and the columns of `item_data`; `effects` may use the persons' columns too.
+#'
+#' | Model | Write |
+#' |---|---|
+#' | difficulties explained in part | `difficulty = ~ type + (1 \| item)` |
+#' | difficulties explained in full (LLTM) | `difficulty = ~ type` |
+#' | a predictor of all responses | `effects = ~ country` |
+#' | DIF in every item | `effects = ~ item:female` |
+#' | DIF beside an effect on the trait | `effects = ~ item:suspect:female`, with `suspect` 0 or 1 |
+#' | item type by group | `effects = ~ (0 + type \| school)` |
+#' | item by group | `effects = ~ (0 + item \|\| school)` |
+#'
+#' A graded item's difficulty is the mean of its thresholds. Effects and testlets are added to
+#' `a * theta - b`, so a positive one makes an item easier, and no scaling changes them. The
+#' difficulties are the intercepts of `effects`. Covariates in its random terms are not centred, so
+#' centre them if their zero is far from the data.
+#'
+#' @param columns The names of the items' columns in the data.
+#' @param link `"probit"` or `"logit"`. If `fixed` has a column `link`, that is the default.
+#' @param slopes `"free"`, or `"equal"` to fix every `a` at one (Rasch), or at the slope that the
+#'   anchors in `fixed` share.
+#' @param guessing `TRUE` for all binary items, or the names of those that can be guessed.
+#' @param reverse The names of the items whose highest category means the least of the trait. One
+#'   vector may serve several `items()`: each takes the names that are its own.
+#' @param fixed A data frame of parameters to hold at given values.
+#' @param continuous `TRUE` for all items, or the names of those that are continuous.
+#' @param level The grouping factor whose groups have this trait. The columns are then the groups'
+#'   own answers, constant within each group; or, if a persons' trait uses them too, the trait is a
+#'   factor behind the persons' answers.
+#' @param testlets Sets of items that share an effect within each person: each item's testlet
+#'   (`NA` for none), a named list of items, or the name of a column of `item_data`.
+#' @param item_data A data frame with a row per item, and their names in the column `item`.
+#' @param difficulty A mixed model for the difficulties.
+#' @param effects Fixed and random terms that are added to each response.
+#' @return An object of class `mlirt_items`, for the `latent` argument of [mlirt()].
+#' @seealso [mlirt-data] for the forms that the responses may take, and [true_score()].
+#' @references Doran, H., Bates, D., Bliese, P. and Dowling, M. (2007). Estimating the multilevel
+#'   Rasch model: with the lme4 package. *Journal of Statistical Software*, 20(2).
+#' @examples
+#' items(c("q1", "q2", "q3"), reverse = "q2")
+#' items(c("q1", "q2", "q3"), link = "logit", fixed = data.frame(item = "q1", a = 1.2, b = 0))
+#' items(paste0("q", 1:6), testlets = list(story = c("q1", "q2"), graph = c("q5", "q6")))
+#' @export
+items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, reverse = NULL,
+                  fixed = NULL, continuous = NULL, level = NULL, testlets = NULL,
+                  item_data = NULL, difficulty = NULL, effects = NULL) {
+  check_given("columns")
+  local_plain_options()
+  columns <- check_names(columns, "columns")
+  check_limit(length(columns), "items")
+  is_unused <- length(item_data) && is.null(c(difficulty, effects, testlets))
+  item_data <- check_item_data(item_data, columns)
+  if (is_unused) warn_no_effect("item_data", "no `difficulty`, `effects` or `testlets` uses it")
+  fixed <- check_anchors(fixed, columns)
+  given_link <- if (!missing(link)) check_choice(link, "link", names(link_scales))
+  reverse <- check_subset(reverse, "reverse", columns, others = TRUE)
+  structure(
+    list(
+      columns = columns,
+      link = anchored_link(fixed, columns, given_link),
+      link_assumed = is.null(given_link) && isTRUE(attr(fixed, "has_lost_link")),
+      slopes = check_choice(slopes, "slopes", c("free", "equal")),
+      guessing = if (isTRUE(guessing)) TRUE else check_subset(guessing, "guessing", columns),
+      reverse = union(intersect(reverse, columns), anchored_reversed(fixed, columns)),
+      reverse_elsewhere = setdiff(reverse, columns),
+      fixed = fixed,
+      continuous = check_continuous(continuous, columns, fixed),
+      level = check_trait_level(level),
+      testlets = check_testlets(testlets, columns, item_data),
+      item_data = item_data,
+      difficulty = check_one_sided(difficulty, "difficulty"),
+      effects = check_one_sided(effects, "effects")
+    ),
+    class = "mlirt_items"
+  )
+}
+
+check_names <- function(x, name) {
+  if (is.factor(x)) x <- as.character(x)
+  if (!is.character(x) || !length(x) || anyNA(x) || !all(nzchar(x))) {
+    abort("`", name, "` must be a character vector of column names, none of them empty.")
+  }
+  x <- as_utf8(x)
+  if (anyDuplicated(x)) {
+    abort("`", name, "` has a duplicate name: ", quoted(unique(x[duplicated(x)])), ".")
+  }
+  x
+}
+
+check_subset <- function(x, name, columns, others = FALSE) {
+  if (!length(x) || isTRUE(x) || isFALSE(x)) {
+    return(columns[isTRUE(x)])
+  }
+  x <- check_names(x, name)
+  if (!others && !all(x %in% columns)) {
+    abort("`", name, "` names ", quoted(setdiff(x, columns)), ", which is not among the items.")
+  }
+  x
+}
+
+check_continuous <- function(continuous, columns, fixed) {
+  continuous <- check_subset(continuous, "continuous", columns)
+  ordinal <- anchored_as(fixed, continuous, setdiff(family_labels(), "continuous"))
+  if (length(ordinal)) {
+    abort("`continuous` names ", quoted(ordinal), ", whose `family` in `fixed` has categories.")
+  }
+  union(continuous, anchored_as(fixed, columns, "continuous"))
+}
+
+check_trait_level <- function(level) {
+  if (!is.null(level) && !is_string(level)) {
+    abort("`level` must be the name of one grouping factor.")
+  }
+  if (!is.null(level)) as_utf8(level)
+}
+
+check_one_sided <- function(formula, name) {
+  if (!is.null(formula) && (!inherits(formula, "formula") || length(formula) != 2)) {
+    abort("`", name, "` must be a one-sided formula, as in `~ type + (1 | item)`.")
+  }
+  formula
+}
+
+# The columns of a table about items, with each item's name as text.
+item_rows <- function(x, name) {
+  if (!is.data.frame(x) || !"item" %in% names(x)) {
+    abort("`", name, "` must be a data frame with the items' names in its column `item`.")
+  }
+  columns <- stats::setNames(as.list(x), as_utf8(names(x)))
+  columns$item <- as_utf8(plain_column(columns$item, "item"))
+  columns
+}
+
+# Its columns. It may have rows for other items too.
+check_item_data <- function(item_data, columns) {
+  if (is.null(item_data)) {
+    return(list(item = columns))
+  }
+  table <- item_rows(item_data, "item_data")
+  counts <- tabulate(match(table$item, columns), length(columns))
+  if (any(counts != 1)) {
+    abort("`item_data` must have exactly one row for ", quoted(columns[counts != 1]), ".")
+  }
+  table
+}
+
+# Each item's testlet, or NA.
+check_testlets <- function(testlets, columns, item_data) {
+  if (is.null(testlets)) {
+    return(rep(NA_character_, length(columns)))
+  }
+  if (is_string(testlets) && testlets %in% names(item_data)) {
+    testlets <- plain_column(item_data[[testlets]], testlets)[match(columns, item_data$item)]
+  }
+  testlets <- testlets_in_order(testlets, columns)
+  if (!is.atomic(testlets) || length(testlets) != length(columns)) {
+    abort(
+      "`testlets` must give a testlet for each of the ", counted(length(columns), "item"),
+      ", be a list of item names, or name a column of `item_data`."
+    )
+  }
+  testlets <- merge_spellings(clean_text(as.character(testlets)), "testlets")
+  warn_of_labels(testlets, "testlets", FALSE)
+  testlets
+}
+
+# A list of items, or a vector named by items, becomes a vector in the order of `columns`.
+testlets_in_order <- function(testlets, columns) {
+  if (is.list(testlets) && !is.data.frame(testlets)) {
+    labels <- fill_names(names(testlets), seq_along(testlets))
+    members <- unlist(lapply(testlets, check_subset, "testlets", columns))
+    testlets <- stats::setNames(rep(labels, lengths(testlets)), check_names(members, "testlets"))
+  }
+  names <- as_utf8(names(testlets))
+  if (!is.atomic(testlets) || !any(names %in% columns)) {
+    return(testlets)
+  }
+  if (!all(names %in% columns) && !all(columns %in% names)) {
+    warn("`testlets` names ", quoted(setdiff(names, columns)), ", which is not among the items.")
+  }
+  testlets[match(columns, names)]
+}
+
+#' @export
+print.mlirt_items <- function(x, ...) {
+  warn_unused_in_print()
+  details <- list(
+    Link = setdiff(x$link, "probit"), Slopes = setdiff(x$slopes, "free"), Level = x$level,
+    Guessing = if (isTRUE(x$guessing)) "all binary items" else x$guessing,
+    Reversed = x$reverse, Fixed = unique(x$fixed$item), Continuous = x$continuous,
+    Testlets = unique(stats::na.omit(x$testlets)),
+    Difficulty = as_typed(x$difficulty), Effects = as_typed(x$effects)
+  )
+  details <- c(stats::setNames(list(x$columns), counted(length(x$columns), "item")), details)
+  details <- Filter(length, details)
+  writeLines(paste0(names(details), ": ", vapply(details, listing, "")))
+  invisible(x)
+}

@@ -1,0 +1,226 @@
+#' One model for each country, or for each replicate weight
+#'
+#' Fits the same model many times, each fit as a future under the user's [future::plan()]. A fit
+#' that fails does not stop the others. Every fit has the same `seed`, and so the draws of [mlirt()]
+#' on its data alone, wherever it runs.
+#'
+#' @section Many machines:
+#' | Plan | Runs on |
+#' |---|---|
+#' | none | this process, with threads |
+#' | `plan(multisession)` | further processes of this machine |
+#' | `plan(cluster, workers = hosts)` | a socket cluster |
+#' | `plan(future.batchtools::batchtools_slurm)` | a Slurm queue |
+#'
+#' The workers need this version of mlirt. Their draws match to the last bit if they have the same
+#' platform and instruction set. Each takes no more threads than its plan gives it.
+#'
+#' [mlirt()] and [extend()] send their chains to the same workers, a stretch of about two minutes at
+#' a time. With a `checkpoint`, a lost worker then costs that stretch.
+#'
+#' @section Resuming:
+#' With a `checkpoint` folder that the workers can reach, each fit keeps its progress there; see
+#' [extend()]. Repeating the call takes up every fit where it stopped, so a worker that is killed
+#' loses only its last moments. Its fit is tried once more on the workers that are left.
+#'
+#' @inheritParams mlirt
+#' @param ... Further arguments of [mlirt()].
+#' @param by The column whose values each get a fit.
+#' @param replicates Columns that each take the place of the persons' weight in `weights`.
+#' @param checkpoint A folder, which is made if it does not exist.
+#' @return A named list of class `mlirt_list`, with a fit or the error for each. With both `by` and
+#'   `replicates`, the names join the two. Warnings are raised once all fits are done, and messages
+#'   are in each `summary()`. `tidy()` stacks the fits' tables, with their names in the column
+#'   `fit`.
+#' @examples
+#' study <- simmlirtdata(N = 600, K = 6, C = 1, nll = rep(20, 30), S = c(1, 0, 1, 0), seed = 1)
+#' pupils <- data.frame(study$Y, escs = study$XF[, 1], school = rep(1:30, each = 20))
+#' pupils$country <- rep(c("North", "South"), each = 300)
+#'
+#' fits <- mlirt_by(math ~ escs + (1 | school), pupils, list(math = items(colnames(study$Y))),
+#'   by = "country", seed = 1
+#' )
+#' fits
+#' subset(tidy(fits), label == "escs")
+#' @export
+mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, seed = NULL,
+                     threads = NULL, checkpoint = NULL, progress = interactive()) {
+  check_given(c("formula", "data", "latent"))
+  local_plain_options()
+  own <- names(formals(mlirt_by))
+  arguments <- check_dots(list(...), setdiff(names(formals(mlirt)), own))
+  table <- as_table(data)
+  tasks <- list_tasks(table, by, replicates, check_weights(arguments$weights))
+  folder <- if (!is.null(checkpoint)) open_folder(checkpoint)
+  arguments <- c(arguments, list(
+    formula = self_contained(as_formulas(formula, parent.frame()), table$names),
+    latent = self_contained_measures(latent, table$names), seed = shared_seed(seed, folder),
+    threads = check_threads(threads), progress = FALSE
+  ))
+  arguments_of <- function(name) {
+    task <- tasks[[name]]
+    if (length(task$weights)) arguments$weights <- task$weights
+    if (length(folder)) arguments$checkpoint <- file.path(folder, checkpoint_name(name))
+    arguments$data <- data_rows(data, task$rows)
+    list(arguments, worker_options(), has_workers())
+  }
+  results <- run_tasks(names(tasks), arguments_of, check_flag(progress, "progress"))
+  report_tasks(results, !is.null(folder))
+  structure(lapply(results, `[[`, "value"), class = "mlirt_list")
+}
+
+self_contained_measures <- function(latent, columns) {
+  if (!is.list(latent)) {
+    return(latent)
+  }
+  lapply(latent, function(measure) {
+    for (name in if (inherits(measure, "mlirt_items")) c("difficulty", "effects")) {
+      measure[name] <- list(self_contained(measure[[name]], c(columns, names(measure$item_data))))
+    }
+    measure
+  })
+}
+
+data_rows <- function(data, rows) {
+  if (is.matrix(data)) {
+    return(data[rows, , drop = FALSE])
+  }
+  # A data frame's rows keep their names or numbers; tibbles and data tables have none.
+  names <- if (!inherits(data, c("tbl_df", "data.table"))) attr(data, "row.names")[rows]
+  `row.names<-`(keep_rows(as.list(data), rows), names)
+}
+
+# The options that a fit depends on.
+worker_options <- function() {
+  sapply(c("mlirt.portable", "mlirt.memory_limit", "contrasts"), getOption, simplify = FALSE)
+}
+
+# By name, each fit's `rows` and its `weights` if they differ.
+list_tasks <- function(table, by, replicates, weights) {
+  if (is.null(by) && is.null(replicates)) abort("`by` or `replicates` must be given.")
+  rows <- list(seq_len(table$rows))
+  if (!is.null(by)) {
+    if (!is_string(by)) abort("`by` must be the name of one column.")
+    x <- merge_spellings(plain_column(table$get(find_columns(table, as_utf8(by))), by), by)
+    if (NCOL(x) > 1 || all(is.na(x))) abort("`by` must be one column, with values in it.")
+    if (anyNA(x)) inform("Dropped ", counted(sum(is.na(x)), "row"), " without `", by, "`.")
+    if (is.character(x) || is.factor(x)) warn_of_labels(x, by, FALSE)
+    warn_of_rounded_ids(x[!is.na(x)], by)
+    values <- sort(unique(x), method = "radix")
+    rows <- stats::setNames(split(rows[[1]], match(x, values)), id_labels(values))
+  }
+  if (is.null(replicates)) {
+    return(lapply(rows, function(own) list(rows = own)))
+  }
+  find_columns(table, replicates <- check_names(replicates, "replicates"))
+  tasks <- lapply(rows, function(own) {
+    sapply(replicates, simplify = FALSE, function(name) {
+      list(rows = own, weights = replace(weights %||% character(), "person", name))
+    })
+  })
+  unlist(tasks, recursive = FALSE)
+}
+
+open_folder <- function(path) {
+  if (!is_string(path)) abort("`checkpoint` must be the path of one folder.")
+  dir.create(path, showWarnings = FALSE)
+  if (!dir.exists(path) || file.access(path, 2) != 0) {
+    abort("`checkpoint` must be a folder that can be made and written to, but ", path, " is not.")
+  }
+  normalizePath(path)
+}
+
+# Any text gives a name that every file system takes, and that differs in more than case.
+checkpoint_name <- function(name) {
+  paste0(
+    substr(gsub("[^A-Za-z0-9]", "_", name), 1, 40), "-", substr(hash_of(name), 1, 8), ".checkpoint"
+  )
+}
+
+# Without a seed, a repeated call takes that of the checkpoints that are there.
+shared_seed <- function(seed, folder) {
+  seed_in <- function(path) {
+    tryCatch(read_checkpoint(path)$settings$seed, mlirt_error = function(error) NULL)
+  }
+  paths <- if (length(folder)) list.files(folder, "[.]checkpoint$", full.names = TRUE)
+  for (path in paths) seed <- seed %||% seed_in(path)
+  run_settings(1, NULL, seed)$seed
+}
+
+# Runs here or on a worker. Returns the fit or the error as `value`, and the `warnings`.
+run_task <- function(arguments, options, is_remote) {
+  withr::local_options(options)
+  if (is_remote) arguments$threads <- worker_threads(arguments$threads)
+  warnings <- character()
+  value <- withCallingHandlers(
+    tryCatch(suppressMessages(do.call("mlirt", arguments)), error = as_failure),
+    warning = function(warning) {
+      warnings <<- c(warnings, conditionMessage(warning))
+      invokeRestart("muffleWarning")
+    }
+  )
+  list(value = value, warnings = warnings)
+}
+
+as_failure <- function(error) {
+  errorCondition(conditionMessage(error), class = "mlirt_error")
+}
+
+run_tasks <- function(names, arguments_of, progress) {
+  bar <- start_progress(progress)
+  results <- list()
+  keep <- function(name, result) {
+    results[[name]] <<- result
+    show_share(bar, "Fitting", length(results), length(names))
+  }
+  if (has_workers()) {
+    call_all_remotely("run_task", names, arguments_of, keep, function(error) {
+      list(value = as_failure(simpleError(paste("The worker was lost:", conditionMessage(error)))))
+    })
+  } else {
+    for (name in names) keep(name, do.call(run_task, arguments_of(name), quote = TRUE))
+  }
+  results[names]
+}
+
+report_tasks <- function(results, has_checkpoints) {
+  warnings <- lapply(results, `[[`, "warnings")
+  for (text in unique(unlist(warnings))) {
+    warn("For ", quoted(names(Filter(function(own) text %in% own, warnings))), ": ", text)
+  }
+  failed <- Filter(function(result) inherits(result$value, "error"), results)
+  if (length(failed)) {
+    warn(
+      counted(length(failed), "fit"), " of ", length(results), " failed, and the list has their ",
+      "errors: ", quoted(names(failed)), ". ",
+      if (has_checkpoints) "Repeating the call resumes them. ",
+      "The first: ", conditionMessage(failed[[1]]$value)
+    )
+  }
+}
+
+#' @export
+print.mlirt_list <- function(x, ...) {
+  local_plain_options()
+  warn_unused_in_print()
+  states <- vapply(x, function(fit) {
+    if (inherits(fit, "error")) {
+      return(paste("Failed:", conditionMessage(fit)))
+    }
+    paste0(counted(nobs(fit), "person"), ". ", describe_convergence(as_fit(fit))[1])
+  }, "")
+  writeLines(c(counted(length(x), "fit"), paste0("  ", format(names(x)), "  ", states)))
+  invisible(x)
+}
+
+#' @rdname mlirt_by
+#' @param x The result of `mlirt_by()`.
+#' @export
+tidy.mlirt_list <- function(x, ...) {
+  fits <- Filter(function(fit) !inherits(fit, "error"), unclass(x))
+  if (!length(fits)) abort("Every fit has failed; print the list to see why.")
+  if (length(fits) < length(x)) {
+    inform("Left out, having failed: ", quoted(setdiff(names(x), names(fits))), ".")
+  }
+  stack_tables(Map(function(name, fit) cbind(fit = name, tidy(fit, ...)), names(fits), fits))
+}

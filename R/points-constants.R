@@ -1,0 +1,50 @@
+# The named parameters that the model or the reporting scale holds constant.
+
+# A parameter is a constant if only rounding moves it, unless the sampler failed to move it. Of
+# the fixed effects, a scale can hold only the traits' intercepts and those of the difficulties.
+pin_constants <- function(draws, points, layout, map) {
+  location <- location_scales(points$spec, layout, map)
+  is_location <- !is.na(location$unit)
+  size <- abs(draws[1, ])
+  rounding <- ifelse(
+    is_location, 1e-11 * location$unit + 1e-14 * (size + abs(location$origin)), 1e-11 * size
+  )
+  is_flat <- function(k, rows = TRUE) diff(range(draws[rows, k])) <= rounding[k]
+  candidates <- which(is_location | points$spec$parameters$kind != "gamma")
+  flat <- Filter(is_flat, Filter(function(k) is_flat(k, c(1, nrow(draws))), candidates))
+  free <- intersect(flat, which(layout$free))
+  if (length(free)) {
+    working <- points$x[, layout$slot[free], drop = FALSE]
+    flat <- setdiff(flat, free[apply(working, 2, function(x) all(x == x[1]))])
+  }
+  if (nrow(draws) > 1 && length(flat)) {
+    decimals <- -ceiling(log10(rounding[flat]) - 0.5)
+    values <- ifelse(is_location[flat], round(draws[1, flat], decimals), signif(draws[1, flat], 12))
+    draws[, flat] <- rep(values, each = nrow(draws))
+  }
+  structure(draws, pinned = seq_len(ncol(draws)) %in% flat)
+}
+
+# A location may be zero, so its own size says nothing of its rounding error. This gives each
+# location's working `unit` and `origin` on the reporting scale; other parameters have no unit.
+location_scales <- function(spec, layout, map) {
+  table <- spec$parameters
+  unit <- rep(NA_real_, nrow(table))
+  origin <- numeric(nrow(table))
+  thresholds <- which(layout$role == "threshold")
+  items <- all_items(spec)[layout$item[thresholds]]
+  standardised <- vapply(items, function(item) unname(item$standardised), numeric(2))
+  origin[thresholds] <- standardised[1, ]
+  unit[thresholds] <- standardised[2, ]
+  traits <- variables_of_kind(spec, "latent")
+  trait <- traits[match(table$name, paste0("gamma[", safe_names(trait_names(spec)), "~1]"))]
+  own <- which(!is.na(trait))
+  unit[own] <- 1 / abs(map$unit[1, trait[own]])
+  origin[own] <- map$origin[1, trait[own]] * unit[own]
+  for (model in Filter(function(x) !is.null(x$explains), c(spec$equations, spec$sides))) {
+    owner <- model[["owner"]] %||% variable_names(spec)[model$outcomes]
+    coding <- model[["coding"]] %||% model$fixed$coding
+    unit[table$kind == "gamma" & table$owner == owner] <- rowSums(abs(coding))
+  }
+  list(unit = unit, origin = origin)
+}

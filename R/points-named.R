@@ -1,0 +1,61 @@
+# Points as the named parameters, on a reporting scale and in the user's units.
+
+equation_columns <- function(index, spec, x) {
+  equation <- spec$equations[[index]]
+  slots <- lapply(spec$layout$slots[equation_blocks], `[[`, index)
+  entries <- function(classes, wanted) x[, unlist(lapply(classes, `[`, wanted)), drop = FALSE]
+  fixed <- lapply(asplit(slots$coefficients, 2), function(slots) {
+    tcrossprod(x[, slots, drop = FALSE], equation$fixed$coding)
+  })
+  random <- Map(function(factor, classes) {
+    wanted <- block_entries(effect_layout(factor, length(equation$outcomes))$block)
+    squares <- (factor$class_multipliers %||% 1)^2
+    entries(classes, wanted) * rep(squares, each = nrow(x) * nrow(wanted))
+  }, equation$factors, slots$covariances)
+  do.call(cbind, c(fixed, list(entries(slots$residual, residual_entries(equation))), random))
+}
+
+side_columns <- function(side, spec, x) {
+  values <- x[, side_slots(side, spec), drop = FALSE]
+  if (side$kind == "gamma") {
+    return(tcrossprod(values, side$coding))
+  }
+  multipliers <- matrix(side$multipliers[side_entries(side)], ncol = 2)
+  values * rep(multipliers[, 1] * multipliers[, 2], each = nrow(x))
+}
+
+item_columns <- function(layout, x) {
+  values <- x[, layout$slot, drop = FALSE]
+  values[, is.na(layout$slot)] <- 0
+  for (extra in extra_parameters()) {
+    values[, layout$kind == extra$kind] <- values[, layout$kind == extra$kind]^extra$power
+  }
+  values
+}
+
+# A row for each point. The attribute "pinned" marks the parameters that the model or the scale
+# holds constant.
+pinned_parameters <- function(points, scale) {
+  spec <- points$spec
+  map <- scale_map(points, scale)
+  x <- rescaled(points, map, "rescale_for_user")
+  layout <- item_layout(spec)
+  values <- do.call(cbind, c(
+    list(item_columns(layout, x)), lapply(shown_equations(spec), equation_columns, spec, x),
+    lapply(spec$sides, side_columns, spec, x)
+  ))
+  dimnames(values) <- list(NULL, spec$parameters$name)
+  pin_constants(values, points, layout, map)
+}
+
+named_parameters <- function(points, scale) {
+  structure(pinned_parameters(points, scale), pinned = NULL)
+}
+
+# As an array of draws by chains by parameters, with that attribute.
+parameters_by_chain <- function(points, scale) {
+  values <- pinned_parameters(points, scale)
+  names <- colnames(values)
+  dim(values) <- c(nrow(values) / points$chains, points$chains, length(names))
+  structure(values, dimnames = list(NULL, NULL, names))
+}

@@ -1,0 +1,102 @@
+# The reporting scales, and each point's map to them.
+#
+# `points` are values of a model's parameters. They have its `spec`; a matrix `x` with a row for
+# each point and a column for each slot, whose items are in the user's coding and units; and the
+# `scales` that the engine records. The rows come from some `chains`, one after another. Unless the
+# chains' traits have been turned alike, the points have their `orientations` too.
+
+scalings <- c("latent", "items", "first")
+
+new_scale <- function(scaling, mean = 0, sd = 1, names = c("mean", "sd"), traits = character()) {
+  by_trait <- function(x, name, positive) {
+    if (is.null(names(x)) || (length(x) == 1 && length(traits) <= 1)) {
+      return(check_number(x, name, positive))
+    }
+    if (!all(as_utf8(names(x)) %in% traits)) {
+      abort("`", name, "` must be one number, or have the names of traits: ", quoted(traits), ".")
+    }
+    stats::setNames(vapply(x, check_number, 1, name, positive), as_utf8(names(x)))
+  }
+  scale <- list(
+    scaling = if (is.null(scaling)) "default" else check_choice(scaling, "scaling", scalings),
+    mean = by_trait(mean, names[1], FALSE),
+    sd = by_trait(sd, names[2], TRUE)
+  )
+  if (scale$scaling != "latent" && any(mean != 0, sd != 1)) {
+    abort("`", names[1], "` and `", names[2], "` apply only when the trait's own scale is fixed.")
+  }
+  scale
+}
+
+for_traits <- function(x, spec, otherwise) {
+  names <- trait_names(spec)
+  values <- if (is.null(names(x))) rep(x, length(names)) else unname(x[names])
+  replace(values, is.na(values), otherwise)
+}
+
+# The scale's mean and SD for every variable; 0 and 1 for those that are no traits.
+scale_targets <- function(spec, scale) {
+  others <- length(spec$variables) - length(trait_names(spec))
+  list(
+    mean = c(for_traits(scale$mean, spec, 0), rep(0, others)),
+    sd = c(for_traits(scale$sd, spec, 1), rep(1, others))
+  )
+}
+
+# The sign that turns each variable of each chain. The engine keeps a trait of free sign in line
+# with its chain's loadings at the end of warm-up; this brings the chains in line with each other.
+chain_signs <- function(spec, orientations, scale) {
+  signs <- matrix(1, length(orientations), length(spec$variables))
+  if (scale$scaling == "first" || !any(pluck(all_items(spec), "signed", TRUE))) {
+    return(signs)
+  }
+  table <- spec$layout$parameters
+  for (trait in variables_of_kind(spec, "latent")) {
+    has_metric <- scale$scaling == "default" && length(spec$variables[[trait]]$metric)
+    if (has_free_sign(trait, spec) && !has_metric) {
+      loadings <- do.call(rbind, lapply(orientations, `[`, table$position[table$variable %in% trait]))
+      agreement <- loadings %*% loadings[1, ] * sum(loadings[1, ])
+      signs[, trait] <- ifelse(agreement < 0, -1, 1)
+    }
+  }
+  signs
+}
+
+# For each point and variable, the reported value is (working value - origin) / unit.
+scale_map <- function(points, scale) {
+  spec <- points$spec
+  count <- nrow(points$x)
+  names <- spec$layout$scalings
+  columns <- array(
+    seq_len(ncol(points$scales)), c(2, length(names), length(spec$variables)),
+    list(c("origin", "unit"), names, NULL)
+  )
+  recorded <- function(part) points$scales[, columns[part, scale$scaling, ], drop = FALSE]
+  target <- lapply(scale_targets(spec, scale), rep, each = count)
+  unit <- recorded("unit") / target$sd
+  if (length(points$orientations)) {
+    chain <- rep(seq_len(points$chains), each = count / points$chains)
+    unit <- unit * chain_signs(spec, points$orientations, scale)[chain, ]
+  }
+  list(origin = recorded("origin") - target$mean * unit, unit = unit)
+}
+
+# The "latent" scale for the traits without a metric; the others stay as the engine has them.
+neutral_map <- function(points) {
+  map <- scale_map(points, new_scale("latent"))
+  kept <- lengths(lapply(points$spec$variables, `[[`, "metric")) > 0
+  map$origin[, kept] <- 0
+  map$unit[, kept] <- 1
+  map
+}
+
+# The working scale, with the traits of free sign turned alike.
+aligned_map <- function(points) {
+  unit <- sign(neutral_map(points)$unit)
+  list(origin = 0 * unit, unit = unit)
+}
+
+identity_map <- function(spec, draws) {
+  origin <- matrix(0, draws, length(spec$variables))
+  list(origin = origin, unit = origin + 1)
+}

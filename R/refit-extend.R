@@ -1,0 +1,57 @@
+#' Continue a run
+#'
+#' `extend()` adds draws to a fit. They are exactly the draws of one longer run, also after the fit
+#' has been saved and read again. `interrupted_fit()` returns what the last interrupted run of this
+#' R session had reached, which can be read or extended like any fit.
+#'
+#' @section Checkpoints:
+#' With `checkpoint = path`, a run writes its state about twice a second, or less often when
+#' writing would take more than a tenth of the time. The file is replaced only by a complete new
+#' one. If R is killed, the same call resumes from the file and ends with the draws of an
+#' uninterrupted run; a call with more `draws` carries it further.
+#'
+#' A file that is damaged, or that belongs to other data, priors or settings, is refused and left
+#' as it is. A folder that does not exist is refused before sampling starts. If a write fails later,
+#' the run warns and goes on.
+#'
+#' @section Exactness:
+#' Draws are reproduced bit for bit by the same version of the package on the same platform and
+#' instruction set. Elsewhere a continued chain is as valid, but differs through rounding.
+#'
+#' @section If the chains do not converge:
+#' More draws usually suffice. If they do not, look at the parameters that the warning names. The
+#' usual causes are an item that is unrelated to the others or runs against them, and a variance
+#' with very few groups, for which a tighter prior helps; see [mlirt_priors()].
+#'
+#' @param fit A fit from [mlirt()] or [estmlirt()].
+#' @param draws The draws to add to each chain. `NULL` continues until convergence, or at most
+#'   until each has reached the next multiple of 10,000.
+#' @inheritParams mlirt
+#' @return A fit.
+#' @examples
+#' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
+#' fit <- estmlirt(study$Y, study$S, study$nll, XG = 1500, seed = 1)
+#' longer <- extend(fit, 500)
+#' nrow(longer$item_draws)
+#'
+#' # After Ctrl-C:
+#' try(interrupted_fit())
+#' @export
+extend <- function(fit, draws = NULL, threads = NULL, checkpoint = NULL, progress = interactive()) {
+  local_plain_options()
+  check_given("fit")
+  plain <- as_fit(fit, needs_draws = FALSE)
+  control <- run_control(draws, threads, checkpoint, progress)
+  if (!is.null(draws)) control$draws <- control$draws + draw_count(plain)
+  plain$settings$seed_given <- TRUE
+  longer <- estimate_from(plain, control)
+  warn_unconverged(longer, if (inherits(fit, "mlirt_classic")) classic_rule else convergence_rule)
+  warn_pressed_slopes(longer)
+  in_form_of(fit, longer)
+}
+
+#' @rdname extend
+#' @export
+interrupted_fit <- function() {
+  interrupted$run %||% abort("No run has been interrupted in this R session.")
+}

@@ -1,0 +1,49 @@
+# Whole states of the chains, persons and groups included. A run keeps only each chain's last, so
+# more are made by running on from there; the same run always gives the same ones.
+
+# The results of `use` on `count` states that are `spacing` sweeps apart, taken from the chains in
+# turn. Beside what read_state() gives, each has a point's covariance matrices and the `map` to the
+# reporting scale.
+run_states <- function(run, count, use, threads, spacing) {
+  sampler <- engine_start(run$spec, run$settings, run$snapshots)
+  on.exit(engine_release(sampler))
+  results <- vector("list", count)
+  chains <- run$settings$chains
+  for (first in seq(0, count - 1, by = chains)) {
+    if (spacing > 1) engine_advance(sampler, spacing - 1, threads)
+    points <- run_points(replace(run, "working", list(engine_advance(sampler, 1, threads))))
+    snapshots <- engine_snapshots(sampler)
+    map <- scale_map(points, run$scale)
+    for (chain in seq_len(min(chains, count - first))) {
+      results[[first + chain]] <- use(c(
+        read_state(run$spec, snapshots[[chain]]),
+        as_point(run$spec, points$x[chain, ], covariance_blocks),
+        list(map = lapply(map, function(x) x[chain, ]))
+      ))
+      Sys.sleep(0)
+    }
+  }
+  results
+}
+
+# Sweeps in which the latent variables settle at new parameters.
+settling_sweeps <- 60
+
+# Chains that start from a run's, hold the parameters at `x`, and draw the latent variables `draws`
+# times each. `map` standardises the variables there. The result is for held_run().
+hold_parameters <- function(run, x, map, draws, threads) {
+  held <- list(
+    warmup = sweep_count(run) + settling_sweeps, maps = rbind(c(map$origin), c(map$unit)),
+    snapshots = run$snapshots
+  )
+  driver <- new_driver(held_run(run, held), list(threads = threads))
+  on.exit(engine_release(driver$sampler))
+  engine_set_parameters(driver$sampler, x)
+  advance_to(driver, held$warmup + draws)
+  replace(held, "snapshots", list(engine_snapshots(driver$sampler)))
+}
+
+held_run <- function(run, held) {
+  run$settings[c("method", "warmup", "maps")] <- list("conditional", held$warmup, held$maps)
+  replace(run, c("working", "snapshots"), list(list(), held$snapshots))
+}

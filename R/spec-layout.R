@@ -1,0 +1,88 @@
+# Where each parameter and latent variable is. The engine's tables say so, and nothing else does.
+#
+# All of a model's parameters make one vector, in which each has a `slot`. `layout$parameters` has a
+# row for each slot, with the columns of `ParameterRow` in `core/src/parameters/tables.rs`.
+# `layout$state` has the rows of `StateRow`, which say where a snapshot has the latent variables.
+
+equation_blocks <- c("coefficients", "residual", "covariances")
+covariance_blocks <- c("residual", "covariances", "term_covariances")
+
+# The slots in the form of a point: `items`, fixed `terms` and `term_covariances` by level; and by
+# equation the `coefficients` with a column per outcome, the `residual` matrices, and each factor's
+# `covariances`. Covariance matrices come in a list, by class.
+slot_tree <- function(table, spec) {
+  by <- function(slots, column, count) {
+    unname(split(slots, factor(table[[column]][slots], seq_len(count))))
+  }
+  by_parent <- function(block, parents) by(which(table$block == block), "parent", length(parents))
+  by_part <- function(block, parents, field, shape = identity) {
+    Map(function(slots, parent) {
+      lapply(by(slots, "part", length(parent[[field]])), function(x) if (length(x)) shape(x))
+    }, by_parent(block, parents), parents)
+  }
+  matrices <- function(slots) {
+    lapply(by(slots, "class", max(table$class[slots])), function(slots) {
+      entries <- cbind(table$first[slots], table$second[slots])
+      replace(matrix(0L, max(entries), max(entries)), rbind(entries, entries[, 2:1]), slots)
+    })
+  }
+  list(
+    items = by_part("items", spec$levels, "items"),
+    terms = by_part("terms", spec$levels, "terms"),
+    term_covariances = by_part("term_covariances", spec$levels, "terms", matrices),
+    coefficients = lapply(by_part("coefficients", spec$equations, "outcomes"), do.call, what = cbind),
+    residual = lapply(by_parent("residual", spec$equations), matrices),
+    covariances = by_part("covariances", spec$equations, "factors", matrices)
+  )
+}
+
+slot_count <- function(spec) {
+  nrow(spec$layout$parameters)
+}
+
+slots_of <- function(spec, blocks) {
+  which(spec$layout$parameters$block %in% blocks)
+}
+
+# For each of all_items().
+item_slots <- function(spec) {
+  unlist(spec$layout$slots$items, recursive = FALSE)
+}
+
+# The same for their thresholds.
+threshold_slots <- function(spec) {
+  roles <- spec$layout$parameters$role
+  lapply(item_slots(spec), function(slots) slots[roles[slots] == "threshold"])
+}
+
+# A vector of parameters as a point, or as some `blocks` of one.
+as_point <- function(spec, x, blocks = TRUE) {
+  map_leaves(spec$layout$slots[blocks], function(slots) `dim<-`(x[slots], dim(slots)))
+}
+
+# The row of `layout$state` for one variable, or for one `part` of a level or an equation.
+state_entry <- function(spec, field, parent, part = NA, scaling = "") {
+  table <- spec$layout$state
+  row <- which(
+    table$field == field & table$parent == parent & table$part %in% part & table$scaling == scaling
+  )
+  lapply(table, `[[`, row)
+}
+
+# That entry's matrix in a snapshot. Running sums are followed by a second matrix, of `squares`.
+state_matrix <- function(snapshot, entry, squares = FALSE) {
+  size <- entry$rows * entry$columns
+  matrix(snapshot[[entry$field]][entry$before + squares * size + seq_len(size)], entry$rows)
+}
+
+# A column for each direction in which the parameters are free.
+free_directions <- function(spec) {
+  free <- spec$layout$parameters$free
+  directions <- diag(length(free))
+  # Thresholds can only spread around a difficulty that has a model.
+  for (slots in threshold_slots(spec)[has_modelled_difficulty(spec)]) {
+    directions[slots[1], slots] <- -1
+    free[slots[1]] <- FALSE
+  }
+  directions[, free, drop = FALSE]
+}

@@ -1,0 +1,40 @@
+# The specification: a plain list with all that a fit needs to know of its model and its data.
+# docs/formats.md lists its fields.
+
+# Has the engine check the `fields`, and adds their `layout`. Call it again after any change to the
+# items, terms, variables or equations.
+as_spec <- function(fields) {
+  layout <- engine_layout(fields)
+  table <- list2DF(layout$parameters)
+  # The equations of imputation follow the others, and their parameters are the engine's alone.
+  is_hidden <- table$block %in% equation_blocks & table$parent > length(fields$equations)
+  layout$parameters <- table[!is_hidden, ]
+  layout$slots <- slot_tree(layout$parameters, fields)
+  replace(fields, "layout", list(layout))
+}
+
+is_weighted <- function(spec) {
+  !is.null(spec$weights)
+}
+
+has_likelihood <- function(spec) {
+  !is_weighted(spec) && !length(spec$imputation)
+}
+
+why_no_likelihood <- function(spec) {
+  if (is_weighted(spec)) {
+    "which has no meaning under survey weights: they give a pseudo-likelihood"
+  } else {
+    "which is not computed when covariates are imputed"
+  }
+}
+
+# Whether the engine can integrate everything by quadrature, which is exact and fast.
+is_plain_model <- function(spec) {
+  equation <- spec$equations[[1]]
+  all(
+    length(spec$variables) == 1, length(spec$levels) == 1, !length(spec$sides),
+    !are_continuous(all_items(spec)), length(equation$factors) <= 1,
+    c(equation$class, unlist(lapply(equation$factors, `[[`, "class"))) == 1
+  )
+}

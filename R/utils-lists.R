@@ -1,0 +1,50 @@
+# Small tools for lists.
+
+`%||%` <- function(x, otherwise) {
+  if (is.null(x)) otherwise else x
+}
+
+# One field of each element of a list, as a vector of the type of `like`.
+pluck <- function(x, field, like) {
+  vapply(x, `[[`, like, field, USE.NAMES = FALSE)
+}
+
+# Lists with the same fields become one, in which each field has all their values.
+join_fields <- function(parts) {
+  sapply(names(parts[[1]]), simplify = FALSE, function(field) {
+    unlist(lapply(parts, `[[`, field), use.names = FALSE)
+  })
+}
+
+# Tables one below another, numbered anew.
+stack_tables <- function(tables) {
+  `rownames<-`(do.call(rbind, unname(tables)), NULL)
+}
+
+# The mean of lists with the same shape, element by element.
+mean_of <- function(lists, weights = 1 / length(lists)) {
+  Reduce(
+    function(x, y) Map(`+`, x, y), Map(function(x, weight) lapply(x, `*`, weight), lists, weights)
+  )
+}
+
+# Applies `f` to each matrix or array in nested lists.
+map_leaves <- function(x, f) {
+  if (is.list(x)) lapply(x, map_leaves, f) else if (!is.null(x)) f(x)
+}
+
+# Version 2 of R's format writes equal values alike; its first 14 bytes name the version of R.
+hash_of <- function(x) {
+  cli::hash_raw_md5(replace(serialize(x, NULL, version = 2), 1:14, as.raw(0)))
+}
+
+without <- function(x, fields) {
+  x[!names(x) %in% fields]
+}
+
+# For each of `parents`, a list of what `f` makes of its position and that of each of its `parts`.
+map_parts <- function(parents, parts, f) {
+  lapply(seq_along(parents), function(index) {
+    lapply(seq_along(parents[[index]][[parts]]), function(part) f(index, part))
+  })
+}

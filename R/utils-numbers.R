@@ -1,0 +1,69 @@
+# Small numerical tools.
+
+column_sds <- function(draws) {
+  unname(apply(draws, 2, stats::sd))
+}
+
+# The SD, safe from overflow, and zero for a column that is constant but for rounding.
+column_spread <- function(x) {
+  size <- max(abs(x))
+  spread <- size * stats::sd(x / size)
+  if (isTRUE(spread > 1e-13 * size)) spread else 0
+}
+
+# The mean of `x` in each of `count` groups; NaN where there is none. A `group` may be NA.
+group_means <- function(x, group, count) {
+  kept <- !is.na(group)
+  sizes <- tabulate(group, count)
+  replace(numeric(count), sizes > 0, rowsum(x[kept], group[kept])) / sizes
+}
+
+# The log of the sum of two numbers, from their logs.
+log_add <- function(x, y) {
+  ifelse(x == y, x + log(2), pmax(x, y) + log1p(exp(-abs(x - y))))
+}
+
+log_sum_exp <- function(x) {
+  max(x) + log(sum(exp(x - max(x))))
+}
+
+# A symmetric matrix to a power; eigenvalues are at least `lowest`.
+matrix_power <- function(x, power, lowest = 0) {
+  parts <- eigen(x, symmetric = TRUE)
+  parts$vectors %*% (pmax(parts$values, lowest)^power * t(parts$vectors))
+}
+
+block_diagonal <- function(blocks) {
+  rows <- rep(seq_along(blocks), vapply(blocks, nrow, 1L))
+  columns <- rep(seq_along(blocks), vapply(blocks, ncol, 1L))
+  result <- matrix(0, length(rows), length(columns))
+  for (k in seq_along(blocks)) result[rows == k, columns == k] <- blocks[[k]]
+  result
+}
+
+# The entries of a covariance matrix with these blocks, column by column of the upper triangle.
+block_entries <- function(block) {
+  free <- outer(block, block, `==`)
+  which(free & upper.tri(free, diag = TRUE), arr.ind = TRUE)
+}
+
+evenly_spaced <- function(rows, count) {
+  rows[unique(round(seq(1, length(rows), length.out = min(count, length(rows)))))]
+}
+
+# Functions such as poly() give equal values different last digits.
+is_constant_within <- function(x, group) {
+  first <- take_rows(x, match(group, group))
+  if (!is.double(x) || !all(is.finite(x))) {
+    return(all(x == first))
+  }
+  all(abs(unclass(x) - unclass(first)) <= 1e-10 * diff(range(unclass(x))))
+}
+
+# Leaves the user's random numbers as they were.
+with_fixed_seed <- function(seed, code) {
+  withr::with_seed(
+    seed %% .Machine$integer.max, code,
+    .rng_kind = "Mersenne-Twister", .rng_normal_kind = "Inversion", .rng_sample_kind = "Rejection"
+  )
+}

@@ -1,0 +1,229 @@
+//! The log-probability of rows of responses and its derivatives, by each kernel.
+
+use super::isa::apart;
+use super::{logit, probit, scalar, Isa, ItemTable, Lanes, Pack, LANES};
+use crate::family::{Kernel, Link};
+
+/// One row on its way through the kernels, unless it is [`super::plain`].
+#[derive(Debug, Clone, Copy)]
+#[repr(C, align(64))]
+pub struct RowTerms {
+    /// The linear predictor; unless graded, less the threshold, and less a normal item's value.
+    pub(super) eta: Pack,
+    pub(super) log_p: Pack,
+    /// The derivative in the linear predictor. For a graded item that is `up - down`: those in the
+    /// distances from the floor and from the ceiling.
+    pub(super) up: Pack,
+    /// Unless graded, the derivative in the chance of a guess or in the error SD.
+    pub(super) down: Pack,
+    /// Binary: 1 for right, -1 for wrong and 0 for idle, and the chance of a guess. Graded: the
+    /// category's floor and ceiling. Normal: the factor on the precision, zero if idle, and the
+    /// inverse of the error SD. Scalar: the cell, which is negative if idle.
+    pub(super) given: [Pack; 2],
+    /// The first loading, in a mixed row.
+    pub(super) slope: Pack,
+    curvature: Pack,
+    /// A size of 1,024 bytes would put every fourth row in the same lines of the cache.
+    _spacing: [f32; 16],
+}
+
+impl RowTerms {
+    pub const ZERO: Self = {
+        let zero = [0.0; LANES];
+        Self {
+            eta: zero,
+            given: [zero; 2],
+            slope: zero,
+            log_p: zero,
+            up: zero,
+            down: zero,
+            curvature: zero,
+            _spacing: [0.0; 16],
+        }
+    };
+
+    /// The derivative in the linear predictor.
+    #[inline(always)]
+    pub(super) fn first<S: Isa>(&self, simd: S, kernel: Kernel) -> Lanes<S> {
+        let up = Lanes::load(simd, &self.up);
+        match kernel {
+            Kernel::Graded(_) => up - up.with(&self.down),
+            _ => up,
+        }
+    }
+
+    /// Minus the second derivative, without any part that can be negative. The commonest kernels
+    /// leave it to be worked out here, by the passes that need it.
+    #[inline(always)]
+    pub(super) fn second<S: Isa>(&self, first: Lanes<S>, kernel: Kernel) -> Lanes<S> {
+        match kernel {
+            Kernel::Binary(Link::Probit) => first * (first + first.with(&self.eta)),
+            Kernel::Binary(Link::Logit) => first * (first.with(&self.given[0]) - first),
+            Kernel::Graded(Link::Probit) => {
+                let upper = first.with(&self.given[0]) * first.with(&self.up);
+                first.mul_add(first, upper - first.with(&self.given[1]) * first.with(&self.down))
+            }
+            _ => first.with(&self.curvature),
+        }
+    }
+}
+
+/// Evaluates `$body` with `$name` bound to the kernel, as a constant if it is a common one.
+macro_rules! specialised {
+    ($kernel:expr, |$name:ident| $body:expr) => {{
+        use crate::family::{Kernel::*, Link::*};
+        match $kernel {
+            Binary(Probit) => {
+                let $name = Binary(Probit);
+                $body
+            }
+            Graded(Probit) => {
+                let $name = Graded(Probit);
+                $body
+            }
+            $name => $body,
+        }
+    }};
+}
+pub(super) use specialised;
+
+/// The rows `ahead` may be fetched meanwhile.
+#[inline(always)]
+pub fn evaluate<S: Isa>(
+    simd: S,
+    (kernel, table): (Kernel, &ItemTable),
+    rows: &mut [RowTerms],
+    ahead: &[RowTerms],
+) {
+    apart!(
+        simd,
+        match kernel {
+            Kernel::Binary(link) | Kernel::Guessing(link) => {
+                match link {
+                    Link::Probit => binary_probit(simd, rows),
+                    Link::Logit => binary_logit(simd, rows),
+                }
+                if kernel.has_extra() {
+                    allow_guessing(simd, link, rows);
+                }
+            }
+            Kernel::Graded(Link::Probit) => graded_probit(simd, rows, ahead),
+            Kernel::Graded(Link::Logit) => graded_logit(simd, rows),
+            Kernel::Normal => normal(simd, rows),
+            Kernel::Scalar =>
+                for RowTerms { eta, given: [cells, _], log_p, up, down, curvature, .. } in rows {
+                    ([*log_p, *up, *curvature], *down) =
+                        (scalar::terms(table, cells, eta), [0.0; LANES]);
+                },
+        }
+    )
+}
+
+/// An idle lane adds log(1/2), which cancels in every ratio.
+#[inline(always)]
+fn binary_probit<S: Isa>(simd: S, rows: &mut [RowTerms]) {
+    let mut link = probit::TwoSteps::new(simd);
+    for RowTerms { eta, given: [sign, _], log_p, up, .. } in rows.iter_mut() {
+        link.start_signed(Lanes::load(simd, eta), Lanes::load(simd, sign), log_p, up);
+    }
+    for row in rows.iter_mut() {
+        link.finish(&mut row.log_p, &mut row.up);
+    }
+    if link.needs_mending() {
+        for RowTerms { eta, given: [sign, _], log_p, up, .. } in rows {
+            let sign = Lanes::load(simd, sign);
+            probit::mend_log_cdf(sign.with(eta) * sign, sign, log_p, up);
+        }
+    }
+}
+
+#[inline(always)]
+fn binary_logit<S: Isa>(simd: S, rows: &mut [RowTerms]) {
+    for row in rows {
+        let sign = Lanes::load(simd, &row.given[0]);
+        let (log_p, hazard) = logit::log_cdf(sign.with(&row.eta) * sign);
+        (row.log_p, row.up) = (log_p.store(), (hazard * sign).store());
+    }
+}
+
+#[inline(always)]
+fn allow_guessing<S: Isa>(simd: S, link: Link, rows: &mut [RowTerms]) {
+    let (zero, one) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0));
+    for row in rows {
+        let (sign, chance, plain) =
+            (one.with(&row.given[0]), one.with(&row.given[1]), one.with(&row.log_p));
+        let (right, answered) = (zero.below(sign), zero.below(sign.abs()));
+        let (known, unlucky) = (plain.exp(), one - chance);
+        let p = right.select(unlucky.mul_add(known, chance), unlucky);
+        let inverse = one / p;
+        // The chance that the answer was no guess.
+        let share = right.select(unlucky * known * inverse, one);
+        row.log_p = (answered & (p.ln() + right.select(zero, plain))).store();
+        let first = row.first(simd, Kernel::Binary(link));
+        row.curvature = (share * row.second(first, Kernel::Binary(link))).store();
+        row.up = (share * first).store();
+        row.down = (answered & (right.select(one - known, sign) * inverse)).store();
+    }
+}
+
+/// `given` becomes the distances from the floor and from the ceiling, and `eta` work space.
+#[inline(always)]
+fn graded_probit<S: Isa>(simd: S, rows: &mut [RowTerms], ahead: &[RowTerms]) {
+    for row in rows.iter_mut() {
+        let eta = Lanes::load(simd, &row.eta);
+        let (upper, lower) = (eta - eta.with(&row.given[0]), eta - eta.with(&row.given[1]));
+        row.given = [upper.store(), lower.store()];
+        (row.up, row.down) = (probit::density(upper).store(), probit::density(lower).store());
+    }
+    for (k, row) in rows.iter_mut().enumerate() {
+        if let Some(next) = ahead.get(k) {
+            for pack in
+                [&next.eta, &next.log_p, &next.up, &next.down, &next.given[0], &next.given[1]]
+            {
+                simd.prefetch_pack(pack);
+            }
+        }
+        row.log_p = probit::mills_ratio(Lanes::load(simd, &row.given[0])).store();
+        row.eta = probit::mills_ratio(Lanes::load(simd, &row.given[1])).store();
+    }
+    for RowTerms { given: [upper, lower], log_p, up, down, eta, .. } in rows.iter_mut() {
+        probit::start_interval(simd, [upper, lower], [log_p, up, down], eta);
+    }
+    for RowTerms { given: [upper, lower], log_p, up, down, eta, .. } in rows.iter_mut() {
+        probit::finish_interval(simd, [upper, lower], [log_p, up, down], eta);
+    }
+}
+
+#[inline(always)]
+fn graded_logit<S: Isa>(simd: S, rows: &mut [RowTerms]) {
+    for row in rows.iter_mut() {
+        let eta = Lanes::load(simd, &row.eta);
+        let (log_above, below) = logit::log_cdf(eta - eta.with(&row.given[0]));
+        let (log_below, above) = logit::log_cdf(eta.with(&row.given[1]) - eta);
+        (row.log_p, row.up, row.down) =
+            ((log_above + log_below).store(), below.store(), above.store());
+        row.curvature = (below - below * below + (above - above * above)).store();
+    }
+    for row in rows {
+        let width = Lanes::load(simd, &row.given[1]) - Lanes::load(simd, &row.given[0]);
+        let (log_width, in_width) = logit::log_width_factor(width);
+        log_width.add_to(&mut row.log_p);
+        in_width.add_to(&mut row.up);
+        in_width.add_to(&mut row.down);
+    }
+}
+
+#[inline(always)]
+fn normal<S: Isa>(simd: S, rows: &mut [RowTerms]) {
+    const LOG_SQRT_TAU: f32 = 0.918_938_5;
+    for row in rows {
+        let residual = Lanes::load(simd, &row.eta) ^ -0.0;
+        let (weight, inverse_sd) = (residual.with(&row.given[0]), residual.with(&row.given[1]));
+        let (answered, second) = (weight.fill(0.0).below(weight), weight * inverse_sd * inverse_sd);
+        let square = second * residual * residual;
+        let log_precision = answered.select(second, weight.fill(1.0)).ln();
+        row.log_p = (answered & (log_precision - square).affine(0.5, -LOG_SQRT_TAU)).store();
+        (row.up, row.curvature) = ((second * residual).store(), second.store());
+        row.down = (answered & ((square - 1.0) * inverse_sd)).store();
+    }
+}

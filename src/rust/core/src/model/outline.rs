@@ -1,0 +1,237 @@
+//! A model without its data: all that decides which parameters there are, and their priors.
+
+use super::specification::*;
+use super::{Item, Items, Role};
+use crate::error::{require, Result};
+use crate::math::Rescale;
+use crate::priors::Priors;
+use ndarray::Array2;
+use std::ops::Range;
+
+#[derive(Debug)]
+pub struct Outline {
+    /// By level.
+    pub(crate) tests: Vec<TestOutline>,
+    pub(crate) variables: Vec<Variable>,
+    /// By equation.
+    pub(crate) regressions: Vec<RegressionOutline>,
+    pub(crate) priors: Priors,
+}
+
+#[derive(Debug)]
+pub struct TestOutline {
+    pub units: usize,
+    pub items: Items,
+    /// See [`super::Level::traits`].
+    pub traits: Vec<usize>,
+    pub own: usize,
+    pub terms: Vec<TermOutline>,
+}
+
+#[derive(Debug)]
+pub struct TermOutline {
+    pub width: usize,
+    pub units: usize,
+    /// Zero for fixed effects.
+    pub classes: usize,
+}
+
+/// What pins a variable's origin.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Intercept {
+    /// The data or a fixed threshold: the intercept is a parameter.
+    Free,
+    /// Only the intercept of zero, so the variable can move together with its items.
+    Movable,
+    Zero,
+}
+
+#[derive(Debug)]
+pub struct Variable {
+    pub level: usize,
+    pub values: Values,
+    pub intercept: Intercept,
+    /// Whether only a residual SD of one pins its unit, so that it can stretch with its items.
+    pub stretches: bool,
+    /// Whether nothing pins its sign.
+    pub flips: bool,
+    /// Whether any equation has it as a predictor.
+    pub predicts: bool,
+    pub metric: Option<Rescale>,
+}
+
+#[derive(Debug)]
+pub struct RegressionOutline {
+    pub outcomes: Vec<usize>,
+    /// The number of fixed columns, with the intercept.
+    pub columns: usize,
+    pub margins: Vec<Margin>,
+    pub classes: usize,
+    pub orthogonal: bool,
+    pub factors: Vec<FactorOutline>,
+}
+
+/// One of a group's random coefficients.
+#[derive(Debug, Clone, Copy)]
+pub struct Effect {
+    /// A position in [`Equation::outcomes`].
+    pub outcome: usize,
+    pub column: usize,
+}
+
+#[derive(Debug)]
+pub struct FactorOutline {
+    pub(crate) groups: usize,
+    pub(crate) classes: usize,
+    /// The variables in each column.
+    pub(crate) latent: Vec<Vec<usize>>,
+    /// By block of columns, then outcome, then column.
+    pub(crate) effects: Vec<Effect>,
+    /// The sets of effects that are correlated.
+    pub(crate) blocks: Vec<Range<usize>>,
+    pub(crate) coding: Array2<f64>,
+    pub(crate) margins: Vec<[usize; 3]>,
+}
+
+impl Outline {
+    /// The specification may lack whatever has an entry for each unit or response.
+    pub fn new(specification: &Specification) -> Result<Self> {
+        specification.check_outline()?;
+        let tests: Vec<TestOutline> =
+            (0..specification.levels.len()).map(|k| TestOutline::new(specification, k)).collect();
+        for (index, variable) in specification.variables.iter().enumerate() {
+            let users = tests.iter().filter(|test| test.traits.contains(&index)).count();
+            let home = &tests[variable.level];
+            require(
+                users <= 1 && (home.traits.contains(&index) || home.items.on(index).count() == 0),
+                "a trait is measured at two levels",
+            )?;
+        }
+        let variable = |index| Variable::new(specification, &tests, index);
+        Ok(Self {
+            variables: (0..specification.variables.len()).map(variable).collect(),
+            tests,
+            regressions: specification.equations.iter().map(RegressionOutline::new).collect(),
+            priors: specification.priors.clone(),
+        })
+    }
+
+    /// The equation that has a variable as an outcome, and its position there.
+    pub(crate) fn place_of(&self, variable: usize) -> Option<(usize, usize)> {
+        self.regressions.iter().enumerate().find_map(|(index, regression)| {
+            Some((index, regression.outcomes.iter().position(|&other| other == variable)?))
+        })
+    }
+
+    /// The items that load on a variable: each with its level, and the position of that loading.
+    pub(crate) fn items_on(&self, variable: usize) -> impl Iterator<Item = (usize, &Item, usize)> {
+        let tests = self.tests.iter().enumerate();
+        tests.flat_map(move |(index, test)| {
+            test.items.on(variable).map(move |(item, k)| (index, item, k))
+        })
+    }
+}
+
+impl TestOutline {
+    fn new(specification: &Specification, index: usize) -> Self {
+        let Specification { levels, variables, .. } = specification;
+        let borrows = |level: usize, variable: usize| {
+            level != variables[variable].level
+                && levels[level].items.iter().any(|item| item.traits.contains(&variable))
+        };
+        let is_drawn_here = |&variable: &usize| {
+            variables[variable].level == index
+                && matches!(variables[variable].values, Values::Latent)
+                && !(0..levels.len()).any(|level| borrows(level, variable))
+        };
+        let mut traits: Vec<usize> = (0..variables.len()).filter(is_drawn_here).collect();
+        let own = traits.len();
+        traits.extend((0..variables.len()).filter(|&variable| borrows(index, variable)));
+        let mut explained = vec![false; levels[index].items.len()];
+        for variable in variables {
+            if let Values::Difficulties { level, items } = &variable.values {
+                items.iter().filter(|_| *level == index).for_each(|&item| explained[item] = true);
+            }
+        }
+        let term = |term: &TermSpecification| TermOutline {
+            width: term.width,
+            units: term.units,
+            classes: class_count(&term.class),
+        };
+        Self {
+            units: levels[index].units,
+            items: Items::new(&levels[index], &traits, &explained),
+            traits,
+            own,
+            terms: levels[index].terms.iter().map(term).collect(),
+        }
+    }
+}
+
+impl Variable {
+    fn new(specification: &Specification, tests: &[TestOutline], index: usize) -> Self {
+        let given = &specification.variables[index];
+        let latent = matches!(given.values, Values::Latent);
+        let items = || tests.iter().flat_map(|test| test.items.on(index));
+        let mut columns = specification.equations.iter().flat_map(EquationSpecification::columns);
+        Self {
+            level: given.level,
+            values: given.values.clone(),
+            intercept: if given.free_intercept {
+                Intercept::Free
+            } else if latent && items().all(|(item, _)| item.has_free_difficulty()) {
+                Intercept::Movable
+            } else {
+                Intercept::Zero
+            },
+            stretches: (latent || matches!(given.values, Values::Propensity))
+                && items().all(|(item, k)| !matches!(item.roles[k], Role::Fixed(_))),
+            flips: latent && items().all(|(item, k)| item.roles[k] == Role::AnySign),
+            predicts: columns.any(|column| column.latent.contains(&index)),
+            metric: given.metric,
+        }
+    }
+}
+
+impl RegressionOutline {
+    fn new(given: &EquationSpecification) -> Self {
+        let factor = |factor| FactorOutline::new(factor, given.outcomes.len());
+        Self {
+            outcomes: given.outcomes.clone(),
+            columns: 1 + given.fixed.len(),
+            margins: given.margins.clone(),
+            classes: class_count(&given.class),
+            orthogonal: given.orthogonal,
+            factors: given.factors.iter().map(factor).collect(),
+        }
+    }
+
+    /// The sets of outcomes whose residuals are correlated.
+    pub fn residual_blocks(&self) -> Vec<Range<usize>> {
+        let (count, size) =
+            (self.outcomes.len(), if self.orthogonal { 1 } else { self.outcomes.len() });
+        (0..count).step_by(size).map(|first| first..first + size).collect()
+    }
+}
+
+impl FactorOutline {
+    pub fn new(given: &FactorSpecification, outcomes: usize) -> Self {
+        let (mut effects, mut blocks, mut first) = (Vec::new(), Vec::new(), 0);
+        for &size in &given.blocks {
+            blocks.push(effects.len()..effects.len() + outcomes * size);
+            for outcome in 0..outcomes {
+                effects.extend((first..first + size).map(|column| Effect { outcome, column }));
+            }
+            first += size;
+        }
+        Self {
+            groups: given.class.len(),
+            classes: class_count(&given.class),
+            latent: given.columns.iter().map(|column| column.latent.clone()).collect(),
+            effects,
+            blocks,
+            coding: given.coding.clone(),
+            margins: given.margins.clone(),
+        }
+    }
+}

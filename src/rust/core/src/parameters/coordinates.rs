@@ -1,0 +1,181 @@
+//! The free parameters in unconstrained coordinates, with their normalised prior density there.
+//! What the likelihood integrates out is not among them.
+
+use super::layout::{covariance_of, entries, Block, ParameterLayout};
+use super::population::log_population_prior;
+use crate::error::{require, Result};
+use crate::math::triangle;
+use crate::model::{Intercept, Item, Role};
+use crate::priors::{Normal, Priors};
+use crate::state::Covariance;
+
+/// Hands out coordinates one by one.
+type Source<'a> = &'a mut dyn FnMut() -> f64;
+
+impl ParameterLayout<'_> {
+    /// The number of a block's first slots that the model holds at zero.
+    fn held_at_zero(&self, block: Block) -> usize {
+        let (variables, regressions) = (&self.outline.variables, &self.outline.regressions);
+        usize::from(matches!(block, Block::Coefficients { equation, outcome }
+            if variables[regressions[equation].outcomes[outcome]].intercept != Intercept::Free))
+    }
+
+    /// A covariance matrix's size, and the places of its free SDs and of its free partial
+    /// correlations. Their coordinates are logs and inverse hyperbolic tangents.
+    fn free_entries(&self, block: Block) -> (usize, Vec<usize>, Vec<usize>) {
+        let sets = self.correlated_sets(block);
+        let size = sets[sets.len() - 1].end;
+        let sds = (0..size).filter(|&k| !self.is_held_at_one(block, k)).map(|k| triangle(k, k));
+        let pairs = entries(size)
+            .filter(|(i, j)| i > j && sets.iter().any(|set| set.contains(i) && set.contains(j)));
+        (size, sds.collect(), pairs.map(|(i, j)| triangle(i, j)).collect())
+    }
+
+    pub fn coordinates(&self, parameters: &[f64]) -> Result<Vec<f64>> {
+        self.check(parameters)?;
+        let mut point = Vec::new();
+        for &(block, ref slots) in &self.blocks {
+            let values = &parameters[slots.clone()];
+            match block {
+                Block::Item { level, item } => {
+                    item_coordinates(self.item(level, item), values, &mut point)
+                }
+                Block::Term { .. } | Block::Coefficients { .. } => {
+                    point.extend(&values[self.held_at_zero(block)..])
+                }
+                _ => {
+                    let (size, sds, partials) = self.free_entries(block);
+                    let covariance = covariance_of(size, values)?;
+                    point.extend(sds.iter().map(|&k| covariance.values[k].ln()));
+                    point.extend(partials.iter().map(|&k| covariance.values[k].atanh()));
+                }
+            }
+        }
+        Ok(point)
+    }
+
+    /// The parameters at a point, and after them the log prior density of that point.
+    pub fn parameters(&self, point: &[f64]) -> Result<Vec<f64>> {
+        let (priors, mut parameters) = (&self.outline.priors, vec![0.0; self.count()]);
+        let (mut used, mut log_prior) = (0, 0.0);
+        let next = &mut || {
+            used += 1;
+            point.get(used - 1).copied().unwrap_or(f64::NAN)
+        };
+        for &(block, ref slots) in &self.blocks {
+            let values = &mut parameters[slots.clone()];
+            log_prior += match block {
+                Block::Item { level, item } => {
+                    item_parameters(self.item(level, item), priors, next, values)
+                }
+                Block::Term { .. } | Block::Coefficients { .. } => {
+                    let free = &mut values[self.held_at_zero(block)..];
+                    free.fill_with(&mut *next);
+                    free.iter().map(|&value| priors.fixed.normalised(value)).sum()
+                }
+                _ => self.covariance_parameters(block, next, values),
+            };
+        }
+        require(used == point.len(), "the coordinates do not fit the model")?;
+        parameters.push(log_prior + log_population_prior(self, &parameters));
+        Ok(parameters)
+    }
+
+    fn covariance_parameters(&self, block: Block, next: Source, matrix: &mut [f64]) -> f64 {
+        let ((size, sds, partials), prior) =
+            (self.free_entries(block), &self.outline.priors.covariance);
+        let (mut covariance, mut log_jacobian) = (Covariance::uncorrelated(&vec![1.0; size]), 0.0);
+        for &k in &sds {
+            covariance.values[k] = next().exp();
+            log_jacobian += covariance.values[k].ln();
+        }
+        for &k in &partials {
+            covariance.values[k] = next().tanh();
+            log_jacobian += (-covariance.values[k].powi(2)).ln_1p();
+        }
+        matrix.copy_from_slice(&covariance.matrix());
+        let sets = self.correlated_sets(block);
+        if !matches!(block, Block::Residual { .. }) {
+            let constant: f64 =
+                sets.iter().map(|set| Covariance::log_normaliser(prior, set.len())).sum();
+            return log_jacobian + covariance.log_prior(prior, &sets) + constant;
+        }
+        let of_sds =
+            sds.iter().map(|&k| prior.of_sd(covariance.values[k]).0 + prior.log_normaliser_of_sd());
+        let lkj = prior.residual_lkj();
+        let of_sets = sets.iter().map(|set| {
+            covariance.log_lkj(set, lkj) + Covariance::log_lkj_normaliser(set.len(), lkj)
+        });
+        log_jacobian + of_sds.chain(of_sets).sum::<f64>()
+    }
+}
+
+/// A difficulty that an equation explains is integrated out, and one that terms make up is theirs.
+fn has_own_difficulty(item: &Item) -> bool {
+    item.has_free_difficulty() && !item.explained
+}
+
+/// The free loadings, as logs if they are positive; the difficulty; and the family's coordinates of
+/// the other thresholds and of its extra parameter.
+fn item_coordinates(item: &Item, parameters: &[f64], point: &mut Vec<f64>) {
+    for (k, role) in item.roles.iter().enumerate() {
+        match role {
+            Role::Positive => point.push(parameters[k].ln()),
+            Role::AnySign => point.push(parameters[k]),
+            Role::Threshold if k == item.thresholds().start => {
+                let mut others = vec![0.0; item.thresholds().len()];
+                item.family.thresholds.coordinates(&parameters[item.thresholds()], 0, &mut others);
+                point.extend(has_own_difficulty(item).then(|| item.difficulty(parameters)));
+                point.extend(&others[1..]);
+            }
+            Role::Fixed(_) | Role::Threshold => {}
+            Role::Extra => point.push(item.extra().coordinate(parameters[k])),
+        }
+    }
+}
+
+/// Returns the log prior, without the parts that [`log_population_prior`] gives.
+fn item_parameters(item: &Item, priors: &Priors, next: Source, parameters: &mut [f64]) -> f64 {
+    let mut log_prior = 0.0;
+    for (k, role) in item.roles.iter().enumerate() {
+        match *role {
+            Role::Fixed(value) => parameters[k] = value,
+            Role::Positive => parameters[k] = next().exp(),
+            Role::AnySign => {
+                parameters[k] = next();
+                log_prior += Normal { mean: 0.0, sd: priors.loading_sd }.normalised(parameters[k]);
+            }
+            Role::Threshold if k == item.thresholds().start => {
+                let density = threshold_parameters(item, priors, next, parameters);
+                log_prior += if item.is_conjugate(priors) { 0.0 } else { density };
+            }
+            Role::Threshold => {}
+            Role::Extra => {
+                let (extra, coordinate) = (item.extra(), next());
+                parameters[k] = extra.value(coordinate);
+                log_prior += extra.log_prior(parameters[k], priors).0
+                    + extra.log_normaliser(priors)
+                    + extra.log_jacobian(parameters[k], coordinate).0;
+            }
+        }
+    }
+    log_prior
+}
+
+/// Independent normal thresholds have a normal mean, and deviations that are independent of it.
+fn threshold_parameters(item: &Item, priors: &Priors, next: Source, parameters: &mut [f64]) -> f64 {
+    let (rules, prior) = (item.family.thresholds, item.family.link.threshold_prior(priors));
+    let (count, difficulty) = (item.thresholds().len(), has_own_difficulty(item).then(&mut *next));
+    let point: Vec<f64> = (0..count).map(|k| if k == 0 { 0.0 } else { next() }).collect();
+    rules.values(&point, 0, &mut parameters[item.thresholds()]);
+    item.shift(parameters, -item.difficulty(parameters));
+    let of_mean = Normal { sd: prior.sd / (count as f64).sqrt(), ..prior };
+    let deviations = parameters[item.thresholds()].iter();
+    let of_deviations: f64 =
+        deviations.map(|&x| rules.log_prior(x, prior).0 + prior.log_normaliser()).sum();
+    item.shift(parameters, difficulty.unwrap_or(0.0));
+    of_deviations
+        + rules.log_normaliser(count)
+        + point[1..].iter().map(|&x| rules.log_jacobian(x).0).sum::<f64>()
+        + difficulty.map_or(-of_mean.log_normaliser(), |x| of_mean.log_density(x))
+}

@@ -1,0 +1,158 @@
+//! The draw of each item's parameters.
+
+use super::coordinates::Coordinates;
+use super::proposal::Proposal;
+use super::tuning::Current;
+use super::{ItemPriors, ItemTuning};
+use crate::math::random::{log_uniform, Random};
+use crate::math::Rescale;
+use crate::model::{Item, Model, Role};
+use crate::state::State;
+use crate::update::{Phase, Sweep, Workspace};
+
+const CORRELATION_RANGE: (f64, f64) = (-0.6, 0.95);
+const TARGET_ACCEPTANCE: f64 = 0.75;
+
+/// The log posterior of one item in its coordinates; writes the gradient.
+fn log_target(
+    coordinates: Coordinates,
+    priors: &ItemPriors,
+    at: Current,
+    point: &[f64],
+    gradient: &mut [f64],
+) -> f64 {
+    let item = coordinates.item;
+    let (sums, own) = (&at.sums[item.sums()], &at.parameters[item.parameters()]);
+    gradient.copy_from_slice(&sums[1..]);
+    let prior = priors.log_density(item, own, gradient);
+    coordinates.pull_back(own, gradient);
+    sums[0] + prior + coordinates.log_jacobian(own, &point[item.parameters()], gradient)
+}
+
+/// Updates every item of a level, from its `sums` as it stands. With a `curvature_weight`, the
+/// curvature is measured first.
+pub fn update_items(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    tuning: &mut ItemTuning,
+    (sums, curvature_weight): (&[f64], Option<f64>),
+    random: &mut Random,
+) {
+    let priors = ItemPriors::new(sweep.model, state, work.level);
+    tuning.choose(&priors, |_| true);
+    let frames = frames(sweep.model, state, work.level);
+    if let Some(weight) = curvature_weight {
+        let parameters = &state.tests[work.level].items;
+        tuning.measure(sweep, work, Current { parameters, sums, frames: &frames }, weight);
+    }
+    draw(sweep, state, work, tuning, (&priors, sums, &frames), random);
+}
+
+/// Draws the explained difficulties alone. Returns whether there are any.
+pub fn update_difficulties(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    tuning: &mut ItemTuning,
+    sums: &[f64],
+    random: &mut Random,
+) -> bool {
+    let priors = ItemPriors::flat(sweep.model, state, work.level);
+    tuning.choose(&priors, |is_latent| is_latent);
+    let any = tuning.free.contains(&true);
+    if any {
+        let frames = frames(sweep.model, state, work.level);
+        draw(sweep, state, work, tuning, (&priors, sums, &frames), random);
+    }
+    any
+}
+
+/// See [`Coordinates::frames`].
+pub(super) fn frames(model: &Model, state: &State, level: usize) -> Vec<Rescale> {
+    let mut frames = vec![Rescale::IDENTITY; model.variables.len()];
+    for &variable in &model.levels[level].traits {
+        frames[variable] = Rescale::standardising(state.of(model, variable), &[]);
+    }
+    frames
+}
+
+fn draw(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    tuning: &mut ItemTuning,
+    (priors, sums, frames): (&ItemPriors, &[f64], &[Rescale]),
+    random: &mut Random,
+) {
+    let (level, parameters) =
+        (&sweep.model.levels[work.level], state.tests[work.level].items.clone());
+    let here = Current { parameters: &parameters, sums, frames };
+    let [mut point, mut proposed, mut drift, mut steps, mut spare] =
+        [(); 5].map(|()| vec![0.0; parameters.len()]);
+    let mut forward = Vec::with_capacity(level.items.count());
+    for item in level.items.iter() {
+        let (own, coordinates, precision) =
+            (item.parameters(), tuning.coordinates(item, frames), tuning.precision(item, priors));
+        coordinates.of(&parameters[own.clone()], &mut point[own.clone()]);
+        let (drift, step, spare) =
+            (&mut drift[own.clone()], &mut steps[own.clone()], &mut spare[own.clone()]);
+        let target = log_target(coordinates, priors, here, &point, drift);
+        let proposal = Proposal {
+            precision: &precision,
+            correlation: tuning.correlation[item.index],
+            free: &tuning.free[own.clone()],
+        };
+        proposal.drift(drift, spare);
+        proposal.draw(drift, step, random);
+        let density = proposal.log_density(drift, step, 1.0);
+        spare.copy_from_slice(step);
+        precision.colour(spare);
+        point[own.clone()].iter_mut().zip(spare).for_each(|(x, step)| *x += *step);
+        coordinates.parameters(&point[own.clone()], &mut proposed[own]);
+        forward.push((target, density, precision));
+    }
+
+    let new_sums = work.item_sums(sweep, &proposed, &[]);
+    let there = Current { parameters: &proposed, sums: &new_sums, ..here };
+    for (item, (old_target, forward, precision)) in level.items.iter().zip(forward) {
+        let (own, correlation) = (item.parameters(), tuning.correlation[item.index]);
+        let drift = &mut drift[own.clone()];
+        let gain =
+            log_target(tuning.coordinates(item, frames), priors, there, &point, drift) - old_target;
+        let proposal =
+            Proposal { precision: &precision, correlation, free: &tuning.free[own.clone()] };
+        proposal.drift(drift, &mut spare[own.clone()]);
+        let reverse = proposal.log_density(drift, &steps[own.clone()], -1.0);
+        let allowed = is_representable(item, &proposed[own.clone()]);
+        let log_ratio = if allowed {
+            sweep.phase.log_ratio(gain, reverse - forward)
+        } else {
+            f64::NEG_INFINITY
+        };
+        let accepted = log_uniform(random) < log_ratio;
+        if accepted {
+            state.tests[work.level].items[own.clone()].copy_from_slice(&proposed[own]);
+        }
+        work.log_likelihoods[item.index] =
+            if accepted { &new_sums } else { sums }[item.sums().start];
+        if let Some(rate) = sweep.phase.learning_rate() {
+            let lowest = if sweep.phase == Phase::Climbing { 0.0 } else { CORRELATION_RANGE.0 };
+            let shortfall = TARGET_ACCEPTANCE - log_ratio.min(0.0).exp();
+            tuning.correlation[item.index] =
+                (correlation + rate * shortfall).clamp(lowest, CORRELATION_RANGE.1);
+        }
+    }
+}
+
+/// Whether the single-precision kernels can hold these parameters. The priors leave no
+/// measurable mass outside.
+pub(super) fn is_representable(item: &Item, own: &[f64]) -> bool {
+    let holds = |(role, value): (&Role, &f64)| match role {
+        Role::Positive => (1e-12..1e4).contains(value),
+        Role::Extra => item.extra().is_representable(*value),
+        _ => value.abs() < 1e5,
+    };
+    item.roles.iter().zip(own).all(holds)
+        && item.family.thresholds.are_valid(&own[item.thresholds()], 1e-9)
+}

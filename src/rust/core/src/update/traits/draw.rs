@@ -1,0 +1,242 @@
+//! The draw of each unit's traits.
+
+use super::proposal::Proposal;
+use crate::kernel::{
+    Isa, ItemSums, ItemTable, Lanes, Noise, Pack, PackLikelihood, RowBuffer, Rows, TraitTerms,
+    VectorTask, LANES,
+};
+use crate::math::triangle;
+use crate::model::Level;
+use crate::state::State;
+use crate::update::field::Field;
+use crate::update::{Phase, Sweep, Workspace};
+
+/// The range of a proposal's correlation with the current value. Below zero it is over-relaxed.
+const CORRELATION_RANGE: (f32, f32) = (-0.5, 0.3);
+const TARGET_ACCEPTANCE: f32 = 0.8;
+
+/// Each unit's correlation, learned in warm-up from how often its proposals are taken.
+#[derive(Debug, Clone)]
+pub struct TraitTuning {
+    pub correlation: Vec<Pack>,
+}
+
+impl TraitTuning {
+    pub fn new(level: &Level) -> Self {
+        Self { correlation: vec![[0.0; LANES]; level.packs()] }
+    }
+}
+
+/// Updates the level's own traits, and returns what [`Workspace::item_sums`] would afterwards.
+/// `restrained` proposals leave a skewed tail sooner, but mix less well elsewhere.
+pub fn update_traits(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    tuning: &mut TraitTuning,
+    restrained: bool,
+) -> Vec<f64> {
+    let (index, level) = (work.level, &sweep.model.levels[work.level]);
+    work.fill_field(sweep, state);
+    let Workspace { table, offsets, field, theta, by_block, kept, .. } = work;
+    let (size, stale) =
+        (level.layout.block_packs, &kept.stale(level, theta, &state.tests[index].items));
+    let blocks =
+        theta.chunks_mut(size * level.traits.len()).zip(tuning.correlation.chunks_mut(size));
+    sweep.for_each(
+        blocks.zip(by_block).zip(kept.by_block(level)).enumerate().collect(),
+        || Scratch::new(level),
+        |scratch, (block, (((theta, correlation), out), kept))| {
+            let given = Given { sweep, level, table, offsets, field };
+            sweep.instructions.run(BlockTask {
+                given,
+                block,
+                theta,
+                correlation,
+                kept,
+                stale,
+                restrained,
+                scratch,
+                out,
+            });
+        },
+    );
+    work.write_traits(sweep, state);
+    work.total(level)
+}
+
+/// A pack at its current traits, or at the proposed ones.
+#[derive(Clone)]
+struct Point {
+    theta: Vec<Pack>,
+    terms: TraitTerms,
+    proposal: Proposal,
+}
+
+struct Scratch {
+    sums: ItemSums,
+    points: [Point; 2],
+    rows: [RowBuffer; 2],
+    step: Vec<Pack>,
+    wide: Vec<Pack>,
+}
+
+impl Scratch {
+    fn new(level: &Level) -> Self {
+        let packs = |count| vec![[0.0; LANES]; count];
+        let point = Point {
+            theta: packs(level.traits.len()),
+            terms: TraitTerms::new(level.traits.len()),
+            proposal: Proposal::new(level.own),
+        };
+        let (step, wide) = (packs(level.own), packs(level.own));
+        let rows = [(); 2].map(|()| RowBuffer::for_pack(level));
+        Self { sums: ItemSums::new(&level.items), rows, points: [point.clone(), point], step, wide }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Given<'a> {
+    pub sweep: Sweep<'a>,
+    pub level: &'a Level,
+    pub table: &'a ItemTable,
+    pub offsets: &'a [Pack],
+    pub field: &'a Field,
+}
+
+/// Starts the terms with the equations' density a `step` away from the current traits.
+#[inline(always)]
+pub(super) fn start_terms<S: Isa>(
+    simd: S,
+    field: &Field,
+    pack: usize,
+    step: &[Pack],
+    terms: &mut TraitTerms,
+) {
+    let mut value = Lanes::splat(simd, 0.0);
+    for row in 0..step.len() {
+        let start = value.with(field.gradient(row, pack));
+        let mut gradient = start;
+        for (column, moved) in step.iter().enumerate() {
+            let precision = field.precision(row, column, pack);
+            gradient = gradient - value.with(precision) * value.with(moved);
+            terms.curvature[triangle(row.max(column), row.min(column))] = *precision;
+        }
+        terms.gradient[row] = gradient.store();
+        value += (start + gradient) * value.with(&step[row]) * 0.5;
+    }
+    terms.value = value.store();
+}
+
+struct BlockTask<'a> {
+    given: Given<'a>,
+    block: usize,
+    theta: &'a mut [Pack],
+    correlation: &'a mut [Pack],
+    /// The block's rows at the current traits, but for the `stale` items; or none.
+    kept: Rows<'a>,
+    stale: &'a [bool],
+    restrained: bool,
+    scratch: &'a mut Scratch,
+    out: &'a mut Vec<f64>,
+}
+
+impl VectorTask for BlockTask<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Isa>(mut self, simd: S) {
+        let Given { sweep, level, table, offsets, field } = self.given;
+        let Scratch { sums, points, rows: [spare, proposed], step, wide } = self.scratch;
+        let (block, mut random) =
+            (&level.layout.blocks[self.block], sweep.stream.child(self.block).open());
+        let packs = self.theta.chunks_mut(level.traits.len()).zip(self.correlation);
+        for (pack, (theta, tuned)) in block.packs.clone().zip(packs) {
+            let likelihood = PackLikelihood::new(level, table, offsets, pack);
+            let mut current = self.kept.part(level.layout.rows_in(block, pack), spare);
+            let mut proposed = proposed.rows_beside(&current);
+            let (Noise { fine: accept, coarse: pick }, correlation) =
+                (Noise::new(simd, &mut random), Lanes::load(simd, tuned));
+            for (side, point) in points.iter_mut().enumerate() {
+                let (rows, wanted) =
+                    if side == 0 { (&mut current, self.stale) } else { (&mut proposed, &[][..]) };
+                // Nearly every model has one trait, for which these loops then vanish.
+                if theta.len() == 1 && step.len() == 1 {
+                    point.start(simd, self.given, pack, side, &theta[..1], &mut step[..1]);
+                } else {
+                    point.start(simd, self.given, pack, side, theta, step);
+                }
+                likelihood.evaluate(simd, &point.theta, wanted, rows);
+                likelihood.by_person(simd, &point.theta, rows, &mut point.terms);
+                if step.len() == 1 {
+                    point.proposal.aim(1, &point.terms, correlation);
+                } else {
+                    point.proposal.aim(step.len(), &point.terms, correlation);
+                }
+                if self.restrained {
+                    point.proposal.restrain(simd);
+                }
+                if side == 0 {
+                    for (k, wide) in wide.iter_mut().enumerate() {
+                        *wide = pick.with(field.precision(k, k, pack)).sqrt().store();
+                    }
+                    point.proposal.draw((simd, pick), wide, &mut random, step);
+                }
+            }
+            let [here, there] = &*points;
+            let (forward, reverse) = (
+                here.proposal.density(pick.fill(1.0), wide, step),
+                there.proposal.density(pick.fill(-1.0), wide, step),
+            );
+            let gain = pick.with(&there.terms.value) - pick.with(&here.terms.value);
+            let log_ratio = gain + (reverse[0] - forward[0]);
+            // The mask refuses a NaN, which `exp` would clamp into a number.
+            let mut chance =
+                (log_ratio.exp() * (reverse[1] / forward[1])) & pick.fill(-60.0).below(log_ratio);
+            if sweep.phase == Phase::Climbing {
+                chance = pick.fill(0.0).below(gain).select(pick.fill(1.0), chance);
+            }
+            let accepted = accept.below(chance);
+            for (theta, (old, new)) in theta.iter_mut().zip(here.theta.iter().zip(&there.theta)) {
+                *theta = accepted.select(pick.with(new), pick.with(old)).store();
+            }
+            likelihood.by_item(simd, theta, (&proposed, &[]), Some((accepted, &current)), sums);
+
+            if let Phase::Tuning(rate) = sweep.phase {
+                let shortfall = chance.min(chance.fill(1.0)).affine(-1.0, TARGET_ACCEPTANCE);
+                *tuned = (correlation + shortfall * rate as f32)
+                    .clamp(CORRELATION_RANGE.0, CORRELATION_RANGE.1)
+                    .store();
+            }
+        }
+        sums.drain(&level.items, &block.items, self.out);
+    }
+}
+
+impl Point {
+    /// Side zero is at `theta`, and side one a `step` away.
+    #[inline(always)]
+    fn start<S: Isa>(
+        &mut self,
+        simd: S,
+        given: Given,
+        pack: usize,
+        side: usize,
+        theta: &[Pack],
+        step: &mut [Pack],
+    ) {
+        for (k, from) in theta.iter().enumerate() {
+            let from = Lanes::load(simd, from);
+            let mut moved = from;
+            if let Some(step) = step.get_mut(k) {
+                if side == 1 {
+                    moved += from.with(step);
+                }
+                // The step as it is after rounding, which matters beside a tiny error SD.
+                *step = (moved - from).store();
+            }
+            self.theta[k] = moved.store();
+        }
+        start_terms(simd, given.field, pack, step, &mut self.terms);
+    }
+}

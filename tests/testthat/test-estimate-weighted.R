@@ -1,0 +1,133 @@
+weighted <- local({
+  set.seed(1)
+  cbind(pupils, one = 7, pupil = runif(300, 0.5, 3), place = runif(20, 1, 4)[pupils$school])
+})
+both <- c(person = "pupil", school = "place")
+
+test_that("equal weights give the unweighted chains and estimates", {
+  plain <- quick(weighted, draws = 500)
+  fit <- quick(weighted, draws = 500, weights = "one")
+  tables <- lapply(list(plain, fit), function(x) summary(x)$parameters)
+  errors <- sqrt(2) * tables[[1]]$sd / sqrt(tables[[1]]$ess_bulk)
+  expect_lt(max(abs(tables[[1]]$estimate - tables[[2]]$estimate) / errors), 4)
+  # Over a few sweeps, rounding has not yet parted the chains.
+  first <- function(...) quick(weighted, warmup = 0, draws = 2, ...)$working
+  expect_equal(first(weights = "one"), first(), tolerance = 1e-3)
+})
+
+test_that("a whole weight is as good as copies of the person or the group", {
+  test <- list(math = items(columns))
+  times <- rep_len(1:3, 20)[pupils$school]
+  copy <- sequence(times)
+  copies <- transform(pupils[rep(1:300, times), ], school = paste(school, copy))
+  by_em <- function(...) {
+    summary(mlirt(math ~ x + (1 | school), ..., latent = test, method = "sem", seed = 1))$parameters
+  }
+  ours <- by_em(cbind(pupils, times), weights = c(school = "times"))
+  theirs <- by_em(copies)
+  expect_lt(max(abs(ours$estimate - theirs$estimate) / theirs$sd), 0.25)
+})
+
+# The log pseudo-likelihood of each school, by plain quadrature.
+school_likelihoods <- function(x, data, scaled) {
+  rule <- gauss_hermite(21)
+  y <- as.matrix(data[numbered("q", 4)])
+  by_node <- vapply(rule$nodes, function(u) {
+    persons <- vapply(rule$nodes, function(e) {
+      eta <- outer(x[5] * data$x + sqrt(x[7]) * u + sqrt(x[6]) * e, x[1:4], `-`)
+      exp(rowSums(pnorm((2 * y - 1) * eta, log.p = TRUE)))
+    }, numeric(nrow(y)))
+    c(rowsum(scaled * log(persons %*% rule$weights), data$school))
+  }, numeric(max(data$school)))
+  log(exp(by_node) %*% rule$weights)[, 1]
+}
+
+test_that("estimates and sandwich are those of the exact pseudo-likelihood", {
+  set.seed(5)
+  data <- data.frame(school = rep(1:60, each = 12), x = c(scale(rnorm(720))))
+  e <- rnorm(720)
+  data <- cbind(data, two_parameter(0.5 * data$x + rnorm(60, sd = 0.5)[data$school] + e, 4))
+  data$pupil <- ifelse(e > 0, 2, 1)
+  place <- runif(60, 1, 3)
+  data$place <- place[data$school]
+  scaled <- data$pupil / ave(data$pupil, data$school)
+  scores <- function(x) {
+    apply(1e-4 * diag(7), 1, function(h) {
+      place * (school_likelihoods(x + h, data, scaled) - school_likelihoods(x - h, data, scaled)) /
+        2e-4
+    })
+  }
+  names <- c(paste0("b[q", 1:4, "]"), "gamma[math~x]", "sigma2[math]", "T[school,math~1,math~1]")
+  test <- list(math = items(numbered("q", 4), slopes = "equal"))
+  tables <- lapply(c("sem", "mcmc"), function(method) {
+    fit <- mlirt(math ~ x + (1 | school), data, test, weights = both, method = method, seed = 1)
+    table <- summary(fit)$parameters
+    table[match(names, table$name), ]
+  })
+  start <- tables[[1]]$estimate
+  at_start <- scores(start)
+  bread <- solve(apply(1e-3 * diag(7), 1, function(h) colSums(at_start - scores(start + h)) / 1e-3))
+  exact <- start + c(bread %*% colSums(at_start))
+  errors <- sqrt(diag(bread %*% (60 * cov(at_start)) %*% bread))
+  expect_lt(max(abs(start - exact) / errors), 0.2)
+  expect_lt(max(abs(tables[[1]]$sd / errors - 1)), 0.1)
+  # A posterior mean of a variance lies above the mode.
+  expect_lt(max(abs(tables[[2]]$estimate - exact) / errors), 0.6)
+  expect_lt(max(abs(tables[[2]]$sd / errors - 1)), 0.25)
+})
+
+test_that("weights are scaled as documented, at each of three levels", {
+  data <- transform(weighted, class = rep(1:60, each = 5), room = rep(1:3, each = 5))
+  powers <- function(scaling, weights = both, formula = math ~ (1 | school)) {
+    survey <- list(weights = weights, scaling = scaling)
+    spec <- build_spec(formula, data, list(math = items(columns)), NULL, mlirt_priors(), survey)
+    spec$levels[[1]]$powers / (data$place / mean(data$place))
+  }
+  by_school <- function(x) c(rowsum(x, data$school))
+  expect_equal(by_school(powers("size")), rep(15, 20))
+  expect_equal(by_school(powers("effective")), by_school(data$pupil)^2 / by_school(data$pupil^2))
+  expect_equal(powers("total"), data$pupil / mean(data$pupil))
+  expect_equal(powers("none"), data$pupil)
+  expect_equal(
+    powers("size", c(both, class = "room"), math ~ (1 | school / class)),
+    data$room / 2 * data$pupil / ave(data$pupil, data$class)
+  )
+})
+
+test_that("a weighted fit says what it is, goes on, and refuses the criteria", {
+  fit <- quick(weighted, weights = both, draws = 200)
+  expect_output(
+    print(summary(fit)), "pseudo-posterior with a sandwich covariance over the groups of school"
+  )
+  longer <- ignoring_convergence(extend(quick(weighted, weights = both, draws = 150), 50))
+  expect_same_draws(longer, fit)
+  expect_true(is.na(glance(fit)$logLik))
+  expect_equal(
+    weighted.mean(plausible_values(fit, 1)[[1]], fit$spec$levels[[1]]$powers), 0, tolerance = 1e-5
+  )
+  for (method in list(logLik, AIC, BIC, dic, loo, marginal_likelihood)) {
+    expect_refused(method(fit), "no meaning under survey weights")
+  }
+})
+
+test_that("bad weights get a clear message", {
+  with <- function(value) {
+    quick(transform(weighted, pupil = replace(pupil, 4:5, value)), weights = "pupil")
+  }
+  expect_refused(with(-1), "`pupil` is negative in 2 rows: 4, 5")
+  expect_refused(with(NA), "`pupil` is missing in 2 rows")
+  expect_refused(with(Inf), "infinite")
+  expect_refused(with("heavy"), "must be numbers")
+  expect_message(fit <- with(0), "Dropped 2 rows with a weight of zero")
+  expect_identical(which(is.na(scores(fit)$math)), 4:5)
+  expect_refused(quick(weighted, weights = weighted$pupil), "must name columns")
+  expect_refused(quick(weighted, weights = c(school = "pupil")), "constant within `school`")
+  expect_refused(quick(weighted, weights = c(town = "place")), "`town`, but this model's levels")
+  expect_message(quick(weighted, weights = "place"), "lies between the groups")
+  crossed <- cbind(weighted, area = 1:10)
+  expect_refused(
+    quick(crossed, math ~ (1 | school) + (1 | area), weights = "pupil"), "crossed factors"
+  )
+  testlet <- items(columns, testlets = list(u = c("b1", "b2")))
+  expect_refused(quick(weighted, test = testlet, weights = "pupil"), "testlets")
+})

@@ -1,0 +1,116 @@
+# The order of the layers in docs/architecture.md, checked on the sources.
+
+r_layers <- c(
+  "utils", "engine", "family", "spec", "input", "build", "state", "points", "run", "likelihood",
+  "information", "estimate", "fit", "compare", "check", "predict", "plot", "classic", "refit",
+  "mlirt"
+)
+
+# R CMD check keeps the sources in a folder of their own.
+sources <- function(...) {
+  roots <- file.path(testthat::test_path("..", ".."), c(".", "00_pkg_src/mlirt"))
+  root <- Find(function(root) file.exists(file.path(root, "R", "engine.R")), roots)
+  testthat::skip_if(is.null(root), "The sources are not beside the tests")
+  file.path(root, ...)
+}
+
+# A sentence for each name that a file takes from a higher layer.
+upward_uses <- function(files) {
+  layer <- match(sub("[-.].*", "", basename(files)), r_layers)
+  code <- lapply(files, parse, keep.source = FALSE)
+  defined <- lapply(code, function(statements) {
+    assigned <- Filter(function(x) is.call(x) && identical(x[[1]], quote(`<-`)), statements)
+    vapply(assigned, function(x) deparse(x[[2]]), "")
+  })
+  unlist(lapply(seq_along(files), function(k) {
+    uses <- lapply(code[[k]], function(statement) {
+      suppressWarnings(codetools::findGlobals(as.function(list(statement))))
+    })
+    higher <- unlist(defined[is.na(layer[k]) | layer > layer[k]])
+    sprintf("%s uses %s", basename(files[k]), intersect(unlist(uses), higher))
+  }))
+}
+
+test_that("each file of R uses only its own layer and lower ones", {
+  skip_if_not_installed("codetools")
+  files <- list.files(sources("R"), full.names = TRUE)
+  expect_setequal(sub("[-.].*", "", basename(files)), r_layers)
+  expect_identical(upward_uses(files), character())
+
+  made <- file.path(withr::local_tempdir(), c("spec-a.R", "fit-b.R"))
+  Map(writeLines, c("low <- function() high()", "high <- function() low()"), made)
+  expect_identical(upward_uses(made), "spec-a.R uses high")
+})
+
+test_that("no file of R but its own names an item family", {
+  files <- list.files(sources("R"), full.names = TRUE)
+  pattern <- paste0("family\\S* (==|!=|%in%) .*\"(", paste(names(all_families()), collapse = "|"), ")")
+  naming <- Filter(function(file) any(grepl(pattern, readLines(file))), files)
+  expect_identical(grep("^family-", basename(naming), invert = TRUE, value = TRUE), character())
+})
+
+# The paths in a `use` statement, with its braces multiplied out.
+used_paths <- function(text) {
+  innermost <- "([A-Za-z0-9_:]*)[{]([^{}]*)[}]"
+  while (grepl(innermost, text)) {
+    parts <- regmatches(text, regexec(innermost, text))[[1]]
+    text <- sub(innermost, paste0(parts[2], strsplit(parts[3], ",")[[1]], collapse = ","), text)
+  }
+  strsplit(strsplit(text, ",")[[1]], "::")
+}
+
+# The paths that a Rust file `uses`, and those that it only `exports`.
+read_rust <- function(file) {
+  text <- paste(sub("//.*", "", readLines(file)), collapse = " ")
+  text <- sub("#\\[cfg\\(test\\)\\] +mod tests [{].*", "", text)
+  found <- function(pattern) regmatches(text, gregexpr(pattern, text, perl = TRUE))[[1]]
+  statement <- "\\b(pub(\\(\\w+\\))? )?use [^;]+;"
+  statements <- found(statement)
+  paths <- lapply(gsub("^.*?use | as \\w+|[ ;]", "", statements, perl = TRUE), used_paths)
+  text <- gsub(statement, "", text, perl = TRUE)
+  is_export <- startsWith(statements, "pub")
+  inline <- strsplit(found("\\b(crate|super)(::\\w+)+"), "::")
+  flat <- function(x) unlist(x, recursive = FALSE)
+  list(uses = c(flat(paths[!is_export]), inline), exports = flat(paths[is_export]))
+}
+
+# The module that defines what `path` names in the module `from`. Other crates' names give `from`.
+defining_module <- function(path, from, modules) {
+  child <- paste(from, path[1], sep = "/")
+  step <- switch(path[1], crate = "crate", super = dirname(from), self = from, child)
+  if (step %in% names(modules)) {
+    return(if (length(path) > 1) defining_module(path[-1], step, modules) else step)
+  }
+  export <- Find(function(x) length(x) > 1 && x[length(x)] == path[1], modules[[from]]$exports)
+  if (is.null(export)) from else defining_module(export, from, modules)
+}
+
+# The links between files, or between the folders that they part in, that lie on a circle.
+rust_circles <- function(folder) {
+  files <- grep("^tests/", list.files(folder, "[.]rs$", recursive = TRUE), invert = TRUE, value = TRUE)
+  modules <- lapply(file.path(folder, files), read_rust)
+  names(modules) <- sub("(/mod|/lib)?[.]rs$", "", paste0("crate/", files))
+  links <- matrix(FALSE, length(files), length(files), dimnames = list(names(modules), names(modules)))
+  for (from in names(modules)) {
+    for (to in setdiff(vapply(modules[[from]]$uses, defining_module, "", from, modules), from)) {
+      ends <- strsplit(c(from, to), "/")
+      depth <- sum(cumprod(ends[[1]][1:9] == ends[[2]][1:9]), na.rm = TRUE) + 1
+      links[t(vapply(ends, function(x) paste(utils::head(x, depth), collapse = "/"), ""))] <- TRUE
+    }
+  }
+  reach <- links
+  for (step in 1:8) reach <- reach | reach %*% reach > 0
+  circular <- which(links & t(reach), arr.ind = TRUE)
+  sprintf("%s uses %s", names(modules)[circular[, 1]], names(modules)[circular[, 2]])
+}
+
+test_that("no Rust modules import each other", {
+  for (crate in c("core", "bindings")) {
+    expect_identical(rust_circles(sources("src", "rust", crate, "src")), character())
+  }
+
+  folder <- withr::local_tempdir()
+  texts <- c(lib.rs = "pub use b::B;", a.rs = "use crate::{\n  c, B,\n};", b.rs = "super::a::f();")
+  Map(writeLines, texts, file.path(folder, names(texts)))
+  expect_setequal(rust_circles(folder), c("crate/a uses crate/b", "crate/b uses crate/a"))
+})
