@@ -1,8 +1,9 @@
 # Columns of a design that the data cannot tell from others, as when two factors have an empty cell.
 
-# As lme4 does, leaves out each column that follows from earlier ones. A covariate that is wholly
-# lost stays, to be refused by name. Returns the columns that are `kept` and those `dropped`, and
-# the `weights` that give the dropped from all, with their SDs as `sizes`.
+# As lme4 does, leaves out each column that follows from earlier ones. A covariate that would lose
+# all its columns keeps them, so that a later check can refuse it by name. Returns the columns that
+# are `kept` and `dropped`, the `weights` that give each dropped column from the others, and the
+# columns' SDs as `sizes`.
 find_aliases <- function(columns, latent, assign, order) {
   weights <- matrix(0, ncol(columns), ncol(columns))
   dropped <- integer()

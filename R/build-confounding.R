@@ -15,8 +15,9 @@ refuse_confounded <- function(columns, labels, advice = "Leave one of them out."
   }
 }
 
-# A `component` has a function that sums `probe` times one of its columns by group, its groups'
-# `class`, the `entries` of its covariance matrix, and a label for each class and entry.
+# Stops if the variances of the `components` are confounded. Each is one source of random variation.
+# It has a function that multiplies `probe` by one of its columns and sums by group, the `class` of
+# each group, the `entries` of its covariance matrix, and a label for each class and entry.
 check_variances <- function(components, rows) {
   labels <- unlist(lapply(components, `[[`, "labels"))
   width <- ceiling(sqrt(2 * length(labels))) + 2
@@ -47,8 +48,9 @@ effect_label <- function(names, factor) {
   paste0("`", term_labels(names), "` by `", factor, "`")
 }
 
-# The residuals and the factors of an equation, for rows that belong to its `units` and see them
-# with `weights`. A trait in a column has arbitrary values.
+# The components of an equation: its residuals and its grouping factors. Each row of the probe
+# belongs to one of the equation's `units`, and is multiplied by its entry of `weights`. Traits
+# among the predictors are given arbitrary values.
 equation_components <- function(equation, units, weights = 1, of = "") {
   residual <- list(
     sums = function(k, probe) sums_by_group(weights * probe, units, length(equation$class)),
@@ -122,7 +124,8 @@ check_fixed_sides <- function(sides, level, traits, explained) {
     }
   }
   products <- function() column_products(columns, length(level$unit))
-  # What the priors alone identify among the traits and the items is not the item side's fault.
+  # The traits and items may be confounded without these terms, and rest on their priors. Only what
+  # the terms add to that is an error.
   if (length(columns)) {
     decomposition <- qr(stats::cov2cor(products()), tol = 1e-10)
     kept <- sort(decomposition$pivot[seq_len(decomposition$rank)])
@@ -191,9 +194,11 @@ side_component <- function(index, side, level) {
   list(
     sums = function(k, probe) {
       Reduce(`+`, lapply(term$slices, function(slice) {
-        own <- slice$coefficient > 0 & (slice$coefficient - 1) %% term$width == k - 1
-        unit <- (slice$coefficient[own] - 1) %/% term$width + 1
-        sums_by_group(slice$value[own] * probe[own, , drop = FALSE], unit, term$units)
+        is_of_column <- slice$coefficient > 0 & (slice$coefficient - 1) %% term$width == k - 1
+        unit <- (slice$coefficient[is_of_column] - 1) %/% term$width + 1
+        sums_by_group(
+          slice$value[is_of_column] * probe[is_of_column, , drop = FALSE], unit, term$units
+        )
       }))
     },
     class = term$class, entries = entries,

@@ -136,8 +136,9 @@ with_reported_intercept <- function(design) {
   replace(design, "constant", "intercept")
 }
 
-# For each trait among the predictors, a matrix from the columns that hold it, the constant first,
-# to those that take up a change of its origin.
+# Moving the origin of a trait that is a predictor changes other coefficients: that of `trait:x`
+# passes into that of `x`. For each such trait, the matrix that says which coefficients pass into
+# which. The constant is its first column.
 origin_margins <- function(design, traits) {
   columns <- if (length(unlist(design$latent))) cbind(1, design$columns)
   latent <- c(list(integer()), design$latent)

@@ -23,7 +23,7 @@ add_difficulty <- function(spec, test) {
       terms_by_factor(random_terms(parsed)[!is_residual]), random_design, frame, unit = "item"
     )
   )
-  # A change of the traits' origins changes the difficulties; the fixed effects take up their share.
+  # Moving a trait's origin moves every difficulty. The fixed effects follow by least squares.
   columns <- model$fixed$columns
   if (model$fixed$constant == "intercept") columns <- cbind(1, columns)
   if (!ncol(columns)) abort("`difficulty` needs an intercept or a covariate.")
@@ -83,22 +83,26 @@ add_difficulty_terms <- function(spec, test, model, columns) {
   )), as_columns(columns))
   for (factor in model$factors) {
     original <- user_columns(factor)
-    multipliers <- 1 / apply(original, 2, function(x) if (all(x == x[1])) x[1] else column_spread(x))
+    multipliers <- 1 / apply(
+      original, 2, function(x) if (all(x == x[1])) x[1] else column_spread(x)
+    )
     group <- replace(
       integer(length(level$unit)), unlist(ranges), rep(factor$group, lengths(ranges))
     )
     block <- if (is.null(factor$class_multipliers)) rep(seq_along(factor$blocks), factor$blocks)
-    for (own in split(seq_along(multipliers), block %||% seq_along(multipliers))) {
+    for (joint in split(seq_along(multipliers), block %||% seq_along(multipliers))) {
+      columns <- original[, joint, drop = FALSE] %*% diag(multipliers[joint], length(joint))
       spec <- add_random_side(spec, c(side, factor[c("name", "labels", "shown")], list(
-        kind = "T", names = factor$names[own], multipliers = multipliers[own], correlated = TRUE
-      )), as_columns(original[, own, drop = FALSE] %*% diag(multipliers[own], length(own))), group)
+        kind = "T", names = factor$names[joint], multipliers = multipliers[joint], correlated = TRUE
+      )), as_columns(columns), group)
     }
   }
   spec$levels[[test$level]] <- report_terms(spec$levels[[test$level]], test$items, first)
   spec
 }
 
-# Holds the items' own difficulties at zero, and has them report the terms after the `first`.
+# For difficulties that are exactly their model's prediction. Fixes the items' free difficulties at
+# zero, and adds the terms after the `first` to the thresholds that are reported.
 report_terms <- function(level, items, first) {
   ranges <- response_ranges(level)
   for (k in items) {

@@ -60,7 +60,9 @@ add_effects <- function(spec, test, table, frame) {
     groups <- read_groups(terms[[1]], responses$frame, "response")
     group <- replace(integer(length(level$unit)), rows, groups$group)
     of_persons <- groups$group[match(seq_len(level$units), level$unit[rows])]
-    is_nested <- is_person_level(test$level) && identical(of_persons[level$unit[rows]], groups$group)
+    is_nested <- is_person_level(test$level) && identical(
+      of_persons[level$unit[rows]], groups$group
+    )
     side$group <- if (is_nested && !anyNA(of_persons)) of_persons
     seen <- character()
     for (term in terms) {
@@ -103,7 +105,9 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
   })
   check_limit(length(design$names), "fixed effects")
   side <- c(
-    side, design[c("names", "recipes")], list(coding = diag(design$multipliers, length(design$multipliers)))
+    side, design[c("names", "recipes")], list(
+      coding = diag(design$multipliers, length(design$multipliers))
+    )
   )
   spec <- add_fixed_side(add_notes(spec, design$notes), side, design$columns)
   for (term in unique(utils::tail(spec$sides, 1)[[1]]$term)) {
@@ -125,11 +129,13 @@ response_columns <- function(terms, responses, wanted = NULL, recode = identity)
   count <- length(responses$item)
   row <- entries$row
   value <- entries$value
-  columns <- lapply(unname(by_column), function(own) {
-    per_response <- 1 / responses$spread[responses$item[row[own]]]
-    spread <- column_spread(c(value[own], numeric(count - length(own))))
-    unit <- 1 / (mean(per_response) * if (spread > 0) spread else abs(value[own[1]]))
-    list(rows = responses$rows[row[own]], values = value[own] * per_response * unit, unit = unit)
+  columns <- lapply(unname(by_column), function(cells) {
+    per_response <- 1 / responses$spread[responses$item[row[cells]]]
+    spread <- column_spread(c(value[cells], numeric(count - length(cells))))
+    unit <- 1 / (mean(per_response) * if (spread > 0) spread else abs(value[cells[1]]))
+    list(
+      rows = responses$rows[row[cells]], values = value[cells] * per_response * unit, unit = unit
+    )
   })
   list(
     columns = columns, names = entries$names[as.integer(names(by_column))],
@@ -140,13 +146,13 @@ response_columns <- function(terms, responses, wanted = NULL, recode = identity)
 # The `row`, `column` and `value` of each entry of a model matrix that is not zero, and its `names`.
 item_entries <- function(recipe, covariates, item, wanted = NULL) {
   names <- NULL
-  parts <- lapply(split(seq_along(item), item), function(own) {
-    block <- recipe_matrix(recipe, covariates[own, , drop = FALSE])
+  parts <- lapply(split(seq_along(item), item), function(responses) {
+    block <- recipe_matrix(recipe, covariates[responses, , drop = FALSE])
     colnames(block) <- make.unique(as.character(colnames(block)))
     if (!is.null(wanted)) block <- block[, attr(block, "assign") %in% wanted, drop = FALSE]
     names <<- colnames(block)
     at <- which(block != 0, arr.ind = TRUE, useNames = FALSE)
-    list(row = own[at[, 1]], column = at[, 2], value = block[at])
+    list(row = responses[at[, 1]], column = at[, 2], value = block[at])
   })
   c(join_fields(parts), list(names = replace(as_typed(names), names == "(Intercept)", "1")))
 }
@@ -157,12 +163,12 @@ centre_within_items <- function(level, term, spec, test) {
   slice <- level$terms[[term]]$slices[[1]]
   ranges <- response_ranges(level)
   for (k in setdiff(test$items, explained_items(spec, test$level))) {
-    own <- ranges[[k]]
-    coefficient <- setdiff(slice$coefficient[own], 0L)
+    responses <- ranges[[k]]
+    coefficient <- setdiff(slice$coefficient[responses], 0L)
     if (length(coefficient) == 1 && has_free_difficulty(level$items[[k]])) {
-      middle <- mean(slice$value[own])
-      slice$coefficient[own] <- coefficient
-      slice$value[own] <- slice$value[own] - middle
+      middle <- mean(slice$value[responses])
+      slice$coefficient[responses] <- coefficient
+      slice$value[responses] <- slice$value[responses] - middle
       level$items[[k]] <- add_reported(level$items[[k]], term, coefficient, middle)
     }
   }
@@ -196,9 +202,9 @@ add_testlets <- function(spec, tests) {
   }
   ranges <- response_ranges(level)
   per_response <- 1 / vapply(level$items, function(item) item$standardised[2], 1)
-  multipliers <- vapply(members, function(own) 1 / mean(per_response[own]), 1)
-  columns <- Map(function(own, unit) {
-    column_by_item(ranges[own], per_response[own] * unit)
+  multipliers <- vapply(members, function(rows) 1 / mean(per_response[rows]), 1)
+  columns <- Map(function(rows, unit) {
+    column_by_item(ranges[rows], per_response[rows] * unit)
   }, members, multipliers)
   add_random_side(spec, list(
     argument = "testlets", owner = "testlet", kind = "testlet", name = "testlet",

@@ -124,7 +124,7 @@ check_residual <- function(variable, fixed, factors) {
   }
 }
 
-# Where the formula's own columns hold the constant, the intercept is no further parameter.
+# If the formula's columns already span the constant, the intercept is not a separate parameter.
 settle_origin <- function(variable, constant) {
   if (variable$kind == "observed") {
     centre <- if (constant == "none") 0 else mean(variable$values)

@@ -60,8 +60,9 @@ as_classes <- function(factor) {
   replace(factor, names(changed), changed)
 }
 
-# A trait, a column that holds it, and the column of its block that is the same without it. Without
-# such a column, the effect is zero at the trait's working origin whatever the reporting scale.
+# The same passing of effects as in origin_margins(), for random effects. Each entry has a trait, a
+# column that multiplies it, and the column that takes up a change of its origin. Where there is no
+# such column, the effect vanishes at the trait's working origin on any reporting scale.
 effect_margins <- function(factor) {
   block <- rep(seq_along(factor$blocks), factor$blocks)
   original <- if (length(unlist(factor$latent))) factor$columns %*% solve(factor$coding)

@@ -48,8 +48,8 @@ covariate_model <- function(position, covariates, spec) {
 # The regressions' known columns as standardised means of these groups of persons, without those
 # that follow from others. A few groups get no more columns than they can support.
 complete_columns <- function(spec, group) {
-  own <- Filter(function(equation) is.null(equation$explains), spec$equations)
-  columns <- do.call(cbind, lapply(own, function(equation) {
+  regressions <- Filter(function(equation) is.null(equation$explains), spec$equations)
+  columns <- do.call(cbind, lapply(regressions, function(equation) {
     known <- setdiff(
       which(lengths(equation$fixed$latent) == 0), pluck(equation$fixed$incomplete, "column", 1)
     )

@@ -32,11 +32,11 @@ add_imputation <- function(spec, frame, gaps) {
   covariates <- Map(c, covariates, variable = cumsum(sizes) - sizes + 1)
   for (index in which(lengths(lapply(spec$equations, `[[`, "explains")) == 0)) {
     equation <- spec$equations[[index]]
-    own <- level_frame(frame, spec$levels[[equation$level]])
+    level_values <- level_frame(frame, spec$levels[[equation$level]])
     mark <- function(design) {
       replace(
         design, "incomplete",
-        list(incomplete_columns(design, own, covariates, spec, equation$level))
+        list(incomplete_columns(design, level_values, covariates, spec, equation$level))
       )
     }
     spec$equations[[index]]$fixed <- mark(equation$fixed)

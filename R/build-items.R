@@ -34,8 +34,8 @@ add_items <- function(spec, latent, table, missing, formulas, without_constant) 
   spec$rotatable <- identified$rotatable
   all <- lapply(identified$items, working_item, spec)
   for (level in seq_along(spec$levels)) {
-    own <- all[pluck(all, "level", 1) == level]
-    spec$levels[[level]] <- c(spec$levels[[level]], gather_responses(own))
+    at_level <- all[pluck(all, "level", 1) == level]
+    spec$levels[[level]] <- c(spec$levels[[level]], gather_responses(at_level))
   }
   spec
 }

@@ -25,15 +25,15 @@ build_levels <- function(trait_levels, frame) {
 
 with_parents <- function(levels) {
   lapply(seq_along(levels), function(index) {
-    own <- levels[[index]]
+    child <- levels[[index]]
     above <- Filter(
-      function(other) is_constant_within(levels[[other]]$group, own$group),
+      function(other) is_constant_within(levels[[other]]$group, child$group),
       setdiff(seq_along(levels)[-person_level], index)
     )
-    own$parents <- lapply(above, function(other) {
-      list(level = other, unit = levels[[other]]$group[!duplicated(own$group)])
+    child$parents <- lapply(above, function(other) {
+      list(level = other, unit = levels[[other]]$group[!duplicated(child$group)])
     })
-    own
+    child
   })
 }
 

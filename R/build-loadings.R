@@ -57,11 +57,12 @@ related_traits <- function(names, formulas) {
   related | t(related)
 }
 
-# Whether the traits can be made uncorrelated without touching any other.
+# Whether the traits can be rotated to be uncorrelated without changing the model of any other
+# variable.
 is_exchangeable <- function(names, formulas) {
-  own <- Filter(function(parsed) any(parsed$names %in% names), formulas)
-  all(unlist(lapply(own, `[[`, "names")) %in% names) &&
-    !any(unlist(lapply(own, predictors_of)) %in% names)
+  involved <- Filter(function(parsed) any(parsed$names %in% names), formulas)
+  all(unlist(lapply(involved, `[[`, "names")) %in% names) &&
+    !any(unlist(lapply(involved, predictors_of)) %in% names)
 }
 
 triangular_note <- function(traits, items) {

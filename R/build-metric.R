@@ -14,8 +14,9 @@ metric_of <- function(centre, spread) {
   c(origin = -centre / spread, unit = 1 / spread)
 }
 
-# On the working scale, a trait's typical anchor has a slope of one and a difficulty of zero. The
-# priors are stated there, so they follow the anchors into any origin and unit.
+# Gives a metric to each trait whose items have fixed parameters. On the working scale, the trait's
+# typical anchor then has a slope of one and a difficulty of zero. The priors are stated on that
+# scale, so they follow the anchors into any origin and unit.
 add_metrics <- function(spec, items, without_constant) {
   traits <- variables_of_kind(spec, "latent")
   slopes <- loading_matrix(items, length(traits))
@@ -26,11 +27,13 @@ add_metrics <- function(spec, items, without_constant) {
   centred <- !traits %in% unlist(Filter(function(set) all(has_zero[set]), without_constant))
   centres <- anchor_centres(slopes[anchored, , drop = FALSE], difficulty[anchored], centred)
   for (trait in traits) {
-    own <- !slopes[, trait] %in% 0
+    is_loaded <- !slopes[, trait] %in% 0
     metric <- list(centre = centres[trait], spread = spreads[trait])
-    if (length(spec$earlier_rules)) metric <- earlier_metric(metric, items[own], slopes[own, trait])
-    spec$variables[[trait]]$free_intercept <- any(own & anchored)
-    if (any(own & (anchored | !is.na(slopes[, trait])))) {
+    if (length(spec$earlier_rules)) metric <- earlier_metric(
+      metric, items[is_loaded], slopes[is_loaded, trait]
+    )
+    spec$variables[[trait]]$free_intercept <- any(is_loaded & anchored)
+    if (any(is_loaded & (anchored | !is.na(slopes[, trait])))) {
       spec$variables[[trait]]$metric <- do.call(metric_of, metric)
     }
   }
@@ -52,14 +55,16 @@ traits_of_formula <- function(parsed, spec) {
   which(trait_names(spec) %in% c(parsed$names, predictors_of(parsed)))
 }
 
-# The step in each trait that a typical fixed slope turns into one, or into a continuous item's SD.
+# Each trait's working unit: the change in it that raises the linear predictor of a typical item
+# with a fixed slope by one. For a continuous item, the rise is that item's SD.
 trait_spreads <- function(items, slopes) {
   steps <- vapply(items, function(item) item_location(item)[2], 1) / abs(slopes)
   apply(steps, 2, function(x) if (any(is.finite(x))) stats::median(x[is.finite(x)]) else 1)
 }
 
-# Each trait's value at which its anchors are of middling difficulty. A fixed threshold beside a
-# free slope holds only for a trait's present zero, so that stays, as it does unless `centred`.
+# Each trait's working origin: the value at which its anchors are of middling difficulty. It is zero
+# unless `centred`. It is zero also if an item has a fixed threshold and a free slope, because that
+# threshold would change with the origin.
 anchor_centres <- function(slopes, difficulty, centred) {
   used <- is_loading(slopes)
   alone <- rowSums(used) == 1

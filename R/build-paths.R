@@ -52,8 +52,10 @@ complete_formulas <- function(formulas, spec, latent, frame) {
   lacking <- setdiff(names(latent), unlist(lapply(formulas, `[[`, "names")))
   predicting <- intersect(lacking, unlist(lapply(formulas, predictors_of)))
   level <- pluck(spec$variables, "level", 1)[match(predicting, names(latent))]
-  implied <- lapply(unique(level), function(own) {
-    implied_formula(predicting[level == own], spec$levels[[own]], ordered, names(latent), frame)
+  implied <- lapply(unique(level), function(at_level) {
+    implied_formula(
+      predicting[level == at_level], spec$levels[[at_level]], ordered, names(latent), frame
+    )
   })
   plain <- lapply(setdiff(lacking, predicting), function(name) {
     parse_formula(stats::as.formula(call("~", as.name(name), 1), baseenv()))

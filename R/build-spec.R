@@ -1,5 +1,4 @@
-# Formulas and data become a checked specification: a plain list with all that a fit needs.
-# docs/formats.md lists its fields.
+# Formulas and data become a checked specification.
 
 default_options <- list(impute = FALSE, earlier_rules = FALSE)
 

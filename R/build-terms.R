@@ -41,8 +41,9 @@ position_in_slice <- function(slice) {
 add_fixed_side <- function(spec, side, columns) {
   responses <- length(spec$levels[[side$level]]$unit)
   slice <- assign_slices(columns, responses)
-  terms <- lapply(unname(split(columns, slice)), function(own) {
-    list(width = 1, units = length(own), slices = list(new_slice(own, seq_along(own), responses)))
+  terms <- lapply(unname(split(columns, slice)), function(in_slice) {
+    slices <- list(new_slice(in_slice, seq_along(in_slice), responses))
+    list(width = 1, units = length(in_slice), slices = slices)
   })
   append_side(spec, c(side, kind = "gamma"), terms, slice, position_in_slice(slice))
 }
@@ -55,23 +56,23 @@ add_random_side <- function(spec, side, columns, group) {
   side$mean_squares <- column_products(columns, responses, side$correlated) / side$responses
   if (side$correlated) {
     width <- length(columns)
-    slices <- lapply(unname(split(seq_len(width), slice)), function(own) {
-      indices <- lapply(own, function(k) (group[columns[[k]]$rows] - 1) * width + k)
-      new_slice(columns[own], indices, responses)
+    slices <- lapply(unname(split(seq_len(width), slice)), function(in_slice) {
+      indices <- lapply(in_slice, function(k) (group[columns[[k]]$rows] - 1) * width + k)
+      new_slice(columns[in_slice], indices, responses)
     })
     units <- length(side$labels)
     term <- list(width = width, units = units, class = rep(1L, units), slices = slices)
     return(append_side(spec, side, list(term), rep(1L, width), seq_len(width)))
   }
-  terms <- lapply(unname(split(columns, slice)), function(own) {
-    present <- lapply(own, function(column) unique(group[column$rows]))
+  terms <- lapply(unname(split(columns, slice)), function(in_slice) {
+    present <- lapply(in_slice, function(column) unique(group[column$rows]))
     indices <- Map(
       function(column, groups, before) before + match(group[column$rows], groups),
-      own, present, cumsum(lengths(present)) - lengths(present)
+      in_slice, present, cumsum(lengths(present)) - lengths(present)
     )
     list(
-      width = 1, units = sum(lengths(present)), class = rep(seq_along(own), lengths(present)),
-      groups = unlist(present), slices = list(new_slice(own, indices, responses))
+      width = 1, units = sum(lengths(present)), class = rep(seq_along(in_slice), lengths(present)),
+      groups = unlist(present), slices = list(new_slice(in_slice, indices, responses))
     )
   })
   append_side(spec, side, terms, slice, position_in_slice(slice))
@@ -83,8 +84,8 @@ column_products <- function(columns, responses, crossed = TRUE) {
     return(vapply(columns, function(column) sum(column$values^2), 1))
   }
   size <- length(columns)
-  slices <- lapply(split(seq_len(size), assign_slices(columns, responses)), function(own) {
-    new_slice(columns[own], own, responses)
+  slices <- lapply(split(seq_len(size), assign_slices(columns, responses)), function(in_slice) {
+    new_slice(columns[in_slice], in_slice, responses)
   })
   products <- matrix(0, size, size)
   for (row in seq_along(slices)) {

@@ -60,16 +60,16 @@ data_warnings <- function(spec) {
   unique(unlist(lapply(variables_of_kind(spec, "latent"), function(variable) {
     index <- level_of_test(spec, variable)
     level <- spec$levels[[index]]
-    own <- items_of_trait(level, variable)
-    by_item <- responses_by_item(level)[own]
+    in_test <- items_of_trait(level, variable)
+    by_item <- responses_by_item(level)[in_test]
     factors <- spec$equations[[equation_index(spec, variable)]]$factors
     group <- units_of_variable(spec, index, variable)
     if (length(factors)) {
       group <- factors[[which.max(lengths(lapply(factors, `[[`, "class")))]]$group[group]
     }
     c(
-      contrary_warning(level$items[own], by_item, spec$variables[[variable]]$name),
-      unlinked_warning(level$items[own], by_item, group)
+      contrary_warning(level$items[in_test], by_item, spec$variables[[variable]]$name),
+      unlinked_warning(level$items[in_test], by_item, group)
     )
   })))
 }

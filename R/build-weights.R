@@ -104,8 +104,8 @@ add_weights <- function(spec, weights, values, scaling) {
       abort("The weight `", weights[given], "` must be constant within `", names[k], "`.")
     }
     first <- match(seq_len(max(group)), group)
-    own <- scale_weights(x[first], parent[first], if (k == 1) "total" else scaling)
-    powers[[names[k]]] <- total[first] * own
+    within <- scale_weights(x[first], parent[first], if (k == 1) "total" else scaling)
+    powers[[names[k]]] <- total[first] * within
     total <- powers[[names[k]]][group]
     parent <- group
   }

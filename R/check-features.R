@@ -41,7 +41,9 @@ item_check <- function(fit, draws, threads) {
     rows <- split(seq_len(nrow(means)), rep(seq_along(measure$names), each = rest_bands))
     data.frame(
       test = name, item = measure$names, n = tabulate(measure$item),
-      stack_tables(lapply(rows, function(own) distance_table(whitened_distances(means[own, ]))))
+      stack_tables(
+        lapply(rows, function(item_cells) distance_table(whitened_distances(means[item_cells, ])))
+      )
     )
   }, names(measures), measures, means))
 }

@@ -75,9 +75,10 @@ covariate_values <- function(spec, name) {
     return(columns[, name])
   }
   symbols <- symbols_of(spec$formulas)
-  own <- startsWith(names, name) & !grepl(":", names, fixed = TRUE) & !names %in% symbols
-  indicators <- columns[, own, drop = FALSE]
-  if (!name %in% symbols || !any(own) || !all(indicators %in% 0:1, rowSums(indicators) <= 1)) {
+  is_indicator <- startsWith(names, name) & !grepl(":", names, fixed = TRUE) & !names %in% symbols
+  indicators <- columns[, is_indicator, drop = FALSE]
+  are_exclusive <- all(indicators %in% 0:1, rowSums(indicators) <= 1)
+  if (!name %in% symbols || !any(is_indicator) || !are_exclusive) {
     known <- unique(c(pluck(person_factors(spec), "name", ""), names))
     abort(
       "The fit keeps no grouping factor or covariate `", name, "`",
@@ -85,8 +86,8 @@ covariate_values <- function(spec, name) {
       ". Give `by` the column itself, with a value for each row of the data."
     )
   }
-  labels <- c("(reference)", substring(names[own], nchar(name) + 1))
-  factor(labels[1 + indicators %*% seq_len(sum(own))], labels)
+  labels <- c("(reference)", substring(names[is_indicator], nchar(name) + 1))
+  factor(labels[1 + indicators %*% seq_len(sum(is_indicator))], labels)
 }
 
 grouping_of_values <- function(x, name) {

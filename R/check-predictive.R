@@ -22,8 +22,9 @@ squared_distances <- function(features) {
   colSums(squares / pmax(rowMeans(squares), 1e-20))
 }
 
-# The same by Mahalanobis's distance, for a few rows. Uncertain parameters move the rows together,
-# which would otherwise hide a misfit of another shape.
+# Each column's squared Mahalanobis distance from the rows' means, for a few rows. Uncertain
+# parameters move all rows together, and a plain sum of squares would let that hide a misfit of
+# another shape.
 whitened_distances <- function(features) {
   ncol(features) * stats::hat(t(features)) - 1
 }

@@ -1,8 +1,8 @@
 #' Residuals of responses, persons and groups
 #'
 #' A residual depends on parameters, so it has a posterior distribution (Fox, 2001, chapter 5). Its
-#' mean and SD are taken over states to which the fit's chains are run on. The same fit always gives
-#' the same table.
+#' mean and SD come from new draws of the traits and the parameters, which are made by continuing
+#' the fit's chains. The same fit always gives the same table.
 #'
 #' @section Levels:
 #' * `"response"`: a score less its expectation given the traits. An item scores 0, 1, ... by

@@ -39,10 +39,10 @@ equation_sets <- function(index, spec, state) {
   if (is_person_level(equation$level)) {
     return(sets)
   }
-  own <- unit_residuals(index, spec, state)
+  of_units <- unit_residuals(index, spec, state)
   term <- if (is.null(equation$explains)) "(Residual)" else "1"
   c(sets, list(c(spec$levels[[equation$level]][c("name", "labels", "shown")], list(
-    mean = own$value, sd = own$sd,
+    mean = of_units$value, sd = of_units$sd,
     terms = effect_labels(spec, variable_names(spec)[equation$outcomes], term)
   ))))
 }
@@ -97,11 +97,11 @@ residual_source <- function(fit, level) {
 structural_residuals <- function(fit, level, type, threshold, draws, threads) {
   source <- residual_source(fit, level)
   means <- average_states(fit, draws, threads, function(state) {
-    own <- source$values(fit$spec, state)
-    standardised <- own$value / own$sd
-    value <- if (type == "response") own$value else standardised
+    drawn <- source$values(fit$spec, state)
+    standardised <- drawn$value / drawn$sd
+    value <- if (type == "response") drawn$value else standardised
     list(
-      fitted = own$fitted, mean = value, square = value^2, beyond = abs(standardised) > threshold
+      fitted = drawn$fitted, mean = value, square = value^2, beyond = abs(standardised) > threshold
     )
   })
   residual_table(source$labels, means, threshold)

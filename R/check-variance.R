@@ -42,8 +42,8 @@ variance_test <- function(fit, by = NULL, level = 0.95, draws = 200, threads = N
   grouping <- read_grouping(spec, by, typed)
   check_not_modelled(spec, grouping)
   squares <- check_states(fit, draws, threads, function(state) {
-    own <- person_values(spec, state)
-    values <- matrix(c(own$value, own$value / own$sd), length(spec$rows))
+    drawn <- person_values(spec, state)
+    values <- matrix(c(drawn$value, drawn$value / drawn$sd), length(spec$rows))
     apply(values^2, 2, group_means, grouping$group, length(grouping$labels))
   })
   squares <- simplify2array(squares)
@@ -70,7 +70,7 @@ check_not_modelled <- function(spec, grouping) {
 # are around a known zero, so a group has as many degrees of freedom as persons.
 compare_variances <- function(plain, standardised, grouping, level) {
   sizes <- tabulate(grouping$group, length(grouping$labels))
-  # Several variances for each state steady the intervals' ends at little cost.
+  # Drawing several variances for each state makes the intervals' ends more precise, at little cost.
   variances <- function(squares) {
     matrix(sizes * c(squares) / stats::rchisq(10 * length(squares), sizes), length(sizes))
   }

@@ -72,9 +72,9 @@ threshold_values <- function(values, table) {
 
 # Each group's deviations, and its whole intercept as in equation 5 of Fox (2007).
 classic_groups <- function(fit, settings, terms, coefficients) {
-  own <- terms$level1 == 1
-  predictors <- cbind(1, settings$W)[, terms$level2[own] + 1, drop = FALSE]
-  intercepts <- drop(predictors %*% coefficients[own])
+  of_intercept <- terms$level1 == 1
+  predictors <- cbind(1, settings$W)[, terms$level2[of_intercept] + 1, drop = FALSE]
+  intercepts <- drop(predictors %*% coefficients[of_intercept])
   effects <- matrix(0, length(settings$nll), 0)
   if (sum(settings$S[1:2]) > 0) {
     effects <- as.matrix(ranef(fit)$group)
@@ -97,7 +97,9 @@ impute_responses <- function(fit) {
     replace(rep(NA_real_, spec$input_rows), spec$rows, values[category + 1])
   }
   imputed <- with_fixed_seed(
-    fit$settings$seed, mapply(complete, responses_by_item(level), state$items[[person_level]], level$items)
+    fit$settings$seed, mapply(
+      complete, responses_by_item(level), state$items[[person_level]], level$items
+    )
   )
   structure(imputed, dimnames = list(NULL, pluck(level$items, "name", "")))
 }

@@ -33,16 +33,17 @@ owner_sums <- function(values, owner, count) {
   sums[-1]
 }
 
-# Some `units`, which are integrated together: their `persons`, their `integral`, the `owner` of
-# each of its clusters, and a `rule` of quadrature if those are small. Over the `draws` so far it
-# has, by cluster, the `latest` log-likelihood, the `gaps` to a finer rule for the persons' traits,
-# and the logs of the sums of the importance `weights` and of their `squares`.
+# A part is a set of `units` whose integrals are computed together. It has their `persons`, their
+# `integral`, the unit that is the `owner` of each cluster, and a `rule` of quadrature if the
+# clusters are small. As the `draws` go by, it keeps for each cluster the `latest` log-likelihood,
+# the `gaps` between two rules for the persons' traits, and the log sums of the importance `weights`
+# and of their `squares`.
 new_part <- function(spec, state, owners, units, threads) {
   everyone <- seq_len(persons_of(spec)$units)
   persons <- viable_persons(spec, which(owners$atoms[everyone] %in% units))
-  own <- spec_of_persons(spec, persons)
-  free <- list_unknowns(own)$shared[owners$unknowns %in% units]
-  integral <- new_integral(own, state_of_persons(state, spec, persons), threads, free)
+  part_spec <- spec_of_persons(spec, persons)
+  free <- list_unknowns(part_spec)$shared[owners$unknowns %in% units]
+  integral <- new_integral(part_spec, state_of_persons(state, spec, persons), threads, free)
   # In one dimension the finer rule is cheap enough for every draw.
   if (length(integral$unknowns$person_traits) == 1) integral$rules$coarse <- integral$rules$medium
   atoms <- c(owners$atoms[persons], owners$atoms[-everyone])
@@ -111,8 +112,8 @@ unit_log_jacobians <- function(index, spec) {
   ranges <- response_ranges(level)
   total <- numeric(level$units)
   for (k in which(are_continuous(level$items))) {
-    own <- level$unit[ranges[[k]]]
-    total[own] <- total[own] - log(level$items[[k]]$standardised[2])
+    answering <- level$unit[ranges[[k]]]
+    total[answering] <- total[answering] - log(level$items[[k]]$standardised[2])
   }
   observed <- spec$variables[variables_of_kind(spec, "observed")]
   observed <- observed[pluck(observed, "level", 1) == index]

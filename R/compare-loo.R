@@ -58,8 +58,8 @@ loo.mlirt_fit <- function(x, unit = "person", # nolint: object_name_linter. A me
   count <- length(groups$labels)
   most <- getOption("mlirt.loo_cells", 2.5e7)
   passes <- split(seq_len(count), ceiling(seq_len(count) * draws / max(most, 2 * draws)))
-  results <- lapply(unname(passes), function(own) {
-    values <- unit_log_likelihoods(fit, groups, owners, own, draws, threads)
+  results <- lapply(unname(passes), function(pass) {
+    values <- unit_log_likelihoods(fit, groups, owners, pass, draws, threads)
     loo::loo(
       values, r_eff = loo::relative_eff(exp(scale(values, scale = FALSE)), rep(1, nrow(values)))
     )

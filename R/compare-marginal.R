@@ -84,7 +84,7 @@ bridge_estimate <- function(fit, draws, threads) {
   log_proposal <- colSums(stats::dnorm(standard, log = TRUE)) - sum(log(diag(root)))
   ratios <- matrix((likelihood$values + at$log_prior - log_proposal)[-1], ncol = 2)
   bridge <- solve_bridge(ratios[, 1], ratios[, 2])
-  # The draws are of one of the mirror images that a trait of free sign has.
+  # A trait of free sign has two mirror-image modes, and the draws cover only one.
   mirrors <- sum(vapply(variables_of_kind(fit$spec, "latent"), has_free_sign, TRUE, fit$spec))
   list(log = bridge$log + mirrors * log(2), se = sqrt(bridge$variance + likelihood$error^2))
 }

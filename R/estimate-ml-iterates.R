@@ -35,9 +35,9 @@ least_information <- 1e-4
 # A `root` of the inverse of the information within the free directions, and the `flat` directions
 # that it leaves out, each ten times as long as its parameters' conditional standard errors.
 invert_information <- function(information, directions) {
-  own <- crossprod(directions, information %*% directions)
-  scale <- 1 / sqrt(pmax(abs(diag(own)), 1e-4))
-  parts <- eigen(own * outer(scale, scale), symmetric = TRUE)
+  reduced <- crossprod(directions, information %*% directions)
+  scale <- 1 / sqrt(pmax(abs(diag(reduced)), 1e-4))
+  parts <- eigen(reduced * outer(scale, scale), symmetric = TRUE)
   is_flat <- parts$values < least_information
   roots <- directions %*% (scale * parts$vectors) %*%
     diag(1 / sqrt(replace(parts$values, is_flat, 0.01)), length(scale))

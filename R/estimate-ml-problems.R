@@ -63,9 +63,9 @@ items_running_off <- function(spec, estimates, errors) {
   which(layout$free & runs_off)
 }
 
-# The fixed effects that mostly follow a working coefficient whose column takes some persons, or
-# could within two standard errors, beyond the reach of every item. `values` are the named
-# parameters at the estimate's points.
+# The fixed effects that run off because a covariate separates the persons, as in a logistic
+# regression. A coefficient does so if it puts some persons beyond the range of every item, or would
+# if it were two standard errors larger. `values` are the named parameters at the estimate's points.
 separated <- function(estimate, values, farthest = running_off_rule[["farthest"]]) {
   spec <- estimate$points$spec
   x <- working_parameters(estimate$points, aligned_map)

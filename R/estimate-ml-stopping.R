@@ -46,8 +46,9 @@ imprecise <- function(errors, limit) {
   errors[intersect(order(-errors$relative), which(failed)), ]
 }
 
-# Returns the function that run_chains() asks whether to stop. The standard errors that it goes by
-# come from a rough fit to the first check's iterates, so that a restart cannot move the end.
+# The function that run_chains() asks whether to stop. It measures the Monte Carlo error in standard
+# errors from a rough fit. That fit always uses the iterates up to the first check, so that a
+# resumed run stops where an unbroken one would.
 em_judge <- function(control) {
   yardstick <- NULL
   function(driver, last) {
@@ -95,7 +96,6 @@ is_precise <- function(errors) {
 
 warn_about_em <- function(fit, errors, rule) {
   for (problem in describe_problems(fit$estimate$problems)) warn(problem)
-  
   if (!is_precise(errors)) {
     warn(
       "Stochastic EM has not converged after ", counted(draw_count(fit), "iterate"),

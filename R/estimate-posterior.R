@@ -71,8 +71,8 @@ diagnose <- function(draws, threads = check_threads(NULL), only = NULL) {
   varying <- which(wanted & !constant & nrow(draws) > 0)
   # In batches, between which R can be interrupted.
   size <- max(threads, 5e5 %/% prod(dim(draws)[1:2]))
-  for (own in split(varying, (seq_along(varying) - 1) %/% size)) {
-    table[own, ] <- engine_diagnose(draws[, , own, drop = FALSE], threads)
+  for (batch in split(varying, (seq_along(varying) - 1) %/% size)) {
+    table[batch, ] <- engine_diagnose(draws[, , batch, drop = FALSE], threads)
     Sys.sleep(0)
   }
   data.frame(

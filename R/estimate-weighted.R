@@ -3,7 +3,9 @@
 
 weighted_kind <- function() {
   utils::modifyList(posterior_kind(), list(
-    judge = function(control) posterior_judge(control, \(run) sandwich_estimate(run, control$threads)),
+    judge = function(control) posterior_judge(
+      control, \(run) sandwich_estimate(run, control$threads)
+    ),
     adds_estimate = TRUE, points = saved_points
   ))
 }

@@ -5,7 +5,6 @@
 pressed_rule <- c(size = 0.15, distance = 3, draws = 50, sweeps = 100)
 
 warn_pressed_slopes <- function(fit) {
-  
   if (length(all_draws(fit)) < pressed_rule[["draws"]] ||
         sweep_count(fit) < pressed_rule[["sweeps"]]) {
     return(invisible())
@@ -22,31 +21,31 @@ warn_pressed_slopes <- function(fit) {
 positive_slopes <- function(fit) {
   layout <- item_layout(fit$spec)
   items <- all_items(fit$spec)[layout$item]
-  own <- which(layout$kind == "a" & layout$free & !pluck(items, "signed", TRUE))
+  positive <- which(layout$kind == "a" & layout$free & !pluck(items, "signed", TRUE))
   draws <- parameter_matrix(fit, new_scale("latent"))
   means <- unname(colMeans(draws))
   # The SD of the noise in each item's linear predictor.
-  noise <- unname(link_scales[pluck(items[own], "link", "")])
+  noise <- unname(link_scales[pluck(items[positive], "link", "")])
   errors <- which(layout$role == "error_sd")
-  error <- errors[match(layout$item[own], layout$item[errors])]
+  error <- errors[match(layout$item[positive], layout$item[errors])]
   noise[!is.na(error)] <- sqrt(means[error[!is.na(error)]])
   # An estimate on the boundary has no standard error.
-  sds <- parameter_sds(fit, draws[, own, drop = FALSE])
-  is_near <- is.na(sds) | means[own] < pressed_rule[["distance"]] * sds
+  sds <- parameter_sds(fit, draws[, positive, drop = FALSE])
+  is_near <- is.na(sds) | means[positive] < pressed_rule[["distance"]] * sds
   data.frame(
-    name = pluck(items[own], "name", ""), variable = as.integer(layout$variable[own]),
-    pressed = unname(is_near & means[own] < pressed_rule[["size"]] * noise)
+    name = pluck(items[positive], "name", ""), variable = as.integer(layout$variable[positive]),
+    pressed = unname(is_near & means[positive] < pressed_rule[["size"]] * noise)
   )
 }
 
-# NULL where the warning about the data has said it: of these items, or of their opposites if the
-# trait has come out the other way round.
+# The warning about slopes at zero, or NULL if the check of the data has already named these items.
+# It has also done so if it named all the others, and the trait has come out reversed.
 pressed_warning <- function(spec, variable, slopes) {
   level <- spec$levels[[level_of_test(spec, variable)]]
-  own <- items_of_trait(level, variable)
-  items <- level$items[own]
+  in_test <- items_of_trait(level, variable)
+  items <- level$items[in_test]
   names <- pluck(items, "name", "")
-  named <- contrary_in_test(items, responses_by_item(level)[own])$contrary
+  named <- contrary_in_test(items, responses_by_item(level)[in_test])$contrary
   pressed <- setdiff(match(slopes$name[slopes$pressed], names), named)
   is_turned <- length(named) > 0 && all(names[named] %in% slopes$name[!slopes$pressed])
   if (length(pressed) && !is_turned) {

@@ -44,13 +44,14 @@ ranef.mlirt_fit <- function(object, ...) {
   sets <- group_effects(as_fit(object))
   names <- pluck(sets, "name", "")
   effects <- lapply(unique(names), function(name) {
-    own <- sets[names == name]
-    rows <- unique(unlist(lapply(own, function(set) set$labels[set$shown])))
+    of_factor <- sets[names == name]
+    rows <- unique(unlist(lapply(of_factor, function(set) set$labels[set$shown])))
     as_table <- function(field) {
-      values <- do.call(cbind, lapply(own, function(set) {
+      values <- do.call(cbind, lapply(of_factor, function(set) {
         set[[field]][match(rows, set$labels), , drop = FALSE]
       }))
-      as.data.frame(structure(values, dimnames = list(rows, unlist(lapply(own, `[[`, "terms")))))
+      terms <- unlist(lapply(of_factor, `[[`, "terms"))
+      as.data.frame(structure(values, dimnames = list(rows, terms)))
     }
     structure(as_table("mean"), sd = as_table("sd"))
   })

@@ -36,10 +36,10 @@ item_table <- function(fit) {
   column <- paste0(layout$kind, ifelse(is.na(position), "", position))
   sds <- parameter_sds(fit, draws)
   for (name in unique(column[order(match(layout$kind, item_kinds()), position)])) {
-    own <- which(column == name)
-    if (name != "a") own <- own[match(layout$item[slopes], layout$item[own])]
-    table[[name]] <- unname(colMeans(draws)[own])
-    table[[paste0(name, "_sd")]] <- sds[own]
+    positions <- which(column == name)
+    if (name != "a") positions <- positions[match(layout$item[slopes], layout$item[positions])]
+    table[[name]] <- unname(colMeans(draws)[positions])
+    table[[paste0(name, "_sd")]] <- sds[positions]
   }
   table$family <- family_property(items, "label", "")
   table$link <- pluck(items, "link", "")

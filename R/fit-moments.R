@@ -36,7 +36,7 @@ factor_moments <- function(fit, scale = fit$scale) {
   target <- scale_targets(run$spec, scale)
   map_parts(run$spec$equations, "factors", function(index, position) {
     equation <- run$spec$equations[[index]]
-    # The sums are in the user's coding already.
+    # The engine keeps these running sums in the user's coding, so they need no decoding.
     factor <- equation$factors[[position]]
     factor$coding <- diag(nrow(factor$coding))
     turn <- function(origin, unit) {
@@ -79,7 +79,9 @@ group_effects <- function(fit) {
 factor_effects <- function(factor, moments, equation, spec) {
   effects <- reported_effects(factor, length(equation$outcomes))
   if (!is.null(factor$class_multipliers)) {
-    multipliers <- ifelse(outer(factor$class, effects$column, `==`), factor$class_multipliers[factor$class], NA)
+    multipliers <- ifelse(
+      outer(factor$class, effects$column, `==`), factor$class_multipliers[factor$class], NA
+    )
     moments <- lapply(moments, function(x) x[, effects$outcome, drop = FALSE] * multipliers)
   }
   owners <- variable_names(spec)[equation$outcomes[effects$outcome]]
@@ -91,7 +93,8 @@ side_effects <- function(side, moments, spec) {
   groups <- length(side$labels)
   as_matrix <- function(field) {
     vapply(seq_along(side$names), function(k) {
-      moments[[side$level]][[side$term[k]]][[field]][side_positions(side, spec, k)] * side$multipliers[k]
+      of_term <- moments[[side$level]][[side$term[k]]][[field]]
+      of_term[side_positions(side, spec, k)] * side$multipliers[k]
     }, numeric(groups))
   }
   c(side[c("name", "labels", "shown")], list(

@@ -6,13 +6,7 @@ as_fit <- function(x, needs_draws = TRUE) {
   if (!inherits(x, "mlirt_fit") || !is.list(x) || !is_number(x[["format"]])) {
     abort("`fit` must come from mlirt() or estmlirt().")
   }
-  if (x$format > format_version) {
-    abort(
-      "This fit has format version ", x$format, " and comes from a newer version of mlirt; this ",
-      "one reads up to version ", format_version, ". Update the package."
-    )
-  }
-  if (x$format < format_version) x <- from_format_2(x)
+  x <- in_present_format(x)
   if (needs_draws && draw_count(x) == 0) {
     abort("This fit was stopped during warm-up and has no draws yet. Continue it with extend().")
   }
@@ -22,6 +16,16 @@ as_fit <- function(x, needs_draws = TRUE) {
   x
 }
 
+in_present_format <- function(fit) {
+  if (fit$format > format_version) {
+    abort(
+      "This fit has format version ", fit$format, " and comes from a newer version of mlirt; this ",
+      "one reads up to version ", format_version, ". Update the package."
+    )
+  }
+  if (fit$format < format_version) from_format_2(fit) else fit
+}
+
 # Format 1 differs only in lacking some fields.
 from_format_2 <- function(fit) {
   fit$spec <- spec_from_format_2(fit$spec)
@@ -29,7 +33,9 @@ from_format_2 <- function(fit) {
   if (length(fit[["raw"]])) {
     points <- without(run_points(fit), c("spec", "orientations"))
     held <- c(fit$settings[c("warmup", "maps")], fit["snapshots"])
-    fit$estimate <- c(list(points = points), fit[["ml"]], if (length(fit[["ml"]])) list(held = held))
+    fit$estimate <- c(
+      list(points = points), fit[["ml"]], if (length(fit[["ml"]])) list(held = held)
+    )
     fit[names(fit$raw)] <- fit$raw
   }
   fit[c("raw", "ml", "aligned")] <- NULL

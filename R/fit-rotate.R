@@ -30,18 +30,19 @@ rotate_traits <- function(fit, method = "varimax", ...) {
   table <- fit$spec$parameters
   draws <- parameter_matrix(fit)
   # With several classes of residual variance, the first class's.
-  variances <- which(table$kind == "sigma2")[match(fit$spec$rotatable[[1]], residual_owners(fit$spec))]
+  variances <- which(table$kind == "sigma2")
+  variances <- variances[match(fit$spec$rotatable[[1]], residual_owners(fit$spec))]
   sds <- sqrt(unname(colMeans(draws[, variances])))
-  own <- table$kind == "a" & table$first %in% traits
-  items <- unique(table$owner[own])
-  means <- matrix(colMeans(draws[, own]), ncol = length(traits), byrow = TRUE)
+  is_loading <- table$kind == "a" & table$first %in% traits
+  items <- unique(table$owner[is_loading])
+  means <- matrix(colMeans(draws[, is_loading]), ncol = length(traits), byrow = TRUE)
   rotated <- blaming("The rotation failed", rotation_method(method)(means %*% diag(sds), ...))
   rotation <- qr.solve(means, unclass(rotated$loadings))
   rotation <- rotation %*% diag(ifelse(colSums(means %*% rotation) < 0, -1, 1))
   inverse <- solve(rotation)
   dimnames(rotation) <- dimnames(inverse) <- list(traits, traits)
   spread <- vapply(items, function(item) {
-    parameter_sds(fit, draws[, own & table$owner == item] %*% rotation)
+    parameter_sds(fit, draws[, is_loading & table$owner == item] %*% rotation)
   }, sds)
   list(
     loadings = `rownames<-`(means %*% rotation, items),
@@ -73,8 +74,10 @@ rotation_method <- function(method) {
 # A row per term, and zero where a trait's formula lacks it.
 fixed_by_trait <- function(fit, traits) {
   fixed <- draws_of(fit, "gamma")
-  own <- fixed$table$owner %in% traits
-  terms <- substring(fixed$table$term, nchar(fixed$table$owner) + 2)[own]
+  is_of_traits <- fixed$table$owner %in% traits
+  terms <- substring(fixed$table$term, nchar(fixed$table$owner) + 2)[is_of_traits]
   result <- matrix(0, length(unique(terms)), length(traits), dimnames = list(unique(terms), traits))
-  replace(result, cbind(terms, fixed$table$owner[own]), colMeans(fixed$draws)[own])
+  replace(
+    result, cbind(terms, fixed$table$owner[is_of_traits]), colMeans(fixed$draws)[is_of_traits]
+  )
 }

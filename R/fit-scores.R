@@ -22,7 +22,9 @@ scores <- function(fit) {
 
 # `moments` has the mean and the SD of each of the `traits`.
 score_frame <- function(moments, spec, traits) {
-  columns <- Map(function(own, trait) lapply(own, by_input_row, spec, trait), moments, traits)
+  columns <- Map(
+    function(of_trait, trait) lapply(of_trait, by_input_row, spec, trait), moments, traits
+  )
   names <- paste0(rep(variable_names(spec)[traits], each = 2), c("", "_sd"))
   input_frame(stats::setNames(unlist(columns, recursive = FALSE), names), spec)
 }

@@ -99,7 +99,6 @@ glance.mlirt_fit <- function(x, ...) {
   local_plain_options()
   warn_unused_dots()
   fit <- as_fit(x)
-  
   criteria <- list(logLik = NA_real_, AIC = NA_real_, BIC = NA_real_)
   if (has_likelihood(fit$spec)) {
     criteria[] <- lapply(list(as.numeric, stats::AIC, stats::BIC), do.call, list(logLik(fit)))

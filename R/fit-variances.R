@@ -143,8 +143,8 @@ factor_variance <- function(factor, classes, x, outcome, outcomes, moments) {
   for (class in seq_along(classes)) {
     products <- crossprod(factor$columns[factor$class[factor$group] == class, , drop = FALSE])
     for (entry in asplit(which(products != 0, arr.ind = TRUE), 1)) {
-      own <- effects[entry]
-      part <- x[, classes[[class]][own[1], own[2]]] * products[entry[1], entry[2]]
+      pair <- effects[entry]
+      part <- x[, classes[[class]][pair[1], pair[2]]] * products[entry[1], entry[2]]
       traits <- unlist(factor$latent[entry])
       for (trait in unique(traits)) {
         mean <- moments$origin[, trait]
@@ -156,19 +156,20 @@ factor_variance <- function(factor, classes, x, outcome, outcomes, moments) {
   total / nrow(factor$columns)
 }
 
-# The same for the random terms of `effects`, and of a `difficulty` that has no `(1 | item)`.
+# The variance that the random terms of `effects` add to a response, and those of a `difficulty`
+# that has no `(1 | item)`.
 response_variances <- function(points, of_variables) {
   spec <- points$spec
   sides <- Filter(function(side) side$kind == "T", spec$sides)
   owners <- pluck(sides, "owner", "")
-  lapply(split(sides, factor(owners, unique(owners))), function(own) {
-    added <- do.call(cbind, lapply(own, function(side) {
+  lapply(split(sides, factor(owners, unique(owners))), function(of_owner) {
+    added <- do.call(cbind, lapply(of_owner, function(side) {
       entries <- side_entries(side)
       weights <- if (side$correlated) side$mean_squares[entries] else side$mean_squares
       points$x[, side_slots(side, spec), drop = FALSE] %*%
         (weights * (2 - (entries[, 1] == entries[, 2])))
     }))
-    trait <- own[[1]]$variable
+    trait <- of_owner[[1]]$variable
     layout <- item_layout(spec)
     slopes <- which(layout$variable == trait & !is.na(layout$slot))
     items <- all_items(spec)[layout$item[slopes]]
@@ -178,7 +179,7 @@ response_variances <- function(points, of_variables) {
     squares <- loadings^2 %*% (counts / spread^2) / sum(counts)
     of_trait <- of_variables[[trait]]
     list(
-      groups = t(rowsum(t(added), pluck(own, "name", ""), reorder = FALSE)),
+      groups = t(rowsum(t(added), pluck(of_owner, "name", ""), reorder = FALSE)),
       rest = drop(squares) * (rowSums(of_trait$groups) + of_trait$rest)
     )
   })

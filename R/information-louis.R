@@ -25,8 +25,10 @@ new_frame <- function(spec, state, threads) {
 # The first stage: each person's traits are integrated out, by quadrature around their posterior
 # mean. Returns the persons' mean `scores`, and the information in the slots and shared unknowns.
 person_information <- function(frame, state, rough) {
-  own <- frame$unknowns$person_traits
-  rule <- normal_rule(length(own), if (rough) c(5, 3, 3) else c(9, 6, 4, 3), if (rough) 48 else 160)
+  traits <- frame$unknowns$person_traits
+  rule <- normal_rule(
+    length(traits), if (rough) c(5, 3, 3) else c(9, 6, 4, 3), if (rough) 48 else 160
+  )
   at <- settle_persons(frame, state)
   roots <- trait_roots(frame, at)
   at_node <- function(node) state_at_node(frame, at, rule$nodes[node, ], roots)
@@ -53,12 +55,12 @@ weighted_squares <- function(x, weights) {
   Matrix::crossprod(scale_rows(x, sqrt(weights)))
 }
 
-# The same for all atoms, with the scores summed by cluster, and without
-# the traces of any but the persons' normal densities.
+# The scores and the information of all atoms, given the shared unknowns. The scores are summed by
+# cluster. Of the traces in information-traces.R, only the persons' are included.
 conditional_information <- function(frame, state, rough) {
   persons <- person_information(frame, state, rough)
   others <- complete_derivatives(frame, state, FALSE, frame$weights)
-  # No cluster's scores need its atoms apart.
+  # Only each cluster's total score is needed.
   cluster_sums <- function(part) frame$clusters %*% part$scores
   with_traces(frame, given_traces(frame, state, TRUE), list(
     scores = cluster_sums(persons) + cluster_sums(others), second = persons$second + others$second
@@ -72,12 +74,12 @@ with_traces <- function(frame, traces, information) {
   )
 }
 
-# The `information` and the clusters' `scores` for changes of the slots that the shared unknowns
-# `follow`. Whatever that matrix is, Louis's identity holds; the better it keeps them at their
-# posterior mode, the less variance is left.
+# The `information` and the clusters' `scores` when the shared unknowns move with the parameters, by
+# the matrix `follow`. Louis's identity holds for any such matrix. One that keeps the unknowns at
+# their posterior mode leaves the least variance to estimate.
 followed_information <- function(frame, conditional, follow) {
-  own <- seq_len(frame$slots)
-  paths <- rbind(Matrix::Diagonal(length(own)), follow)
+  slots <- seq_len(frame$slots)
+  paths <- rbind(Matrix::Diagonal(length(slots)), follow)
   list(
     information = as.matrix(Matrix::crossprod(paths, conditional$second %*% paths)) -
       conditional$traces,
@@ -89,20 +91,21 @@ followed_information <- function(frame, conditional, follow) {
 normal_information <- function(frame, state, rough) {
   state <- find_mode(frame, state, tolerance = 1e-6)$state
   conditional <- conditional_information(frame, state, rough)
-  own <- seq_len(frame$slots)
-  follow <- matrix(0, 0, length(own))
+  slots <- seq_len(frame$slots)
+  follow <- matrix(0, 0, length(slots))
   if (length(frame$free)) {
-    precision <- Matrix::forceSymmetric(conditional$second[-own, -own, drop = FALSE])
+    precision <- Matrix::forceSymmetric(conditional$second[-slots, -slots, drop = FALSE])
     factor <- Matrix::Cholesky(precision)
-    follow <- -as.matrix(Matrix::solve(factor, conditional$second[-own, own, drop = FALSE]))
+    follow <- -as.matrix(Matrix::solve(factor, conditional$second[-slots, slots, drop = FALSE]))
     conditional <- with_traces(frame, integrated_traces(frame, state, factor), conditional)
   }
   c(followed_information(frame, conditional, follow), list(follow = follow))
 }
 
-# The closed form lets only covariance matrices change the spread of the shared unknowns. That will
-# not do if loadings multiply them, if few persons share each, or if covariates are missing. With n
-# persons to each unknown, it makes a residual variance's standard error too large by about 1 / 2n.
+# Whether the closed form needs a correction from drawn states. It assumes that only covariance
+# matrices change the posterior spread of the shared unknowns. That fails if loadings multiply them,
+# if covariates are missing, or if few persons share each: with n persons to each unknown, a
+# residual variance's standard error is too large by about 1 / 2n.
 needs_states <- function(frame, spec) {
   closed_form_fails(frame, spec) || length(frame$free) > length(spec$rows) / 20
 }
@@ -114,7 +117,6 @@ closed_form_fails <- function(frame, spec) {
 # The second stage over states of `held`, whose chains hold the parameters. Clusters are
 # independent, so each gives a variance of its own.
 sampled_information <- function(held, frame, normal, threads) {
-  
   # Where the closed form is nearly right, its correction needs fewer draws of the clusters.
   wanted <- if (closed_form_fails(frame, held$spec)) 2000 else 800
   count <- min(max(8, ceiling(wanted / nrow(normal$scores))), 80)
@@ -175,10 +177,11 @@ score_variance <- function(scores) {
   nrow(scores) * stats::cov(scores)
 }
 
-# A trait's origin and unit can change with its items, and leave the likelihood alone. Returns the
-# matrix that removes from any change of the slots as much of that as leaves the items still on
-# average. The information in what remains is no small difference of two large numbers. That
-# holds for the unit of an anchored trait too, since fixed parameters have slots.
+# Shifting or stretching a trait, with a matching change of its items, leaves the likelihood as it
+# is. The information along such directions is a difference of two large and nearly equal numbers,
+# and so imprecise. This matrix takes those directions out of any change of the parameters, such
+# that the items do not move on average. Fixed parameters have slots too, so it serves anchored
+# traits as well.
 gauge_projection <- function(spec, centre) {
   traits <- variables_of_kind(spec, "latent")
   factors <- unlist(lapply(spec$equations, `[[`, "factors"), recursive = FALSE)

@@ -31,7 +31,9 @@ item_jacobians <- function(frame, index, position, state, at, arguments) {
   rows <- split(at$rows, factor(category, seq_len(item$categories) - 1L))[arguments$category + 1]
   counts <- lengths(rows)
   entries <- cbind(
-    unlist(rows, use.names = FALSE), rep(columns[length(item$traits) + arguments$parameter], counts),
+    unlist(rows, use.names = FALSE), rep(
+      columns[length(item$traits) + arguments$parameter], counts
+    ),
     rep(arguments$weight, counts)
   )
   argument <- rep(arguments$argument, counts)
@@ -77,9 +79,9 @@ covariance_products <- function(frame, block, vectors) {
   pairs <- block_entries(rep(1, ncol(vectors)))
   firsts <- frame$unknowns$count + first_slots(frame, block)
   do.call(rbind, lapply(seq_len(nrow(pairs)), function(entry) {
-    own <- unique(pairs[entry, ])
-    rows <- rep((own - 1) * units, each = units) + seq_len(units)
-    cbind(rows, firsts[block$class] + entry - 1, c(vectors[, rev(own)]))
+    outcomes <- unique(pairs[entry, ])
+    rows <- rep((outcomes - 1) * units, each = units) + seq_len(units)
+    cbind(rows, firsts[block$class] + entry - 1, c(vectors[, rev(outcomes)]))
   }))
 }
 
@@ -88,9 +90,10 @@ unwhitened <- function(block, vectors) {
   whitened_residuals(replace(block, "residuals", list(vectors)), lapply(whiteners(block), t))
 }
 
-# With s the precision times the residuals r, the second derivatives are those of r - E s in the
-# metric of that precision, less a trace that information-traces.R supplies. In an entry of a
-# covariance matrix, `first` gives twice the gradient before its trace.
+# The part for a block of normal densities. Let r be the residuals, s the precision times r, and E a
+# change of the covariance matrix. The second derivatives are the products of the derivatives of r -
+# E s, weighted by the precision, less a trace from information-traces.R. For an entry of the
+# covariance matrix, `first` is twice the gradient without its trace.
 normal_part <- function(frame, position, block, state) {
   whitened <- whitened_residuals(block)
   entries <- list(block$slopes(), covariance_products(frame, block, -unwhitened(block, whitened)))
@@ -98,8 +101,8 @@ normal_part <- function(frame, position, block, state) {
     equation <- frame$spec$equations[[block$path]]
     columns <- cbind(1, columns_at(equation$fixed, frame$spec, equation$level, state))
     entries <- c(entries, lapply(seq_along(equation$outcomes), function(k) {
-      own <- slot_columns(frame, "coefficients", block$path)[, k]
-      cbind((k - 1) * nrow(columns) + c(row(columns)), own[col(columns)], -c(columns))
+      slot_positions <- slot_columns(frame, "coefficients", block$path)[, k]
+      cbind((k - 1) * nrow(columns) + c(row(columns)), slot_positions[col(columns)], -c(columns))
     }))
   }
   unit <- c(row(whitened))
@@ -116,7 +119,8 @@ complete_parts <- function(frame, state, of_persons) {
   wanted <- which(vapply(blocks, is_of_persons, TRUE) == of_persons)
   c(
     lapply(
-      frame$measured[(is_person_level(frame$measured)) == of_persons], response_part, frame = frame, state
+      frame$measured[is_person_level(frame$measured) == of_persons], response_part,
+      frame = frame, state
     ),
     Map(normal_part, wanted, blocks[wanted], MoreArgs = list(frame = frame, state = state))
   )
@@ -126,8 +130,8 @@ is_of_persons <- function(block) {
   isTRUE(is_person_level(block$level))
 }
 
-# Each local variable of a part, with its weighted second derivatives: its own `bend`, and `across`
-# the earlier ones, the nearest first.
+# For each local variable of a part: its weighted second derivative as `bend`, and as `across` the
+# mixed ones with the earlier variables, the nearest first.
 local_variables <- function(part, weights) {
   present <- which(lengths(part$jacobians) > 0)
   lapply(present, function(k) {
@@ -147,15 +151,16 @@ complete_derivatives <- function(frame, state, of_persons, weights) {
   sizes <- lengths(lapply(locals, `[[`, "atom"))
   before <- cumsum(sizes) - sizes
   entries <- Map(
-    function(own, before) cbind(before + own$entries[, 1], own$entries[, -1, drop = FALSE]), locals,
+    function(local, before) cbind(before + local$entries[, 1], local$entries[, -1, drop = FALSE]),
+    locals,
     before
   )
   slopes <- sparse_columns(do.call(rbind, c(list(matrix(0, 0, 3)), entries)), sum(sizes), frame)
   part <- function(name) as.numeric(unlist(lapply(locals, `[[`, name)))
   second <- Matrix::crossprod(slopes, scale_rows(slopes, part("bend")))
-  crossed <- do.call(rbind, Map(function(own, before) {
-    rows <- before + c(row(own$across))
-    cbind(rows, rows - nrow(own$across) * c(col(own$across)), c(own$across))
+  crossed <- do.call(rbind, Map(function(local, before) {
+    rows <- before + c(row(local$across))
+    cbind(rows, rows - nrow(local$across) * c(col(local$across)), c(local$across))
   }, locals, before))
   if (length(crossed)) {
     crossed <- Matrix::sparseMatrix(
@@ -172,8 +177,9 @@ complete_derivatives <- function(frame, state, of_persons, weights) {
   list(scores = scores, second = second)
 }
 
-# A group's trait multiplies loadings, coefficients and effects, so the local variables have second
-# derivatives too. They are linear in the trait, so raising it by one gives those.
+# The second derivatives that arise because a group's trait multiplies loadings, coefficients and
+# effects. The Jacobians are linear in the trait, so their change when it rises by one gives those
+# derivatives exactly.
 products_with_trait <- function(frame, state, trait, parts, of_persons, weights) {
   positions <- function(trait) positions_of(frame$unknowns, "values", trait)
   of_traits <- frame$column[unlist(lapply(frame$group_traits, positions))]
@@ -181,13 +187,13 @@ products_with_trait <- function(frame, state, trait, parts, of_persons, weights)
   state$values[[trait]] <- state$values[[trait]] + 1
   entries <- Map(function(part, raised) {
     holders <- if (length(part$level)) units_of_variable(frame$spec, part$level, trait)
-    own <- part$jacobians[[1]]
-    change <- (raised$jacobians[[1]][, 3] - own[, 3]) * shares[frame$column[own[, 2]] + 1]
+    jacobian <- part$jacobians[[1]]
+    change <- (raised$jacobians[[1]][, 3] - jacobian[, 3]) * shares[frame$column[jacobian[, 2]] + 1]
     changed <- which(abs(change) > 1e-12 & length(holders) > 0)
-    rows <- own[changed, 1]
+    rows <- jacobian[changed, 1]
     pull <- weights[part$atom[rows]] * part$first[rows, 1]
     holder <- frame$column[positions(trait)[holders[part$unit[rows]]]]
-    cbind(holder, own[changed, 2], pull * change[changed])
+    cbind(holder, jacobian[changed, 2], pull * change[changed])
   }, parts, complete_parts(frame, state, of_persons))
   total <- sparse_columns(do.call(rbind, c(list(matrix(0, 0, 3)), entries)), frame$width, frame)
   total + Matrix::t(total)

@@ -41,7 +41,8 @@ whitened_elements <- function(frame, blocks) {
   }, blocks, cumsum(sizes) - sizes))
 }
 
-# What is to be taken off the atoms' `scores` and off the `second` derivatives.
+# The traces when the shared unknowns are given: what to subtract from the atoms' `scores` and from
+# the `second` derivatives.
 given_traces <- function(frame, state, of_persons) {
   blocks <- normal_blocks(frame$spec, state, frame$unknowns)
   second <- matrix(0, frame$slots, frame$slots)
@@ -54,21 +55,21 @@ given_traces <- function(frame, state, of_persons) {
     count <- 2 - (pairs[, 1] == pairs[, 2])
     for (class in unique(block$class)) {
       precision <- chol2inv(chol(block$covariances[[class]]))
-      own <- first_slots(frame, block)[class] + seq_along(count) - 1
+      class_slots <- first_slots(frame, block)[class] + seq_along(count) - 1
       members <- atoms[block$class == class]
       crossed <- function(left, right) precision[pairs[, left], pairs[, right]]
-      second[own, own] <- sum(frame$weights[members]) * outer(count, count) / 4 *
+      second[class_slots, class_slots] <- sum(frame$weights[members]) * outer(count, count) / 4 *
         (crossed(1, 1) * crossed(2, 2) + crossed(1, 2) * crossed(2, 1))
       halves <- rep(count * precision[pairs] / 2, each = length(members))
-      columns <- rep(frame$unknowns$count + own, each = length(members))
+      columns <- rep(frame$unknowns$count + class_slots, each = length(members))
       entries <- c(entries, list(cbind(members, columns, halves)))
     }
   }
   list(scores = sparse_columns(do.call(rbind, entries), frame$first$count, frame), second = second)
 }
 
-# The same for the blocks that are not the persons', with the shared unknowns integrated out.
-# `factor` is the Cholesky factor of their posterior precision.
+# The traces of the blocks above the persons, with the shared unknowns integrated out. `factor` is
+# the Cholesky factor of the unknowns' posterior precision.
 integrated_traces <- function(frame, state, factor) {
   blocks <- normal_blocks(frame$spec, state, frame$unknowns)
   wanted <- which(!vapply(blocks, is_of_persons, TRUE))
@@ -90,15 +91,15 @@ integrated_traces <- function(frame, state, factor) {
     elements$value *
       rowSums(left[elements$row, , drop = FALSE] * right[elements$column, , drop = FALSE])
   }
-  own <- sort(unique(elements$slot))
+  block_slots <- sort(unique(elements$slot))
   second <- matrix(0, frame$slots, frame$slots)
-  for (slot in own) {
+  for (slot in block_slots) {
     entry <- lapply(elements, `[`, elements$slot == slot)
     entry <- Matrix::sparseMatrix(
       entry$row, entry$column, x = entry$value, dims = rep(length(atom), 2)
     )
     moved <- weights * project(entry %*% probes)
-    second[own, slot] <- rowsum(products(moved, projected), elements$slot) / 2
+    second[block_slots, slot] <- rowsum(products(moved, projected), elements$slot) / 2
   }
   scores <- cbind(
     atom[elements$row], frame$unknowns$count + elements$slot, products(projected, probes) / 2

@@ -8,11 +8,11 @@ place_anchored <- function(read, others) {
     paste(length(item$anchors$thresholds), paste(sort(item$anchors$categories), collapse = " "))
   }, "")
   is_numeric <- vapply(read, function(item) is.null(item$declared), TRUE)
-  pooled <- lapply(split(read[is_numeric], kind[is_numeric]), function(own) {
-    sort(unique(unlist(lapply(own, `[[`, "values"))))
+  pooled <- lapply(split(read[is_numeric], kind[is_numeric]), function(alike) {
+    sort(unique(unlist(lapply(alike, `[[`, "values"))))
   })
   usual <- usual_scales(others)
-  Map(function(item, own) place_on_calibration(item, pooled[[own]], usual), read, kind)
+  Map(function(item, alike) place_on_calibration(item, pooled[[alike]], usual), read, kind)
 }
 
 place_on_calibration <- function(item, pooled, usual) {

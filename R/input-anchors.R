@@ -25,7 +25,9 @@ check_anchors <- function(fixed, columns) {
       abort("In `fixed`, `", extra$kind, "` must be ", extra$rule, ".")
     }
   }
-  choices <- list(family = family_labels(), link = names(link_scales), reversed = c("TRUE", "FALSE"))
+  choices <- list(
+    family = family_labels(), link = names(link_scales), reversed = c("TRUE", "FALSE")
+  )
   for (name in intersect(names(choices), names(table))) {
     table[[name]] <- check_anchor_words(table[[name]], name, choices[[name]])
   }
@@ -141,7 +143,10 @@ item_anchors <- function(name, table, trait, free_slope) {
   given <- Filter(function(column) length(value(column)) > 0, threshold_columns(table))
   kinds <- unique(sub("[0-9]+$", "", given))
   if (length(kinds) > 1) {
-    abort("`fixed` gives `", name, "` thresholds of several kinds: ", quoted(kinds), ". Keep one.")
+    abort(
+      "`fixed` gives `", name, "` both a `", kinds[1], "` and a `", kinds[2],
+      "`. An item has one or the other."
+    )
   }
   numbers <- as.integer(sub("^[a-z]+", "", given))
   c(sapply(c(names(extra_parameters()), "family"), value, simplify = FALSE), list(

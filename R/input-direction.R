@@ -155,9 +155,9 @@ improved_key <- function(scores, key) {
   list(key = key, association = sum(agreement))
 }
 
-# The `sign` that the key gives to the items that are the right way round. Those whose direction is
-# clear vote: the fixed ones, or else all, or else the one in the first `position`. It is a `tie`
-# also if the unclear items would make it one.
+# Which `sign` of the key marks the items that are the right way round. The items with a clear
+# direction vote: the fixed ones if there are any, and else all. If the vote is a `tie`, the item in
+# the first `position` decides. It also counts as a tie if the unclear items could make it one.
 high_side <- function(key, agreement, fixed, position) {
   clear <- agreement > 2 | !any(agreement > 2)
   votes <- c(sum(key[fixed & agreement > 3]), sum(key[clear]))

@@ -128,7 +128,7 @@ is_repeatable <- function(frozen, result, environment = frozen_environment(froze
     c(if (is.numeric(x)) c(which.min(x), which.max(x)), utils::head(which(is.na(x)), 1))
   }))
   spread <- rev(evenly_spaced(known, min(12, length(known))))
-  # A row stands twice, so that a matrix stays one.
+  # Each row is given twice, because R drops a matrix of one row to a vector.
   trials <- c(list(spread), lapply(unique(c(known[single], utils::head(spread, 1))), rep, 2))
   !length(known) || all(vapply(trials, function(rows) {
     part <- or_null(plain_column(

@@ -38,12 +38,12 @@ fill_covariates <- function(frame, terms, expressions) {
   result
 }
 
-# The chains draw an expression's values, which must therefore be a column's only trace in the
-# model.
+# Stops if a column with gaps enters more than one expression, as in `x + I(x^2)`. The chains draw
+# each expression's values separately, so the two would contradict each other.
 check_imputable <- function(expressions, frame) {
   columns <- lapply(expressions, `[[`, "columns")
   for (k in seq_along(expressions)) {
-    sharing <- vapply(columns, function(own) any(own %in% columns[[k]]), TRUE)
+    sharing <- vapply(columns, function(symbols) any(symbols %in% columns[[k]]), TRUE)
     is_made <- !is.name(expressions[[k]]$call)
     if (sum(sharing) > 1 || length(columns[[k]]) > 1 || (is_made && NCOL(frame[[k]]) > 1)) {
       refuse_imputation(columns[[k]][1], pluck(expressions[sharing], "name", ""))

@@ -1,6 +1,6 @@
 # Labels as people type them: which spellings are the same label, and which only look alike.
 
-# The same for texts that nobody could tell apart on a screen.
+# A form that is equal for texts that nobody could tell apart on a screen.
 visible_form <- function(labels) {
   special <- which(grepl("[^ -~]|  ", labels, useBytes = TRUE))
   if (length(special)) {
@@ -11,7 +11,8 @@ visible_form <- function(labels) {
   labels
 }
 
-# The same for texts that spell the same number, however many digits it has; NA for other text.
+# A form that is equal for texts that spell the same number, however many digits it has; NA for
+# other text.
 number_form <- function(labels) {
   form <- rep(NA_character_, length(labels))
   is_number <- grepl("[0-9]", labels) & !is.na(parse_numbers(labels))
@@ -20,8 +21,8 @@ number_form <- function(labels) {
   replace(form, whole, sub("^0*([0-9]+).*", "\\1", labels[whole]))
 }
 
-# The same for texts that differ only in case, accents, punctuation or leading zeros. A sign, and a
-# mark between digits, are kept: "A-" is not "A", nor "1.1" "11".
+# A form that is equal for texts that differ only in case, accents, punctuation or leading zeros. A
+# sign, and a mark between digits, are kept: "A-" is not "A", nor "1.1" "11".
 loose_form <- function(labels) {
   # Colour codes, HTML and Markdown come along with pasted text.
   text <- gsub("\033\\[[0-9;]*m|</?[A-Za-z]+>|&nbsp;|[*]{2}", "", labels)

@@ -46,9 +46,9 @@ read_responses <- function(responses, codes, declared) {
   ))
 }
 
-# Whether each item would count if its answers did not vary. Fixed thresholds make any answer
-# informative. An item without answers is kept for new persons, if it has nothing to estimate and
-# answered ones set the scale.
+# Whether each item is kept even if all its answers are the same. An item with fixed thresholds is,
+# since any answer to it is informative. One without answers is kept for scoring new persons,
+# provided that it has nothing to estimate and that other items set the scale.
 counts_unvaried <- function(read, ordinal, anchored) {
   anchors <- lapply(read, `[[`, "anchors")
   answered <- lengths(lapply(read, `[[`, "unit")) > 0
@@ -57,7 +57,7 @@ counts_unvaried <- function(read, ordinal, anchored) {
   (placed & answered) | (whole & ordinal & any(whole & answered))
 }
 
-# `values` only shows whether the column varies.
+# Here `values` serves only to show whether the column varies.
 read_continuous <- function(responses, name, codes, ...) {
   x <- responses$value
   from_text <- is.character(x) || is.factor(x)

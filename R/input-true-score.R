@@ -49,7 +49,7 @@ print.mlirt_true_score <- function(x, ...) {
 
 # Adds each response's error variance to a score that has been read.
 read_error_variance <- function(item, given, table, rows) {
-  # Where new data will have theirs, unless it is one number.
+  # The column in which new data will have their error variances, unless there is just one.
   if (length(given) > 1) item$error_source <- NA
   if (is.character(given)) item$error_source <- as_utf8(given)
   if (is.character(given)) {

@@ -9,7 +9,9 @@
 new_integral <- function(spec, state, threads, free = NULL) {
   unknowns <- list_unknowns(spec)
   integral <- list(
-    spec = spec, unknowns = unknowns, threads = threads, rules = trait_rules(length(unknowns$person_traits)),
+    spec = spec, unknowns = unknowns, threads = threads, rules = trait_rules(
+      length(unknowns$person_traits)
+    ),
     measured = answering_levels(spec)
   )
   blocks <- normal_blocks(spec, state, unknowns)
@@ -96,8 +98,8 @@ atom_log_densities <- function(integral, state, rule = "coarse", by_level = NULL
   before <- c(first$levels[seq_along(by_level)], first$blocks)
   total <- numeric(first$count)
   for (k in seq_along(values)) {
-    own <- before[k] + seq_along(values[[k]])
-    total[own] <- total[own] + values[[k]]
+    atoms <- before[k] + seq_along(values[[k]])
+    total[atoms] <- total[atoms] + values[[k]]
   }
   total
 }
@@ -117,8 +119,10 @@ with_free <- function(integral, state, change) {
 settle_persons <- function(integral, state, rule = "coarse") {
   by_level <- integrate_levels(integral, state, rule, moments = TRUE)
   log_density <- cluster_log_densities(integral, state, by_level = by_level)
-  own <- integral$unknowns$person_traits
-  if (length(own)) state$values[own] <- asplit(matrix(by_level[[person_level]]$means, ncol = length(own)), 2)
+  traits <- integral$unknowns$person_traits
+  if (length(traits)) state$values[traits] <- asplit(
+    matrix(by_level[[person_level]]$means, ncol = length(traits)), 2
+  )
   state$values <- lapply(state$values, c)
   list(state = state, log_density = log_density, by_level = by_level)
 }
@@ -138,7 +142,7 @@ trait_roots <- function(integral, at) {
   if (!size) {
     return(list())
   }
-  # What is left of each covariance matrix: a row per person, and a column for each of its entries.
+  # Cholesky's method for all persons at once: a row per person, and a column for each entry.
   index <- matrix(0, size, size)
   index[upper.tri(index, diag = TRUE)] <- seq_len(choose(size + 1, 2))
   left <- matrix(at$by_level[[person_level]]$covariances, ncol = max(index))
@@ -153,18 +157,21 @@ trait_roots <- function(integral, at) {
 
 # The state with each person's traits at a `node` of a rule for their posterior, taken as normal.
 state_at_node <- function(integral, at, node, roots = trait_roots(integral, at)) {
-  own <- integral$unknowns$person_traits
+  traits <- integral$unknowns$person_traits
   shifts <- Reduce(`+`, Map(`*`, roots, node))
-  at$state$values[own] <- lapply(
-    seq_along(own), function(k) at$state$values[[own[k]]] + shifts[, k]
+  at$state$values[traits] <- lapply(
+    seq_along(traits), function(k) at$state$values[[traits[k]]] + shifts[, k]
   )
   at$state
 }
 
-# Where a person's trait multiplies another unknown, the gradient is quadratic in it. Its mean is
-# then the mean over points that have the trait's posterior covariance.
+# The gradient of the normal blocks, averaged over the persons' traits. It is quadratic in a trait
+# that multiplies another unknown, so points with the trait's posterior mean and covariance give the
+# exact average.
 mean_normal_gradient <- function(integral, at) {
-  axes <- sqrt(length(integral$unknowns$person_traits)) * diag(length(integral$unknowns$person_traits))
+  axes <- sqrt(length(integral$unknowns$person_traits)) * diag(
+    length(integral$unknowns$person_traits)
+  )
   mean_of(lapply(asplit(rbind(axes, -axes), 1), function(node) {
     normal_derivatives(integral, state_at_node(integral, at, node))["gradient"]
   }))$gradient
@@ -173,7 +180,8 @@ mean_normal_gradient <- function(integral, at) {
 multiplies_persons <- function(integral) {
   any(vapply(integral$spec$equations, function(equation) {
     products <- Filter(function(set) length(set) > 1, equation$fixed$latent)
-    any(unlist(c(products, lapply(equation$factors, `[[`, "latent"))) %in% integral$unknowns$person_traits)
+    multiplying <- unlist(c(products, lapply(equation$factors, `[[`, "latent")))
+    any(multiplying %in% integral$unknowns$person_traits)
   }, TRUE))
 }
 
@@ -187,13 +195,13 @@ free_derivatives <- function(integral, at) {
   curvature <- Matrix::crossprod(normal$slopes)
   for (index in integral$measured) {
     entries <- response_slopes(integral$spec, index, at$state, unknowns)
-    own <- at$by_level[[index]]
+    of_level <- at$by_level[[index]]
     slopes <- Matrix::sparseMatrix(
-      entries[, 1], entries[, 2], x = entries[, 3], dims = c(length(own$first), unknowns$count)
+      entries[, 1], entries[, 2], x = entries[, 3], dims = c(length(of_level$first), unknowns$count)
     )
     weights <- integral$weights[integral$first$levels[index] + integral$spec$levels[[index]]$unit]
-    gradient <- gradient + as.vector(Matrix::crossprod(slopes, weights * own$first))
-    curvature <- curvature + Matrix::crossprod(sqrt(weights * pmax(own$second, 0)) * slopes)
+    gradient <- gradient + as.vector(Matrix::crossprod(slopes, weights * of_level$first))
+    curvature <- curvature + Matrix::crossprod(sqrt(weights * pmax(of_level$second, 0)) * slopes)
   }
   free <- integral$free
   left <- curvature[free, free, drop = FALSE]
@@ -257,7 +265,8 @@ log_importance_weights <- function(integral, mode, noise) {
   replace(0 * mode$log_density, used, gains[used] + c(rowsum(noise^2 / 2, cluster)))
 }
 
-# The same for the mean weight of two opposite draws, which cancels the density's skewness.
+# By cluster, the log of the mean importance weight of two opposite draws. Averaging the two cancels
+# the density's skewness.
 log_pair_weights <- function(integral, mode) {
   noise <- stats::rnorm(length(integral$free))
   log_add(
@@ -265,8 +274,8 @@ log_pair_weights <- function(integral, mode) {
   ) - log(2)
 }
 
-# The same for the mean weight under a `rule` with as many dimensions as the largest cluster. Added
-# to laplace(), it gives adaptive Gauss-Hermite quadrature.
+# By cluster, the log of the mean importance weight under a `rule` with as many dimensions as the
+# largest cluster. Added to laplace(), it gives adaptive Gauss-Hermite quadrature.
 log_rule_weights <- function(integral, mode, rule) {
   cluster <- integral$unknown_cluster[mode$factor@perm + 1]
   axis <- stats::ave(cluster, cluster, FUN = seq_along)

@@ -52,6 +52,8 @@ coefficient_owners <- function(columns, owner) {
   basis <- qr.Q(parts)[, seq_len(parts$rank), drop = FALSE]
   rows <- split(seq_along(owner), owner)
   rows <- rows[c(rowsum(rowSums(basis^2), owner)) > 1 - 1e-8]
-  is_needed <- vapply(rows, function(own) norm(basis[own, , drop = FALSE], "2") > 1 - 1e-8, TRUE)
+  is_needed <- vapply(
+    rows, function(owned) norm(basis[owned, , drop = FALSE], "2") > 1 - 1e-8, TRUE
+  )
   as.numeric(names(rows)[is_needed])
 }

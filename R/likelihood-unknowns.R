@@ -31,7 +31,7 @@ list_unknowns <- function(spec) {
   )
 }
 
-# NULL for what is known.
+# The positions in the vector of the piece at `path`, or NULL if that piece is known.
 positions_of <- function(unknowns, field, ...) {
   unknowns$pieces[[paste(field, ...)]]$positions
 }
@@ -86,7 +86,7 @@ equation_slopes <- function(spec, index, state, unknowns) {
   equation <- spec$equations[[index]]
   units <- length(equation$class)
   rows <- function(outcome) (outcome - 1) * units + seq_len(units)
-  own <- lapply(seq_along(equation$outcomes), function(k) {
+  by_outcome <- lapply(seq_along(equation$outcomes), function(k) {
     positions <- positions_of(unknowns, "values", equation$outcomes[k])
     if (length(positions)) cbind(rows(k), positions, 1)
   })
@@ -108,10 +108,11 @@ equation_slopes <- function(spec, index, state, unknowns) {
     holders <- units_of_variable(spec, equation$level, trait)
     cbind(seq_along(change), positions_of(unknowns, "values", trait)[holders], c(change))
   })
-  do.call(rbind, c(own, effects, predictors))
+  do.call(rbind, c(by_outcome, effects, predictors))
 }
 
-# The same for the linear predictors of a level's responses.
+# The derivatives of the linear predictors of a level's responses in the unknowns, as rows, columns
+# and values.
 response_slopes <- function(spec, index, state, unknowns) {
   level <- spec$levels[[index]]
   ranges <- response_ranges(level)
@@ -131,13 +132,14 @@ response_slopes <- function(spec, index, state, unknowns) {
   do.call(rbind, c(unlist(loadings, recursive = FALSE), list(terms), difficulties))
 }
 
-# The same in the coefficients of the terms for which `positions` has any.
+# The derivatives of those predictors in the coefficients of each term for which `positions` gives
+# any.
 term_slopes <- function(level, positions) {
   do.call(rbind, unlist(recursive = FALSE, lapply(seq_along(level$terms), function(k) {
-    own <- positions(k)
-    lapply(level$terms[[k]]$slices[length(own) > 0], function(slice) {
+    term_positions <- positions(k)
+    lapply(level$terms[[k]]$slices[length(term_positions) > 0], function(slice) {
       rows <- which(slice$coefficient > 0)
-      if (length(rows)) cbind(rows, own[slice$coefficient[rows]], slice$value[rows])
+      if (length(rows)) cbind(rows, term_positions[slice$coefficient[rows]], slice$value[rows])
     })
   })) %||% list())
 }
@@ -152,13 +154,15 @@ whitened_residuals <- function(block, by_class = whiteners(block)) {
     return(block$residuals %*% t(by_class[[1]]))
   }
   result <- block$residuals
-  for (own in split(seq_along(block$class), block$class)) {
-    result[own, ] <- result[own, , drop = FALSE] %*% t(by_class[[block$class[own[1]]]])
+  for (in_class in split(seq_along(block$class), block$class)) {
+    result[in_class, ] <- result[in_class, , drop = FALSE] %*% t(
+      by_class[[block$class[in_class[1]]]]
+    )
   }
   result
 }
 
-# For each unit.
+# A block's log density, for each of its units.
 block_log_density <- function(block) {
   by_class <- whiteners(block)
   constants <- vapply(by_class, function(x) sum(log(diag(x))) - ncol(x) * log(2 * pi) / 2, 1)

@@ -47,8 +47,8 @@ mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, s
                      threads = NULL, checkpoint = NULL, progress = interactive()) {
   check_given(c("formula", "data", "latent"))
   local_plain_options()
-  own <- names(formals(mlirt_by))
-  arguments <- check_dots(list(...), setdiff(names(formals(mlirt)), own))
+  by_arguments <- names(formals(mlirt_by))
+  arguments <- check_dots(list(...), setdiff(names(formals(mlirt)), by_arguments))
   table <- as_table(data)
   tasks <- list_tasks(table, by, replicates, check_weights(arguments$weights))
   folder <- if (!is.null(checkpoint)) open_folder(checkpoint)
@@ -110,12 +110,12 @@ list_tasks <- function(table, by, replicates, weights) {
     rows <- stats::setNames(split(rows[[1]], match(x, values)), id_labels(values))
   }
   if (is.null(replicates)) {
-    return(lapply(rows, function(own) list(rows = own)))
+    return(lapply(rows, function(task_rows) list(rows = task_rows)))
   }
   find_columns(table, replicates <- check_names(replicates, "replicates"))
-  tasks <- lapply(rows, function(own) {
+  tasks <- lapply(rows, function(task_rows) {
     sapply(replicates, simplify = FALSE, function(name) {
-      list(rows = own, weights = replace(weights %||% character(), "person", name))
+      list(rows = task_rows, weights = replace(weights %||% character(), "person", name))
     })
   })
   unlist(tasks, recursive = FALSE)
@@ -186,7 +186,7 @@ run_tasks <- function(names, arguments_of, progress) {
 report_tasks <- function(results, has_checkpoints) {
   warnings <- lapply(results, `[[`, "warnings")
   for (text in unique(unlist(warnings))) {
-    warn("For ", quoted(names(Filter(function(own) text %in% own, warnings))), ": ", text)
+    warn("For ", quoted(names(Filter(function(texts) text %in% texts, warnings))), ": ", text)
   }
   failed <- Filter(function(result) inherits(result$value, "error"), results)
   if (length(failed)) {

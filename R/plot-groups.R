@@ -52,8 +52,8 @@ regression_terms <- function(fit, index, outcome, values) {
     )),
     Map(function(factor, moments) {
       effects <- reported_effects(factor, length(equation$outcomes))
-      own <- equation$outcomes[effects$outcome] == outcome
-      means <- factor_effects(factor, moments, equation, spec)$mean[factor$group, own]
+      is_of_outcome <- equation$outcomes[effects$outcome] == outcome
+      means <- factor_effects(factor, moments, equation, spec)$mean[factor$group, is_of_outcome]
       list(
         names = factor$names, coefficients = replace(means, is.na(means), 0),
         columns = at(user_columns(factor), factor$latent)
@@ -74,7 +74,7 @@ group_lines <- function(terms, covariate, group, offset) {
   means <- function(values) group_means(values, group, max(group))
   slope <- means(rises * x) / pmax(means(x^2), .Machine$double.xmin)
   # An offset adds its least-squares line.
-  varies <- c(tapply(x, group, function(own) any(own != own[1])))
+  varies <- c(tapply(x, group, function(in_group) any(in_group != in_group[1])))
   centred <- x - means(x)[group]
   slope <- slope + ifelse(unname(varies), means(offset * centred) / means(centred^2), 0)
   table <- data.frame(from = c(tapply(x, group, min)), to = c(tapply(x, group, max)), slope = slope)

@@ -13,17 +13,17 @@ plotted_test <- function(fit, trait, items) {
   all <- Map(function(item, slots) {
     c(item, list(draws = x[, slots, drop = FALSE]))
   }, all_items(spec), item_slots(spec))
-  own <- seq_along(spec$levels[[level]]$items)
-  own <- Map(c, all[among_all_items(spec, level, own)], index = own)
-  own <- Filter(function(item) variable %in% item$traits, own)
-  names <- pluck(own, "name", "")
-  chosen <- if (is.null(items)) seq_along(own) else unique(match(as_utf8(items), names))
+  members <- seq_along(spec$levels[[level]]$items)
+  members <- Map(c, all[among_all_items(spec, level, members)], index = members)
+  members <- Filter(function(item) variable %in% item$traits, members)
+  names <- pluck(members, "name", "")
+  chosen <- if (is.null(items)) seq_along(members) else unique(match(as_utf8(items), names))
   if (!length(chosen) || anyNA(chosen)) {
     abort("`items` must name items of `", trait_names(spec)[position], "`: ", quoted(names), ".")
   }
   moments <- trait_moments(fit)
   list(
-    name = trait_names(spec)[position], variable = variable, level = level, items = own[chosen],
+    name = trait_names(spec)[position], variable = variable, level = level, items = members[chosen],
     scores = moments[[position]]$mean, grid = trait_grid(moments[[position]]),
     means = replace(numeric(length(spec$variables)), traits, sapply(moments, \(x) mean(x$mean)))
   )

@@ -63,8 +63,8 @@ plot_qq <- function(fit, level = NULL, draws = 200, threads = NULL) {
     unique(c(1, ceiling(count * stats::pnorm(seq(-4, 4, by = 0.02))), count))
   })
   ordered <- check_states(fit, draws, threads, function(state) {
-    own <- source$values(fit$spec, state)
-    unlist(Map(function(x, rank) sort(x)[rank], split(own$value / own$sd, panel), ranks))
+    drawn <- source$values(fit$spec, state)
+    unlist(Map(function(x, rank) sort(x)[rank], split(drawn$value / drawn$sd, panel), ranks))
   })
   chances <- unlist(Map(function(count, rank) stats::ppoints(count)[rank], tabulate(panel), ranks))
   table <- data.frame(

@@ -49,7 +49,9 @@ item_locations <- function(test) {
 plot_map <- function(fit, items = NULL, trait = NULL) {
   test <- plotted_test(fit, trait, items)
   level <- fit$spec$levels[[fit$spec$variables[[test$variable]]$level]]
-  panels <- in_given_order(c(if (is_above_persons(level)) level$name else "Persons", "Item locations"))
+  panels <- in_given_order(
+    c(if (is_above_persons(level)) level$name else "Persons", "Item locations")
+  )
   table <- cbind(item_locations(test), panel = panels[2])
   warn_no_effect(
     setdiff(as_utf8(items), table$item), "only a binary or graded item of one trait has a location"

@@ -1,7 +1,8 @@
 # The named parameters that the model or the reporting scale holds constant.
 
-# A parameter is a constant if only rounding moves it, unless the sampler failed to move it. Of
-# the fixed effects, a scale can hold only the traits' intercepts and those of the difficulties.
+# Finds the parameters that vary only by rounding, and gives each one value. A free item parameter
+# that the sampler never moved is not among them, so that the diagnostics still see it. Of the fixed
+# effects, only the traits' intercepts and the effects on difficulties can be constant.
 pin_constants <- function(draws, points, layout, map) {
   location <- location_scales(points$spec, layout, map)
   is_location <- !is.na(location$unit)
@@ -25,8 +26,9 @@ pin_constants <- function(draws, points, layout, map) {
   structure(draws, pinned = seq_len(ncol(draws)) %in% flat)
 }
 
-# A location may be zero, so its own size says nothing of its rounding error. This gives each
-# location's working `unit` and `origin` on the reporting scale; other parameters have no unit.
+# A location may be zero, so its size says nothing of its rounding error. This gives, for each
+# location, the `unit` and the `origin` of the working scale in reported units. Other parameters get
+# NA as their unit.
 location_scales <- function(spec, layout, map) {
   table <- spec$parameters
   unit <- rep(NA_real_, nrow(table))
@@ -38,9 +40,9 @@ location_scales <- function(spec, layout, map) {
   unit[thresholds] <- standardised[2, ]
   traits <- variables_of_kind(spec, "latent")
   trait <- traits[match(table$name, paste0("gamma[", safe_names(trait_names(spec)), "~1]"))]
-  own <- which(!is.na(trait))
-  unit[own] <- 1 / abs(map$unit[1, trait[own]])
-  origin[own] <- map$origin[1, trait[own]] * unit[own]
+  intercepts <- which(!is.na(trait))
+  unit[intercepts] <- 1 / abs(map$unit[1, trait[intercepts]])
+  origin[intercepts] <- map$origin[1, trait[intercepts]] * unit[intercepts]
   for (model in Filter(function(x) !is.null(x$explains), c(spec$equations, spec$sides))) {
     owner <- model[["owner"]] %||% variable_names(spec)[model$outcomes]
     coding <- model[["coding"]] %||% model$fixed$coding

@@ -13,8 +13,8 @@ implied_map <- function(spec, point) {
     unit <- spec$levels[[equation$level]]$group
     columns <- function(design) {
       lapply(seq_len(ncol(design$columns)), function(k) {
-        own <- list(mean = design$columns[unit, k], loads = list())
-        Reduce(function(x, y) product_of(x, y, noises), variables[design$latent[[k]]], own)
+        quantity <- list(mean = design$columns[unit, k], loads = list())
+        Reduce(function(x, y) product_of(x, y, noises), variables[design$latent[[k]]], quantity)
       })
     }
     outcomes <- new_noises(point$residual[[index]], equation$class[unit], noises)

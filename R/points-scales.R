@@ -54,7 +54,8 @@ chain_signs <- function(spec, orientations, scale) {
   for (trait in variables_of_kind(spec, "latent")) {
     has_metric <- scale$scaling == "default" && length(spec$variables[[trait]]$metric)
     if (has_free_sign(trait, spec) && !has_metric) {
-      loadings <- do.call(rbind, lapply(orientations, `[`, table$position[table$variable %in% trait]))
+      positions <- table$position[table$variable %in% trait]
+      loadings <- do.call(rbind, lapply(orientations, `[`, positions))
       agreement <- loadings %*% loadings[1, ] * sum(loadings[1, ])
       signs[, trait] <- ifelse(agreement < 0, -1, 1)
     }

@@ -17,7 +17,9 @@ rescaled <- function(points, map, operation = "rescale") {
 difficulty_models <- function(spec) {
   of_equations <- Map(function(equation, slots) {
     explains <- equation$explains
-    if (length(explains)) c(explains, list(slots = utils::tail(c(slots), nrow(explains$projection))))
+    if (length(explains)) c(
+      explains, list(slots = utils::tail(c(slots), nrow(explains$projection)))
+    )
   }, spec$equations, spec$layout$slots$coefficients)
   of_sides <- lapply(spec$sides, function(side) {
     if (length(side$explains)) c(side$explains, list(slots = side_slots(side, spec)))

@@ -9,13 +9,13 @@ repeat_expressions <- function(expressions, table) {
   lapply(expressions, function(expression) {
     if (is.null(expression$call)) refuse_repetition(expression)
     # Another column of the new data must not stand in for a value that the fit has kept.
-    own <- frame_table(keep_rows(columns_named(table, expression$columns), seq_len(table$rows)))
+    read <- frame_table(keep_rows(columns_named(table, expression$columns), seq_len(table$rows)))
     if (is.name(expression$call)) {
-      return(plain_column(own$get(1), expression$name, na_level = TRUE))
+      return(plain_column(read$get(1), expression$name, na_level = TRUE))
     }
     environment <- globalenv()
     if (!isTRUE(expression$in_workspace)) environment <- frozen_environment(expression)
-    result <- evaluate_leniently(expression$call, c(own, term = expression$name), environment)
+    result <- evaluate_leniently(expression$call, c(read, term = expression$name), environment)
     fits <- NROW(result$value) == length(result$rows)
     if (!fits || !is_repeatable(expression, result, environment)) refuse_repetition(expression)
     expression_values(result, expression$name, table$rows)

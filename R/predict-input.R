@@ -18,7 +18,7 @@ read_new_persons <- function(spec, table) {
     lapply(outcomes, `[`, c("key", "offsets")), lapply(of_responses, `[[`, "columns")
   ))), trait_names(spec))
   ids <- intersect(names(expressions), unlist(lapply(c(designs, spec$levels), id_keys)))
-  # An expression gets at least two rows, so that a matrix stays one.
+  # The rows are doubled, because R drops a matrix of one row to a vector.
   doubled <- table_rows(conformed_table(table, spec), c(seq_len(table$rows), 1))
   check_still_numeric(doubled, spec, unlist(lapply(expressions[needed], `[[`, "columns")))
   values <- naming_table(
@@ -58,12 +58,12 @@ ready_for_new_data <- function(spec, table) {
   if ("expressions" %in% names(spec)) spec else with_workspace_expressions(spec, table)
 }
 
-# The groups of the rows of `frame`, labelled as in the `fitted` grouping. A row without an id, or
-# of the `last` unit, has a group for its `own` unit alone.
-read_new_groups <- function(fitted, frame, own = seq_len(nrow(frame)), last = nrow(frame)) {
+# The groups of the rows of `frame`, labelled as in the `fitted` grouping. A row without an id is
+# put in a new group with the other rows of its `unit`. So is a row of the `last` unit.
+read_new_groups <- function(fitted, frame, unit = seq_len(nrow(frame)), last = nrow(frame)) {
   ids <- lapply(id_keys(fitted), function(key) id_labels(frame[[key]] %||% rep(NA, nrow(frame))))
-  unknown <- Reduce(`|`, lapply(ids, is.na), own == last)
-  labels <- ifelse(unknown, paste0("\n", own), do.call(paste, c(unname(ids), sep = ":")))
+  unknown <- Reduce(`|`, lapply(ids, is.na), unit == last)
+  labels <- ifelse(unknown, paste0("\n", unit), do.call(paste, c(unname(ids), sep = ":")))
   if (is.null(fitted$keys)) {
     # Fits of format 2 know their ids only from these labels.
     position <- replace(match_labels(labels, fitted$labels), unknown, NA)

@@ -39,8 +39,8 @@ new_persons_spec <- function(fitted, new, all_items = FALSE) {
 }
 
 with_responses <- function(level, responses) {
-  level$items <- Map(function(item, own) {
-    replace(item, "responses", length(own$unit))
+  level$items <- Map(function(item, answers) {
+    replace(item, "responses", length(answers$unit))
   }, level$items, responses)
   part <- function(name, empty) c(empty, unlist(lapply(responses, `[[`, name)))
   level[c("unit", "category", "value", "weight", "terms")] <- list(
@@ -109,13 +109,13 @@ new_equation <- function(equation, spec, fitted, frame) {
   equation$factors <- lapply(equation$factors, function(factor) {
     factor[c("incomplete", "powers")] <- NULL
     factor[c("labels", "group")] <- read_new_groups(factor, frame)
-    own <- columns(factor)
+    factor_columns <- columns(factor)
     factor$class <- rep(1L, length(factor$labels))
     if (is.null(factor$class_multipliers)) {
-      return(replace(factor, "columns", list(own %*% factor$coding)))
+      return(replace(factor, "columns", list(factor_columns %*% factor$coding)))
     }
-    factor$class <- max.col(rowsum(abs(own), factor$group), "first")
-    replace(factor, "columns", list(own %*% factor$class_multipliers))
+    factor$class <- max.col(rowsum(abs(factor_columns), factor$group), "first")
+    replace(factor, "columns", list(factor_columns %*% factor$class_multipliers))
   })
   # Only the classes that occur are numbered.
   with_classes <- function(x) {

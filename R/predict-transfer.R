@@ -2,17 +2,18 @@
 
 # A level's items with what its terms add to their thresholds.
 reported_items <- function(index, spec, state) {
-  Map(function(item, own) {
+  Map(function(item, item_values) {
     added <- Map(function(term, coefficient, weight) {
       weight * state$terms[[index]][[term]][coefficient]
     }, item$reported$term, item$reported$coefficient, item$reported$weight)
-    replace(own, threshold_positions(item), own[threshold_positions(item)] + sum(unlist(added)))
+    thresholds <- threshold_positions(item)
+    replace(item_values, thresholds, item_values[thresholds] + sum(unlist(added)))
   }, spec$levels[[index]]$items, state$items[[index]])
 }
 
 # A fitted state for the new specification, with NA for all that the fit does not know.
 transfer_state <- function(fitted, state, spec) {
-  own <- seq_along(spec$equations)
+  regressions <- seq_along(spec$equations)
   result <- list(
     values = Map(function(variable, values) {
       level <- spec$levels[[variable$level]]
@@ -22,18 +23,19 @@ transfer_state <- function(fitted, state, spec) {
       variable$values %||% values[known]
     }, spec$variables, state$values[seq_along(spec$variables)]),
     items = lapply(seq_along(spec$levels), reported_items, fitted, state),
-    coefficients = state$coefficients[own],
+    coefficients = state$coefficients[regressions],
     residual = Map(
-      function(equation, classes) classes[equation$classes], spec$equations, state$residual[own]
+      function(equation, classes) classes[equation$classes],
+      spec$equations, state$residual[regressions]
     ),
     covariances = Map(function(equation, factors) {
       Map(function(factor, classes) classes[factor$classes], equation$factors, factors)
-    }, spec$equations, state$covariances[own]),
+    }, spec$equations, state$covariances[regressions]),
     effects = Map(function(equation, old, factors) {
       Map(function(factor, before, effects) {
         effects[match(factor$labels, before$labels), , drop = FALSE]
       }, equation$factors, old$factors, factors)
-    }, spec$equations, fitted$equations[own], state$effects[own])
+    }, spec$equations, fitted$equations[regressions], state$effects[regressions])
   )
   c(result, transfer_terms(spec, list(fitted), list(state)))
 }

@@ -71,8 +71,10 @@ predict.mlirt_fit <- function(object, newdata = NULL, type = "scores", draws = 1
   }
   everything <- new_persons_spec(fit$spec, new, all_items = TRUE)
   means <- average_new_persons(fit, spec, draws, threads, function(integral, at, state) {
-    own <- transfer_terms(everything, list(spec, fit$spec), list(at$state, state), draw = TRUE)
-    at$state[names(own)] <- own
+    transferred <- transfer_terms(
+      everything, list(spec, fit$spec), list(at$state, state), draw = TRUE
+    )
+    at$state[names(transferred)] <- transferred
     rule <- normal_rule(length(integral$unknowns$person_traits), c(7, 3, 3), 32)
     mean_of(weights = rule$weights, lapply(seq_along(rule$weights), function(node) {
       expected_responses(everything, state_at_node(integral, at, rule$nodes[node, ]))
@@ -87,8 +89,10 @@ new_scores <- function(fit, spec, draws, threads) {
     variances <- Reduce(`+`, lapply(trait_roots(integral, at), `^`, 2))
     lapply(traits, function(trait) {
       values <- reported_values(at$state$values[[trait]], state, trait)
-      own <- match(trait, integral$unknowns$person_traits)
-      cbind(values, values^2 + if (is.na(own)) 0 else variances[, own] / state$map$unit[trait]^2)
+      column <- match(trait, integral$unknowns$person_traits)
+      cbind(
+        values, values^2 + if (is.na(column)) 0 else variances[, column] / state$map$unit[trait]^2
+      )
     })
   })
   score_frame(lapply(means, function(x) {
@@ -102,16 +106,16 @@ average_new_persons <- function(fit, spec, draws, threads, use) {
   integral <- mode <- NULL
   on.exit(engine_release(integral$engine))
   average_states(fit, draws, threads, function(state) {
-    own <- transfer_state(fit$spec, state, spec)
+    new_state <- transfer_state(fit$spec, state, spec)
     unknowns <- integral$unknowns %||% list_unknowns(spec)
-    values <- unknown_values(own, unknowns)
+    values <- unknown_values(new_state, unknowns)
     unknown <- which(is.na(values))
     values[unknown] <- if (is.null(mode)) 0 else unknown_values(mode$state, unknowns)[unknown]
-    own <- with_unknowns(own, values, unknowns, spec)
-    integral <<- integral %||% new_integral(spec, own, check_threads(threads), free = unknown)
-    states <- list(own)
+    new_state <- with_unknowns(new_state, values, unknowns, spec)
+    integral <<- integral %||% new_integral(spec, new_state, check_threads(threads), free = unknown)
+    states <- list(new_state)
     if (length(integral$free)) {
-      mode <<- find_mode(integral, own, tolerance = 0.01)
+      mode <<- find_mode(integral, new_state, tolerance = 0.01)
       step <- normal_step(mode, stats::rnorm(length(integral$free)))
       states <- lapply(list(step, -step), with_free, integral = integral, state = mode$state)
     }
@@ -145,16 +149,16 @@ fitted_probabilities <- function(fit, draws, threads) {
 response_frame <- function(means, spec) {
   levels <- spec$levels[answering_levels(spec)]
   rows <- unlist(recursive = FALSE, lapply(levels, function(level) {
-    lapply(response_ranges(level), function(own) {
-      match(level$group, level$unit[own])[match(seq_len(spec$input_rows), spec$rows)]
+    lapply(response_ranges(level), function(responses) {
+      match(level$group, level$unit[responses])[match(seq_len(spec$input_rows), spec$rows)]
     })
   }))
-  columns <- Map(function(item, x, own) {
+  columns <- Map(function(item, x, responses) {
     if (is_continuous(item)) x <- original_coding(x, item)
     by_category <- ncol(x) > 2
     wanted <- if (by_category) seq_len(ncol(x)) else ncol(x)
     names <- if (by_category) paste(item$name, item$labels, sep = ".") else item$name
-    stats::setNames(lapply(wanted, function(k) x[own, k]), names)
+    stats::setNames(lapply(wanted, function(k) x[responses, k]), names)
   }, all_items(spec), means, rows)
   input_frame(unlist(unname(columns), recursive = FALSE), spec)
 }

@@ -52,9 +52,9 @@ sensitivity_columns <- function(names) {
   c(outer(names, c("", "_sd", "_shift", "_error"), paste0))
 }
 
-alternative_priors <- function(priors, own) {
+alternative_priors <- function(priors, fitted) {
   if (is.null(priors)) {
-    return(list(narrow = stretched_priors(own, 0.5), wide = stretched_priors(own, 2)))
+    return(list(narrow = stretched_priors(fitted, 0.5), wide = stretched_priors(fitted, 2)))
   }
   if (inherits(priors, "mlirt_priors")) priors <- list(other = priors)
   if (!is.list(priors) || !length(priors)) {

@@ -12,7 +12,7 @@ now <- function() {
 run_chains <- function(run, control, judge) {
   draws <- control$draws %||% next_check(0, run$settings)
   check_memory(run_memory(run$spec, run$settings$chains, draws), "these data, `chains` and `draws`")
-  # Before any checkpoint is read, so that a restart does not move it.
+  # The limit is set before a checkpoint is read, so that a resumed run stops at the same draw.
   limit <- draw_limit(draw_count(run))
   checkpoint <- open_checkpoint(control$checkpoint, run)
   run <- resume_checkpoint(checkpoint, run, control$draws)
@@ -44,7 +44,6 @@ run_chains <- function(run, control, judge) {
 # A driver advances a run. It has a `sampler` in this process, or else sends the chains to others.
 new_driver <- function(run, control) {
   run$instructions <- engine_instructions()
-  
   list2env(list(
     run = run,
     sampler = if (!isTRUE(control$remote)) {

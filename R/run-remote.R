@@ -43,8 +43,8 @@ advance_remotely <- function(driver, target) {
   run$working <- list()
   stretches <- blaming_workers({
     future::value(lapply(seq_len(run$settings$chains), function(number) {
-      own <- replace(run, "snapshots", list(run$snapshots[number]))
-      call_remotely("run_stretch", list(own, number, target, driver$threads, use_portable()))
+      one_chain <- replace(run, "snapshots", list(run$snapshots[number]))
+      call_remotely("run_stretch", list(one_chain, number, target, driver$threads, use_portable()))
     }))
   })
   part <- function(name) unlist(lapply(stretches, `[[`, name), recursive = FALSE)
@@ -52,7 +52,9 @@ advance_remotely <- function(driver, target) {
     driver$chunks[[length(driver$chunks) + 1]] <- part("working")
     driver$run$snapshots <- part("snapshots")
     driver$run$instructions <- paste(unique(part("instructions")), collapse = " and ")
-    driver$stretch <- ceiling((target - driver$sweeps) * stretch_seconds / max(part("seconds"), 0.01))
+    driver$stretch <- ceiling(
+      (target - driver$sweeps) * stretch_seconds / max(part("seconds"), 0.01)
+    )
     driver$sweeps <- target
   })
 }
@@ -69,7 +71,7 @@ call_all_remotely <- function(name, names, arguments_of, keep, lost) {
   while (length(names)) {
     round <- call_until_loss(name, names, arguments_of, keep)
     given_up <- intersect(names(round$errors), failed)
-    for (own in given_up) keep(own, lost(round$errors[[own]]))
+    for (task in given_up) keep(task, lost(round$errors[[task]]))
     failed <- c(failed, names(round$errors))
     names <- setdiff(names, c(round$done, given_up))
     if (length(round$errors) && leave_lost_workers(round$cluster)) {
@@ -88,21 +90,21 @@ result_so_far <- function(call) {
 call_until_loss <- function(name, names, arguments_of, keep) {
   running <- round <- list()
   collect <- function() {
-    for (own in names(running)) {
-      result <- result_so_far(running[[own]])
+    for (task in names(running)) {
+      result <- result_so_far(running[[task]])
       if (is.null(result)) next
-      running[[own]] <<- NULL
+      running[[task]] <<- NULL
       if (inherits(result, "error")) {
-        round$errors[[own]] <<- result
+        round$errors[[task]] <<- result
       } else {
-        round$done <<- c(round$done, own)
-        keep(own, result)
+        round$done <<- c(round$done, task)
+        keep(task, result)
       }
     }
   }
-  for (own in names) {
-    started <- tryCatch(call_remotely(name, arguments_of(own)), error = identity)
-    if (inherits(started, "error")) round$errors[[own]] <- started else running[[own]] <- started
+  for (task in names) {
+    started <- tryCatch(call_remotely(name, arguments_of(task)), error = identity)
+    if (inherits(started, "error")) round$errors[[task]] <- started else running[[task]] <- started
     if (inherits(started$workers, "cluster")) round$cluster <- started$workers
     collect()
     if (length(round$errors)) break

@@ -1,5 +1,5 @@
-# Whole states of the chains, persons and groups included. A run keeps only each chain's last, so
-# more are made by running on from there; the same run always gives the same ones.
+# Whole states of the chains, persons and groups included. A run keeps only each chain's last state,
+# so others are made by continuing the chains. The same run always gives the same ones.
 
 # The results of `use` on `count` states that are `spacing` sweeps apart, taken from the chains in
 # turn. Beside what read_state() gives, each has a point's covariance matrices and the `map` to the

@@ -51,9 +51,10 @@ residual_entries <- function(equation) {
 }
 
 all_designs <- function(spec) {
-  own <- Filter(function(equation) is.null(equation$explains), spec$equations)
+  regressions <- Filter(function(equation) is.null(equation$explains), spec$equations)
   unlist(
-    lapply(own, function(equation) c(list(equation$fixed), equation$factors)), recursive = FALSE
+    lapply(regressions, function(equation) c(list(equation$fixed), equation$factors)),
+    recursive = FALSE
   )
 }
 

@@ -35,7 +35,7 @@ has_free_difficulty <- function(item) {
   !has_fixed_thresholds(item) && !isTRUE(item$centred)
 }
 
-# Whether only its residual SD of one pins a variable's unit.
+# Whether a variable's unit is set by nothing but the convention that its residual SD is one.
 has_free_unit <- function(variable, spec) {
   slopes <- vapply(items_on(spec, variable), function(item) {
     item$fixed[which(item$traits == variable)]
@@ -84,11 +84,11 @@ item_of_response <- function(level) {
 responses_by_item <- function(level) {
   continuous <- are_continuous(level$items)
   before <- cumsum(pluck(level$items, "responses", 1) * continuous)
-  Map(function(own, normal, end) {
-    measured <- if (normal) end - length(own) + seq_along(own)
+  Map(function(responses, normal, end) {
+    measured <- if (normal) end - length(responses) + seq_along(responses)
     list(
-      rows = own, unit = level$unit[own], weight = level$weight[measured],
-      score = if (normal) level$value[measured] else as.integer(level$category[own])
+      rows = responses, unit = level$unit[responses], weight = level$weight[measured],
+      score = if (normal) level$value[measured] else as.integer(level$category[responses])
     )
   }, response_ranges(level), continuous, before)
 }

@@ -30,7 +30,9 @@ slot_tree <- function(table, spec) {
     items = by_part("items", spec$levels, "items"),
     terms = by_part("terms", spec$levels, "terms"),
     term_covariances = by_part("term_covariances", spec$levels, "terms", matrices),
-    coefficients = lapply(by_part("coefficients", spec$equations, "outcomes"), do.call, what = cbind),
+    coefficients = lapply(
+      by_part("coefficients", spec$equations, "outcomes"), do.call, what = cbind
+    ),
     residual = lapply(by_parent("residual", spec$equations), matrices),
     covariances = by_part("covariances", spec$equations, "factors", matrices)
   )
@@ -44,12 +46,12 @@ slots_of <- function(spec, blocks) {
   which(spec$layout$parameters$block %in% blocks)
 }
 
-# For each of all_items().
+# The slots of each of all_items().
 item_slots <- function(spec) {
   unlist(spec$layout$slots$items, recursive = FALSE)
 }
 
-# The same for their thresholds.
+# The slots of each item's thresholds.
 threshold_slots <- function(spec) {
   roles <- spec$layout$parameters$role
   lapply(item_slots(spec), function(slots) slots[roles[slots] == "threshold"])
@@ -79,7 +81,7 @@ state_matrix <- function(snapshot, entry, squares = FALSE) {
 free_directions <- function(spec) {
   free <- spec$layout$parameters$free
   directions <- diag(length(free))
-  # Thresholds can only spread around a difficulty that has a model.
+  # Where a model sets an item's difficulty, its thresholds can move only if their mean stays.
   for (slots in threshold_slots(spec)[has_modelled_difficulty(spec)]) {
     directions[slots[1], slots] <- -1
     free[slots[1]] <- FALSE

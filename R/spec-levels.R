@@ -21,11 +21,11 @@ units_of_variable <- function(spec, level, variable) {
   units_of_level(spec, level, spec$variables[[variable]]$level)
 }
 
-units_of_level <- function(spec, level, own) {
-  if (own == level) {
+units_of_level <- function(spec, level, above) {
+  if (above == level) {
     return(seq_len(spec$levels[[level]]$units))
   }
-  Find(function(parent) parent$level == own, spec$levels[[level]]$parents)$unit
+  Find(function(parent) parent$level == above, spec$levels[[level]]$parents)$unit
 }
 
 variable_names <- function(spec) {
@@ -71,7 +71,8 @@ outcome_values <- function(variable, values = variable$values) {
 
 # A variable's values, for each row of the input.
 by_input_row <- function(values, spec, variable) {
-  values[units_of_variable(spec, person_level, variable)][match(seq_len(spec$input_rows), spec$rows)]
+  by_person <- values[units_of_variable(spec, person_level, variable)]
+  by_person[match(seq_len(spec$input_rows), spec$rows)]
 }
 
 input_frame <- function(columns, spec) {

@@ -14,8 +14,8 @@ side_positions <- function(side, spec, column) {
   } else if (side$correlated) {
     (groups - 1) * term$width + column
   } else {
-    own <- which(term$class == side$position[column])
-    own[match(groups, term$groups[own])]
+    in_class <- which(term$class == side$position[column])
+    in_class[match(groups, term$groups[in_class])]
   }
 }
 

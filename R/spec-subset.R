@@ -4,8 +4,8 @@
 # The `wanted` persons, and as few others as the engine asks for: a level has at least two units,
 # and someone in each class of residual variance.
 viable_persons <- function(spec, wanted) {
-  own <- Filter(function(equation) is_person_level(equation$level), spec$equations)
-  firsts <- lapply(own, function(equation) which(!duplicated(equation$class)))
+  of_persons <- Filter(function(equation) is_person_level(equation$level), spec$equations)
+  firsts <- lapply(of_persons, function(equation) which(!duplicated(equation$class)))
   sort(unique(c(1:2, wanted, unlist(firsts))))
 }
 
@@ -45,7 +45,7 @@ level_of_persons <- function(level, persons) {
 }
 
 state_of_persons <- function(state, spec, persons) {
-  own <- variables_of_persons(spec)
-  state$values[own] <- lapply(state$values[own], `[`, persons)
+  of_persons <- variables_of_persons(spec)
+  state$values[of_persons] <- lapply(state$values[of_persons], `[`, persons)
   state
 }

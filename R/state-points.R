@@ -14,14 +14,15 @@ with_difficulties <- function(state, spec) {
     for (k in seq_along(variable$items)) {
       path <- c(variable$item_level, variable$items[k])
       cuts <- threshold_positions(spec$levels[[path[1]]]$items[[path[2]]])
-      own <- state$items[[path]][cuts]
-      state$items[[path]][cuts] <- own - mean(own) + state$values[[index]][k]
+      thresholds <- state$items[[path]][cuts]
+      state$items[[path]][cuts] <- thresholds - mean(thresholds) + state$values[[index]][k]
     }
   }
   state
 }
 
-# A state in which every trait and random effect is zero, and the difficulties are the point's.
+# A state with the parameters of `point`, in which every trait and random effect is zero. It is
+# where the search for a mode starts.
 state_at_point <- function(run, point) {
   spec <- run$spec
   state <- read_state(spec, run$snapshots[[1]])
@@ -32,7 +33,7 @@ state_at_point <- function(run, point) {
   for (index in variables_of_kind(spec, "difficulty")) {
     variable <- spec$variables[[index]]
     state$values[[index]] <- unlist(Map(
-      function(own, item) mean(own[threshold_positions(item)]),
+      function(item_values, item) mean(item_values[threshold_positions(item)]),
       point$items[[variable$item_level]][variable$items],
       spec$levels[[variable$item_level]]$items[variable$items]
     ))

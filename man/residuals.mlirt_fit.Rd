@@ -37,8 +37,8 @@ A data frame with the posterior mean \code{residual} and its \code{sd}, after th
 }
 \description{
 A residual depends on parameters, so it has a posterior distribution (Fox, 2001, chapter 5). Its
-mean and SD are taken over states to which the fit's chains are run on. The same fit always gives
-the same table.
+mean and SD come from new draws of the traits and the parameters, which are made by continuing
+the fit's chains. The same fit always gives the same table.
 }
 \section{Levels}{
 

@@ -44,7 +44,9 @@ test_that("each file of R uses only its own layer and lower ones", {
 
 test_that("no file of R but its own names an item family", {
   files <- list.files(sources("R"), full.names = TRUE)
-  pattern <- paste0("family\\S* (==|!=|%in%) .*\"(", paste(names(all_families()), collapse = "|"), ")")
+  pattern <- paste0(
+    "family\\S* (==|!=|%in%) .*\"(", paste(names(all_families()), collapse = "|"), ")"
+  )
   naming <- Filter(function(file) any(grepl(pattern, readLines(file))), files)
   expect_identical(grep("^family-", basename(naming), invert = TRUE, value = TRUE), character())
 })
@@ -87,10 +89,14 @@ defining_module <- function(path, from, modules) {
 
 # The links between files, or between the folders that they part in, that lie on a circle.
 rust_circles <- function(folder) {
-  files <- grep("^tests/", list.files(folder, "[.]rs$", recursive = TRUE), invert = TRUE, value = TRUE)
+  files <- grep(
+    "^tests/", list.files(folder, "[.]rs$", recursive = TRUE), invert = TRUE, value = TRUE
+  )
   modules <- lapply(file.path(folder, files), read_rust)
   names(modules) <- sub("(/mod|/lib)?[.]rs$", "", paste0("crate/", files))
-  links <- matrix(FALSE, length(files), length(files), dimnames = list(names(modules), names(modules)))
+  links <- matrix(
+    FALSE, length(files), length(files), dimnames = list(names(modules), names(modules))
+  )
   for (from in names(modules)) {
     for (to in setdiff(vapply(modules[[from]]$uses, defining_module, "", from, modules), from)) {
       ends <- strsplit(c(from, to), "/")

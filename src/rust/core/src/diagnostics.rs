@@ -23,7 +23,7 @@ pub fn diagnose(
     require(each > 0 && draws.len() % each == 0, "the draws do not fill their chains")?;
     let count = length / 2 * 2 * chains;
     let scores: Vec<f64> = (1..=count).map(|rank| normal_score(rank as f64, count)).collect();
-    let of_parameter = |own: &[f64]| diagnose_one(own, length, &scores);
+    let of_parameter = |series: &[f64]| diagnose_one(series, length, &scores);
     let threads = threads.min(draws.len() / each);
     if threads <= 1 {
         return Ok(draws.chunks(each).map(of_parameter).collect());

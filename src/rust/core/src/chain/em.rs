@@ -35,7 +35,7 @@ pub fn iterate(
     }
     let mut weight = curvature_weight.or((number % CURVATURE_INTERVAL == 0).then_some(0.3));
     (0..sweeps(sweep.model)).try_fold(0.0, |_, part| {
-        let own = Sweep { stream: sweep.stream.child(part), ..sweep };
-        updates.sweep(own, state, goal(sweep.model), weight.take())
+        let part_sweep = Sweep { stream: sweep.stream.child(part), ..sweep };
+        updates.sweep(part_sweep, state, goal(sweep.model), weight.take())
     })
 }

@@ -20,7 +20,7 @@ pub struct Draws {
     pub terms: Vec<f64>,
     /// By variable and scaling: the origin and the unit.
     pub scales: Vec<f64>,
-    /// Of the responses, given everything else.
+    /// The log-likelihood of the responses, given everything else.
     pub log_likelihood: Vec<f64>,
 }
 

@@ -38,7 +38,8 @@ impl Sampler {
             chains.iter_mut().map(|chain| (chain, sweeps, Ok(Draws::default()))).collect();
         let takes_turns = (2..jobs.len()).contains(&threads);
         let turn = |(chain, left, outcome): &mut (&mut Chain, usize, Result<Draws>)| {
-            // Turns shrink toward the end: a chain that comes back finds the cache cold.
+            // A chain that resumes finds the cache cold, so its turns on a thread start long, and
+            // shrink only toward the end.
             let count = if takes_turns { (*left + 2) / 3 } else { *left };
             *left -= count;
             if let Ok(draws) = outcome {

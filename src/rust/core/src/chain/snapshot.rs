@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 pub type Snapshot = BTreeMap<String, Vec<f64>>;
 
-/// Is shown each piece of each field in turn, and may change it.
+/// Visits each piece of a snapshot in turn, to read it or to overwrite it.
 struct Visitor<F>(F);
 
 impl<F: FnMut(&str, &mut [f64])> Visitor<F> {

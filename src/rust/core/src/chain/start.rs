@@ -76,10 +76,10 @@ fn start_item(item: &Item, sign: impl Fn(usize) -> f64, random: &mut Random) -> 
             Role::Extra => item.extra().start(scatter),
         }
     };
-    let mut own: Vec<f64> = item.roles.iter().enumerate().map(value).collect();
-    let mean = if item.centred { item.difficulty(&own) } else { 0.0 };
-    item.shift(&mut own, -mean);
-    own
+    let mut item_values: Vec<f64> = item.roles.iter().enumerate().map(value).collect();
+    let mean = if item.centred { item.difficulty(&item_values) } else { 0.0 };
+    item.shift(&mut item_values, -mean);
+    item_values
 }
 
 /// Shrunken means of normal scores, with noise.

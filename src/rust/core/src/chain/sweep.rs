@@ -119,7 +119,8 @@ impl Updates {
         update_covariates(sweep, state, random);
         state.rescaled.fill(Rescale::IDENTITY);
         self.update_equations(sweep, state, goal, random)?;
-        // The items come last, so that the next sweep finds the traits where their pass had them.
+        // The items come last. Their update leaves the traits as they are, so the next sweep can
+        // reuse the rows that it evaluated.
         for level in measured() {
             let (work, tuning) = (&mut self.level_work[level], &mut self.levels[level]);
             work.read_traits(sweep, state);

@@ -12,7 +12,7 @@ const UNBOUNDED: f32 = 1e6;
 pub struct SharedItem {
     /// Its first loading.
     pub slope: f32,
-    /// That times itself, and times its first threshold.
+    /// The square of that loading, and its product with the first threshold.
     pub slope_products: [f32; 2],
     /// Its chance of a guess or its error SD.
     pub extra: f32,
@@ -56,12 +56,13 @@ impl ItemTable {
         parameters.clone_into(&mut self.parameters);
         self.further.resize(items.most_loadings() - 1, vec![0.0; items.cell_count() + 2]);
         for item in items.iter() {
-            let own = &parameters[item.parameters()];
-            let thresholds = &own[item.thresholds()];
+            let item_values = &parameters[item.parameters()];
+            let thresholds = &item_values[item.thresholds()];
             let mut shared = SharedItem {
-                slope: own[0] as f32,
-                slope_products: [own[0], thresholds[0]].map(|x| (own[0] * x) as f32),
-                extra: own[own.len() - 1] as f32,
+                slope: item_values[0] as f32,
+                slope_products: [item_values[0], thresholds[0]]
+                    .map(|x| (item_values[0] * x) as f32),
+                extra: item_values[item_values.len() - 1] as f32,
                 floors: [-UNBOUNDED; 8],
                 ceilings: [UNBOUNDED; 8],
                 first_cell: item.cells().start as u32,
@@ -89,7 +90,9 @@ impl ItemTable {
                     (shared.floors[category], shared.ceilings[category]) = (floor, ceiling);
                 }
             }
-            for (by_cell, &loading) in self.further.iter_mut().zip(&own[1..item.traits.len()]) {
+            for (by_cell, &loading) in
+                self.further.iter_mut().zip(&item_values[1..item.traits.len()])
+            {
                 by_cell[item.cells()].fill(loading as f32);
             }
             self.shared.push(shared);

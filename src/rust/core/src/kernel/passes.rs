@@ -51,7 +51,7 @@ impl PackLikelihood<'_> {
                 }
                 let own = &rows.other[own];
                 let [mut value, mut gradient, mut curvature] = [Lanes::splat(simd, 0.0); 3];
-                // Apart, because all three sums at once would not stay in the registers.
+                // A second loop, because all three sums at once would not stay in the registers.
                 for terms in own {
                     value += value.with(&terms.log_p);
                 }

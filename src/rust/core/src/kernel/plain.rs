@@ -170,7 +170,7 @@ impl<S: Isa> Plain<'_, S> {
         weights: Option<&Pack>,
         sums: &mut ItemSums,
     ) {
-        // Apart, so that the usual loop has no test for weights.
+        // Two loops, so that the usual one has no test for weights.
         match weights {
             None => self.add_rows(terms, otherwise, None, sums),
             Some(_) => self.add_rows(terms, otherwise, weights, sums),
@@ -197,10 +197,10 @@ impl<S: Isa> Plain<'_, S> {
                 (log_p, first) = (log_p * theta.with(weights), first * theta.with(weights));
             }
             let start = self.items[row.item as usize].first_sum as usize;
-            let own = &mut totals[start..start + 3];
-            log_p.add_into(&mut own[0]);
-            first.add_product_into(theta, &mut own[1]);
-            first.add_into(&mut own[2]);
+            let item_totals = &mut totals[start..start + 3];
+            log_p.add_into(&mut item_totals[0]);
+            first.add_product_into(theta, &mut item_totals[1]);
+            first.add_into(&mut item_totals[2]);
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::math::normal;
 use std::f32::consts::LOG2_E;
 
 const TABLE_START: f32 = -6.5;
-/// Just inside, because the start itself can round to the piece before the first.
+/// Just inside the table, because its exact start can round to the piece before the first.
 const TABLE_EDGE: f32 = TABLE_START + 0.001;
 const PIECE_WIDTH: f32 = 1.5;
 const STEP: f32 = 1.0 / PIECE_WIDTH;

@@ -167,7 +167,7 @@ fn scatter(index: &[u32; LANES], terms: [Pack; 4], sums: &mut [[f64; 4]]) {
 
 #[inline(always)]
 fn add_thresholds<S: Isa>(row: &SharedRow, up: Lanes<S>, down: Lanes<S>, totals: &mut [[f32; 8]]) {
-    /// Each row is one at its own category.
+    /// Row k is one at category k, and zero elsewhere.
     const INDICATORS: [[f32; 8]; SHARED_CATEGORIES] = {
         let (mut rows, mut k) = ([[0.0; 8]; SHARED_CATEGORIES], 0);
         while k < SHARED_CATEGORIES {

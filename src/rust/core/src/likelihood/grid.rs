@@ -58,13 +58,14 @@ impl Grid {
         let mut table = vec![0.0; nodes * items.cell_count()];
         table.par_chunks_mut(nodes).enumerate().for_each(|(cell, log_p)| {
             let item = items.get(items.of_cell(cell as u32));
-            let (own, slope) = (&parameters.items[item.parameters()][1..], slope(cell as u32));
+            let (item_values, slope) =
+                (&parameters.items[item.parameters()][1..], slope(cell as u32));
             for (node, log_p) in log_p.iter_mut().enumerate() {
                 let eta = slope * (start + spacing * node as f64);
-                *log_p = item
-                    .family
-                    .distribution
-                    .log_density(item.family.given(own, eta), (cell - item.cells().start) as f64);
+                *log_p = item.family.distribution.log_density(
+                    item.family.given(item_values, eta),
+                    (cell - item.cells().start) as f64,
+                );
             }
         });
         Ok(Self { start, spacing, nodes, table })

@@ -8,7 +8,8 @@ use crate::math::{add_scaled, dot, log_sum_exp, triangle};
 
 const MAX_NEWTON_STEPS: usize = 50;
 
-/// The rule corrects what is left once the mode is known to this many posterior SDs.
+/// Newton's method stops once the mode is known to this many posterior SDs. Quadrature makes up for
+/// the remaining distance.
 const CLOSE_ENOUGH: f64 = 0.02;
 
 /// The group's posterior at one value of its standard normal vector.

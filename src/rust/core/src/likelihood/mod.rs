@@ -61,7 +61,7 @@ fn is_covered(model: &Model) -> bool {
     let (level, equation) = (model.persons(), &model.equations[0]);
     model.variables.len() == 1
         && level.weights.is_empty()
-        && level.own == 1
+        && level.own_traits == 1
         && level.terms.is_empty()
         && level.items.iter().all(|item| !item.family.is_continuous())
         && equation.class_sizes.len() == 1

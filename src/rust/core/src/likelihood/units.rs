@@ -95,7 +95,7 @@ impl Integrator {
         let level = model.levels.get(index).filter(|level| !level.traits.is_empty());
         let level = level.ok_or_else(|| Error::new("that level has no traits"))?;
         require(
-            rule.map_or(true, |rule| rule.nodes.dim() == (rule.weights.len(), level.own)),
+            rule.map_or(true, |rule| rule.nodes.dim() == (rule.weights.len(), level.own_traits)),
             "the rule does not fit the traits",
         )?;
         let parallel = threads > 1 && level.layout.blocks.len() > 1;
@@ -119,7 +119,7 @@ impl Integrator {
         if !moments {
             return Ok(result);
         }
-        let own = if rule.is_some() { level.own } else { 0 };
+        let own = if rule.is_some() { level.own_traits } else { 0 };
         let moment = |pack: &Integrals, k: usize, lane: usize| f64::from(pack.moments[k][lane]);
         for row in 0..own {
             let start = level

@@ -40,9 +40,9 @@ impl Absorption {
             .map(|coefficient| Cell { coefficient, position: 0, loading: None, value: 1.0 })
             .collect();
         let mut seen = vec![None; term.units];
-        for (item, own) in items.iter().zip(level.by_item()) {
+        for (item, of_item) in items.iter().zip(level.by_item()) {
             let loading = item.loading(variable).map(|k| item.parameters().start + k);
-            for response in own.filter(|&k| loading.is_some() || slice.coefficient[k] != NONE) {
+            for response in of_item.filter(|&k| loading.is_some() || slice.coefficient[k] != NONE) {
                 let (index, unit, value) = (
                     slice.coefficient[response] as usize,
                     level.unit[response] as usize,

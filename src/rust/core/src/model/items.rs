@@ -62,8 +62,8 @@ impl Item {
     }
 
     /// The mean of the thresholds among its own parameters.
-    pub fn difficulty(&self, own: &[f64]) -> f64 {
-        own[self.thresholds()].iter().sum::<f64>() / (self.categories - 1) as f64
+    pub fn difficulty(&self, item_values: &[f64]) -> f64 {
+        item_values[self.thresholds()].iter().sum::<f64>() / (self.categories - 1) as f64
     }
 
     pub fn has_free_difficulty(&self) -> bool {
@@ -85,8 +85,8 @@ impl Item {
     }
 
     /// Keeps every probability as it is when the linear predictor rises by `amount`.
-    pub fn shift(&self, own: &mut [f64], amount: f64) {
-        self.family.thresholds.shift(&mut own[self.thresholds()], amount);
+    pub fn shift(&self, item_values: &mut [f64], amount: f64) {
+        self.family.thresholds.shift(&mut item_values[self.thresholds()], amount);
     }
 
     /// Where its loading on a variable is among its own parameters.

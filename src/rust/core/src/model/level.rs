@@ -21,10 +21,10 @@ pub struct Level {
     pub terms: Vec<Term>,
     /// If asked for, each response's row times `LANES` plus its lane.
     pub places: Vec<usize>,
-    /// The variables that the kernels are given: first the `own` traits that are drawn here
+    /// The variables that the kernels are given: first the `own_traits`, which are drawn here
     /// together, then those borrowed from the units' groups.
     pub traits: Vec<usize>,
-    pub own: usize,
+    pub own_traits: usize,
     /// See [`super::LevelSpecification::weights`]. Lanes past the last unit have one.
     pub weights: Vec<Pack>,
     /// Other levels, each with the position there of every unit's parent.
@@ -34,13 +34,13 @@ pub struct Level {
 impl Level {
     pub(super) fn new(specification: &Specification, index: usize, test: &TestOutline) -> Self {
         let level = &specification.levels[index];
-        let (items, traits, own) =
-            (test.items.clone().with_counts(level), test.traits.clone(), test.own);
+        let (items, traits, own_traits) =
+            (test.items.clone().with_counts(level), test.traits.clone(), test.own_traits);
         let responses = Responses::new(level, &items);
         let order = order::by_item_set(&responses, &items);
         let (layout, places) = Layout::new(level, &items, &responses, &order);
         let terms = level.terms.iter().map(|term| {
-            let absorptions = traits[own..].iter().filter_map(|&variable| {
+            let absorptions = traits[own_traits..].iter().filter_map(|&variable| {
                 let home = specification.variables[variable].level;
                 let groups = &level.parents.iter().find(|parent| parent.0 == home)?.1;
                 Absorption::find(term, level, &items, &order, (variable, groups))
@@ -68,7 +68,7 @@ impl Level {
             order,
             layout,
             traits,
-            own,
+            own_traits,
             parents: Vec::new(),
         }
     }

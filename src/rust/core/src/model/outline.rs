@@ -24,7 +24,7 @@ pub struct TestOutline {
     pub items: Items,
     /// See [`super::Level::traits`].
     pub traits: Vec<usize>,
-    pub own: usize,
+    pub own_traits: usize,
     pub terms: Vec<TermOutline>,
 }
 
@@ -145,7 +145,7 @@ impl TestOutline {
                 && !(0..levels.len()).any(|level| borrows(level, variable))
         };
         let mut traits: Vec<usize> = (0..variables.len()).filter(is_drawn_here).collect();
-        let own = traits.len();
+        let own_traits = traits.len();
         traits.extend((0..variables.len()).filter(|&variable| borrows(index, variable)));
         let mut explained = vec![false; levels[index].items.len()];
         for variable in variables {
@@ -162,7 +162,7 @@ impl TestOutline {
             units: levels[index].units,
             items: Items::new(&levels[index], &traits, &explained),
             traits,
-            own,
+            own_traits,
             terms: levels[index].terms.iter().map(term).collect(),
         }
     }

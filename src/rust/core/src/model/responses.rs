@@ -20,8 +20,10 @@ impl Responses {
         }
         let mut responses = Self { starts, cells: vec![0; level.unit.len()] };
         let mut next = responses.starts.clone();
-        for (item, own) in items.iter().zip(level.by_item()) {
-            for (&unit, &category) in level.unit[own.clone()].iter().zip(&level.category[own]) {
+        for (item, of_item) in items.iter().zip(level.by_item()) {
+            for (&unit, &category) in
+                level.unit[of_item.clone()].iter().zip(&level.category[of_item])
+            {
                 responses.cells[next[unit as usize]] =
                     item.cells().start as u32 + u32::from(category);
                 next[unit as usize] += 1;

@@ -101,10 +101,10 @@ impl Covariance {
     pub fn log_likelihood(&self, count: f64, products: &[f64]) -> f64 {
         let (root, mut total) = (self.inverse_root(), 0.0);
         for row in 0..self.size {
-            let own = &root[triangle(row, 0)..=triangle(row, row)];
-            total += count * own[row].ln();
-            for (i, left) in own.iter().enumerate() {
-                let before: f64 = (0..i).map(|j| own[j] * products[triangle(i, j)]).sum();
+            let root_row = &root[triangle(row, 0)..=triangle(row, row)];
+            total += count * root_row[row].ln();
+            for (i, left) in root_row.iter().enumerate() {
+                let before: f64 = (0..i).map(|j| root_row[j] * products[triangle(i, j)]).sum();
                 total -= left * (before + 0.5 * left * products[triangle(i, i)]);
             }
         }

@@ -68,8 +68,8 @@ impl State {
         change_each(self.of_mut(model, variable), |value| value - origin as f32);
         self.rescaled[variable].origin += origin * self.rescaled[variable].unit;
         for (level, item, loading) in model.items_on(variable) {
-            let own = &mut self.tests[level].items[item.parameters()];
-            item.shift(own, -(own[loading] * origin));
+            let item_values = &mut self.tests[level].items[item.parameters()];
+            item.shift(item_values, -(item_values[loading] * origin));
         }
     }
 }

@@ -30,7 +30,7 @@ struct Covariate<'a> {
 }
 
 impl Covariate<'_> {
-    /// Sets each missing value from its place among them, and returns the equations' log density
+    /// Sets each missing value to a function of its index, and returns the equations' log density
     /// for each.
     fn try_values(&self, state: &mut State, value: impl Fn(usize) -> f32) -> Vec<f64> {
         let (model, variable) = (self.sweep.model, self.variable);
@@ -80,7 +80,8 @@ impl Covariate<'_> {
         }
     }
 
-    /// The category with the propensities integrated out, and then those for every unit.
+    /// Draws each missing category with the propensities integrated out, and then every unit's
+    /// propensities.
     fn draw_categorical(&self, state: &mut State, propensities: &[usize], random: &mut Random) {
         let model = self.sweep.model;
         let means: Vec<Vec<f64>> =

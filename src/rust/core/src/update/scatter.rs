@@ -5,7 +5,7 @@ use crate::math::random::{log_uniform, normal, uniform, Random};
 use crate::math::{slice, triangle};
 use crate::state::Covariance;
 
-/// The number of some vectors, and the lower triangle of the sum of their products.
+/// A count of vectors, and the lower triangle of the sum of their outer products.
 pub struct Scatter {
     pub count: f64,
     pub products: Vec<f64>,

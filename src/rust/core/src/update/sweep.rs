@@ -77,7 +77,7 @@ impl Sweep<'_> {
         threads::map(self.parallel, work, run)
     }
 
-    /// Runs each piece of work with a scratch space that it need not have to itself.
+    /// Runs each piece of work with a scratch space, which other pieces may have used before.
     pub(super) fn for_each<T: Send, W>(
         &self,
         work: Vec<T>,

@@ -22,7 +22,7 @@ pub struct Workspace {
     /// What the terms add to each row; empty if there are none.
     pub(super) offsets: Vec<Pack>,
     pub(super) table: ItemTable,
-    /// Of the level's own traits.
+    /// The equations' density of the traits that are drawn at this level.
     pub(super) field: Field,
     pub(super) kept: Kept,
     /// What [`ItemSums::drain`] gave for each block.
@@ -92,7 +92,7 @@ impl Workspace {
     pub(super) fn write_traits(&self, sweep: Sweep, state: &mut State) {
         let level = &sweep.model.levels[self.level];
         let traits = level.traits.len();
-        for (k, &variable) in level.traits[..level.own].iter().enumerate() {
+        for (k, &variable) in level.traits[..level.own_traits].iter().enumerate() {
             let pieces = state.values[variable].chunks_mut(COPIED_PACKS);
             sweep.map(
                 pieces.zip(self.theta.chunks(COPIED_PACKS * traits)).collect(),
@@ -106,7 +106,7 @@ impl Workspace {
 
     pub(super) fn fill_field(&mut self, sweep: Sweep, state: &State) {
         let level = &sweep.model.levels[self.level];
-        self.field.fill(sweep, state, &level.traits[..level.own]);
+        self.field.fill(sweep, state, &level.traits[..level.own_traits]);
     }
 
     /// Adds each lane's value times the amount at its index. An index past the last adds nothing.
@@ -177,7 +177,8 @@ impl Workspace {
         self.log_likelihoods = items.map(|item| sums[item.sums().start]).collect();
     }
 
-    /// Of all the level's responses, at the end of its updates. Weights add a constant.
+    /// The log-likelihood of all the level's responses, after its updates. Weights add a constant
+    /// to it.
     pub fn log_likelihood(&self, model: &Model) -> f64 {
         let idle = model.levels[self.level].layout.idle_binary_lanes as f64;
         idle * std::f64::consts::LN_2 + self.log_likelihoods.iter().sum::<f64>()

@@ -39,8 +39,8 @@ impl Coordinates<'_> {
         self.frames[self.item.traits[loading]].origin + self.centres[loading] * self.unit(loading)
     }
 
-    fn at_centre(self, own: &[f64]) -> f64 {
-        (0..self.item.traits.len()).map(|loading| own[loading] * self.centre(loading)).sum()
+    fn at_centre(self, item_values: &[f64]) -> f64 {
+        (0..self.item.traits.len()).map(|loading| item_values[loading] * self.centre(loading)).sum()
     }
 
     /// The thresholds' positions, and that of the pivot among them; `None` if they are fixed.
@@ -50,48 +50,56 @@ impl Coordinates<'_> {
             .then(|| (all.clone(), self.pivot - all.start))
     }
 
-    pub fn of(self, own: &[f64], point: &mut [f64]) {
+    pub fn of(self, item_values: &[f64], point: &mut [f64]) {
         for (k, role) in self.item.roles.iter().enumerate() {
             point[k] = match role {
-                Role::Positive => (own[k] * self.unit(k)).ln(),
-                Role::AnySign => own[k] * self.unit(k),
-                Role::Threshold if k == self.pivot => own[k] - self.at_centre(own),
+                Role::Positive => (item_values[k] * self.unit(k)).ln(),
+                Role::AnySign => item_values[k] * self.unit(k),
+                Role::Threshold if k == self.pivot => item_values[k] - self.at_centre(item_values),
                 Role::Fixed(_) | Role::Threshold => 0.0,
-                Role::Extra => self.item.extra().coordinate(own[k]),
+                Role::Extra => self.item.extra().coordinate(item_values[k]),
             };
         }
         if let Some((all, pivot)) = self.free_thresholds() {
-            self.item.family.thresholds.coordinates(&own[all.clone()], pivot, &mut point[all]);
+            self.item.family.thresholds.coordinates(
+                &item_values[all.clone()],
+                pivot,
+                &mut point[all],
+            );
         }
     }
 
-    pub fn parameters(self, point: &[f64], own: &mut [f64]) {
+    pub fn parameters(self, point: &[f64], item_values: &mut [f64]) {
         for (k, role) in self.item.roles.iter().enumerate() {
-            own[k] = match *role {
+            item_values[k] = match *role {
                 Role::Fixed(value) => value,
                 Role::Positive => point[k].exp() / self.unit(k),
                 Role::AnySign => point[k] / self.unit(k),
-                Role::Threshold if k == self.pivot => point[k] + self.at_centre(own),
+                Role::Threshold if k == self.pivot => point[k] + self.at_centre(item_values),
                 Role::Threshold => 0.0,
                 Role::Extra => self.item.extra().value(point[k]),
             };
         }
         if let Some((all, pivot)) = self.free_thresholds() {
-            self.item.family.thresholds.values(&point[all.clone()], pivot, &mut own[all]);
+            self.item.family.thresholds.values(&point[all.clone()], pivot, &mut item_values[all]);
         }
         if self.item.centred {
-            self.item.shift(own, -self.item.difficulty(own));
+            self.item.shift(item_values, -self.item.difficulty(item_values));
         }
     }
 
     /// Turns a gradient in the parameters into the gradient in these coordinates.
-    pub fn pull_back(self, own: &[f64], gradient: &mut [f64]) {
+    pub fn pull_back(self, item_values: &[f64], gradient: &mut [f64]) {
         if self.item.centred {
             let mean = self.item.difficulty(gradient);
             gradient[self.item.thresholds()].iter_mut().for_each(|x| *x -= mean);
         }
         if let Some((all, pivot)) = self.free_thresholds() {
-            self.item.family.thresholds.pull_back(&own[all.clone()], pivot, &mut gradient[all]);
+            self.item.family.thresholds.pull_back(
+                &item_values[all.clone()],
+                pivot,
+                &mut gradient[all],
+            );
         }
         if !self.item.has_free_difficulty() {
             gradient[self.pivot] = 0.0;
@@ -100,21 +108,21 @@ impl Coordinates<'_> {
         for (k, role) in self.item.roles.iter().enumerate() {
             gradient[k] = match role {
                 Role::Fixed(_) => 0.0,
-                Role::Positive => (gradient[k] + self.centre(k) * in_difficulty) * own[k],
+                Role::Positive => (gradient[k] + self.centre(k) * in_difficulty) * item_values[k],
                 Role::AnySign => (gradient[k] + self.centre(k) * in_difficulty) / self.unit(k),
                 Role::Threshold => gradient[k],
-                Role::Extra => self.item.extra().pull_back(own[k], gradient[k]),
+                Role::Extra => self.item.extra().pull_back(item_values[k], gradient[k]),
             };
         }
     }
 
     /// The log Jacobian from these coordinates to those of the prior's density; adds its gradient.
-    pub fn log_jacobian(self, own: &[f64], point: &[f64], gradient: &mut [f64]) -> f64 {
+    pub fn log_jacobian(self, item_values: &[f64], point: &[f64], gradient: &mut [f64]) -> f64 {
         let mut total = 0.0;
         for (k, role) in self.item.roles.iter().enumerate().filter(|&(k, _)| k != self.pivot) {
             let (term, derivative) = match role {
                 Role::Threshold => self.item.family.thresholds.log_jacobian(point[k]),
-                Role::Extra => self.item.extra().log_jacobian(own[k], point[k]),
+                Role::Extra => self.item.extra().log_jacobian(item_values[k], point[k]),
                 _ => (0.0, 0.0),
             };
             total += term;

@@ -22,11 +22,11 @@ fn log_target(
     gradient: &mut [f64],
 ) -> f64 {
     let item = coordinates.item;
-    let (sums, own) = (&at.sums[item.sums()], &at.parameters[item.parameters()]);
+    let (sums, item_values) = (&at.sums[item.sums()], &at.parameters[item.parameters()]);
     gradient.copy_from_slice(&sums[1..]);
-    let prior = priors.log_density(item, own, gradient);
-    coordinates.pull_back(own, gradient);
-    sums[0] + prior + coordinates.log_jacobian(own, &point[item.parameters()], gradient)
+    let prior = priors.log_density(item, item_values, gradient);
+    coordinates.pull_back(item_values, gradient);
+    sums[0] + prior + coordinates.log_jacobian(item_values, &point[item.parameters()], gradient)
 }
 
 /// Updates every item of a level, from its `sums` as it stands. With a `curvature_weight`, the
@@ -92,39 +92,39 @@ fn draw(
         [(); 5].map(|()| vec![0.0; parameters.len()]);
     let mut forward = Vec::with_capacity(level.items.count());
     for item in level.items.iter() {
-        let (own, coordinates, precision) =
+        let (places, coordinates, precision) =
             (item.parameters(), tuning.coordinates(item, frames), tuning.precision(item, priors));
-        coordinates.of(&parameters[own.clone()], &mut point[own.clone()]);
+        coordinates.of(&parameters[places.clone()], &mut point[places.clone()]);
         let (drift, step, spare) =
-            (&mut drift[own.clone()], &mut steps[own.clone()], &mut spare[own.clone()]);
+            (&mut drift[places.clone()], &mut steps[places.clone()], &mut spare[places.clone()]);
         let target = log_target(coordinates, priors, here, &point, drift);
         let proposal = Proposal {
             precision: &precision,
             correlation: tuning.correlation[item.index],
-            free: &tuning.free[own.clone()],
+            free: &tuning.free[places.clone()],
         };
         proposal.drift(drift, spare);
         proposal.draw(drift, step, random);
         let density = proposal.log_density(drift, step, 1.0);
         spare.copy_from_slice(step);
         precision.colour(spare);
-        point[own.clone()].iter_mut().zip(spare).for_each(|(x, step)| *x += *step);
-        coordinates.parameters(&point[own.clone()], &mut proposed[own]);
+        point[places.clone()].iter_mut().zip(spare).for_each(|(x, step)| *x += *step);
+        coordinates.parameters(&point[places.clone()], &mut proposed[places]);
         forward.push((target, density, precision));
     }
 
     let new_sums = work.item_sums(sweep, &proposed, &[]);
     let there = Current { parameters: &proposed, sums: &new_sums, ..here };
     for (item, (old_target, forward, precision)) in level.items.iter().zip(forward) {
-        let (own, correlation) = (item.parameters(), tuning.correlation[item.index]);
-        let drift = &mut drift[own.clone()];
+        let (places, correlation) = (item.parameters(), tuning.correlation[item.index]);
+        let drift = &mut drift[places.clone()];
         let gain =
             log_target(tuning.coordinates(item, frames), priors, there, &point, drift) - old_target;
         let proposal =
-            Proposal { precision: &precision, correlation, free: &tuning.free[own.clone()] };
-        proposal.drift(drift, &mut spare[own.clone()]);
-        let reverse = proposal.log_density(drift, &steps[own.clone()], -1.0);
-        let allowed = is_representable(item, &proposed[own.clone()]);
+            Proposal { precision: &precision, correlation, free: &tuning.free[places.clone()] };
+        proposal.drift(drift, &mut spare[places.clone()]);
+        let reverse = proposal.log_density(drift, &steps[places.clone()], -1.0);
+        let allowed = is_representable(item, &proposed[places.clone()]);
         let log_ratio = if allowed {
             sweep.phase.log_ratio(gain, reverse - forward)
         } else {
@@ -132,7 +132,7 @@ fn draw(
         };
         let accepted = log_uniform(random) < log_ratio;
         if accepted {
-            state.tests[work.level].items[own.clone()].copy_from_slice(&proposed[own]);
+            state.tests[work.level].items[places.clone()].copy_from_slice(&proposed[places]);
         }
         work.log_likelihoods[item.index] =
             if accepted { &new_sums } else { sums }[item.sums().start];
@@ -147,12 +147,12 @@ fn draw(
 
 /// Whether the single-precision kernels can hold these parameters. The priors leave no
 /// measurable mass outside.
-pub(super) fn is_representable(item: &Item, own: &[f64]) -> bool {
+pub(super) fn is_representable(item: &Item, item_values: &[f64]) -> bool {
     let holds = |(role, value): (&Role, &f64)| match role {
         Role::Positive => (1e-12..1e4).contains(value),
         Role::Extra => item.extra().is_representable(*value),
         _ => value.abs() < 1e5,
     };
-    item.roles.iter().zip(own).all(holds)
-        && item.family.thresholds.are_valid(&own[item.thresholds()], 1e-9)
+    item.roles.iter().zip(item_values).all(holds)
+        && item.family.thresholds.are_valid(&item_values[item.thresholds()], 1e-9)
 }

@@ -37,26 +37,27 @@ pub fn maximise_items(
     }
     tuning.choose(&priors, |is_latent| !is_latent);
     for item in priors.items.iter() {
-        let (own, free) = (&mut parameters[item.parameters()], &tuning.free[item.parameters()]);
+        let (item_values, free) =
+            (&mut parameters[item.parameters()], &tuning.free[item.parameters()]);
         let (coordinates, precision) =
             (tuning.coordinates(item, &frames), tuning.precision(item, &priors));
         let (mut step, mut point, mut new) =
-            (sums[item.sums()][1..].to_vec(), own.to_vec(), own.to_vec());
-        priors.log_density(item, own, &mut step);
-        coordinates.pull_back(own, &mut step);
+            (sums[item.sums()][1..].to_vec(), item_values.to_vec(), item_values.to_vec());
+        priors.log_density(item, item_values, &mut step);
+        coordinates.pull_back(item_values, &mut step);
         step.iter_mut().zip(free).filter(|(_, &free)| !free).for_each(|(x, _)| *x = 0.0);
         precision.whiten(&mut step);
         precision.colour(&mut step);
         let share =
             gain.min(LONGEST_STEP / step.iter().fold(0.0, |longest: f64, x| longest.max(x.abs())));
-        coordinates.of(own, &mut point);
+        coordinates.of(item_values, &mut point);
         for k in (0..point.len()).filter(|&k| free[k]) {
             let (lowest, highest) = limits(item, k, coordinates.pivot);
             point[k] = (point[k] + share * step[k]).clamp(lowest, highest);
         }
         coordinates.parameters(&point, &mut new);
         if is_representable(item, &new) {
-            own.copy_from_slice(&new);
+            item_values.copy_from_slice(&new);
         }
     }
 }

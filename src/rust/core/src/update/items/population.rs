@@ -15,9 +15,9 @@ pub fn update_populations(model: &Model, state: &mut State, index: usize, random
         for (item, _) in
             level.items.on(variable).filter(|(item, k)| item.roles[*k] == Role::Positive)
         {
-            let own = &state.tests[index].items[item.parameters()];
+            let item_values = &state.tests[index].items[item.parameters()];
             if priors.is_conjugate(item) { &mut conjugate } else { &mut others }
-                .push([own[0].ln(), own[1]]);
+                .push([item_values[0].ln(), item_values[1]]);
         }
         let population = &mut state.populations[variable];
         match model.priors.items {

@@ -22,8 +22,8 @@ impl<'a> ItemPriors<'a> {
     }
 
     pub fn new(model: &'a Model, state: &State, index: usize) -> Self {
-        let own = &model.levels[index].items;
-        let mut explained = vec![None; own.count()];
+        let level_items = &model.levels[index].items;
+        let mut explained = vec![None; level_items.count()];
         for predictor in (0..model.equations.len()).map(|k| Predictor::new(model, state, k)) {
             let variable = predictor.equation.outcomes[0];
             match &model.variables[variable].values {
@@ -43,7 +43,7 @@ impl<'a> ItemPriors<'a> {
         }
         Self {
             priors: &model.priors,
-            items: own,
+            items: level_items,
             populations: state.populations.clone(),
             explained,
             flat: false,
@@ -71,11 +71,12 @@ impl<'a> ItemPriors<'a> {
 
     /// The mean and the variance of the mean threshold, and that mean's derivative in log a.
     /// Independent normal thresholds have an independent normal mean and deviations from it.
-    pub fn of_difficulty(&self, item: &Item, own: &[f64]) -> (f64, f64, f64) {
+    pub fn of_difficulty(&self, item: &Item, item_values: &[f64]) -> (f64, f64, f64) {
         let (population, prior) =
             (&self.populations[item.traits[0]], item.family.link.threshold_prior(self.priors));
         if self.is_conjugate(item) {
-            let mean = population.mean[1] + population.slope * (own[0].ln() - population.mean[0]);
+            let mean =
+                population.mean[1] + population.slope * (item_values[0].ln() - population.mean[0]);
             (mean, population.residual_variance, population.slope)
         } else if let Some(explained) = self.explained[item.index] {
             (explained.mean, explained.variance(), 0.0)
@@ -86,23 +87,23 @@ impl<'a> ItemPriors<'a> {
 
     /// The log density of an item's free parameters, with log a in place of a positive a. Adds its
     /// gradient in the parameters themselves.
-    pub fn log_density(&self, item: &Item, own: &[f64], gradient: &mut [f64]) -> f64 {
-        let (difficulty, mut density) = (item.difficulty(own), 0.0);
+    pub fn log_density(&self, item: &Item, item_values: &[f64], gradient: &mut [f64]) -> f64 {
+        let (difficulty, mut density) = (item.difficulty(item_values), 0.0);
         if item.has_free_difficulty() && (!self.flat || item.explained) {
-            let (mean, variance, regression) = self.of_difficulty(item, own);
+            let (mean, variance, regression) = self.of_difficulty(item, item_values);
             let pull = (mean - difficulty) / variance;
             density += 0.5 * pull * (difficulty - mean);
             gradient[item.thresholds()]
                 .iter_mut()
                 .for_each(|x| *x += pull / (item.categories - 1) as f64);
-            gradient[0] -= if regression == 0.0 { 0.0 } else { pull * regression / own[0] };
+            gradient[0] -= if regression == 0.0 { 0.0 } else { pull * regression / item_values[0] };
         }
         if self.flat {
             return density;
         }
         let normal =
             |offset: f64, variance: f64| (-0.5 * offset * offset / variance, -offset / variance);
-        for ((&role, &value), gradient) in item.roles.iter().zip(own).zip(gradient) {
+        for ((&role, &value), gradient) in item.roles.iter().zip(item_values).zip(gradient) {
             let (term, derivative) = match role {
                 Role::Fixed(_) => (0.0, 0.0),
                 Role::Positive => {
@@ -161,20 +162,20 @@ impl<'a> ItemPriors<'a> {
     /// The prior of a population's `mean` when it moves in this direction, as normal densities of
     /// `offset + slope x` with their variances.
     pub fn hyperprior(&self, variable: usize, direction: [f64; 2]) -> Vec<(f64, f64, f64)> {
-        let own = &self.populations[variable];
+        let population = &self.populations[variable];
         match self.priors.items {
             ItemPrior::LogNormal { mean, .. } => {
-                vec![(own.mean[0] - mean.mean, direction[0], mean.variance())]
+                vec![(population.mean[0] - mean.mean, direction[0], mean.variance())]
             }
             ItemPrior::Conjugate { mean, weight, .. } => {
-                let offset = own.mean[0] - mean[0];
+                let offset = population.mean[0] - mean[0];
                 let second = (
-                    own.mean[1] - mean[1] - own.slope * offset,
-                    direction[1] - own.slope * direction[0],
+                    population.mean[1] - mean[1] - population.slope * offset,
+                    direction[1] - population.slope * direction[0],
                 );
                 vec![
-                    (offset, direction[0], own.variance / weight),
-                    (second.0, second.1, own.residual_variance / weight),
+                    (offset, direction[0], population.variance / weight),
+                    (second.0, second.1, population.residual_variance / weight),
                 ]
             }
         }

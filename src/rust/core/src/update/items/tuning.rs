@@ -18,7 +18,7 @@ pub struct ItemTuning {
     pub curvature: Vec<Vec<f64>>,
     /// By parameter; see [`Coordinates::centres`].
     pub centres: Vec<f64>,
-    /// By item: that of its proposal with the current point.
+    /// By item: the correlation of its proposal with the current point.
     pub correlation: Vec<f64>,
     pivots: Vec<usize>,
     /// By parameter: whether the update at hand moves it.
@@ -117,16 +117,16 @@ impl ItemTuning {
             let sums = work.item_sums(sweep, &moved, &wanted);
             for item in reached() {
                 let (before, after) = (&at.sums[item.sums()][1..], &sums[item.sums()][1..]);
-                let (coordinates, own) =
+                let (coordinates, item_values) =
                     (self.coordinates(item, at.frames), &at.parameters[item.parameters()]);
                 let mut change: Vec<f64> =
                     before.iter().zip(after).map(|(a, b)| (a - b) / DIFFERENCE).collect();
-                coordinates.pull_back(own, &mut change);
+                coordinates.pull_back(item_values, &mut change);
                 if item.roles[column] == Role::Positive {
                     // An item that runs against its scale presses a toward zero. There the
                     // log-likelihood is linear in a, and its curvature in log a is its gradient.
                     let mut gradient = before.to_vec();
-                    coordinates.pull_back(own, &mut gradient);
+                    coordinates.pull_back(item_values, &mut gradient);
                     change[column] += (-gradient[column]).max(0.0);
                 }
                 for (row, &value) in change.iter().enumerate().filter(|(_, x)| x.is_finite()) {

@@ -80,7 +80,7 @@ struct Stage {
     groups: usize,
     weights: Vec<f64>,
     /// The number of this factor's effects, of all effects, and of columns.
-    own: usize,
+    own_effects: usize,
     effects: usize,
     columns: usize,
     /// By column, then effect up to that column, then group.
@@ -98,7 +98,8 @@ impl Stage {
     }
 
     fn whitened(&self, column: usize) -> &[f64] {
-        &self.whitened[(column - self.own) * self.own * self.groups..][..self.own * self.groups]
+        &self.whitened[(column - self.own_effects) * self.own_effects * self.groups..]
+            [..self.own_effects * self.groups]
     }
 
     fn combination(&self, index: usize) -> &[f64] {
@@ -108,8 +109,8 @@ impl Stage {
     /// What is left of the other columns' products once this factor is integrated out, by parent.
     fn hand_up(&self, parents: &[u32], next: &mut Self) {
         next.products.fill(0.0);
-        for column in self.own..self.columns {
-            for effect in self.own..self.effects.min(column + 1) {
+        for column in self.own_effects..self.columns {
+            for effect in self.own_effects..self.effects.min(column + 1) {
                 let mut left = self.products[self.at(column, effect)].to_vec();
                 let pairs = self
                     .whitened(column)
@@ -119,7 +120,7 @@ impl Stage {
                 for ((left, weight), &parent) in left.iter_mut().zip(&self.weights).zip(parents) {
                     *left *= weight / next.weights.get(parent as usize).unwrap_or(&1.0);
                 }
-                let start = next.at(column - self.own, effect - self.own).start;
+                let start = next.at(column - self.own_effects, effect - self.own_effects).start;
                 parents
                     .iter()
                     .zip(left)
@@ -135,7 +136,7 @@ pub struct Elimination {
 }
 
 impl Elimination {
-    /// Sets the combinations that are carried along.
+    /// Sets the combinations of columns whose products the elimination keeps track of.
     pub fn start(&mut self, weighted: &Weighted, combinations: &[Combination]) {
         let factors =
             || weighted.hierarchy.factors.iter().map(|&factor| &weighted.equation.factors[factor]);
@@ -149,13 +150,16 @@ impl Elimination {
         self.stages.resize(factors().count(), Stage::default());
         let mut left = effects.len();
         for (stage, factor) in self.stages.iter_mut().zip(factors()) {
-            (stage.groups, stage.own) = (factor.groups(), factor.effects.len());
+            (stage.groups, stage.own_effects) = (factor.groups(), factor.effects.len());
             (stage.effects, stage.columns) = (left, left + combinations.len());
             stage.weights.clone_from(&factor.weights);
             stage.products.clear();
             stage.products.resize(stage.columns * left * stage.groups, 0.0);
-            stage.whitened.resize((stage.columns - stage.own) * stage.own * stage.groups, 0.0);
-            left -= stage.own;
+            stage.whitened.resize(
+                (stage.columns - stage.own_effects) * stage.own_effects * stage.groups,
+                0.0,
+            );
+            left -= stage.own_effects;
         }
         let Some(finest) = self.stages.first_mut() else {
             return;
@@ -184,7 +188,9 @@ impl Elimination {
                 &regression.factors[index].covariances,
                 (class, &stage.weights),
             );
-            for (out, column) in stage.whitened.chunks_mut(stage.own * groups).zip(stage.own..) {
+            for (out, column) in
+                stage.whitened.chunks_mut(stage.own_effects * groups).zip(stage.own_effects..)
+            {
                 stage.collapsed.whiten(|effect| products(column, effect), class, out);
             }
             if let Some(next) = rest.first_mut() {
@@ -222,11 +228,11 @@ impl Elimination {
         let mut above: Vec<Vec<f64>> = Vec::new();
         for (position, stage) in self.stages.iter().enumerate().rev() {
             let mut whitened: Vec<f64> =
-                (0..stage.own * stage.groups).map(|_| normal(random)).collect();
+                (0..stage.own_effects * stage.groups).map(|_| normal(random)).collect();
             for (k, &weight) in weights.iter().enumerate() {
                 add_scaled(&mut whitened, weight, stage.combination(k));
             }
-            for (effects, column) in above.iter().zip(stage.own..) {
+            for (effects, column) in above.iter().zip(stage.own_effects..) {
                 let rows = whitened
                     .chunks_mut(stage.groups)
                     .zip(stage.whitened(column).chunks(stage.groups));
@@ -238,8 +244,9 @@ impl Elimination {
             if let Some(parents) =
                 position.checked_sub(1).map(|below| &weighted.hierarchy.parents[below])
             {
-                let all =
-                    (0..stage.own).map(|k| row(drawn, k)).chain(above.iter().map(Vec::as_slice));
+                let all = (0..stage.own_effects)
+                    .map(|k| row(drawn, k))
+                    .chain(above.iter().map(Vec::as_slice));
                 above = all
                     .map(|effects| parents.iter().map(|&parent| effects[parent as usize]).collect())
                     .collect();

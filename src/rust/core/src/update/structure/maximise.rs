@@ -70,7 +70,8 @@ pub fn variances(
                 };
             }
             // High correlations tie a block's SDs to each other, so they also stretch together.
-            let groups = factor.class.iter().filter(|&&own| own as usize == class).count();
+            let groups =
+                factor.class.iter().filter(|&&of_group| of_group as usize == class).count();
             for block in factor.blocks.iter().filter(|block| block.len() > 1) {
                 let covariance = &regression.factors[index].covariances[class];
                 let changes: Vec<_> =

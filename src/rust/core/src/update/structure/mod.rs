@@ -19,7 +19,7 @@ use crate::Result;
 use elimination::Elimination;
 use std::borrow::Cow;
 
-/// Work space by hierarchy, which carries nothing over.
+/// Work space for each hierarchy. Nothing in it is needed by the next sweep.
 #[derive(Debug, Clone)]
 pub struct EquationWork(Vec<(Products, Elimination)>);
 

@@ -28,7 +28,8 @@ fn is_zero(values: &[f64]) -> bool {
     values.iter().all(|&value| value == 0.0)
 }
 
-/// Without priors, only parameters may follow a trait, and explained difficulties are none.
+/// Under maximum likelihood only parameters may follow a trait's origin. Difficulties that have a
+/// model are latent variables, and so may not.
 fn can_move(model: &Model, variable: usize, has_priors: bool) -> bool {
     model.variables[variable].intercept == Intercept::Movable
         && (has_priors || model.items_on(variable).all(|(_, item, _)| !item.explained))

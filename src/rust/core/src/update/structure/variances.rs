@@ -40,7 +40,8 @@ pub fn update(
         for (class, widths) in
             tuning.widths[index].chunks_mut(triangle(factor.effects.len(), 0)).enumerate()
         {
-            // The factor below may have been run last at a value that was refused.
+            // The last run of the factor below may have been for a refused proposal, so it is run
+            // again.
             let mut first = if class == 0 { position.saturating_sub(1) } else { position };
             let mut density = |regression: &Regression| {
                 elimination.run(weighted, regression, std::mem::replace(&mut first, position));

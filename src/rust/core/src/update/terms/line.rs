@@ -147,9 +147,9 @@ fn add_to_lines(index: &[u32; LANES], terms: [Pack; 3], sums: &mut [Local]) {
     let mut flush = |line: u32, run: [f32; 3]| {
         sums[line as usize].iter_mut().zip(run).for_each(|(sum, x)| *sum += f64::from(x));
     };
-    for (lane, &own) in index.iter().enumerate() {
-        if own != line {
-            flush(std::mem::replace(&mut line, own), std::mem::take(&mut run));
+    for (lane, &of_lane) in index.iter().enumerate() {
+        if of_lane != line {
+            flush(std::mem::replace(&mut line, of_lane), std::mem::take(&mut run));
         }
         run = [run[0] + terms[0][lane], run[1] + terms[1][lane], run[2] + terms[2][lane]];
     }

@@ -18,7 +18,8 @@ use crate::model::Term;
 use crate::state::{State, TermEffects};
 use part::Part;
 
-/// The prior of more random coefficients than this to a cluster leaves their mean no room to move.
+/// A cluster with more random coefficients than this gets no transfer: their prior holds their mean
+/// too tightly for the move to help.
 const MOST_TRANSFERRED: usize = 16;
 
 pub fn update_terms(
@@ -71,14 +72,14 @@ fn update_covariances(
     let empty =
         |_| Scatter { count: 0.0, products: vec![0.0; triangle(term.width, 0)], orthogonal: false };
     let mut scatters: Vec<Scatter> = (0..term.classes).map(empty).collect();
-    for (own, &class) in drawn.coefficients.chunks(term.width).zip(&term.class) {
+    for (of_unit, &class) in drawn.coefficients.chunks(term.width).zip(&term.class) {
         let scatter = &mut scatters[class as usize];
         scatter.count += 1.0;
-        for (row, left) in own.iter().enumerate() {
+        for (row, left) in of_unit.iter().enumerate() {
             crate::math::add_scaled(
                 &mut scatter.products[triangle(row, 0)..=triangle(row, row)],
                 *left,
-                own,
+                of_unit,
             );
         }
     }

@@ -73,7 +73,7 @@ impl<'a> Part<'a> {
         here
     }
 
-    /// Raises each cluster's coefficients, with its persons' traits giving way.
+    /// Raises each cluster's coefficients, and lowers its persons' traits to match.
     pub fn transfer(
         self,
         state: &mut State,
@@ -132,9 +132,9 @@ impl<'a> Part<'a> {
                 continue;
             }
             for (item, weight) in items().filter(|_| gain.is_none()) {
-                let own = &test.items[item.parameters()];
-                let (mean, variance, _) = item_priors.of_difficulty(item, own);
-                density.include(item.difficulty(own) - mean, weight, variance);
+                let item_values = &test.items[item.parameters()];
+                let (mean, variance, _) = item_priors.of_difficulty(item, item_values);
+                density.include(item.difficulty(item_values) - mean, weight, variance);
             }
             let mode = density.linear / density.precision;
             let step = gain.map_or_else(

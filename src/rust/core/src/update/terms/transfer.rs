@@ -22,12 +22,14 @@ fn by_row(level: &Level, line: &[u32], count: usize) -> Vec<[u32; LANES]> {
     rows.collect()
 }
 
-/// How far each own trait of a pack must fall to undo `value` best. Leaves in `value` what remains.
-fn give_way(likelihood: PackLikelihood, own: usize, value: &mut [Pack]) -> Vec<Pack> {
-    let (mut falls, mut weights) = (vec![[0.0; LANES]; own], vec![[1e-3; LANES]; own]);
+/// How far each of a pack's traits must fall to cancel as much of `value` as it can. What is not
+/// cancelled stays in `value`.
+fn give_way(likelihood: PackLikelihood, own_traits: usize, value: &mut [Pack]) -> Vec<Pack> {
+    let (mut falls, mut weights) =
+        (vec![[0.0; LANES]; own_traits], vec![[1e-3; LANES]; own_traits]);
     likelihood.for_each_loading(|row, traits, k, loading| {
-        let sharing = traits.iter().filter(|&&other| other < own).count() as f32;
-        for lane in (0..LANES).filter(|_| k < own) {
+        let sharing = traits.iter().filter(|&&other| other < own_traits).count() as f32;
+        for lane in (0..LANES).filter(|_| k < own_traits) {
             falls[k][lane] += loading[lane] * value[row][lane];
             weights[k][lane] += loading[lane] * loading[lane] * sharing;
         }
@@ -38,7 +40,7 @@ fn give_way(likelihood: PackLikelihood, own: usize, value: &mut [Pack]) -> Vec<P
         .zip(weights.iter().flatten())
         .for_each(|(fall, weight)| *fall /= weight);
     likelihood.for_each_loading(|row, _, k, loading| {
-        for lane in (0..LANES).filter(|_| k < own) {
+        for lane in (0..LANES).filter(|_| k < own_traits) {
             value[row][lane] -= loading[lane] * falls[k][lane];
         }
     });
@@ -62,9 +64,12 @@ pub fn transfer(
     work.fill_field(sweep, state);
     for (pack, lines) in line.chunks(LANES).enumerate() {
         let likelihood = PackLikelihood::new(level, &work.table, &[], pack);
-        let fall =
-            give_way(likelihood, level.own, &mut value[level.layout.packs[pack].rows.clone()]);
-        for row in 0..level.own {
+        let fall = give_way(
+            likelihood,
+            level.own_traits,
+            &mut value[level.layout.packs[pack].rows.clone()],
+        );
+        for row in 0..level.own_traits {
             let mut pressure = [0.0; LANES];
             for (column, other) in fall.iter().enumerate() {
                 let precision = work.field.precision(row, column, pack);
@@ -108,7 +113,7 @@ pub fn update_borrowed_traits(
     random: &mut Random,
 ) {
     let (model, level) = (sweep.model, &sweep.model.levels[work.level]);
-    for (position, &variable) in level.traits.iter().enumerate().skip(level.own) {
+    for (position, &variable) in level.traits.iter().enumerate().skip(level.own_traits) {
         let mut value = vec![[0.0; LANES]; level.layout.row_count()];
         for (pack, rows) in level.layout.packs.iter().enumerate() {
             PackLikelihood::new(level, &work.table, &[], pack).for_each_loading(

@@ -87,9 +87,9 @@ impl Scratch {
         let point = Point {
             theta: packs(level.traits.len()),
             terms: TraitTerms::new(level.traits.len()),
-            proposal: Proposal::new(level.own),
+            proposal: Proposal::new(level.own_traits),
         };
-        let (step, wide) = (packs(level.own), packs(level.own));
+        let (step, wide) = (packs(level.own_traits), packs(level.own_traits));
         let rows = [(); 2].map(|()| RowBuffer::for_pack(level));
         Self { sums: ItemSums::new(&level.items), rows, points: [point.clone(), point], step, wide }
     }

@@ -13,7 +13,8 @@ use statrs::consts::LN_SQRT_2PI;
 
 const MOST_NEWTON_STEPS: usize = 40;
 
-/// The rule corrects what is left once no lane's log density rises by more than this.
+/// Newton's method stops once no lane's log density rises by more than this. Quadrature makes up
+/// for the remaining distance to the mode.
 const CLOSE_ENOUGH: f32 = 0.003;
 
 /// One pack's results.
@@ -23,7 +24,8 @@ pub struct Integrals {
     pub log: [f64; LANES],
     /// The traits' mode, less the state's traits.
     pub mode: Vec<Pack>,
-    /// Of the traits less their mode: their means, and the lower triangle of their mean products.
+    /// The means of the traits' distances from their mode, and the lower triangle of the mean
+    /// products of those distances.
     pub moments: Vec<Pack>,
     /// By row, the means of the first and of minus the second derivative in the linear predictor.
     pub derivatives: Vec<[Pack; 2]>,
@@ -126,7 +128,8 @@ impl VectorTask for IntegralTask<'_> {
     #[inline(always)]
     fn run<S: Isa>(self, simd: S) -> Vec<Integrals> {
         let (level, zero) = (self.given.level, Lanes::splat(simd, 0.0));
-        let (traits, own) = (level.traits.len(), if self.rule.is_some() { level.own } else { 0 });
+        let (traits, own) =
+            (level.traits.len(), if self.rule.is_some() { level.own_traits } else { 0 });
         let point = Rule { nodes: ndarray::Array2::zeros((1, 0)), weights: vec![1.0] };
         let (rule, mut proposal) = (self.rule.unwrap_or(&point), Proposal::new(own));
         let mut buffer = RowBuffer::for_pack(level);

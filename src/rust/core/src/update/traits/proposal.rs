@@ -28,11 +28,11 @@ impl Proposal {
 
     /// If the conditional is normal, the proposal has this correlation with the current point.
     #[inline(always)]
-    pub fn aim<S: Isa>(&mut self, own: usize, terms: &TraitTerms, correlation: Lanes<S>) {
+    pub fn aim<S: Isa>(&mut self, own_traits: usize, terms: &TraitTerms, correlation: Lanes<S>) {
         let one = correlation.fill(1.0);
         let sharpening = one / (one - correlation * correlation);
         let pull = (one - correlation) * sharpening;
-        for row in 0..own {
+        for row in 0..own_traits {
             let mut drift = one.with(&terms.gradient[row]) * pull;
             for column in 0..=row {
                 let whole = one.with(&terms.curvature[triangle(row, column)]) * sharpening;

@@ -16,12 +16,14 @@ pub struct Carry {
 }
 
 impl Carry {
-    /// `None` where the equations cannot follow.
+    /// `None` if the equations have no parameter that can take up the move.
     pub fn new(model: &Model, variable: usize, direction: Direction, amount: f64) -> Option<Self> {
-        let own = &model.variables[variable];
+        let carried = &model.variables[variable];
         let (shift, growth) = match direction {
             Direction::Unit => (0.0, amount),
-            Direction::Origin if own.intercept == Intercept::Free && !own.predicts => (amount, 0.0),
+            Direction::Origin if carried.intercept == Intercept::Free && !carried.predicts => {
+                (amount, 0.0)
+            }
             _ => return None,
         };
         let (equation, outcome) = model.place_of(variable)?;

@@ -32,7 +32,7 @@ pub struct MoveTuning {
 impl MoveTuning {
     pub fn new(model: &Model, level: &Level) -> Self {
         let mut moves = Vec::new();
-        for (target, &variable) in level.traits[..level.own].iter().enumerate() {
+        for (target, &variable) in level.traits[..level.own_traits].iter().enumerate() {
             let mut directions = vec![Direction::Origin, Direction::Unit];
             directions
                 .extend((0..level.traits.len()).filter(|&k| k != target).map(Direction::Shear));
@@ -64,7 +64,8 @@ impl MoveTuning {
                     Direction::Turn(_) => counts[0] > counts[1],
                     Direction::OwnResidual { .. } => true,
                     Direction::Shear(_) => counts[0] > 0 && 2 * counts[0] >= counts[1],
-                    // With no item held, the equation's own moves do better.
+                    // If every item follows the trait, the equation's updates make the same move
+                    // more cheaply.
                     _ => counts[1] > 0 && 2 * counts[0] >= counts[1],
                 };
                 moves.extend(worthwhile.then_some(Move { target, direction, held }));
