@@ -91,10 +91,10 @@ add_difficulty_terms <- function(spec, test, model, columns) {
     )
     block <- if (is.null(factor$class_multipliers)) rep(seq_along(factor$blocks), factor$blocks)
     for (joint in split(seq_along(multipliers), block %||% seq_along(multipliers))) {
-      columns <- original[, joint, drop = FALSE] %*% diag(multipliers[joint], length(joint))
+      scaled <- original[, joint, drop = FALSE] %*% diag(multipliers[joint], length(joint))
       spec <- add_random_side(spec, c(side, factor[c("name", "labels", "shown")], list(
         kind = "T", names = factor$names[joint], multipliers = multipliers[joint], correlated = TRUE
-      )), as_columns(columns), group)
+      )), as_columns(scaled), group)
     }
   }
   spec$levels[[test$level]] <- report_terms(spec$levels[[test$level]], test$items, first)
