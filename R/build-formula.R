@@ -49,32 +49,39 @@ parse_terms <- function(formula, scope = NULL) {
   )
 }
 
+# A sum is taken apart in a loop, since it may have too many terms for recursion.
 split_terms <- function(x) {
+  sums <- list()
+  while (is_call_to(x, c("+", "-")) && length(x) == 3) {
+    sums <- c(list(x), sums)
+    x <- x[[2]]
+  }
+  parts <- split_summand(x)
+  for (step in sums) {
+    term <- step[[3]]
+    right <- if (is_call_to(step, "+")) split_terms(term) else list(fixed = check_fixed(term))
+    if (!is.null(right$fixed)) parts$fixed <- as.call(c(step[[1]], parts$fixed, right$fixed))
+    parts$random <- c(parts$random, right$random)
+  }
+  parts
+}
+
+split_summand <- function(x) {
   if (is_random_term(x)) {
     return(list(fixed = NULL, random = list(x)))
   }
-  if (is_call_to(x, "(") && length(split_terms(x[[2]])$random)) {
-    return(split_terms(x[[2]]))
-  }
-  if (is_call_to(x, c("+", "-")) && length(x) == 3) {
-    left <- split_terms(x[[2]])
-    right <- if (is_call_to(x, "+")) split_terms(x[[3]]) else list(fixed = check_fixed(x[[3]]))
-    fixed <- if (is.null(right$fixed)) {
-      left$fixed
-    } else {
-      as.call(c(x[[1]], left$fixed, right$fixed))
-    }
-    return(list(fixed = fixed, random = c(left$random, right$random)))
-  }
-  list(fixed = check_fixed(x), random = list())
+  inner <- if (is_call_to(x, "(")) split_terms(x[[2]])
+  if (length(inner$random)) inner else list(fixed = check_fixed(x), random = list())
 }
 
 check_fixed <- function(x) {
-  if (is_random_term(x)) {
-    abort("In `formula`, add the random term `", as_typed(x), "` with `+`, in its own brackets.")
-  }
-  if (is_call_to(x, c("+", "-", "*", ":", "/", "^", "(", "%in%"))) {
-    lapply(as.list(x)[-1], check_fixed)
+  for (part in operands_of(x)) {
+    if (is_random_term(part)) {
+      abort(
+        "In `formula`, add the random term `", as_typed(part), "` with `+`, in its own brackets."
+      )
+    }
+    if (is_call_to(part, "(")) check_fixed(part[[2]])
   }
   x
 }

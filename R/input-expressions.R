@@ -3,17 +3,37 @@
 
 # The names that an expression looks up as values.
 free_symbols <- function(x) {
+  unique(as.character(unlist(lapply(operands_of(x), symbols_in_operand))))
+}
+
+# The parts that a formula's operators join, from left to right. A sum nests as deeply as it has
+# terms, and recursion along it would overflow R's stack at about a hundred.
+operands_of <- function(x) {
+  waiting <- list(x)
+  found <- list()
+  while (length(waiting)) {
+    if (is_call_to(waiting[[1]], c("~", "+", "-", "*", ":", "/", "^", "%in%"))) {
+      waiting <- c(as.list(waiting[[1]])[-1], waiting[-1])
+    } else {
+      found <- c(found, waiting[1])
+      waiting <- waiting[-1]
+    }
+  }
+  found
+}
+
+symbols_in_operand <- function(x) {
   if (!is.call(x)) {
-    return(if (is.name(x)) setdiff(as.character(x), "") else character())
+    return(if (is.name(x)) setdiff(as.character(x), ""))
   }
   if (is_call_to(x, c("::", ":::"))) {
-    return(character())
+    return(NULL)
   }
   if (is_call_to(x, "function")) {
     return(setdiff(free_symbols(x[[3]]), names(x[[2]])))
   }
   parts <- if (is_call_to(x, c("$", "@"))) list(x[[2]]) else as.list(x)[-1]
-  unique(as.character(unlist(lapply(c(if (is.call(x[[1]])) list(x[[1]]), parts), free_symbols))))
+  lapply(c(if (is.call(x[[1]])) list(x[[1]]), parts), free_symbols)
 }
 
 symbols_of <- function(expressions) {

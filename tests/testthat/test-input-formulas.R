@@ -126,3 +126,14 @@ test_that("`effects` and `difficulty` are read in the same way", {
   gappy <- transform(varied, z = replace(z, 1:9, NA))
   expect_identical(nobs(fit(effects = ~ words:is.na(z), data = gappy)), 300L)
 })
+
+test_that("a formula may have hundreds of terms", {
+  withr::local_seed(1)
+  data <- data.frame(pupils[rep(1:300, 3), ], matrix(stats::rnorm(900 * 300), 900))
+  names <- paste0("X", 1:300)
+  total <- paste0("I(", paste0(names[1:20], "^2", collapse = " + "), ")")
+  fit <- quick(data, stats::reformulate(c(names, total, "(1 | school)"), "math"), warmup = 2)
+  expect_identical(names(fixef(fit))[2:301], names)
+  expect_length(fixef(fit), 302)
+  expect_true(all(is.finite(scored(fit, data[1:3, ])$math)))
+})
