@@ -34,8 +34,7 @@ posterior_spacing <- function(fit, independent) {
 
 convergence_rule <- c(rhat = 1.01, ess = 400)
 
-# `adjust` makes the estimate from the finished run, if it is more than the draws.
-posterior_judge <- function(control, adjust = function(run) NULL) {
+posterior_judge <- function(control) {
   # While a parameter that failed the last check still fails, the others need none.
   suspects <- character()
   function(driver, last) {
@@ -55,10 +54,7 @@ posterior_judge <- function(control, adjust = function(run) NULL) {
     list(
       complete = last || !nrow(failed),
       shortfall = if (is.na(shortfall)) 2 else shortfall,
-      finish = function(run) {
-        run$estimate <- adjust(run)
-        replace(run, "diagnostics", list(table))
-      }
+      finish = function(run) replace(run, "diagnostics", list(table))
     )
   }
 }
@@ -116,7 +112,8 @@ warn_about_chains <- function(fit, diagnostics, rule) {
     warn(
       "The chains have not converged after ", counted(draw_count(fit), "draw"), " each: R-hat is ",
       "above ", rule[["rhat"]], " or the effective sample size below ", rule[["ess"]], " for ",
-      listing(rownames(failed)), ". Add draws with extend(fit, draws); see ?extend."
+      listing(rownames(failed)), ". Add draws with extend(fit, draws); see ?extend.",
+      paste(sprintf("\n%s", model_advice(fit, rownames(failed))), collapse = "")
     )
   }
 }

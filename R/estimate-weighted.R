@@ -1,13 +1,27 @@
 # The weighted posterior: under survey weights, the run's draws are spread out to the sandwich
-# covariance over the top-level groups. Convergence is judged on the run's own draws.
+# covariance over the top-level groups. The diagnostics are those of the run's own draws.
 
 weighted_kind <- function() {
-  utils::modifyList(posterior_kind(), list(
-    judge = function(control) posterior_judge(
-      control, \(run) sandwich_estimate(run, control$threads)
-    ),
-    adds_estimate = TRUE, points = saved_points
-  ))
+  changes <- list(judge = weighted_judge, adds_estimate = TRUE, points = saved_points)
+  utils::modifyList(posterior_kind(), changes)
+}
+
+# Users read the adjusted draws, so a run goes on until those meet the rule too.
+weighted_judge <- function(control) {
+  judge_run <- posterior_judge(control)
+  function(driver, last) {
+    verdict <- judge_run(driver, last)
+    if (!verdict$complete) {
+      return(verdict)
+    }
+    fit <- current_run(driver)
+    fit$estimate <- sandwich_estimate(fit, control$threads)
+    list(
+      complete = last || !nrow(unconverged(diagnose(parameter_draws(fit), control$threads))),
+      shortfall = verdict$shortfall,
+      finish = function(run) replace(verdict$finish(run), "estimate", list(fit$estimate))
+    )
+  }
 }
 
 # No coordinate is taken to be less certain than this precision, whatever the curvature says.
@@ -36,7 +50,7 @@ sandwich_estimate <- function(run, threads) {
   # prior pins down would have scores of zero, and so seem certain.
   sandwich <- bread %*% (score_variance(observed$scores %*% local$jacobian) + prior) %*% bread
   steps <- sweep(x, 2, middle)
-  spread <- if (nrow(x) > 3 * ncol(x)) stats::cov(x) else bread
+  spread <- if (nrow(x) > 3 * ncol(x)) crossprod(steps) / (nrow(x) - 1) else bread
   changes <- steps %*% t(transport(spread, sandwich)) - steps
   # Each draw's mean and SD of the traits follow the parameters as they do within the chains.
   slopes <- solve(spread, stats::cov(steps, moments))

@@ -21,7 +21,9 @@
 #' @section If the chains do not converge:
 #' More draws usually suffice. If they do not, look at the parameters that the warning names. The
 #' usual causes are an item that is unrelated to the others or runs against them, and a variance
-#' with very few groups, for which a tighter prior helps; see [mlirt_priors()].
+#' with very few groups, for which a tighter prior helps; see [mlirt_priors()]. The warning says so
+#' if it finds a very steep item, a trait with one or two items, two traits that correlate almost
+#' perfectly, or a variance with at most four groups.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param draws The draws to add to each chain. `NULL` continues until convergence, or at most

@@ -57,7 +57,9 @@ instruction set. Elsewhere a continued chain is as valid, but differs through ro
 
 More draws usually suffice. If they do not, look at the parameters that the warning names. The
 usual causes are an item that is unrelated to the others or runs against them, and a variance
-with very few groups, for which a tighter prior helps; see \code{\link[=mlirt_priors]{mlirt_priors()}}.
+with very few groups, for which a tighter prior helps; see \code{\link[=mlirt_priors]{mlirt_priors()}}. The warning says so
+if it finds a very steep item, a trait with one or two items, two traits that correlate almost
+perfectly, or a variance with at most four groups.
 }
 
 \examples{

@@ -131,3 +131,20 @@ test_that("bad weights get a clear message", {
   testlet <- items(columns, testlets = list(u = c("b1", "b2")))
   expect_refused(quick(weighted, test = testlet, weights = "pupil"), "testlets")
 })
+
+test_that("a default run goes on until the adjusted draws have converged too", {
+  judge <- weighted_judge(list(threads = 1))
+  fit <- mlirt(math ~ x, weighted, list(math = items(columns)), weights = "pupil", seed = 1)
+  expect_true(all(posterior::summarise_draws(fit, "rhat")$rhat <= 1.01))
+  driver <- new_driver(fit, list(threads = 1))
+  withr::defer(engine_release(driver$sampler))
+  expect_true(judge(driver, last = FALSE)$complete)
+
+  # The same run, with an adjustment that leaves its chains apart.
+  apart <- fit$estimate
+  apart$points$x <- apart$points$x[order(apart$points$x[, 1]), ]
+  environment(weighted_judge) <- list2env(
+    list(sandwich_estimate = function(...) apart), parent = environment(weighted_judge)
+  )
+  expect_false(weighted_judge(list(threads = 1))(driver, last = FALSE)$complete)
+})

@@ -1,0 +1,86 @@
+# What to change in a model whose chains have not converged, where the draws show a cause.
+
+# A run with fewer `draws` a chain is just too short. A probit slope above `steepest`, per SD of its
+# trait, leaves an item under a tenth of its variance. Traits are nearly one above `correlation`.
+advice_rule <- c(draws = 400, steepest = 3, correlation = 0.95, items = 2, groups = 4)
+
+# A sentence for each cause that concerns the `failed` parameters.
+model_advice <- function(run, failed) {
+  if (draw_count(run) < advice_rule[["draws"]]) {
+    return(character())
+  }
+  spec <- run$spec
+  is_failed <- spec$parameters$name %in% failed
+  values <- named_parameters(run_points(run), new_scale("latent"))
+  c(
+    advise_on_steep_items(spec, is_failed, values), advise_on_short_tests(spec, is_failed),
+    advise_on_correlations(spec, is_failed, values), advise_on_few_groups(spec, is_failed)
+  )
+}
+
+# The rows of item_layout() that are free slopes of items with a failed parameter.
+failed_slopes <- function(layout, is_failed) {
+  failed_items <- layout$item[is_failed[seq_along(layout$item)]]
+  which(layout$role == "loading" & layout$free & layout$item %in% failed_items)
+}
+
+advise_on_steep_items <- function(spec, is_failed, values) {
+  layout <- item_layout(spec)
+  items <- all_items(spec)[layout$item]
+  is_steep <- function(k) {
+    limit <- advice_rule[["steepest"]] * link_scales[[items[[k]]$link]]
+    !is_continuous(items[[k]]) && mean(abs(values[, k]) > limit) > 0.1
+  }
+  steep <- Filter(is_steep, failed_slopes(layout, is_failed))
+  if (length(steep)) {
+    paste0(
+      "The slope runs very high for ", quoted(unique(pluck(items[steep], "name", ""))), ". If ",
+      "such an item repeats another or depends on it, leave one of the two out, or put both in ",
+      "one of the `testlets`. Otherwise consider a narrower prior on the slopes."
+    )
+  }
+}
+
+advise_on_short_tests <- function(spec, is_failed) {
+  layout <- item_layout(spec)
+  counts <- tabulate(unlist(lapply(all_items(spec), `[[`, "traits")), length(spec$variables))
+  traits <- unique(layout$variable[failed_slopes(layout, is_failed)])
+  vapply(traits[counts[traits] <= advice_rule[["items"]]], function(trait) {
+    paste0(
+      "`", variable_names(spec)[trait], "` has only ", counted(counts[trait], "item"), ", too few ",
+      "to determine free slopes well. Give it more items, or `slopes = \"equal\"`."
+    )
+  }, "")
+}
+
+advise_on_correlations <- function(spec, is_failed, values) {
+  table <- spec$parameters
+  variances <- which(table$kind == "sigma2")
+  unlist(lapply(which(is_failed & table$kind == "cov"), function(k) {
+    pair <- c(table$first[k], table$second[k])
+    ends <- variances[match(pair, table$first[variances])]
+    correlation <- mean(values[, k] / sqrt(values[, ends[1]] * values[, ends[2]]))
+    if (isTRUE(abs(correlation) > advice_rule[["correlation"]])) {
+      paste0(
+        "The residuals of `", pair[1], "` and `", pair[2], "` correlate at ",
+        sprintf("%.2f", correlation), ", so the data can hardly tell them apart. Consider one ",
+        "trait for both."
+      )
+    }
+  }))
+}
+
+advise_on_few_groups <- function(spec, is_failed) {
+  failed <- spec$parameters$owner[is_failed & spec$parameters$kind == "T"]
+  equations <- spec$equations[shown_equations(spec)]
+  factors <- c(unlist(lapply(equations, `[[`, "factors"), recursive = FALSE), spec$sides)
+  unique(unlist(lapply(factors, function(factor) {
+    groups <- length(factor[["labels"]])
+    if (groups <= advice_rule[["groups"]] && any(factor[["name"]] %in% failed)) {
+      paste0(
+        "`", factor$name, "` has only ", counted(groups, "group"), ", too few to determine a ",
+        "variance well. Consider fixed effects for it."
+      )
+    }
+  })))
+}
