@@ -146,6 +146,11 @@ engine_diagnose <- function(draws, threads) {
   matrix(replace(values, is.nan(values), NA), ncol = 3, byrow = TRUE)
 }
 
+engine_effective_sizes <- function(draws) {
+  values <- engine_value(.Call(wrap__engine_effective_sizes, draws, dim(draws)[1:2]))
+  replace(values, is.nan(values), NA)
+}
+
 engine_release <- function(sampler) {
   engine_value(.Call(wrap__engine_release, sampler))
 }

@@ -23,18 +23,12 @@ find_burn_in <- function(draws, scale) {
 em_errors <- function(draws, burn_in, standard_errors) {
   draws <- draws[seq_len(nrow(draws)) > burn_in, , , drop = FALSE]
   constant <- standard_errors %in% 0
-  ess <- rep(NA_real_, length(constant))
-  ess[!constant] <- apply(draws[, , !constant, drop = FALSE], 3, effective_iterates)
+  ess <- replace(engine_effective_sizes(draws), constant, NA)
   mcse <- apply(draws, 3, stats::sd) / sqrt(ess)
   data.frame(
     mcse = mcse, relative = mcse / standard_errors, ess = ess, constant = constant,
     row.names = dimnames(draws)[[3]]
   )
-}
-
-# The posterior package takes a series of very small numbers for a constant.
-effective_iterates <- function(x) {
-  suppressWarnings(posterior::ess_mean((x - mean(x)) / stats::sd(x)))
 }
 
 # The rows whose error is above `limit`, the worst first. A parameter without a standard error has a

@@ -32,7 +32,6 @@ upward_uses <- function(files) {
 }
 
 test_that("each file of R uses only its own layer and lower ones", {
-  skip_if_not_installed("codetools")
   files <- list.files(sources("R"), full.names = TRUE)
   expect_setequal(sub("[-.].*", "", basename(files)), r_layers)
   expect_identical(upward_uses(files), character())

@@ -38,3 +38,14 @@ test_that("an unknown effective sample size fails the rule, and hides no known o
   expect_identical(glance(fit)$min_ess, known)
   expect_output(print(fit), paste0("NOT converged.*sample size ", round(known)))
 })
+
+test_that("the effective sample size of a mean is that of the posterior package", {
+  withr::local_seed(1)
+  for (count in c(8, 101)) {
+    slow <- c(stats::filter(stats::rnorm(3 * count), 0.9, "recursive"))
+    draws <- array(c(slow, stats::rexp(3 * count), rep(2, 3 * count)), c(count, 3, 3))
+    expected <- suppressWarnings(apply(draws, 3, posterior::ess_mean))
+    expect_equal(engine_effective_sizes(draws), expected)
+    expect_equal(engine_effective_sizes(1e-30 * draws), expected)
+  }
+})

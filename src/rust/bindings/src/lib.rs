@@ -156,6 +156,16 @@ fn engine_diagnose(draws: Robj, shape: Robj, threads: Robj) -> List {
     })
 }
 
+/// One number for each parameter of such `draws`.
+#[extendr]
+fn engine_effective_sizes(draws: Robj, shape: Robj) -> List {
+    outcome(|| {
+        let [length, chains] = Value::new("shape", shape).array()?.map(|x| x as usize);
+        let draws = Value::new("draws", draws).numbers()?;
+        Ok(write::numbers(&mlirt_core::effective_sizes(&draws, length, chains)?))
+    })
+}
+
 #[extendr]
 fn engine_release(handle: Robj) -> List {
     outcome(|| {
@@ -223,6 +233,7 @@ extendr_module! {
     fn engine_family;
     fn engine_responses;
     fn engine_diagnose;
+    fn engine_effective_sizes;
     fn engine_release;
     fn engine_log_likelihood;
     fn engine_integrator;

@@ -31,6 +31,21 @@ pub fn diagnose(
     with_pool(threads, || draws.par_chunks(each).with_max_len(1).map(of_parameter).collect())
 }
 
+/// The effective sample size of each parameter's mean. The draws are as for [`diagnose`].
+pub fn effective_sizes(draws: &[f64], length: usize, chains: usize) -> Result<Vec<f64>> {
+    let (each, half) = (length * chains, length / 2);
+    require(each > 0 && draws.len() % each == 0, "the draws do not fill their chains")?;
+    let of_parameter = |series: &[f64]| {
+        if length < 4 || !series.iter().all(|x| x.is_finite()) {
+            return f64::NAN;
+        }
+        let halves =
+            series.chunks(length).flat_map(|chain| [&chain[..half], &chain[length - half..]]);
+        Chains::new(halves.flatten().copied().collect(), half).effective_size()
+    };
+    Ok(draws.chunks(each).map(of_parameter).collect())
+}
+
 fn normal_score(rank: f64, count: usize) -> f64 {
     Normal::standard().inverse_cdf((rank - 0.375) / (count as f64 + 0.25))
 }

@@ -21,7 +21,7 @@ mod update;
 mod tests;
 
 pub use chain::{Draws, Method, Sampler, Settings, Snapshot};
-pub use diagnostics::diagnose;
+pub use diagnostics::{diagnose, effective_sizes};
 pub use error::{Error, Result};
 pub use family::{Family, Link};
 pub use kernel::{bare_link, InstructionSet};

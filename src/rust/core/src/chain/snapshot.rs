@@ -11,6 +11,10 @@ use std::collections::BTreeMap;
 
 pub type Snapshot = BTreeMap<String, Vec<f64>>;
 
+/// Formats 1 and 2 lack this field. Their chains go on without wide proposals, so that what is
+/// drawn from a saved fit stays the same.
+const WIDE_SHARE: &str = "item_wide_share";
+
 /// Visits each piece of a snapshot in turn, to read it or to overwrite it.
 struct Visitor<F>(F);
 
@@ -59,6 +63,7 @@ impl Chain {
                 &mut tuning.traits.correlation,
             );
             visitor.0("item_correlation", &mut tuning.items.correlation);
+            visitor.0(WIDE_SHARE, std::slice::from_mut(&mut tuning.items.wide_share));
             visitor.0("item_centres", &mut tuning.items.centres);
             tuning
                 .items
@@ -98,13 +103,15 @@ impl Chain {
 
     pub fn restore(&mut self, model: &Model, snapshot: &Snapshot) -> Result<()> {
         let mut rest: BTreeMap<String, &[f64]> = BTreeMap::new();
+        let no_shares = vec![0.0; model.levels.len()];
         for (name, expected) in self.snapshot(model) {
             let fits = |values: &&Vec<f64>| {
                 values.len() == expected.len() && values.iter().all(|x| x.is_finite())
             };
             let misfit =
                 || Error::new(format!("the saved state's \"{name}\" does not fit the model"));
-            rest.insert(name.clone(), snapshot.get(&name).filter(fits).ok_or_else(misfit)?);
+            let saved = snapshot.get(&name).or((name == WIDE_SHARE).then_some(&no_shares));
+            rest.insert(name.clone(), saved.filter(fits).ok_or_else(misfit)?);
         }
         self.visit(model, |name, values| {
             if let Some(rest) = rest.get_mut(name) {

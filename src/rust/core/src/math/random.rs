@@ -40,7 +40,7 @@ pub fn log_uniform(random: &mut Random) -> f64 {
 
 /// A standard normal number above `lowest` (Robert 1995).
 pub fn normal_above(lowest: f64, random: &mut Random) -> f64 {
-    let rate = 0.5 * (lowest + lowest.hypot(2.0));
+    let rate = 0.5 * (lowest + (lowest * lowest + 4.0).sqrt());
     loop {
         let (value, is_taken);
         if lowest < 0.0 {

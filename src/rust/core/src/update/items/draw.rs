@@ -1,7 +1,6 @@
 //! The draw of each item's parameters.
 
 use super::coordinates::Coordinates;
-use super::proposal::Proposal;
 use super::tuning::Current;
 use super::{ItemPriors, ItemTuning};
 use crate::math::random::{log_uniform, Random};
@@ -10,8 +9,8 @@ use crate::model::{Item, Model, Role};
 use crate::state::State;
 use crate::update::{Phase, Sweep, Workspace};
 
-const CORRELATION_RANGE: (f64, f64) = (-0.6, 0.95);
-const TARGET_ACCEPTANCE: f64 = 0.75;
+const CORRELATION_RANGE: (f64, f64) = (-0.4, 0.95);
+const TARGET_ACCEPTANCE: f64 = 0.65;
 
 /// The log posterior of one item in its coordinates; writes the gradient.
 fn log_target(
@@ -98,11 +97,7 @@ fn draw(
         let (drift, step, spare) =
             (&mut drift[places.clone()], &mut steps[places.clone()], &mut spare[places.clone()]);
         let target = log_target(coordinates, priors, here, &point, drift);
-        let proposal = Proposal {
-            precision: &precision,
-            correlation: tuning.correlation[item.index],
-            free: &tuning.free[places.clone()],
-        };
+        let proposal = tuning.proposal(item, &precision);
         proposal.drift(drift, spare);
         proposal.draw(drift, step, random);
         let density = proposal.log_density(drift, step, 1.0);
@@ -120,8 +115,7 @@ fn draw(
         let drift = &mut drift[places.clone()];
         let gain =
             log_target(tuning.coordinates(item, frames), priors, there, &point, drift) - old_target;
-        let proposal =
-            Proposal { precision: &precision, correlation, free: &tuning.free[places.clone()] };
+        let proposal = tuning.proposal(item, &precision);
         proposal.drift(drift, &mut spare[places.clone()]);
         let reverse = proposal.log_density(drift, &steps[places.clone()], -1.0);
         let allowed = is_representable(item, &proposed[places.clone()]);

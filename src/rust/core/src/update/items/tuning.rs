@@ -2,6 +2,7 @@
 //! gradient and then held, so the kernels sum no second derivatives.
 
 use super::coordinates::Coordinates;
+use super::proposal::{Proposal, WIDE_SHARE};
 use super::ItemPriors;
 use crate::math::gaussian::Precision;
 use crate::math::triangle;
@@ -20,6 +21,8 @@ pub struct ItemTuning {
     pub centres: Vec<f64>,
     /// By item: the correlation of its proposal with the current point.
     pub correlation: Vec<f64>,
+    /// The share of proposals that are wide.
+    pub wide_share: f64,
     pivots: Vec<usize>,
     /// By parameter: whether the update at hand moves it.
     pub(super) free: Vec<bool>,
@@ -39,6 +42,7 @@ impl ItemTuning {
             curvature: items.iter().map(|item| vec![0.0; triangle(item.roles.len(), 0)]).collect(),
             centres: vec![0.0; items.parameter_count()],
             correlation: vec![0.0; items.count()],
+            wide_share: WIDE_SHARE,
             free: vec![false; items.parameter_count()],
             pivots: items.iter().map(Coordinates::pivot_of).collect(),
         }
@@ -65,6 +69,15 @@ impl ItemTuning {
             frames,
             centres: &self.centres[item.parameters()],
             pivot: self.pivots[item.index],
+        }
+    }
+
+    pub(super) fn proposal<'a>(&'a self, item: &Item, precision: &'a Precision) -> Proposal<'a> {
+        Proposal {
+            precision,
+            correlation: self.correlation[item.index],
+            wide_share: self.wide_share,
+            free: &self.free[item.parameters()],
         }
     }
 
