@@ -8,6 +8,7 @@ arguments <- commandArgs(trailingOnly = TRUE)
 stopifnot(arguments[1] %in% c("save", "compare"), length(arguments) %in% 2:3)
 library(mlirt)
 options(mlirt.threads = 1)
+grDevices::pdf(NULL)
 helpers <- new.env(parent = asNamespace("mlirt"))
 for (file in c("helper-random-models.R", "helper-every-method.R")) {
   sys.source(file.path("tests", "testthat", file), helpers)
