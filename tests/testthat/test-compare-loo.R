@@ -132,12 +132,13 @@ test_that("a person's testlet effects and effects on the item side are integrate
 })
 
 test_that("leaving out a person with testlets agrees with real refits", {
-  fitted <- function(data) quick(data, math ~ 1, with_testlets, warmup = 200, draws = 1500)
+  fitted <- function(data) quick(data, math ~ 1, with_testlets, warmup = 200, draws = 6000)
   fit <- fitted(in_testlets)
-  result <- suppressWarnings(loo(fit, draws = 100))
+  # The Monte Carlo error of each difference below is then about 0.03.
+  result <- suppressWarnings(loo(fit, draws = 400))
   expect_lt(result$estimates["elpd_loo", 1], logLik(fit))
   for (row in 1:2) {
-    draws <- draws_matrix(fitted(in_testlets[-row, ]))[seq(5, 1500, by = 5), ]
+    draws <- draws_matrix(fitted(in_testlets[-row, ]))[seq(10, 6000, by = 10), ]
     expected <- log(mean(apply(draws, 1, function(x) {
       testlet_likelihood(
         unlist(in_testlets[row, ]), Map(c, x[sprintf("a[q%d]", 1:9)], x[sprintf("b[q%d]", 1:9)]),
