@@ -9,8 +9,16 @@ use crate::model::{Item, Model, Role};
 use crate::state::State;
 use crate::update::{Phase, Sweep, Workspace};
 
-const CORRELATION_RANGE: (f64, f64) = (-0.4, 0.95);
-const TARGET_ACCEPTANCE: f64 = 0.65;
+const HIGHEST_CORRELATION: f64 = 0.95;
+
+/// The lowest correlation that warm-up may choose, and the acceptance rate that it aims at.
+fn aims(has_wide_proposals: bool) -> (f64, f64) {
+    if has_wide_proposals {
+        (-0.4, 0.65)
+    } else {
+        (-0.6, 0.75)
+    }
+}
 
 /// The log posterior of one item in its coordinates; writes the gradient.
 fn log_target(
@@ -131,10 +139,11 @@ fn draw(
         work.log_likelihoods[item.index] =
             if accepted { &new_sums } else { sums }[item.sums().start];
         if let Some(rate) = sweep.phase.learning_rate() {
-            let lowest = if sweep.phase == Phase::Climbing { 0.0 } else { CORRELATION_RANGE.0 };
-            let shortfall = TARGET_ACCEPTANCE - log_ratio.min(0.0).exp();
+            let (lowest, target) = aims(tuning.wide_share_of(item) > 0.0);
+            let lowest = if sweep.phase == Phase::Climbing { 0.0 } else { lowest };
+            let shortfall = target - log_ratio.min(0.0).exp();
             tuning.correlation[item.index] =
-                (correlation + rate * shortfall).clamp(lowest, CORRELATION_RANGE.1);
+                (correlation + rate * shortfall).clamp(lowest, HIGHEST_CORRELATION);
         }
     }
 }

@@ -13,6 +13,10 @@ use crate::update::{Sweep, Workspace};
 /// The step in each coordinate over which the gradient is differenced.
 const DIFFERENCE: f64 = 0.01;
 
+/// With more curvature than this in its first free coordinate, which is mostly log a, an item's
+/// conditional is so nearly normal that wide proposals would only slow it.
+const NEARLY_NORMAL: f64 = 300.0;
+
 #[derive(Debug, Clone)]
 pub struct ItemTuning {
     /// The lower triangle of each item's likelihood curvature, in its [`Coordinates`].
@@ -21,7 +25,7 @@ pub struct ItemTuning {
     pub centres: Vec<f64>,
     /// By item: the correlation of its proposal with the current point.
     pub correlation: Vec<f64>,
-    /// The share of proposals that are wide.
+    /// The share of proposals that are wide, for the items that need any.
     pub wide_share: f64,
     pivots: Vec<usize>,
     /// By parameter: whether the update at hand moves it.
@@ -72,11 +76,20 @@ impl ItemTuning {
         }
     }
 
+    pub(super) fn wide_share_of(&self, item: &Item) -> f64 {
+        let first = self.free[item.parameters()].iter().position(|&free| free).unwrap_or(0);
+        if self.curvature[item.index][triangle(first, first)] < NEARLY_NORMAL {
+            self.wide_share
+        } else {
+            0.0
+        }
+    }
+
     pub(super) fn proposal<'a>(&'a self, item: &Item, precision: &'a Precision) -> Proposal<'a> {
         Proposal {
             precision,
             correlation: self.correlation[item.index],
-            wide_share: self.wide_share,
+            wide_share: self.wide_share_of(item),
             free: &self.free[item.parameters()],
         }
     }
