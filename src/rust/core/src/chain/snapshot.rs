@@ -11,9 +11,9 @@ use std::collections::BTreeMap;
 
 pub type Snapshot = BTreeMap<String, Vec<f64>>;
 
-/// Formats 1 and 2 lack this field. Their chains go on without wide proposals, so that what is
-/// drawn from a saved fit stays the same.
-const WIDE_SHARE: &str = "item_wide_share";
+/// Tuning that a saved chain may lack. It is then zero, which switches off what it tunes, so that
+/// such a chain goes on as it began.
+const OPTIONAL: [&str; 2] = ["item_wide_share", "term_tuning"];
 
 /// Visits each piece of a snapshot in turn, to read it or to overwrite it.
 struct Visitor<F>(F);
@@ -63,7 +63,7 @@ impl Chain {
                 &mut tuning.traits.correlation,
             );
             visitor.0("item_correlation", &mut tuning.items.correlation);
-            visitor.0(WIDE_SHARE, std::slice::from_mut(&mut tuning.items.wide_share));
+            visitor.0("item_wide_share", std::slice::from_mut(&mut tuning.items.wide_share));
             visitor.0("item_centres", &mut tuning.items.centres);
             tuning
                 .items
@@ -71,6 +71,7 @@ impl Chain {
                 .iter_mut()
                 .for_each(|curvature| visitor.0("item_curvature", curvature));
             visitor.0("move_steps", &mut tuning.moves.steps);
+            tuning.terms.numbers().for_each(|numbers| visitor.0("term_tuning", numbers));
         }
         for (regression, tuning) in state.regressions.iter_mut().zip(&mut updates.equations) {
             visitor.0("coefficients", regression.coefficients.as_slice_mut().unwrap_or(&mut []));
@@ -102,17 +103,23 @@ impl Chain {
     }
 
     pub fn restore(&mut self, model: &Model, snapshot: &Snapshot) -> Result<()> {
-        let mut rest: BTreeMap<String, &[f64]> = BTreeMap::new();
-        let no_shares = vec![0.0; model.levels.len()];
-        for (name, expected) in self.snapshot(model) {
-            let fits = |values: &&Vec<f64>| {
-                values.len() == expected.len() && values.iter().all(|x| x.is_finite())
-            };
-            let misfit =
-                || Error::new(format!("the saved state's \"{name}\" does not fit the model"));
-            let saved = snapshot.get(&name).or((name == WIDE_SHARE).then_some(&no_shares));
-            rest.insert(name.clone(), saved.filter(fits).ok_or_else(misfit)?);
+        let mut fields = self.snapshot(model);
+        for (name, values) in &mut fields {
+            match snapshot.get(name) {
+                Some(saved)
+                    if saved.len() == values.len() && saved.iter().all(|x| x.is_finite()) =>
+                {
+                    values.copy_from_slice(saved)
+                }
+                None if OPTIONAL.contains(&name.as_str()) => values.fill(0.0),
+                _ => {
+                    let text = format!("the saved state's \"{name}\" does not fit the model");
+                    return Err(Error::new(text));
+                }
+            }
         }
+        let mut rest: BTreeMap<&str, &[f64]> =
+            fields.iter().map(|(name, values)| (name.as_str(), &values[..])).collect();
         self.visit(model, |name, values| {
             if let Some(rest) = rest.get_mut(name) {
                 values.copy_from_slice(&rest[..values.len()]);

@@ -5,9 +5,9 @@ use crate::math::Rescale;
 use crate::model::{Level, Model};
 use crate::state::State;
 use crate::update::{
-    maximise_items, update_borrowed_traits, update_covariates, update_difficulties,
-    update_equation, update_items, update_populations, update_terms, update_traits, EquationWork,
-    Goal, ItemTuning, MoveTuning, Phase, Sweep, TraitTuning, VarianceTuning, Workspace,
+    maximise_items, update_covariates, update_difficulties, update_equation, update_items,
+    update_populations, update_terms, update_traits, EquationWork, Goal, ItemTuning, MoveTuning,
+    Phase, Sweep, TermTuning, TraitTuning, VarianceTuning, Workspace,
 };
 use crate::Result;
 
@@ -16,6 +16,7 @@ pub struct LevelTuning {
     pub traits: TraitTuning,
     pub items: ItemTuning,
     pub moves: MoveTuning,
+    pub terms: TermTuning,
 }
 
 /// The updates of one chain, with their tuning and their work space.
@@ -66,6 +67,7 @@ impl Updates {
             traits: TraitTuning::new(level),
             items: ItemTuning::new(&level.items),
             moves: MoveTuning::new(model, level),
+            terms: TermTuning::new(model, level),
         };
         Self {
             levels: model.levels.iter().map(tuning).collect(),
@@ -96,8 +98,7 @@ impl Updates {
         for level in measured() {
             let (work, tuning) = (&mut self.level_work[level], &mut self.levels[level]);
             work.read(sweep, state);
-            update_terms(sweep, state, work, goal, random);
-            update_borrowed_traits(sweep, state, work, random);
+            update_terms(sweep, state, work, &mut tuning.terms, goal, random);
             let rounds = rounds(&model.levels[level]);
             for round in 0..rounds {
                 if round > 0 && goal == Goal::Draw {

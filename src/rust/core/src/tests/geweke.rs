@@ -72,6 +72,7 @@ fn roughly_tuned(model: &Model) -> Updates {
             *correlation = [-0.4, 0.0, 0.3][lane % 3];
         }
         tuning.items.centres.fill(0.3);
+        tuning.terms.switch_on();
         // A short step would hardly feel a wrong prior.
         tuning.moves.steps.fill(0.7);
         for item in level.items.iter() {

@@ -4,6 +4,7 @@ mod determinism;
 mod families;
 mod geweke;
 mod joint;
+mod joint_terms;
 mod kernels;
 mod parameters;
 mod plain;

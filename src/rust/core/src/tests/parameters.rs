@@ -1,8 +1,7 @@
 //! The tables of positions against what the chains record and save.
 
-use super::joint::{
-    correlated_traits, factor_at_each_level, latent_predictors, nested_and_crossed, terms,
-};
+use super::joint::{correlated_traits, latent_predictors, nested_and_crossed};
+use super::joint_terms::{factor_at_each_level, terms};
 use super::simulate::simulate;
 use crate::*;
 

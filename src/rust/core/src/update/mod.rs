@@ -18,6 +18,6 @@ pub use items::{
 };
 pub use structure::{update_equation, EquationWork, VarianceTuning};
 pub use sweep::{Goal, Phase, Sweep};
-pub use terms::{update_borrowed_traits, update_terms};
+pub use terms::{update_terms, TermTuning};
 pub use traits::{integrate_traits, update_traits, Integrals, MoveTuning, TraitTuning};
 pub use workspace::Workspace;

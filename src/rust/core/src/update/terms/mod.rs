@@ -7,8 +7,9 @@ mod part;
 mod prior;
 mod spread;
 mod transfer;
+mod tuning;
 
-pub use transfer::update_borrowed_traits;
+pub use tuning::TermTuning;
 
 use super::scatter::Scatter;
 use super::{Goal, Sweep, Workspace};
@@ -26,6 +27,7 @@ pub fn update_terms(
     sweep: Sweep,
     state: &mut State,
     work: &mut Workspace,
+    _: &mut TermTuning,
     goal: Goal,
     random: &mut Random,
 ) {
@@ -59,6 +61,7 @@ pub fn update_terms(
             update_covariances(sweep, term, &mut state.tests[index].terms[k], goal.gain(), random);
         }
     }
+    transfer::update_borrowed_traits(sweep, state, work, random);
 }
 
 /// Each class's covariance matrix, given its coefficients.

@@ -1,0 +1,56 @@
+//! The models on which the joint distribution is tested for the updates of terms.
+
+use super::joint::cases;
+use super::study::{probit, Study, BINARY};
+use crate::family::{graded, normal};
+use crate::Link::Probit;
+use crate::Values;
+
+cases!(terms, factor_at_each_level);
+
+/// Fixed effects, testlets, and correlated effects of groups in two slices.
+pub fn terms() -> Study {
+    let mut study = Study::two_level(10, &probit(&[2, 3, 2, 2, 4, 2]), 0.9, &[], 7);
+    study.specification.levels[0].items[4].centred = true;
+    study.specification.levels[0].items[5].centred = true;
+    study.term(
+        [2, 1],
+        vec![],
+        &[&|person, item| (item > 3).then_some((item % 2, 1.0 - 0.3 * (person % 3) as f32))],
+    );
+    study.term(
+        [20, 1],
+        [0, 1].repeat(10),
+        &[&|person, item| (item < 4).then_some((2 * person + item / 2, 1.0))],
+    );
+    study.term(
+        [3, 3],
+        vec![0; 3],
+        &[&|person, item| Some((3 * (person % 3) + usize::from(item > 1), 0.8)), &|person, _| {
+            Some((3 * (person % 3) + 2, person as f32 / 5.0 - 1.0))
+        }],
+    );
+    assert!(study.model().levels[0].terms[1..]
+        .iter()
+        .all(|term| !term.slices[0].trades.is_empty()));
+    study
+}
+
+pub fn factor_at_each_level() -> Study {
+    let mut study = Study::new(14, 10);
+    let group = study.group_level(5);
+    study.variable(0, Values::Latent, false);
+    study.variable(1, Values::Latent, false);
+    study.items(0, &[0], &[BINARY], 1.0);
+    study.items(0, &[0, 1], &[BINARY, (normal(Probit), 2), (graded(Probit), 3)], 0.9);
+    study.equation(&[0], &[&[]]);
+    study.equation(&[1], &[&[]]);
+    let class = (0..20).map(|unit| unit / 7).collect();
+    study.term(
+        [20, 1],
+        class,
+        &[&|person, item| Some((5 * item + group[person] as usize, 0.6 + 0.2 * item as f32))],
+    );
+    assert_eq!(study.model().levels[0].terms[0].absorptions.len(), 1);
+    study
+}
