@@ -69,7 +69,10 @@ check_belongs <- function(saved, checkpoint, run, draws) {
   if (!identical(saved$settings$method, run$settings$method)) {
     refuse_checkpoint(checkpoint$path, "was run with another `method`")
   }
-  for (name in c("chains", "warmup", if (run$settings$seed_given) "seed")) {
+  given <- c(
+    "chains", if (!isFALSE(run$settings$warmup_given)) "warmup", if (run$settings$seed_given) "seed"
+  )
+  for (name in given) {
     if (saved$settings[[name]] != run$settings[[name]]) {
       refuse_checkpoint(checkpoint$path, "was run with `", name, " = ", saved$settings[[name]], "`")
     }

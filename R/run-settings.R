@@ -1,10 +1,10 @@
 # `settings` decide the draws and stay with the fit; `control` only decides how one call runs.
 
-# Models with more moving parts take longer to find their posterior and to tune.
+# Guessing and cross-loadings take longer to find their posterior and to tune.
 default_warmup <- function(spec) {
-  is_plain <- length(spec$variables) == 1 && !length(spec$sides) &&
-    !any(family_property(all_items(spec), "mixes_slowly", TRUE))
-  if (is_plain) 200 else 400
+  items <- all_items(spec)
+  has_cross_loadings <- any(lengths(lapply(items, `[[`, "traits")) > 1)
+  if (has_cross_loadings || any(family_property(items, "mixes_slowly", TRUE))) 400 else 200
 }
 
 run_settings <- function(chains, warmup, seed) {
@@ -12,7 +12,7 @@ run_settings <- function(chains, warmup, seed) {
     chains = check_count(chains, "chains", highest = size_limits[["chains"]]),
     warmup = if (!is.null(warmup)) check_count(warmup, "warmup", lowest = 0),
     seed = check_count(seed %||% sample.int(.Machine$integer.max, 1), "seed", -1e15, 1e15),
-    seed_given = !is.null(seed)
+    seed_given = !is.null(seed), warmup_given = !is.null(warmup)
   )
 }
 

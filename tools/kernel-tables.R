@@ -58,6 +58,7 @@ writeLines(c(
   constant(
     "LOG1P", "log(1 + t) / t on [sqrt(1 / 2) - 1, sqrt(2) - 1].",
     interpolate(function(t) log1p(t) / t, sqrt(0.5) - 1, sqrt(2) - 1, 7)
-  )
+  ),
+  constant("LOG1P_OF_ODDS", "The same on [0, 1].", interpolate(function(t) log1p(t) / t, 0, 1, 8))
 ), path)
 quit(status = system2("rustfmt", path))

@@ -8,12 +8,16 @@ use crate::model::Level;
 use crate::state::{Covariance, ItemPopulation};
 use crate::{Error, Model, Result};
 use std::collections::BTreeMap;
+use std::slice::from_mut;
 
 pub type Snapshot = BTreeMap<String, Vec<f64>>;
 
-/// Tuning that a saved chain may lack. It is then zero, which switches off what it tunes, so that
-/// such a chain goes on as it began.
-const OPTIONAL: [&str; 2] = ["item_wide_share", "term_tuning"];
+/// Tuning that a saved chain may lack. It is then zero, under which every update is valid.
+const OPTIONAL: [&str; 5] =
+    ["item_wide_share", "term_tuning", "axes_tuning", "transport_tuning", "stand_ins"];
+
+/// A chain that was saved with other whole-trait moves takes the steps that a new one starts with.
+const MOVE_STEPS: &str = "move_steps";
 
 /// Visits each piece of a snapshot in turn, to read it or to overwrite it.
 struct Visitor<F>(F);
@@ -63,14 +67,25 @@ impl Chain {
                 &mut tuning.traits.correlation,
             );
             visitor.0("item_correlation", &mut tuning.items.correlation);
-            visitor.0("item_wide_share", std::slice::from_mut(&mut tuning.items.wide_share));
+            visitor.0("item_wide_share", from_mut(&mut tuning.items.wide_share));
             visitor.0("item_centres", &mut tuning.items.centres);
             tuning
                 .items
                 .curvature
                 .iter_mut()
                 .for_each(|curvature| visitor.0("item_curvature", curvature));
-            visitor.0("move_steps", &mut tuning.moves.steps);
+            visitor.0(MOVE_STEPS, &mut tuning.moves.steps);
+            for axes in &mut tuning.moves.axes {
+                visitor.0("axes_tuning", from_mut(&mut axes.correlation));
+            }
+            for transport in &mut tuning.transports.list {
+                visitor.0("transport_tuning", from_mut(&mut transport.information));
+                visitor.0("transport_tuning", from_mut(&mut transport.correlation));
+                for stand_in in &mut transport.stand_ins {
+                    visitor.packs("stand_ins", &model.levels[index], &mut stand_in.precision);
+                    visitor.packs("stand_ins", &model.levels[index], &mut stand_in.linear);
+                }
+            }
             tuning.terms.numbers().for_each(|numbers| visitor.0("term_tuning", numbers));
         }
         for (regression, tuning) in state.regressions.iter_mut().zip(&mut updates.equations) {
@@ -112,6 +127,7 @@ impl Chain {
                     values.copy_from_slice(saved)
                 }
                 None if OPTIONAL.contains(&name.as_str()) => values.fill(0.0),
+                Some(_) if name == MOVE_STEPS => {}
                 _ => {
                     let text = format!("the saved state's \"{name}\" does not fit the model");
                     return Err(Error::new(text));

@@ -153,5 +153,6 @@ fn start_regression(equation: &Equation, random: &mut Random) -> Regression {
             equation.class_sizes.len()
         ],
         factors: equation.factors.iter().map(effects).collect(),
+        known_means: Default::default(),
     }
 }

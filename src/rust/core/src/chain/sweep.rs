@@ -7,7 +7,7 @@ use crate::state::State;
 use crate::update::{
     maximise_items, update_covariates, update_difficulties, update_equation, update_items,
     update_populations, update_terms, update_traits, EquationWork, Goal, ItemTuning, MoveTuning,
-    Phase, Sweep, TermTuning, TraitTuning, VarianceTuning, Workspace,
+    Phase, Sweep, TermTuning, TraitTuning, Transports, VarianceTuning, Workspace,
 };
 use crate::Result;
 
@@ -17,6 +17,7 @@ pub struct LevelTuning {
     pub items: ItemTuning,
     pub moves: MoveTuning,
     pub terms: TermTuning,
+    pub transports: Transports,
 }
 
 /// The updates of one chain, with their tuning and their work space.
@@ -55,7 +56,7 @@ impl LevelTuning {
         }
         if let Goal::Maximise(gain) = goal {
             maximise_items(sweep, state, work, &mut self.items, (&sums, curvature_weight), gain);
-            self.moves.maximise(sweep, state, work, gain);
+            self.moves.maximise(sweep, state, work, gain, random);
         }
         work.set_log_likelihoods(sweep.model, &sums);
     }
@@ -68,6 +69,7 @@ impl Updates {
             items: ItemTuning::new(&level.items),
             moves: MoveTuning::new(model, level),
             terms: TermTuning::new(model, level),
+            transports: Transports::new(model, level),
         };
         Self {
             levels: model.levels.iter().map(tuning).collect(),
@@ -97,6 +99,7 @@ impl Updates {
         let mut sums = vec![Vec::new(); model.levels.len()];
         for level in measured() {
             let (work, tuning) = (&mut self.level_work[level], &mut self.levels[level]);
+            state.refresh_means(model, sweep.parallel);
             work.read(sweep, state);
             update_terms(sweep, state, work, &mut tuning.terms, goal, random);
             let rounds = rounds(&model.levels[level]);
@@ -114,8 +117,11 @@ impl Updates {
                 }
                 let sweep = Sweep { stream: sweep.stream.child(level).child(round), ..sweep };
                 let restrained = round + 1 < rounds && sweep.phase != Phase::Climbing;
-                sums[level] = update_traits(sweep, state, work, &mut tuning.traits, restrained);
+                let slopes = tuning.transports.slopes(&model.levels[level], sweep.phase, goal);
+                sums[level] =
+                    update_traits(sweep, state, work, &mut tuning.traits, (restrained, slopes));
             }
+            tuning.transports.run(sweep, state, work, (&mut sums[level], goal), random);
         }
         update_covariates(sweep, state, random);
         state.rescaled.fill(Rescale::IDENTITY);

@@ -22,7 +22,7 @@ pub struct RowTerms {
     pub(super) given: [Pack; 2],
     /// The first loading, in a mixed row.
     pub(super) slope: Pack,
-    curvature: Pack,
+    pub(super) curvature: Pack,
     /// A size of 1,024 bytes would put every fourth row in the same lines of the cache.
     _spacing: [f32; 16],
 }
@@ -79,6 +79,10 @@ macro_rules! specialised {
             }
             Graded(Probit) => {
                 let $name = Graded(Probit);
+                $body
+            }
+            Graded(Logit) => {
+                let $name = Graded(Logit);
                 $body
             }
             $name => $body,
@@ -139,9 +143,13 @@ fn binary_probit<S: Isa>(simd: S, rows: &mut [RowTerms]) {
 
 #[inline(always)]
 fn binary_logit<S: Isa>(simd: S, rows: &mut [RowTerms]) {
+    for row in rows.iter_mut() {
+        let sign = Lanes::load(simd, &row.given[0]);
+        row.up = logit::odds(sign.with(&row.eta) * sign).store();
+    }
     for row in rows {
         let sign = Lanes::load(simd, &row.given[0]);
-        let (log_p, hazard) = logit::log_cdf(sign.with(&row.eta) * sign);
+        let (log_p, hazard) = logit::log_cdf(sign.with(&row.eta) * sign, sign.with(&row.up));
         (row.log_p, row.up) = (log_p.store(), (hazard * sign).store());
     }
 }
@@ -194,22 +202,25 @@ fn graded_probit<S: Isa>(simd: S, rows: &mut [RowTerms], ahead: &[RowTerms]) {
     }
 }
 
+/// `log_p` and `curvature` start as the two parts of [`logit::log_width_factor`], and `given`
+/// becomes the distances from the floor and to the ceiling.
 #[inline(always)]
 fn graded_logit<S: Isa>(simd: S, rows: &mut [RowTerms]) {
     for row in rows.iter_mut() {
         let eta = Lanes::load(simd, &row.eta);
-        let (log_above, below) = logit::log_cdf(eta - eta.with(&row.given[0]));
-        let (log_below, above) = logit::log_cdf(eta.with(&row.given[1]) - eta);
-        (row.log_p, row.up, row.down) =
-            ((log_above + log_below).store(), below.store(), above.store());
-        row.curvature = (below - below * below + (above - above * above)).store();
+        let (above, below) = (eta - eta.with(&row.given[0]), eta.with(&row.given[1]) - eta);
+        row.given = [above.store(), below.store()];
+        (row.up, row.down) = (logit::odds(above).store(), logit::odds(below).store());
     }
     for row in rows {
-        let width = Lanes::load(simd, &row.given[1]) - Lanes::load(simd, &row.given[0]);
-        let (log_width, in_width) = logit::log_width_factor(width);
-        log_width.add_to(&mut row.log_p);
-        in_width.add_to(&mut row.up);
-        in_width.add_to(&mut row.down);
+        let in_width = Lanes::load(simd, &row.curvature);
+        let [log_p, up, down] = logit::log_cdfs(
+            [in_width.with(&row.given[0]), in_width.with(&row.given[1])],
+            [in_width.with(&row.up), in_width.with(&row.down)],
+        );
+        log_p.add_to(&mut row.log_p);
+        (row.up, row.down) = ((up + in_width).store(), (down + in_width).store());
+        row.curvature = (up - up * up + (down - down * down)).store();
     }
 }
 

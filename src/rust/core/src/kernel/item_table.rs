@@ -1,6 +1,7 @@
 //! The item parameters in the form that the rows read.
 
-use crate::family::{Family, Kernel};
+use super::logit::log_width_factor;
+use crate::family::{Family, Kernel, Link};
 use crate::model::{Items, SHARED_CATEGORIES};
 use std::ops::Range;
 
@@ -41,6 +42,10 @@ pub struct ItemTable {
     /// For each cell and then for the idle lanes: the first loading, a binary item's threshold,
     /// and what [`super::evaluate::RowTerms::given`] holds.
     pub(super) cells: Vec<[f32; 4]>,
+    /// If there are graded logistic items: [`log_width_factor`] by cell, and by item as shared rows
+    /// look it up.
+    pub(super) cell_widths: Vec<[f32; 2]>,
+    pub(super) shared_widths: Vec<[[f32; 8]; 2]>,
     /// The further loadings, each by cell.
     pub(super) further: Vec<Vec<f32>>,
     pub(super) scalar_cells: Vec<ScalarCell>,
@@ -96,6 +101,18 @@ impl ItemTable {
                 by_cell[item.cells()].fill(loading as f32);
             }
             self.shared.push(shared);
+            if item.family.kernel == Kernel::Graded(Link::Logit) {
+                self.cell_widths.resize(items.cell_count() + 2, [0.0; 2]);
+                self.shared_widths.resize(items.count(), [[0.0; 8]; 2]);
+                for (category, ends) in (1..).zip(thresholds.windows(2)) {
+                    let parts = log_width_factor(ends[1] - ends[0]);
+                    self.cell_widths[item.cells().start + category] = parts;
+                    if category < SHARED_CATEGORIES {
+                        let [logs, slopes] = &mut self.shared_widths[item.index];
+                        [logs[category], slopes[category]] = parts;
+                    }
+                }
+            }
         }
         self.cells.extend([[0.0, 0.0, -UNBOUNDED, UNBOUNDED], [0.0; 4]]);
     }

@@ -114,6 +114,11 @@ impl<S: Isa> Lanes<S> {
         *total = (self.with(total) + self).store();
     }
 
+    #[inline(always)]
+    pub fn add_product_to(self, other: Self, total: &mut Pack) {
+        *total = self.mul_add(other, self.with(total)).store();
+    }
+
     /// `self * factor + term`, fused where the processor can.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, term: Self) -> Self {

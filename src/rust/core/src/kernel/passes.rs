@@ -93,22 +93,18 @@ impl PackLikelihood<'_> {
         total: &mut TraitTerms,
     ) {
         let Kind { kernel, traits } = &self.kinds[segment.kind];
-        for (position, &index) in traits.iter().enumerate().skip(1) {
-            let mut sum = Lanes::splat(simd, 0.0);
-            for (terms, row) in rows.iter().zip(segment.rows.clone()) {
-                sum = sum
-                    .with(&self.loading(segment.mixed, row, position))
-                    .mul_add(terms.first(simd, *kernel), sum);
-            }
-            sum.add_to(&mut total.gradient[index]);
-            for (before, &other) in traits[..=position].iter().enumerate() {
-                sum = sum.fill(0.0);
-                for (terms, row) in rows.iter().zip(segment.rows.clone()) {
-                    let product = sum.with(&self.loading(segment.mixed, row, position))
-                        * sum.with(&self.loading(segment.mixed, row, before));
-                    sum = product.mul_add(terms.second(terms.first(simd, *kernel), *kernel), sum);
+        for (terms, row) in rows.iter().zip(segment.rows.clone()).filter(|_| traits.len() > 1) {
+            let first = terms.first(simd, *kernel);
+            let second = terms.second(first, *kernel);
+            for (position, &index) in traits.iter().enumerate().skip(1) {
+                let loading = self.loading_lanes(simd, segment.mixed, row, position);
+                loading.add_product_to(first, &mut total.gradient[index]);
+                let bend = loading * second;
+                for (before, &other) in traits[..=position].iter().enumerate() {
+                    let entry = &mut total.curvature[triangle(index.max(other), index.min(other))];
+                    self.loading_lanes(simd, segment.mixed, row, before)
+                        .add_product_to(bend, entry);
                 }
-                sum.add_to(&mut total.curvature[triangle(index.max(other), index.min(other))]);
             }
         }
     }

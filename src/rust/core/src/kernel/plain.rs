@@ -74,16 +74,16 @@ impl<S: Isa> Plain<'_, S> {
         let is_wanted = |row: &SharedRow| wanted.get(row.item as usize) != Some(&false);
         apart!(simd, {
             let mut link = probit::TwoSteps::new(simd);
-            if self.link == Link::Probit {
-                for (terms, row) in out.iter_mut().zip(self.rows) {
-                    if is_wanted(row) {
-                        link.start(
-                            self.eta(row),
-                            self.theta.with_bits(&row.codes),
-                            &mut terms.log_p,
-                            &mut terms.first,
-                        );
-                    }
+            for (terms, row) in out.iter_mut().zip(self.rows) {
+                if !is_wanted(row) {
+                    continue;
+                }
+                if self.link == Link::Probit {
+                    let codes = self.theta.with_bits(&row.codes);
+                    link.start(self.eta(row), codes, &mut terms.log_p, &mut terms.first);
+                } else {
+                    let x = self.eta(row) * self.sign(row);
+                    (terms.log_p, terms.first) = (x.store(), logit::odds(x).store());
                 }
             }
             for (k, (terms, row)) in out.iter_mut().zip(self.rows).enumerate() {
@@ -99,7 +99,8 @@ impl<S: Isa> Plain<'_, S> {
                     link.finish(&mut terms.log_p, &mut terms.first);
                 } else {
                     let sign = self.sign(row);
-                    let (log_p, hazard) = logit::log_cdf(self.eta(row) * sign);
+                    let (log_p, hazard) =
+                        logit::log_cdf(sign.with(&terms.log_p), sign.with(&terms.first));
                     (terms.log_p, terms.first) = (log_p.store(), (hazard * sign).store());
                 }
             }

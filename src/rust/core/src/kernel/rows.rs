@@ -61,17 +61,36 @@ impl<'a> PackLikelihood<'a> {
         })
     }
 
+    #[inline(always)]
+    pub(super) fn shared_loading(&self, row: usize, position: usize) -> f32 {
+        let item = &self.table.shared[self.layout.shared[row].item as usize];
+        match position {
+            0 => item.slope,
+            _ => self.table.further[position - 1][item.first_cell as usize],
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn loading_lanes<S: Isa>(
+        &self,
+        simd: S,
+        mixed: bool,
+        row: usize,
+        position: usize,
+    ) -> Lanes<S> {
+        if mixed {
+            Lanes::load(simd, &self.loading(true, row, position))
+        } else {
+            Lanes::splat(simd, self.shared_loading(row, position))
+        }
+    }
+
     /// Each lane's loading at a position among the loadings of its item.
     #[inline(always)]
     pub(super) fn loading(&self, mixed: bool, row: usize, position: usize) -> Pack {
         let table = self.table;
         if !mixed {
-            let item = &table.shared[self.layout.shared[row].item as usize];
-            return [if position == 0 {
-                item.slope
-            } else {
-                table.further[position - 1][item.first_cell as usize]
-            }; LANES];
+            return [self.shared_loading(row, position); LANES];
         }
         let mut loading = [0.0; LANES];
         for (loading, &cell) in loading.iter_mut().zip(&self.layout.mixed[row]) {
@@ -163,11 +182,16 @@ impl<'a> PackLikelihood<'a> {
         } else {
             self.read_shared(segment, *kernel, lead, rows);
         }
-        for (position, &index) in traits.iter().enumerate().skip(1) {
-            for (terms, row) in rows.iter_mut().zip(segment.rows.clone()) {
-                let loading = lead.with(&self.loading(segment.mixed, row, position));
-                (loading * lead.with(&theta[index])).add_to(&mut terms.eta);
+        if *kernel == Kernel::Graded(Link::Logit) {
+            self.read_widths(segment, lead, rows);
+        }
+        for (terms, row) in rows.iter_mut().zip(segment.rows.clone()).filter(|_| traits.len() > 1) {
+            let mut eta = lead.with(&terms.eta);
+            for (position, &index) in traits.iter().enumerate().skip(1) {
+                let loading = self.loading_lanes(simd, segment.mixed, row, position);
+                eta = loading.mul_add(lead.with(&theta[index]), eta);
             }
+            terms.eta = eta.store();
         }
         for (terms, offset) in rows.iter_mut().zip(offsets) {
             lead.with(offset).add_to(&mut terms.eta);
@@ -200,6 +224,24 @@ impl<'a> PackLikelihood<'a> {
                 (terms.given[0][lane], terms.given[1][lane]) = (first, second);
             }
             (lead.with(&terms.slope) * lead).add_to(&mut terms.eta);
+        }
+    }
+
+    #[inline(always)]
+    fn read_widths<S: Isa>(&self, segment: &Segment, lead: Lanes<S>, rows: &mut [RowTerms]) {
+        for (terms, row) in rows.iter_mut().zip(segment.rows.clone()) {
+            if segment.mixed {
+                for (lane, &cell) in self.layout.mixed[row].iter().enumerate() {
+                    [terms.log_p[lane], terms.curvature[lane]] =
+                        self.table.cell_widths[cell as usize];
+                }
+            } else {
+                let row = &self.layout.shared[row];
+                let (codes, [logs, slopes]) =
+                    (lead.with_bits(&row.codes), &self.table.shared_widths[row.item as usize]);
+                (terms.log_p, terms.curvature) =
+                    (codes.lookup(logs).store(), codes.lookup(slopes).store());
+            }
         }
     }
 

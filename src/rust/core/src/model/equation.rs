@@ -35,6 +35,9 @@ pub struct Factor {
     /// The sets of effects that are correlated.
     pub blocks: Vec<Range<usize>>,
     pub weights: Vec<f64>,
+    /// Where the columns' effects are independent and no group has two of them, as with a variance
+    /// for each country's schools: the same factor with one column, and a class for each of these.
+    pub packed: Option<Box<Factor>>,
 }
 
 fn arrange(columns: &[Column], level: &Level) -> Vec<Column> {
@@ -96,7 +99,7 @@ impl Equation {
 
 impl Factor {
     fn new(given: &FactorSpecification, outline: &FactorOutline, level: &Level) -> Self {
-        Self {
+        let factor = Self {
             group: level.arrange(&given.group),
             class: given.class.clone(),
             classes: outline.classes,
@@ -104,7 +107,44 @@ impl Factor {
             effects: outline.effects.clone(),
             blocks: outline.blocks.clone(),
             weights: given.weights.clone(),
+            packed: None,
+        };
+        Self { packed: factor.pack().map(Box::new), ..factor }
+    }
+
+    fn pack(&self) -> Option<Self> {
+        let count = self.columns.len();
+        if count < 2
+            || self.blocks.len() < count
+            || self.classes > 1
+            || !self.columns.iter().all(Column::is_known)
+        {
+            return None;
         }
+        let (mut class, mut values) = (vec![None; self.groups()], vec![0.0; self.group.len()]);
+        for (k, column) in (0..).zip(&self.columns) {
+            for (unit, &value) in column.values.iter().enumerate().filter(|(_, &x)| x != 0.0) {
+                if *class[self.group[unit] as usize].get_or_insert(k) != k {
+                    return None;
+                }
+                values[unit] = value;
+            }
+        }
+        Some(Self {
+            group: self.group.clone(),
+            class: class.into_iter().map(|class| class.unwrap_or(0)).collect(),
+            classes: count,
+            columns: vec![Column::new(values, Vec::new())],
+            effects: self.effects[self.blocks[0].clone()].to_vec(),
+            blocks: self.blocks[..1].to_vec(),
+            weights: self.weights.clone(),
+            packed: None,
+        })
+    }
+
+    /// The form in which its effects are integrated out.
+    pub fn solved(&self) -> &Self {
+        self.packed.as_deref().unwrap_or(self)
     }
 
     /// The rows and columns of a covariance matrix's lower triangle that are not held at zero.

@@ -1,7 +1,7 @@
 //! A chain of nested grouping factors, whose effects are integrated out together, and the
 //! cross-products that this needs.
 
-use super::{Column, Equation, Factor, NONE};
+use super::{AlikeGroups, Column, Equation, Factor, NONE};
 use crate::math::{add_scaled, dot, threads, triangle, weighted, widely};
 use std::collections::HashMap;
 
@@ -24,6 +24,7 @@ pub struct Hierarchy {
     pub random: usize,
     /// Right for the columns that never change.
     pub products: Products,
+    pub alike: Option<AlikeGroups>,
 }
 
 /// Products of the random columns, the fixed columns and the outcomes, numbered in that order.
@@ -90,14 +91,23 @@ impl Hierarchy {
             }
             None => {}
         }
-        let random = factors.iter().map(|&factor| equation.factors[factor].columns.len()).sum();
+        let random =
+            factors.iter().map(|&factor| equation.factors[factor].solved().columns.len()).sum();
         let within = factors.first().map_or(Vec::new(), |&finest| {
             let finest = &equation.factors[finest];
             let pairs = equation.weights.iter().zip(&finest.group);
             pairs.map(|(weight, &group)| weight / finest.weight(group) as f32).collect()
         });
-        let mut hierarchy =
-            Self { factors, parents, cells, cell, within, random, products: Products::default() };
+        let mut hierarchy = Self {
+            factors,
+            parents,
+            cells,
+            cell,
+            within,
+            random,
+            products: Products::default(),
+            alike: None,
+        };
         let columns: Vec<&[f32]> =
             hierarchy.columns(equation).map(|column| &column.values[..]).collect();
         let mut products = Products {
@@ -105,6 +115,7 @@ impl Hierarchy {
         };
         hierarchy.multiply(equation, &columns, |_| true, false, &mut products);
         hierarchy.products = products;
+        hierarchy.alike = AlikeGroups::find(equation, &hierarchy);
         hierarchy
     }
 
@@ -112,7 +123,7 @@ impl Hierarchy {
     pub fn columns<'a>(&'a self, equation: &'a Equation) -> impl Iterator<Item = &'a Column> {
         self.factors
             .iter()
-            .flat_map(|&factor| &equation.factors[factor].columns)
+            .flat_map(|&factor| &equation.factors[factor].solved().columns)
             .chain(&equation.fixed)
     }
 

@@ -1,6 +1,7 @@
 //! What is being fitted: a checked, immutable model, laid out for the kernels.
 
 mod absorption;
+mod alike;
 mod checks;
 mod equation;
 mod hierarchy;
@@ -15,6 +16,7 @@ mod specification;
 mod terms;
 
 pub use absorption::Absorption;
+pub use alike::AlikeGroups;
 pub use equation::{Equation, Factor};
 pub use hierarchy::{sums_by, Hierarchy, Products};
 pub use items::{Item, Items, Kind, Role};
@@ -61,6 +63,17 @@ impl Model {
     /// The lowest level.
     pub(crate) fn persons(&self) -> &Level {
         &self.levels[0]
+    }
+
+    /// The positions of an equation's outcomes in [`Level::traits`], if each is measured and drawn at
+    /// that level and enters no other equation.
+    pub(crate) fn closed_outcomes(&self, level: &Level, equation: &Equation) -> Option<Vec<usize>> {
+        let position = |&variable: &usize| {
+            let suits =
+                !self.variables[variable].predicts && level.items.on(variable).next().is_some();
+            level.traits[..level.own_traits].iter().position(|&other| suits && other == variable)
+        };
+        equation.outcomes.iter().map(position).collect()
     }
 
     pub(crate) fn level_of(&self, variable: usize) -> &Level {

@@ -74,7 +74,7 @@ impl Covariance {
     }
 
     /// The lower triangle of the inverse of L.
-    fn inverse_root(&self) -> Short {
+    pub fn inverse_root(&self) -> Short {
         let mut root = Short::new();
         self.root(&mut root);
         // In place: an entry needs only the rows above it, and its own row from its column on.
@@ -122,17 +122,20 @@ impl Covariance {
                 let root = self.inverse_root();
                 let block_density = |block: &Range<usize>| {
                     let size = block.len() as f64;
-                    // The second term and the LKJ density are the Jacobian.
-                    let of_row = |k: usize| {
-                        (2.0 * size + extra_df + 1.0) * root[triangle(k, k)].ln()
-                            + size * self.sd(k).ln()
-                    };
-                    block.clone().map(of_row).sum::<f64>() + self.log_lkj(block, 1.0)
+                    let of_row =
+                        |k: usize| (2.0 * size + extra_df + 1.0) * root[triangle(k, k)].ln();
+                    block.clone().map(of_row).sum::<f64>() + self.log_jacobian(block)
                 };
                 blocks.iter().map(block_density).sum::<f64>()
                     - 0.5 * scale * root.iter().map(|x| x * x).sum::<f64>()
             }
         }
+    }
+
+    /// Of a block's entries as functions of its SDs and partial correlations, less a constant.
+    pub fn log_jacobian(&self, block: &Range<usize>) -> f64 {
+        block.len() as f64 * block.clone().map(|k| self.sd(k).ln()).sum::<f64>()
+            + self.log_lkj(block, 1.0)
     }
 
     /// The constant that [`Self::log_prior`] leaves out for one block.

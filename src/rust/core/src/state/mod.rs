@@ -1,10 +1,15 @@
 //! One point of the posterior, on the working scale.
 
 mod covariance;
+mod known_means;
+mod mixing;
+mod packing;
 mod point;
 mod predictor;
 mod scale;
 
 pub use covariance::Covariance;
+pub use known_means::KnownMeans;
+pub use mixing::sandwich;
 pub use point::{GroupEffects, ItemPopulation, Regression, State, TermEffects, Test};
 pub use predictor::{chunks, Predictor, CHUNK};

@@ -1,6 +1,6 @@
 //! The values of all parameters and latent variables.
 
-use super::Covariance;
+use super::{Covariance, KnownMeans};
 use crate::math::{Pack, Rescale};
 use crate::model::{Model, Values};
 use ndarray::Array2;
@@ -40,6 +40,7 @@ pub struct Regression {
     /// By class. In the first, an outcome that stretches has the SD one.
     pub residual: Vec<Covariance>,
     pub factors: Vec<GroupEffects>,
+    pub known_means: KnownMeans,
 }
 
 #[derive(Debug, Clone, PartialEq)]

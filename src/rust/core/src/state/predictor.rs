@@ -3,6 +3,7 @@
 use super::{Regression, State};
 use crate::math::{add_scaled, row, widely};
 use crate::model::{Column, Equation, Model};
+use ndarray::Array2;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -109,10 +110,15 @@ impl<'a> Predictor<'a> {
         sign: f32,
         out: &mut [f32],
     ) {
-        let factor = &self.equation.factors[index];
+        let (factor, drawn) = (&self.equation.factors[index], &self.regression.factors[index]);
+        if let Some(packed) = factor.packed.as_ref().filter(|_| self.slope_in.is_none()) {
+            let (column, effects) = (&packed.columns[0].values, drawn.active(packed, outcome));
+            let group = &factor.group[units.clone()];
+            return widely!(add_by_group(out, sign, &column[units], group, &effects));
+        }
         for (k, effect) in factor.effects.iter().enumerate() {
             if effect.outcome == outcome && self.counts(&factor.columns[effect.column]) {
-                let effects = row(&self.regression.factors[index].effects, k);
+                let effects = row(&drawn.effects, k);
                 let column = self.column(&factor.columns[effect.column], units.clone());
                 widely!(add_by_group(out, sign, &column, &factor.group[units.clone()], effects));
             }
@@ -121,10 +127,14 @@ impl<'a> Predictor<'a> {
 
     /// Subtracts an outcome's mean.
     pub fn subtract_mean(&self, outcome: usize, units: Range<usize>, out: &mut [f32]) {
+        let known = self.regression.known_means.at(&self.regression.coefficients, outcome);
+        if let Some(means) = known.filter(|_| self.slope_in.is_none()) {
+            add_scaled(out, -1.0, &means[units.clone()]);
+        }
         for (column, &value) in
             self.equation.fixed.iter().zip(row(&self.regression.coefficients, outcome))
         {
-            if value != 0.0 && self.counts(column) {
+            if value != 0.0 && self.counts(column) && !(known.is_some() && column.is_known()) {
                 let column = self.column(column, units.clone());
                 add_scaled(out, -value as f32, &column);
             }
@@ -147,10 +157,26 @@ impl<'a> Predictor<'a> {
         self.equation.outcomes.iter().enumerate().map(residual).collect()
     }
 
+    /// Writes one entry of each unit's residual precision matrix.
+    pub fn read_entry(
+        &self,
+        precisions: &[Array2<f64>],
+        at: [usize; 2],
+        units: Range<usize>,
+        out: &mut [f32],
+    ) {
+        let entries: Vec<f32> = precisions.iter().map(|class| class[at] as f32).collect();
+        if let [entry] = entries[..] {
+            return out.fill(entry);
+        }
+        let classes = &self.equation.class[units];
+        out.iter_mut().zip(classes).for_each(|(out, &class)| *out = entries[class as usize]);
+    }
+
     /// Each unit's residual precision matrix times its entries of `vectors`, one per outcome.
     pub fn weighted(
         &self,
-        precisions: &[ndarray::Array2<f64>],
+        precisions: &[Array2<f64>],
         vectors: &[Vec<f32>],
         units: Range<usize>,
     ) -> Vec<Vec<f32>> {
@@ -176,7 +202,7 @@ impl<'a> Predictor<'a> {
 
 impl Regression {
     /// The inverse of each class's residual covariance matrix.
-    pub fn precisions(&self) -> Vec<ndarray::Array2<f64>> {
+    pub fn precisions(&self) -> Vec<Array2<f64>> {
         self.residual.iter().map(super::Covariance::inverse).collect()
     }
 }

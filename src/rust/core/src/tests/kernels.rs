@@ -114,7 +114,7 @@ fn item_sums_match_on_random_designs() {
                 &mut state,
                 &mut work,
                 &mut TraitTuning::new(&model.levels[0]),
-                false,
+                (false, &mut []),
             );
             assert_matches(&specification, &model, &state, &sums);
         }

@@ -26,8 +26,24 @@ fn contribute(
     mut add: impl FnMut(usize, f32, &[f32], &[f32]),
 ) {
     let residuals = predictor.residuals(units.clone());
+    let equation = predictor.equation;
     let involved =
-        variables.iter().enumerate().filter(|(_, &variable)| predictor.equation.involves(variable));
+        variables.iter().enumerate().filter(|(_, &variable)| equation.involves(variable));
+    if !variables.iter().any(|variable| equation.predictors.contains(variable)) {
+        // Each slope is one for a single outcome, and zero for the others.
+        let (ones, mut entry) = (vec![1.0; units.len()], vec![0.0; units.len()]);
+        for (row, variable) in involved {
+            let own = equation.outcomes.iter().position(|other| other == variable).unwrap_or(0);
+            for (outcome, other) in equation.outcomes.iter().enumerate() {
+                predictor.read_entry(precisions, [outcome, own], units.clone(), &mut entry);
+                add(row, -1.0, &entry, &residuals[outcome]);
+                if let Some(column) = variables[..=row].iter().position(|x| x == other) {
+                    add(variables.len() + triangle(row, column), 1.0, &entry, &ones);
+                }
+            }
+        }
+        return;
+    }
     let slopes: Vec<_> = involved
         .map(|(k, &variable)| (k, predictor.slope_in(variable).residuals(units.clone())))
         .collect();

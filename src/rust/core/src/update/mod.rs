@@ -5,6 +5,7 @@ mod covariates;
 mod field;
 mod items;
 mod kept;
+mod newton;
 mod scatter;
 mod structure;
 mod sweep;
@@ -19,5 +20,5 @@ pub use items::{
 pub use structure::{update_equation, EquationWork, VarianceTuning};
 pub use sweep::{Goal, Phase, Sweep};
 pub use terms::{update_terms, TermTuning};
-pub use traits::{integrate_traits, update_traits, Integrals, MoveTuning, TraitTuning};
+pub use traits::{integrate_traits, update_traits, Integrals, MoveTuning, TraitTuning, Transports};
 pub use workspace::Workspace;

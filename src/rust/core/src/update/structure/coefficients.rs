@@ -41,8 +41,10 @@ pub fn update(
     elimination.start(weighted, &combinations);
     elimination.run(weighted, &state.regressions[index], 0);
 
+    let of_columns = elimination.explained_of_columns(weighted, &unknowns);
     let product = |k: usize, other: usize| {
-        weighted.total(combinations[k][0], &combinations[other]) - elimination.explained(k, other)
+        weighted.total(combinations[k][0], &combinations[other])
+            - if other < count { of_columns(k, other) } else { elimination.explained(k, other) }
     };
     let (mut precision, mut drawn) = (Array2::zeros((count, count)), Vec::new());
     for k in 0..count {

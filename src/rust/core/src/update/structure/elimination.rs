@@ -3,9 +3,9 @@
 
 use super::collapsed::{subtract_products, Collapsed};
 use crate::math::random::{normal, Random};
-use crate::math::{add_scaled, dot, row, weighted};
-use crate::model::{Equation, Hierarchy, Products};
-use crate::state::Regression;
+use crate::math::{add_scaled, dot, row, triangle, weighted};
+use crate::model::{Equation, Factor, Hierarchy, Products};
+use crate::state::{Covariance, Regression};
 use ndarray::Array2;
 
 /// A sum of columns, each in the equation of one outcome: that outcome, the column's number in
@@ -21,6 +21,10 @@ pub struct Weighted<'a> {
 }
 
 impl Weighted<'_> {
+    pub fn factor(&self, index: usize) -> &Factor {
+        self.equation.factors[index].solved()
+    }
+
     pub fn fixed(&self, outcome: usize, column: usize, weight: f64) -> (usize, usize, f64) {
         (outcome, self.hierarchy.random + column, weight)
     }
@@ -106,6 +110,22 @@ impl Stage {
         self.whitened(self.effects + index)
     }
 
+    fn explained(&self, first: usize, second: usize) -> f64 {
+        dot(&weighted(self.combination(first), &self.weights), self.combination(second))
+    }
+
+    fn run(&mut self, covariances: &[Covariance], class: &[u32]) {
+        let (all, effects, groups) = (&self.products, self.effects, self.groups);
+        let products =
+            |column: usize, effect: usize| &all[(column * effects + effect) * groups..][..groups];
+        self.log_determinant = self.collapsed.factor(products, covariances, (class, &self.weights));
+        for (out, column) in
+            self.whitened.chunks_mut(self.own_effects * groups).zip(self.own_effects..)
+        {
+            self.collapsed.whiten(|effect| products(column, effect), class, out);
+        }
+    }
+
     /// What is left of the other columns' products once this factor is integrated out, by parent.
     fn hand_up(&self, parents: &[u32], next: &mut Self) {
         next.products.fill(0.0);
@@ -138,8 +158,7 @@ pub struct Elimination {
 impl Elimination {
     /// Sets the combinations of columns whose products the elimination keeps track of.
     pub fn start(&mut self, weighted: &Weighted, combinations: &[Combination]) {
-        let factors =
-            || weighted.hierarchy.factors.iter().map(|&factor| &weighted.equation.factors[factor]);
+        let factors = || weighted.hierarchy.factors.iter().map(|&factor| weighted.factor(factor));
         let (mut effects, mut first) = (Vec::new(), 0);
         for factor in factors() {
             effects.extend(
@@ -178,21 +197,8 @@ impl Elimination {
     pub fn run(&mut self, weighted: &Weighted, regression: &Regression, first: usize) {
         for (position, &index) in weighted.hierarchy.factors.iter().enumerate().skip(first) {
             let (done, rest) = self.stages.split_at_mut(position + 1);
-            let (stage, class) = (&mut done[position], &weighted.equation.factors[index].class);
-            let (all, effects, groups) = (&stage.products, stage.effects, stage.groups);
-            let products = |column: usize, effect: usize| {
-                &all[(column * effects + effect) * groups..][..groups]
-            };
-            stage.log_determinant = stage.collapsed.factor(
-                products,
-                &regression.factors[index].covariances,
-                (class, &stage.weights),
-            );
-            for (out, column) in
-                stage.whitened.chunks_mut(stage.own_effects * groups).zip(stage.own_effects..)
-            {
-                stage.collapsed.whiten(|effect| products(column, effect), class, out);
-            }
+            let (stage, class) = (&mut done[position], &weighted.factor(index).class);
+            stage.run(&regression.factors[index].covariances, class);
             if let Some(next) = rest.first_mut() {
                 stage.hand_up(&weighted.hierarchy.parents[position], next);
             }
@@ -207,12 +213,69 @@ impl Elimination {
 
     /// By how much the effects lower the weighted product of two combinations.
     pub fn explained(&self, first: usize, second: usize) -> f64 {
-        self.stages
-            .iter()
-            .map(|stage| {
-                dot(&weighted(stage.combination(first), &stage.weights), stage.combination(second))
-            })
-            .sum()
+        self.stages.iter().map(|stage| stage.explained(first, second)).sum()
+    }
+
+    /// The same for any two of the first combinations, each of which is one outcome's fixed column.
+    pub fn explained_of_columns<'a>(
+        &'a self,
+        weighted: &Weighted,
+        columns: &'a [(usize, usize)],
+    ) -> impl Fn(usize, usize) -> f64 + 'a {
+        // By pair of outcomes, then pair of columns.
+        let mut finest: Vec<Vec<f64>> = Vec::new();
+        if let Some(alike) = &weighted.hierarchy.alike {
+            let (stage, factor) = (&self.stages[0], weighted.factor(weighted.hierarchy.factors[0]));
+            let whiten = |precisions: ndarray::ArrayView1<f64>| {
+                let rows: Vec<_> = precisions.iter().map(|&x| vec![x; stage.groups]).collect();
+                let mut out = vec![0.0; stage.own_effects * stage.groups];
+                stage.collapsed.whiten(|effect| &rows[effect], &factor.class, &mut out);
+                out
+            };
+            let whitened: Vec<_> = weighted.precisions[0].rows().into_iter().map(whiten).collect();
+            for (outcome, left) in whitened.iter().enumerate() {
+                for right in &whitened[..=outcome] {
+                    let mut total = vec![0.0; triangle(weighted.equation.fixed.len(), 0)];
+                    for (group, sums) in &alike.sets {
+                        let own = (*group..left.len()).step_by(stage.groups);
+                        add_scaled(&mut total, own.map(|k| left[k] * right[k]).sum(), sums);
+                    }
+                    finest.push(total);
+                }
+            }
+        }
+        move |first, second| {
+            let pair = |x: usize, y: usize| triangle(x.max(y), x.min(y));
+            let ((outcome, column), other) = (columns[first], columns[second]);
+            let known = finest.get(pair(outcome, other.0)).map(|sums| sums[pair(column, other.1)]);
+            let rest = self.stages.iter().skip(usize::from(known.is_some()));
+            known.unwrap_or(0.0) + rest.map(|stage| stage.explained(first, second)).sum::<f64>()
+        }
+    }
+
+    /// The part of [`Self::log_likelihood`] that depends on the covariance matrix of these groups
+    /// of the top factor. The factors below must have been run.
+    pub fn of_top_groups(&self, groups: &[usize]) -> impl FnMut(&Covariance) -> f64 {
+        let top = &self.stages[self.stages.len() - 1];
+        let pick = |all: &[f64]| -> Vec<f64> {
+            all.chunks(top.groups).flat_map(|row| groups.iter().map(|&group| row[group])).collect()
+        };
+        let mut stage = Stage {
+            groups: groups.len(),
+            weights: pick(&top.weights),
+            products: pick(&top.products),
+            whitened: pick(&top.whitened),
+            collapsed: Collapsed::default(),
+            ..*top
+        };
+        let class = vec![0; groups.len()];
+        move |covariance| {
+            if class.is_empty() {
+                return 0.0;
+            }
+            stage.run(std::slice::from_ref(covariance), &class);
+            stage.log_determinant + 0.5 * stage.explained(0, 0)
+        }
     }
 
     /// Draws every factor's effects from the top down, for the sum of the combinations times
@@ -240,7 +303,7 @@ impl Elimination {
             }
             let index = weighted.hierarchy.factors[position];
             let drawn = &mut regression.factors[index].effects;
-            stage.collapsed.colour(&mut whitened, &weighted.equation.factors[index].class, drawn);
+            stage.collapsed.colour(&mut whitened, &weighted.factor(index).class, drawn);
             if let Some(parents) =
                 position.checked_sub(1).map(|below| &weighted.hierarchy.parents[below])
             {

@@ -33,11 +33,9 @@ pub fn variances(
 ) {
     const DIFFERENCE: f64 = 5e-4;
     for (position, &index) in weighted.hierarchy.factors.iter().enumerate() {
-        let factor = &weighted.equation.factors[index];
+        let factor = weighted.factor(index);
         let mut first = position.saturating_sub(1);
-        for (class, widths) in
-            tuning.widths[index].chunks_mut(triangle(factor.effects.len(), 0)).enumerate()
-        {
+        for (class, widths) in tuning.by_class(index, factor) {
             // The likelihood's first and minus its second derivative, as these entries change by
             // multiples of these amounts.
             let mut derivatives = |regression: &mut Regression, changes: &[(usize, f64)]| {

@@ -8,7 +8,7 @@ mod origins;
 mod residual;
 mod variances;
 
-pub use residual::log_prior_in_units;
+pub use residual::{log_prior_in_units, log_prior_of_matrices, scatters, units_of};
 pub use variances::VarianceTuning;
 
 use super::{Goal, Sweep};
@@ -16,7 +16,7 @@ use crate::math::random::Random;
 use crate::model::{Hierarchy, Products};
 use crate::state::{Predictor, State};
 use crate::Result;
-use elimination::Elimination;
+use elimination::{Elimination, Weighted};
 use std::borrow::Cow;
 
 /// Work space for each hierarchy. Nothing in it is needed by the next sweep.
@@ -55,30 +55,58 @@ pub fn update_equation(
         sweep.model.hierarchies[index].iter().zip(&mut work.0)
     {
         multiply(sweep, state, index, hierarchy, products);
-        let weighted = elimination::Weighted {
+        let weighted = Weighted {
             equation,
             hierarchy,
             products,
             precisions: state.regressions[index].precisions(),
         };
-        let regression = &mut state.regressions[index];
-        elimination.start(&weighted, &[weighted.residual(regression)]);
-        match goal {
-            Goal::Draw => {
-                variances::update(sweep, &weighted, regression, elimination, tuning, random)
-            }
-            Goal::Maximise(gain) => {
-                maximise::variances(&weighted, regression, elimination, tuning, gain)
-            }
-            Goal::Hold => {
-                elimination.run(&weighted, regression, 0);
-                elimination.draw(&weighted, &[1.0], regression, random);
-                continue;
-            }
+        let packed = || {
+            hierarchy
+                .factors
+                .iter()
+                .filter_map(|&k| Some((k, equation.factors[k].packed.as_deref()?)))
+        };
+        let drawn = &mut state.regressions[index].factors;
+        let pack = |(k, packed): (usize, _)| {
+            let new = drawn[k].pack(packed);
+            std::mem::replace(&mut drawn[k], new)
+        };
+        let whole: Vec<_> = packed().map(pack).collect();
+        let outcome =
+            update_hierarchy(sweep, state, (index, goal), (&weighted, elimination), tuning, random);
+        for ((k, packed), mut whole) in packed().zip(whole) {
+            whole.unpack(packed, &state.regressions[index].factors[k], random);
+            state.regressions[index].factors[k] = whole;
         }
-        coefficients::update(sweep, state, index, &weighted, elimination, goal.gain(), random)?;
+        outcome?;
     }
     Ok(())
+}
+
+/// The state has each of the hierarchy's factors in its solved form.
+fn update_hierarchy(
+    sweep: Sweep,
+    state: &mut State,
+    (index, goal): (usize, Goal),
+    (weighted, elimination): (&Weighted, &mut Elimination),
+    tuning: &mut VarianceTuning,
+    random: &mut Random,
+) -> Result<()> {
+    let regression = &mut state.regressions[index];
+    elimination.start(weighted, &[weighted.residual(regression)]);
+    match goal {
+        Goal::Draw => variances::update(sweep, weighted, regression, elimination, tuning, random),
+        Goal::Maximise(gain) => {
+            maximise::variances(weighted, regression, elimination, tuning, gain)
+        }
+        Goal::Hold => {
+            elimination.run(weighted, regression, 0);
+            elimination.draw(weighted, &[1.0], regression, random);
+            return Ok(());
+        }
+    }
+    coefficients::update(sweep, state, index, weighted, elimination, goal.gain(), random)
 }
 
 /// Brings the products up to date, for the outcomes less the other hierarchies' effects.

@@ -108,6 +108,23 @@ pub fn log_prior_in_units<'a>(
     }
 }
 
+/// The log prior of all that an equation's residual matrices bear on, where the SDs that the working
+/// scale holds at one may have other values. It is a density of those matrices' entries.
+pub fn log_prior_of_matrices(model: &Model, state: &State, index: usize) -> f64 {
+    let (equation, classes) = (&model.equations[index], &state.regressions[index].residual);
+    let (prior, whole) = (&model.priors.covariance, 0..equation.outcomes.len());
+    let of_sd = |(k, &variable): (usize, &usize)| match classes[0].sd(k) {
+        sd if model.variables[variable].stretches => -sd.ln(),
+        sd => prior.of_sd(sd).0,
+    };
+    let of_class = |class: &Covariance| {
+        class.log_lkj(&whole, prior.residual_lkj()) - class.log_jacobian(&whole)
+    };
+    log_prior_in_units(model, state, index)(&units_of(model, equation, &classes[0]))
+        + equation.outcomes.iter().enumerate().map(of_sd).sum::<f64>()
+        + classes.iter().map(of_class).sum::<f64>()
+}
+
 fn stretched_prior(
     model: &Model,
     equation: &Equation,

@@ -3,7 +3,7 @@
 use super::elimination::{Elimination, Weighted};
 use crate::math::random::Random;
 use crate::math::{slice, triangle};
-use crate::model::Equation;
+use crate::model::{Equation, Factor};
 use crate::state::Regression;
 use crate::update::{Phase, Sweep};
 
@@ -25,6 +25,15 @@ impl VarianceTuning {
             .map(|factor| vec![0.5; factor.classes * triangle(factor.effects.len(), 0)]);
         Self { widths: widths.collect() }
     }
+
+    /// Each class of a factor's solved form, with its widths.
+    pub(super) fn by_class(
+        &mut self,
+        index: usize,
+        factor: &Factor,
+    ) -> impl Iterator<Item = (usize, &mut [f64])> {
+        (0..factor.classes).zip(self.widths[index].chunks_mut(triangle(factor.effects.len(), 0)))
+    }
 }
 
 pub fn update(
@@ -36,18 +45,29 @@ pub fn update(
     random: &mut Random,
 ) {
     for (position, &index) in weighted.hierarchy.factors.iter().enumerate() {
-        let factor = &weighted.equation.factors[index];
-        for (class, widths) in
-            tuning.widths[index].chunks_mut(triangle(factor.effects.len(), 0)).enumerate()
-        {
+        let factor = weighted.factor(index);
+        // At the top, one class's groups say nothing of another's covariances.
+        let is_separate = factor.classes > 1 && position + 1 == weighted.hierarchy.factors.len();
+        if is_separate {
+            elimination.run(weighted, regression, position.saturating_sub(1));
+        }
+        for (class, widths) in tuning.by_class(index, factor) {
             // The last run of the factor below may have been for a refused proposal, so it is run
             // again.
             let mut first = if class == 0 { position.saturating_sub(1) } else { position };
+            let mut separate = is_separate.then(|| {
+                let own = (0..factor.groups()).filter(|&k| factor.class[k] as usize == class);
+                elimination.of_top_groups(&own.collect::<Vec<_>>())
+            });
             let mut density = |regression: &Regression| {
-                elimination.run(weighted, regression, std::mem::replace(&mut first, position));
-                elimination.log_likelihood()
-                    + regression.factors[index].covariances[class]
-                        .log_prior(&sweep.model.priors.covariance, &factor.blocks)
+                let covariance = &regression.factors[index].covariances[class];
+                let likelihood = if let Some(of_class) = &mut separate {
+                    of_class(covariance)
+                } else {
+                    elimination.run(weighted, regression, std::mem::replace(&mut first, position));
+                    elimination.log_likelihood()
+                };
+                likelihood + covariance.log_prior(&sweep.model.priors.covariance, &factor.blocks)
             };
             let mut current = density(regression);
             for (row, column) in factor.free_entries() {

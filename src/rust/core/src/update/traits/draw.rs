@@ -28,13 +28,15 @@ impl TraitTuning {
 }
 
 /// Updates the level's own traits, and returns what [`Workspace::item_sums`] would afterwards.
-/// `restrained` proposals leave a skewed tail sooner, but mix less well elsewhere.
+/// `restrained` proposals leave a skewed tail sooner, but mix less well elsewhere. Unless `slopes` is
+/// empty, it gets for each pack and own trait the log-likelihood's first and minus its second
+/// derivative at the new traits.
 pub fn update_traits(
     sweep: Sweep,
     state: &mut State,
     work: &mut Workspace,
     tuning: &mut TraitTuning,
-    restrained: bool,
+    (restrained, slopes): (bool, &mut [[Pack; 2]]),
 ) -> Vec<f64> {
     let (index, level) = (work.level, &sweep.model.levels[work.level]);
     work.fill_field(sweep, state);
@@ -43,16 +45,19 @@ pub fn update_traits(
         (level.layout.block_packs, &kept.stale(level, theta, &state.tests[index].items));
     let blocks =
         theta.chunks_mut(size * level.traits.len()).zip(tuning.correlation.chunks_mut(size));
+    let mut slopes = slopes.chunks_mut((size * level.own_traits).max(1));
+    let blocks = blocks.map(|block| (block, slopes.next().unwrap_or_default()));
     sweep.for_each(
         blocks.zip(by_block).zip(kept.by_block(level)).enumerate().collect(),
         || Scratch::new(level),
-        |scratch, (block, (((theta, correlation), out), kept))| {
+        |scratch, (block, ((((theta, correlation), slopes), out), kept))| {
             let given = Given { sweep, level, table, offsets, field };
             sweep.instructions.run(BlockTask {
                 given,
                 block,
                 theta,
                 correlation,
+                slopes,
                 kept,
                 stale,
                 restrained,
@@ -133,6 +138,7 @@ struct BlockTask<'a> {
     block: usize,
     theta: &'a mut [Pack],
     correlation: &'a mut [Pack],
+    slopes: &'a mut [[Pack; 2]],
     /// The block's rows at the current traits, but for the `stale` items; or none.
     kept: Rows<'a>,
     stale: &'a [bool],
@@ -201,6 +207,21 @@ impl VectorTask for BlockTask<'_> {
                 *theta = accepted.select(pick.with(new), pick.with(old)).store();
             }
             likelihood.by_item(simd, theta, (&proposed, &[]), Some((accepted, &current)), sums);
+            let first = (pack - block.packs.start) * step.len();
+            for (k, out) in self.slopes.iter_mut().skip(first).take(step.len()).enumerate() {
+                let mut moved = pick.with(&there.terms.gradient[k]);
+                for (column, step) in step.iter().enumerate() {
+                    moved += pick.with(field.precision(k, column, pack)) * pick.with(step);
+                }
+                let [old, new] =
+                    [&here.terms.curvature[triangle(k, k)], &there.terms.curvature[triangle(k, k)]];
+                let gradient = accepted.select(moved, pick.with(&here.terms.gradient[k]));
+                let curvature = accepted.select(pick.with(new), pick.with(old));
+                *out = [
+                    (gradient - pick.with(field.gradient(k, pack))).store(),
+                    (curvature - pick.with(field.precision(k, k, pack))).store(),
+                ];
+            }
 
             if let Phase::Tuning(rate) = sweep.phase {
                 let shortfall = chance.min(chance.fill(1.0)).affine(-1.0, TARGET_ACCEPTANCE);

@@ -5,7 +5,9 @@ mod draw;
 mod integral;
 mod moves;
 mod proposal;
+mod transport;
 
 pub use draw::{update_traits, TraitTuning};
 pub use integral::{integrate_traits, Integrals};
 pub use moves::MoveTuning;
+pub use transport::Transports;

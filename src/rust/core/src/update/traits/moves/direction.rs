@@ -10,16 +10,9 @@ pub enum Direction {
     Shear(usize),
     /// Turns it by an angle toward the trait at this position, and that one away from it.
     Turn(usize),
-    /// Stretches the part of the residual that the equation's other outcomes do not predict, and
-    /// its variance with it. Near a correlation of one, the traits say too little of that variance
-    /// to let it move. No item follows.
-    OwnResidual {
-        equation: usize,
-        outcome: usize,
-    },
 }
 
-pub fn follows(level: &Level, item: &Item, loading: usize, direction: Direction) -> bool {
+fn follows(level: &Level, item: &Item, loading: usize, direction: Direction) -> bool {
     match direction {
         Direction::Origin => item.has_free_difficulty(),
         Direction::Unit => !matches!(item.roles[loading], Role::Fixed(_)),
@@ -30,6 +23,31 @@ pub fn follows(level: &Level, item: &Item, loading: usize, direction: Direction)
             item.roles[loading] == Role::AnySign
                 && follows(level, item, loading, Direction::Shear(source))
         }
-        Direction::OwnResidual { .. } => false,
+    }
+}
+
+/// By item, whether a move of this variable changes its likelihood.
+pub fn held(level: &Level, variable: usize, direction: Direction) -> Vec<bool> {
+    let mut held = vec![false; level.items.count()];
+    for (item, loading) in level.items.on(variable) {
+        held[item.index] = !follows(level, item, loading, direction);
+    }
+    if let Direction::Turn(source) = direction {
+        for (item, _) in level.items.on(level.traits[source]) {
+            held[item.index] |= item.loading(variable).is_none();
+        }
+    }
+    held
+}
+
+pub fn is_worthwhile(level: &Level, variable: usize, direction: Direction) -> bool {
+    let held = held(level, variable, direction);
+    let following = level.items.on(variable).filter(|(item, _)| !held[item.index]).count();
+    let resisting = held.iter().filter(|&&held| held).count();
+    match direction {
+        Direction::Turn(_) => following > resisting,
+        Direction::Shear(_) => following > 0 && 2 * following >= resisting,
+        // If every item follows the trait, the equation's updates make the same move more cheaply.
+        _ => resisting > 0 && 2 * following >= resisting,
     }
 }

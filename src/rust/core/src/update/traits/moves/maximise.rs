@@ -1,12 +1,23 @@
 //! The M-step along each whole-trait move.
 
 use super::MoveTuning;
+use crate::math::random::Random;
 use crate::state::State;
-use crate::update::{Sweep, Workspace};
+use crate::update::{Goal, Sweep, Workspace};
 
 impl MoveTuning {
     /// Goes toward the vertex of a parabola through three values of the likelihood.
-    pub fn maximise(&self, sweep: Sweep, state: &mut State, work: &mut Workspace, gain: f64) {
+    pub fn maximise(
+        &mut self,
+        sweep: Sweep,
+        state: &mut State,
+        work: &mut Workspace,
+        gain: f64,
+        random: &mut Random,
+    ) {
+        self.axes
+            .iter_mut()
+            .for_each(|axes| axes.run(sweep, state, work, Goal::Maximise(gain), random));
         let model = sweep.model;
         // Over a walk's whole step the likelihood is no parabola, and the fixed point would be off.
         let widest = 1.0 / (model.levels[work.level].units() as f64).sqrt();

@@ -2,10 +2,13 @@
 //!
 //! Anchor items and zero loadings pin a trait's origin, unit or axis, but weakly: with the traits
 //! and the items drawn in turn, each holds the other in place. Here the free items move along with
-//! the trait, so only the others' likelihood changes. Each move is a random walk in one number.
+//! the trait, so only the others' likelihood changes. Each move is a random walk in one number,
+//! but for that of all an equation's axes.
 
+mod axes;
 mod carry;
 mod direction;
+mod leaks;
 mod maximise;
 mod walk;
 pub use walk::MoveTuning;

@@ -1,15 +1,14 @@
 //! The proposal and the acceptance of each move.
 
+use super::axes::Axes;
 use super::carry::Carry;
-use super::direction::{follows, Direction};
+use super::direction::{held, is_worthwhile, Direction};
 use crate::kernel::{Pack, LANES};
 use crate::math::random::{log_uniform, normal, Random};
-use crate::math::triangle;
 use crate::model::{Level, Model, Role};
-use crate::state::{Covariance, State};
+use crate::state::State;
 use crate::update::items::ItemPriors;
-use crate::update::structure::log_prior_in_units;
-use crate::update::{Sweep, Workspace};
+use crate::update::{Goal, Sweep, Workspace};
 
 const TARGET_ACCEPTANCE: f64 = 0.44;
 
@@ -27,51 +26,34 @@ pub struct MoveTuning {
     pub(super) moves: Vec<Move>,
     /// The SD of each move's walk.
     pub steps: Vec<f64>,
+    pub axes: Vec<Axes>,
 }
 
 impl MoveTuning {
     pub fn new(model: &Model, level: &Level) -> Self {
+        let equations = model.equations.iter().enumerate();
+        let axes: Vec<Axes> = equations
+            .filter_map(|(index, equation)| Axes::find(model, level, index, equation))
+            .collect();
         let mut moves = Vec::new();
         for (target, &variable) in level.traits[..level.own_traits].iter().enumerate() {
+            let is_apart = |&k: &usize| {
+                k != target
+                    && !axes
+                        .iter()
+                        .any(|axes| axes.positions.contains(&k) && axes.positions.contains(&target))
+            };
             let mut directions = vec![Direction::Origin, Direction::Unit];
-            directions
-                .extend((0..level.traits.len()).filter(|&k| k != target).map(Direction::Shear));
-            directions.extend((0..target).map(Direction::Turn));
-            for (index, equation) in model.equations.iter().enumerate() {
-                let suits = equation.outcomes.len() > 1
-                    && !equation.orthogonal
-                    && equation.class_sizes.len() == 1
-                    && !model.variables[variable].predicts;
-                let outcome =
-                    equation.outcomes.iter().position(|&other| suits && other == variable);
-                directions.extend(
-                    outcome.map(|outcome| Direction::OwnResidual { equation: index, outcome }),
-                );
-            }
-            for direction in directions {
-                let (mut held, mut counts) = (vec![false; level.items.count()], [0, 0]);
-                for (item, loading) in level.items.on(variable) {
-                    held[item.index] = !follows(level, item, loading, direction);
-                    counts[usize::from(held[item.index])] += 1;
-                }
-                if let Direction::Turn(source) = direction {
-                    for (item, _) in level.items.on(level.traits[source]) {
-                        held[item.index] |= item.loading(variable).is_none();
-                    }
-                    counts[1] = held.iter().filter(|&&held| held).count();
-                }
-                let worthwhile = match direction {
-                    Direction::Turn(_) => counts[0] > counts[1],
-                    Direction::OwnResidual { .. } => true,
-                    Direction::Shear(_) => counts[0] > 0 && 2 * counts[0] >= counts[1],
-                    // If every item follows the trait, the equation's updates make the same move
-                    // more cheaply.
-                    _ => counts[1] > 0 && 2 * counts[0] >= counts[1],
-                };
-                moves.extend(worthwhile.then_some(Move { target, direction, held }));
-            }
+            directions.extend((0..level.traits.len()).filter(is_apart).map(Direction::Shear));
+            directions.extend((0..target).filter(is_apart).map(Direction::Turn));
+            directions.retain(|&direction| is_worthwhile(level, variable, direction));
+            moves.extend(directions.into_iter().map(|direction| Move {
+                target,
+                direction,
+                held: held(level, variable, direction),
+            }));
         }
-        Self { steps: vec![1.0 / (level.units() as f64).sqrt(); moves.len()], moves }
+        Self { steps: vec![1.0 / (level.units() as f64).sqrt(); moves.len()], moves, axes }
     }
 
     /// Runs every move. The workspace must hold the items' log-likelihoods.
@@ -82,6 +64,7 @@ impl MoveTuning {
         work: &mut Workspace,
         random: &mut Random,
     ) {
+        self.axes.iter_mut().for_each(|axes| axes.run(sweep, state, work, Goal::Draw, random));
         let mut stale = true;
         for (step, which) in self.steps.iter_mut().zip(&self.moves) {
             if stale {
@@ -106,8 +89,6 @@ impl MoveTuning {
 pub(super) struct Trial {
     items: Vec<f64>,
     log_likelihoods: Vec<f64>,
-    /// An equation's new residual covariance, and the units that bring its SDs back to one.
-    residual: Option<(usize, Covariance, Vec<f64>)>,
     carry: Option<Carry>,
 }
 
@@ -116,10 +97,6 @@ impl Trial {
         let model = sweep.model;
         work.write_traits(sweep, state);
         (state.tests[work.level].items, work.log_likelihoods) = (self.items, self.log_likelihoods);
-        if let Some((equation, covariance, units)) = self.residual {
-            state.regressions[equation].residual[0] = covariance;
-            state.stretch(model, &units);
-        }
         if let Some(carry) = self.carry {
             carry.apply(model, state);
         }
@@ -140,25 +117,13 @@ impl Move {
         let mut trial = Trial {
             items: state.tests[work.level].items.clone(),
             log_likelihoods: work.log_likelihoods.clone(),
-            residual: None,
             carry: Carry::new(model, level.traits[self.target], self.direction, amount),
         };
         let in_equations = self.move_trait(level, work, amount);
-        let mut gain = match self.direction {
-            Direction::OwnResidual { equation, outcome } => {
-                let prior =
-                    stretch_own_variance(model, state, [equation, outcome], amount, &mut trial);
-                if flat && prior.is_finite() {
-                    0.0
-                } else {
-                    prior
-                }
-            }
-            _ => match &trial.carry {
-                Some(_) if flat => 0.0,
-                Some(carry) => carry.prior_gain(model, state),
-                None => in_equations,
-            },
+        let mut gain = match &trial.carry {
+            Some(_) if flat => 0.0,
+            Some(carry) => carry.prior_gain(model, state),
+            None => in_equations,
         };
         let mut priors = ItemPriors::new(model, state, work.level);
         priors.flat = flat;
@@ -199,9 +164,6 @@ impl Move {
                         theta[source][lane] += other;
                     }
                     step
-                }
-                Direction::OwnResidual { .. } => {
-                    std::array::from_fn(|lane| -growth * gradient[lane] / precision[lane])
                 }
             };
             for lane in 0..live {
@@ -257,38 +219,4 @@ impl Move {
         }
         change
     }
-}
-
-/// Multiplies an outcome's conditional SD by `exp(amount)`, which changes only its own entry of the
-/// covariance matrix. Returns the change of the log prior, as a density of the log of that SD.
-fn stretch_own_variance(
-    model: &Model,
-    state: &State,
-    [index, outcome]: [usize; 2],
-    amount: f64,
-    trial: &mut Trial,
-) -> f64 {
-    let (old, variable) =
-        (&state.regressions[index].residual[0], model.equations[index].outcomes[outcome]);
-    let mut matrix = old.matrix();
-    matrix[triangle(outcome, outcome)] +=
-        (2.0 * amount).exp_m1() / old.inverse()[[outcome, outcome]];
-    let Some(mut new) = Covariance::from_matrix(old.size, &matrix) else {
-        return f64::NEG_INFINITY;
-    };
-    (0..old.size).filter(|&k| k != outcome).for_each(|k| *new.sd_mut(k) = old.sd(k));
-    let (log_growth, prior) = ((new.sd(outcome) / old.sd(outcome)).ln(), &model.priors.covariance);
-    let mut units = vec![1.0; model.variables.len()];
-    let of_sd = if model.variables[variable].stretches {
-        let density = log_prior_in_units(model, state, index);
-        let before = density(&units);
-        units[variable] = new.sd(outcome);
-        density(&units) - before - log_growth
-    } else {
-        prior.of_sd(new.sd(outcome)).0 - prior.of_sd(old.sd(outcome)).0
-    };
-    trial.residual = Some((index, new, units));
-    of_sd + 2.0 * (prior.residual_lkj() - 1.0) * (amount - log_growth)
-        - old.size as f64 * log_growth
-        + 2.0 * amount
 }

@@ -1,0 +1,72 @@
+//! A proposal for a few parameters together, from the gradient and the curvature at a point.
+
+use super::{Goal, Phase};
+use crate::math::gaussian::Precision;
+use crate::math::random::{log_uniform, normal, Random};
+use ndarray::Array2;
+
+const TARGET_ACCEPTANCE: f64 = 0.65;
+const HIGHEST_CORRELATION: f64 = 0.997;
+
+/// If the density is normal with this curvature, the proposal keeps it exactly, and has the given
+/// correlation with the current point.
+pub struct Newton {
+    /// The log density at the point.
+    value: f64,
+    precision: Precision,
+    /// The whole Newton step, in SDs.
+    whitened: Vec<f64>,
+}
+
+impl Newton {
+    /// Reads the lower triangle of `curvature`; `None` unless that is positive definite.
+    pub fn new(value: f64, mut gradient: Vec<f64>, curvature: &Array2<f64>) -> Option<Self> {
+        let precision = Precision::of(curvature)?;
+        precision.whiten(&mut gradient);
+        Some(Self { value, precision, whitened: gradient })
+    }
+
+    /// A proposed step, or an M-step.
+    pub fn step(&self, goal: Goal, correlation: f64, random: &mut Random) -> Vec<f64> {
+        let sd = (1.0 - correlation * correlation).sqrt();
+        let draw = |whole: &f64| match goal.gain() {
+            Some(gain) => gain * whole,
+            None => (1.0 - correlation) * whole + sd * normal(random),
+        };
+        let mut step: Vec<f64> = self.whitened.iter().map(draw).collect();
+        self.precision.colour(&mut step);
+        step
+    }
+
+    fn log_density(&self, step: &[f64], direction: f64, correlation: f64) -> f64 {
+        let error = |(k, whole): (usize, &f64)| {
+            let own: f64 = (k..step.len()).map(|row| self.precision.at(row, k) * step[row]).sum();
+            (direction * own - (1.0 - correlation) * whole).powi(2)
+        };
+        let squares: f64 = self.whitened.iter().enumerate().map(error).sum();
+        0.5 * (self.precision.log_determinant() - squares / (1.0 - correlation * correlation))
+    }
+
+    /// Whether the step to `there` is taken. In warm-up the correlation learns from it.
+    pub fn takes(
+        &self,
+        (step, there): (&[f64], Option<Self>),
+        (goal, phase): (Goal, Phase),
+        correlation: &mut f64,
+        random: &mut Random,
+    ) -> bool {
+        if goal != Goal::Draw {
+            return there.is_some_and(|there| there.value.is_finite());
+        }
+        let log_ratio = there.map_or(f64::NEG_INFINITY, |there| {
+            let back = there.log_density(step, -1.0, *correlation)
+                - self.log_density(step, 1.0, *correlation);
+            phase.log_ratio(there.value - self.value, back)
+        });
+        if let Some(rate) = phase.learning_rate() {
+            let growth = (3.0 * rate * (log_ratio.min(0.0).exp() - TARGET_ACCEPTANCE)).exp();
+            *correlation = (1.0 - (1.0 - *correlation) * growth).clamp(0.0, HIGHEST_CORRELATION);
+        }
+        log_uniform(random) < log_ratio
+    }
+}
