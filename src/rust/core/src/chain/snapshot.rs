@@ -6,6 +6,7 @@ use super::single::Chain;
 use crate::kernel::Pack;
 use crate::model::Level;
 use crate::state::{Covariance, ItemPopulation};
+use crate::update::Hamiltonian;
 use crate::{Error, Model, Result};
 use std::collections::BTreeMap;
 use std::slice::from_mut;
@@ -13,8 +14,17 @@ use std::slice::from_mut;
 pub type Snapshot = BTreeMap<String, Vec<f64>>;
 
 /// Tuning that a saved chain may lack. It is then zero, under which every update is valid.
-const OPTIONAL: [&str; 5] =
-    ["item_wide_share", "term_tuning", "axes_tuning", "transport_tuning", "stand_ins"];
+const OPTIONAL: [&str; 9] = [
+    "trait_curvature",
+    "item_wide_share",
+    "item_shapes",
+    "lattice_tuning",
+    "axes_tuning",
+    "link_tuning",
+    "transport_tuning",
+    "stand_ins",
+    "term_tuning",
+];
 
 /// A chain that was saved with other whole-trait moves takes the steps that a new one starts with.
 const MOVE_STEPS: &str = "move_steps";
@@ -34,6 +44,11 @@ impl<F: FnMut(&str, &mut [f64])> Visitor<F> {
             packs.iter().flatten().take(level.units()).map(|&x| f64::from(x)).collect();
         self.units(name, level, &mut values);
         packs.iter_mut().flatten().zip(values).for_each(|(lane, value)| *lane = value as f32);
+    }
+
+    fn hamiltonian(&mut self, name: &str, hamiltonian: &mut Hamiltonian) {
+        self.0(name, from_mut(&mut hamiltonian.step));
+        self.0(name, &mut hamiltonian.mass);
     }
 
     fn covariances(&mut self, name: &str, covariances: &mut [Covariance]) {
@@ -66,6 +81,14 @@ impl Chain {
                 &model.levels[index],
                 &mut tuning.traits.correlation,
             );
+            let own_traits = model.levels[index].own_traits;
+            for k in 0..own_traits {
+                let packs = || tuning.traits.curvature.iter().skip(k).step_by(own_traits);
+                let mut own: Vec<Pack> = packs().copied().collect();
+                visitor.packs("trait_curvature", &model.levels[index], &mut own);
+                let packs = tuning.traits.curvature.iter_mut().skip(k).step_by(own_traits);
+                packs.zip(own).for_each(|(pack, own)| *pack = own);
+            }
             visitor.0("item_correlation", &mut tuning.items.correlation);
             visitor.0("item_wide_share", from_mut(&mut tuning.items.wide_share));
             visitor.0("item_centres", &mut tuning.items.centres);
@@ -78,6 +101,19 @@ impl Chain {
             for axes in &mut tuning.moves.axes {
                 visitor.0("axes_tuning", from_mut(&mut axes.correlation));
             }
+            for links in &mut tuning.moves.links {
+                visitor.hamiltonian("link_tuning", &mut links.hamiltonian);
+            }
+            for lattice in &mut tuning.lattices.0 {
+                visitor.0("lattice_tuning", from_mut(&mut lattice.information));
+                visitor.hamiltonian("lattice_tuning", &mut lattice.hamiltonian);
+            }
+            tuning
+                .items
+                .shapes
+                .iter_mut()
+                .flatten()
+                .for_each(|shape| visitor.0("item_shapes", shape));
             for transport in &mut tuning.transports.list {
                 visitor.0("transport_tuning", from_mut(&mut transport.information));
                 visitor.0("transport_tuning", from_mut(&mut transport.correlation));

@@ -6,8 +6,8 @@ use crate::model::{Level, Model};
 use crate::state::State;
 use crate::update::{
     maximise_items, update_covariates, update_difficulties, update_equation, update_items,
-    update_populations, update_terms, update_traits, EquationWork, Goal, ItemTuning, MoveTuning,
-    Phase, Sweep, TermTuning, TraitTuning, Transports, VarianceTuning, Workspace,
+    update_populations, update_terms, update_traits, EquationWork, Goal, ItemTuning, Lattices,
+    MoveTuning, Phase, Sweep, TermTuning, TraitTuning, Transports, VarianceTuning, Workspace,
 };
 use crate::Result;
 
@@ -15,6 +15,7 @@ use crate::Result;
 pub struct LevelTuning {
     pub traits: TraitTuning,
     pub items: ItemTuning,
+    pub lattices: Lattices,
     pub moves: MoveTuning,
     pub terms: TermTuning,
     pub transports: Transports,
@@ -47,6 +48,7 @@ impl LevelTuning {
     ) {
         if goal == Goal::Draw {
             update_items(sweep, state, work, &mut self.items, (sums, curvature_weight), random);
+            self.lattices.run(sweep, state, work, &self.items, random);
             self.moves.run(sweep, state, work, random);
             return update_populations(sweep.model, state, work.level, random);
         }
@@ -66,7 +68,8 @@ impl Updates {
     pub fn new(model: &Model) -> Self {
         let tuning = |level: &Level| LevelTuning {
             traits: TraitTuning::new(level),
-            items: ItemTuning::new(&level.items),
+            items: ItemTuning::new(level),
+            lattices: Lattices::new(level),
             moves: MoveTuning::new(model, level),
             terms: TermTuning::new(model, level),
             transports: Transports::new(model, level),

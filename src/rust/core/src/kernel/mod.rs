@@ -4,6 +4,7 @@
 //! inlined into [`InstructionSet::run`] is compiled for the instruction set chosen at run time.
 
 mod bare;
+mod bins;
 mod buffer;
 mod elementary;
 mod evaluate;
@@ -22,6 +23,7 @@ mod tables;
 
 pub use crate::math::{Pack, LANES};
 pub use bare::bare_link;
+pub use bins::Bins;
 pub use buffer::{RowBuffer, Rows};
 pub use isa::{InstructionSet, Isa, VectorTask};
 pub use item_table::ItemTable;

@@ -127,7 +127,7 @@ impl PackLikelihood<'_> {
                 let (Kind { kernel, traits }, own) =
                     (&self.kinds[segment.kind], place..place + segment.rows.len());
                 place = own.end;
-                if !self.is_wanted(segment, wanted) {
+                if self.passes_over(segment) || !self.is_wanted(segment, wanted) {
                     continue;
                 }
                 if let Some(plain) = self.plain(simd, segment, theta) {
@@ -216,7 +216,7 @@ impl PackLikelihood<'_> {
         for segment in self.segments {
             let is_binary = matches!(self.kinds[segment.kind].kernel, Kernel::Binary(_));
             let is_plain = self.plain_link(segment).is_some();
-            for row in place..place + segment.rows.len() {
+            for row in (place..place + segment.rows.len()).filter(|_| !self.passes_over(segment)) {
                 let (log_p, first) = if is_plain {
                     (&rows.plain[row].log_p, &rows.plain[row].first)
                 } else {

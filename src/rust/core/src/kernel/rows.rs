@@ -21,6 +21,9 @@ pub struct PackLikelihood<'a> {
     pub offsets: &'a [Pack],
     /// The persons' weights, which only the sums by item use.
     pub weights: Option<&'a Pack>,
+    /// If set, the rows of items that lack the trait at this position are passed over: in
+    /// [`Self::evaluate`], [`Self::by_item`] and [`Self::exact_by_person`].
+    pub only: Option<usize>,
 }
 
 impl<'a> PackLikelihood<'a> {
@@ -31,12 +34,18 @@ impl<'a> PackLikelihood<'a> {
         let (layout, pack) = (&level.layout, &level.layout.packs[pack]);
         Self {
             weights,
+            only: None,
             table,
             layout,
             kinds: &level.items.kinds,
             segments: &layout.segments[pack.segments.clone()],
             offsets: offsets.get(pack.rows.clone()).unwrap_or(&[]),
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn passes_over(&self, segment: &Segment) -> bool {
+        self.only.is_some_and(|position| !self.kinds[segment.kind].traits.contains(&position))
     }
 
     /// The segment's link, if its rows are plain.
@@ -133,6 +142,9 @@ impl<'a> PackLikelihood<'a> {
             for segment in self.segments {
                 let own = place..place + segment.rows.len();
                 place = own.end;
+                if self.passes_over(segment) {
+                    continue;
+                }
                 if let Some(plain) = self.plain(simd, segment, theta) {
                     let next = segment.rows.end..segment.rows.end + own.len();
                     let ahead = (

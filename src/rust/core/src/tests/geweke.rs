@@ -71,8 +71,24 @@ fn roughly_tuned(model: &Model) -> Updates {
         for (lane, correlation) in tuning.traits.correlation.iter_mut().flatten().enumerate() {
             *correlation = [-0.4, 0.0, 0.3][lane % 3];
         }
+        for (lane, usual) in tuning.traits.curvature.iter_mut().flatten().enumerate() {
+            *usual = [0.0, 3.0][lane % 2];
+        }
         tuning.items.centres.fill(0.3);
         tuning.terms.switch_on();
+        let units = level.units() as f64;
+        tuning.lattices.0.iter_mut().for_each(|own| own.hamiltonian.switch_on(0.4 * units));
+        tuning.moves.links.iter_mut().for_each(|own| own.hamiltonian.switch_on(0.5 * units));
+        tuning.moves.axes.iter_mut().for_each(|own| own.correlation = 0.5);
+        for transport in &mut tuning.transports.list {
+            transport.correlation = 0.5;
+            for own in &mut transport.stand_ins {
+                for (lane, precision) in own.precision.iter_mut().flatten().enumerate() {
+                    *precision = [0.0, 0.4, 1.5][lane % 3];
+                }
+                own.linear.iter_mut().flatten().step_by(2).for_each(|linear| *linear = 0.3);
+            }
+        }
         // A short step would hardly feel a wrong prior.
         tuning.moves.steps.fill(0.7);
         for item in level.items.iter() {

@@ -3,6 +3,7 @@
 
 mod covariates;
 mod field;
+mod hamiltonian;
 mod items;
 mod kept;
 mod newton;
@@ -14,8 +15,9 @@ mod traits;
 mod workspace;
 
 pub use covariates::update_covariates;
+pub use hamiltonian::Hamiltonian;
 pub use items::{
-    maximise_items, update_difficulties, update_items, update_populations, ItemTuning,
+    maximise_items, update_difficulties, update_items, update_populations, ItemTuning, Lattices,
 };
 pub use structure::{update_equation, EquationWork, VarianceTuning};
 pub use sweep::{Goal, Phase, Sweep};

@@ -1,6 +1,7 @@
 //! The draw of each item's parameters.
 
 use super::coordinates::Coordinates;
+use super::surrogate::{count, Surrogate};
 use super::tuning::Current;
 use super::{ItemPriors, ItemTuning};
 use crate::math::random::{log_uniform, Random};
@@ -98,6 +99,11 @@ fn draw(
     let [mut point, mut proposed, mut drift, mut steps, mut spare] =
         [(); 5].map(|()| vec![0.0; parameters.len()]);
     let mut forward = Vec::with_capacity(level.items.count());
+    let counts = level
+        .items
+        .iter()
+        .any(|item| tuning.has_surrogate(item))
+        .then(|| count(level, work, frames));
     for item in level.items.iter() {
         let (places, coordinates, precision) =
             (item.parameters(), tuning.coordinates(item, frames), tuning.precision(item, priors));
@@ -105,6 +111,17 @@ fn draw(
         let (drift, step, spare) =
             (&mut drift[places.clone()], &mut steps[places.clone()], &mut spare[places.clone()]);
         let target = log_target(coordinates, priors, here, &point, drift);
+        let counts = counts.as_ref().filter(|_| tuning.has_surrogate(item));
+        if let (Some(counts), Some(mut shape)) = (counts, tuning.shapes[item.index]) {
+            let own = &mut proposed[places.clone()];
+            own.copy_from_slice(&parameters[places.clone()]);
+            let gain = Surrogate::new((sweep, work), (item, priors), counts)
+                .propose(own, &mut shape, random);
+            coordinates.of(own, &mut point[places]);
+            tuning.shapes[item.index] = Some(shape);
+            forward.push((target, gain, None));
+            continue;
+        }
         let proposal = tuning.proposal(item, &precision);
         proposal.drift(drift, spare);
         proposal.draw(drift, step, random);
@@ -113,7 +130,7 @@ fn draw(
         precision.colour(spare);
         point[places.clone()].iter_mut().zip(spare).for_each(|(x, step)| *x += *step);
         coordinates.parameters(&point[places.clone()], &mut proposed[places]);
-        forward.push((target, density, precision));
+        forward.push((target, density, Some(precision)));
     }
 
     let new_sums = work.item_sums(sweep, &proposed, &[]);
@@ -123,9 +140,12 @@ fn draw(
         let drift = &mut drift[places.clone()];
         let gain =
             log_target(tuning.coordinates(item, frames), priors, there, &point, drift) - old_target;
-        let proposal = tuning.proposal(item, &precision);
-        proposal.drift(drift, &mut spare[places.clone()]);
-        let reverse = proposal.log_density(drift, &steps[places.clone()], -1.0);
+        // For a surrogate, `forward` is the whole ratio of the two directions.
+        let reverse = precision.map_or(0.0, |precision| {
+            let proposal = tuning.proposal(item, &precision);
+            proposal.drift(drift, &mut spare[places.clone()]);
+            proposal.log_density(drift, &steps[places.clone()], -1.0)
+        });
         let allowed = is_representable(item, &proposed[places.clone()]);
         let log_ratio = if allowed {
             sweep.phase.log_ratio(gain, reverse - forward)
@@ -150,7 +170,7 @@ fn draw(
 
 /// Whether the single-precision kernels can hold these parameters. The priors leave no
 /// measurable mass outside.
-pub(super) fn is_representable(item: &Item, item_values: &[f64]) -> bool {
+pub fn is_representable(item: &Item, item_values: &[f64]) -> bool {
     let holds = |(role, value): (&Role, &f64)| match role {
         Role::Positive => (1e-12..1e4).contains(value),
         Role::Extra => item.extra().is_representable(*value),

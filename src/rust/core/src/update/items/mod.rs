@@ -2,13 +2,16 @@
 
 mod coordinates;
 mod draw;
+mod lattice;
 mod maximise;
 mod population;
 mod prior;
 mod proposal;
+mod surrogate;
 mod tuning;
 
-pub use draw::{update_difficulties, update_items};
+pub use draw::{is_representable, update_difficulties, update_items};
+pub use lattice::Lattices;
 pub use maximise::maximise_items;
 pub use population::update_populations;
 pub use prior::ItemPriors;

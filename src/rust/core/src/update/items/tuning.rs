@@ -3,11 +3,12 @@
 
 use super::coordinates::Coordinates;
 use super::proposal::{Proposal, WIDE_SHARE};
+use super::surrogate::{suits, Shape, FIRST_SHAPE};
 use super::ItemPriors;
 use crate::math::gaussian::Precision;
 use crate::math::triangle;
 use crate::math::Rescale;
-use crate::model::{Item, Items, Role};
+use crate::model::{Item, Level, Role};
 use crate::update::{Sweep, Workspace};
 
 /// The step in each coordinate over which the gradient is differenced.
@@ -27,6 +28,8 @@ pub struct ItemTuning {
     pub correlation: Vec<f64>,
     /// The share of proposals that are wide, for the items that need any.
     pub wide_share: f64,
+    /// By item, for those that have a [`super::surrogate::Surrogate`]. All zero if none was learned.
+    pub shapes: Vec<Option<Shape>>,
     pivots: Vec<usize>,
     /// By parameter: whether the update at hand moves it.
     pub(super) free: Vec<bool>,
@@ -41,12 +44,14 @@ pub struct Current<'a> {
 }
 
 impl ItemTuning {
-    pub fn new(items: &Items) -> Self {
+    pub fn new(level: &Level) -> Self {
+        let items = &level.items;
         Self {
             curvature: items.iter().map(|item| vec![0.0; triangle(item.roles.len(), 0)]).collect(),
             centres: vec![0.0; items.parameter_count()],
             correlation: vec![0.0; items.count()],
             wide_share: WIDE_SHARE,
+            shapes: items.iter().map(|item| suits(level, item).then_some(FIRST_SHAPE)).collect(),
             free: vec![false; items.parameter_count()],
             pivots: items.iter().map(Coordinates::pivot_of).collect(),
         }
@@ -74,6 +79,17 @@ impl ItemTuning {
             centres: &self.centres[item.parameters()],
             pivot: self.pivots[item.index],
         }
+    }
+
+    pub(super) fn has_surrogate(&self, item: &Item) -> bool {
+        self.shapes[item.index].is_some_and(|shape| shape[3] > 0.0)
+            && !self.free[item.parameters()].contains(&false)
+    }
+
+    /// The sum over an item's responses of their information on the linear predictor.
+    pub(super) fn information(&self, item: &Item) -> f64 {
+        let pivot = self.pivots[item.index];
+        self.curvature[item.index][triangle(pivot, pivot)].abs()
     }
 
     pub(super) fn wide_share_of(&self, item: &Item) -> f64 {

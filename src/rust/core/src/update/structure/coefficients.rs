@@ -1,5 +1,6 @@
 //! The fixed effects, the outcomes' origins and one hierarchy's effects, as one normal draw.
 
+use super::alike::Explained;
 use super::elimination::{Combination, Elimination, Weighted};
 use super::origins::Origins;
 use crate::math::gaussian::Precision;
@@ -38,13 +39,22 @@ pub fn update(
         .map(|&(outcome, column)| vec![weighted.fixed(outcome, column, 1.0)])
         .collect();
     combinations.push(weighted.outcomes());
-    elimination.start(weighted, &combinations);
+    // Where no factor above needs them, the columns are spared their passes over the groups.
+    let alike = weighted.hierarchy.alike.as_ref();
+    let untracked =
+        if alike.is_some() && weighted.hierarchy.factors.len() == 1 { count } else { 0 };
+    elimination.start(weighted, &combinations[untracked..]);
     elimination.run(weighted, &state.regressions[index], 0);
 
-    let of_columns = elimination.explained_of_columns(weighted, &unknowns);
+    let finest = alike.map(|alike| Explained::new(weighted, alike, elimination, count - untracked));
     let product = |k: usize, other: usize| {
-        weighted.total(combinations[k][0], &combinations[other])
-            - if other < count { of_columns(k, other) } else { elimination.explained(k, other) }
+        let explained = match &finest {
+            Some(finest) => {
+                finest.at(unknowns[k], unknowns.get(other)) + elimination.explained_above(k, other)
+            }
+            None => elimination.explained(k, other),
+        };
+        weighted.total(combinations[k][0], &combinations[other]) - explained
     };
     let (mut precision, mut drawn) = (Array2::zeros((count, count)), Vec::new());
     for k in 0..count {
@@ -84,7 +94,14 @@ pub fn update(
         .skip(moved)
         .for_each(|(&place, &value)| regression.coefficients[place] = value);
     let weights: Vec<f64> = drawn.iter().map(|value| -value).chain([1.0]).collect();
-    elimination.draw(weighted, &weights, regression, random);
+    if untracked > 0 {
+        let parts = combinations.iter().zip(&weights);
+        let residual = parts
+            .flat_map(|(parts, &weight)| parts.iter().map(move |part| (part.0, part.1, weight)));
+        elimination.start(weighted, &[residual.collect()]);
+        elimination.run(weighted, regression, 0);
+    }
+    elimination.draw(weighted, &weights[untracked..], regression, random);
     origins.apply(model, state, &drawn[..moved]);
     Ok(())
 }

@@ -3,7 +3,7 @@
 
 use super::collapsed::{subtract_products, Collapsed};
 use crate::math::random::{normal, Random};
-use crate::math::{add_scaled, dot, row, triangle, weighted};
+use crate::math::{add_scaled, dot, row, weighted};
 use crate::model::{Equation, Factor, Hierarchy, Products};
 use crate::state::{Covariance, Regression};
 use ndarray::Array2;
@@ -216,41 +216,23 @@ impl Elimination {
         self.stages.iter().map(|stage| stage.explained(first, second)).sum()
     }
 
-    /// The same for any two of the first combinations, each of which is one outcome's fixed column.
-    pub fn explained_of_columns<'a>(
-        &'a self,
-        weighted: &Weighted,
-        columns: &'a [(usize, usize)],
-    ) -> impl Fn(usize, usize) -> f64 + 'a {
-        // By pair of outcomes, then pair of columns.
-        let mut finest: Vec<Vec<f64>> = Vec::new();
-        if let Some(alike) = &weighted.hierarchy.alike {
-            let (stage, factor) = (&self.stages[0], weighted.factor(weighted.hierarchy.factors[0]));
-            let whiten = |precisions: ndarray::ArrayView1<f64>| {
-                let rows: Vec<_> = precisions.iter().map(|&x| vec![x; stage.groups]).collect();
-                let mut out = vec![0.0; stage.own_effects * stage.groups];
-                stage.collapsed.whiten(|effect| &rows[effect], &factor.class, &mut out);
-                out
-            };
-            let whitened: Vec<_> = weighted.precisions[0].rows().into_iter().map(whiten).collect();
-            for (outcome, left) in whitened.iter().enumerate() {
-                for right in &whitened[..=outcome] {
-                    let mut total = vec![0.0; triangle(weighted.equation.fixed.len(), 0)];
-                    for (group, sums) in &alike.sets {
-                        let own = (*group..left.len()).step_by(stage.groups);
-                        add_scaled(&mut total, own.map(|k| left[k] * right[k]).sum(), sums);
-                    }
-                    finest.push(total);
-                }
-            }
-        }
-        move |first, second| {
-            let pair = |x: usize, y: usize| triangle(x.max(y), x.min(y));
-            let ((outcome, column), other) = (columns[first], columns[second]);
-            let known = finest.get(pair(outcome, other.0)).map(|sums| sums[pair(column, other.1)]);
-            let rest = self.stages.iter().skip(usize::from(known.is_some()));
-            known.unwrap_or(0.0) + rest.map(|stage| stage.explained(first, second)).sum::<f64>()
-        }
+    /// The same from the second factor up.
+    pub fn explained_above(&self, first: usize, second: usize) -> f64 {
+        self.stages.iter().skip(1).map(|stage| stage.explained(first, second)).sum()
+    }
+
+    /// Of the finest factor: a combination's whitened products with its effects.
+    pub fn whitened(&self, combination: usize) -> &[f64] {
+        self.stages[0].combination(combination)
+    }
+
+    /// The same for a column whose products with those effects are these in every group.
+    pub fn whiten(&self, products: &[f64], class: &[u32]) -> Vec<f64> {
+        let stage = &self.stages[0];
+        let rows: Vec<_> = products.iter().map(|&x| vec![x; stage.groups]).collect();
+        let mut out = vec![0.0; stage.own_effects * stage.groups];
+        stage.collapsed.whiten(|effect| &rows[effect], class, &mut out);
+        out
     }
 
     /// The part of [`Self::log_likelihood`] that depends on the covariance matrix of these groups

@@ -1,5 +1,6 @@
 //! The parameters of one equation, and the moves of its outcomes' units and origins.
 
+mod alike;
 mod coefficients;
 mod collapsed;
 mod elimination;
@@ -8,7 +9,7 @@ mod origins;
 mod residual;
 mod variances;
 
-pub use residual::{log_prior_in_units, log_prior_of_matrices, scatters, units_of};
+pub use residual::{log_prior_in_units, log_prior_of_matrices, scatters, unit_slopes, units_of};
 pub use variances::VarianceTuning;
 
 use super::{Goal, Sweep};

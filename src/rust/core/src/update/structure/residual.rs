@@ -125,6 +125,21 @@ pub fn log_prior_of_matrices(model: &Model, state: &State, index: usize) -> f64 
         + classes.iter().map(of_class).sum::<f64>()
 }
 
+/// The derivative of [`log_prior_of_matrices`] in the log of each outcome's unit, as far as that
+/// grows with the number of parameters measured in it.
+pub fn unit_slopes(model: &Model, state: &State, index: usize) -> Vec<f64> {
+    const DIFFERENCE: f64 = 1e-5;
+    let (equation, density) = (&model.equations[index], log_prior_in_units(model, state, index));
+    let units = units_of(model, equation, &state.regressions[index].residual[0]);
+    let here = density(&units);
+    let slope = |&variable: &usize| {
+        let mut moved = units.clone();
+        moved[variable] *= if model.variables[variable].stretches { 1.0 + DIFFERENCE } else { 1.0 };
+        (density(&moved) - here) / DIFFERENCE
+    };
+    equation.outcomes.iter().map(slope).collect()
+}
+
 fn stretched_prior(
     model: &Model,
     equation: &Equation,

@@ -19,11 +19,14 @@ const TARGET_ACCEPTANCE: f32 = 0.8;
 #[derive(Debug, Clone)]
 pub struct TraitTuning {
     pub correlation: Vec<Pack>,
+    /// By pack and own trait: the conditional's mean curvature in warm-up.
+    pub curvature: Vec<Pack>,
 }
 
 impl TraitTuning {
     pub fn new(level: &Level) -> Self {
-        Self { correlation: vec![[0.0; LANES]; level.packs()] }
+        let zeros = |each: usize| vec![[0.0; LANES]; each * level.packs()];
+        Self { correlation: zeros(1), curvature: zeros(level.own_traits) }
     }
 }
 
@@ -45,18 +48,22 @@ pub fn update_traits(
         (level.layout.block_packs, &kept.stale(level, theta, &state.tests[index].items));
     let blocks =
         theta.chunks_mut(size * level.traits.len()).zip(tuning.correlation.chunks_mut(size));
-    let mut slopes = slopes.chunks_mut((size * level.own_traits).max(1));
-    let blocks = blocks.map(|block| (block, slopes.next().unwrap_or_default()));
+    let by_trait = (size * level.own_traits).max(1);
+    let (mut slopes, mut usual) =
+        (slopes.chunks_mut(by_trait), tuning.curvature.chunks_mut(by_trait));
+    let blocks = blocks
+        .map(|block| (block, slopes.next().unwrap_or_default(), usual.next().unwrap_or_default()));
     sweep.for_each(
         blocks.zip(by_block).zip(kept.by_block(level)).enumerate().collect(),
         || Scratch::new(level),
-        |scratch, (block, ((((theta, correlation), slopes), out), kept))| {
+        |scratch, (block, ((((theta, correlation), slopes, usual), out), kept))| {
             let given = Given { sweep, level, table, offsets, field };
             sweep.instructions.run(BlockTask {
                 given,
                 block,
                 theta,
                 correlation,
+                usual,
                 slopes,
                 kept,
                 stale,
@@ -138,6 +145,7 @@ struct BlockTask<'a> {
     block: usize,
     theta: &'a mut [Pack],
     correlation: &'a mut [Pack],
+    usual: &'a mut [Pack],
     slopes: &'a mut [[Pack; 2]],
     /// The block's rows at the current traits, but for the `stale` items; or none.
     kept: Rows<'a>,
@@ -161,6 +169,8 @@ impl VectorTask for BlockTask<'_> {
             let likelihood = PackLikelihood::new(level, table, offsets, pack);
             let mut current = self.kept.part(level.layout.rows_in(block, pack), spare);
             let mut proposed = proposed.rows_beside(&current);
+            let first = (pack - block.packs.start) * step.len();
+            let usual = &mut self.usual[first..][..step.len()];
             let (Noise { fine: accept, coarse: pick }, correlation) =
                 (Noise::new(simd, &mut random), Lanes::load(simd, tuned));
             for (side, point) in points.iter_mut().enumerate() {
@@ -175,9 +185,9 @@ impl VectorTask for BlockTask<'_> {
                 likelihood.evaluate(simd, &point.theta, wanted, rows);
                 likelihood.by_person(simd, &point.theta, rows, &mut point.terms);
                 if step.len() == 1 {
-                    point.proposal.aim(1, &point.terms, correlation);
+                    point.proposal.aim(1, &point.terms, correlation, &usual[..1]);
                 } else {
-                    point.proposal.aim(step.len(), &point.terms, correlation);
+                    point.proposal.aim(step.len(), &point.terms, correlation, usual);
                 }
                 if self.restrained {
                     point.proposal.restrain(simd);
@@ -207,7 +217,6 @@ impl VectorTask for BlockTask<'_> {
                 *theta = accepted.select(pick.with(new), pick.with(old)).store();
             }
             likelihood.by_item(simd, theta, (&proposed, &[]), Some((accepted, &current)), sums);
-            let first = (pack - block.packs.start) * step.len();
             for (k, out) in self.slopes.iter_mut().skip(first).take(step.len()).enumerate() {
                 let mut moved = pick.with(&there.terms.gradient[k]);
                 for (column, step) in step.iter().enumerate() {
@@ -225,6 +234,11 @@ impl VectorTask for BlockTask<'_> {
 
             if let Phase::Tuning(rate) = sweep.phase {
                 let shortfall = chance.min(chance.fill(1.0)).affine(-1.0, TARGET_ACCEPTANCE);
+                for (k, usual) in usual.iter_mut().enumerate() {
+                    let change =
+                        pick.with(&here.terms.curvature[triangle(k, k)]) - pick.with(usual);
+                    (change * rate as f32).add_to(usual);
+                }
                 *tuned = (correlation + shortfall * rate as f32)
                     .clamp(CORRELATION_RANGE.0, CORRELATION_RANGE.1)
                     .store();

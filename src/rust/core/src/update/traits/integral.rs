@@ -104,7 +104,7 @@ impl<'a> Integrand<'a> {
         for remaining in (0..MOST_NEWTON_STEPS).rev() {
             let value = self.evaluate(simd);
             self.likelihood().by_person(simd, &self.theta, &self.rows, &mut self.terms);
-            proposal.aim(origin.len(), &self.terms, zero);
+            proposal.aim(origin.len(), &self.terms, zero, &[]);
             let change = value - best;
             if remaining == 0 || !(zero.fill(CLOSE_ENOUGH) - change.abs()).any_negative() {
                 return value;

@@ -12,6 +12,10 @@ const NARROW_ODDS: f32 = (1.0 - WIDE_SHARE) / WIDE_SHARE;
 /// In SDs of the proposal.
 const LONGEST_DRIFT: f32 = 1.5;
 
+/// From a flat tail, where the curvature is under this share of a unit's usual one, the whole step
+/// would overshoot the steep side time after time. So it is shortened in proportion.
+const FLAT_SHARE: f32 = 0.9;
+
 /// The proposal from one point.
 #[derive(Clone)]
 pub struct Proposal {
@@ -27,13 +31,25 @@ impl Proposal {
     }
 
     /// If the conditional is normal, the proposal has this correlation with the current point.
+    /// `usual` has each trait's mean curvature, or is empty.
     #[inline(always)]
-    pub fn aim<S: Isa>(&mut self, own_traits: usize, terms: &TraitTerms, correlation: Lanes<S>) {
+    pub fn aim<S: Isa>(
+        &mut self,
+        own_traits: usize,
+        terms: &TraitTerms,
+        correlation: Lanes<S>,
+        usual: &[Pack],
+    ) {
         let one = correlation.fill(1.0);
         let sharpening = one / (one - correlation * correlation);
         let pull = (one - correlation) * sharpening;
         for row in 0..own_traits {
             let mut drift = one.with(&terms.gradient[row]) * pull;
+            if let Some(usual) = usual.get(row) {
+                let here = one.with(&terms.curvature[triangle(row, row)]);
+                let limit = one.with(usual) * FLAT_SHARE;
+                drift = here.below(limit).select(drift * here / limit, drift);
+            }
             for column in 0..=row {
                 let whole = one.with(&terms.curvature[triangle(row, column)]) * sharpening;
                 let mut rest = whole;

@@ -12,7 +12,7 @@ use crate::model::{Equation, Intercept, Item, Level, Model, Role};
 use crate::state::{sandwich, State};
 use crate::update::newton::Newton;
 use crate::update::scatter::Scatter;
-use crate::update::structure::{log_prior_of_matrices, scatters, units_of};
+use crate::update::structure::{log_prior_of_matrices, scatters, unit_slopes, units_of};
 use crate::update::{Goal, Sweep, Workspace};
 use ndarray::{Array2, Axis};
 
@@ -200,7 +200,12 @@ impl Axes {
                 }
             }
         }
+        let (in_units, matrix) =
+            (unit_slopes(model, state, self.equation), regression.residual[0].matrix());
         for (row, &(k, l)) in self.entries.iter().enumerate() {
+            if goal == Goal::Draw {
+                gradient[row] += in_units[k] * matrix[pair(k, l)] / sd(k).powi(2);
+            }
             curvature[[row, row]] += LEAST_PRECISION * (sd(l) / sd(k)).powi(2);
             let precision =
                 if goal == Goal::Draw { (sd(l) / model.priors.loading_sd).powi(2) } else { 0.0 };
@@ -209,6 +214,9 @@ impl Axes {
             {
                 for item in items.iter().map(|&item| level.items.get(item)) {
                     gradient[row] += precision * loading(item, k) * loading(item, l);
+                    if !equation.orthogonal {
+                        curvature[[row, row]] += precision * loading(item, k).powi(2);
+                    }
                 }
             }
             for (class, scatter) in regression.residual.iter().zip(resisting) {

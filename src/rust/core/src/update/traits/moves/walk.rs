@@ -3,6 +3,7 @@
 use super::axes::Axes;
 use super::carry::Carry;
 use super::direction::{held, is_worthwhile, Direction};
+use super::links::Links;
 use crate::kernel::{Pack, LANES};
 use crate::math::random::{log_uniform, normal, Random};
 use crate::model::{Level, Model, Role};
@@ -27,12 +28,16 @@ pub struct MoveTuning {
     /// The SD of each move's walk.
     pub steps: Vec<f64>,
     pub axes: Vec<Axes>,
+    pub links: Vec<Links>,
 }
 
 impl MoveTuning {
     pub fn new(model: &Model, level: &Level) -> Self {
-        let equations = model.equations.iter().enumerate();
-        let axes: Vec<Axes> = equations
+        let equations = || model.equations.iter().enumerate();
+        let links = equations()
+            .filter_map(|(index, equation)| Links::find(model, level, index, equation))
+            .collect();
+        let axes: Vec<Axes> = equations()
             .filter_map(|(index, equation)| Axes::find(model, level, index, equation))
             .collect();
         let mut moves = Vec::new();
@@ -53,7 +58,7 @@ impl MoveTuning {
                 held: held(level, variable, direction),
             }));
         }
-        Self { steps: vec![1.0 / (level.units() as f64).sqrt(); moves.len()], moves, axes }
+        Self { steps: vec![1.0 / (level.units() as f64).sqrt(); moves.len()], moves, axes, links }
     }
 
     /// Runs every move. The workspace must hold the items' log-likelihoods.
@@ -65,6 +70,7 @@ impl MoveTuning {
         random: &mut Random,
     ) {
         self.axes.iter_mut().for_each(|axes| axes.run(sweep, state, work, Goal::Draw, random));
+        self.links.iter_mut().for_each(|links| links.run(sweep, state, work, random));
         let mut stale = true;
         for (step, which) in self.steps.iter_mut().zip(&self.moves) {
             if stale {

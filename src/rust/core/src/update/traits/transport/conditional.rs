@@ -15,7 +15,7 @@ pub struct Conditional {
     /// The likelihood's gradient at that residual.
     pub gradient: Vec<Pack>,
     /// The derivatives of the log density of the responses and the place, as L becomes L (I + X), in
-    /// the lower triangle of X.
+    /// the lower triangle of X; and then in each outcome's coefficient of each of some columns.
     pub scores: Vec<Pack>,
     /// The lower triangle of R, with its diagonal inverted.
     root: Vec<Pack>,
@@ -37,14 +37,14 @@ fn solve<S: Isa>(zero: Lanes<S>, root: &[Pack], vector: &mut [Pack]) {
 }
 
 impl Conditional {
-    pub fn new(size: usize) -> Self {
+    pub fn new(size: usize, columns: usize) -> Self {
         let packs = |count| vec![[0.0; LANES]; count];
         Self {
             inverse: packs(triangle(size, 0)),
             stand_ins: vec![[[0.0; LANES]; 2]; size],
             residual: packs(size),
             gradient: packs(size),
-            scores: packs(triangle(size, 0)),
+            scores: packs(triangle(size, 0) + size * columns),
             root: packs(triangle(size, 0)),
             centre: packs(size),
             squares: [packs(size * size), packs(size * size)],
@@ -111,8 +111,9 @@ impl Conditional {
     ///
     /// With v the gradient of what the stand-ins miss, times R^-1, the scores are B'S B - I. Here B
     /// is R^-1 K', and S has the entries [i = j] + w_i w_j + v_i w_j + v_j w_i + z_i v_j for i >= j.
+    /// The derivative in the means is K'B'(w + v).
     #[inline(always)]
-    pub fn score<S: Isa>(&mut self, zero: Lanes<S>, place: &[Pack]) -> Lanes<S> {
+    pub fn score<S: Isa>(&mut self, zero: Lanes<S>, place: &[Pack], columns: &[Pack]) -> Lanes<S> {
         let Self { inverse, residual, gradient, scores, root, centre, squares: [b, sb], .. } = self;
         let (size, mut squares) = (place.len(), zero);
         for row in 0..size {
@@ -155,6 +156,21 @@ impl Conditional {
                     sum += zero.with(&b[row * size + k]) * zero.with(&sb[column * size + k]);
                 }
                 scores[triangle(row, column)] = sum.store();
+            }
+        }
+        let of_columns = &mut scores[triangle(size, 0)..];
+        of_columns.fill([0.0; LANES]);
+        for row in (0..size).filter(|_| !columns.is_empty()) {
+            let mut sum = zero;
+            for k in 0..size {
+                sum += zero.with(&b[row * size + k])
+                    * (zero.with(&centre[k]) + zero.with(&gradient[k]));
+            }
+            for (column, scores) in columns.iter().zip(of_columns.chunks_mut(size)) {
+                let product = sum * zero.with(column);
+                for (k, score) in scores[..=row].iter_mut().enumerate() {
+                    product.add_product_to(zero.with(&inverse[triangle(row, k)]), score);
+                }
             }
         }
         squares * -0.5

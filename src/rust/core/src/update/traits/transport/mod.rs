@@ -8,19 +8,19 @@
 mod conditional;
 mod pass;
 mod stand_in;
+mod step;
 
 use crate::kernel::{Pack, LANES};
-use crate::math::random::Random;
-use crate::math::{triangle, Rescale, Short};
-use crate::model::{Level, Model};
-use crate::state::{Covariance, State};
-use crate::update::newton::Newton;
-use crate::update::scatter::{LARGEST_CORRELATION, SMALLEST_SD};
-use crate::update::structure::{log_prior_of_matrices, units_of};
+use crate::math::random::{uniform, Random};
+use crate::math::Rescale;
+use crate::model::{Intercept, Level, Model};
+use crate::state::State;
 use crate::update::{Goal, Phase, Sweep, Workspace};
-use ndarray::Array2;
-use pass::{End, Totals};
 use stand_in::StandIn;
+use step::Course;
+
+/// The same traits hold the coefficients in place. Each step moves those of this many columns too.
+const MOVED_COLUMNS: usize = 2;
 
 /// Where the responses hold this share of the information on every conditional variance, the draw
 /// given the traits mixes well enough, and a transport is not worth its pass.
@@ -103,114 +103,28 @@ impl Transports {
             }
         }
         // The slopes are right only until a step is taken, so several transports take turns.
-        let due: Vec<usize> = (0..self.list.len())
-            .filter(|&k| self.list[k].information < ENOUGH_INFORMATION)
-            .collect();
-        if due.is_empty() {
-            return;
-        }
-        let chosen = due[(crate::math::random::uniform(random) * due.len() as f64) as usize];
-        let (own, frames) = (&mut self.list[chosen], &frames[chosen][..]);
-        self.places.resize(2 * own.positions.len() * level.packs(), [0.0; LANES]);
-
-        let totals =
-            own.pass((sweep, state), work, (frames, End::Here(&self.slopes)), &mut self.places);
-        let Some(here) = own.aim(model, state, (level, sums), &totals, goal) else {
-            return;
-        };
-        let step = here.step(goal, own.correlation, random);
-        let old = state.regressions[own.equation].residual.clone();
-        let (mut there, mut new_sums) = (None, Vec::new());
-        if let Some(new) = moved(&old, &step, goal) {
-            state.regressions[own.equation].residual = new;
-            let totals = own.pass((sweep, state), work, (frames, End::There), &mut self.places);
-            new_sums = work.total(level);
-            there = own.aim(model, state, (level, &new_sums), &totals, goal);
-        }
-        if here.takes((&step, there), (goal, sweep.phase), &mut own.correlation, random) {
-            work.write_traits(sweep, state);
-            let units = units_of(
-                model,
-                &model.equations[own.equation],
-                &state.regressions[own.equation].residual[0],
-            );
-            state.stretch(model, &units);
-            let maps: Vec<_> = units.iter().map(|&unit| Rescale { origin: 0.0, unit }).collect();
-            work.rescale_sums(model, &mut new_sums, &maps);
-            *sums = new_sums;
-        } else {
-            state.regressions[own.equation].residual = old;
+        let due = self
+            .list
+            .iter_mut()
+            .zip(frames)
+            .filter(|(own, _)| own.information < ENOUGH_INFORMATION);
+        for (own, frames) in choose(due.collect(), 1, random) {
+            self.places.resize(2 * own.positions.len() * level.packs(), [0.0; LANES]);
+            let equation = &model.equations[own.equation];
+            let is_free =
+                |&variable: &usize| model.variables[variable].intercept == Intercept::Free;
+            let first = usize::from(!equation.outcomes.iter().all(is_free));
+            let columns = choose((first..equation.fixed.len()).collect(), MOVED_COLUMNS, random);
+            let course = Course { frames: &frames, columns: &columns, slopes: &self.slopes, goal };
+            own.step((sweep, state), work, course, (&mut self.places, sums), random);
         }
     }
 }
 
-/// The matrices after a step in their Cholesky factors, if those are still valid.
-fn moved(classes: &[Covariance], step: &[f64], goal: Goal) -> Option<Vec<Covariance>> {
-    let (size, mut root) = (classes[0].size, Short::new());
-    let of_class = |(class, step): (&Covariance, &[f64])| {
-        class.root(&mut root);
-        crate::math::add_scaled(&mut root, 1.0, step);
-        let new = Covariance::from_root(size, |row, column| root[triangle(row, column)]);
-        let (least, largest) =
-            if goal == Goal::Draw { (0.0, 1.0) } else { (SMALLEST_SD, LARGEST_CORRELATION) };
-        let is_valid = |k: usize| {
-            root[triangle(k, k)] > least
-                && new.values[triangle(k, 0)..triangle(k, k)].iter().all(|x| x.abs() < largest)
-        };
-        (0..size).all(is_valid).then_some(new)
-    };
-    classes.iter().zip(step.chunks(triangle(size, 0))).map(of_class).collect()
-}
-
-impl Transport {
-    /// The proposal in the entries of each class's Cholesky factor. Its curvature is the sum of the
-    /// squares of the units' scores. It does not depend on the traits' units, which may thus change.
-    fn aim(
-        &self,
-        model: &Model,
-        state: &State,
-        (level, sums): (&Level, &[f64]),
-        totals: &Totals,
-        goal: Goal,
-    ) -> Option<Newton> {
-        let (classes, size) = (&state.regressions[self.equation].residual, self.positions.len());
-        let entries: Vec<_> =
-            (0..size).flat_map(|row| (0..=row).map(move |column| (row, column))).collect();
-        let count = entries.len();
-        let mut value = totals.value
-            + level.items.iter().map(|item| sums[item.sums().start]).sum::<f64>()
-            + log_prior_of_matrices(model, state, self.equation);
-        let (mut gradient, mut curvature) = (Vec::new(), Array2::zeros([count * classes.len(); 2]));
-        for (class, sums) in classes.iter().zip(&totals.scores) {
-            let (inverse, first) = (class.inverse_root(), gradient.len());
-            // The scores are in X, which is the inverse of the factor times its step.
-            let map = Array2::from_shape_fn((count, count), |(from, to)| {
-                match (entries[from], entries[to]) {
-                    ((row, column), (k, other)) if column == other && k <= row => {
-                        inverse[triangle(row, k)]
-                    }
-                    _ => 0.0,
-                }
-            });
-            let products = Array2::from_shape_fn((count, count), |(i, j)| {
-                sums[count + triangle(i.max(j), i.min(j))]
-            });
-            gradient.extend(map.t().dot(&ndarray::aview1(&sums[..count])));
-            let own = first..first + count;
-            curvature
-                .slice_mut(ndarray::s![own.clone(), own])
-                .assign(&map.t().dot(&products).dot(&map));
-            for (k, &(row, column)) in (first..).zip(&entries) {
-                curvature[[k, k]] += class.sd(row).powi(-2);
-                if row == column && goal == Goal::Draw {
-                    // The Jacobian from the factor to the matrix.
-                    let (power, pivot) = ((size - row) as f64, inverse[triangle(row, row)]);
-                    value -= power * pivot.ln();
-                    gradient[k] += power * pivot;
-                    curvature[[k, k]] += power * pivot * pivot;
-                }
-            }
-        }
-        Newton::new(value, gradient, &curvature)
+/// At most `count` of the candidates, at random.
+fn choose<T>(mut candidates: Vec<T>, count: usize, random: &mut Random) -> Vec<T> {
+    while candidates.len() > count {
+        candidates.swap_remove((uniform(random) * candidates.len() as f64) as usize);
     }
+    candidates
 }

@@ -15,8 +15,9 @@ use crate::update::{Sweep, Workspace};
 pub enum End<'a> {
     /// Finds each unit's place from its traits, where the likelihood has these slopes.
     Here(&'a [[Pack; 2]]),
-    /// Finds the workspace's traits from the places, and the items' sums there.
-    There,
+    /// Moves the means by this step in the coefficients, and finds the workspace's traits from the
+    /// places, and the items' sums there.
+    There(&'a [f64]),
 }
 
 /// Weighted sums over the units.
@@ -35,6 +36,8 @@ struct Given<'a> {
     table: &'a ItemTable,
     offsets: &'a [Pack],
     frames: &'a [Rescale],
+    /// Among the fixed columns: those whose coefficients move too.
+    columns: &'a [usize],
     /// By class.
     inverse_roots: &'a [Vec<f32>],
     end: End<'a>,
@@ -46,7 +49,7 @@ impl Transport {
         &self,
         (sweep, state): (Sweep, &State),
         work: &mut Workspace,
-        (frames, end): (&[Rescale], End),
+        (frames, columns, end): (&[Rescale], &[usize], End),
         places: &mut [Pack],
     ) -> Totals {
         let (level, size) = (&sweep.model.levels[work.level], self.positions.len());
@@ -56,8 +59,17 @@ impl Transport {
             .map(|class| class.inverse_root().iter().map(|&x| x as f32).collect())
             .collect();
         let Workspace { table, offsets, theta, by_block, .. } = work;
-        let given =
-            Given { transport: self, level, predictor, table, offsets, frames, inverse_roots, end };
+        let given = Given {
+            transport: self,
+            level,
+            predictor,
+            table,
+            offsets,
+            frames,
+            columns,
+            inverse_roots,
+            end,
+        };
         let packs = level.layout.block_packs;
         let blocks =
             theta.chunks_mut(packs * level.traits.len()).zip(places.chunks_mut(packs * 2 * size));
@@ -130,7 +142,10 @@ impl VectorTask for PassTask<'_> {
         let mut residuals =
             if let End::Here(_) = end { predictor.residuals(units.clone()) } else { Vec::new() };
         residuals.iter_mut().for_each(|own| own.resize(block.packs.len() * LANES, 0.0));
-        let (mut own, mut terms) = (Conditional::new(size), TraitTerms::new(traits));
+        let column = |&k: &usize| predictor.column(&predictor.equation.fixed[k], units.clone());
+        let columns: Vec<_> = self.given.columns.iter().map(column).collect();
+        let mut values = vec![[0.0; LANES]; columns.len()];
+        let (mut own, mut terms) = (Conditional::new(size, columns.len()), TraitTerms::new(traits));
         let (mut sums, mut buffer) = (ItemSums::new(&level.items), RowBuffer::for_pack(level));
         let width = own.scores.len() + triangle(own.scores.len(), 0);
         let mut totals = vec![[0.0; 8]; 1 + inverse_roots.len() * width];
@@ -139,6 +154,16 @@ impl VectorTask for PassTask<'_> {
             packs.zip(predictor.equation.class[units].chunks(LANES)).enumerate()
         {
             let (pack, (means, place)) = (block.packs.start + index, places.split_at_mut(size));
+            for (values, column) in values.iter_mut().zip(&columns) {
+                values[..classes.len()].copy_from_slice(&column[index * LANES..][..classes.len()]);
+            }
+            if let End::There(step) = end {
+                for (values, step) in values.iter().zip(step.chunks(size)) {
+                    for (mean, &step) in means.iter_mut().zip(step) {
+                        (zero.with(values) * step as f32).add_to(mean);
+                    }
+                }
+            }
             if let End::Here(slopes) = end {
                 for (k, &position) in positions.iter().enumerate() {
                     own.residual[k].copy_from_slice(&residuals[k][index * LANES..][..LANES]);
@@ -165,7 +190,7 @@ impl VectorTask for PassTask<'_> {
                     *gradient = terms.gradient[position];
                 }
             }
-            let value = own.score(zero, place) + log_jacobian;
+            let value = own.score(zero, place, &values) + log_jacobian;
             let weights = level.weights.get(pack).unwrap_or(&[1.0; LANES]);
             let mut left = u32::MAX >> (LANES - classes.len());
             while left != 0 {
@@ -182,7 +207,7 @@ impl VectorTask for PassTask<'_> {
                 );
             }
         }
-        if let End::There = end {
+        if let End::There(_) = end {
             sums.drain(&level.items, &block.items, self.out);
         }
         totals.iter().map(|lanes| lanes.iter().map(|&x| f64::from(x)).sum()).collect()
