@@ -108,8 +108,7 @@ engine_layout <- function(spec) {
 engine_transform <- function(spec, operation, x, map = NULL) {
   outline <- engine_outline(without(spec, "imputation"))
   request <- c(list(operation = operation, x = x), map)
-  values <- engine_value(.Call(wrap__engine_transform, outline, request))
-  `dim<-`(values, c(nrow(x), length(values) / nrow(x)))
+  engine_value(.Call(wrap__engine_transform, outline, request))
 }
 
 # The matrix that turns a group's working effects into the reported ones, under one `map`.
@@ -126,7 +125,7 @@ engine_family <- function(at) {
 # One of the quantities in `bindings/src/responses.rs`, with a row for each response.
 engine_responses <- function(at, quantity, columns, ...) {
   values <- engine_value(.Call(wrap__engine_responses, at, list(quantity = quantity, ...)))
-  `dim<-`(values, c(length(at$eta), columns))
+  if (length(values)) values else matrix(0, length(at$eta), columns)
 }
 
 engine_orientations <- function(sampler) {
@@ -174,4 +173,14 @@ engine_integrate <- function(integrator, state, ...) {
     residual = flat(lapply(state$residual, lapply, upper))
   )
   engine_value(.Call(wrap__engine_integrate, integrator, fields, list(...)))
+}
+
+# See information-persons.R.
+engine_person_information <- function(parts, ...) {
+  engine_value(.Call(wrap__engine_person_information, parts, list(...)))
+}
+
+# The product of some matrices of doubles. R's own BLAS takes ten times as long for large ones.
+engine_product <- function(...) {
+  Reduce(function(x, y) engine_value(.Call(wrap__engine_product, x, y)), list(...))
 }

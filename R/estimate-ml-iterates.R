@@ -35,12 +35,12 @@ least_information <- 1e-4
 # A `root` of the inverse of the information within the free directions, and the `flat` directions
 # that it leaves out, each ten times as long as its parameters' conditional standard errors.
 invert_information <- function(information, directions) {
-  reduced <- crossprod(directions, information %*% directions)
+  reduced <- engine_product(t(directions), information, directions)
   scale <- 1 / sqrt(pmax(abs(diag(reduced)), 1e-4))
   parts <- eigen(reduced * outer(scale, scale), symmetric = TRUE)
   is_flat <- parts$values < least_information
-  roots <- directions %*% (scale * parts$vectors) %*%
-    diag(1 / sqrt(replace(parts$values, is_flat, 0.01)), length(scale))
+  lengths <- 1 / sqrt(replace(parts$values, is_flat, 0.01))
+  roots <- engine_product(directions, parts$vectors * outer(scale, lengths))
   list(root = roots[, !is_flat, drop = FALSE], flat = roots[, is_flat, drop = FALSE])
 }
 
@@ -86,7 +86,7 @@ estimate_by_em <- function(run, burn_in, threads, rough = FALSE) {
   inverse <- invert_information(observed$information, directions)
   root <- inverse$root
   if (is_weighted(spec) && !rough) {
-    root <- root %*% matrix_power(score_variance(observed$scores %*% root), 0.5)
+    root <- root %*% matrix_power(score_variance(engine_product(observed$scores, root)), 0.5)
   }
   middle <- centre + colMeans(iterates$modelled - iterates$x)
   estimate <- around_estimate(spec, middle, cbind(root, difficulty_spreads(spec, iterates)), map_of)

@@ -1,12 +1,14 @@
 # The weighted posterior: under survey weights, the run's draws are spread out to the sandwich
-# covariance over the top-level groups. The diagnostics are those of the run's own draws.
+# covariance over the top-level groups. Users read those adjusted draws, so the diagnostics are the
+# worse of theirs and of the run's own.
 
 weighted_kind <- function() {
-  changes <- list(judge = weighted_judge, adds_estimate = TRUE, points = saved_points)
-  utils::modifyList(posterior_kind(), changes)
+  utils::modifyList(posterior_kind(), list(
+    judge = weighted_judge, adds_estimate = TRUE, points = saved_points,
+    diagnose = function(fit) with_adjusted(posterior_kind()$diagnose(fit), fit)
+  ))
 }
 
-# Users read the adjusted draws, so a run goes on until those meet the rule too.
 weighted_judge <- function(control) {
   judge_run <- posterior_judge(control)
   function(driver, last) {
@@ -14,14 +16,26 @@ weighted_judge <- function(control) {
     if (!verdict$complete) {
       return(verdict)
     }
-    fit <- current_run(driver)
+    fit <- verdict$finish(current_run(driver))
     fit$estimate <- sandwich_estimate(fit, control$threads)
+    fit$diagnostics <- with_adjusted(fit$diagnostics, fit, control$threads)
+    results <- c("diagnostics", "estimate")
     list(
-      complete = last || !nrow(unconverged(diagnose(parameter_draws(fit), control$threads))),
-      shortfall = verdict$shortfall,
-      finish = function(run) replace(verdict$finish(run), "estimate", list(fit$estimate))
+      complete = last || !nrow(unconverged(fit$diagnostics)), shortfall = verdict$shortfall,
+      finish = function(run) replace(verdict$finish(run), results, fit[results])
     )
   }
+}
+
+# The run's `diagnostics`, or those of the adjusted draws where they are worse.
+with_adjusted <- function(diagnostics, fit, threads = check_threads(NULL)) {
+  adjusted <- diagnose(parameter_draws(fit), threads)
+  rows <- !diagnostics$constant & !adjusted$constant
+  worse <- list(rhat = pmax, ess_bulk = pmin, ess_tail = pmin)
+  for (name in names(worse)) {
+    diagnostics[rows, name] <- worse[[name]](diagnostics[rows, name], adjusted[rows, name])
+  }
+  diagnostics
 }
 
 # No coordinate is taken to be less certain than this precision, whatever the curvature says.
@@ -44,14 +58,15 @@ sandwich_estimate <- function(run, threads) {
   observed <- observed_information(held_run(run, held), local$centre, threads)
 
   prior <- diag(pmax(local$prior, least_precision), length(middle))
-  precision <- crossprod(local$jacobian, observed$information %*% local$jacobian) + prior
+  precision <- engine_product(t(local$jacobian), observed$information, local$jacobian) + prior
   bread <- matrix_power(precision, -1, least_precision)
   # The prior's curvature is added to the scores' variance too. Otherwise a parameter that only the
   # prior pins down would have scores of zero, and so seem certain.
-  sandwich <- bread %*% (score_variance(observed$scores %*% local$jacobian) + prior) %*% bread
-  steps <- sweep(x, 2, middle)
-  spread <- if (nrow(x) > 3 * ncol(x)) crossprod(steps) / (nrow(x) - 1) else bread
-  changes <- steps %*% t(transport(spread, sandwich)) - steps
+  meat <- score_variance(engine_product(observed$scores, local$jacobian)) + prior
+  sandwich <- engine_product(bread, meat, bread)
+  steps <- x - rep(middle, each = nrow(x))
+  spread <- if (nrow(x) > 3 * ncol(x)) engine_product(t(steps), steps) / (nrow(x) - 1) else bread
+  changes <- engine_product(steps, t(transport(spread, sandwich))) - steps
   # Each draw's mean and SD of the traits follow the parameters as they do within the chains.
   slopes <- solve(spread, stats::cov(steps, moments))
   adjusted <- from_coordinates(spec, x + changes)$x
@@ -75,8 +90,10 @@ coordinate_derivatives <- function(spec, middle, step = 1e-3) {
 # The linear map that takes one covariance matrix to another and moves the standardised draws least.
 transport <- function(from, to) {
   sds <- sqrt(diag(from))
-  root <- matrix_power(stats::cov2cor(from), 0.5)
-  inverse <- solve(root)
-  map <- inverse %*% matrix_power(root %*% (to / outer(sds, sds)) %*% root, 0.5) %*% inverse
+  # Any root of the correlations serves: with R = U'U, the map is U^-1 (U T U')^(1/2) U^-T.
+  root <- chol(stats::cov2cor(from))
+  inverse <- backsolve(root, diag(length(sds)))
+  middle <- matrix_power(engine_product(root, to / outer(sds, sds), t(root)), 0.5)
+  map <- engine_product(inverse, middle, t(inverse))
   map * outer(sds, 1 / sds)
 }

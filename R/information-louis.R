@@ -7,70 +7,56 @@ new_frame <- function(spec, state, threads) {
   unknowns <- frame$unknowns
   kept <- c(unknowns$count + seq_len(slot_count(spec)), unknowns$shared)
   shared_slopes <- lapply(seq_along(spec$levels), function(index) {
-    if (index %in% frame$measured) {
-      slopes <- response_slopes(spec, index, state, unknowns)
-      slopes[!slopes[, 2] %in% unknowns$local, , drop = FALSE]
-    }
+    if (index %in% frame$measured) response_slopes(spec, index, state, unknowns, local = FALSE)
   })
   c(frame, list(
     slots = slot_count(spec), width = length(kept), shared_slopes = shared_slopes,
     column = match(seq_len(unknowns$count + slot_count(spec)), kept, nomatch = 0),
     is_covariance = seq_along(kept) %in% slots_of(spec, covariance_blocks),
-    clusters = by_rows(frame$atom_cluster, frame$weights),
     by_item = lapply(spec$levels, responses_by_item),
     group_traits = setdiff(variables_of_kind(spec, "latent"), unknowns$person_traits)
   ))
-}
-
-# The first stage: each person's traits are integrated out, by quadrature around their posterior
-# mean. Returns the persons' mean `scores`, and the information in the slots and shared unknowns.
-person_information <- function(frame, state, rough) {
-  traits <- frame$unknowns$person_traits
-  rule <- normal_rule(
-    length(traits), if (rough) c(5, 3, 3) else c(9, 6, 4, 3), if (rough) 48 else 160
-  )
-  at <- settle_persons(frame, state)
-  roots <- trait_roots(frame, at)
-  at_node <- function(node) state_at_node(frame, at, rule$nodes[node, ], roots)
-  persons <- seq_len(persons_of(frame$spec)$units)
-  shares <- vapply(seq_along(rule$weights), function(node) {
-    atom_log_densities(frame, at_node(node), "none")[persons] +
-      log(rule$weights[node]) + sum(rule$nodes[node, ]^2) / 2
-  }, as.numeric(persons))
-  shares <- exp(shares - shares[cbind(persons, max.col(shares, "first"))])
-  shares <- shares / rowSums(shares)
-  scores <- second <- squares <- NULL
-  for (node in seq_along(rule$weights)) {
-    share <- replace(numeric(frame$first$count), persons, shares[, node])
-    complete <- complete_derivatives(frame, at_node(node), TRUE, frame$weights * share)
-    scores <- add_sparse(scores, scale_rows(complete$scores, share))
-    second <- add_sparse(second, complete$second)
-    squares <- add_sparse(squares, weighted_squares(complete$scores, frame$weights * share))
-    Sys.sleep(0)
-  }
-  list(scores = scores, second = second - squares + weighted_squares(scores, frame$weights))
-}
-
-weighted_squares <- function(x, weights) {
-  Matrix::crossprod(scale_rows(x, sqrt(weights)))
 }
 
 # The scores and the information of all atoms, given the shared unknowns. The scores are summed by
 # cluster. Of the traces in information-traces.R, only the persons' are included.
 conditional_information <- function(frame, state, rough) {
   persons <- person_information(frame, state, rough)
-  others <- complete_derivatives(frame, state, FALSE, frame$weights)
-  # Only each cluster's total score is needed.
-  cluster_sums <- function(part) frame$clusters %*% part$scores
-  with_traces(frame, given_traces(frame, state, TRUE), list(
-    scores = cluster_sums(persons) + cluster_sums(others), second = persons$second + others$second
-  ))
+  others <- complete_derivatives(frame, state)
+  traces <- given_traces(frame, state, TRUE)
+  # Sparse matrices are built faster from all their entries than they are added.
+  second <- rbind(persons$second, entries_of(others$second), entries_of(persons$products, -1))
+  scores <- rbind(persons$scores, entries_of(others$scores), kept_entries(traces$scores, frame, -1))
+  list(
+    scores = cluster_sums(frame, scores), second = sparse_kept(second, frame$width, frame),
+    traces = traces$second
+  )
+}
+
+# From the entries of the atoms' scores.
+cluster_sums <- function(frame, entries) {
+  by_rows(frame$atom_cluster, frame$weights) %*% sparse_kept(entries, frame$first$count, frame)
 }
 
 with_traces <- function(frame, traces, information) {
   list(
-    scores = information$scores - frame$clusters %*% traces$scores, second = information$second,
-    traces = (information$traces %||% 0) + traces$second
+    scores = information$scores - cluster_sums(frame, kept_entries(traces$scores, frame)),
+    second = information$second, traces = information$traces + traces$second
+  )
+}
+
+# Where the persons are the only atoms and share nothing, the first stage is all there is. It needs
+# no sparse matrices, whose package takes a second to load.
+unshared_information <- function(frame, state, rough) {
+  persons <- person_information(frame, state, rough)
+  traces <- given_traces(frame, state, TRUE)
+  dense <- function(entries, rows) {
+    `[<-`(matrix(0, rows, frame$slots), entries[, 1:2, drop = FALSE], entries[, 3])
+  }
+  lost <- dense(kept_entries(traces$scores, frame), frame$first$count)
+  list(
+    information = dense(persons$second, frame$slots) - traces$second,
+    scores = frame$weights * (dense(persons$scores, frame$first$count) - lost)
   )
 }
 
@@ -79,16 +65,23 @@ with_traces <- function(frame, traces, information) {
 # their posterior mode leaves the least variance to estimate.
 followed_information <- function(frame, conditional, follow) {
   slots <- seq_len(frame$slots)
-  paths <- rbind(Matrix::Diagonal(length(slots)), follow)
+  second <- as.matrix(conditional$second[, slots, drop = FALSE])
+  across <- engine_product(t(second[-slots, , drop = FALSE]), follow)
+  within <- as.matrix(conditional$second[-slots, -slots, drop = FALSE] %*% follow)
   list(
-    information = as.matrix(Matrix::crossprod(paths, conditional$second %*% paths)) -
-      conditional$traces,
-    scores = as.matrix(conditional$scores %*% paths)
+    information = second[slots, , drop = FALSE] + across + t(across) +
+      engine_product(t(follow), within) - conditional$traces,
+    scores = as.matrix(conditional$scores[, slots, drop = FALSE]) +
+      as.matrix(conditional$scores[, -slots, drop = FALSE] %*% follow)
   )
 }
 
 # The second stage in closed form, for a normal posterior of the shared unknowns.
 normal_information <- function(frame, state, rough) {
+  if (!length(frame$free) && length(frame$spec$levels) == 1) {
+    none <- matrix(0, 0, frame$slots)
+    return(c(unshared_information(frame, state, rough), list(follow = none)))
+  }
   state <- find_mode(frame, state, tolerance = 1e-6)$state
   conditional <- conditional_information(frame, state, rough)
   slots <- seq_len(frame$slots)
@@ -127,6 +120,7 @@ sampled_information <- function(held, frame, normal, threads) {
   } else {
     1
   }
+  squares <- function(scores) engine_product(t(scores / powers), scores)
   run_states(held, count, threads = threads, spacing = 10, use = function(state) {
     own <- frame
     if (length(held$spec$imputation)) {
@@ -136,11 +130,11 @@ sampled_information <- function(held, frame, normal, threads) {
     conditional <- conditional_information(own, state, rough = TRUE)
     conditional <- with_traces(own, given_traces(own, state, FALSE), conditional)
     one <- followed_information(own, conditional, normal$follow)
-    total <<- Map(`+`, total, c(one, list(crossprod(one$scores / sqrt(powers)))))
+    total <<- Map(`+`, total, c(one, list(squares(one$scores))))
     NULL
   })
   means <- lapply(total, `/`, count)
-  variance <- (means$squares - crossprod(means$scores / sqrt(powers))) / (1 - 1 / count)
+  variance <- (means$squares - squares(means$scores)) / (1 - 1 / count)
   result <- list(information = means$information - variance, scores = means$scores)
   # For a small variance the two terms nearly cancel, and the closed form is the more precise.
   own <- slots_of(held$spec, c("covariances", "term_covariances"))
@@ -166,22 +160,21 @@ observed_information <- function(held, centre, threads, rough = FALSE) {
     sampled <- sampled_information(held, frame, closed, threads)
     for (name in names(sampled)) result[[name]] <- result[[name]] + sampled[[name]] - closed[[name]]
   }
-  gauge <- gauge_projection(spec, centre)
-  list(
-    information = crossprod(gauge, result$information %*% gauge), scores = result$scores %*% gauge
-  )
+  project <- gauge_projection(spec, centre)
+  list(information = project(t(project(result$information))), scores = project(result$scores))
 }
 
 # The variance of the total score, from that between the clusters.
 score_variance <- function(scores) {
-  nrow(scores) * stats::cov(scores)
+  centred <- scores - rep(colMeans(scores), each = nrow(scores))
+  engine_product(t(centred), centred) * nrow(scores) / (nrow(scores) - 1)
 }
 
 # Shifting or stretching a trait, with a matching change of its items, leaves the likelihood as it
 # is. The information along such directions is a difference of two large and nearly equal numbers,
-# and so imprecise. This matrix takes those directions out of any change of the parameters, such
-# that the items do not move on average. Fixed parameters have slots too, so it serves anchored
-# traits as well.
+# and so imprecise. This function multiplies derivatives, a column for each slot, by the matrix that
+# takes those directions out of any change of the parameters, such that the items do not move on
+# average. Fixed parameters have slots too, so it serves anchored traits as well.
 gauge_projection <- function(spec, centre) {
   traits <- variables_of_kind(spec, "latent")
   factors <- unlist(lapply(spec$equations, `[[`, "factors"), recursive = FALSE)
@@ -199,5 +192,6 @@ gauge_projection <- function(spec, centre) {
   points <- points_at(spec, x, identity_map(spec, count))
   orbits <- (t(working_parameters(points, function(points) map)) - centre) / step
   of_items <- orbits * (seq_along(centre) %in% slots_of(spec, "items"))
-  diag(length(centre)) - orbits %*% solve(crossprod(of_items, orbits), t(of_items))
+  amounts <- solve(crossprod(of_items, orbits), t(of_items))
+  function(x) x - (x %*% orbits) %*% amounts
 }

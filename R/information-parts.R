@@ -7,11 +7,19 @@
 
 # Entries are rows, columns and values. Their columns count the unknowns and then the slots, and
 # `frame$column` leaves out the persons' traits.
-sparse_columns <- function(entries, rows, frame) {
+kept_entries <- function(entries, frame, sign = 1) {
   column <- frame$column[entries[, 2]]
-  kept <- column > 0
+  cbind(entries[, 1], column, sign * entries[, 3])[column > 0, , drop = FALSE]
+}
+
+sparse_columns <- function(entries, rows, frame) {
+  sparse_kept(kept_entries(entries, frame), rows, frame)
+}
+
+# The same for entries whose columns are the kept ones already.
+sparse_kept <- function(entries, rows, frame) {
   Matrix::sparseMatrix(
-    entries[kept, 1], column[kept], x = entries[kept, 3], dims = c(rows, frame$width), check = FALSE
+    entries[, 1], entries[, 2], x = entries[, 3], dims = c(rows, frame$width), check = FALSE
   )
 }
 
@@ -20,7 +28,8 @@ slot_columns <- function(frame, block, ...) {
 }
 
 # For each argument of one item's log density, the entries of its derivatives in that item's slots.
-item_jacobians <- function(frame, index, position, state, at, arguments) {
+item_jacobians <- function(frame, index, position, state, at) {
+  arguments <- engine_family(at)$arguments
   item <- frame$spec$levels[[index]]$items[[position]]
   columns <- slot_columns(frame, "items", index, position)
   loadings <- lapply(seq_along(item$traits), function(k) {
@@ -28,7 +37,7 @@ item_jacobians <- function(frame, index, position, state, at, arguments) {
     cbind(at$rows, columns[k] + 0 * at$rows, state$values[[item$traits[k]]][holders])
   })
   category <- if (is_continuous(item)) 0L * at$rows else at$score
-  rows <- split(at$rows, factor(category, seq_len(item$categories) - 1L))[arguments$category + 1]
+  rows <- lapply(arguments$category, function(k) at$rows[category == k])
   counts <- lengths(rows)
   entries <- cbind(
     unlist(rows, use.names = FALSE), rep(
@@ -42,19 +51,25 @@ item_jacobians <- function(frame, index, position, state, at, arguments) {
   })
 }
 
+# For each argument of a level's responses, the entries of its derivatives.
+response_jacobians <- function(frame, index, state, by_item) {
+  of_items <- Map(function(position, at) {
+    item_jacobians(frame, index, position, state, at)
+  }, seq_along(by_item), by_item)
+  level <- frame$spec$levels[[index]]
+  of_terms <- term_slopes(level, function(k) slot_columns(frame, "terms", index, k))
+  lapply(seq_len(max(lengths(of_items))), function(k) {
+    entries <- lapply(of_items[lengths(of_items) >= k], `[[`, k)
+    do.call(rbind, c(entries, if (k == 1) list(of_terms, frame$shared_slopes[[index]])))
+  })
+}
+
 response_part <- function(frame, index, state) {
   level <- frame$spec$levels[[index]]
   by_item <- responses_at(frame$spec, index, state, frame$by_item[[index]])
   derivatives <- lapply(by_item, response_derivatives)
-  of_items <- Map(function(position, at, derivatives) {
-    item_jacobians(frame, index, position, state, at, derivatives$arguments)
-  }, seq_along(by_item), by_item, derivatives)
-  count <- max(lengths(of_items))
-  of_terms <- term_slopes(level, function(k) slot_columns(frame, "terms", index, k))
-  jacobians <- lapply(seq_len(count), function(k) {
-    entries <- lapply(of_items[lengths(of_items) >= k], `[[`, k)
-    do.call(rbind, c(entries, if (k == 1) list(of_terms, frame$shared_slopes[[index]])))
-  })
+  jacobians <- response_jacobians(frame, index, state, by_item)
+  count <- length(jacobians)
   # An item with fewer arguments than another has no derivatives in the rest.
   stacked <- function(name, width) {
     do.call(rbind, lapply(derivatives, function(x) {
@@ -115,15 +130,14 @@ normal_part <- function(frame, position, block, state) {
 
 # The parts whose atoms are persons, or all the others.
 complete_parts <- function(frame, state, of_persons) {
+  levels <- frame$measured[is_person_level(frame$measured) == of_persons]
+  c(lapply(levels, response_part, frame = frame, state), normal_parts(frame, state, of_persons))
+}
+
+normal_parts <- function(frame, state, of_persons) {
   blocks <- normal_blocks(frame$spec, state, frame$unknowns)
   wanted <- which(vapply(blocks, is_of_persons, TRUE) == of_persons)
-  c(
-    lapply(
-      frame$measured[is_person_level(frame$measured) == of_persons], response_part,
-      frame = frame, state
-    ),
-    Map(normal_part, wanted, blocks[wanted], MoreArgs = list(frame = frame, state = state))
-  )
+  Map(normal_part, wanted, blocks[wanted], MoreArgs = list(frame = frame, state = state))
 }
 
 is_of_persons <- function(block) {
@@ -143,9 +157,11 @@ local_variables <- function(part, weights) {
   })
 }
 
-# Each atom's `scores`, and minus the `second` derivatives of the atoms' sum under `weights`.
-complete_derivatives <- function(frame, state, of_persons, weights) {
-  parts <- complete_parts(frame, state, of_persons)
+# For the atoms that are not persons: their `scores`, and minus the `second` derivatives of their
+# weighted sum.
+complete_derivatives <- function(frame, state) {
+  weights <- frame$weights
+  parts <- complete_parts(frame, state, FALSE)
   # A row for each local variable of each row of the parts.
   locals <- unlist(recursive = FALSE, lapply(parts, local_variables, weights))
   sizes <- lengths(lapply(locals, `[[`, "atom"))
@@ -170,7 +186,7 @@ complete_derivatives <- function(frame, state, of_persons, weights) {
     second <- second + crossed + Matrix::t(crossed)
   }
   for (trait in frame$group_traits) {
-    second <- second - products_with_trait(frame, state, trait, parts, of_persons, weights)
+    second <- second - products_with_trait(frame, state, trait, parts, FALSE, weights)
   }
   scores <- by_rows(part("atom"), part("first"), frame$first$count) %*% slopes
   scores@x <- scores@x * rep(1 - frame$is_covariance / 2, diff(scores@p))

@@ -41,8 +41,8 @@ whitened_elements <- function(frame, blocks) {
   }, blocks, cumsum(sizes) - sizes))
 }
 
-# The traces when the shared unknowns are given: what to subtract from the atoms' `scores` and from
-# the `second` derivatives.
+# The traces when the shared unknowns are given: what to subtract from the atoms' `scores`, as
+# entries, and from the `second` derivatives.
 given_traces <- function(frame, state, of_persons) {
   blocks <- normal_blocks(frame$spec, state, frame$unknowns)
   second <- matrix(0, frame$slots, frame$slots)
@@ -65,7 +65,7 @@ given_traces <- function(frame, state, of_persons) {
       entries <- c(entries, list(cbind(members, columns, halves)))
     }
   }
-  list(scores = sparse_columns(do.call(rbind, entries), frame$first$count, frame), second = second)
+  list(scores = do.call(rbind, entries), second = second)
 }
 
 # The traces of the blocks above the persons, with the shared unknowns integrated out. `factor` is
@@ -104,5 +104,5 @@ integrated_traces <- function(frame, state, factor) {
   scores <- cbind(
     atom[elements$row], frame$unknowns$count + elements$slot, products(projected, probes) / 2
   )
-  list(scores = sparse_columns(scores, frame$first$count, frame), second = (second + t(second)) / 2)
+  list(scores = scores, second = (second + t(second)) / 2)
 }

@@ -38,7 +38,7 @@ first_atoms <- function(spec, blocks) {
   list(levels = before, blocks = before[of_blocks], count = sum(sizes))
 }
 
-# The pairs of an atom and an unknown that its density depends on.
+# The pairs of an atom and an unknown that its density depends on; for responses, only shared ones.
 atom_links <- function(integral, state, blocks) {
   spec <- integral$spec
   first <- integral$first
@@ -48,7 +48,7 @@ atom_links <- function(integral, state, blocks) {
       cbind(before + (slopes[, 1] - 1) %% length(block$class) + 1, slopes[, 2])
     }, blocks, first$blocks),
     lapply(integral$measured, function(index) {
-      slopes <- response_slopes(spec, index, state, integral$unknowns)
+      slopes <- response_slopes(spec, index, state, integral$unknowns, local = FALSE)
       cbind(first$levels[index] + spec$levels[[index]]$unit[slopes[, 1]], slopes[, 2])
     })
   ))
@@ -131,7 +131,7 @@ settle_persons <- function(integral, state, rule = "coarse") {
 normal_derivatives <- function(integral, state) {
   blocks <- normal_blocks(integral$spec, state, integral$unknowns)
   roots <- sqrt(unlist(lapply(blocks, function(block) block_powers(block)[row(block$residuals)])))
-  slopes <- roots * do.call(rbind, lapply(blocks, whitened_slopes, integral$unknowns$count))
+  slopes <- scale_rows(do.call(rbind, lapply(blocks, whitened_slopes, integral$unknowns$count)), roots)
   residuals <- roots * unlist(lapply(blocks, whitened_residuals))
   list(gradient = -as.vector(Matrix::crossprod(slopes, residuals)), slopes = slopes)
 }
@@ -201,7 +201,8 @@ free_derivatives <- function(integral, at) {
     )
     weights <- integral$weights[integral$first$levels[index] + integral$spec$levels[[index]]$unit]
     gradient <- gradient + as.vector(Matrix::crossprod(slopes, weights * of_level$first))
-    curvature <- curvature + Matrix::crossprod(sqrt(weights * pmax(of_level$second, 0)) * slopes)
+    roots <- sqrt(weights * pmax(of_level$second, 0))
+    curvature <- curvature + Matrix::crossprod(scale_rows(slopes, roots))
   }
   free <- integral$free
   left <- curvature[free, free, drop = FALSE]

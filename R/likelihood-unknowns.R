@@ -112,12 +112,12 @@ equation_slopes <- function(spec, index, state, unknowns) {
 }
 
 # The derivatives of the linear predictors of a level's responses in the unknowns, as rows, columns
-# and values.
-response_slopes <- function(spec, index, state, unknowns) {
+# and values. Those in the `local` unknowns may be left out.
+response_slopes <- function(spec, index, state, unknowns, local = TRUE) {
   level <- spec$levels[[index]]
   ranges <- response_ranges(level)
   loadings <- Map(function(item, rows, own) {
-    lapply(seq_along(item$traits), function(k) {
+    lapply(which(local | !item$traits %in% unknowns$person_traits), function(k) {
       holders <- units_of_variable(spec, index, item$traits[k])[level$unit[rows]]
       cbind(rows, positions_of(unknowns, "values", item$traits[k])[holders], 0 * rows + own[k])
     })
@@ -129,7 +129,8 @@ response_slopes <- function(spec, index, state, unknowns) {
     }
   })
   terms <- term_slopes(level, function(k) positions_of(unknowns, "terms", index, k))
-  do.call(rbind, c(unlist(loadings, recursive = FALSE), list(terms), difficulties))
+  none <- list(matrix(0, 0, 3))
+  do.call(rbind, c(none, unlist(loadings, recursive = FALSE), list(terms), difficulties))
 }
 
 # The derivatives of those predictors in the coefficients of each term for which `positions` gives

@@ -30,7 +30,7 @@ log_sum_exp <- function(x) {
 # A symmetric matrix to a power; eigenvalues are at least `lowest`.
 matrix_power <- function(x, power, lowest = 0) {
   parts <- eigen(x, symmetric = TRUE)
-  parts$vectors %*% (pmax(parts$values, lowest)^power * t(parts$vectors))
+  tcrossprod(parts$vectors * rep(pmax(parts$values, lowest)^(power / 2), each = nrow(x)))
 }
 
 block_diagonal <- function(blocks) {

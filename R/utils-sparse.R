@@ -26,3 +26,8 @@ by_rows <- function(group, weights = 1, groups = max(group)) {
     Dim = as.integer(c(groups, length(group)))
   )
 }
+
+# The rows, columns and values of a general sparse matrix, or of none.
+entries_of <- function(x, sign = 1) {
+  if (!is.null(x)) cbind(x@i + 1, rep(seq_len(ncol(x)), diff(x@p)), sign * x@x)
+}

@@ -1,5 +1,6 @@
 //! The functions that R calls. They convert, and do nothing else.
 
+mod information;
 mod parameters;
 mod read;
 mod responses;
@@ -219,6 +220,26 @@ fn engine_integrate(handle: Robj, state: Robj, request: Robj) -> List {
     })
 }
 
+#[extendr]
+fn engine_person_information(parts: Robj, request: Robj) -> List {
+    outcome(|| {
+        information::of_persons(&Value::new("parts", parts), &Value::new("request", request))
+    })
+}
+
+/// The product of two matrices.
+#[extendr]
+fn engine_product(left: Robj, right: Robj) -> List {
+    outcome(|| {
+        let (left, given) = (Value::new("left", left), Value::new("right", right));
+        let (left, right) = (left.view()?, given.view()?);
+        if left.ncols() != right.nrows() {
+            return Err(given.malformed());
+        }
+        write::matrix(left.dot(&right).view())
+    })
+}
+
 extendr_module! {
     mod mlirt;
     fn engine_instructions;
@@ -238,4 +259,6 @@ extendr_module! {
     fn engine_log_likelihood;
     fn engine_integrator;
     fn engine_integrate;
+    fn engine_person_information;
+    fn engine_product;
 }

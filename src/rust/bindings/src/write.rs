@@ -1,7 +1,8 @@
 //! The core's results as plain R lists.
 
 use extendr_api::prelude::*;
-use mlirt_core::{Draws, Result, Snapshot, UnitIntegrals};
+use mlirt_core::{Draws, Entries, Error, Result, Snapshot, UnitIntegrals};
+use ndarray::ArrayView2;
 
 pub fn numbers(values: &[f64]) -> Robj {
     Doubles::from_values(values.iter().copied()).into()
@@ -19,20 +20,37 @@ pub fn from_one(index: Option<usize>) -> Option<i32> {
     index.map(|index| index as i32 + 1)
 }
 
-/// The entries of a matrix, column after column, from its rows.
+fn with_shape(values: Doubles, rows: usize, columns: usize) -> Result<Robj> {
+    let mut values = Robj::from(values);
+    let shaped = values.set_attrib("dim", [rows as i32, columns as i32]).map(drop);
+    shaped.map(|()| values).map_err(|_| Error::new("a matrix is too large"))
+}
+
+pub fn matrix(values: ArrayView2<f64>) -> Result<Robj> {
+    with_shape(Doubles::from_values(values.t().iter().copied()), values.nrows(), values.ncols())
+}
+
+/// A matrix from its rows. Without rows it has no columns either.
 pub fn by_row<T: AsRef<[f64]>>(rows: usize, row: impl Fn(usize) -> Result<T>) -> Result<Robj> {
-    if rows == 0 {
-        return Ok(numbers(&[]));
-    }
-    let columns = row(0)?.as_ref().len();
+    let columns = if rows == 0 { 0 } else { row(0)?.as_ref().len() };
     let mut matrix = Doubles::new(rows * columns);
-    let entries = &mut matrix[..];
+    let entries = if columns == 0 { &mut [] } else { &mut matrix[..] };
     for index in 0..rows {
         for (column, &value) in row(index)?.as_ref().iter().enumerate() {
             entries[index + rows * column] = value.into();
         }
     }
-    Ok(matrix.into())
+    with_shape(matrix, rows, columns)
+}
+
+/// A row for each entry: its row and its column as R counts them, and its value.
+pub fn entries(entries: &Entries) -> Result<Robj> {
+    let value = |k: usize| match (entries[k % entries.len()], k / entries.len()) {
+        ((row, _, _), 0) => f64::from(row + 1),
+        ((_, column, _), 1) => f64::from(column + 1),
+        ((_, _, value), _) => value,
+    };
+    with_shape(Doubles::from_values((0..3 * entries.len()).map(value)), entries.len(), 3)
 }
 
 pub fn draws(draws: &Draws) -> Robj {

@@ -25,7 +25,10 @@ pub use diagnostics::{diagnose, effective_sizes};
 pub use error::{Error, Result};
 pub use family::{Family, Link};
 pub use kernel::{bare_link, InstructionSet};
-pub use likelihood::{integrated_log_likelihood, Integrator, Parameters, UnitIntegrals};
+pub use likelihood::{
+    integrated_log_likelihood, person_information, Entries, Integrator, ItemRows, Parameters, Part,
+    PersonInformation, Summand, UnitIntegrals,
+};
 pub use math::{Rescale, Rule};
 pub use model::{
     Column, EquationSpecification, FactorOutline, FactorSpecification, ItemSpecification,

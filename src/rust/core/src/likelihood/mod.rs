@@ -5,9 +5,11 @@
 
 mod grid;
 mod groups;
+mod information;
 mod person;
 mod units;
 
+pub use information::{person_information, Entries, ItemRows, Part, PersonInformation, Summand};
 pub use person::Parameters;
 pub use units::{Integrator, UnitIntegrals};
 
