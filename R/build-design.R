@@ -68,24 +68,26 @@ standardise <- function(design, centre) {
       all(design$columns[, set[1]] == 1)
     others <- if (has_ones) set[-1] else set
     for (k in others) {
-      spread <- column_spread(design$columns[, k])
+      column <- design$columns[, k]
+      spread <- column_spread(column)
       if (spread == 0) {
         abort(
           "The covariate `", design$names[k], "` is constant in the rows that are fitted. ",
           "Leave it out."
         )
       }
-      middle <- if (has_ones && centre) mean(design$columns[, k]) else 0
-      design$columns[, k] <- (design$columns[, k] - middle) / spread
+      middle <- if (has_ones && centre) mean(column) else 0
+      design$columns[, k] <- (column - middle) / spread
       design$coding[c(set[1], k), k] <- c(-middle, 1) / spread
     }
-    check_collinear(design$columns[, others, drop = FALSE], design$names[others], has_ones)
+    columns <- design$columns[, others, drop = FALSE]
+    if (has_ones && !centre) columns <- columns - rep(colMeans(columns), each = nrow(columns))
+    check_collinear(columns, design$names[others])
   }
   design
 }
 
-check_collinear <- function(columns, names, intercept) {
-  if (intercept) columns <- columns - rep(colMeans(columns), each = nrow(columns))
+check_collinear <- function(columns, names) {
   found <- dependent_column(columns)
   if (length(found)) {
     abort(
@@ -97,12 +99,25 @@ check_collinear <- function(columns, names, intercept) {
 
 # The first column that is a combination of earlier ones, and then those; or nothing.
 dependent_column <- function(columns, tolerance = 1e-6) {
+  if (are_far_from_collinear(columns)) {
+    return(NULL)
+  }
   decomposition <- qr(columns, tol = tolerance)
   if (decomposition$rank < ncol(columns)) {
     extra <- decomposition$pivot[decomposition$rank + 1]
     sizes <- sqrt(colSums(columns^2))
     c(extra, which(abs(qr.coef(decomposition, columns[, extra])) * sizes > 1e-5 * sizes[extra]))
   }
+}
+
+# The products of the columns settle the usual case, in a tenth of the time of a QR decomposition.
+are_far_from_collinear <- function(columns) {
+  if (!is.double(columns) || ncol(columns) < 2) {
+    return(FALSE)
+  }
+  products <- engine_crossprod(columns)
+  cosines <- products / tcrossprod(sqrt(diag(products)))
+  all(is.finite(cosines)) && min(eigen(cosines, symmetric = TRUE, only.values = TRUE)$values) > 1e-6
 }
 
 # The weights on `columns` that give `target`, or NULL if there are none.

@@ -182,5 +182,9 @@ engine_person_information <- function(parts, ...) {
 
 # The product of some matrices of doubles. R's own BLAS takes ten times as long for large ones.
 engine_product <- function(...) {
-  Reduce(function(x, y) engine_value(.Call(wrap__engine_product, x, y)), list(...))
+  Reduce(function(x, y) engine_value(.Call(wrap__engine_product, x, y, FALSE)), list(...))
+}
+
+engine_crossprod <- function(x, y = x) {
+  engine_value(.Call(wrap__engine_product, x, y, TRUE))
 }

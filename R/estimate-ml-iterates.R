@@ -7,14 +7,15 @@ conditional_draws <- 1000
 
 # In `x`, the working parameters of some `rows` of the iterates. `modelled` is the same with any
 # random terms of the difficulties added to the thresholds.
-read_iterates <- function(run, rows = all_draws(run)) {
+read_iterates <- function(run, rows) {
   spec <- run$spec
   points <- run_points(run)
-  x <- modelled <- working_parameters(points, aligned_map)
+  x <- modelled <- working_parameters(points, aligned_map)[rows, , drop = FALSE]
   if (any(has_modelled_difficulty(spec))) {
-    modelled <- x + rescaled(points, aligned_map(points)) - engine_transform(spec, "report", x)
+    recorded <- rescaled(points, aligned_map(points))[rows, , drop = FALSE]
+    modelled <- x + recorded - engine_transform(spec, "report", x)
   }
-  list(x = x[rows, , drop = FALSE], modelled = modelled[rows, , drop = FALSE])
+  list(x = x, modelled = modelled)
 }
 
 after_burn_in <- function(run, burn_in) {
@@ -23,10 +24,13 @@ after_burn_in <- function(run, burn_in) {
 
 # The named parameters of each iterate, as iterates by chains by parameters.
 iterate_draws <- function(run) {
-  iterates <- read_iterates(run)
-  map <- local_implied_map(run$spec, colMeans(iterates$x))(iterates$x)
-  points <- points_at(run$spec, iterates$modelled, map, length(run$working))
-  structure(parameters_by_chain(points, run$scale), pinned = NULL)
+  spec <- run$spec
+  points <- run_points(run)
+  x <- rescaled(points, aligned_map(points))
+  # The map depends only on the equations, which are recorded as their working parameters.
+  scales <- engine_transform(spec, "scales", x, local_implied_map(spec, colMeans(x))(x))
+  points <- list(spec = spec, x = x, scales = scales, chains = points$chains)
+  `attr<-`(parameters_by_chain(points, run$scale), "pinned", NULL)
 }
 
 # Directions whose information is below this share of their parameters' own have none.

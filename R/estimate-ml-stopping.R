@@ -8,7 +8,8 @@ em_rule <- c(stop = 0.03, warn = 0.1, ess = 50, negligible = 0.005)
 # independent (White 1997), summed over the parameters in units of `scale`.
 find_burn_in <- function(draws, scale) {
   count <- nrow(draws)
-  series <- matrix(colMeans(aperm(draws, c(2, 1, 3))), count)
+  series <- matrix(Reduce(`+`, lapply(seq_len(ncol(draws)), function(k) draws[, k, ])), count)
+  series <- series / ncol(draws)
   series <- sweep(series, 2, colMeans(series))[, which(scale > 0), drop = FALSE]
   cuts <- unique(floor(count * seq(0, 0.5, by = 0.05)))
   errors <- vapply(cuts, function(cut) {
@@ -21,10 +22,10 @@ find_burn_in <- function(draws, scale) {
 # For each named parameter, the Monte Carlo error of the iterates' mean, and how many standard
 # errors that is.
 em_errors <- function(draws, burn_in, standard_errors) {
-  draws <- draws[seq_len(nrow(draws)) > burn_in, , , drop = FALSE]
+  if (burn_in > 0) draws <- draws[-seq_len(burn_in), , , drop = FALSE]
   constant <- standard_errors %in% 0
   ess <- replace(engine_effective_sizes(draws), constant, NA)
-  mcse <- apply(draws, 3, stats::sd) / sqrt(ess)
+  mcse <- vapply(seq_along(ess), function(k) stats::sd(draws[, , k]), 1) / sqrt(ess)
   data.frame(
     mcse = mcse, relative = mcse / standard_errors, ess = ess, constant = constant,
     row.names = dimnames(draws)[[3]]
@@ -61,15 +62,16 @@ em_judge <- function(control) {
       shortfall = max(1, failed$relative / em_rule[["stop"]])^2,
       finish = function(run) {
         run$estimate <- estimate_by_em(run, burn_in, control$threads)
-        replace(run, "diagnostics", list(em_diagnostics(run)))
+        if (!identical(run$scale, new_scale(NULL))) draws <- iterate_draws(run)
+        replace(run, "diagnostics", list(em_diagnostics(run, draws)))
       }
     )
   }
 }
 
-em_diagnostics <- function(fit) {
+em_diagnostics <- function(fit, draws = iterate_draws(fit)) {
   errors <- standard_errors(fit$estimate, parameter_matrix(fit))
-  em_errors(iterate_draws(fit), fit$estimate$burn_in, errors)
+  em_errors(draws, fit$estimate$burn_in, errors)
 }
 
 describe_em <- function(fit, errors) {

@@ -31,8 +31,8 @@ standard_errors <- function(estimate, values) {
 # show as much in its sum, so the comparison holds in any units.
 stationary_columns <- function(draws) {
   forward <- seq_len(nrow(draws) / 2)
-  steps <- sweep(draws, 2, draws[1, ])
-  width <- function(x) apply(x, 2, function(column) diff(range(column)))
+  steps <- unname(draws) - rep(unname(draws[1, ]), each = nrow(draws))
+  width <- function(x) vapply(seq_len(ncol(x)), function(k) max(x[, k]) - min(x[, k]), 1)
   differences <- steps[forward, , drop = FALSE] - steps[-forward, , drop = FALSE]
   sums <- steps[forward, , drop = FALSE] + steps[-forward, , drop = FALSE]
   rounding <- 8 * .Machine$double.eps * abs(draws[1, ])

@@ -65,7 +65,7 @@ sandwich_estimate <- function(run, threads) {
   meat <- score_variance(engine_product(observed$scores, local$jacobian)) + prior
   sandwich <- engine_product(bread, meat, bread)
   steps <- x - rep(middle, each = nrow(x))
-  spread <- if (nrow(x) > 3 * ncol(x)) engine_product(t(steps), steps) / (nrow(x) - 1) else bread
+  spread <- if (nrow(x) > 3 * ncol(x)) engine_crossprod(steps) / (nrow(x) - 1) else bread
   changes <- engine_product(steps, t(transport(spread, sandwich))) - steps
   # Each draw's mean and SD of the traits follow the parameters as they do within the chains.
   slopes <- solve(spread, stats::cov(steps, moments))

@@ -66,11 +66,11 @@ unshared_information <- function(frame, state, rough) {
 followed_information <- function(frame, conditional, follow) {
   slots <- seq_len(frame$slots)
   second <- as.matrix(conditional$second[, slots, drop = FALSE])
-  across <- engine_product(t(second[-slots, , drop = FALSE]), follow)
+  across <- engine_crossprod(second[-slots, , drop = FALSE], follow)
   within <- as.matrix(conditional$second[-slots, -slots, drop = FALSE] %*% follow)
   list(
     information = second[slots, , drop = FALSE] + across + t(across) +
-      engine_product(t(follow), within) - conditional$traces,
+      engine_crossprod(follow, within) - conditional$traces,
     scores = as.matrix(conditional$scores[, slots, drop = FALSE]) +
       as.matrix(conditional$scores[, -slots, drop = FALSE] %*% follow)
   )
@@ -78,11 +78,11 @@ followed_information <- function(frame, conditional, follow) {
 
 # The second stage in closed form, for a normal posterior of the shared unknowns.
 normal_information <- function(frame, state, rough) {
+  state <- find_mode(frame, state, tolerance = 1e-6)$state
   if (!length(frame$free) && length(frame$spec$levels) == 1) {
     none <- matrix(0, 0, frame$slots)
     return(c(unshared_information(frame, state, rough), list(follow = none)))
   }
-  state <- find_mode(frame, state, tolerance = 1e-6)$state
   conditional <- conditional_information(frame, state, rough)
   slots <- seq_len(frame$slots)
   follow <- matrix(0, 0, length(slots))
@@ -120,7 +120,7 @@ sampled_information <- function(held, frame, normal, threads) {
   } else {
     1
   }
-  squares <- function(scores) engine_product(t(scores / powers), scores)
+  squares <- function(scores) engine_crossprod(scores / sqrt(powers))
   run_states(held, count, threads = threads, spacing = 10, use = function(state) {
     own <- frame
     if (length(held$spec$imputation)) {
@@ -167,7 +167,7 @@ observed_information <- function(held, centre, threads, rough = FALSE) {
 # The variance of the total score, from that between the clusters.
 score_variance <- function(scores) {
   centred <- scores - rep(colMeans(scores), each = nrow(scores))
-  engine_product(t(centred), centred) * nrow(scores) / (nrow(scores) - 1)
+  engine_crossprod(centred) * nrow(scores) / (nrow(scores) - 1)
 }
 
 # Shifting or stretching a trait, with a matching change of its items, leaves the likelihood as it

@@ -109,6 +109,10 @@ warn_of_quantities <- function(x, name) {
   }
 }
 
+has_usual_code <- function(x) {
+  any(is_usual_code(abs(unique(x[which(is.finite(x) & x == floor(x))]))))
+}
+
 # Warns of values such as -99 or 999 that lie far from all others.
 warn_of_codes <- function(x, name) {
   values <- sort(unique(x[is.finite(x)]))

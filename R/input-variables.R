@@ -82,10 +82,10 @@ warn_of_typing <- function(variables, rows) {
       warn_of_categories(values, name, is_id, is.name(variable$formula$call))
     } else if (!is_id) {
       columns <- lapply(Filter(is_plain_number, source_columns(variable)), unlabelled)
-      columns <- lapply(columns, `[`, rows)
+      columns <- Filter(has_usual_code, lapply(columns, `[`, rows))
       # An expression such as `x == 99` or `pmin(x, 5)` has dealt with its codes.
-      kept <- lengths(lapply(columns, unique)) <= length(unique(c(values)))
-      Map(warn_of_codes, columns[kept], names(columns)[kept])
+      columns <- Filter(function(x) length(unique(x)) <= length(unique(c(values))), columns)
+      Map(warn_of_codes, columns, names(columns))
     }
   }
 }

@@ -23,7 +23,8 @@ pin_constants <- function(draws, points, layout, map) {
     values <- ifelse(is_location[flat], round(draws[1, flat], decimals), signif(draws[1, flat], 12))
     draws[, flat] <- rep(values, each = nrow(draws))
   }
-  structure(draws, pinned = seq_len(ncol(draws)) %in% flat)
+  attr(draws, "pinned") <- seq_len(ncol(draws)) %in% flat
+  draws
 }
 
 # A location may be zero, so its size says nothing of its rounding error. This gives, for each

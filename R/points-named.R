@@ -49,7 +49,7 @@ pinned_parameters <- function(points, scale) {
 }
 
 named_parameters <- function(points, scale) {
-  structure(pinned_parameters(points, scale), pinned = NULL)
+  `attr<-`(pinned_parameters(points, scale), "pinned", NULL)
 }
 
 # As an array of draws by chains by parameters, with that attribute.
@@ -57,5 +57,6 @@ parameters_by_chain <- function(points, scale) {
   values <- pinned_parameters(points, scale)
   names <- colnames(values)
   dim(values) <- c(nrow(values) / points$chains, points$chains, length(names))
-  structure(values, dimnames = list(NULL, NULL, names))
+  dimnames(values) <- list(NULL, NULL, names)
+  values
 }

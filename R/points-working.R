@@ -2,6 +2,9 @@
 
 # The points' `x` after each row's `map`. The `operation` is the engine's.
 rescaled <- function(points, map, operation = "rescale") {
+  if (operation == "rescale" && isTRUE(all(map$origin == 0, map$unit == 1))) {
+    return(points$x)
+  }
   spec <- points$spec
   values <- engine_transform(spec, operation, points$x, map)
   x <- values[, seq_len(slot_count(spec)), drop = FALSE]

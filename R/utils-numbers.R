@@ -1,7 +1,7 @@
 # Small numerical tools.
 
 column_sds <- function(draws) {
-  unname(apply(draws, 2, stats::sd))
+  vapply(seq_len(ncol(draws)), function(k) stats::sd(draws[, k]), 1)
 }
 
 # The SD, safe from overflow, and zero for a column that is constant but for rounding.

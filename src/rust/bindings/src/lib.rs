@@ -227,12 +227,13 @@ fn engine_person_information(parts: Robj, request: Robj) -> List {
     })
 }
 
-/// The product of two matrices.
+/// The product of two matrices, of which the first may be `transposed`.
 #[extendr]
-fn engine_product(left: Robj, right: Robj) -> List {
+fn engine_product(left: Robj, right: Robj, transposed: bool) -> List {
     outcome(|| {
         let (left, given) = (Value::new("left", left), Value::new("right", right));
         let (left, right) = (left.view()?, given.view()?);
+        let left = if transposed { left.t() } else { left.view() };
         if left.ncols() != right.nrows() {
             return Err(given.malformed());
         }
