@@ -69,7 +69,7 @@ sandwich_estimate <- function(run, threads) {
   changes <- engine_product(steps, t(transport(spread, sandwich))) - steps
   # Each draw's mean and SD of the traits follow the parameters as they do within the chains.
   slopes <- solve(spread, stats::cov(steps, moments))
-  adjusted <- from_coordinates(spec, x + changes)$x
+  adjusted <- engine_transform(spec, "values", x + changes)
   points <- points_at(spec, adjusted, as_map(moments + changes %*% slopes), points$chains)
   list(points = without(points, "spec"))
 }

@@ -59,6 +59,7 @@ pub fn transform(outline: &Outline, request: &Value) -> Result<Robj> {
             "rescale" => layout.rescale(&values, &maps(row)?, Coding::Working),
             "coordinates" => layout.coordinates(&values),
             "parameters" => layout.parameters(&values),
+            "values" => layout.values(&values),
             _ => Err(operation.unknown()),
         }
     })

@@ -56,6 +56,18 @@ impl ParameterLayout<'_> {
 
     /// The parameters at a point, and after them the log prior density of that point.
     pub fn parameters(&self, point: &[f64]) -> Result<Vec<f64>> {
+        let (mut parameters, log_prior) = self.by_block(point)?;
+        parameters.push(log_prior + log_population_prior(self, &parameters));
+        Ok(parameters)
+    }
+
+    /// The parameters alone, which spares the integrals in the prior of the slopes.
+    pub fn values(&self, point: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.by_block(point)?.0)
+    }
+
+    /// The parameters, and the sum of the blocks' own log priors.
+    fn by_block(&self, point: &[f64]) -> Result<(Vec<f64>, f64)> {
         let (priors, mut parameters) = (&self.outline.priors, vec![0.0; self.count()]);
         let (mut used, mut log_prior) = (0, 0.0);
         let next = &mut || {
@@ -77,8 +89,7 @@ impl ParameterLayout<'_> {
             };
         }
         require(used == point.len(), "the coordinates do not fit the model")?;
-        parameters.push(log_prior + log_population_prior(self, &parameters));
-        Ok(parameters)
+        Ok((parameters, log_prior))
     }
 
     fn covariance_parameters(&self, block: Block, next: Source, matrix: &mut [f64]) -> f64 {
