@@ -34,6 +34,24 @@ two_level <- function(mean = 0) {
   list(theta = theta, truth = c(`T[school,t~1,t~1]` = sd^2, `sigma2[t]` = 1) / stats::var(theta))
 }
 
+# Two correlated traits of pupils in schools, each with `count` items of its own.
+two_tests <- function(count) {
+  within <- draw$covariance(c(1, 1))
+  between <- draw$covariance()
+  theta <- draw$normal_rows(15, between)[school, ] + draw$normal_rows(persons, within)
+  tests <- Map(function(k, name) draw$binary_test(theta[, k], count, name), 1:2, c("r", "m"))
+  spreads <- tcrossprod(apply(theta, 2, stats::sd))
+  list(
+    formula = cbind(r, m) ~ (1 | school), priors = draw$default,
+    data = cbind(tests[[1]]$data, tests[[2]]$data, school),
+    latent = list(r = mlirt::items(tests[[1]]$names), m = mlirt::items(tests[[2]]$names)),
+    truth = c(
+      tests[[1]]$truth, tests[[2]]$truth, `cov[r,m]` = (within / spreads)[1, 2],
+      named((between / spreads)[-2], "T[school,%s~1,%s~1]", c("r", "r", "m"), c("r", "m", "m"))
+    )
+  )
+}
+
 families <- list(
   random_slope = function() {
     with_slope(draw$covariance(), function(theta) draw$binary_test(theta, 6), draw$default)
@@ -205,5 +223,30 @@ families <- list(
       c(trait$truth, `gamma[t~x]` = gamma / stats::sd(trait$theta)),
       missing_covariates = "impute"
     )
+  },
+  # Every item loads on the general trait and on one of two others.
+  bifactor = function() {
+    traits <- matrix(stats::rnorm(3 * persons), persons)
+    sets <- list(g = 1:8, u = 1:4, v = 5:8)
+    a <- t(vapply(sets, function(set) stats::rnorm(8, 0, 0.7) * (1:8 %in% set), numeric(8)))
+    b <- draw$thresholds(8)
+    reported <- a * apply(traits, 2, stats::sd)
+    loadings <- named(reported, "a[q%d,%s]", col(a), names(sets)[row(a)])[a != 0]
+    list(
+      formula = list(g ~ 1, u ~ 1, v ~ 1), data = draw$responses(traits %*% a, b),
+      latent = lapply(sets, function(set) mlirt::items(paste0("q", set))), priors = draw$default,
+      truth = c(loadings, named(b - colMeans(traits) %*% a, "b[q%d]", 1:8)),
+      unsigned = names(loadings)
+    )
+  },
+  # The choice among data sets looks only at the data, so it leaves each posterior as it is.
+  high_correlations = function() {
+    repeat {
+      case <- two_tests(10)
+      totals <- lapply(case$latent, function(test) rowSums(case$data[test$columns]))
+      if (stats::cov(totals$r, totals$m) > 0.75 * stats::sd(totals$r) * stats::sd(totals$m)) {
+        return(case)
+      }
+    }
   }
 )
