@@ -1,5 +1,7 @@
 # A simulated assessment in the shape of a PISA cycle: 180 binary items in 18 clusters, three
 # clusters to a booklet, and 25 pupils to a school.
+draw <- module("tools/benchmark/draw.R")
+
 items_per_pupil <- 30
 
 assessment <- function(pupils) {
@@ -20,5 +22,34 @@ assessment <- function(pupils) {
     data = data.frame(school, female, escs, responses),
     latent = list(math = list(columns = names(responses))),
     formula = math ~ female + escs + (1 | school)
+  )
+}
+
+# The same shape with three domains of 60 items, of which a booklet holds two.
+# Their residuals correlate at 0.8 within schools and at 0.9 between them.
+domains <- function(pupils, covariates = 100) {
+  withr::local_seed(1)
+  school <- (seq_len(pupils) - 1L) %/% 25L + 1L
+  booklet <- sample.int(18, pupils, replace = TRUE)
+  traits <- 0.5 * draw$correlated(max(school), 3, 0.9)[school, ] +
+    0.7 * draw$correlated(pupils, 3, 0.8)
+  background <- draw$columns("x", covariates, function(k) stats::rnorm(pupils))
+  for (k in seq_len(covariates)) {
+    traits <- traits + outer(background[[k]], 0.4 / k * stats::runif(3, 0.8, 1.2))
+  }
+  names <- c("math", "read", "science")
+  tests <- lapply(1:3, function(domain) {
+    draw$columns(names[domain], 60, function(k) {
+      cluster <- 3 * ((k - 1) %/% 10) + domain
+      takers <- which((cluster - booklet) %% 18 %in% c(0, 1, 3))
+      replace(rep(NA_integer_, pupils), takers, draw$item(traits[takers, domain]))
+    })
+  })
+  list(
+    data = data.frame(school, background, tests),
+    latent = stats::setNames(lapply(tests, function(test) list(columns = names(test))), names),
+    formula = stats::reformulate(
+      c(names(background), "(1 | school)"), quote(cbind(math, read, science))
+    )
   )
 }

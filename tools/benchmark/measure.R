@@ -8,12 +8,16 @@ timed <- function(expression) {
 # Runs of a set length need not converge; the tables report convergence where it matters.
 quietly <- function(expression) suppressMessages(suppressWarnings(expression, "mlirt_warning"))
 
-# A case has `data`, a `formula`, and in `latent` the arguments of items() for each trait.
+# A case has `data`, a `formula`, and in `latent` the arguments of items() for each trait. It may
+# have further `options` of mlirt().
 fit <- function(case, ..., seed = 1) {
-  timed(quietly(mlirt::mlirt(case$formula,
-    data = case$data, latent = lapply(case$latent, do.call, what = mlirt::items), ...,
-    seed = seed, progress = FALSE
-  )))
+  call <- function(...) {
+    mlirt::mlirt(case$formula,
+      data = case$data, latent = lapply(case$latent, do.call, what = mlirt::items), ...,
+      seed = seed, progress = FALSE
+    )
+  }
+  timed(quietly(do.call(call, c(list(...), case$options))))
 }
 
 extend <- function(fit, draws, ...) {

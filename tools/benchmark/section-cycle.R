@@ -5,8 +5,8 @@ measure <- module("tools/benchmark/measure.R")
 shared <- module("tools/benchmark/data-shared.R")
 simulated <- module("tools/benchmark/data-simulated.R")
 
-default_call <- function(case) {
-  result <- measure$fit(case)
+default_call <- function(case, ...) {
+  result <- measure$fit(case, ...)
   peak <- measure$peak_gigabytes()
   markdown$paragraph(
     "The default call. Peak memory is the whole R process's, with the data frame in it."
