@@ -81,8 +81,13 @@ estimate_by_em <- function(run, burn_in, threads, rough = FALSE) {
     centre <- likeliest_iterate(run, iterates$x, threads)
   }
   map_of <- local_implied_map(spec, centre)
-  draws <- if (rough) 1 else ceiling(conditional_draws / run$settings$chains)
-  held <- hold_parameters(run, centre, map_of(t(centre)), draws, threads)
+  map <- map_of(t(centre))
+  held <- if (rough) {
+    # The state is only where the search for a mode starts.
+    hold_parameters(run, centre, map, 1, threads, settling = 1)
+  } else {
+    hold_parameters(run, centre, map, ceiling(conditional_draws / run$settings$chains), threads)
+  }
   observed <- observed_information(held_run(run, held), centre, threads, rough)
   vanished <- vanished_slots(spec, centre)
   directions <- free_directions(spec)

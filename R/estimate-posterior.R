@@ -35,18 +35,26 @@ posterior_spacing <- function(fit, independent) {
 convergence_rule <- c(rhat = 1.01, ess = 400)
 
 posterior_judge <- function(control) {
-  # While a parameter that failed the last check still fails, the others need none.
-  suspects <- character()
+  # The draws of the parameters that failed the last check. While one still fails, the others need
+  # no check, and only the new draws need to be put on the reporting scale.
+  suspects <- NULL
   function(driver, last) {
     run <- collect_draws(driver)
-    points <- replace(run_points(run), "orientations", list(driver_orientations(driver)))
-    draws <- parameters_by_chain(points, run$scale)
-    table <- diagnose(draws, control$threads, if (!last) suspects)
-    if (!last && length(suspects) && !nrow(unconverged(table))) {
-      table <- diagnose(draws, control$threads)
+    reported <- function(run) {
+      points <- replace(run_points(run), "orientations", list(driver_orientations(driver)))
+      parameters_by_chain(points, run$scale)
     }
-    failed <- unconverged(table)
-    suspects <<- rownames(failed)
+    failed <- table <- NULL
+    if (!last && length(suspects) && draw_count(run) > nrow(suspects)) {
+      draws <- join_draws(suspects, reported(later_draws(run, nrow(suspects))))
+      failed <- unconverged(diagnose(draws, control$threads))
+    }
+    if (!NROW(failed)) {
+      draws <- reported(run)
+      table <- diagnose(draws, control$threads)
+      failed <- unconverged(table)
+    }
+    suspects <<- draws[, , rownames(failed), drop = FALSE]
     shortfall <- max(
       1, (failed$rhat - 1) / (convergence_rule[["rhat"]] - 1),
       convergence_rule[["ess"]] / c(failed$ess_bulk, failed$ess_tail)
@@ -59,12 +67,19 @@ posterior_judge <- function(control) {
   }
 }
 
-# The table of diagnostics for an array of draws by chains by parameters, or for those in `only`.
-diagnose <- function(draws, threads = check_threads(NULL), only = NULL) {
+# The draws of some parameters that vary, continued from `later` draws of all.
+join_draws <- function(earlier, later) {
+  names <- dimnames(earlier)[[3]]
+  values <- rbind(matrix(earlier, nrow(earlier)), matrix(later[, , names], nrow(later)))
+  draws <- array(values, c(nrow(values), dim(earlier)[-1]), dimnames(earlier))
+  structure(draws, pinned = logical(length(names)))
+}
+
+# The table of diagnostics for an array of draws by chains by parameters.
+diagnose <- function(draws, threads = check_threads(NULL)) {
   constant <- attr(draws, "pinned")
-  wanted <- !length(only) | dimnames(draws)[[3]] %in% only
   table <- matrix(NA_real_, length(constant), 3)
-  varying <- which(wanted & !constant & nrow(draws) > 0)
+  varying <- which(!constant & nrow(draws) > 0)
   # In batches, between which R can be interrupted.
   size <- max(threads, 5e5 %/% prod(dim(draws)[1:2]))
   for (batch in split(varying, (seq_along(varying) - 1) %/% size)) {
@@ -74,7 +89,7 @@ diagnose <- function(draws, threads = check_threads(NULL), only = NULL) {
   data.frame(
     rhat = table[, 1], ess_bulk = table[, 2], ess_tail = table[, 3], constant = constant,
     row.names = dimnames(draws)[[3]]
-  )[wanted, ]
+  )
 }
 
 # The largest R-hat and the smallest effective sample size, of those that are known. A short chain

@@ -57,6 +57,14 @@ first_draws <- function(run, count) {
   run
 }
 
+later_draws <- function(run, skipped) {
+  total <- draw_count(run)
+  run$working <- lapply(run$working, lapply, function(x) {
+    utils::tail(x, length(x) / total * (total - skipped))
+  })
+  run
+}
+
 # Every draw of a run as `points`; see points-scales.R.
 run_points <- function(run) {
   table <- run$spec$layout$parameters

@@ -31,9 +31,9 @@ settling_sweeps <- 60
 
 # Chains that start from a run's, hold the parameters at `x`, and draw the latent variables `draws`
 # times each. `map` standardises the variables there. The result is for held_run().
-hold_parameters <- function(run, x, map, draws, threads) {
+hold_parameters <- function(run, x, map, draws, threads, settling = settling_sweeps) {
   held <- list(
-    warmup = sweep_count(run) + settling_sweeps, maps = rbind(c(map$origin), c(map$unit)),
+    warmup = sweep_count(run) + settling, maps = rbind(c(map$origin), c(map$unit)),
     snapshots = run$snapshots
   )
   driver <- new_driver(held_run(run, held), list(threads = threads))

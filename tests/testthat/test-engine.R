@@ -39,3 +39,32 @@ test_that("the table of parameters has each place in a draw once", {
     expect_equal(sum(table$field == "items"), ncol(working_draws(fit, "items")))
   }
 })
+
+test_that("the engine's products are R's", {
+  x <- matrix(sin(1:12), 4)
+  y <- matrix(cos(1:6), 3)
+  expect_equal(engine_product(x, y, t(y)), x %*% y %*% t(y))
+  expect_equal(engine_crossprod(x), crossprod(x))
+  expect_equal(engine_crossprod(x[0, ]), matrix(0, 3, 3))
+  expect_equal(dim(engine_product(x, y[, 0])), c(4, 0))
+  expect_refused(engine_product(x, x), "malformed")
+})
+
+test_that("a person's information is that of a normal model, and bad entries are refused", {
+  # The residual is 0.5 + node, and falls by 2 for each unit of the parameter.
+  ask <- function(slope = cbind(1, 1, -2), argument = 1, basis = 2) {
+    part <- list(unit = 1, summands = list(
+      summands(slope, 1, argument), summands(predictor_entries(0.5), 1),
+      summands(predictor_entries(1), basis)
+    ))
+    engine_person_information(list(part),
+      basis = cbind(1, c(-0.5, 0.5)), shares = cbind(0.5, 0.5), weights = 3, columns = 1,
+      factors = 1, slots = 1
+    )
+  }
+  expect_equal(ask(), list(scores = cbind(1, 1, 1), second = cbind(1, 1, 3 * (4 - 1))))
+  expect_refused(ask(cbind(2, 1, -2)), "does not fit")
+  expect_refused(ask(cbind(1, 2, -2)), "malformed")
+  expect_refused(ask(basis = 3), "does not fit")
+  expect_refused(ask(argument = 2), "no such argument")
+})

@@ -148,3 +148,24 @@ test_that("a default run goes on until the adjusted draws have converged too", {
   )
   expect_false(weighted_judge(list(threads = 1))(driver, last = FALSE)$complete)
 })
+
+test_that("the diagnostics cover the adjusted draws, however the run ends", {
+  fit <- suppressWarnings(
+    mlirt(math ~ x, weighted, list(math = items(columns)), weights = "pupil", draws = 100, seed = 1)
+  )
+  of_run <- diagnose(parameters_by_chain(run_points(fit), fit$scale))
+  adjusted <- diagnose(parameter_draws(fit))
+  expect_equal(fit$diagnostics$rhat, pmax(of_run$rhat, adjusted$rhat))
+  expect_equal(fit$diagnostics$ess_bulk, pmin(of_run$ess_bulk, adjusted$ess_bulk))
+  expect_equal(fit_diagnostics(without(fit, "diagnostics")), fit$diagnostics)
+})
+
+test_that("the transport takes one covariance matrix to the other, and is symmetric in SDs", {
+  set.seed(1)
+  from <- crossprod(matrix(rnorm(40), 10) %*% diag(1:4))
+  to <- crossprod(matrix(rnorm(40), 10))
+  map <- transport(from, to)
+  expect_equal(map %*% from %*% t(map), to)
+  standardised <- map * outer(1 / sqrt(diag(from)), sqrt(diag(from)))
+  expect_equal(standardised, t(standardised))
+})

@@ -49,3 +49,16 @@ test_that("the effective sample size of a mean is that of the posterior package"
     expect_equal(engine_effective_sizes(1e-30 * draws), expected)
   }
 })
+
+test_that("a check that continues an earlier one judges the same draws as a fresh one", {
+  fit <- quick(draws = 40)
+  verdict <- function(judge, run) {
+    driver <- new_driver(run, list(threads = 1))
+    on.exit(engine_release(driver$sampler))
+    judge(driver, last = FALSE)
+  }
+  judge <- posterior_judge(list(threads = 1))
+  expect_false(verdict(judge, first_draws(fit, 25))$complete)
+  fresh <- verdict(posterior_judge(list(threads = 1)), fit)
+  expect_equal(verdict(judge, fit)$shortfall, fresh$shortfall)
+})
