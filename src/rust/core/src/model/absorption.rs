@@ -22,8 +22,15 @@ pub struct Cell {
     pub value: f64,
 }
 
+impl Cell {
+    /// How far the coefficient falls when the trait rises by one, at these parameters of the items.
+    pub fn fall(&self, parameters: &[f64]) -> f64 {
+        self.loading.map_or(0.0, |at| parameters[at] / self.value)
+    }
+}
+
 impl Absorption {
-    /// `groups` has each person's unit of the variable.
+    /// `groups` has each person's group, in the input's order.
     pub(super) fn find(
         term: &TermSpecification,
         level: &LevelSpecification,

@@ -1,6 +1,8 @@
 //! A set of units with their responses, laid out for the kernels.
 
-use super::{order, Absorption, Items, Kind, Layout, Responses, Specification, Term, TestOutline};
+use super::{
+    order, Absorption, Items, Kind, Layout, Responses, Shift, Specification, Term, TestOutline,
+};
 use crate::math::{Pack, LANES};
 
 /// Something for each of the two forms in which the kernels hold a row.
@@ -45,10 +47,18 @@ impl Level {
                 let groups = &level.parents.iter().find(|parent| parent.0 == home)?.1;
                 Absorption::find(term, level, &items, &order, (variable, groups))
             });
-            Term {
-                absorptions: absorptions.collect(),
-                ..Term::new(term, level, &items, &places, &layout, &order)
-            }
+            let built = Term::new(term, level, &items, &places, &layout, &order);
+            let shift = |&variable: &usize| {
+                let (clusters, mut groups) =
+                    (&built.slices.first()?.clusters, vec![0; level.units]);
+                order.iter().zip(&clusters.of_person).for_each(|(&k, &x)| groups[k as usize] = x);
+                let absorption =
+                    Absorption::find(term, level, &items, &order, (variable, &groups))?;
+                Shift::find(specification, absorption, clusters, &order)
+            };
+            let measured = traits[..own_traits].iter().filter(|&&k| items.on(k).count() > 0);
+            let shifts = measured.filter_map(shift).collect();
+            Term { absorptions: absorptions.collect(), shifts, ..built }
         });
         let weight = |units: &[u32]| {
             std::array::from_fn(|lane| {

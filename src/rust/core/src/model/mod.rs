@@ -2,6 +2,7 @@
 
 mod absorption;
 mod alike;
+mod by_row;
 mod checks;
 mod equation;
 mod hierarchy;
@@ -12,11 +13,13 @@ mod order;
 mod outline;
 mod packer;
 mod responses;
+mod shift;
 mod specification;
 mod terms;
 
 pub use absorption::Absorption;
 pub use alike::AlikeGroups;
+pub use by_row::{Indices, RowIndex, RowValues};
 pub use equation::{Equation, Factor};
 pub use hierarchy::{sums_by, Hierarchy, Products};
 pub use items::{Item, Items, Kind, Role};
@@ -24,6 +27,7 @@ pub use layout::{Layout, MixedRow, Segment, SharedRow, SHARED_CATEGORIES};
 pub use level::{ByForm, Level};
 pub use outline::{Effect, FactorOutline, Intercept, Outline, RegressionOutline, TestOutline};
 pub use responses::Responses;
+pub use shift::{RandomColumn, Shift};
 pub use specification::{
     Column, EquationSpecification, FactorSpecification, ItemSpecification, LevelSpecification,
     Margin, SliceSpecification, Specification, TermSpecification, Values, VariableSpecification,

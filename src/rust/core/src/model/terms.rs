@@ -2,8 +2,12 @@
 //! with the items and with the traits.
 
 use super::specification::{class_count, SliceSpecification};
-use super::{Absorption, Items, Layout, LevelSpecification, TermSpecification, NONE};
-use crate::math::{Pack, LANES};
+use super::{
+    Absorption, Indices, Items, Layout, LevelSpecification, Role, RowValues, Shift,
+    TermSpecification, NONE,
+};
+use crate::family::Kernel;
+use crate::math::LANES;
 use std::collections::BTreeMap;
 
 #[derive(Debug)]
@@ -15,14 +19,17 @@ pub struct Term {
     pub class: Vec<u32>,
     pub slices: Vec<Slice>,
     pub absorptions: Vec<Absorption>,
+    pub shifts: Vec<Shift>,
+    /// By class, the free items to each of whose responses it adds one uncorrelated coefficient.
+    pub covered_items: Vec<Vec<usize>>,
 }
 
 #[derive(Debug)]
 pub struct Slice {
-    /// By row. A lane without a coefficient has the value zero, and a neighbour's index or the one
-    /// past the last.
-    pub coefficient: Vec<[u32; LANES]>,
-    pub value: Vec<Pack>,
+    /// A response without a coefficient has the value zero, and a neighbour's index or the one past
+    /// the last.
+    pub coefficient: Indices,
+    pub value: RowValues,
     /// Which of a unit's coefficients are drawn with this slice.
     pub columns: Vec<usize>,
     pub trades: Vec<Trade>,
@@ -44,6 +51,13 @@ pub struct Clusters {
     pub of_unit: Vec<u32>,
     /// In the layout's order.
     pub of_person: Vec<u32>,
+}
+
+impl Clusters {
+    /// The others are single persons without a coefficient.
+    pub fn with_units(&self) -> usize {
+        class_count(&self.of_unit)
+    }
 }
 
 /// The connected sets of a graph, numbered as their first nodes appear.
@@ -81,7 +95,8 @@ impl Term {
         let slice = |given: &SliceSpecification| {
             let mut coefficient =
                 vec![[(term.units * term.width) as u32; LANES]; layout.row_count()];
-            let mut value = vec![[0.0; LANES]; layout.row_count()];
+            let mut value = vec![[f32::NAN; LANES]; layout.row_count()];
+            places.iter().for_each(|place| value[place / LANES][place % LANES] = 0.0);
             let mut used = vec![false; term.width];
             for (response, index) in entries(given) {
                 let (row, lane) = (places[response] / LANES, places[response] % LANES);
@@ -94,9 +109,12 @@ impl Term {
             let (count, labels) = connected(term.units + level.units, edges);
             let of_person =
                 order.iter().map(|&person| labels[term.units + person as usize]).collect();
+            let (mut indices, mut values) = (Indices::default(), RowValues::default());
+            coefficient.iter().for_each(|row| indices.push(row, 1));
+            value.iter().for_each(|row| values.push(row));
             Slice {
-                coefficient,
-                value,
+                coefficient: indices,
+                value: values,
                 columns: (0..term.width).filter(|&column| used[column]).collect(),
                 trades: trades(term, given, level, items),
                 clusters: Clusters { count, of_person, of_unit: labels[..term.units].to_vec() },
@@ -109,6 +127,8 @@ impl Term {
             class: term.class.clone(),
             slices: term.slices.iter().map(slice).collect(),
             absorptions: Vec::new(),
+            shifts: Vec::new(),
+            covered_items: covered_items(term, level, items),
         }
     }
 
@@ -136,6 +156,30 @@ fn fill_gaps(coefficient: &mut [[u32; LANES]], none: u32, layout: &Layout) {
 fn entries(slice: &SliceSpecification) -> impl Iterator<Item = (usize, usize)> + '_ {
     let all = slice.coefficient.iter().enumerate();
     all.filter(|(_, &index)| index != NONE).map(|(response, &index)| (response, index as usize))
+}
+
+fn covered_items(
+    term: &TermSpecification,
+    level: &LevelSpecification,
+    items: &Items,
+) -> Vec<Vec<usize>> {
+    let mut by_class = vec![Vec::new(); class_count(&term.class)];
+    let ([slice], 1) = (&term.slices[..], term.width) else { return by_class };
+    for (item, own) in items.iter().zip(level.by_item()) {
+        let is_free = item.has_free_difficulty()
+            && !item.explained
+            && !matches!(item.family.kernel, Kernel::Normal | Kernel::Scalar)
+            && !item.roles[..item.traits.len()].iter().any(|role| matches!(role, Role::Fixed(_)));
+        let mut classes = own.map(|k| {
+            term.class.get(slice.coefficient[k] as usize).filter(|_| slice.value[k] == 1.0)
+        });
+        if let (true, Some(Some(class))) = (is_free, classes.next()) {
+            if classes.all(|other| other == Some(class)) {
+                by_class[*class as usize].push(item.index);
+            }
+        }
+    }
+    by_class
 }
 
 fn trades(

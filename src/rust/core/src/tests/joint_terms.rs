@@ -6,7 +6,7 @@ use crate::family::{graded, normal};
 use crate::Link::Probit;
 use crate::Values;
 
-cases!(terms, factor_at_each_level);
+cases!(terms, factor_at_each_level, items_by_group);
 
 /// Fixed effects, testlets, and correlated effects of groups in two slices.
 pub fn terms() -> Study {
@@ -33,6 +33,26 @@ pub fn terms() -> Study {
     assert!(study.model().levels[0].terms[1..]
         .iter()
         .all(|term| !term.slices[0].trades.is_empty()));
+    assert_eq!(study.model().levels[0].terms[1].covered_items, [[0, 1], [2, 3]]);
+    study
+}
+
+/// Each group has its own effect on each item, and the trait's equation has a covariate of the
+/// groups, and correlated effects of pairs of groups.
+fn items_by_group() -> Study {
+    let mut study = Study::two_level(12, &probit(&[2, 3, 2]), 1.0, &[], 11);
+    let of_group = |person: usize| [1.0, -0.5, 0.2, -1.2][person % 4];
+    study.last_equation().fixed[1].values = (0..12).map(of_group).collect();
+    study.factor((0..12).map(|person| person % 2).collect(), &[2]);
+    let class = (0..12).map(|unit| unit / 4).collect();
+    study.term(
+        [12, 1],
+        class,
+        &[&|person, item| Some((4 * item + person % 4, [1.0, 1.0, 0.7][item]))],
+    );
+    let model = study.model();
+    let shift = &model.levels[0].terms[0].shifts[0];
+    assert_eq!((shift.fixed.len(), shift.random.len()), (1, 1));
     study
 }
 

@@ -7,8 +7,8 @@ use super::Sweep;
 use crate::kernel::{
     Isa, ItemSums, ItemTable, Pack, PackLikelihood, RowBuffer, Rows, VectorTask, LANES,
 };
-use crate::math::Rescale;
-use crate::model::{Level, Model};
+use crate::math::{widely, Rescale};
+use crate::model::{Indices, Level, Model, RowIndex, RowValues};
 use crate::state::State;
 
 /// A thread copies the traits of this many packs at a time.
@@ -110,9 +110,9 @@ impl Workspace {
     }
 
     /// Adds each lane's value times the amount at its index. An index past the last adds nothing.
-    pub(super) fn add_offsets(&mut self, index: &[[u32; LANES]], value: &[Pack], amounts: &[f64]) {
+    pub(super) fn add_offsets(&mut self, index: &Indices, value: &RowValues, amounts: &[f64]) {
         let amounts: Vec<f32> = amounts.iter().map(|&x| x as f32).chain([0.0]).collect();
-        add_gathered(&mut self.offsets, index, value, &amounts);
+        widely!(add_gathered(&mut self.offsets, 0, index, value, &amounts));
     }
 
     /// Each item's log-likelihood and gradient at these parameters, by
@@ -149,15 +149,7 @@ impl Workspace {
 
     /// Adds the blocks in their order, whichever thread made them.
     pub(super) fn total(&self, level: &Level) -> Vec<f64> {
-        let mut total = vec![0.0; level.items.sum_count()];
-        for (block, sums) in level.layout.blocks.iter().zip(&self.by_block) {
-            let mut sums = sums.iter();
-            for &item in &block.items {
-                let own = &mut total[level.items.get(item as usize).sums()];
-                own.iter_mut().zip(&mut sums).for_each(|(total, sum)| *total += sum);
-            }
-        }
-        total
+        add_blocks(level, &self.by_block)
     }
 
     /// Turns the items' sums into those for traits that have been rescaled, by variable.
@@ -183,6 +175,19 @@ impl Workspace {
         let idle = model.levels[self.level].layout.idle_binary_lanes as f64;
         idle * std::f64::consts::LN_2 + self.log_likelihoods.iter().sum::<f64>()
     }
+}
+
+/// The items' sums, from what [`ItemSums::drain`] gave for each block.
+pub(super) fn add_blocks(level: &Level, by_block: &[Vec<f64>]) -> Vec<f64> {
+    let mut total = vec![0.0; level.items.sum_count()];
+    for (block, sums) in level.layout.blocks.iter().zip(by_block) {
+        let mut sums = sums.iter();
+        for &item in &block.items {
+            let own = &mut total[level.items.get(item as usize).sums()];
+            own.iter_mut().zip(&mut sums).for_each(|(total, sum)| *total += sum);
+        }
+    }
+    total
 }
 
 struct ItemTask<'a> {
@@ -215,30 +220,32 @@ impl VectorTask for ItemTask<'_> {
     }
 }
 
-/// Adds each lane's value times the amount at its index. Neighbouring rows mostly share their
-/// indices, so the amounts are fetched only when those change.
+/// Adds each lane's value times the amount at its index, for the rows from `first` on. Neighbouring
+/// rows mostly share their indices, so the amounts are fetched only when those change.
 #[inline(always)]
 pub(super) fn add_gathered(
     out: &mut [Pack],
-    index: &[[u32; LANES]],
-    value: &[Pack],
+    first: usize,
+    index: &Indices,
+    value: &RowValues,
     amounts: &[f32],
 ) {
-    let mut gathered = [0.0; LANES];
-    for (row, (out, value)) in out.iter_mut().zip(value).enumerate() {
-        if row == 0 || differ(&index[row], &index[row - 1]) {
-            for (amount, &k) in gathered.iter_mut().zip(&index[row]) {
-                *amount = amounts[k as usize];
+    let (mut gathered, mut fetched) = ([0.0; LANES], None);
+    for ((out, &row), &entry) in out.iter_mut().zip(&index.rows[first..]).zip(&value.rows[first..])
+    {
+        match row {
+            _ if fetched == Some(row) => {}
+            RowIndex::Same(k) => gathered = [amounts[k as usize]; LANES],
+            RowIndex::ByLane(lanes) => {
+                for (amount, &k) in gathered.iter_mut().zip(&index.by_lane[lanes as usize]) {
+                    *amount = amounts[k as usize];
+                }
             }
         }
+        fetched = Some(row);
+        let value = value.packs[entry as usize];
         for lane in 0..LANES {
             out[lane] += value[lane] * gathered[lane];
         }
     }
-}
-
-/// Unlike `!=`, this compiles to vector instructions and no call.
-#[inline(always)]
-pub(super) fn differ(left: &[u32; LANES], right: &[u32; LANES]) -> bool {
-    left.iter().zip(right).fold(0, |all, (x, y)| all | (x ^ y)) != 0
 }

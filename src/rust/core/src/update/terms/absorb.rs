@@ -36,7 +36,7 @@ impl Part<'_> {
         self,
         absorption: &Absorption,
         state: &mut State,
-        (term, goal): (usize, Goal),
+        goal: Goal,
         work: &mut Workspace,
         random: &mut Random,
     ) {
@@ -49,13 +49,13 @@ impl Part<'_> {
             (0..model.level_of(variable).units()).map(|unit| field.of_unit(unit)).collect();
 
         let test = &mut state.tests[work.level];
-        let drawn = &mut test.terms[term];
+        let drawn = &mut test.terms[self.index];
         let mut by_class: Vec<Vec<Effect>> = (0..self.term.classes).map(|_| Vec::new()).collect();
         for cell in &absorption.cells {
             by_class[self.term.class[cell.coefficient] as usize].push(Effect {
                 index: cell.coefficient,
                 group: parents[cell.position] as usize,
-                fall: cell.loading.map_or(0.0, |at| test.items[at] / cell.value),
+                fall: cell.fall(&test.items),
                 value: drawn.coefficients[cell.coefficient],
             });
         }

@@ -1,23 +1,21 @@
 //! Many independent Metropolis-Hastings steps, each along a line that moves some responses' linear
 //! predictors and no others.
 
-use crate::kernel::{Isa, Lanes, Pack, PackLikelihood, RowBuffer, VectorTask, LANES};
+use super::step::Step;
+use crate::kernel::{Isa, ItemSums, Lanes, Pack, PackLikelihood, RowBuffer, VectorTask, LANES};
 use crate::math::gaussian::Quadratic;
-use crate::math::random::{log_uniform, normal, uniform, Random};
-use crate::model::Level;
-use crate::update::workspace::{add_gathered, differ};
-use crate::update::{Phase, Sweep, Workspace};
+use crate::math::random::Random;
+use crate::model::{Indices, Level, RowIndex, RowValues};
+use crate::update::workspace::{add_blocks, add_gathered};
+use crate::update::{Sweep, Workspace};
 
-/// The share of proposals that are a plain random walk, which cannot stall where Newton's does.
-const WALK_SHARE: f64 = 0.08;
-
-/// A step t on line k adds t times `value` to each lane whose `index` is k. A lane on no line has
+/// A step t on line k adds t times `value` to each lane whose `index` is k. A response on no line has
 /// the value zero, and any index up to `count`.
 #[derive(Clone, Copy)]
 pub struct Lines<'a> {
     pub count: usize,
-    pub index: &'a [[u32; LANES]],
-    pub value: &'a [Pack],
+    pub index: &'a Indices,
+    pub value: &'a RowValues,
 }
 
 /// The log-likelihood at a point of a line, its derivative, and minus its second derivative.
@@ -26,11 +24,23 @@ pub type Local = [f64; 3];
 impl Lines<'_> {
     /// With no `steps`, at the current point.
     pub fn evaluate(self, sweep: Sweep, work: &Workspace, steps: &[f64]) -> Vec<Local> {
+        self.evaluate_with_items(sweep, work, steps, false).0
+    }
+
+    /// If `by_item`, also what [`Workspace::item_sums`] would give there.
+    pub fn evaluate_with_items(
+        self,
+        sweep: Sweep,
+        work: &Workspace,
+        steps: &[f64],
+        by_item: bool,
+    ) -> (Vec<Local>, Vec<f64>) {
         let steps: Vec<f32> = steps.iter().map(|&step| step as f32).chain([0.0]).collect();
         let level = &sweep.model.levels[work.level];
-        let mut sums = sweep.instructions.run(LineTask { lines: self, level, work, steps: &steps });
+        let task = LineTask { lines: self, level, work, steps: &steps, by_item };
+        let (mut sums, by_block) = sweep.instructions.run(task);
         sums.truncate(self.count);
-        sums
+        (sums, add_blocks(level, &by_block))
     }
 
     /// The share `gain` of a Newton step on each line, for the likelihood times these densities.
@@ -48,29 +58,28 @@ impl Lines<'_> {
         self.evaluate(sweep, work, &[]).into_iter().zip(others).map(step).collect()
     }
 
-    /// One step on each line, under normal priors in the step. A refused step is zero.
+    /// One step on each line, under normal priors in the step. A refused step is zero. The
+    /// likelihood's curvature is then added to the priors.
     pub fn sample(
         self,
         sweep: Sweep,
         work: &Workspace,
-        priors: &[Quadratic],
+        priors: &mut [Quadratic],
         random: &mut Random,
     ) -> Vec<f64> {
         let here = self.evaluate(sweep, work, &[]);
-        let steps: Vec<Step> = here
-            .iter()
-            .zip(priors)
-            .map(|(&here, &prior)| Step::propose(here, prior, random))
-            .collect();
-        let there = self.evaluate(sweep, work, &Step::sizes(&steps));
-        let settle = |(step, there): (&Step, Local)| {
-            if step.is_taken(sweep.phase, there, step.guide.at(step.size), random) {
-                step.size
-            } else {
-                0.0
+        let propose = |(&here, &prior)| Step::propose(here, prior, random);
+        let steps: Vec<Step> = here.iter().zip(priors.iter()).map(propose).collect();
+        let mut sizes = Step::sizes(&steps);
+        let there = self.evaluate(sweep, work, &sizes);
+        for (k, (step, prior)) in steps.iter().zip(priors).enumerate() {
+            if !step.is_taken(sweep.phase, [here[k], there[k]], *prior, prior.at(step.size), random)
+            {
+                sizes[k] = 0.0;
             }
-        };
-        steps.iter().zip(there).map(settle).collect()
+            prior.precision += here[k][2].max(0.0);
+        }
+        sizes
     }
 }
 
@@ -79,69 +88,122 @@ struct LineTask<'a> {
     level: &'a Level,
     work: &'a Workspace,
     steps: &'a [f32],
+    by_item: bool,
 }
 
 impl VectorTask for LineTask<'_> {
-    type Output = Vec<Local>;
+    /// The sums by line, and those by item for each block.
+    type Output = (Vec<Local>, Vec<Vec<f64>>);
 
     #[inline(always)]
     fn run<S: Isa>(self, simd: S) -> Self::Output {
-        let Self { lines, level, work, steps } = self;
-        let mut sums = vec![[0.0; 3]; lines.count + 1];
-        let mut offsets = vec![[0.0; LANES]; level.layout.most_rows];
-        let mut buffer = RowBuffer::new(level.layout.most_rows, level.layout.most_rows);
+        let Self { lines, level, work, steps, by_item } = self;
+        let (layout, traits) = (&level.layout, level.traits.len());
+        let (mut sums, mut by_block) = (vec![[0.0; 3]; lines.count + 1], Vec::new());
+        let mut item_sums = by_item.then(|| ItemSums::new(&level.items));
+        let mut offsets = vec![[0.0; LANES]; layout.most_rows];
+        let mut buffer = RowBuffer::new(layout.most_rows, layout.most_rows);
         let mut evaluated = buffer.rows();
-        let mut terms = vec![[[0.0; LANES]; 3]; level.layout.most_rows];
-        for (pack, theta) in work.theta.chunks(level.traits.len()).enumerate() {
-            let rows = level.layout.packs[pack].rows.clone();
-            let mut likelihood = PackLikelihood::new(level, &work.table, &work.offsets, pack);
-            let (index, value) = (&lines.index[rows.clone()], &lines.value[rows.clone()]);
-            if steps.len() > 1 {
-                let moved = &mut offsets[..rows.len()];
-                match likelihood.offsets {
-                    [] => moved.fill([0.0; LANES]),
-                    current => moved.copy_from_slice(current),
-                }
-                add_gathered(moved, index, value, steps);
-                likelihood.offsets = moved;
-            }
-            likelihood.evaluate(simd, theta, &[], &mut evaluated);
-            likelihood.by_response(simd, theta, &evaluated, &mut terms);
-            // Rows with the same lines are summed before the lanes are scattered.
-            let mut run = [Lanes::splat(simd, 0.0); 3];
-            for (row, (value, [log_p, first, second])) in value.iter().zip(&terms).enumerate() {
-                let value = run[0].with(value);
-                run = [
-                    run[0] + value.with(log_p),
-                    value.mul_add(value.with(first), run[1]),
-                    (value * value).mul_add(value.with(second), run[2]),
-                ];
-                if row + 1 == index.len() || differ(&index[row], &index[row + 1]) {
-                    if let Some(weights) = likelihood.weights {
-                        let weights = value.with(weights);
-                        run = [run[0] * weights, run[1] * weights, run[2] * weights];
+        let mut terms = vec![[[0.0; LANES]; 3]; layout.most_rows];
+        for block in &layout.blocks {
+            for pack in block.packs.clone() {
+                let (rows, theta) =
+                    (&layout.packs[pack].rows, &work.theta[pack * traits..][..traits]);
+                let mut likelihood = PackLikelihood::new(level, &work.table, &work.offsets, pack);
+                if steps.len() > 1 {
+                    let moved = &mut offsets[..rows.len()];
+                    match likelihood.offsets {
+                        [] => moved.fill([0.0; LANES]),
+                        current => moved.copy_from_slice(current),
                     }
-                    add_to_lines(
-                        &index[row],
-                        [run[0].store(), run[1].store(), run[2].store()],
-                        &mut sums,
-                    );
-                    run = [value.fill(0.0); 3];
+                    add_gathered(moved, rows.start, lines.index, lines.value, steps);
+                    likelihood.offsets = moved;
                 }
+                likelihood.evaluate(simd, theta, &[], &mut evaluated);
+                likelihood.by_response(simd, theta, &evaluated, &mut terms);
+                lines.add_rows(
+                    simd,
+                    rows.start,
+                    &terms[..rows.len()],
+                    likelihood.weights,
+                    &mut sums,
+                );
+                if let Some(item_sums) = &mut item_sums {
+                    likelihood.by_item(simd, theta, (&evaluated, &[]), None, item_sums);
+                }
+            }
+            if let Some(item_sums) = &mut item_sums {
+                let mut out = Vec::new();
+                item_sums.drain(&level.items, &block.items, &mut out);
+                by_block.push(out);
             }
         }
-        sums
+        (sums, by_block)
+    }
+}
+
+impl Lines<'_> {
+    /// Adds the `terms` of one pack, whose rows begin at `start`. Rows with the same lines are
+    /// summed before the lanes are scattered.
+    #[inline(always)]
+    fn add_rows<S: Isa>(
+        self,
+        simd: S,
+        start: usize,
+        terms: &[[Pack; 3]],
+        weights: Option<&Pack>,
+        sums: &mut [Local],
+    ) {
+        let index = &self.index.rows[start..][..terms.len()];
+        let mut run = [Lanes::splat(simd, 0.0); 3];
+        for (row, ([log_p, first, second], &entry)) in
+            terms.iter().zip(&self.value.rows[start..]).enumerate()
+        {
+            let value = run[0].with(&self.value.packs[entry as usize]);
+            run = [
+                run[0] + value.with(log_p),
+                value.mul_add(value.with(first), run[1]),
+                (value * value).mul_add(value.with(second), run[2]),
+            ];
+            if index.get(row + 1) == Some(&index[row]) {
+                continue;
+            }
+            if let Some(weights) = weights {
+                let weights = value.with(weights);
+                run = [run[0] * weights, run[1] * weights, run[2] * weights];
+            }
+            let totals = [run[0].store(), run[1].store(), run[2].store()];
+            match index[row] {
+                RowIndex::Same(line) => {
+                    for (sum, lanes) in sums[line as usize].iter_mut().zip(&totals) {
+                        *sum += add_lanes(simd, lanes);
+                    }
+                }
+                RowIndex::ByLane(lanes) => {
+                    scatter(&self.index.by_lane[lanes as usize], &totals, sums)
+                }
+            }
+            run = [value.fill(0.0); 3];
+        }
     }
 }
 
 #[inline(always)]
-fn add_to_lines(index: &[u32; LANES], terms: [Pack; 3], sums: &mut [Local]) {
-    if !differ(index, &[index[0]; LANES]) {
-        for (sum, lanes) in sums[index[0] as usize].iter_mut().zip(&terms) {
-            *sum += crate::math::sum(lanes);
-        }
-        return;
+fn add_lanes<S: Isa>(simd: S, lanes: &Pack) -> f64 {
+    let mut doubles = [0.0; LANES];
+    for (double, &lane) in doubles.iter_mut().zip(lanes) {
+        *double = f64::from(lane);
     }
+    let parts = S::as_simd_f64s(&doubles).0;
+    let mut total = parts[0];
+    for &part in &parts[1..] {
+        total = simd.add_f64s(total, part);
+    }
+    simd.reduce_sum_f64s(total)
+}
+
+#[inline(always)]
+fn scatter(index: &[u32; LANES], terms: &[Pack; 3], sums: &mut [Local]) {
     // Neighbours often share a line, and each addition to memory would wait for the last.
     let (mut line, mut run) = (index[0], [0.0_f32; 3]);
     let mut flush = |line: u32, run: [f32; 3]| {
@@ -154,45 +216,4 @@ fn add_to_lines(index: &[u32; LANES], terms: [Pack; 3], sums: &mut [Local]) {
         run = [run[0] + terms[0][lane], run[1] + terms[1][lane], run[2] + terms[2][lane]];
     }
     flush(line, run);
-}
-
-/// A proposed step on one line.
-#[derive(Clone, Copy)]
-pub struct Step {
-    pub size: f64,
-    here: Local,
-    /// The prior that shapes the proposal, as a function of the step. It need not be the true one.
-    guide: Quadratic,
-    /// One for a Newton step, and zero for a walk.
-    pull: f64,
-}
-
-impl Step {
-    pub fn propose(here: Local, guide: Quadratic, random: &mut Random) -> Self {
-        let pull = f64::from(u8::from(uniform(random) >= WALK_SHARE));
-        let precision = here[2].max(0.0) + guide.precision;
-        let size = pull * (here[1] + guide.linear) / precision + normal(random) / precision.sqrt();
-        Self { size: if size.abs() < 1e4 { size } else { 0.0 }, here, guide, pull }
-    }
-
-    pub fn sizes(steps: &[Self]) -> Vec<f64> {
-        steps.iter().map(|step| step.size).collect()
-    }
-
-    /// `prior_gain` is the change of the true log prior.
-    pub fn is_taken(
-        &self,
-        phase: Phase,
-        there: Local,
-        prior_gain: f64,
-        random: &mut Random,
-    ) -> bool {
-        let Self { size, here, guide, pull } = *self;
-        let [before, after] = [here, there].map(|local| local[2].max(0.0) + guide.precision);
-        let forward = size - pull * (here[1] + guide.linear) / before;
-        let reverse = size + pull * (there[1] + guide.linear - guide.precision * size) / after;
-        let correction =
-            0.5 * ((after / before).ln() + before * forward * forward - after * reverse * reverse);
-        log_uniform(random) < phase.log_ratio(there[0] - here[0] + prior_gain, correction)
-    }
 }

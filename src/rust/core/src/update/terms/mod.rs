@@ -5,7 +5,11 @@ mod line;
 mod maximise;
 mod part;
 mod prior;
+mod shift;
 mod spread;
+mod steepen;
+mod step;
+mod stretch;
 mod transfer;
 mod tuning;
 
@@ -18,6 +22,7 @@ use crate::math::triangle;
 use crate::model::Term;
 use crate::state::{State, TermEffects};
 use part::Part;
+use tuning::{is_due, SliceTuning};
 
 /// A cluster with more random coefficients than this gets no transfer: their prior holds their mean
 /// too tightly for the move to help.
@@ -27,41 +32,123 @@ pub fn update_terms(
     sweep: Sweep,
     state: &mut State,
     work: &mut Workspace,
-    _: &mut TermTuning,
+    tuning: &mut TermTuning,
     goal: Goal,
     random: &mut Random,
 ) {
-    let (model, index) = (sweep.model, work.level);
-    for (k, term) in model.levels[index].terms.iter().enumerate() {
-        for slice in &term.slices {
-            let (part, drawn) = (Part { sweep, term, slice }, &mut state.tests[index].terms[k]);
-            if term.classes > 0 || goal == Goal::Draw {
-                let here = part.update_coefficients(drawn, work, random);
-                match (goal, term.classes, term.width) {
-                    (Goal::Hold, ..) | (_, 0, _) => {}
-                    (Goal::Maximise(gain), ..) => part.maximise_spread(drawn, work, &here, gain),
-                    (_, _, 1) => part.walk_variances(drawn, work, &here, random),
-                    _ => part.stretch(drawn, work, &here, random),
-                }
-                if term.classes == 0 || term.units <= MOST_TRANSFERRED * slice.clusters.count {
-                    part.transfer(state, (k, None), work, random);
-                }
-            } else if let Goal::Maximise(gain) = goal {
-                part.maximise_coefficients(drawn, work, gain);
-                part.transfer(state, (k, Some(gain)), work, random);
+    let level = work.level;
+    for (index, term) in sweep.model.levels[level].terms.iter().enumerate() {
+        for (slice, tuning) in term.slices.iter().zip(&mut tuning.slices[index]) {
+            let part = Part { sweep, level, index, term, slice };
+            match goal {
+                Goal::Draw => part.draw(state, work, tuning, random),
+                _ => part.estimate(state, work, goal.gain(), random),
             }
-            if goal == Goal::Draw || (goal != Goal::Hold && term.classes > 0) {
-                part.trade(state, (k, goal.gain()), work, random);
-            }
+            part.cross_exact_ridges(state, work, goal, tuning, random);
             for absorption in &term.absorptions {
-                part.absorb(absorption, state, (k, goal), work, random);
+                part.absorb(absorption, state, goal, work, random);
             }
         }
         if goal != Goal::Hold {
-            update_covariances(sweep, term, &mut state.tests[index].terms[k], goal.gain(), random);
+            update_covariances(
+                sweep,
+                term,
+                &mut state.tests[level].terms[index],
+                goal.gain(),
+                random,
+            );
         }
     }
     transfer::update_borrowed_traits(sweep, state, work, random);
+}
+
+impl Part<'_> {
+    fn has_transfer(self) -> bool {
+        self.term.classes == 0 || self.term.units <= MOST_TRANSFERRED * self.slice.clusters.count
+    }
+
+    /// The steps that need the responses, where the parameters are drawn.
+    fn draw(
+        self,
+        state: &mut State,
+        work: &mut Workspace,
+        tuning: &mut SliceTuning,
+        random: &mut Random,
+    ) {
+        let Self { sweep, level, index, term, .. } = self;
+        let spreads = term.classes > 0 && term.width == 1;
+        // Items that follow the SDs need their own sums, which the coefficients' step would outdate.
+        let mut here = if spreads && tuning.is_in_use() && is_due(tuning.spread_skipped, random) {
+            self.walk_variances(state, work, None, tuning, random)
+        } else {
+            self.lines().evaluate(sweep, work, &[])
+        };
+        let drawn = &mut state.tests[level].terms[index];
+        self.update_coefficients(drawn, work, &mut here, random);
+        if spreads && tuning.is_in_use() {
+            tuning.learn_spread(self, drawn, &here);
+        } else if spreads {
+            here = self.walk_variances(state, work, Some(here), tuning, random);
+        } else if term.classes > 0 {
+            self.stretch(drawn, work, &here, random);
+        }
+        if self.has_transfer() && is_due(tuning.transfer_skipped, random) {
+            let ridges = self.transfer(state, None, work, random);
+            tuning.learn_transfer(self, &state.tests[level].terms[index], &here, &ridges);
+        }
+    }
+
+    /// The same where the parameters are held, or with a `gain` take an M-step.
+    fn estimate(
+        self,
+        state: &mut State,
+        work: &mut Workspace,
+        gain: Option<f64>,
+        random: &mut Random,
+    ) {
+        let drawn = &mut state.tests[self.level].terms[self.index];
+        if self.term.classes > 0 {
+            let mut here = self.lines().evaluate(self.sweep, work, &[]);
+            self.update_coefficients(drawn, work, &mut here, random);
+            if let Some(gain) = gain {
+                self.maximise_spread(drawn, work, &here, gain);
+            }
+            if self.has_transfer() {
+                self.transfer(state, None, work, random);
+            }
+        } else if let Some(gain) = gain {
+            self.maximise_coefficients(drawn, work, gain);
+            self.transfer(state, Some(gain), work, random);
+        }
+    }
+
+    /// The trades and the shifts, which leave the likelihood alone.
+    fn cross_exact_ridges(
+        self,
+        state: &mut State,
+        work: &mut Workspace,
+        goal: Goal,
+        tuning: &SliceTuning,
+        random: &mut Random,
+    ) {
+        let Self { sweep, term, slice, .. } = self;
+        let trades = !slice.trades.is_empty()
+            && (goal == Goal::Draw || (goal != Goal::Hold && term.classes > 0));
+        let shifts = if goal == Goal::Draw && tuning.is_in_use() { &term.shifts[..] } else { &[] };
+        if !trades && shifts.is_empty() {
+            return;
+        }
+        let mut changes = vec![0.0; term.count()];
+        if trades {
+            self.trade(state, goal.gain(), &mut changes, random);
+            work.read_items(sweep.model, state);
+        }
+        for shift in shifts {
+            self.shift(shift, state, &mut changes, random);
+            work.read_traits(sweep, state);
+        }
+        work.add_offsets(&slice.coefficient, &slice.value, &changes);
+    }
 }
 
 /// Each class's covariance matrix, given its coefficients.
@@ -78,12 +165,13 @@ fn update_covariances(
     for (of_unit, &class) in drawn.coefficients.chunks(term.width).zip(&term.class) {
         let scatter = &mut scatters[class as usize];
         scatter.count += 1.0;
+        if let [value] = of_unit {
+            scatter.products[0] += value * value;
+            continue;
+        }
         for (row, left) in of_unit.iter().enumerate() {
-            crate::math::add_scaled(
-                &mut scatter.products[triangle(row, 0)..=triangle(row, row)],
-                *left,
-                of_unit,
-            );
+            let products = &mut scatter.products[triangle(row, 0)..=triangle(row, row)];
+            crate::math::add_scaled(products, *left, of_unit);
         }
     }
     let (prior, whole) = (&sweep.model.priors.covariance, 0..term.width);

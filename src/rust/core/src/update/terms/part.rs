@@ -1,7 +1,8 @@
 //! The updates of one slice's coefficients.
 
-use super::line::{Lines, Local, Step};
+use super::line::{Lines, Local};
 use super::prior::TermPrior;
+use super::step::Step;
 use super::transfer;
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{normal, Random};
@@ -14,6 +15,9 @@ use crate::update::{Sweep, Workspace};
 #[derive(Clone, Copy)]
 pub struct Part<'a> {
     pub sweep: Sweep<'a>,
+    pub level: usize,
+    /// The term's place among the level's.
+    pub index: usize,
     pub term: &'a Term,
     pub slice: &'a Slice,
 }
@@ -41,47 +45,52 @@ impl<'a> Part<'a> {
         work.add_offsets(&self.slice.coefficient, &self.slice.value, changes);
     }
 
-    /// A Newton step for each coefficient. Returns the likelihood around each afterwards.
+    /// A Newton step for each coefficient. The likelihood `here` around each is kept up to date.
     pub fn update_coefficients(
         self,
         drawn: &mut TermEffects,
         work: &mut Workspace,
+        here: &mut [Local],
         random: &mut Random,
-    ) -> Vec<Local> {
-        let (prior, mut here) = (self.prior(drawn), self.lines().evaluate(self.sweep, work, &[]));
-        let (mut sizes, mut steps) = (vec![0.0; here.len()], Vec::with_capacity(here.len()));
-        for (unit, column, index) in self.coefficients() {
-            // A proposal must not depend on a coefficient that changes before it is judged.
-            let guide = match self.slice.columns.len() {
-                1 => prior.conditional(&drawn.coefficients, unit, column),
-                _ => prior.marginal(&drawn.coefficients, unit, column),
-            };
-            steps.push(Step::propose(here[index], guide, random));
-            sizes[index] = steps[steps.len() - 1].size;
+    ) {
+        let (prior, mut steps) = (self.prior(drawn), vec![Step::default(); here.len()]);
+        let (Term { units, width, .. }, columns) = (self.term, &self.slice.columns[..]);
+        for unit in 0..*units {
+            for &column in columns {
+                let (index, guide) =
+                    (unit * width + column, prior.guide(drawn, unit, column, columns));
+                steps[index] = Step::propose(here[index], guide, random);
+            }
         }
+        let mut sizes = Step::sizes(&steps);
         let there = self.lines().evaluate(self.sweep, work, &sizes);
-        for ((unit, column, index), step) in self.coefficients().zip(steps) {
-            let gain = prior.conditional(&drawn.coefficients, unit, column).at(step.size);
-            if step.is_taken(self.sweep.phase, there[index], gain, random) {
-                drawn.coefficients[index] += step.size;
-                here[index] = there[index];
-            } else {
-                sizes[index] = 0.0;
+        for unit in 0..*units {
+            for &column in columns {
+                let (index, guide) =
+                    (unit * width + column, prior.guide(drawn, unit, column, columns));
+                let gain = prior.conditional(&drawn.coefficients, unit, column).at(sizes[index]);
+                let ends = [here[index], there[index]];
+                if steps[index].is_taken(self.sweep.phase, ends, guide, gain, random) {
+                    drawn.coefficients[index] += sizes[index];
+                    here[index] = there[index];
+                } else {
+                    sizes[index] = 0.0;
+                }
             }
         }
         work.add_offsets(&self.slice.coefficient, &self.slice.value, &sizes);
-        here
     }
 
-    /// Raises each cluster's coefficients, and lowers its persons' traits to match.
+    /// Raises each cluster's coefficients, and lowers its persons' traits to match. Returns the
+    /// curvature along each cluster's step.
     pub fn transfer(
         self,
         state: &mut State,
-        (term, gain): (usize, Option<f64>),
+        gain: Option<f64>,
         work: &mut Workspace,
         random: &mut Random,
-    ) {
-        let (clusters, drawn) = (&self.slice.clusters, &state.tests[work.level].terms[term]);
+    ) -> Vec<Quadratic> {
+        let (clusters, drawn) = (&self.slice.clusters, &state.tests[self.level].terms[self.index]);
         let (prior, mut priors) = (self.prior(drawn), vec![Quadratic::default(); clusters.count]);
         for (unit, &cluster) in clusters.of_unit.iter().enumerate().filter(|_| gain.is_none()) {
             prior.include(
@@ -95,37 +104,38 @@ impl<'a> Part<'a> {
             self.sweep,
             state,
             work,
-            (&clusters.of_person, &self.slice.value),
-            priors,
+            (&clusters.of_person, self.slice.value.to_packs()),
+            &mut priors,
             gain,
             random,
         );
         let mut changes = vec![0.0; self.term.count()];
         self.coefficients()
             .for_each(|(unit, _, index)| changes[index] = steps[clusters.of_unit[unit] as usize]);
-        self.apply(&changes, &mut state.tests[work.level].terms[term], work);
+        self.apply(&changes, &mut state.tests[self.level].terms[self.index], work);
+        priors
     }
 
     /// Raises coefficients together with the thresholds that undo them: an exact normal draw, or with
-    /// a `gain` an M-step for those thresholds.
+    /// a `gain` an M-step for those thresholds. The coefficients' part is added to `changes`.
     pub fn trade(
         self,
         state: &mut State,
-        (term, gain): (usize, Option<f64>),
-        work: &mut Workspace,
+        gain: Option<f64>,
+        changes: &mut [f64],
         random: &mut Random,
     ) {
-        if self.slice.trades.is_empty() {
-            return;
-        }
-        let item_priors = ItemPriors::new(self.sweep.model, state, work.level);
-        let (test, width) = (&mut state.tests[work.level], self.term.width);
-        let (prior, mut changes) = (self.prior(&test.terms[term]), vec![0.0; self.term.count()]);
+        let item_priors = ItemPriors::new(self.sweep.model, state, self.level);
+        let (test, width) = (&mut state.tests[self.level], self.term.width);
+        let prior = self.prior(&test.terms[self.index]);
         for Trade { coefficients, items } in &self.slice.trades {
-            let (mut density, drawn) = (Quadratic::default(), &mut test.terms[term].coefficients);
-            coefficients.iter().for_each(|&index| {
-                prior.include(drawn, index / width, &[index % width], &mut density)
-            });
+            let (mut density, drawn) =
+                (Quadratic::default(), &mut test.terms[self.index].coefficients);
+            for &index in coefficients {
+                let (unit, column) =
+                    if width == 1 { (index, 0) } else { (index / width, index % width) };
+                prior.include(drawn, unit, &[column], &mut density);
+            }
             let items =
                 || items.iter().map(|&(item, weight)| (item_priors.items.get(item), weight));
             if gain.is_some() && items().any(|(item, _)| item.explained) {
@@ -142,13 +152,11 @@ impl<'a> Part<'a> {
                 |gain| gain * mode,
             );
             for &index in coefficients {
-                (drawn[index], changes[index]) = (drawn[index] + step, step);
+                (drawn[index], changes[index]) = (drawn[index] + step, changes[index] + step);
             }
             for (item, weight) in items() {
                 item.shift(&mut test.items[item.parameters()], weight * step);
             }
         }
-        work.add_offsets(&self.slice.coefficient, &self.slice.value, &changes);
-        work.table.fill(item_priors.items, &test.items);
     }
 }

@@ -4,13 +4,12 @@ use crate::math::gaussian::Quadratic;
 use crate::model::Term;
 use crate::priors::Normal;
 use crate::state::{Covariance, TermEffects};
-use ndarray::Array2;
 
 pub struct TermPrior<'a> {
     term: &'a Term,
     mean: f64,
-    /// By class; fixed effects have one.
-    precisions: Vec<Array2<f64>>,
+    /// Class after class, and row after row; fixed effects have one.
+    precisions: Vec<f64>,
     sds: Vec<Covariance>,
 }
 
@@ -21,15 +20,16 @@ impl<'a> TermPrior<'a> {
         } else {
             (0.0, drawn.covariances.clone())
         };
-        Self { term, mean, precisions: sds.iter().map(Covariance::inverse).collect(), sds }
+        Self { term, mean, precisions: sds.iter().flat_map(Covariance::inverse).collect(), sds }
     }
 
-    pub fn class(&self, unit: usize) -> usize {
+    #[inline(always)]
+    fn class(&self, unit: usize) -> usize {
         self.term.class.get(unit).map_or(0, |&class| class as usize)
     }
 
     /// Multiplies in the prior of one unit, when the same step is added to these of its columns.
-    #[inline]
+    #[inline(always)]
     pub fn include(
         &self,
         coefficients: &[f64],
@@ -37,10 +37,16 @@ impl<'a> TermPrior<'a> {
         columns: &[usize],
         density: &mut Quadratic,
     ) {
-        let (precision, own) =
-            (&self.precisions[self.class(unit)], &coefficients[unit * self.term.width..]);
+        let (width, class) = (self.term.width, self.class(unit));
+        // Nearly every term has one column, and there may be several units for each person.
+        if width == 1 {
+            density.linear -= self.precisions[class] * (coefficients[unit] - self.mean);
+            density.precision += self.precisions[class];
+            return;
+        }
+        let own = &coefficients[unit * width..];
         for &column in columns {
-            let row = crate::math::row(precision, column);
+            let row = &self.precisions[(class * width + column) * width..][..width];
             density.linear -=
                 row.iter().zip(own).map(|(weight, x)| weight * (x - self.mean)).sum::<f64>();
             density.precision += columns.iter().map(|&other| row[other]).sum::<f64>();
@@ -48,17 +54,32 @@ impl<'a> TermPrior<'a> {
     }
 
     /// The prior of one coefficient given the others of its unit.
-    #[inline]
+    #[inline(always)]
     pub fn conditional(&self, coefficients: &[f64], unit: usize, column: usize) -> Quadratic {
         let mut density = Quadratic::default();
         self.include(coefficients, unit, &[column], &mut density);
         density
     }
 
-    /// The prior of one coefficient whatever the others are.
-    pub fn marginal(&self, coefficients: &[f64], unit: usize, column: usize) -> Quadratic {
+    /// The prior that shapes one coefficient's proposal. It must not depend on the unit's other
+    /// coefficients if some are among the `columns` that change before the proposal is judged.
+    #[inline(always)]
+    pub fn guide(
+        &self,
+        drawn: &TermEffects,
+        unit: usize,
+        column: usize,
+        columns: &[usize],
+    ) -> Quadratic {
+        if columns.len() == 1 {
+            return self.conditional(&drawn.coefficients, unit, column);
+        }
         let (mut density, sd) = (Quadratic::default(), self.sds[self.class(unit)].sd(column));
-        density.include(coefficients[unit * self.term.width + column] - self.mean, 1.0, sd * sd);
+        density.include(
+            drawn.coefficients[unit * self.term.width + column] - self.mean,
+            1.0,
+            sd * sd,
+        );
         density
     }
 }

@@ -7,20 +7,10 @@ use super::line::Lines;
 use crate::kernel::{Pack, PackLikelihood, LANES};
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{uniform, Random};
-use crate::model::Level;
+use crate::model::{Indices, RowValues};
 use crate::state::State;
 use crate::update::field::Field;
 use crate::update::{Sweep, Workspace};
-
-/// Each person's line, for each of their rows.
-fn by_row(level: &Level, line: &[u32], count: usize) -> Vec<[u32; LANES]> {
-    let packs = level.layout.packs.iter().zip(line.chunks(LANES));
-    let rows = packs.flat_map(|(pack, lines)| {
-        let row = std::array::from_fn(|lane| lines.get(lane).copied().unwrap_or(count as u32));
-        pack.rows.clone().map(move |_| row)
-    });
-    rows.collect()
-}
 
 /// How far each of a pack's traits must fall to cancel as much of `value` as it can. What is not
 /// cancelled stays in `value`.
@@ -48,19 +38,18 @@ fn give_way(likelihood: PackLikelihood, own_traits: usize, value: &mut [Pack]) -
 }
 
 /// A step t on a person's `line` adds t times `value` to their responses, and lowers their traits
-/// to match. Moves the traits, and returns the steps; `priors` are those of what is shared.
-/// With a `gain`, the steps are an M-step.
+/// to match. Moves the traits, and returns the steps; `priors` are those of what is shared, and
+/// end with the curvature along each step. With a `gain`, the steps are an M-step.
 pub fn transfer(
     sweep: Sweep,
     state: &mut State,
     work: &mut Workspace,
-    (line, value): (&[u32], &[Pack]),
-    mut priors: Vec<Quadratic>,
+    (line, mut value): (&[u32], Vec<Pack>),
+    priors: &mut [Quadratic],
     gain: Option<f64>,
     random: &mut Random,
 ) -> Vec<f64> {
-    let (level, mut value, mut falls) =
-        (&sweep.model.levels[work.level], value.to_vec(), Vec::new());
+    let (level, mut falls) = (&sweep.model.levels[work.level], Vec::new());
     work.fill_field(sweep, state);
     for (pack, lines) in line.chunks(LANES).enumerate() {
         let likelihood = PackLikelihood::new(level, &work.table, &[], pack);
@@ -86,11 +75,12 @@ pub fn transfer(
         }
         falls.push(fall);
     }
+    let (count, value) = (priors.len(), &RowValues::in_full(value));
     let lines =
-        Lines { count: priors.len(), index: &by_row(level, line, priors.len()), value: &value };
+        Lines { count, index: &Indices::of_persons(&level.layout, line, count as u32), value };
     let steps = match gain {
-        None => lines.sample(sweep, work, &priors, random),
-        Some(gain) => lines.maximise(sweep, work, &priors, gain),
+        None => lines.sample(sweep, work, priors, random),
+        Some(gain) => lines.maximise(sweep, work, priors, gain),
     };
     for ((theta, falls), lines) in
         work.theta.chunks_mut(level.traits.len()).zip(falls).zip(line.chunks(LANES))
@@ -132,12 +122,17 @@ pub fn update_borrowed_traits(
         let with_transfer = !model.variables[variable].predicts && uniform(random) < 0.7;
         let mut field = Field::default();
         field.fill(sweep, state, &[variable]);
-        let priors: Vec<Quadratic> = (0..count).map(|unit| field.of_unit(unit)).collect();
+        let mut priors: Vec<Quadratic> = (0..count).map(|unit| field.of_unit(unit)).collect();
         let steps = if with_transfer {
-            transfer(sweep, state, work, (group, &value), priors, None, random)
+            transfer(sweep, state, work, (group, value), &mut priors, None, random)
         } else {
-            Lines { count, index: &by_row(level, group, count), value: &value }
-                .sample(sweep, work, &priors, random)
+            let index = &Indices::of_persons(&level.layout, group, count as u32);
+            Lines { count, index, value: &RowValues::in_full(value) }.sample(
+                sweep,
+                work,
+                &mut priors,
+                random,
+            )
         };
         state
             .of_mut(model, variable)
