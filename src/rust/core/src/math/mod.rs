@@ -13,8 +13,10 @@ mod vectors;
 pub use pack::{Pack, LANES};
 pub use rescale::Rescale;
 pub use rule::Rule;
+#[cfg(test)]
+pub use vectors::sum;
 pub(crate) use vectors::widely;
-pub use vectors::{add_scaled, dispatch, dot, sum, weighted};
+pub use vectors::{add_scaled, dispatch, dot, weighted};
 
 /// A vector that is mostly short, and made too often to be put on the heap each time.
 pub type Short = smallvec::SmallVec<[f64; 9]>;

@@ -17,7 +17,7 @@ mod shift;
 mod specification;
 mod terms;
 
-pub use absorption::Absorption;
+pub use absorption::{Absorption, Cell};
 pub use alike::AlikeGroups;
 pub use by_row::{Indices, RowIndex, RowValues};
 pub use equation::{Equation, Factor};

@@ -9,6 +9,7 @@ use super::{
 use crate::family::Kernel;
 use crate::math::LANES;
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 #[derive(Debug)]
 pub struct Term {
@@ -17,6 +18,8 @@ pub struct Term {
     /// Zero for fixed effects.
     pub classes: usize,
     pub class: Vec<u32>,
+    /// Neighbouring units of one class, with that class.
+    pub runs: Vec<(usize, Range<usize>)>,
     pub slices: Vec<Slice>,
     pub absorptions: Vec<Absorption>,
     pub shifts: Vec<Shift>,
@@ -125,6 +128,7 @@ impl Term {
             units: term.units,
             classes: class_count(&term.class),
             class: term.class.clone(),
+            runs: runs(&term.class),
             slices: term.slices.iter().map(slice).collect(),
             absorptions: Vec::new(),
             shifts: Vec::new(),
@@ -135,6 +139,24 @@ impl Term {
     pub fn count(&self) -> usize {
         self.units * self.width
     }
+
+    /// For each class, the total of what `of_run` gives for its runs.
+    pub fn by_class(&self, mut of_run: impl FnMut(usize, Range<usize>) -> f64) -> Vec<f64> {
+        let mut totals = vec![0.0; self.classes];
+        self.runs.iter().for_each(|(class, run)| totals[*class] += of_run(*class, run.clone()));
+        totals
+    }
+}
+
+fn runs(class: &[u32]) -> Vec<(usize, Range<usize>)> {
+    let mut runs: Vec<(usize, Range<usize>)> = Vec::new();
+    for (unit, &class) in class.iter().enumerate() {
+        match runs.last_mut() {
+            Some((last, run)) if *last == class as usize => run.end += 1,
+            _ => runs.push((class as usize, unit..unit + 1)),
+        }
+    }
+    runs
 }
 
 /// The kernels are fastest where a row has one index, or the indices of the row before it.

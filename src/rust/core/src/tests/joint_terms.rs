@@ -3,6 +3,7 @@
 use super::joint::cases;
 use super::study::{probit, Study, BINARY};
 use crate::family::{graded, normal};
+use crate::model::Role;
 use crate::Link::Probit;
 use crate::Values;
 
@@ -71,6 +72,8 @@ pub fn factor_at_each_level() -> Study {
         class,
         &[&|person, item| Some((5 * item + group[person] as usize, 0.6 + 0.2 * item as f32))],
     );
-    assert_eq!(study.model().levels[0].terms[0].absorptions.len(), 1);
+    let level = &study.model().levels[0];
+    assert_eq!(level.terms[0].absorptions.len(), 1);
+    assert_eq!(level.items.get(1).roles[1], Role::AnySign);
     study
 }

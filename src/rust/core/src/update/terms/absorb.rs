@@ -1,13 +1,15 @@
 //! A group's trait against that group's effects on each of its items.
 //!
 //! Raising the trait and lowering each effect by the item's loading leaves the likelihood alone. So
-//! the effects' SDs are drawn with that step integrated out, and then the step is drawn.
+//! the effects' SDs are drawn with that step integrated out, and then the step is drawn. A loading
+//! on the trait and its item's effects can undo each other too.
 
 use super::part::Part;
+use super::step::draw;
 use crate::math::gaussian::Quadratic;
-use crate::math::random::{normal, Random};
+use crate::math::random::Random;
 use crate::math::{log_product, slice};
-use crate::model::Absorption;
+use crate::model::{Absorption, Cell, Role};
 use crate::state::State;
 use crate::update::field::Field;
 use crate::update::{Goal, Workspace};
@@ -36,7 +38,7 @@ impl Part<'_> {
         self,
         absorption: &Absorption,
         state: &mut State,
-        goal: Goal,
+        (goal, tilts): (Goal, bool),
         work: &mut Workspace,
         random: &mut Random,
     ) {
@@ -90,14 +92,55 @@ impl Part<'_> {
             include(effects, covariance.sd(0).powi(-2), &mut groups);
         }
 
-        let draw = |x: &Quadratic| x.linear / x.precision + normal(random) / x.precision.sqrt();
-        let (steps, mut changes) =
-            (groups.iter().map(draw).collect::<Vec<_>>(), vec![0.0; self.term.units]);
+        let (steps, mut changes) = (
+            groups.iter().map(|x| draw(x, random)).collect::<Vec<_>>(),
+            vec![0.0; self.term.units],
+        );
         for effect in by_class.iter().flatten() {
             changes[effect.index] = -effect.fall * steps[effect.group];
         }
         self.apply(&changes, drawn, work);
         state.of_mut(model, variable).iter_mut().zip(steps).for_each(|(x, step)| *x += step as f32);
         work.read_traits(self.sweep, state);
+        if tilts {
+            self.tilt(absorption, state, work, random);
+        }
+    }
+
+    /// Raises each loading of free sign, and lowers its item's effects by their groups' traits: an
+    /// exact normal draw.
+    fn tilt(
+        self,
+        absorption: &Absorption,
+        state: &mut State,
+        work: &mut Workspace,
+        random: &mut Random,
+    ) {
+        let (model, variable) = (self.sweep.model, absorption.variable);
+        let (level, traits) = (&model.levels[self.level], state.of(model, variable));
+        let parents = level.parents(model.variables[variable].level).unwrap_or(&[]);
+        let fall = |cell: &Cell| f64::from(traits[parents[cell.position] as usize]) / cell.value;
+        let cells =
+            absorption.cells.iter().filter_map(|x| Some((x.coefficient, x.loading?, fall(x))));
+        let (cells, test) = (cells.collect::<Vec<_>>(), &mut state.tests[self.level]);
+        let drawn = &mut test.terms[self.index];
+        let mut densities = vec![Quadratic::default(); test.items.len()];
+        for &(index, loading, fall) in &cells {
+            let sd = drawn.covariances[self.term.class[index] as usize].sd(0);
+            densities[loading].include(drawn.coefficients[index], -fall, sd * sd);
+        }
+        let mut steps = vec![0.0; test.items.len()];
+        for (item, k) in
+            level.items.on(variable).filter(|(item, k)| item.roles[*k] == Role::AnySign)
+        {
+            let (at, variance) = (item.parameters().start + k, model.priors.loading_sd.powi(2));
+            densities[at].include(test.items[at], 1.0, variance);
+            steps[at] = draw(&densities[at], random);
+            test.items[at] += steps[at];
+        }
+        let mut changes = vec![0.0; self.term.units];
+        cells.iter().for_each(|&(index, loading, fall)| changes[index] = -fall * steps[loading]);
+        self.apply(&changes, drawn, work);
+        work.read_items(model, state);
     }
 }

@@ -59,7 +59,33 @@ impl Lines<'_> {
     }
 
     /// One step on each line, under normal priors in the step. A refused step is zero. The
-    /// likelihood's curvature is then added to the priors.
+    /// likelihood `here` is kept up to date.
+    pub fn step(
+        self,
+        sweep: Sweep,
+        work: &Workspace,
+        here: &mut [Local],
+        priors: &[Quadratic],
+        random: &mut Random,
+    ) -> Vec<f64> {
+        let mut steps = vec![Step::default(); here.len()];
+        for ((step, &here), &prior) in steps.iter_mut().zip(&*here).zip(priors) {
+            *step = Step::propose(here, prior, random);
+        }
+        let mut sizes = Step::sizes(&steps);
+        let there = self.evaluate(sweep, work, &sizes);
+        let all = steps.iter().zip(&mut sizes).zip(here.iter_mut().zip(&there)).zip(priors);
+        for (((&step, size), (here, &there)), &prior) in all {
+            if step.is_taken(sweep.phase, [*here, there], prior, prior.at(*size), random) {
+                *here = there;
+            } else {
+                *size = 0.0;
+            }
+        }
+        sizes
+    }
+
+    /// A [`Self::step`], after which the likelihood's curvature is added to the priors.
     pub fn sample(
         self,
         sweep: Sweep,
@@ -67,18 +93,9 @@ impl Lines<'_> {
         priors: &mut [Quadratic],
         random: &mut Random,
     ) -> Vec<f64> {
-        let here = self.evaluate(sweep, work, &[]);
-        let propose = |(&here, &prior)| Step::propose(here, prior, random);
-        let steps: Vec<Step> = here.iter().zip(priors.iter()).map(propose).collect();
-        let mut sizes = Step::sizes(&steps);
-        let there = self.evaluate(sweep, work, &sizes);
-        for (k, (step, prior)) in steps.iter().zip(priors).enumerate() {
-            if !step.is_taken(sweep.phase, [here[k], there[k]], *prior, prior.at(step.size), random)
-            {
-                sizes[k] = 0.0;
-            }
-            prior.precision += here[k][2].max(0.0);
-        }
+        let mut here = self.evaluate(sweep, work, &[]);
+        let sizes = self.step(sweep, work, &mut here, priors, random);
+        priors.iter_mut().zip(here).for_each(|(prior, here)| prior.precision += here[2].max(0.0));
         sizes
     }
 }

@@ -4,6 +4,7 @@ mod absorb;
 mod line;
 mod maximise;
 mod part;
+mod placement;
 mod prior;
 mod shift;
 mod spread;
@@ -18,7 +19,7 @@ pub use tuning::TermTuning;
 use super::scatter::Scatter;
 use super::{Goal, Sweep, Workspace};
 use crate::math::random::Random;
-use crate::math::triangle;
+use crate::math::{add_scaled, dot, triangle};
 use crate::model::Term;
 use crate::state::{State, TermEffects};
 use part::Part;
@@ -27,6 +28,11 @@ use tuning::{is_due, SliceTuning};
 /// A cluster with more random coefficients than this gets no transfer: their prior holds their mean
 /// too tightly for the move to help.
 const MOST_TRANSFERRED: usize = 16;
+
+/// A round of the exact steps takes as long for each coefficient, and for each cluster, as a pass
+/// over this many responses. Rounds go on for half the time of such a pass.
+const ROUND_COST: (usize, usize) = (100, 10);
+const MOST_ROUNDS: usize = 10;
 
 pub fn update_terms(
     sweep: Sweep,
@@ -46,7 +52,13 @@ pub fn update_terms(
             }
             part.cross_exact_ridges(state, work, goal, tuning, random);
             for absorption in &term.absorptions {
-                part.absorb(absorption, state, goal, work, random);
+                part.absorb(
+                    absorption,
+                    state,
+                    (goal, goal == Goal::Draw && tuning.is_in_use()),
+                    work,
+                    random,
+                );
             }
         }
         if goal != Goal::Hold {
@@ -122,7 +134,8 @@ impl Part<'_> {
         }
     }
 
-    /// The trades and the shifts, which leave the likelihood alone.
+    /// The trades and the shifts, which leave the likelihood alone. They and the SDs hold each other
+    /// in place, so all three take turns as often as that costs little.
     fn cross_exact_ridges(
         self,
         state: &mut State,
@@ -139,14 +152,32 @@ impl Part<'_> {
             return;
         }
         let mut changes = vec![0.0; term.count()];
-        if trades {
-            self.trade(state, goal.gain(), &mut changes, random);
-            work.read_items(sweep.model, state);
+        let mut rises = vec![vec![0.0; slice.clusters.count]; shifts.len()];
+        let cost = ROUND_COST.0 * term.units + ROUND_COST.1 * slice.clusters.count;
+        let affordable = sweep.model.levels[self.level].responses.count() / (2 * cost);
+        for round in 0..if shifts.is_empty() { 1 } else { affordable.clamp(2, MOST_ROUNDS) } {
+            if round > 0 {
+                update_covariances(
+                    sweep,
+                    term,
+                    &mut state.tests[self.level].terms[self.index],
+                    None,
+                    random,
+                );
+            }
+            if trades {
+                self.trade(state, goal.gain(), &mut changes, random);
+            }
+            for (shift, rises) in shifts.iter().zip(&mut rises) {
+                self.shift(shift, state, (&mut changes, rises), random);
+            }
         }
-        for shift in shifts {
-            self.shift(shift, state, &mut changes, random);
+        for (shift, rises) in shifts.iter().zip(&rises) {
+            self.raise_traits(shift, state, rises);
+            state.refresh_means(sweep.model, sweep.parallel);
             work.read_traits(sweep, state);
         }
+        work.read_items(sweep.model, state);
         work.add_offsets(&slice.coefficient, &slice.value, &changes);
     }
 }
@@ -162,16 +193,22 @@ fn update_covariances(
     let empty =
         |_| Scatter { count: 0.0, products: vec![0.0; triangle(term.width, 0)], orthogonal: false };
     let mut scatters: Vec<Scatter> = (0..term.classes).map(empty).collect();
-    for (of_unit, &class) in drawn.coefficients.chunks(term.width).zip(&term.class) {
-        let scatter = &mut scatters[class as usize];
-        scatter.count += 1.0;
-        if let [value] = of_unit {
-            scatter.products[0] += value * value;
+    for (class, run) in &term.runs {
+        let values = &drawn.coefficients[run.start * term.width..run.end * term.width];
+        let scatter = &mut scatters[*class];
+        scatter.count += run.len() as f64;
+        if term.width == 1 {
+            scatter.products[0] += dot(values, values);
             continue;
         }
-        for (row, left) in of_unit.iter().enumerate() {
-            let products = &mut scatter.products[triangle(row, 0)..=triangle(row, row)];
-            crate::math::add_scaled(products, *left, of_unit);
+        for of_unit in values.chunks(term.width) {
+            for (row, left) in of_unit.iter().enumerate() {
+                add_scaled(
+                    &mut scatter.products[triangle(row, 0)..=triangle(row, row)],
+                    *left,
+                    of_unit,
+                );
+            }
         }
     }
     let (prior, whole) = (&sweep.model.priors.covariance, 0..term.width);

@@ -53,8 +53,15 @@ impl<'a> Part<'a> {
         here: &mut [Local],
         random: &mut Random,
     ) {
-        let (prior, mut steps) = (self.prior(drawn), vec![Step::default(); here.len()]);
         let (Term { units, width, .. }, columns) = (self.term, &self.slice.columns[..]);
+        let prior = self.prior(drawn);
+        if *width == 1 && columns.len() == 1 {
+            let conditional = |unit| prior.conditional(&drawn.coefficients, unit, 0);
+            let priors: Vec<Quadratic> = (0..*units).map(conditional).collect();
+            let sizes = self.lines().step(self.sweep, work, here, &priors, random);
+            return self.apply(&sizes, drawn, work);
+        }
+        let mut steps = vec![Step::default(); here.len()];
         for unit in 0..*units {
             for &column in columns {
                 let (index, guide) =

@@ -4,8 +4,9 @@
 //! the item's loading, leaves the likelihood and the residuals alone. What is left is normal.
 
 use super::part::Part;
+use super::step::draw;
 use crate::math::gaussian::{Precision, Quadratic};
-use crate::math::random::{normal, Random};
+use crate::math::random::Random;
 use crate::math::{add_scaled, row_mut};
 use crate::model::{Factor, RandomColumn, Shift};
 use crate::priors::Normal;
@@ -70,20 +71,20 @@ impl Rises {
             groups[k as usize].linear += f64::from(value) * density.linear;
             groups[k as usize].precision += f64::from(value).powi(2) * density.precision;
         }
-        let draw = |x: &Quadratic| x.linear / x.precision + normal(random) / x.precision.sqrt();
-        let steps: Vec<f64> = groups.iter().map(draw).collect();
+        let steps: Vec<f64> = groups.iter().map(|x| draw(x, random)).collect();
         add_scaled(row_mut(&mut drawn.effects, effect), 1.0, &steps);
         self.add(|k| steps[group[k] as usize] * f64::from(values[k]));
     }
 }
 
 impl Part<'_> {
-    /// Moves the state, and adds the coefficients' part in that to `changes`.
+    /// Moves the parameters, and adds the coefficients' part in that to `changes`. The traits are
+    /// left to [`Self::raise_traits`], by what is added to each cluster's entry of `totals`.
     pub(super) fn shift(
         self,
         shift: &Shift,
         state: &mut State,
-        changes: &mut [f64],
+        (changes, totals): (&mut [f64], &mut [f64]),
         random: &mut Random,
     ) {
         let (model, variable) = (self.sweep.model, shift.absorption.variable);
@@ -118,8 +119,13 @@ impl Part<'_> {
             drawn.coefficients[unit] += change;
             changes[unit] += change;
         }
-        for (value, &cluster) in state.of_mut(model, variable).iter_mut().zip(&clusters.of_person) {
-            *value += rises.totals[cluster as usize] as f32;
+        add_scaled(totals, 1.0, &rises.totals);
+    }
+
+    pub(super) fn raise_traits(self, shift: &Shift, state: &mut State, totals: &[f64]) {
+        let values = state.of_mut(self.sweep.model, shift.absorption.variable);
+        for (value, &cluster) in values.iter_mut().zip(&self.slice.clusters.of_person) {
+            *value += totals[cluster as usize] as f32;
         }
     }
 }

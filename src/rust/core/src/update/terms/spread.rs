@@ -3,6 +3,7 @@
 
 use super::line::Local;
 use super::part::Part;
+use super::placement::Spread;
 use super::steepen::Steepened;
 use super::tuning::SliceTuning;
 use crate::math::random::{log_uniform, normal, Random};
@@ -36,42 +37,6 @@ impl Walk {
         let (step, centre) = (self.step(from), self.centre(from, slope));
         [to - centre, to + centre].iter().map(|x| (-0.5 * (x / step).powi(2)).exp()).sum::<f64>()
             / step
-    }
-}
-
-/// A class at one value of its SD.
-#[derive(Clone, Copy)]
-struct Spread {
-    sd: f64,
-    precision: f64,
-    /// See [`Steepened::factor`].
-    factor: f64,
-    growth: f64,
-    inverse_factor: f64,
-}
-
-impl Spread {
-    fn new(sd: f64, items: Steepened) -> Self {
-        let (factor, growth) = items.factor(sd);
-        Self { sd, precision: 1.0 / (sd * sd), factor, growth, inverse_factor: 1.0 / factor }
-    }
-
-    /// The mean and the variance of a coefficient, were its likelihood normal. That is taken at zero
-    /// and under the flattened items, where the curvature is too high by about their factor.
-    #[inline(always)]
-    fn conditional(&self, [_, first, second]: Local) -> (f64, f64) {
-        let variance = 1.0 / (second.max(0.0) * self.inverse_factor + self.precision);
-        (first * variance, variance)
-    }
-
-    /// One coefficient's part in the derivative of the log density in the log of the SD. `first` is
-    /// the likelihood's derivative at its `value`.
-    #[inline(always)]
-    fn slope(&self, at_zero: Local, value: f64, first: f64) -> f64 {
-        let (mean, variance) = self.conditional(at_zero);
-        let (of_prior, pull) = (variance * self.precision, value * self.precision);
-        let widening = of_prior + 0.5 * self.growth * (1.0 - of_prior);
-        (first - pull) * widening * (value + mean) + pull * value - 1.0 + widening
     }
 }
 
@@ -120,20 +85,16 @@ impl Part<'_> {
                        locals: &[Local],
                        parameters: &[f64],
                        sums: &[f64]| {
-            let of_class = |(spread, items): (&Spread, &Steepened)| {
+            let slopes = term.by_class(|k, run| {
+                spreads[k].slope(&at_zero[run.clone()], &values[run.clone()], &locals[run])
+            });
+            let of_class = |(k, spread): (usize, &Spread)| {
                 let of_sd = sweep.model.priors.covariance.of_sd(spread.sd);
-                let of_items = items.density(parameters, sums, spread.factor);
-                (of_sd.0 + of_items.0, of_sd.1 + spread.growth * of_items.1)
+                let of_items = items[k].density(parameters, sums, spread.factor);
+                let slope = slopes[k] + of_sd.1 + spread.growth * of_items.1;
+                (of_sd.0 + of_items.0, if tuning.is_in_use() { slope } else { 0.0 })
             };
-            let mut all: Vec<(f64, f64)> = spreads.iter().zip(&items).map(of_class).collect();
-            for (k, &class) in term.class.iter().enumerate() {
-                all[class as usize].1 +=
-                    spreads[class as usize].slope(at_zero[k], values[k], locals[k][1]);
-            }
-            if !tuning.is_in_use() {
-                all.iter_mut().for_each(|(_, slope)| *slope = 0.0);
-            }
-            all
+            spreads.iter().enumerate().map(of_class).collect::<Vec<_>>()
         };
         let before = measure(&old, &drawn.coefficients, &here, &test.items, &sums_here);
         let propose = |k: usize| {
@@ -142,27 +103,30 @@ impl Part<'_> {
             Spread::new(proposed.abs().max(1e-10), items[k])
         };
         let new: Vec<Spread> = (0..term.classes).map(propose).collect();
-        let (moved, mut gains) = self.transport(&drawn.coefficients, &at_zero, [&old, &new]);
+        let mut moved = drawn.coefficients.clone();
+        let mut gains = term
+            .by_class(|k, run| old[k].transport(new[k], &at_zero[run.clone()], &mut moved[run]));
         let mut changes: Vec<f64> = moved.iter().zip(&to_zero).map(|(x, y)| x + y).collect();
         let parameters = set_items(work, &|k| new[k].factor);
         let (there, sums_there) = lines.evaluate_with_items(sweep, work, &changes, by_item);
         let after = measure(&new, &moved, &there, &parameters, &sums_there);
-        for ((&class, here), there) in term.class.iter().zip(&here).zip(&there) {
-            gains[class as usize] += there[0] - here[0];
-        }
+        let of_responses = term.by_class(|_, run| run.map(|k| there[k][0] - here[k][0]).sum());
         let judge = |(k, gain): (usize, &mut f64)| {
             let forward = walks[k].density(old[k].sd, before[k].1, new[k].sd);
             let reverse = walks[k].density(new[k].sd, after[k].1, old[k].sd);
-            *gain += after[k].0 - before[k].0 + (reverse / forward).ln();
+            *gain += of_responses[k] + after[k].0 - before[k].0 + (reverse / forward).ln();
             log_uniform(random) < *gain
         };
         let taken: Vec<bool> = gains.iter_mut().enumerate().map(judge).collect();
         let kept = |k: usize| if taken[k] { new[k] } else { old[k] };
         test.items = set_items(work, &|k| kept(k).factor);
         (0..term.classes).for_each(|k| *drawn.covariances[k].sd_mut(0) = kept(k).sd);
-        for (k, &class) in term.class.iter().enumerate() {
-            (changes[k], here[k]) =
-                if taken[class as usize] { (changes[k], there[k]) } else { (0.0, here[k]) };
+        for (class, run) in term.runs.iter().cloned() {
+            if taken[class] {
+                here[run.clone()].copy_from_slice(&there[run]);
+            } else {
+                changes[run].fill(0.0);
+            }
         }
         self.apply(&changes, drawn, work);
         tuning.learn_strides(self, &gains);
@@ -170,43 +134,14 @@ impl Part<'_> {
     }
 
     fn walks(self, at_zero: &[Local], tuning: &SliceTuning) -> Vec<Walk> {
-        let mut sums = vec![(0.0, 1e-6); self.term.classes];
-        for (&class, local) in self.term.class.iter().zip(at_zero) {
-            let (count, information) = &mut sums[class as usize];
-            (*count, *information) = (*count + 1.0, *information + local[2].max(0.0));
-        }
-        let walk = |(k, (count, information)): (usize, (f64, f64))| {
-            let stride = tuning.classes[k].log_stride.exp();
-            Walk { count, noise: (count / information).min(25.0), stride }
+        let counts = self.term.by_class(|_, run| run.len() as f64);
+        let information =
+            self.term.by_class(|_, run| at_zero[run].iter().map(|x| x[2].max(0.0)).sum());
+        let walk = |k: usize| Walk {
+            count: counts[k],
+            noise: (counts[k] / (information[k] + 1e-6)).min(25.0),
+            stride: tuning.classes[k].log_stride.exp(),
         };
-        sums.into_iter().enumerate().map(walk).collect()
-    }
-
-    /// The coefficients at the new SDs, and each class's gain in their log prior, with the Jacobian.
-    fn transport(
-        self,
-        values: &[f64],
-        at_zero: &[Local],
-        [old, new]: [&[Spread]; 2],
-    ) -> (Vec<f64>, Vec<f64>) {
-        let (mut gains, mut products) = (vec![0.0; old.len()], vec![1.0; old.len()]);
-        let variance_ratios: Vec<f64> =
-            old.iter().zip(new).map(|(x, y)| (x.sd / y.sd).powi(2)).collect();
-        let transport = |((&class, &local), &value): ((&u32, &Local), &f64)| {
-            let k = class as usize;
-            let (before, after) = (old[k].conditional(local), new[k].conditional(local));
-            let widening = after.1 / before.1;
-            let moved = after.0 + widening.sqrt() * (value - before.0);
-            gains[k] += 0.5 * (value * value * old[k].precision - moved * moved * new[k].precision);
-            // One logarithm for each overflow, instead of one for each coefficient.
-            products[k] *= widening * variance_ratios[k];
-            if !(1e-150..1e150).contains(&products[k]) {
-                gains[k] += 0.5 * std::mem::replace(&mut products[k], 1.0_f64).ln();
-            }
-            moved
-        };
-        let moved = self.term.class.iter().zip(at_zero).zip(values).map(transport).collect();
-        gains.iter_mut().zip(products).for_each(|(gain, product)| *gain += 0.5 * product.ln());
-        (moved, gains)
+        (0..self.term.classes).map(walk).collect()
     }
 }

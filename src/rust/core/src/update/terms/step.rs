@@ -20,9 +20,9 @@ impl Step {
     /// true one.
     #[inline(always)]
     pub fn propose(here: Local, guide: Quadratic, random: &mut Random) -> Self {
-        let pull = f64::from(u8::from(uniform(random) >= WALK_SHARE));
+        let (pull, noise) = (f64::from(u8::from(uniform(random) >= WALK_SHARE)), normal(random));
         let variance = 1.0 / (here[2].max(0.0) + guide.precision);
-        let size = pull * (here[1] + guide.linear) * variance + normal(random) * variance.sqrt();
+        let size = pull * (here[1] + guide.linear) * variance + noise * variance.sqrt();
         Self { size: if size.abs() < 1e4 { size } else { 0.0 }, pull }
     }
 
@@ -40,17 +40,22 @@ impl Step {
         prior_gain: f64,
         random: &mut Random,
     ) -> bool {
-        let Self { size, pull } = self;
+        let (Self { size, pull }, level) = (self, log_uniform(random));
         let (before, after) =
             (here[2].max(0.0) + guide.precision, there[2].max(0.0) + guide.precision);
         let (over_before, over_after) = (1.0 / before, 1.0 / after);
         let forward = size - pull * (here[1] + guide.linear) * over_before;
         let reverse = size + pull * (there[1] + guide.linear - guide.precision * size) * over_after;
         let squares = before * forward * forward - after * reverse * reverse;
-        let (gain, level) = (there[0] - here[0] + prior_gain, log_uniform(random));
+        let gain = there[0] - here[0] + prior_gain;
         let passes = |log: f64| level < phase.log_ratio(gain, 0.5 * (log + squares));
         // 1 - 1 / x <= log x <= x - 1 nearly always decides, and spares the logarithm.
         let ratio = after * over_before;
         passes(1.0 - before * over_after) || (passes(ratio - 1.0) && passes(ratio.ln()))
     }
+}
+
+/// An exact step, on a line where the density is normal.
+pub fn draw(density: &Quadratic, random: &mut Random) -> f64 {
+    density.linear / density.precision + normal(random) / density.precision.sqrt()
 }

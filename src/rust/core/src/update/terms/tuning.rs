@@ -122,7 +122,7 @@ impl SliceTuning {
         for (class, &ratio) in self.classes.iter_mut().zip(log_ratios) {
             let chance = if ratio.is_nan() { 0.0 } else { ratio.min(0.0).exp() };
             class.log_stride =
-                (class.log_stride + rate * (chance - TARGET_ACCEPTANCE)).clamp(-2.5, 0.5);
+                (class.log_stride + rate * (chance - TARGET_ACCEPTANCE)).clamp(-2.5, 1.0);
         }
     }
 
