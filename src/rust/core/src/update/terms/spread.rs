@@ -7,7 +7,7 @@ use super::placement::Spread;
 use super::steepen::Steepened;
 use super::tuning::SliceTuning;
 use crate::math::random::{log_uniform, normal, Random};
-use crate::state::State;
+use crate::state::{State, TermEffects};
 use crate::update::items::ItemPriors;
 use crate::update::Workspace;
 
@@ -40,10 +40,122 @@ impl Walk {
     }
 }
 
+/// What stays the same while the SDs move.
+struct Path<'a> {
+    part: Part<'a>,
+    priors: &'a ItemPriors<'a>,
+    /// By class.
+    items: Vec<Steepened<'a>>,
+    walks: Vec<Walk>,
+    /// The parameters of all items, without the factors that the SDs give them.
+    flattened: Vec<f64>,
+    /// The likelihood around zero in each coefficient, under the flattened items.
+    at_zero: Vec<Local>,
+    follows_slope: bool,
+}
+
+/// A class's SD, its log prior with that of its items, and the derivative of the whole log density
+/// in its log.
+#[derive(Clone, Copy)]
+struct Point {
+    spread: Spread,
+    log_prior: f64,
+    slope: f64,
+}
+
+impl Path<'_> {
+    fn moves_items(&self) -> bool {
+        self.items.iter().any(|items| !items.is_empty())
+    }
+
+    /// The items' parameters at these SDs, which the kernels are then given.
+    fn set_items(&self, work: &mut Workspace, spreads: &[Spread]) -> Vec<f64> {
+        let mut parameters = self.flattened.clone();
+        self.items
+            .iter()
+            .zip(spreads)
+            .for_each(|(items, x)| items.multiply(&mut parameters, x.factor));
+        if self.moves_items() {
+            work.table.fill(self.priors.items, &parameters);
+        }
+        parameters
+    }
+
+    /// From the coefficients and the items' parameters, each with the likelihood's sums there.
+    fn points(
+        &self,
+        spreads: &[Spread],
+        (values, here): (&[f64], &[Local]),
+        (parameters, sums): (&[f64], &[f64]),
+    ) -> Vec<Point> {
+        let slopes = self.part.term.by_class(|k, run| {
+            spreads[k].slope(&self.at_zero[run.clone()], &values[run.clone()], &here[run])
+        });
+        let point = |(k, &spread): (usize, &Spread)| {
+            let of_sd = self.part.sweep.model.priors.covariance.of_sd(spread.sd);
+            let of_items = self.items[k].density(parameters, sums, spread.factor);
+            let slope = slopes[k] + of_sd.1 + spread.growth * of_items.1;
+            Point {
+                spread,
+                log_prior: of_sd.0 + of_items.0,
+                slope: if self.follows_slope { slope } else { 0.0 },
+            }
+        };
+        spreads.iter().enumerate().map(point).collect()
+    }
+
+    /// One step of each class. Returns the log acceptance ratios.
+    fn step(
+        &self,
+        (points, here): (&mut [Point], &mut [Local]),
+        drawn: &mut TermEffects,
+        work: &mut Workspace,
+        random: &mut Random,
+    ) -> Vec<f64> {
+        let Part { sweep, term, .. } = self.part;
+        let propose = |(k, from): (usize, &Point)| {
+            let (walk, sd) = (&self.walks[k], from.spread.sd);
+            let proposed = walk.centre(sd, from.slope) + walk.step(sd) * normal(random);
+            Spread::new(proposed.abs().max(1e-10), self.items[k])
+        };
+        let new: Vec<Spread> = points.iter().enumerate().map(propose).collect();
+        let mut moved = drawn.coefficients.clone();
+        let mut gains = term.by_class(|k, run| {
+            points[k].spread.transport(new[k], &self.at_zero[run.clone()], &mut moved[run])
+        });
+        let mut changes: Vec<f64> =
+            moved.iter().zip(&drawn.coefficients).map(|(x, y)| x - y).collect();
+        let parameters = self.set_items(work, &new);
+        let (there, sums) =
+            self.part.lines().evaluate_with_items(sweep, work, &changes, self.moves_items());
+        let of_responses = term.by_class(|_, run| run.map(|k| there[k][0] - here[k][0]).sum());
+        let mut taken = vec![false; term.classes];
+        for (k, to) in
+            self.points(&new, (&moved, &there), (&parameters, &sums)).into_iter().enumerate()
+        {
+            let (from, walk) = (points[k], &self.walks[k]);
+            let forward = walk.density(from.spread.sd, from.slope, to.spread.sd);
+            let reverse = walk.density(to.spread.sd, to.slope, from.spread.sd);
+            gains[k] += of_responses[k] + to.log_prior - from.log_prior + (reverse / forward).ln();
+            if log_uniform(random) < gains[k] {
+                (taken[k], points[k], *drawn.covariances[k].sd_mut(0)) = (true, to, to.spread.sd);
+            }
+        }
+        for (class, run) in term.runs.iter().cloned() {
+            if taken[class] {
+                here[run.clone()].copy_from_slice(&there[run]);
+            } else {
+                changes[run].fill(0.0);
+            }
+        }
+        self.part.apply(&changes, drawn, work);
+        gains
+    }
+}
+
 impl Part<'_> {
-    /// Each class's SD takes a step, and each coefficient keeps its place in its conditional
-    /// distribution, as approximated around zero. That is nearly a step with the coefficients
-    /// integrated out. Returns the likelihood around each afterwards, which is given if it is known.
+    /// Moves each class's SD with its coefficients, which is nearly a step with those integrated out.
+    /// Returns the likelihood around each afterwards, which is given if it is `known`.
     pub(super) fn walk_variances(
         self,
         state: &mut State,
@@ -53,83 +165,34 @@ impl Part<'_> {
         random: &mut Random,
     ) -> Vec<Local> {
         let Self { sweep, term, .. } = self;
-        let (lines, priors) = (self.lines(), ItemPriors::new(sweep.model, state, self.level));
+        let (lines, priors) = (self.lines(), &ItemPriors::new(sweep.model, state, self.level));
         let test = &mut state.tests[self.level];
         let drawn = &mut test.terms[self.index];
-        let steepened = |k: usize| Steepened::new(self, &priors, k, tuning.classes[k].steepening());
+        let steepened = |k: usize| Steepened::new(self, priors, k, tuning.classes[k].steepening());
         let items: Vec<Steepened> = (0..term.classes).map(steepened).collect();
-        let by_item = items.iter().any(|items| !items.is_empty());
-        let (mut here, sums_here) = match known {
-            Some(here) if !by_item => (here, Vec::new()),
-            _ => lines.evaluate_with_items(sweep, work, &[], by_item),
+        let moves_items = items.iter().any(|items| !items.is_empty());
+        let (mut here, sums) = match known {
+            Some(here) if !moves_items => (here, Vec::new()),
+            _ => lines.evaluate_with_items(sweep, work, &[], moves_items),
         };
         let spread = |k: usize| Spread::new(drawn.covariances[k].sd(0), items[k]);
-        let old: Vec<Spread> = (0..term.classes).map(spread).collect();
-        let set_items = |work: &mut Workspace, factor: &dyn Fn(usize) -> f64| {
-            let mut parameters = test.items.clone();
-            (0..term.classes)
-                .for_each(|k| items[k].multiply(&mut parameters, factor(k) / old[k].factor));
-            if by_item {
-                work.table.fill(priors.items, &parameters);
-            }
-            parameters
-        };
-        set_items(work, &|_| 1.0);
+        let (start, mut flattened) =
+            ((0..term.classes).map(spread).collect::<Vec<_>>(), test.items.clone());
+        items
+            .iter()
+            .zip(&start)
+            .for_each(|(items, x)| items.multiply(&mut flattened, 1.0 / x.factor));
+        work.table.fill(priors.items, &flattened);
         let to_zero: Vec<f64> = drawn.coefficients.iter().map(|x| -x).collect();
         let at_zero = lines.evaluate(sweep, work, &to_zero);
-        let walks = self.walks(&at_zero, tuning);
-
-        // The log prior of each SD and its items, and the derivative of the whole log density.
-        let measure = |spreads: &[Spread],
-                       values: &[f64],
-                       locals: &[Local],
-                       parameters: &[f64],
-                       sums: &[f64]| {
-            let slopes = term.by_class(|k, run| {
-                spreads[k].slope(&at_zero[run.clone()], &values[run.clone()], &locals[run])
-            });
-            let of_class = |(k, spread): (usize, &Spread)| {
-                let of_sd = sweep.model.priors.covariance.of_sd(spread.sd);
-                let of_items = items[k].density(parameters, sums, spread.factor);
-                let slope = slopes[k] + of_sd.1 + spread.growth * of_items.1;
-                (of_sd.0 + of_items.0, if tuning.is_in_use() { slope } else { 0.0 })
-            };
-            spreads.iter().enumerate().map(of_class).collect::<Vec<_>>()
-        };
-        let before = measure(&old, &drawn.coefficients, &here, &test.items, &sums_here);
-        let propose = |k: usize| {
-            let (walk, sd) = (&walks[k], old[k].sd);
-            let proposed = walk.centre(sd, before[k].1) + walk.step(sd) * normal(random);
-            Spread::new(proposed.abs().max(1e-10), items[k])
-        };
-        let new: Vec<Spread> = (0..term.classes).map(propose).collect();
-        let mut moved = drawn.coefficients.clone();
-        let mut gains = term
-            .by_class(|k, run| old[k].transport(new[k], &at_zero[run.clone()], &mut moved[run]));
-        let mut changes: Vec<f64> = moved.iter().zip(&to_zero).map(|(x, y)| x + y).collect();
-        let parameters = set_items(work, &|k| new[k].factor);
-        let (there, sums_there) = lines.evaluate_with_items(sweep, work, &changes, by_item);
-        let after = measure(&new, &moved, &there, &parameters, &sums_there);
-        let of_responses = term.by_class(|_, run| run.map(|k| there[k][0] - here[k][0]).sum());
-        let judge = |(k, gain): (usize, &mut f64)| {
-            let forward = walks[k].density(old[k].sd, before[k].1, new[k].sd);
-            let reverse = walks[k].density(new[k].sd, after[k].1, old[k].sd);
-            *gain += of_responses[k] + after[k].0 - before[k].0 + (reverse / forward).ln();
-            log_uniform(random) < *gain
-        };
-        let taken: Vec<bool> = gains.iter_mut().enumerate().map(judge).collect();
-        let kept = |k: usize| if taken[k] { new[k] } else { old[k] };
-        test.items = set_items(work, &|k| kept(k).factor);
-        (0..term.classes).for_each(|k| *drawn.covariances[k].sd_mut(0) = kept(k).sd);
-        for (class, run) in term.runs.iter().cloned() {
-            if taken[class] {
-                here[run.clone()].copy_from_slice(&there[run]);
-            } else {
-                changes[run].fill(0.0);
-            }
+        let (walks, follows_slope) = (self.walks(&at_zero, tuning), tuning.is_in_use());
+        let path = Path { part: self, priors, items, walks, flattened, at_zero, follows_slope };
+        let mut points = path.points(&start, (&drawn.coefficients, &here), (&test.items, &sums));
+        for _ in 0..tuning.spread_steps(self) {
+            let log_ratios = path.step((&mut points, &mut here), drawn, work, random);
+            tuning.learn_strides(self, &log_ratios);
         }
-        self.apply(&changes, drawn, work);
-        tuning.learn_strides(self, &gains);
+        test.items = path.set_items(work, &points.iter().map(|x| x.spread).collect::<Vec<_>>());
         here
     }
 

@@ -19,6 +19,9 @@ const RIDGE_ALLOWANCE: f64 = 0.5;
 const SD_ALLOWANCE: f64 = 0.35;
 const SPREAD_EFFECT: f64 = 0.6;
 
+/// A coefficient's part in a spread step takes as long as a pass over this many responses.
+const RESPONSES_PER_COEFFICIENT: usize = 8;
+
 const TARGET_ACCEPTANCE: f64 = 0.68;
 
 /// Coefficients that are measured more precisely hardly flatten their items' curves.
@@ -110,6 +113,14 @@ impl ClassTuning {
 impl SliceTuning {
     pub fn is_in_use(&self) -> bool {
         self.in_use != 0.0
+    }
+
+    /// A further step takes one pass over the responses where the first takes two. It is made if no
+    /// sweep can do without one, and the coefficients are too few to cost much themselves.
+    pub fn spread_steps(&self, part: Part) -> usize {
+        let responses = part.sweep.model.levels[part.level].responses.count();
+        let is_cheap = RESPONSES_PER_COEFFICIENT * part.term.units <= responses;
+        1 + usize::from(self.is_in_use() && self.spread_skipped == 0.0 && is_cheap)
     }
 
     fn rate(&self, part: Part) -> Option<f64> {
