@@ -16,4 +16,4 @@ pub use single::{Method, Settings};
 pub use snapshot::Snapshot;
 pub(crate) use start::start;
 #[cfg(test)]
-pub(crate) use sweep::Updates;
+pub(crate) use sweep::{LevelTuning, Updates};

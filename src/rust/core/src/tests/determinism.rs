@@ -2,9 +2,10 @@
 
 use super::simulate::simulate;
 use super::study::{probit, Study};
-use crate::family::{binary, graded};
+use super::{joint_equations, joint_ridges, joint_terms};
+use crate::family::{binary, graded, guessing};
 use crate::Link::{Logit, Probit};
-use crate::{Draws, InstructionSet, Model, Sampler, Settings, Values};
+use crate::{Draws, InstructionSet, Model, Sampler, Settings, Specification, Values};
 
 /// Two traits with cross-loadings, a group's trait as their predictor, and a testlet.
 fn sampler(seed: u64, numbers: &[usize]) -> Sampler {
@@ -52,6 +53,34 @@ fn threads_change_nothing() {
     assert!((2..=4).all(|threads| single == run(threads)));
 }
 
+/// Two correlated short scales with many covariates, and guessing items in two booklets.
+fn with_ridges() -> Specification {
+    let mut study = Study::new(9000, 4);
+    (0..3).for_each(|_| study.variable(0, Values::Latent, false));
+    (0..2).for_each(|variable| study.items(0, &[variable], &probit(&[2, 2]), 0.5));
+    for takers in [0..4500, 0..4500, 0..9000, 4500..9000, 4500..9000] {
+        study.item(0, &[2], (guessing(Logit), 2), takers.collect());
+    }
+    study.equation(&[0, 1], &[&[][..]; 8]);
+    study.factor((0..9000).map(|person| person / 30).collect(), &[1]);
+    study.equation(&[2], &[&[]]);
+    study.last_equation().fixed[0].values = (0..9000).map(|k| (k / 4500) as f32).collect();
+    simulate(&study.specification, &mut study.random).1
+}
+
+#[test]
+fn threads_change_nothing_in_the_steps_along_ridges() {
+    let run = |threads| {
+        let mut sampler = start(Model::new(&with_ridges()).unwrap(), 1, &[0]);
+        (sampler.advance(20, threads).unwrap(), sampler.snapshots())
+    };
+    let single = run(1);
+    for name in ["link_tuning", "lattice_tuning", "transport_tuning", "item_shapes"] {
+        assert!(single.1[0][name].iter().any(|&x| x != 0.0), "{name} is not in use");
+    }
+    assert!(single == run(3));
+}
+
 #[test]
 fn seeds_and_chains_differ() {
     let run = |seed, number| items(&sampler(seed, &[number]).advance(13, 1).unwrap());
@@ -79,18 +108,39 @@ fn kept_terms_change_nothing() {
     let kinds = [(binary(Probit), 2), (binary(Logit), 2), (graded(Probit), 4)].repeat(4);
     // Every row is kept; or some responses are in mixed rows; or only plain rows are kept.
     for (persons, share) in [(300, 1.0), (900, 0.3), (12_000, 1.0)] {
-        let mut study = Study::two_level(persons, &kinds, share, &[1], 1);
-        let specification = simulate(&study.specification, &mut study.random).1;
-        let new = || start(Model::new(&specification).unwrap(), 1, &[0]);
-        let (mut whole, mut restored) = (new(), new());
-        whole.advance(20, 1).unwrap();
-        for _ in 0..20 {
-            let snapshots = restored.snapshots();
-            restored = new();
-            restored.restore(&snapshots).unwrap();
-            restored.advance(1, 1).unwrap();
-        }
-        assert!(whole.snapshots() == restored.snapshots(), "{persons} persons");
+        assert!(survives_restoring(Study::two_level(persons, &kinds, share, &[1], 1)), "{persons}");
+    }
+}
+
+fn survives_restoring(mut study: Study) -> bool {
+    let specification = simulate(&study.specification, &mut study.random).1;
+    let new = || start(Model::new(&specification).unwrap(), 1, &[0]);
+    let (mut whole, mut restored) = (new(), new());
+    whole.advance(20, 1).unwrap();
+    for _ in 0..20 {
+        let snapshots = restored.snapshots();
+        restored = new();
+        restored.restore(&snapshots).unwrap();
+        restored.advance(1, 1).unwrap();
+    }
+    whole.snapshots() == restored.snapshots()
+}
+
+#[test]
+fn a_snapshot_has_all_the_tuning() {
+    let studies = [
+        joint_ridges::transported_classes(),
+        joint_ridges::oblique_markers(),
+        joint_ridges::linked_booklets(),
+        joint_ridges::short_scale(),
+        joint_ridges::guessing_items(),
+        joint_equations::variance_by_column(),
+        joint_equations::many_covariates(),
+        joint_terms::terms(),
+        joint_terms::factor_at_each_level(),
+    ];
+    for (k, study) in studies.into_iter().enumerate() {
+        assert!(survives_restoring(study), "study {k}");
     }
 }
 

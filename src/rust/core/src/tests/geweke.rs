@@ -19,7 +19,7 @@ const RUNS: usize = 8000;
 const ROUNDS: usize = 4;
 const SWEEPS_PER_ROUND: usize = 3;
 
-/// With some 200 statistics in each of 30 cases, a right sampler fails once in 300 suites.
+/// With some 200 statistics in each of 50 cases, a right sampler fails once in 170 suites.
 const LARGEST_Z: f64 = 5.0;
 
 fn statistics(
@@ -65,7 +65,7 @@ fn changes_in_one_run(
 }
 
 /// Fixed tuning with both signs of correlation, and a curvature that is only roughly right.
-fn roughly_tuned(model: &Model) -> Updates {
+fn roughly_tuned(model: &Model, sums_out: bool) -> Updates {
     let mut updates = Updates::new(model);
     for (level, tuning) in model.levels.iter().zip(&mut updates.levels) {
         for (lane, correlation) in tuning.traits.correlation.iter_mut().flatten().enumerate() {
@@ -77,7 +77,9 @@ fn roughly_tuned(model: &Model) -> Updates {
         tuning.items.centres.fill(0.3);
         tuning.terms.switch_on();
         let units = level.units() as f64;
-        tuning.lattices.0.iter_mut().for_each(|own| own.hamiltonian.switch_on(0.4 * units));
+        for lattice in tuning.lattices.0.iter_mut().filter(|_| sums_out) {
+            lattice.hamiltonian.switch_on(0.4 * units);
+        }
         tuning.moves.links.iter_mut().for_each(|own| own.hamiltonian.switch_on(0.5 * units));
         tuning.moves.axes.iter_mut().for_each(|own| own.correlation = 0.5);
         for transport in &mut tuning.transports.list {
@@ -109,8 +111,10 @@ pub fn check(study: &Study, goal: Goal) {
     let stream = Stream::new(2004);
     let (state, specification) = simulate(&study.specification, &mut stream.open());
     let model = Model::new(&specification).unwrap();
-    let (names, updates) =
-        (statistics(&specification, &model, &state, true).names.unwrap(), roughly_tuned(&model));
+    let (names, updates) = (
+        statistics(&specification, &model, &state, true).names.unwrap(),
+        roughly_tuned(&model, study.sums_out),
+    );
     let run = |run| changes_in_one_run(&study.specification, &updates, goal, stream.child(run));
     let runs: Vec<_> = (0..RUNS).into_par_iter().map(run).collect();
     let mut failures = Vec::new();

@@ -15,13 +15,13 @@ macro_rules! cases {
             #[test]
             fn default_priors() {
                 let study = super::$name().with(crate::tests::priors::default_family());
- crate::tests::geweke::check(&study, crate::update::Goal::Draw);
+                crate::tests::geweke::check(&study, crate::update::Goal::Draw);
             }
 
             #[test]
             fn fox_priors() {
                 let study = super::$name().with(crate::tests::priors::fox_family());
- crate::tests::geweke::check(&study, crate::update::Goal::Draw);
+                crate::tests::geweke::check(&study, crate::update::Goal::Draw);
             }
         }
     )*};

@@ -4,6 +4,8 @@ mod determinism;
 mod families;
 mod geweke;
 mod joint;
+mod joint_equations;
+mod joint_ridges;
 mod joint_terms;
 mod kernels;
 mod parameters;

@@ -24,6 +24,9 @@ pub fn without_kernel((family, categories): (Family, usize)) -> (Family, usize) 
 pub struct Study {
     pub specification: Specification,
     pub random: Random,
+    /// Whether traits are summed out over lattices. That step redraws the traits and the items, and
+    /// would hide a fault in the steps before it.
+    pub sums_out: bool,
 }
 
 impl Study {
@@ -35,7 +38,7 @@ impl Study {
             equations: vec![],
             priors: default_family(),
         };
-        Self { specification, random: Stream::new(seed).open() }
+        Self { specification, random: Stream::new(seed).open(), sums_out: false }
     }
 
     /// One trait with two covariates, and a grouping factor with these blocks of random effects.
@@ -92,25 +95,28 @@ impl Study {
         items: &[(Family, usize)],
         share_taken: f64,
     ) {
-        let level = &mut self.specification.levels[level];
-        for &(family, categories) in items {
-            let takers: Vec<u32> = (0..level.units as u32)
+        for &item in items {
+            let takers = (0..self.specification.levels[level].units as u32)
                 .filter(|_| uniform(&mut self.random) < share_taken)
                 .collect();
-            level.items.push(ItemSpecification::new(
-                family,
-                categories,
-                takers.len(),
-                traits.to_vec(),
-            ));
-            level.category.extend(takers.iter().map(|_| 0));
-            if family.is_continuous() {
-                level
-                    .measurements
-                    .extend(takers.iter().map(|&unit| [0.0, 1.0 + (unit % 2) as f32]));
-            }
-            level.unit.extend(takers);
+            self.item(level, traits, item, takers);
         }
+    }
+
+    pub fn item(
+        &mut self,
+        level: usize,
+        traits: &[usize],
+        (family, categories): (Family, usize),
+        takers: Vec<u32>,
+    ) {
+        let level = &mut self.specification.levels[level];
+        level.items.push(ItemSpecification::new(family, categories, takers.len(), traits.to_vec()));
+        level.category.extend(takers.iter().map(|_| 0));
+        if family.is_continuous() {
+            level.measurements.extend(takers.iter().map(|&unit| [0.0, 1.0 + (unit % 2) as f32]));
+        }
+        level.unit.extend(takers);
     }
 
     /// Holds a parameter of one of the persons' items.

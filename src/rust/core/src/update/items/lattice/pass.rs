@@ -28,8 +28,9 @@ impl Points {
             let (theta, gradient, precision) =
                 (&theta[position], field.gradient(0, pack), field.precision(0, 0, pack));
             let (roots, mut points) = (precision.map(f32::sqrt), [[[0.0; LANES]; 2]; POINTS]);
+            let live = LANES.min(level.units() - pack * LANES);
             for (k, [values, densities]) in points.iter_mut().enumerate() {
-                for lane in 0..LANES {
+                for lane in 0..live {
                     let own = -gradient[lane] / roots[lane];
                     let step = 2.0 * REACH * k as f32 / POINTS as f32;
                     let step = if own + step >= REACH { step - 2.0 * REACH } else { step };
