@@ -1,9 +1,10 @@
 # `settings` decide the draws and stay with the fit; `control` only decides how one call runs.
 
-# Guessing and cross-loadings take longer to find their posterior and to tune.
+# Guessing and cross-loadings within a level take longer to find their posterior and to tune.
 default_warmup <- function(spec) {
   items <- all_items(spec)
-  has_cross_loadings <- any(lengths(lapply(items, `[[`, "traits")) > 1)
+  level <- pluck(spec$variables, "level", 1)
+  has_cross_loadings <- any(vapply(items, function(item) anyDuplicated(level[item$traits]) > 0, NA))
   if (has_cross_loadings || any(family_property(items, "mixes_slowly", TRUE))) 400 else 200
 }
 

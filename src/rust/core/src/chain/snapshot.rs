@@ -14,10 +14,11 @@ use std::slice::from_mut;
 pub type Snapshot = BTreeMap<String, Vec<f64>>;
 
 /// Tuning that a saved chain may lack. It is then zero, under which every update is valid.
-const OPTIONAL: [&str; 9] = [
+const OPTIONAL: [&str; 10] = [
     "trait_curvature",
     "item_wide_share",
     "item_shapes",
+    "item_directions",
     "lattice_tuning",
     "axes_tuning",
     "link_tuning",
@@ -97,6 +98,7 @@ impl Chain {
                 .curvature
                 .iter_mut()
                 .for_each(|curvature| visitor.0("item_curvature", curvature));
+            tuning.items.directions.iter_mut().for_each(|own| visitor.0("item_directions", own));
             visitor.0(MOVE_STEPS, &mut tuning.moves.steps);
             for axes in &mut tuning.moves.axes {
                 visitor.0("axes_tuning", from_mut(&mut axes.correlation));

@@ -68,7 +68,7 @@ impl Updates {
     pub fn new(model: &Model) -> Self {
         let tuning = |level: &Level| LevelTuning {
             traits: TraitTuning::new(level),
-            items: ItemTuning::new(level),
+            items: ItemTuning::new(model, level),
             lattices: Lattices::new(level),
             moves: MoveTuning::new(model, level),
             terms: TermTuning::new(model, level),

@@ -57,6 +57,13 @@ impl Precision {
         }
     }
 
+    /// Undoes [`Self::colour`].
+    pub fn standardise(&self, step: &mut [f64]) {
+        for column in 0..self.size {
+            step[column] = (column..self.size).map(|row| self.at(row, column) * step[row]).sum();
+        }
+    }
+
     /// Replaces `linear` by a draw from the normal distribution with mean P^-1 `linear`.
     pub fn draw(&self, linear: &mut [f64], random: &mut Random) {
         self.whiten(linear);

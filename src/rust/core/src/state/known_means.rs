@@ -2,7 +2,7 @@
 //! more than one over the responses, so a sweep makes as few as it can.
 
 use super::{chunks, State};
-use crate::math::{add_scaled, row, threads};
+use crate::math::{add_scaled, row, threads, widely};
 use crate::model::Model;
 use ndarray::Array2;
 
@@ -22,6 +22,21 @@ impl KnownMeans {
     }
 }
 
+/// Adds each column times its coefficient, four to a pass.
+#[inline(always)]
+fn add_terms(out: &mut [f32], terms: &[(f32, &[f32])]) {
+    for some in terms.chunks(4) {
+        if let [(a, w), (b, x), (c, y), (d, z)] = *some {
+            for (out, ((w, x), (y, z))) in out.iter_mut().zip(w.iter().zip(x).zip(y.iter().zip(z)))
+            {
+                *out += (a * w + b * x) + (c * y + d * z);
+            }
+        } else {
+            some.iter().for_each(|&(value, column)| add_scaled(out, value, column));
+        }
+    }
+}
+
 impl State {
     pub fn refresh_means(&mut self, model: &Model, parallel: bool) {
         for (equation, regression) in model.equations.iter().zip(&mut self.regressions) {
@@ -32,11 +47,13 @@ impl State {
             }
             let by_chunk = threads::map(parallel, chunks(equation.units()), |units| {
                 let mut means = vec![vec![0.0; units.len()]; equation.outcomes.len()];
-                for (k, column) in equation.fixed.iter().enumerate().filter(|(_, x)| x.is_known()) {
-                    for (outcome, means) in means.iter_mut().enumerate() {
-                        let value = row(coefficients, outcome)[k] as f32;
-                        add_scaled(means, value, &column.values[units.clone()]);
-                    }
+                for (outcome, means) in means.iter_mut().enumerate() {
+                    let all = equation.fixed.iter().zip(row(coefficients, outcome));
+                    let terms: Vec<_> = all
+                        .filter(|(column, _)| column.is_known())
+                        .map(|(column, &value)| (value as f32, &column.values[units.clone()]))
+                        .collect();
+                    widely!(add_terms(means, &terms));
                 }
                 means
             });

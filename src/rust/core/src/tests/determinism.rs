@@ -129,6 +129,7 @@ fn survives_restoring(mut study: Study) -> bool {
 #[test]
 fn a_snapshot_has_all_the_tuning() {
     let studies = [
+        super::joint::triangular_loadings(),
         joint_ridges::transported_classes(),
         joint_ridges::oblique_markers(),
         joint_ridges::linked_booklets(),

@@ -95,12 +95,21 @@ fn roughly_tuned(model: &Model, sums_out: bool) -> Updates {
         tuning.moves.steps.fill(0.7);
         for item in level.items.iter() {
             tuning.items.correlation[item.index] = [-0.3, 0.4][item.index % 2];
+            let direction = &mut tuning.items.directions[item.index];
+            let entry = 1.0 / (direction.len() as f64).sqrt();
+            direction.fill(entry);
             let information = item.counts.iter().sum::<usize>() as f64 / item.categories as f64;
             for (row, column) in
                 (0..item.roles.len()).flat_map(|row| (0..=row).map(move |column| (row, column)))
             {
-                tuning.items.curvature[item.index][triangle(row, column)] =
-                    information * if row == column { 0.8 } else { 0.05 };
+                tuning.items.curvature[item.index][triangle(row, column)] = information
+                    * if row == column {
+                        0.8
+                    } else if tuning.items.directions[item.index].is_empty() {
+                        0.05
+                    } else {
+                        0.5
+                    };
             }
         }
     }

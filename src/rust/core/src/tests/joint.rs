@@ -171,7 +171,7 @@ fn cross_loadings() -> Study {
 }
 
 /// Three uncorrelated traits of free sign, with correlated group effects.
-fn triangular_loadings() -> Study {
+pub fn triangular_loadings() -> Study {
     let mut study = Study::new(10, 12);
     (0..3).for_each(|_| study.variable(0, Values::Latent, false));
     study.items(0, &[0], &[BINARY], 1.0);

@@ -22,7 +22,8 @@ fn tuning(study: &Study) -> LevelTuning {
     Updates::new(&study.model()).levels.swap_remove(0)
 }
 
-/// Two correlated traits with a matrix for each of two classes. One has an anchor.
+/// Two correlated traits with a matrix for each of two classes, and effects of groups. One trait
+/// has an anchor.
 pub fn transported_classes() -> Study {
     let mut study = Study::new(10, 31);
     for variable in 0..2 {
@@ -32,6 +33,8 @@ pub fn transported_classes() -> Study {
     study.fix(2, 0, 0.8);
     study.equation(&[0, 1], &[&[], &[], &[]]);
     study.last_equation().class = study.groups(10, 2);
+    let group = study.groups(10, 3);
+    study.factor(group, &[1]);
     assert_eq!(tuning(&study).transports.list.len(), 1);
     study
 }

@@ -39,11 +39,10 @@ impl Newton {
     }
 
     fn log_density(&self, step: &[f64], direction: f64, correlation: f64) -> f64 {
-        let error = |(k, whole): (usize, &f64)| {
-            let own: f64 = (k..step.len()).map(|row| self.precision.at(row, k) * step[row]).sum();
-            (direction * own - (1.0 - correlation) * whole).powi(2)
-        };
-        let squares: f64 = self.whitened.iter().enumerate().map(error).sum();
+        let mut step = step.to_vec();
+        self.precision.standardise(&mut step);
+        let error = |(step, whole): (&f64, &f64)| direction * step - (1.0 - correlation) * whole;
+        let squares: f64 = step.iter().zip(&self.whitened).map(error).map(|x| x * x).sum();
         0.5 * (self.precision.log_determinant() - squares / (1.0 - correlation * correlation))
     }
 

@@ -105,8 +105,11 @@ fn draw(
         .any(|item| tuning.has_surrogate(item))
         .then(|| count(level, work, frames));
     for item in level.items.iter() {
-        let (places, coordinates, precision) =
-            (item.parameters(), tuning.coordinates(item, frames), tuning.precision(item, priors));
+        let (places, coordinates, precision) = (
+            item.parameters(),
+            tuning.coordinates(item, frames),
+            tuning.precision(item, &parameters[item.parameters()], priors),
+        );
         coordinates.of(&parameters[places.clone()], &mut point[places.clone()]);
         let (drift, step, spare) =
             (&mut drift[places.clone()], &mut steps[places.clone()], &mut spare[places.clone()]);
@@ -141,10 +144,18 @@ fn draw(
         let gain =
             log_target(tuning.coordinates(item, frames), priors, there, &point, drift) - old_target;
         // For a surrogate, `forward` is the whole ratio of the two directions.
-        let reverse = precision.map_or(0.0, |precision| {
+        let reverse = precision.map_or(0.0, |mut precision| {
+            let (step, mut narrowing) = (&mut steps[places.clone()], 0.0);
+            if tuning.turns(item) {
+                let back = tuning.precision(item, &proposed[places.clone()], priors);
+                precision.colour(step);
+                back.standardise(step);
+                narrowing = 0.5 * (back.log_determinant() - precision.log_determinant());
+                precision = back;
+            }
             let proposal = tuning.proposal(item, &precision);
             proposal.drift(drift, &mut spare[places.clone()]);
-            proposal.log_density(drift, &steps[places.clone()], -1.0)
+            proposal.log_density(drift, step, -1.0) + narrowing
         });
         let allowed = is_representable(item, &proposed[places.clone()]);
         let log_ratio = if allowed {

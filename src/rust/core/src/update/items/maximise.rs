@@ -40,7 +40,7 @@ pub fn maximise_items(
         let (item_values, free) =
             (&mut parameters[item.parameters()], &tuning.free[item.parameters()]);
         let (coordinates, precision) =
-            (tuning.coordinates(item, &frames), tuning.precision(item, &priors));
+            (tuning.coordinates(item, &frames), tuning.precision(item, item_values, &priors));
         let (mut step, mut point, mut new) =
             (sums[item.sums()][1..].to_vec(), item_values.to_vec(), item_values.to_vec());
         priors.log_density(item, item_values, &mut step);

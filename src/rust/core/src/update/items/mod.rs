@@ -9,6 +9,7 @@ mod prior;
 mod proposal;
 mod surrogate;
 mod tuning;
+mod turning;
 
 pub use draw::{is_representable, update_difficulties, update_items};
 pub use lattice::Lattices;

@@ -4,12 +4,14 @@
 use super::coordinates::Coordinates;
 use super::proposal::{Proposal, WIDE_SHARE};
 use super::surrogate::{suits, Shape, FIRST_SHAPE};
+use super::turning::{can_turn, direction, turned};
 use super::ItemPriors;
 use crate::math::gaussian::Precision;
 use crate::math::triangle;
 use crate::math::Rescale;
-use crate::model::{Item, Level, Role};
+use crate::model::{Item, Level, Model, Role};
 use crate::update::{Sweep, Workspace};
+use std::borrow::Cow;
 
 /// The step in each coordinate over which the gradient is differenced.
 const DIFFERENCE: f64 = 0.01;
@@ -30,6 +32,9 @@ pub struct ItemTuning {
     pub wide_share: f64,
     /// By item, for those that have a [`super::surrogate::Surrogate`]. All zero if none was learned.
     pub shapes: Vec<Option<Shape>>,
+    /// By item, for those that [`can_turn`]: the direction of the loadings to which the curvature
+    /// belongs. All zero if none was learned.
+    pub directions: Vec<Vec<f64>>,
     pivots: Vec<usize>,
     /// By parameter: whether the update at hand moves it.
     pub(super) free: Vec<bool>,
@@ -44,14 +49,17 @@ pub struct Current<'a> {
 }
 
 impl ItemTuning {
-    pub fn new(level: &Level) -> Self {
+    pub fn new(model: &Model, level: &Level) -> Self {
         let items = &level.items;
+        let unknown =
+            |item: &Item| vec![0.0; usize::from(can_turn(model, item)) * item.traits.len()];
         Self {
             curvature: items.iter().map(|item| vec![0.0; triangle(item.roles.len(), 0)]).collect(),
             centres: vec![0.0; items.parameter_count()],
             correlation: vec![0.0; items.count()],
             wide_share: WIDE_SHARE,
             shapes: items.iter().map(|item| suits(level, item).then_some(FIRST_SHAPE)).collect(),
+            directions: items.iter().map(unknown).collect(),
             free: vec![false; items.parameter_count()],
             pivots: items.iter().map(Coordinates::pivot_of).collect(),
         }
@@ -84,6 +92,19 @@ impl ItemTuning {
     pub(super) fn has_surrogate(&self, item: &Item) -> bool {
         self.shapes[item.index].is_some_and(|shape| shape[3] > 0.0)
             && !self.free[item.parameters()].contains(&false)
+    }
+
+    pub(super) fn turns(&self, item: &Item) -> bool {
+        self.directions[item.index].iter().any(|&x| x != 0.0)
+    }
+
+    /// The held curvature, for an item at these parameters.
+    fn curvature_at(&self, item: &Item, item_values: &[f64]) -> Cow<'_, [f64]> {
+        let (held, from) = (&self.curvature[item.index], &self.directions[item.index]);
+        if !self.turns(item) {
+            return held.into();
+        }
+        turned(held, item.roles.len(), from, &direction(&item_values[..from.len()])).into()
     }
 
     /// The sum over an item's responses of their information on the linear predictor.
@@ -120,7 +141,8 @@ impl ItemTuning {
                 .for_each(|threshold| *threshold += DIFFERENCE);
         }
         let sums = work.item_sums(sweep, &moved, &[]);
-        for item in items.iter() {
+        // A centre would not turn with the loadings.
+        for item in items.iter().filter(|item| self.directions[item.index].is_empty()) {
             let change = |k: usize| sums[item.sums()][1 + k] - at.sums[item.sums()][1 + k];
             let information = -item.thresholds().map(change).sum::<f64>();
             for (k, &variable) in
@@ -138,6 +160,12 @@ impl ItemTuning {
         let items = &sweep.model.levels[work.level].items;
         if weight == 1.0 {
             self.measure_centres(sweep, work, at);
+        }
+        for item in items.iter() {
+            let (item_values, count) =
+                (&at.parameters[item.parameters()], self.directions[item.index].len());
+            self.curvature[item.index] = self.curvature_at(item, item_values).into_owned();
+            self.directions[item.index] = direction(&item_values[..count]).to_vec();
         }
         let mut curvature = std::mem::take(&mut self.curvature);
         curvature.iter_mut().flatten().for_each(|entry| *entry *= 1.0 - weight);
@@ -182,9 +210,14 @@ impl ItemTuning {
     }
 
     /// The held curvature plus the prior's, with the diagonal inflated until it can be factored.
-    pub(super) fn precision(&self, item: &Item, priors: &ItemPriors) -> Precision {
+    pub(super) fn precision(
+        &self,
+        item: &Item,
+        item_values: &[f64],
+        priors: &ItemPriors,
+    ) -> Precision {
         let (held, size, mut precision) =
-            (&self.curvature[item.index], item.roles.len(), Precision::default());
+            (self.curvature_at(item, item_values), item.roles.len(), Precision::default());
         for inflation in [1.0, 1.05, 1.5, size as f64, f64::INFINITY] {
             let entry = |row: usize, column: usize| match (row == column, inflation.is_finite()) {
                 (true, true) => {

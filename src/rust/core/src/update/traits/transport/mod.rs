@@ -6,6 +6,7 @@
 //! judged by the real likelihood.
 
 mod conditional;
+mod groups;
 mod pass;
 mod stand_in;
 mod step;
@@ -16,6 +17,7 @@ use crate::math::Rescale;
 use crate::model::{Intercept, Level, Model};
 use crate::state::State;
 use crate::update::{Goal, Phase, Sweep, Workspace};
+use groups::Standardised;
 use stand_in::StandIn;
 use step::Course;
 
@@ -115,7 +117,13 @@ impl Transports {
                 |&variable: &usize| model.variables[variable].intercept == Intercept::Free;
             let first = usize::from(!equation.outcomes.iter().all(is_free));
             let columns = choose((first..equation.fixed.len()).collect(), MOVED_COLUMNS, random);
-            let course = Course { frames: &frames, columns: &columns, slopes: &self.slopes, goal };
+            let suits =
+                |&k: &usize| goal == Goal::Draw && groups::suits(equation, &equation.factors[k]);
+            let groups = choose((0..equation.factors.len()).filter(suits).collect(), 1, random)
+                .pop()
+                .map(|k| Standardised::new(k, &state.regressions[own.equation].factors[k]));
+            let (groups, slopes) = (groups.as_ref(), &self.slopes);
+            let course = Course { frames: &frames, columns: &columns, groups, slopes, goal };
             own.step((sweep, state), work, course, (&mut self.places, sums), random);
         }
     }

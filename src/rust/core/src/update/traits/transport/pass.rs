@@ -1,11 +1,12 @@
 //! The pass over the units at one set of residual covariance matrices.
 
 use super::conditional::Conditional;
+use super::step::Course;
 use super::Transport;
 use crate::kernel::{
     Isa, ItemSums, ItemTable, Lanes, Pack, PackLikelihood, RowBuffer, TraitTerms, VectorTask, LANES,
 };
-use crate::math::{add_scaled, triangle, Rescale};
+use crate::math::{add_scaled, triangle};
 use crate::model::Level;
 use crate::state::{Predictor, State};
 use crate::update::{Sweep, Workspace};
@@ -35,9 +36,7 @@ struct Given<'a> {
     predictor: Predictor<'a>,
     table: &'a ItemTable,
     offsets: &'a [Pack],
-    frames: &'a [Rescale],
-    /// Among the fixed columns: those whose coefficients move too.
-    columns: &'a [usize],
+    course: Course<'a>,
     /// By class.
     inverse_roots: &'a [Vec<f32>],
     end: End<'a>,
@@ -49,7 +48,7 @@ impl Transport {
         &self,
         (sweep, state): (Sweep, &State),
         work: &mut Workspace,
-        (frames, columns, end): (&[Rescale], &[usize], End),
+        (course, end): (Course, End),
         places: &mut [Pack],
     ) -> Totals {
         let (level, size) = (&sweep.model.levels[work.level], self.positions.len());
@@ -59,17 +58,8 @@ impl Transport {
             .map(|class| class.inverse_root().iter().map(|&x| x as f32).collect())
             .collect();
         let Workspace { table, offsets, theta, by_block, .. } = work;
-        let given = Given {
-            transport: self,
-            level,
-            predictor,
-            table,
-            offsets,
-            frames,
-            columns,
-            inverse_roots,
-            end,
-        };
+        let given =
+            Given { transport: self, level, predictor, table, offsets, course, inverse_roots, end };
         let packs = level.layout.block_packs;
         let blocks =
             theta.chunks_mut(packs * level.traits.len()).zip(places.chunks_mut(packs * 2 * size));
@@ -119,7 +109,9 @@ impl Given<'_> {
                 *lane = self.inverse_roots[class as usize][entry];
             }
         }
-        for (k, (stand_in, frame)) in self.transport.stand_ins.iter().zip(self.frames).enumerate() {
+        for (k, (stand_in, frame)) in
+            self.transport.stand_ins.iter().zip(self.course.frames).enumerate()
+        {
             let (precision, factor) =
                 (zero.with(&stand_in.precision[pack]), (1.0 / frame.unit) as f32);
             let mean = (zero.with(&means[k]) - frame.origin as f32) * factor;
@@ -143,7 +135,12 @@ impl VectorTask for PassTask<'_> {
             if let End::Here(_) = end { predictor.residuals(units.clone()) } else { Vec::new() };
         residuals.iter_mut().for_each(|own| own.resize(block.packs.len() * LANES, 0.0));
         let column = |&k: &usize| predictor.column(&predictor.equation.fixed[k], units.clone());
-        let columns: Vec<_> = self.given.columns.iter().map(column).collect();
+        let mut columns: Vec<_> = self.given.course.columns.iter().map(column).collect();
+        if let Some(groups) = self.given.course.groups {
+            columns.extend(
+                groups.columns(predictor.equation, units.clone()).into_iter().map(Into::into),
+            );
+        }
         let mut values = vec![[0.0; LANES]; columns.len()];
         let (mut own, mut terms) = (Conditional::new(size, columns.len()), TraitTerms::new(traits));
         let (mut sums, mut buffer) = (ItemSums::new(&level.items), RowBuffer::for_pack(level));

@@ -1,5 +1,6 @@
 //! One step in the Cholesky factors of the residual matrices, and in some coefficients.
 
+use super::groups::Standardised;
 use super::pass::{End, Totals};
 use super::Transport;
 use crate::kernel::Pack;
@@ -20,9 +21,17 @@ pub struct Course<'a> {
     pub frames: &'a [Rescale],
     /// Among the fixed columns: those whose coefficients move.
     pub columns: &'a [usize],
+    /// The factor whose effects move, if any. Its columns follow those.
+    pub groups: Option<&'a Standardised>,
     /// As [`crate::update::update_traits`] left them.
     pub slopes: &'a [[Pack; 2]],
     pub goal: Goal,
+}
+
+impl Course<'_> {
+    fn column_count(&self) -> usize {
+        self.columns.len() + self.groups.map_or(0, Standardised::size)
+    }
 }
 
 /// The matrices after a step in their Cholesky factors, if those are still valid.
@@ -54,23 +63,30 @@ impl Transport {
         random: &mut Random,
     ) {
         let (model, level, index) = (sweep.model, &sweep.model.levels[work.level], self.equation);
-        let Course { frames, columns, slopes, goal } = course;
-        let totals = self.pass((sweep, state), work, (frames, columns, End::Here(slopes)), places);
+        let Course { columns, slopes, goal, .. } = course;
+        let totals = self.pass((sweep, state), work, (course, End::Here(slopes)), places);
         let Some(here) = self.aim(model, state, (level, sums), &totals, course) else {
             return;
         };
         let (step, size) = (here.step(goal, self.correlation, random), self.positions.len());
+        let of_columns = &step[step.len() - size * course.column_count()..];
+        let (of_fixed, of_groups) = of_columns.split_at(size * columns.len());
         let regression = &mut state.regressions[index];
         let old = (regression.residual.clone(), regression.coefficients.clone());
-        let (mut there, mut new_sums) = (None, Vec::new());
-        if let Some(new) = moved(&old.0, &step, goal) {
+        let (mut there, mut new_sums, mut old_groups) = (None, Vec::new(), None);
+        let groups = course.groups.map_or(Some(None), |groups| groups.moved(of_groups).map(Some));
+        if let Some((new, groups)) = moved(&old.0, &step, goal).zip(groups) {
             regression.residual = new;
-            let of_columns = &step[step.len() - size * columns.len()..];
-            for (k, change) in of_columns.iter().enumerate() {
+            for (k, change) in of_fixed.iter().enumerate() {
                 regression.coefficients[[k % size, columns[k / size]]] += change;
             }
-            let totals =
-                self.pass((sweep, state), work, (frames, columns, End::There(of_columns)), places);
+            let groups = groups.map(|(groups, drawn)| {
+                let old = std::mem::replace(&mut regression.factors[groups.factor], drawn);
+                old_groups = Some((groups.factor, old));
+                groups
+            });
+            let course = Course { groups: groups.as_ref(), ..course };
+            let totals = self.pass((sweep, state), work, (course, End::There(of_columns)), places);
             new_sums = work.total(level);
             there = self.aim(model, state, (level, &new_sums), &totals, course);
         }
@@ -84,6 +100,9 @@ impl Transport {
             *sums = new_sums;
         } else {
             (regression.residual, regression.coefficients) = old;
+            if let Some((factor, drawn)) = old_groups {
+                regression.factors[factor] = drawn;
+            }
         }
     }
 
@@ -100,7 +119,7 @@ impl Transport {
         let (classes, size) = (&state.regressions[self.equation].residual, self.positions.len());
         let entries: Vec<_> =
             (0..size).flat_map(|row| (0..=row).map(move |column| (row, column))).collect();
-        let (of_classes, shared) = (entries.len() * classes.len(), size * course.columns.len());
+        let (of_classes, shared) = (entries.len() * classes.len(), size * course.column_count());
         let mut value = totals.value
             + level.items.iter().map(|item| sums[item.sums().start]).sum::<f64>()
             + log_prior_of_matrices(model, state, self.equation);
@@ -154,6 +173,15 @@ impl Transport {
         }
         for k in 0..shared {
             curvature[[of_classes + k; 2]] += classes[0].sd(k % size).powi(-2);
+        }
+        if let Some(groups) = course.groups {
+            let covariance =
+                &state.regressions[self.equation].factors[groups.factor].covariances[0];
+            value += groups.log_jacobian(
+                (covariance, &model.priors.covariance),
+                &mut gradient,
+                &mut curvature,
+            );
         }
         Newton::new(value, gradient, &curvature)
     }
