@@ -19,7 +19,7 @@ const TARGET_ACCEPTANCE: f32 = 0.8;
 #[derive(Debug, Clone)]
 pub struct TraitTuning {
     pub correlation: Vec<Pack>,
-    /// By pack and own trait: the conditional's mean curvature in warm-up.
+    /// By pack and own trait: the likelihood's mean curvature in warm-up.
     pub curvature: Vec<Pack>,
 }
 
@@ -91,6 +91,8 @@ struct Scratch {
     rows: [RowBuffer; 2],
     step: Vec<Pack>,
     wide: Vec<Pack>,
+    /// The conditional's usual curvature, under the equations as they are now.
+    typical: Vec<Pack>,
 }
 
 impl Scratch {
@@ -101,9 +103,16 @@ impl Scratch {
             terms: TraitTerms::new(level.traits.len()),
             proposal: Proposal::new(level.own_traits),
         };
-        let (step, wide) = (packs(level.own_traits), packs(level.own_traits));
+        let [step, wide, typical] = [level.own_traits; 3].map(packs);
         let rows = [(); 2].map(|()| RowBuffer::for_pack(level));
-        Self { sums: ItemSums::new(&level.items), rows, points: [point.clone(), point], step, wide }
+        Self {
+            sums: ItemSums::new(&level.items),
+            rows,
+            points: [point.clone(), point],
+            step,
+            wide,
+            typical,
+        }
     }
 }
 
@@ -161,7 +170,7 @@ impl VectorTask for BlockTask<'_> {
     #[inline(always)]
     fn run<S: Isa>(mut self, simd: S) {
         let Given { sweep, level, table, offsets, field } = self.given;
-        let Scratch { sums, points, rows: [spare, proposed], step, wide } = self.scratch;
+        let Scratch { sums, points, rows: [spare, proposed], step, wide, typical } = self.scratch;
         let (block, mut random) =
             (&level.layout.blocks[self.block], sweep.stream.child(self.block).open());
         let packs = self.theta.chunks_mut(level.traits.len()).zip(self.correlation);
@@ -173,6 +182,11 @@ impl VectorTask for BlockTask<'_> {
             let usual = &mut self.usual[first..][..step.len()];
             let (Noise { fine: accept, coarse: pick }, correlation) =
                 (Noise::new(simd, &mut random), Lanes::load(simd, tuned));
+            for (k, (whole, usual)) in typical.iter_mut().zip(&*usual).enumerate() {
+                let (usual, is_learned) =
+                    (pick.with(usual), pick.fill(0.0).below(pick.with(usual)));
+                *whole = ((usual + pick.with(field.precision(k, k, pack))) & is_learned).store();
+            }
             for (side, point) in points.iter_mut().enumerate() {
                 let (rows, wanted) =
                     if side == 0 { (&mut current, self.stale) } else { (&mut proposed, &[][..]) };
@@ -185,9 +199,9 @@ impl VectorTask for BlockTask<'_> {
                 likelihood.evaluate(simd, &point.theta, wanted, rows);
                 likelihood.by_person(simd, &point.theta, rows, &mut point.terms);
                 if step.len() == 1 {
-                    point.proposal.aim(1, &point.terms, correlation, &usual[..1]);
+                    point.proposal.aim(1, &point.terms, correlation, &typical[..1]);
                 } else {
-                    point.proposal.aim(step.len(), &point.terms, correlation, usual);
+                    point.proposal.aim(step.len(), &point.terms, correlation, typical);
                 }
                 if self.restrained {
                     point.proposal.restrain(simd);
@@ -235,8 +249,9 @@ impl VectorTask for BlockTask<'_> {
             if let Phase::Tuning(rate) = sweep.phase {
                 let shortfall = chance.min(chance.fill(1.0)).affine(-1.0, TARGET_ACCEPTANCE);
                 for (k, usual) in usual.iter_mut().enumerate() {
-                    let change =
-                        pick.with(&here.terms.curvature[triangle(k, k)]) - pick.with(usual);
+                    let change = pick.with(&here.terms.curvature[triangle(k, k)])
+                        - pick.with(field.precision(k, k, pack))
+                        - pick.with(usual);
                     (change * rate as f32).add_to(usual);
                 }
                 *tuned = (correlation + shortfall * rate as f32)
