@@ -69,7 +69,7 @@
 #'   except that a trait with fixed or equal slopes, anchors or a true score keeps that metric.
 #' @param chains The number of chains. They run under [future::plan()]; see [mlirt_by()].
 #' @param warmup Sweeps of each chain before its first draw. The default is 200, or 400 with
-#'   guessing or with items that load on several traits.
+#'   guessing or with items that load on several traits of one level.
 #' @param draws Draws per chain. `NULL` runs until convergence.
 #' @param seed A whole number. `NULL` takes one from R's generator, so [set.seed()] works too.
 #'   The same seed gives the same draws on any number of threads.
