@@ -3,6 +3,7 @@
 pub mod gaussian;
 pub mod normal;
 mod pack;
+mod products;
 pub mod random;
 mod rescale;
 mod rule;
@@ -11,6 +12,7 @@ pub mod threads;
 mod vectors;
 
 pub use pack::{Pack, LANES};
+pub use products::products;
 pub use rescale::Rescale;
 pub use rule::Rule;
 #[cfg(test)]

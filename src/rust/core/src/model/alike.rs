@@ -2,11 +2,10 @@
 //! intercept, those of one size. What such effects explain of two fixed columns is a factor for the
 //! set times a sum that never changes, so many covariates cost no pass over the groups for each pair.
 
-use super::{Column, Equation, Hierarchy};
+use super::{Column, Equation, Hierarchy, MANY_COLUMNS};
 use crate::math::{add_scaled, triangle};
 use std::collections::BTreeMap;
 
-const FEWEST_COLUMNS: usize = 8;
 const FEWEST_GROUPS_PER_SET: usize = 4;
 
 #[derive(Debug)]
@@ -22,7 +21,7 @@ impl AlikeGroups {
             (equation.factors[*hierarchy.factors.first()?].solved(), equation.fixed.len());
         if factor.columns.len() > 1
             || equation.class_sizes.len() > 1
-            || size < FEWEST_COLUMNS
+            || size < MANY_COLUMNS
             || !factor.columns.iter().chain(&equation.fixed).all(Column::is_known)
         {
             return None;

@@ -1,8 +1,8 @@
 //! A chain of nested grouping factors, whose effects are integrated out together, and the
 //! cross-products that this needs.
 
-use super::{AlikeGroups, Column, Equation, Factor, NONE};
-use crate::math::{add_scaled, dot, threads, triangle, weighted, widely};
+use super::{AlikeGroups, Column, Equation, Factor, MANY_COLUMNS, NONE};
+use crate::math::{self, add_scaled, dot, threads, triangle, weighted, widely};
 use std::collections::HashMap;
 
 const FEWEST_IN_PART: usize = 8192;
@@ -138,8 +138,24 @@ impl Hierarchy {
     ) {
         let outcomes = self.random + equation.fixed.len();
         let pairs = (0..columns.len()).flat_map(|row| (0..=row).map(move |column| (row, column)));
+        let is_wide = equation.fixed.len() >= MANY_COLUMNS && equation.class_sizes.len() == 1;
+        let fixed = if is_wide { self.random..outcomes } else { 0..0 };
+        if is_wide {
+            let own = columns[outcomes..].iter();
+            let own: Vec<_> =
+                own.map(|x| weighted(&x[..equation.units()], &equation.weights)).collect();
+            let own: Vec<&[f32]> = own.iter().map(|x| &x[..]).collect();
+            let places = fixed
+                .clone()
+                .flat_map(|k| (outcomes..columns.len()).map(move |row| triangle(row, k)));
+            for (place, sum) in places.zip(math::products(&columns[fixed.clone()], &own, parallel))
+            {
+                products.sums[place] = vec![sum];
+            }
+        }
         let work: Vec<_> = (pairs.zip(&mut products.sums))
             .filter(|&((row, column), _)| column < outcomes && (changed(row) || changed(column)))
+            .filter(|((row, column), _)| *row < outcomes || !fixed.contains(column))
             .collect();
         let run = |((row, column), sums): ((usize, usize), &mut Vec<f64>)| {
             let (left, right) =

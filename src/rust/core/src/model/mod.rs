@@ -37,6 +37,9 @@ pub use terms::{Slice, Term, Trade};
 
 use crate::error::Result;
 
+/// From this many fixed columns on, the passes over them cost enough for short cuts to pay.
+pub(crate) const MANY_COLUMNS: usize = 8;
+
 /// An [`Outline`], to which it dereferences, with its data.
 #[derive(Debug)]
 pub struct Model {

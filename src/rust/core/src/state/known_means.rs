@@ -3,10 +3,8 @@
 
 use super::{chunks, State};
 use crate::math::{add_scaled, row, threads, widely};
-use crate::model::Model;
+use crate::model::{Model, MANY_COLUMNS};
 use ndarray::Array2;
-
-const FEWEST_COLUMNS: usize = 8;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct KnownMeans {
@@ -42,7 +40,7 @@ impl State {
         for (equation, regression) in model.equations.iter().zip(&mut self.regressions) {
             let (known, coefficients) = (&mut regression.known_means, &regression.coefficients);
             let count = equation.fixed.iter().filter(|column| column.is_known()).count();
-            if count < FEWEST_COLUMNS || known.coefficients == coefficients {
+            if count < MANY_COLUMNS || known.coefficients == coefficients {
                 continue;
             }
             let by_chunk = threads::map(parallel, chunks(equation.units()), |units| {

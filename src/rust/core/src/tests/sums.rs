@@ -2,7 +2,7 @@
 
 use super::simulate::simulate;
 use super::study::{Study, BINARY};
-use crate::math::{dot, log_product, sum};
+use crate::math::{dot, log_product, products, sum};
 use crate::Model;
 
 #[test]
@@ -13,6 +13,18 @@ fn sums_of_any_length_are_exact_on_whole_numbers() {
         let products: f32 = left.iter().zip(&right).map(|(x, y)| x * y).sum();
         assert_eq!(dot(&left, &right), f64::from(products));
         assert_eq!(sum(&left), f64::from(left.iter().sum::<f32>()));
+    }
+}
+
+#[test]
+fn products_of_many_columns_are_exact_on_whole_numbers() {
+    for units in [0, 15, 16, 2048, 4133] {
+        let column = |k: usize| (0..units).map(|unit| (unit * k % 11) as f32 - 4.0).collect();
+        let all: Vec<Vec<f32>> = (1..10).map(column).collect();
+        let all: Vec<&[f32]> = all.iter().map(|x| &x[..]).collect();
+        let (columns, others) = all.split_at(7);
+        let exact = columns.iter().flat_map(|x| others.iter().map(|y| dot(x, y)));
+        assert_eq!(products(columns, others, false), exact.collect::<Vec<_>>());
     }
 }
 

@@ -11,6 +11,11 @@ const TARGET_ACCEPTANCE: f64 = 0.75;
 const LENGTH: f64 = 1.5;
 const LONGEST_STEP: f64 = 1.0;
 
+/// This share of the trajectories take shorter steps. Where the posterior is narrower than warm-up
+/// saw it, the others are refused time after time.
+const CAREFUL_SHARE: f64 = 0.2;
+const CAREFUL_FACTOR: f64 = 0.4;
+
 #[derive(Debug, Clone)]
 pub struct Hamiltonian {
     /// The lower triangle of the gradient's mean square, which is the mean curvature.
@@ -68,8 +73,10 @@ impl Hamiltonian {
         if !mass.factor(point.len(), |row, column| self.mass[triangle(row, column)]) {
             return false;
         }
+        let is_careful = uniform(random) < CAREFUL_SHARE;
+        let usual = self.step * if is_careful { CAREFUL_FACTOR } else { 1.0 };
         let (steps, step) =
-            ((LENGTH / self.step).ceil() as usize, self.step * (0.6 + 0.6 * uniform(random)));
+            ((LENGTH / usual).ceil() as usize, usual * (0.6 + 0.6 * uniform(random)));
         let mut momentum: Vec<f64> = point.iter().map(|_| normal(random)).collect();
         let (energy, mut end) = (0.5 * dot(&momentum, &momentum) - start, start);
         mass.whiten(&mut gradient);
@@ -86,7 +93,7 @@ impl Hamiltonian {
             add_scaled(&mut momentum, 0.5 * step, &gradient);
         }
         let log_ratio = Phase::Sampling.log_ratio(end, energy - 0.5 * dot(&momentum, &momentum));
-        if let Phase::Tuning(rate) = phase {
+        if let (Phase::Tuning(rate), false) = (phase, is_careful) {
             let growth = (2.0 * rate * (log_ratio.min(0.0).exp() - TARGET_ACCEPTANCE)).exp();
             self.step = (self.step * growth).clamp(1e-3, LONGEST_STEP);
         }
