@@ -59,7 +59,7 @@ except that a trait with fixed or equal slopes, anchors or a true score keeps th
 \item{chains}{The number of chains. They run under \code{\link[future:plan]{future::plan()}}; see \code{\link[=mlirt_by]{mlirt_by()}}.}
 
 \item{warmup}{Sweeps of each chain before its first draw. The default is 200, or 400 with
-several variables, guessing or terms on the item side.}
+guessing or with items that load on several traits of one level.}
 
 \item{draws}{Draws per chain. \code{NULL} runs until convergence.}
 

@@ -148,6 +148,23 @@ impl Updates {
         Self { levels: self.levels.clone(), equations: self.equations.clone(), ..Self::new(model) }
     }
 
+    /// The persons' traits, and the steps along their ridges, without the updates that would cover
+    /// up a fault in those.
+    #[cfg(test)]
+    pub fn cross_ridges(&mut self, sweep: Sweep, state: &mut State) {
+        let (work, tuning) = (&mut self.level_work[0], &mut self.levels[0]);
+        let random = &mut sweep.stream.child(1).open();
+        work.read(sweep, state);
+        let slopes = tuning.transports.slopes(&sweep.model.levels[0], sweep.phase, Goal::Draw);
+        let of_traits = Sweep { stream: sweep.stream.child(0), ..sweep };
+        let mut sums = update_traits(of_traits, state, work, &mut tuning.traits, (false, slopes));
+        tuning.transports.run(sweep, state, work, (&mut sums, Goal::Draw), random);
+        work.read(sweep, state);
+        work.set_log_likelihoods(sweep.model, &sums);
+        tuning.lattices.run(sweep, state, work, &tuning.items, random);
+        tuning.moves.run(sweep, state, work, random);
+    }
+
     pub fn update_equations(
         &mut self,
         sweep: Sweep,

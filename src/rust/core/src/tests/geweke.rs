@@ -32,7 +32,7 @@ fn statistics(
 }
 
 fn changes_in_one_run(
-    study: &Specification,
+    Study { specification: study, ridge_rounds, .. }: &Study,
     updates: &Updates,
     goal: Goal,
     stream: Stream,
@@ -47,17 +47,18 @@ fn changes_in_one_run(
             model = Model::new(&specification).unwrap();
         }
         let mut updates = updates.for_model(&model);
-        for sweep in 0..SWEEPS_PER_ROUND {
-            let (instructions, stream) =
-                (InstructionSet::detect(), stream.child(round).child(sweep));
-            let sweep = Sweep {
-                model: &model,
-                instructions,
-                phase: Phase::Sampling,
-                stream,
-                parallel: false,
-            };
-            updates.sweep(sweep, &mut state, goal, None).unwrap();
+        let sweep = |number| Sweep {
+            model: &model,
+            instructions: InstructionSet::detect(),
+            phase: Phase::Sampling,
+            stream: stream.child(round).child(number),
+            parallel: false,
+        };
+        for number in 0..SWEEPS_PER_ROUND {
+            updates.sweep(sweep(number), &mut state, goal, None).unwrap();
+        }
+        for number in (0..*ridge_rounds).filter(|_| round + 1 == ROUNDS) {
+            updates.cross_ridges(sweep(SWEEPS_PER_ROUND + number), &mut state);
         }
     }
     let last = statistics(&specification, &model, &state, false).values;
@@ -83,7 +84,7 @@ fn roughly_tuned(model: &Model, sums_out: bool) -> Updates {
         tuning.moves.links.iter_mut().for_each(|own| own.hamiltonian.switch_on(0.5 * units));
         tuning.moves.axes.iter_mut().for_each(|own| own.correlation = 0.5);
         for transport in &mut tuning.transports.list {
-            transport.correlation = 0.5;
+            transport.correlation = 0.8;
             for own in &mut transport.stand_ins {
                 for (lane, precision) in own.precision.iter_mut().flatten().enumerate() {
                     *precision = [0.0, 0.4, 1.5][lane % 3];
@@ -124,7 +125,7 @@ pub fn check(study: &Study, goal: Goal) {
         statistics(&specification, &model, &state, true).names.unwrap(),
         roughly_tuned(&model, study.sums_out),
     );
-    let run = |run| changes_in_one_run(&study.specification, &updates, goal, stream.child(run));
+    let run = |run| changes_in_one_run(study, &updates, goal, stream.child(run));
     let runs: Vec<_> = (0..RUNS).into_par_iter().map(run).collect();
     let mut failures = Vec::new();
     for (k, name) in names.iter().enumerate() {

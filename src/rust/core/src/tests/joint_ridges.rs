@@ -18,6 +18,11 @@ cases!(
     guessing_items
 );
 
+/// In so small a study the other updates mix at once, and would undo the error of a single step.
+fn repeated(study: Study) -> Study {
+    Study { ridge_rounds: 16, ..study }
+}
+
 fn tuning(study: &Study) -> LevelTuning {
     Updates::new(&study.model()).levels.swap_remove(0)
 }
@@ -25,18 +30,18 @@ fn tuning(study: &Study) -> LevelTuning {
 /// Two correlated traits with a matrix for each of two classes, and effects of groups. One trait
 /// has an anchor.
 pub fn transported_classes() -> Study {
-    let mut study = Study::new(10, 31);
+    let mut study = Study::new(24, 31);
     for variable in 0..2 {
         study.variable(0, Values::Latent, false);
         study.items(0, &[variable], &probit(&[2, 3]), 0.9);
     }
     study.fix(2, 0, 0.8);
     study.equation(&[0, 1], &[&[], &[], &[]]);
-    study.last_equation().class = study.groups(10, 2);
-    let group = study.groups(10, 3);
+    study.last_equation().class = study.groups(24, 2);
+    let group = study.groups(24, 4);
     study.factor(group, &[1]);
     assert_eq!(tuning(&study).transports.list.len(), 1);
-    study
+    repeated(study)
 }
 
 /// Correlated traits with one marker item each, and correlated effects of groups.
@@ -52,7 +57,7 @@ pub fn oblique_markers() -> Study {
     let group = study.groups(10, 3);
     study.factor(group, &[1]);
     assert_eq!(tuning(&study).moves.axes.len(), 1);
-    study
+    repeated(study)
 }
 
 /// Three groups with a mean and a variance each, and schools within them. Neighbours share an item.
@@ -75,7 +80,7 @@ fn booklets(seed: u64) -> Study {
 pub fn linked_booklets() -> Study {
     let study = booklets(33);
     assert_eq!(tuning(&study).moves.links.len(), 1);
-    study
+    repeated(study)
 }
 
 /// The first item is an anchor, and the last one's slope may have either sign.
@@ -86,14 +91,14 @@ fn anchored_booklets() -> Study {
     study.fix(0, 0, 1.1);
     study.fix(0, 1, -0.2);
     assert_eq!(tuning(&study).moves.links.len(), 1);
-    study
+    repeated(study)
 }
 
 pub fn short_scale() -> Study {
     let items = [BINARY, (graded(Logit), 3), (binary(Logit), 2)];
     let study = Study { sums_out: true, ..Study::two_level(10, &items, 0.9, &[1], 35) };
     assert_eq!(tuning(&study).lattices.0.len(), 1);
-    study
+    repeated(study)
 }
 
 /// A general trait, a specific one, and a term.
@@ -105,7 +110,7 @@ fn short_bifactor() -> Study {
     (0..2).for_each(|variable| study.equation(&[variable], &[]));
     study.term([1, 1], vec![], &[&|person, item| (item == 1).then_some((0, person as f32 / 9.0))]);
     assert_eq!(tuning(&study).lattices.0.len(), 2);
-    study
+    repeated(study)
 }
 
 pub fn guessing_items() -> Study {

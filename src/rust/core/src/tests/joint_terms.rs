@@ -39,12 +39,13 @@ pub fn terms() -> Study {
 }
 
 /// Each group has its own effect on each item, and the trait's equation has a covariate of the
-/// groups, and correlated effects of pairs of groups.
+/// groups, and correlated effects of pairs of groups. The traits say more of that covariate's
+/// coefficient than the items' effects do, so its prior matters most in a shift.
 fn items_by_group() -> Study {
-    let mut study = Study::two_level(12, &probit(&[2, 3, 2]), 1.0, &[], 11);
-    let of_group = |person: usize| [1.0, -0.5, 0.2, -1.2][person % 4];
-    study.last_equation().fixed[1].values = (0..12).map(of_group).collect();
-    study.factor((0..12).map(|person| person % 2).collect(), &[2]);
+    let mut study = Study::two_level(64, &probit(&[2, 3, 2]), 1.0, &[], 11);
+    let of_group = |person: usize| [0.4, -0.4, 0.2, -0.5][person % 4];
+    study.last_equation().fixed[1].values = (0..64).map(of_group).collect();
+    study.factor((0..64).map(|person| person % 2).collect(), &[2]);
     let class = (0..12).map(|unit| unit / 4).collect();
     study.term(
         [12, 1],

@@ -27,6 +27,8 @@ pub struct Study {
     /// Whether traits are summed out over lattices. That step redraws the traits and the items, and
     /// would hide a fault in the steps before it.
     pub sums_out: bool,
+    /// How often the steps along ridges are repeated at the end of a run.
+    pub ridge_rounds: usize,
 }
 
 impl Study {
@@ -38,7 +40,7 @@ impl Study {
             equations: vec![],
             priors: default_family(),
         };
-        Self { specification, random: Stream::new(seed).open(), sums_out: false }
+        Self { specification, random: Stream::new(seed).open(), sums_out: false, ridge_rounds: 0 }
     }
 
     /// One trait with two covariates, and a grouping factor with these blocks of random effects.
