@@ -2,7 +2,7 @@
 //! intercept, those of one size. What such effects explain of two fixed columns is a factor for the
 //! set times a sum that never changes, so many covariates cost no pass over the groups for each pair.
 
-use super::{Column, Equation, Hierarchy, MANY_COLUMNS};
+use super::{Column, Equation, Factor, MANY_COLUMNS};
 use crate::math::{add_scaled, triangle};
 use std::collections::BTreeMap;
 
@@ -16,9 +16,14 @@ pub struct AlikeGroups {
 }
 
 impl AlikeGroups {
-    pub(super) fn find(equation: &Equation, hierarchy: &Hierarchy) -> Option<Self> {
-        let (factor, size) =
-            (equation.factors[*hierarchy.factors.first()?].solved(), equation.fixed.len());
+    /// `products` gives each group's product of its random column with that column itself, for zero,
+    /// and with each fixed column, counted from one.
+    pub(super) fn find<'a>(
+        equation: &Equation,
+        factor: &Factor,
+        products: impl Fn(usize) -> &'a [f64],
+    ) -> Option<Self> {
+        let size = equation.fixed.len();
         if factor.columns.len() > 1
             || equation.class_sizes.len() > 1
             || size < MANY_COLUMNS
@@ -27,15 +32,13 @@ impl AlikeGroups {
             return None;
         }
         let mut sets: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-        for (group, square) in hierarchy.products.of(0, 0).iter().enumerate() {
+        for (group, square) in products(0).iter().enumerate() {
             sets.entry((factor.class[group], square.to_bits())).or_default().push(group);
         }
         let sum = |groups: Vec<usize>| {
             let mut sums = vec![0.0; triangle(size, 0)];
             for &group in &groups {
-                let own: Vec<f64> = (0..size)
-                    .map(|k| hierarchy.products.of(0, hierarchy.random + k)[group])
-                    .collect();
+                let own: Vec<f64> = (0..size).map(|k| products(1 + k)[group]).collect();
                 for (row, value) in own.iter().enumerate() {
                     let weight = factor.weight(group as u32) * value;
                     add_scaled(&mut sums[triangle(row, 0)..], weight, &own[..=row]);

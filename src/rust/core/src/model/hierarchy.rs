@@ -115,7 +115,12 @@ impl Hierarchy {
         };
         hierarchy.multiply(equation, &columns, |_| true, false, &mut products);
         hierarchy.products = products;
-        hierarchy.alike = AlikeGroups::find(equation, &hierarchy);
+        hierarchy.alike = hierarchy.factors.first().and_then(|&finest| {
+            let column = |k: usize| k.checked_sub(1).map_or(0, |fixed| random + fixed);
+            AlikeGroups::find(equation, equation.factors[finest].solved(), |k| {
+                hierarchy.products.of(0, column(k))
+            })
+        });
         hierarchy
     }
 

@@ -4,6 +4,7 @@ mod absorption;
 mod alike;
 mod by_row;
 mod checks;
+mod clusters;
 mod equation;
 mod hierarchy;
 mod items;

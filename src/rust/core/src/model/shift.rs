@@ -1,6 +1,6 @@
 //! Finds the columns of a trait's equation whose effect a random term can undo exactly.
 
-use super::terms::Clusters;
+use super::clusters::Clusters;
 use super::{Absorption, Column, Specification};
 
 /// The joint draw of the fixed effects may take this many products for each response.
@@ -24,20 +24,6 @@ pub struct RandomColumn {
     /// By cluster.
     pub group: Vec<u32>,
     pub values: Vec<f32>,
-}
-
-impl Clusters {
-    /// Each cluster's value, if its persons agree. The values are in the input's order.
-    fn common<T: Copy + Default + PartialEq>(&self, order: &[u32], values: &[T]) -> Option<Vec<T>> {
-        let mut seen = vec![None; self.count];
-        for (&cluster, &unit) in self.of_person.iter().zip(order) {
-            let value = values[unit as usize];
-            if *seen[cluster as usize].get_or_insert(value) != value {
-                return None;
-            }
-        }
-        Some(seen.into_iter().map(Option::unwrap_or_default).collect())
-    }
 }
 
 impl Shift {

@@ -1,6 +1,7 @@
 //! Terms added to each response, laid out by row, and the directions in which they are confounded
 //! with the items and with the traits.
 
+use super::clusters::{connected, Clusters};
 use super::specification::{class_count, SliceSpecification};
 use super::{
     Absorption, Indices, Items, Layout, LevelSpecification, Role, RowValues, Shift,
@@ -45,45 +46,6 @@ pub struct Slice {
 pub struct Trade {
     pub coefficients: Vec<usize>,
     pub items: Vec<(usize, f64)>,
-}
-
-/// The smallest sets of a term's units and of persons that no response of the slice connects.
-#[derive(Debug)]
-pub struct Clusters {
-    pub count: usize,
-    pub of_unit: Vec<u32>,
-    /// In the layout's order.
-    pub of_person: Vec<u32>,
-}
-
-impl Clusters {
-    /// The others are single persons without a coefficient.
-    pub fn with_units(&self) -> usize {
-        class_count(&self.of_unit)
-    }
-}
-
-/// The connected sets of a graph, numbered as their first nodes appear.
-fn connected(nodes: usize, edges: impl Iterator<Item = (usize, usize)>) -> (usize, Vec<u32>) {
-    let mut parent: Vec<usize> = (0..nodes).collect();
-    let root = |parent: &mut [usize], mut node: usize| {
-        while parent[node] != node {
-            parent[node] = parent[parent[node]];
-            node = parent[node];
-        }
-        node
-    };
-    for (from, to) in edges {
-        let (from, to) = (root(&mut parent, from), root(&mut parent, to));
-        parent[from.max(to)] = from.min(to);
-    }
-    let (mut count, mut labels) = (0, Vec::with_capacity(nodes));
-    for node in 0..nodes {
-        let first = root(&mut parent, node);
-        labels.push(if first == node { count as u32 } else { labels[first] });
-        count += usize::from(first == node);
-    }
-    (count, labels)
 }
 
 impl Term {

@@ -1,9 +1,9 @@
 //! What the known columns of an equation predict. With many of them, a pass over those columns costs
 //! more than one over the responses, so a sweep makes as few as it can.
 
-use super::{chunks, State};
+use super::chunks::chunks;
 use crate::math::{add_scaled, row, threads, widely};
-use crate::model::{Model, MANY_COLUMNS};
+use crate::model::{Equation, MANY_COLUMNS};
 use ndarray::Array2;
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -18,6 +18,36 @@ impl KnownMeans {
     pub fn at(&self, coefficients: &Array2<f64>, outcome: usize) -> Option<&[f32]> {
         (self.coefficients == coefficients).then(|| &self.means[outcome][..])
     }
+
+    pub(super) fn refresh(
+        &mut self,
+        equation: &Equation,
+        coefficients: &Array2<f64>,
+        parallel: bool,
+    ) {
+        let count = equation.fixed.iter().filter(|column| column.is_known()).count();
+        if count < MANY_COLUMNS || self.coefficients == coefficients {
+            return;
+        }
+        let by_chunk = threads::map(parallel, chunks(equation.units()), |units| {
+            let mut means = vec![vec![0.0; units.len()]; equation.outcomes.len()];
+            for (outcome, means) in means.iter_mut().enumerate() {
+                let all = equation.fixed.iter().zip(row(coefficients, outcome));
+                let terms: Vec<_> = all
+                    .filter(|(column, _)| column.is_known())
+                    .map(|(column, &value)| (value as f32, &column.values[units.clone()]))
+                    .collect();
+                widely!(add_terms(means, &terms));
+            }
+            means
+        });
+        self.coefficients.clone_from(coefficients);
+        self.means.resize(equation.outcomes.len(), Vec::new());
+        for (outcome, means) in self.means.iter_mut().enumerate() {
+            means.clear();
+            by_chunk.iter().for_each(|chunk| means.extend_from_slice(&chunk[outcome]));
+        }
+    }
 }
 
 /// Adds each column times its coefficient, four to a pass.
@@ -31,36 +61,6 @@ fn add_terms(out: &mut [f32], terms: &[(f32, &[f32])]) {
             }
         } else {
             some.iter().for_each(|&(value, column)| add_scaled(out, value, column));
-        }
-    }
-}
-
-impl State {
-    pub fn refresh_means(&mut self, model: &Model, parallel: bool) {
-        for (equation, regression) in model.equations.iter().zip(&mut self.regressions) {
-            let (known, coefficients) = (&mut regression.known_means, &regression.coefficients);
-            let count = equation.fixed.iter().filter(|column| column.is_known()).count();
-            if count < MANY_COLUMNS || known.coefficients == coefficients {
-                continue;
-            }
-            let by_chunk = threads::map(parallel, chunks(equation.units()), |units| {
-                let mut means = vec![vec![0.0; units.len()]; equation.outcomes.len()];
-                for (outcome, means) in means.iter_mut().enumerate() {
-                    let all = equation.fixed.iter().zip(row(coefficients, outcome));
-                    let terms: Vec<_> = all
-                        .filter(|(column, _)| column.is_known())
-                        .map(|(column, &value)| (value as f32, &column.values[units.clone()]))
-                        .collect();
-                    widely!(add_terms(means, &terms));
-                }
-                means
-            });
-            known.coefficients.clone_from(coefficients);
-            known.means.resize(equation.outcomes.len(), Vec::new());
-            for (outcome, means) in known.means.iter_mut().enumerate() {
-                means.clear();
-                by_chunk.iter().for_each(|chunk| means.extend_from_slice(&chunk[outcome]));
-            }
         }
     }
 }

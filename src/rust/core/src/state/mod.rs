@@ -1,5 +1,6 @@
 //! One point of the posterior, on the working scale.
 
+mod chunks;
 mod covariance;
 mod known_means;
 mod mixing;
@@ -8,8 +9,9 @@ mod point;
 mod predictor;
 mod scale;
 
+pub use chunks::{chunks, CHUNK};
 pub use covariance::Covariance;
 pub use known_means::KnownMeans;
 pub use mixing::sandwich;
 pub use point::{GroupEffects, ItemPopulation, Regression, State, TermEffects, Test};
-pub use predictor::{chunks, Predictor, CHUNK};
+pub use predictor::Predictor;

@@ -7,13 +7,6 @@ use ndarray::Array2;
 use std::borrow::Cow;
 use std::ops::Range;
 
-/// Units are taken in chunks of this many, which stay in the cache and spread over threads.
-pub const CHUNK: usize = 2048;
-
-pub fn chunks(units: usize) -> Vec<Range<usize>> {
-    (0..units).step_by(CHUNK).map(|first| first..units.min(first + CHUNK)).collect()
-}
-
 /// Adds `sign` times each unit's value times its group's effect. Neighbours often share a group.
 #[inline(always)]
 fn add_by_group(out: &mut [f32], sign: f32, column: &[f32], group: &[u32], effects: &[f64]) {
@@ -197,6 +190,14 @@ impl<'a> Predictor<'a> {
             }
         }
         result
+    }
+}
+
+impl State {
+    pub fn refresh_means(&mut self, model: &Model, parallel: bool) {
+        for (equation, regression) in model.equations.iter().zip(&mut self.regressions) {
+            regression.known_means.refresh(equation, &regression.coefficients, parallel);
+        }
     }
 }
 

@@ -131,3 +131,15 @@ impl Coordinates<'_> {
         total
     }
 }
+
+/// Whether the single-precision kernels can hold these parameters. The priors leave no
+/// measurable mass outside.
+pub fn is_representable(item: &Item, item_values: &[f64]) -> bool {
+    let holds = |(role, value): (&Role, &f64)| match role {
+        Role::Positive => (1e-12..1e4).contains(value),
+        Role::Extra => item.extra().is_representable(*value),
+        _ => value.abs() < 1e5,
+    };
+    item.roles.iter().zip(item_values).all(holds)
+        && item.family.thresholds.are_valid(&item_values[item.thresholds()], 1e-9)
+}

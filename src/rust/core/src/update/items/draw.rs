@@ -1,12 +1,12 @@
 //! The draw of each item's parameters.
 
-use super::coordinates::Coordinates;
+use super::coordinates::{is_representable, Coordinates};
 use super::surrogate::{count, Surrogate};
 use super::tuning::Current;
 use super::{ItemPriors, ItemTuning};
 use crate::math::random::{log_uniform, Random};
 use crate::math::Rescale;
-use crate::model::{Item, Model, Role};
+use crate::model::Model;
 use crate::state::State;
 use crate::update::{Phase, Sweep, Workspace};
 
@@ -177,16 +177,4 @@ fn draw(
                 (correlation + rate * shortfall).clamp(lowest, HIGHEST_CORRELATION);
         }
     }
-}
-
-/// Whether the single-precision kernels can hold these parameters. The priors leave no
-/// measurable mass outside.
-pub fn is_representable(item: &Item, item_values: &[f64]) -> bool {
-    let holds = |(role, value): (&Role, &f64)| match role {
-        Role::Positive => (1e-12..1e4).contains(value),
-        Role::Extra => item.extra().is_representable(*value),
-        _ => value.abs() < 1e5,
-    };
-    item.roles.iter().zip(item_values).all(holds)
-        && item.family.thresholds.are_valid(&item_values[item.thresholds()], 1e-9)
 }

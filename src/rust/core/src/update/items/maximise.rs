@@ -1,7 +1,8 @@
 //! The M-step for the items: a Newton step with the held curvature. Whatever that curvature is, the
 //! steps vanish on average only where the expected gradient does.
 
-use super::draw::{frames, is_representable};
+use super::coordinates::is_representable;
+use super::draw::frames;
 use super::tuning::Current;
 use super::{ItemPriors, ItemTuning};
 use crate::model::{Item, Role};

@@ -11,7 +11,8 @@ mod surrogate;
 mod tuning;
 mod turning;
 
-pub use draw::{is_representable, update_difficulties, update_items};
+pub use coordinates::is_representable;
+pub use draw::{update_difficulties, update_items};
 pub use lattice::Lattices;
 pub use maximise::maximise_items;
 pub use population::update_populations;

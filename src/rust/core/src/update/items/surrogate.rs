@@ -2,6 +2,7 @@
 //! a plateau, which no single step can follow. So many cheap steps are made on its binned responses,
 //! and the real likelihood then judges their end: a surrogate transition (Liu 2001).
 
+use super::coordinates::is_representable;
 use super::ItemPriors;
 use crate::family::Kernel;
 use crate::kernel::{Bins, LANES};
@@ -133,7 +134,7 @@ impl<'a> Surrogate<'a> {
             slope * self.takers.origin - attenuation * (point[1] - guessed.ln_1p()),
             chance,
         ];
-        if !super::draw::is_representable(self.item, &item_values) {
+        if !is_representable(self.item, &item_values) {
             return (item_values, [f64::NEG_INFINITY, 0.0]);
         }
         let density =

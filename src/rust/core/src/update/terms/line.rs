@@ -1,7 +1,7 @@
 //! Many independent Metropolis-Hastings steps, each along a line that moves some responses' linear
 //! predictors and no others.
 
-use super::step::Step;
+use super::step::{Local, Step};
 use crate::kernel::{Isa, ItemSums, Lanes, Pack, PackLikelihood, RowBuffer, VectorTask, LANES};
 use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
@@ -17,9 +17,6 @@ pub struct Lines<'a> {
     pub index: &'a Indices,
     pub value: &'a RowValues,
 }
-
-/// The log-likelihood at a point of a line, its derivative, and minus its second derivative.
-pub type Local = [f64; 3];
 
 impl Lines<'_> {
     /// With no `steps`, at the current point.

@@ -1,7 +1,7 @@
 //! The M-steps of the terms that need the responses.
 
-use super::line::Local;
 use super::part::Part;
+use super::step::Local;
 use crate::math::gaussian::Quadratic;
 use crate::state::TermEffects;
 use crate::update::scatter::SMALLEST_SD;

@@ -1,7 +1,8 @@
 //! The updates of one slice's coefficients.
 
-use super::line::{Lines, Local};
+use super::line::Lines;
 use super::prior::TermPrior;
+use super::step::Local;
 use super::step::Step;
 use super::transfer;
 use crate::math::gaussian::Quadratic;

@@ -1,8 +1,8 @@
 //! Where uncorrelated coefficients go when their SD changes: each keeps its place in a normal
 //! approximation of its conditional distribution.
 
-use super::line::Local;
 use super::steepen::Steepened;
+use super::step::Local;
 
 /// A class at one value of its SD.
 #[derive(Clone, Copy)]

@@ -1,10 +1,10 @@
 //! The SDs of uncorrelated coefficients, moved together with them. Where the responses say little
 //! of each coefficient, an SD can hardly move given them.
 
-use super::line::Local;
 use super::part::Part;
 use super::placement::Spread;
 use super::steepen::Steepened;
+use super::step::Local;
 use super::tuning::SliceTuning;
 use crate::math::random::{log_uniform, normal, Random};
 use crate::state::{State, TermEffects};

@@ -1,9 +1,11 @@
 //! A Metropolis-Hastings step on one line, from the likelihood's derivatives at its two ends.
 
-use super::line::Local;
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{log_uniform, normal, uniform, Random};
 use crate::update::Phase;
+
+/// The log-likelihood at a point of a line, its derivative, and minus its second derivative.
+pub type Local = [f64; 3];
 
 /// The share of proposals that are a plain random walk, which cannot stall where Newton's does.
 const WALK_SHARE: f64 = 0.08;

@@ -1,8 +1,7 @@
 //! The SDs of correlated coefficients, each moved together with its coefficients.
 
-use super::line::Local;
 use super::part::Part;
-use super::step::Step;
+use super::step::{Local, Step};
 use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
 use crate::state::TermEffects;

@@ -1,8 +1,8 @@
 //! What warm-up learns of a level's terms: how often the steps across ridges pay for their passes
 //! over the responses, and how each SD is moved.
 
-use super::line::Local;
 use super::part::Part;
+use super::step::Local;
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{uniform, Random};
 use crate::model::{Level, Model, Term};

@@ -4,7 +4,7 @@
 
 mod pass;
 
-use super::draw::is_representable;
+use super::coordinates::is_representable;
 use super::{ItemPriors, ItemTuning};
 use crate::math::mean;
 use crate::math::random::{Random, Stream};

@@ -6,6 +6,7 @@
 //! judged by the real likelihood.
 
 mod conditional;
+mod course;
 mod groups;
 mod pass;
 mod stand_in;
@@ -17,9 +18,9 @@ use crate::math::Rescale;
 use crate::model::{Intercept, Level, Model};
 use crate::state::State;
 use crate::update::{Goal, Phase, Sweep, Workspace};
+use course::{Course, Transport};
 use groups::Standardised;
 use stand_in::StandIn;
-use step::Course;
 
 /// The same traits hold the coefficients in place. Each step moves those of this many columns too.
 const MOVED_COLUMNS: usize = 2;
@@ -27,17 +28,6 @@ const MOVED_COLUMNS: usize = 2;
 /// Where the responses hold this share of the information on every conditional variance, the draw
 /// given the traits mixes well enough, and a transport is not worth its pass.
 const ENOUGH_INFORMATION: f64 = 0.25;
-
-#[derive(Debug, Clone)]
-pub struct Transport {
-    equation: usize,
-    /// Of its outcomes, in [`Level::traits`].
-    positions: Vec<usize>,
-    pub stand_ins: Vec<StandIn>,
-    /// The least share that [`StandIn::learn`] found, and the proposal's correlation.
-    pub information: f64,
-    pub correlation: f64,
-}
 
 /// The transports of one level.
 #[derive(Debug, Clone)]

@@ -1,8 +1,7 @@
 //! The pass over the units at one set of residual covariance matrices.
 
 use super::conditional::Conditional;
-use super::step::Course;
-use super::Transport;
+use super::course::{Course, Transport};
 use crate::kernel::{
     Isa, ItemSums, ItemTable, Lanes, Pack, PackLikelihood, RowBuffer, TraitTerms, VectorTask, LANES,
 };

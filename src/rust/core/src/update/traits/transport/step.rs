@@ -1,8 +1,7 @@
 //! One step in the Cholesky factors of the residual matrices, and in some coefficients.
 
-use super::groups::Standardised;
+use super::course::{Course, Transport};
 use super::pass::{End, Totals};
-use super::Transport;
 use crate::kernel::Pack;
 use crate::math::random::Random;
 use crate::math::{add_scaled, triangle, Rescale, Short};
@@ -13,26 +12,6 @@ use crate::update::scatter::{LARGEST_CORRELATION, SMALLEST_SD};
 use crate::update::structure::{log_prior_of_matrices, unit_slopes, units_of};
 use crate::update::{Goal, Sweep, Workspace};
 use ndarray::Array2;
-
-/// What stays the same along a step.
-#[derive(Clone, Copy)]
-pub struct Course<'a> {
-    /// By outcome; see [`super::stand_in::frame`].
-    pub frames: &'a [Rescale],
-    /// Among the fixed columns: those whose coefficients move.
-    pub columns: &'a [usize],
-    /// The factor whose effects move, if any. Its columns follow those.
-    pub groups: Option<&'a Standardised>,
-    /// As [`crate::update::update_traits`] left them.
-    pub slopes: &'a [[Pack; 2]],
-    pub goal: Goal,
-}
-
-impl Course<'_> {
-    fn column_count(&self) -> usize {
-        self.columns.len() + self.groups.map_or(0, Standardised::size)
-    }
-}
 
 /// The matrices after a step in their Cholesky factors, if those are still valid.
 fn moved(classes: &[Covariance], step: &[f64], goal: Goal) -> Option<Vec<Covariance>> {
