@@ -36,8 +36,7 @@ owner_sums <- function(values, owner, count) {
 # A part is a set of `units` whose integrals are computed together. It has their `persons`, their
 # `integral`, the unit that is the `owner` of each cluster, and a `rule` of quadrature if the
 # clusters are small. As the `draws` go by, it keeps for each cluster the `latest` log-likelihood,
-# the `gaps` between two rules for the persons' traits, and the log sums of the importance `weights`
-# and of their `squares`.
+# the `gaps` between two rules for the persons' traits, and the sums of any importance `weights`.
 new_part <- function(spec, state, owners, units, threads) {
   everyone <- seq_len(persons_of(spec)$units)
   persons <- viable_persons(spec, which(owners$atoms[everyone] %in% units))
@@ -51,8 +50,7 @@ new_part <- function(spec, state, owners, units, threads) {
   size <- max(0, tabulate(integral$unknown_cluster))
   list(
     persons = persons, integral = integral, owner = owner,
-    rule = if (size <= 2) normal_rule(size, c(15, 7)), draws = 0, gaps = 0, weights = -Inf,
-    squares = -Inf
+    rule = if (size <= 2) normal_rule(size, c(15, 7)), draws = 0, gaps = 0
   )
 }
 
@@ -61,12 +59,11 @@ finer_rule_spacing <- 10
 
 advance_part <- function(part, state) {
   integral <- part$integral
-  log_weights <- numeric(length(part$owner))
   if (length(integral$free)) {
     mode <- find_mode(integral, state)
     part$latest <- laplace(integral, mode)
     if (is.null(part$rule)) {
-      log_weights <- log_pair_weights(integral, mode)
+      part$weights <- (part$weights %||% 0) + pair_weights(integral, mode)
     } else {
       part$latest <- part$latest + log_rule_weights(integral, mode, part$rule)
     }
@@ -78,8 +75,6 @@ advance_part <- function(part, state) {
     finer <- cluster_log_densities(integral, mode$state, "medium")
     part$gaps <- part$gaps + finer - mode$log_density
   }
-  part$weights <- log_add(part$weights, log_weights)
-  part$squares <- log_add(part$squares, 2 * log_weights)
   replace(part, "draws", part$draws + 1)
 }
 
@@ -87,12 +82,12 @@ advance_part <- function(part, state) {
 # `variance`. The errors of quadrature and of Laplace's method change slowly with the parameters, so
 # all draws share their mean. A correction of each draw would add noise, and so bias, to the ratios.
 part_corrections <- function(part, count) {
-  variance <- pmax(exp(part$squares - 2 * part$weights) - 1 / part$draws, 0)
-  # The log of a mean falls short by half its variance.
-  value <- part$weights - log(part$draws) + variance / 2 +
-    part$gaps / ceiling(part$draws / finer_rule_spacing)
+  sampled <- cbind(value = 0 * part$owner, variance = 0)
+  if (!is.null(part$weights)) sampled <- importance_estimate(part$weights)
+  sampled[, "value"] <- sampled[, "value"] + part$gaps / ceiling(part$draws / finer_rule_spacing)
   cbind(
-    value = owner_sums(value, part$owner, count), variance = owner_sums(variance, part$owner, count)
+    value = owner_sums(sampled[, "value"], part$owner, count),
+    variance = owner_sums(sampled[, "variance"], part$owner, count)
   )
 }
 

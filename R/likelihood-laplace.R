@@ -252,54 +252,6 @@ laplace <- function(integral, mode) {
   mode$log_density + log_volumes(integral, mode)
 }
 
-# Standard normal numbers become a step from the mode under its normal approximation.
-normal_step <- function(mode, noise) {
-  as.vector(Matrix::solve(mode$factor, Matrix::solve(mode$factor, noise, "Lt"), "Pt"))
-}
-
-# By cluster, the log of the density over its normal approximation at normal_step() of `noise`.
-log_importance_weights <- function(integral, mode, noise) {
-  cluster <- integral$unknown_cluster[mode$factor@perm + 1]
-  used <- sort(unique(cluster))
-  moved <- with_free(integral, mode$state, normal_step(mode, noise))
-  gains <- cluster_log_densities(integral, moved) - mode$log_density
-  replace(0 * mode$log_density, used, gains[used] + c(rowsum(noise^2 / 2, cluster)))
-}
-
-# By cluster, the log of the mean importance weight of two opposite draws. Averaging the two cancels
-# the density's skewness.
-log_pair_weights <- function(integral, mode) {
-  noise <- stats::rnorm(length(integral$free))
-  log_add(
-    log_importance_weights(integral, mode, -noise), log_importance_weights(integral, mode, noise)
-  ) - log(2)
-}
-
-# By cluster, the log of the mean importance weight under a `rule` with as many dimensions as the
-# largest cluster. Added to laplace(), it gives adaptive Gauss-Hermite quadrature.
-log_rule_weights <- function(integral, mode, rule) {
-  cluster <- integral$unknown_cluster[mode$factor@perm + 1]
-  axis <- stats::ave(cluster, cluster, FUN = seq_along)
-  Reduce(log_add, lapply(seq_along(rule$weights), function(k) {
-    log(rule$weights[k]) + log_importance_weights(integral, mode, rule$nodes[k, axis])
-  }))
-}
-
-# The log of the mean importance weight over all clusters, and its variance.
-importance_correction <- function(integral, mode, pairs) {
-  if (!length(integral$free)) {
-    return(c(0, 0))
-  }
-  used <- sort(unique(integral$unknown_cluster))
-  weights <- matrix(nrow = length(used), vapply(seq_len(pairs), function(pair) {
-    Sys.sleep(0)
-    exp(log_pair_weights(integral, mode)[used])
-  }, numeric(length(used))))
-  variances <- apply(weights / rowMeans(weights), 1, stats::var) / pairs
-  # The log of a mean falls short by half its variance.
-  c(sum(log(rowMeans(weights)) + variances / 2), sum(variances))
-}
-
 # Two rules that differ by more call for a finer one.
 rule_gap_per_person <- 5e-5
 

@@ -131,6 +131,19 @@ test_that("a person's testlet effects and effects on the item side are integrate
   }
 })
 
+test_that("the correction for three effects a person settles, though their tails are heavy", {
+  for (seed in 1:3) {
+    fit <- quietly(in_testlets, math ~ 1, with_testlets, warmup = 200, seed = seed)
+    errors <- integration_errors(fit, "person", 1:10, draws = 120, function(state, row) {
+      testlet_likelihood(
+        unlist(in_testlets[row, ]), state$items[[1]], state$coefficients[[1]][1],
+        sqrt(state$residual[[1]][[1]][1]), sets, unlist(state$term_covariances)
+      )
+    })
+    expect_lt(max(abs(colMeans(errors))), 0.04)
+  }
+})
+
 test_that("leaving out a person with testlets agrees with real refits", {
   fitted <- function(data) quick(data, math ~ 1, with_testlets, warmup = 200, draws = 6000)
   fit <- fitted(in_testlets)

@@ -36,7 +36,8 @@ expect_direct <- function(fit, likelihoods) {
 
 small_fit <- function(formula, latent, ...) {
   priors <- mlirt_priors(..., b = c(0, 1), gamma = c(0, 0.7))
-  moderate(formula, small, latent, priors = priors, draws = 2000)
+  # Six persons leave a slope a heavy tail, which a shorter run visits once or never.
+  moderate(formula, small, latent, priors = priors, draws = 10000)
 }
 
 test_that("the default priors give the marginal likelihood of direct integration", {
