@@ -81,13 +81,13 @@ standardise <- function(design, centre) {
       design$coding[c(set[1], k), k] <- c(-middle, 1) / spread
     }
     columns <- design$columns[, others, drop = FALSE]
-    if (has_ones && !centre) columns <- columns - rep(colMeans(columns), each = nrow(columns))
-    check_collinear(columns, design$names[others])
+    check_collinear(columns, design$names[others], centre = has_ones & !centre)
   }
   design
 }
 
-check_collinear <- function(columns, names) {
+check_collinear <- function(columns, names, centre) {
+  if (centre) columns <- columns - rep(colMeans(columns), each = nrow(columns))
   found <- dependent_column(columns)
   if (length(found)) {
     abort(

@@ -52,14 +52,15 @@ predictor_entries <- function(values, rows = seq_along(values)) {
   cbind(rows, 0 * rows, values, deparse.level = 0)
 }
 
-# Of the responses' Jacobians only those in the loadings change with the traits: they are the traits.
+# Only the responses' Jacobians in the loadings change with the traits: they are the traits.
 response_summands <- function(frame, state, roots) {
   spec <- frame$spec
   unit <- persons_of(spec)$unit
   by_item <- responses_at(spec, person_level, state, frame$by_item[[person_level]])
   jacobians <- response_jacobians(frame, person_level, state, by_item)
   table <- spec$layout$parameters
-  traits <- match(replace(table$variable, table$role != "loading", NA), frame$unknowns$person_traits)
+  loaded <- replace(table$variable, table$role != "loading", NA)
+  traits <- match(loaded, frame$unknowns$person_traits)
   moving <- jacobians[[1]][, 2] %in% (frame$unknowns$count + which(!is.na(traits)))
   rows <- jacobians[[1]][moving, 1]
   slots <- jacobians[[1]][moving, 2] - frame$unknowns$count

@@ -131,7 +131,8 @@ settle_persons <- function(integral, state, rule = "coarse") {
 normal_derivatives <- function(integral, state) {
   blocks <- normal_blocks(integral$spec, state, integral$unknowns)
   roots <- sqrt(unlist(lapply(blocks, function(block) block_powers(block)[row(block$residuals)])))
-  slopes <- scale_rows(do.call(rbind, lapply(blocks, whitened_slopes, integral$unknowns$count)), roots)
+  slopes <- do.call(rbind, lapply(blocks, whitened_slopes, integral$unknowns$count))
+  slopes <- scale_rows(slopes, roots)
   residuals <- roots * unlist(lapply(blocks, whitened_residuals))
   list(gradient = -as.vector(Matrix::crossprod(slopes, residuals)), slopes = slopes)
 }

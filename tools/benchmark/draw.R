@@ -8,7 +8,8 @@ correlated <- function(rows, columns, correlation) {
 
 # A data frame of `count` numbered columns, each of which `column` makes from its number.
 columns <- function(prefix, count, column) {
-  list2DF(stats::setNames(lapply(seq_len(count), column), sprintf("%s%03d", prefix, seq_len(count))))
+  names <- sprintf("%s%03d", prefix, seq_len(count))
+  list2DF(stats::setNames(lapply(seq_len(count), column), names))
 }
 
 # The responses to one new item. `added` goes into its linear predictor, in probit units.
