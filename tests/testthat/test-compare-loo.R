@@ -117,12 +117,17 @@ test_that("a person's testlet effects and effects on the item side are integrate
     item_data = data.frame(item = names(in_testlets), kind = rep(c("A", "B"), c(3, 6))),
     effects = ~ (1 | id:kind)
   )
+  # Fitted to three testlets, two kinds would leave an item so steep that no grid resolves it.
+  in_kinds <- withr::with_seed(1, {
+    answers(rnorm(200) + matrix(rnorm(400), 200)[, rep(1:2, c(3, 6))])
+  })
   # Three effects a person take Laplace's method, and two take quadrature.
-  for (case in list(list(with_testlets, sets), list(by_kind, list(1:3, 4:9)))) {
-    fit <- quietly(cbind(in_testlets, id = 1:200), math ~ 1, case[[1]], warmup = 200)
+  cases <- list(list(with_testlets, sets, in_testlets), list(by_kind, list(1:3, 4:9), in_kinds))
+  for (case in cases) {
+    fit <- quietly(cbind(case[[3]], id = 1:200), math ~ 1, case[[1]], warmup = 200)
     errors <- integration_errors(fit, "person", 1:10, function(state, row) {
       testlet_likelihood(
-        unlist(in_testlets[row, ]), state$items[[1]], state$coefficients[[1]][1],
+        unlist(case[[3]][row, ]), state$items[[1]], state$coefficients[[1]][1],
         sqrt(state$residual[[1]][[1]][1]), case[[2]], unlist(state$term_covariances)
       )
     })
