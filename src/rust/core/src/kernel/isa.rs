@@ -2,7 +2,7 @@
 
 use crate::math::{Pack, LANES};
 use bytemuck::{cast, Pod};
-use pulp::{NullaryFnOnce, Scalar256b, Simd};
+use pulp::{NullaryFnOnce, Scalar256b, Simd, WithSimd};
 
 pub trait Isa: Simd {
     /// As many native vectors as hold one pack.
@@ -20,8 +20,14 @@ pub trait Isa: Simd {
         self.mul_add_e_f32s(a, b, c)
     }
 
-    /// Runs a long kernel. The portable set compiles it once, since a copy at each use would double
-    /// the library's size. The others must inline it to keep their instructions.
+    /// Runs a whole pass over a pack's rows, which is compiled once for all its callers.
+    #[inline(never)]
+    fn once<R>(self, pass: impl FnOnce() -> R) -> R {
+        self.vectorize(Unbound(pass))
+    }
+
+    /// Runs a long kernel within a pass. The portable set compiles it once, since a copy at each use
+    /// would double the library's size. The others keep it in their registers.
     #[inline(always)]
     fn apart<R>(self, kernel: impl FnOnce() -> R) -> R {
         kernel()
@@ -55,6 +61,29 @@ macro_rules! apart {
     };
 }
 pub(super) use apart;
+
+/// The same for [`Isa::once`].
+macro_rules! once {
+    ($simd:expr, $pass:expr) => {
+        $simd.once(
+            #[inline(always)]
+            || $pass,
+        )
+    };
+}
+pub(super) use once;
+
+/// A closure that has its instruction set already.
+struct Unbound<F>(F);
+
+impl<R, F: FnOnce() -> R> WithSimd for Unbound<F> {
+    type Output = R;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> R {
+        self.0()
+    }
+}
 
 impl Isa for Scalar256b {
     type Wide = [Self::f32s; LANES / 8];

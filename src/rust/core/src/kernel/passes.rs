@@ -1,7 +1,7 @@
 //! The terms of one pack's rows, summed by person or by item, or left by response.
 
 use super::evaluate::{specialised, RowTerms};
-use super::isa::apart;
+use super::isa::once;
 use super::plain::by_link;
 use super::{scalar, Isa, ItemSums, Lanes, Pack, PackLikelihood, Rows, LANES};
 use crate::family::Kernel;
@@ -35,13 +35,13 @@ impl PackLikelihood<'_> {
     /// Adds each person's log-likelihood to `total`, from `rows` that were evaluated at `theta`.
     #[inline(always)]
     pub fn by_person<S: Isa>(&self, simd: S, theta: &[Pack], rows: &Rows, total: &mut TraitTerms) {
-        apart!(simd, {
+        once!(simd, {
             let mut place = 0;
             for segment in self.segments {
                 let (Kind { kernel, traits }, own) =
                     (&self.kinds[segment.kind], place..place + segment.rows.len());
                 place = own.end;
-                if let Some(plain) = self.plain(simd, segment, theta) {
+                if let Some(plain) = self.plain(simd, (segment, &own), theta) {
                     let own = &rows.plain[own];
                     plain.log_likelihood(own).add_to(&mut total.value);
                     let [gradient, curvature] = by_link!(plain, |plain| plain.derivatives(own));
@@ -121,7 +121,7 @@ impl PackLikelihood<'_> {
         otherwise: Fallback<S, Rows>,
         sums: &mut ItemSums,
     ) {
-        apart!(simd, {
+        once!(simd, {
             let mut place = 0;
             for segment in self.segments {
                 let (Kind { kernel, traits }, own) =
@@ -130,7 +130,7 @@ impl PackLikelihood<'_> {
                 if self.passes_over(segment) || !self.is_wanted(segment, wanted) {
                     continue;
                 }
-                if let Some(plain) = self.plain(simd, segment, theta) {
+                if let Some(plain) = self.plain(simd, (segment, &own), theta) {
                     let old = otherwise.map(|(mask, old)| (mask, &old.plain[own.clone()]));
                     plain.by_item(&rows.plain[own], old, self.weights, sums);
                     continue;
@@ -240,8 +240,8 @@ impl PackLikelihood<'_> {
                 (self.kinds[segment.kind].kernel, place..place + segment.rows.len());
             let out = out[own.clone()].iter_mut();
             place = own.end;
-            if let Some(plain) = self.plain(simd, segment, theta) {
-                for ((out, terms), row) in out.zip(&rows.plain[own]).zip(plain.rows) {
+            if let Some(plain) = self.plain(simd, (segment, &own), theta) {
+                for (row, (out, terms)) in out.zip(&rows.plain[own]).enumerate() {
                     let second = plain.second(row, Lanes::load(simd, &terms.first));
                     *out = [terms.log_p, terms.first, second.store()];
                 }

@@ -4,11 +4,12 @@
 //! would be a chain of dependent instructions too long for the processor to overlap with the next.
 
 use super::evaluate::{evaluate, RowTerms};
-use super::isa::apart;
+use super::isa::once;
 use super::plain::{by_link, Plain};
 use super::{Isa, ItemTable, Lanes, Pack, Rows, LANES};
 use crate::family::{Kernel, Link};
 use crate::model::{Kind, Layout, Level, Segment, SharedRow};
+use std::ops::Range;
 
 /// The responses of one pack under one set of item parameters.
 #[derive(Clone, Copy)]
@@ -51,21 +52,22 @@ impl<'a> PackLikelihood<'a> {
     /// The segment's link, if its rows are plain.
     #[inline(always)]
     pub(super) fn plain_link(&self, segment: &Segment) -> Option<Link> {
-        self.kinds[segment.kind].plain_link().filter(|_| !segment.mixed && self.offsets.is_empty())
+        self.kinds[segment.kind].plain_link().filter(|_| !segment.mixed)
     }
 
-    /// The segment at the traits `theta`, if its rows are plain.
+    /// The segment at the traits `theta`, if its rows are plain. They have these `places` in the pack.
     #[inline(always)]
     pub(super) fn plain<S: Isa>(
         &self,
         simd: S,
-        segment: &Segment,
+        (segment, places): (&Segment, &Range<usize>),
         theta: &[Pack],
     ) -> Option<Plain<'a, S>> {
         Some(Plain {
             link: self.plain_link(segment)?,
             rows: &self.layout.shared[segment.rows.clone()],
             items: &self.table.shared,
+            offsets: self.offsets.get(places.clone()).unwrap_or(&[]),
             theta: Lanes::load(simd, &theta[self.kinds[segment.kind].traits[0]]),
         })
     }
@@ -137,7 +139,7 @@ impl<'a> PackLikelihood<'a> {
     /// a shared row of an item that it does not mark is left as it is.
     #[inline(always)]
     pub fn evaluate<S: Isa>(&self, simd: S, theta: &[Pack], wanted: &[bool], out: &mut Rows) {
-        apart!(simd, {
+        once!(simd, {
             let mut place = 0;
             for segment in self.segments {
                 let own = place..place + segment.rows.len();
@@ -145,7 +147,7 @@ impl<'a> PackLikelihood<'a> {
                 if self.passes_over(segment) {
                     continue;
                 }
-                if let Some(plain) = self.plain(simd, segment, theta) {
+                if let Some(plain) = self.plain(simd, (segment, &own), theta) {
                     let next = segment.rows.end..segment.rows.end + own.len();
                     let ahead = (
                         self.layout.shared.get(next).unwrap_or(plain.rows),

@@ -113,7 +113,7 @@ pub struct Kind {
 }
 
 impl Kind {
-    /// The link, if shared rows of this kind are plain where they have no offsets.
+    /// The link, if shared rows of this kind are plain.
     #[inline(always)]
     pub fn plain_link(&self) -> Option<Link> {
         match self.kernel {

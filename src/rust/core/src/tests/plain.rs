@@ -1,4 +1,4 @@
-//! Plain rows against the other form, which the same rows take when they have offsets.
+//! Plain rows against their families in double precision.
 
 use super::simulate::simulate;
 use super::study::Study;
@@ -6,6 +6,7 @@ use crate::family::binary;
 use crate::kernel::{
     Isa, ItemTable, Pack, PackLikelihood, RowBuffer, TraitTerms, VectorTask, LANES,
 };
+use crate::math::add_scaled;
 use crate::model::{ByForm, Level};
 use crate::Link::{Logit, Probit};
 use crate::{InstructionSet, Model};
@@ -25,7 +26,7 @@ impl VectorTask for Results<'_> {
     fn run<S: Isa>(self, simd: S) -> Vec<Pack> {
         let (count, theta) = (self.level.layout.most_rows, [self.theta]);
         let likelihood = PackLikelihood::new(self.level, self.table, self.offsets, 0);
-        let (mut buffer, mut terms) = (RowBuffer::new(count, count), TraitTerms::new(1));
+        let (mut buffer, mut terms) = (RowBuffer::for_pack(self.level), TraitTerms::new(1));
         let (mut rows, mut by_response) = (buffer.rows(), vec![[[0.0; LANES]; 3]; count]);
         likelihood.evaluate(simd, &theta, &[], &mut rows);
         likelihood.by_person(simd, &theta, &rows, &mut terms);
@@ -35,10 +36,27 @@ impl VectorTask for Results<'_> {
     }
 }
 
+/// What [`Results`] should give for one lane, if every row is shared.
+fn expected(level: &Level, parameters: &[f64], offsets: &[Pack], lane: usize, x: f32) -> Vec<f64> {
+    let (mut totals, mut by_response) = (vec![0.0; 4], Vec::new());
+    for (k, row) in level.layout.shared.iter().enumerate() {
+        let item = level.items.get(row.item as usize);
+        let (own, score) = (&parameters[item.parameters()], f64::from(row.codes[lane].max(0)));
+        let eta = own[0] * f64::from(x) + offsets.get(k).map_or(0.0, |pack| f64::from(pack[lane]));
+        let (given, distribution) = (item.family.given(&own[1..], eta), item.family.distribution);
+        let (log_p, slopes) =
+            (distribution.log_density(given, score), distribution.derivatives(given, score));
+        let (first, second) = (slopes.first[0], slopes.second[0]);
+        add_scaled(&mut totals, 1.0, &[log_p, log_p, own[0] * first, own[0] * own[0] * second]);
+        by_response.extend([log_p, first, second]);
+    }
+    [totals, by_response].concat()
+}
+
 #[test]
-fn both_forms_agree_out_to_the_far_tails() {
+fn plain_rows_are_right_out_to_the_far_tails() {
     let items = [[(binary(Probit), 2); 4], [(binary(Logit), 2); 4]].concat();
-    let mut study = Study::two_level(LANES, &items, 0.9, &[], 1);
+    let mut study = Study::two_level(LANES, &items, 1.0, &[], 1);
     let (mut state, specification) = simulate(&study.specification, &mut study.random);
     let model = Model::new(&specification).unwrap();
     let (level, parameters) = (&model.levels[0], &mut state.tests[0].items);
@@ -46,9 +64,12 @@ fn both_forms_agree_out_to_the_far_tails() {
     for item in level.items.iter() {
         parameters[item.parameters().start] = [0.6, 1.0, 1.7, -1.2][item.index % 4];
     }
-    let (mut table, zeros) = (ItemTable::default(), vec![[0.0; LANES]; level.layout.row_count()]);
+    let mut table = ItemTable::default();
     table.fill(&level.items, parameters);
-    for instructions in [InstructionSet::Portable, InstructionSet::detect()] {
+    let offset = |row: usize| std::array::from_fn(|lane| ((row * LANES + lane) as f32).sin());
+    let some: Vec<Pack> = (0..level.layout.row_count()).map(offset).collect();
+    let sets = [InstructionSet::Portable, InstructionSet::detect()];
+    for (instructions, offsets) in sets.into_iter().flat_map(|set| [(set, &[][..]), (set, &some)]) {
         // One lane at a time goes past the end of the table, on either side.
         for (far, step) in (0..LANES).flat_map(|lane| (-40..=40_i32).map(move |step| (lane, step)))
         {
@@ -57,12 +78,14 @@ fn both_forms_agree_out_to_the_far_tails() {
             // A proposal that is not a number must not hide that.
             let lost = (far + 8 * (1 + step.rem_euclid(3) as usize)) % LANES;
             theta[lost] = f32::NAN;
-            let [plain, other] = [&[][..], &zeros]
-                .map(|offsets| instructions.run(Results { level, table: &table, offsets, theta }));
-            let pairs = plain.concat().into_iter().zip(other.concat()).enumerate();
-            for (_, (found, expected)) in pairs.filter(|(k, _)| k % LANES != lost) {
-                let allowed = 2e-4 * (1.0 + expected.abs());
-                assert!((found - expected).abs() < allowed, "{found} for {expected} at {theta:?}");
+            let found = instructions.run(Results { level, table: &table, offsets, theta });
+            for lane in (0..LANES).filter(|&lane| lane != lost) {
+                let expected = expected(level, parameters, offsets, lane, theta[lane]);
+                assert_eq!(found.len(), expected.len());
+                for (found, expected) in found.iter().map(|x| f64::from(x[lane])).zip(expected) {
+                    let allowed = 2e-4 * (1.0 + expected.abs());
+                    assert!((found - expected).abs() < allowed, "{found}, {expected} at {theta:?}");
+                }
             }
         }
     }
