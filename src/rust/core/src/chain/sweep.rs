@@ -71,7 +71,7 @@ impl Updates {
             items: ItemTuning::new(model, level),
             lattices: Lattices::new(level),
             moves: MoveTuning::new(model, level),
-            terms: TermTuning::new(model, level),
+            terms: TermTuning::new(level),
             transports: Transports::new(model, level),
         };
         Self {

@@ -73,6 +73,23 @@ impl Precision {
         self.colour(linear);
     }
 
+    /// The same, with this correlation with `old` if that is such a draw (Adler 1981).
+    pub fn redraw(
+        &self,
+        linear: &mut [f64],
+        old: &mut [f64],
+        correlation: f64,
+        random: &mut Random,
+    ) {
+        self.whiten(linear);
+        self.standardise(old);
+        let sd = (1.0 - correlation * correlation).sqrt();
+        for (mean, old) in linear.iter_mut().zip(old) {
+            *mean += correlation * (*old - *mean) + sd * normal(random);
+        }
+        self.colour(linear);
+    }
+
     pub fn log_determinant(&self) -> f64 {
         (0..self.size).map(|k| 2.0 * self.at(k, k).ln()).sum()
     }

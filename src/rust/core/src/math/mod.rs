@@ -18,7 +18,7 @@ pub use rule::Rule;
 #[cfg(test)]
 pub use vectors::sum;
 pub(crate) use vectors::widely;
-pub use vectors::{add_scaled, dispatch, dot, weighted};
+pub use vectors::{add_all, add_scaled, dispatch, dot, weighted};
 
 /// A vector that is mostly short, and made too often to be put on the heap each time.
 pub type Short = smallvec::SmallVec<[f64; 9]>;

@@ -1,7 +1,7 @@
 //! The products of many long columns with a few others. The columns do not fit the cache, so each is
 //! read once, several at a time.
 
-use super::{add_scaled, threads};
+use super::{add_all, threads};
 use pulp::{Arch, Simd, WithSimd};
 
 /// Running sums in single precision are this many lanes wide, and cover this many units.
@@ -52,9 +52,6 @@ pub fn products(columns: &[&[f32]], others: &[&[f32]], parallel: bool) -> Vec<f6
         }
         sums
     };
-    let mut total = vec![0.0; columns.len() * others.len()];
-    for sums in threads::map(parallel, (0..units).step_by(BLOCK).collect(), of_block) {
-        add_scaled(&mut total, 1.0, &sums);
-    }
-    total
+    let by_block = threads::map(parallel, (0..units).step_by(BLOCK).collect(), of_block);
+    add_all(columns.len() * others.len(), &by_block)
 }

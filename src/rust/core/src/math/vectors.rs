@@ -105,3 +105,10 @@ pub fn add_scaled<T: Copy + AddAssign + Mul<Output = T>>(
         widely!(add(target, factor, source))
     }
 }
+
+/// The sum of vectors of this length, added in their order.
+pub fn add_all(length: usize, parts: &[Vec<f64>]) -> Vec<f64> {
+    let mut total = vec![0.0; length];
+    parts.iter().for_each(|part| add_scaled(&mut total, 1.0, part));
+    total
+}

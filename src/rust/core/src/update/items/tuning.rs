@@ -161,9 +161,8 @@ impl ItemTuning {
         if weight == 1.0 {
             self.measure_centres(sweep, work, at);
         }
-        for item in items.iter() {
-            let (item_values, count) =
-                (&at.parameters[item.parameters()], self.directions[item.index].len());
+        for item in items.iter().filter(|item| can_turn(sweep.model, item)) {
+            let (item_values, count) = (&at.parameters[item.parameters()], item.traits.len());
             self.curvature[item.index] = self.curvature_at(item, item_values).into_owned();
             self.directions[item.index] = direction(&item_values[..count]).to_vec();
         }

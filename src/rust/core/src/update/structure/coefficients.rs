@@ -5,11 +5,15 @@ use super::elimination::{Combination, Elimination, Weighted};
 use super::origins::Origins;
 use crate::math::gaussian::Precision;
 use crate::math::random::Random;
-use crate::model::Intercept;
+use crate::model::{Intercept, Values};
 use crate::state::State;
-use crate::update::Sweep;
+use crate::update::{Phase, Sweep};
 use crate::{Error, Result};
 use ndarray::Array2;
+
+/// Traits and their coefficients hold each other in place. A draw on the far side of the mean undoes
+/// much of that.
+const CORRELATION: f64 = -0.4;
 
 /// An outcome without a free intercept has one drawn all the same. It is the outcome's new origin,
 /// which is then taken off the trait and its items. With a `gain`, the coefficients go that share of
@@ -71,19 +75,20 @@ pub fn update(
         let failure =
             "the fixed effects cannot be told apart from each other or from the group effects";
         let precision = Precision::of(&precision).ok_or_else(|| Error::new(failure))?;
+        let mut old = vec![0.0; moved];
+        old.extend(unknowns[moved..].iter().map(|&at| state.regressions[index].coefficients[at]));
         match gain {
-            None => precision.draw(&mut drawn, random),
+            None => {
+                let is_latent = |&k: &usize| matches!(model.variables[k].values, Values::Latent);
+                let relaxes =
+                    sweep.phase != Phase::Climbing && equation.outcomes.iter().all(is_latent);
+                let correlation = if relaxes { CORRELATION } else { 0.0 };
+                precision.redraw(&mut drawn, &mut old, correlation, random);
+            }
             Some(gain) => {
                 precision.whiten(&mut drawn);
                 precision.colour(&mut drawn);
-                for (k, value) in drawn.iter_mut().enumerate() {
-                    let old = if k < moved {
-                        0.0
-                    } else {
-                        state.regressions[index].coefficients[unknowns[k]]
-                    };
-                    *value = old + gain * (*value - old);
-                }
+                drawn.iter_mut().zip(old).for_each(|(x, old)| *x = old + gain * (*x - old));
             }
         }
     }

@@ -5,7 +5,7 @@
 
 use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
-use crate::math::{add_scaled, dot, triangle, weighted, Short};
+use crate::math::{add_all, dot, triangle, weighted, Short};
 use crate::model::{sums_by, Equation, Intercept, Model};
 use crate::state::{chunks, Covariance, Predictor, Regression, State};
 use crate::update::items::ItemPriors;
@@ -29,8 +29,7 @@ pub fn scatters(sweep: Sweep, predictor: Predictor) -> Vec<Scatter> {
         }
         sums
     });
-    let mut total = vec![0.0; triangle(size, 0) * classes];
-    by_chunk.iter().for_each(|sums| add_scaled(&mut total, 1.0, sums));
+    let total = add_all(triangle(size, 0) * classes, &by_chunk);
     let scatter = |(class, &count): (usize, &f64)| Scatter {
         count,
         products: total[class..].iter().step_by(classes).copied().collect(),

@@ -5,7 +5,7 @@ use super::part::Part;
 use super::step::Local;
 use crate::math::gaussian::Quadratic;
 use crate::math::random::{uniform, Random};
-use crate::model::{Level, Model, Term};
+use crate::model::{Level, Term};
 use crate::state::TermEffects;
 use std::slice::from_mut;
 
@@ -56,7 +56,7 @@ pub struct ClassTuning {
 }
 
 impl TermTuning {
-    pub fn new(_: &Model, level: &Level) -> Self {
+    pub fn new(level: &Level) -> Self {
         let class = ClassTuning { log_stride: -0.4, missing: 1.0, information: 0.0 };
         let of_term = |term: &Term| {
             let classes = vec![class; term.classes];

@@ -1,7 +1,7 @@
 //! What some items' responses say of loadings on traits that those items may lack.
 
 use crate::kernel::{Isa, Lanes, Pack, PackLikelihood, RowBuffer, VectorTask, LANES};
-use crate::math::{add_scaled, triangle};
+use crate::math::{add_all, triangle};
 use crate::model::Level;
 use crate::update::{Sweep, Workspace};
 
@@ -20,9 +20,7 @@ pub fn leaks(
         let packs = block.packs.clone();
         sweep.instructions.run(LeakTask { level, work, items, wanted: &wanted, positions, packs })
     });
-    let mut sums = vec![0.0; parts[0].len()];
-    parts.iter().for_each(|part| add_scaled(&mut sums, 1.0, part));
-    sums.chunks(width(positions)).map(<[f64]>::to_vec).collect()
+    add_all(parts[0].len(), &parts).chunks(width(positions)).map(<[f64]>::to_vec).collect()
 }
 
 fn width(positions: &[usize]) -> usize {

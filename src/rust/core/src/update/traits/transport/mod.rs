@@ -27,7 +27,7 @@ const MOVED_COLUMNS: usize = 2;
 
 /// Where the responses hold this share of the information on every conditional variance, the draw
 /// given the traits mixes well enough, and a transport is not worth its pass.
-const ENOUGH_INFORMATION: f64 = 0.25;
+const ENOUGH_INFORMATION: f64 = 1.0 / 3.0;
 
 /// The transports of one level.
 #[derive(Debug, Clone)]
@@ -87,8 +87,9 @@ impl Transports {
         let frames: Vec<_> = self.list.iter().map(|own| frames(own, state)).collect();
         for (own, frames) in self.list.iter_mut().zip(&frames) {
             if let Some(rate) = sweep.phase.learning_rate() {
+                let equation = &model.equations[own.equation];
                 let learn = |((stand_in, &k), &frame): ((&mut StandIn, &usize), &Rescale)| {
-                    stand_in.learn((level, work), (k, frame), &self.slopes, rate as f32)
+                    stand_in.learn((level, equation, work), (k, frame), &self.slopes, rate as f32)
                 };
                 let shares = own.stand_ins.iter_mut().zip(&own.positions).zip(frames).map(learn);
                 own.information += rate * (shares.fold(1.0, f64::min) - own.information);

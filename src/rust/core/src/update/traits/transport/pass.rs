@@ -5,7 +5,7 @@ use super::course::{Course, Transport};
 use crate::kernel::{
     Isa, ItemSums, ItemTable, Lanes, Pack, PackLikelihood, RowBuffer, TraitTerms, VectorTask, LANES,
 };
-use crate::math::{add_scaled, triangle};
+use crate::math::{add_all, triangle};
 use crate::model::Level;
 use crate::state::{Predictor, State};
 use crate::update::{Sweep, Workspace};
@@ -68,8 +68,7 @@ impl Transport {
                 sweep.instructions.run(PassTask { given, block, theta, places, out })
             },
         );
-        let mut sums = vec![0.0; parts[0].len()];
-        parts.iter().for_each(|part| add_scaled(&mut sums, 1.0, part));
+        let sums = add_all(parts[0].len(), &parts);
         // From the rounded roots, so that the density is exactly that of some matrix.
         let determinants =
             inverse_roots.iter().zip(&predictor.equation.class_sizes).map(|(root, count)| {

@@ -1,8 +1,8 @@
 //! A normal stand-in for each unit's likelihood in each of its traits, learned in warm-up.
 
 use crate::kernel::{Pack, LANES};
-use crate::math::{widely, Rescale};
-use crate::model::Level;
+use crate::math::{weighted, widely, Rescale};
+use crate::model::{sums_by, Equation, Level};
 use crate::update::Workspace;
 
 /// Where a trait's items lie. The stand-ins refer to this frame, because it follows every change of
@@ -32,15 +32,16 @@ impl StandIn {
     }
 
     /// Goes the share `rate` of the way to the `slopes` of the own trait at this position. Returns
-    /// about the share of the traits' information on its conditional variance that the responses hold.
+    /// about the share of the traits' information on its conditional variance that the responses
+    /// hold, in the class where that is least.
     pub fn learn(
         &mut self,
-        (level, work): (&Level, &Workspace),
+        (level, equation, work): (&Level, &Equation, &Workspace),
         (position, frame): (usize, Rescale),
         slopes: &[[Pack; 2]],
         rate: f32,
     ) -> f64 {
-        let (origin, unit, mut total) = (frame.origin as f32, frame.unit as f32, 0.0);
+        let (origin, unit, mut all) = (frame.origin as f32, frame.unit as f32, Vec::new());
         for (pack, (precision, linear)) in
             self.precision.iter_mut().zip(&mut self.linear).enumerate()
         {
@@ -55,9 +56,11 @@ impl StandIn {
                     rate * (first[lane] * unit + precision[lane] * place - linear[lane]);
                 shares[lane] = precision[lane] / (precision[lane] + prior[lane] * unit * unit);
             });
-            let live = &shares[..LANES.min(level.units() - pack * LANES)];
-            total += crate::math::dot(live, live);
+            all.extend(shares);
         }
-        total / level.units() as f64
+        let (all, sizes) = (&all[..level.units()], &equation.class_sizes);
+        let shares = weighted(all, &equation.weights);
+        let totals = sums_by(&equation.class[..all.len()], sizes.len(), &shares, all);
+        totals.iter().zip(sizes).map(|(total, size)| total / size).fold(1.0, f64::min)
     }
 }
