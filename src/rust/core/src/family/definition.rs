@@ -37,6 +37,7 @@ pub enum Kernel {
     Binary(Link),
     Guessing(Link),
     Graded(Link),
+    PartialCredit,
     Normal,
     /// None: the distribution is called for each response. Any family with categories can use it.
     Scalar,
@@ -142,6 +143,9 @@ pub(crate) trait Thresholds: Debug + Sync {
 
     /// One coordinate's part of the log Jacobian, and its derivative.
     fn log_jacobian(&self, coordinate: f64) -> (f64, f64);
+
+    /// About the prior's curvature in a coordinate.
+    fn prior_precision(&self, prior: Normal) -> f64;
 
     /// Where maximum likelihood stops a coordinate that runs off.
     fn limits(&self) -> (f64, f64);

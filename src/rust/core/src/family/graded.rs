@@ -35,6 +35,11 @@ fn ends(given: Given, score: f64) -> [f64; 2] {
 /// was, with these `odds` against having followed from it.
 pub fn residual_beside_chance(given: Given, score: f64, limit: f64, odds: f64) -> [f64; 3] {
     let [upper, lower] = ends(given, score).map(|end| given.link.normal_equivalent(-end));
+    residual_within([lower, upper], limit, odds)
+}
+
+/// The same for a score that puts the residual between these ends.
+pub fn residual_within([lower, upper]: [f64; 2], limit: f64, odds: f64) -> [f64; 3] {
     let within = normal::log_interval(lower, upper);
     let log_total = if odds > 0.0 { (odds + within.exp()).ln() } else { within };
     let [low, high] = [lower, upper].map(|end| (normal::log_pdf(end) - log_total).exp());

@@ -7,6 +7,8 @@ mod guessing;
 mod link;
 mod normal;
 mod ordered;
+mod partial_credit;
+mod steps;
 
 pub use binary::binary;
 pub(crate) use definition::Extra;
@@ -15,18 +17,21 @@ pub use graded::graded;
 pub use guessing::guessing;
 pub use link::Link;
 pub use normal::normal;
+pub use partial_credit::partial_credit;
 
 use crate::error::{Error, Result};
 
 /// To register a family, add it here.
-const FAMILIES: [fn(Link) -> Family; 4] = [binary, guessing, graded, normal];
+const FAMILIES: [fn(Link) -> Family; 5] = [binary, guessing, graded, partial_credit, normal];
 
 pub fn named(name: &str, link: Link) -> Result<Family> {
-    let found = FAMILIES.iter().map(|family| family(link)).find(|family| family.name == name);
-    found.ok_or_else(|| Error::new(format!("there is no item family \"{name}\"")))
+    let found = all().find(|family| family.name == name && family.link == link);
+    found.ok_or_else(|| Error::new(format!("there is no item family \"{name}\" with that link")))
 }
 
-#[cfg(test)]
+/// Each family under each link that it has.
 pub fn all() -> impl Iterator<Item = Family> {
-    FAMILIES.into_iter().flat_map(|family| [Link::Probit, Link::Logit].map(family))
+    let with =
+        |link| FAMILIES.map(|family| family(link)).into_iter().filter(move |x| x.link == link);
+    [Link::Probit, Link::Logit].into_iter().flat_map(with)
 }

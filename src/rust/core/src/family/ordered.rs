@@ -2,6 +2,7 @@
 //! threshold on the pivot's side.
 
 use super::definition::Thresholds;
+use crate::priors::Normal;
 use statrs::function::factorial::ln_factorial;
 
 #[derive(Debug)]
@@ -42,6 +43,10 @@ impl Thresholds for Ordered {
 
     fn log_jacobian(&self, coordinate: f64) -> (f64, f64) {
         (coordinate, 1.0)
+    }
+
+    fn prior_precision(&self, _: Normal) -> f64 {
+        1.0
     }
 
     fn limits(&self) -> (f64, f64) {

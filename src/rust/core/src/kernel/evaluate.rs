@@ -1,10 +1,12 @@
 //! The log-probability of rows of responses and its derivatives, by each kernel.
 
 use super::isa::apart;
-use super::{logit, probit, scalar, Isa, ItemTable, Lanes, Pack, LANES};
+use super::{logit, partial_credit, probit, scalar, Isa, ItemTable, Lanes, Pack, LANES};
 use crate::family::{Kernel, Link};
+use crate::model::SharedRow;
 
-/// One row on its way through the kernels, unless it is [`super::plain`].
+/// One row on its way through the kernels, unless it is [`super::plain`]. A row of
+/// [`super::partial_credit`] has its own use for `down` and `given`.
 #[derive(Debug, Clone, Copy)]
 #[repr(C, align(64))]
 pub struct RowTerms {
@@ -91,11 +93,12 @@ macro_rules! specialised {
 }
 pub(super) use specialised;
 
-/// The rows `ahead` may be fetched meanwhile.
+/// `shared` is empty if the rows are mixed. The rows `ahead` may be fetched meanwhile.
 #[inline(always)]
 pub fn evaluate<S: Isa>(
     simd: S,
     (kernel, table): (Kernel, &ItemTable),
+    shared: &[SharedRow],
     rows: &mut [RowTerms],
     ahead: &[RowTerms],
 ) {
@@ -113,6 +116,9 @@ pub fn evaluate<S: Isa>(
             }
             Kernel::Graded(Link::Probit) => graded_probit(simd, rows, ahead),
             Kernel::Graded(Link::Logit) => graded_logit(simd, rows),
+            Kernel::PartialCredit if shared.is_empty() =>
+                partial_credit::evaluate_mixed(simd, table, rows),
+            Kernel::PartialCredit => partial_credit::evaluate_shared(simd, table, shared, rows),
             Kernel::Normal => normal(simd, rows),
             Kernel::Scalar =>
                 for RowTerms { eta, given: [cells, _], log_p, up, down, curvature, .. } in rows {

@@ -1,6 +1,7 @@
 //! The item parameters in the form that the rows read.
 
 use super::logit::log_width_factor;
+use super::partial_credit::Polynomials;
 use crate::family::{Family, Kernel, Link};
 use crate::model::{Items, SHARED_CATEGORIES};
 use std::ops::Range;
@@ -21,11 +22,13 @@ pub struct SharedItem {
     pub floors: [f32; 8],
     pub ceilings: [f32; 8],
     pub first_cell: u32,
+    /// Its first [`ScalarCell`], if it has any.
+    pub first_scalar: u32,
     pub first_sum: u32,
     pub categories: u32,
 }
 
-/// One category of an item whose family has no vector kernel.
+/// One category of an item whose distribution may be called for single lanes.
 #[derive(Debug, Clone)]
 pub struct ScalarCell {
     pub family: Family,
@@ -49,7 +52,8 @@ pub struct ItemTable {
     /// The further loadings, each by cell.
     pub(super) further: Vec<Vec<f32>>,
     pub(super) scalar_cells: Vec<ScalarCell>,
-    /// In double precision, for those cells.
+    pub(super) polynomials: Polynomials,
+    /// In double precision, for the scalar cells.
     pub(super) parameters: Vec<f64>,
 }
 
@@ -71,6 +75,7 @@ impl ItemTable {
                 floors: [-UNBOUNDED; 8],
                 ceilings: [UNBOUNDED; 8],
                 first_cell: item.cells().start as u32,
+                first_scalar: self.scalar_cells.len() as u32,
                 first_sum: item.sums().start as u32,
                 categories: item.categories as u32,
             };
@@ -79,7 +84,7 @@ impl ItemTable {
                 let ceiling = thresholds.get(category).map_or(UNBOUNDED, |&x| x as f32);
                 self.cells.push(if item.family.kernel.is_binary() {
                     [shared.slope, thresholds[0] as f32, 2.0 * category as f32 - 1.0, shared.extra]
-                } else if item.family.kernel == Kernel::Scalar {
+                } else if matches!(item.family.kernel, Kernel::Scalar | Kernel::PartialCredit) {
                     self.scalar_cells.push(ScalarCell {
                         family: item.family,
                         category,
@@ -101,6 +106,10 @@ impl ItemTable {
                 by_cell[item.cells()].fill(loading as f32);
             }
             self.shared.push(shared);
+            if item.family.kernel == Kernel::PartialCredit {
+                let cells = shared.first_scalar as usize..self.scalar_cells.len();
+                self.polynomials.set(cells, thresholds);
+            }
             if item.family.kernel == Kernel::Graded(Link::Logit) {
                 self.cell_widths.resize(items.cell_count() + 2, [0.0; 2]);
                 self.shared_widths.resize(items.count(), [[0.0; 8]; 2]);

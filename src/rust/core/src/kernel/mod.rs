@@ -13,6 +13,7 @@ mod item_table;
 mod lanes;
 mod logit;
 mod noise;
+mod partial_credit;
 mod passes;
 mod plain;
 mod probit;

@@ -2,6 +2,7 @@
 
 use super::evaluate::{specialised, RowTerms};
 use super::isa::once;
+use super::partial_credit::Gradient;
 use super::plain::by_link;
 use super::{scalar, Isa, ItemSums, Lanes, Pack, PackLikelihood, Rows, LANES};
 use crate::family::Kernel;
@@ -28,6 +29,15 @@ impl TraitTerms {
             gradient: vec![zero; traits],
             curvature: vec![zero; triangle(traits, 0)],
         }
+    }
+}
+
+/// A row's linear predictor, with the `old` one in the lanes that the mask leaves out.
+#[inline(always)]
+fn final_eta<S: Isa>(any: Lanes<S>, new: &RowTerms, old: Fallback<S, RowTerms>) -> Lanes<S> {
+    match old {
+        Some((mask, old)) => mask.select(any.with(&new.eta), any.with(&old.eta)),
+        None => any.with(&new.eta),
     }
 }
 
@@ -185,15 +195,25 @@ impl PackLikelihood<'_> {
                 let weights = lead.with(weights);
                 [log_p, up, down] = [log_p * weights, up * weights, down * weights];
             }
+            let (old, weights) = (otherwise.map(|(mask, old)| (mask, &old[k])), self.weights);
+            let weights = weights.unwrap_or(&[1.0; LANES]);
             if kernel == Kernel::Scalar {
-                let eta = match otherwise {
-                    Some((mask, old)) => {
-                        mask.select(lead.with(&new.eta), lead.with(&old[k].eta)).store()
-                    }
-                    None => new.eta,
-                };
-                let weights = self.weights.unwrap_or(&[1.0; LANES]);
+                let eta = final_eta(lead, new, old).store();
                 scalar::add_gradient(self.table, [&new.given[0], &eta, weights], target.scalar);
+            } else if kernel == Kernel::PartialCredit {
+                let mut r = lead.with(&new.given[1]);
+                if let Some((mask, old)) = old {
+                    r = mask.select(r, lead.with(&old.given[1]));
+                }
+                let (table, cells) = (self.table, &new.given[0]);
+                let steps = Gradient { table, cells, r, inverse: down, weights };
+                match shared.get(k) {
+                    Some(row) => steps.add_shared(row, target.after_loadings(row, further.1.len())),
+                    None => steps.add_mixed(target.scalar),
+                }
+                if down.any_negative() {
+                    steps.add_out_of_range(final_eta(lead, new, old), target.scalar);
+                }
             }
             if mixed {
                 target.add_mixed(

@@ -210,12 +210,13 @@ impl<'a> PackLikelihood<'a> {
         for (terms, offset) in rows.iter_mut().zip(offsets) {
             lead.with(offset).add_to(&mut terms.eta);
         }
+        let shared = if segment.mixed { &[] } else { &self.layout.shared[segment.rows.clone()] };
         if !segment.mixed {
             // The next pack's rows load while the link runs; the processor would not guess it.
             let next = self.layout.shared[segment.rows.end..].iter().take(rows.len());
             next.for_each(|row| simd.prefetch(row));
         }
-        evaluate(simd, (*kernel, self.table), rows, ahead);
+        evaluate(simd, (*kernel, self.table), shared, rows, ahead);
     }
 
     #[inline(always)]
@@ -278,6 +279,11 @@ impl<'a> PackLikelihood<'a> {
                     terms.eta = (lead * item.slope).store();
                     terms.given[0] = codes.lookup(&item.floors).store();
                     terms.given[1] = codes.lookup(&item.ceilings).store();
+                }
+            }
+            Kernel::PartialCredit => {
+                for (terms, row) in all {
+                    terms.eta = (lead * items[row.item as usize].slope).store();
                 }
             }
             // Its rows are all mixed.

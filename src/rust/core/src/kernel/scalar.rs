@@ -3,8 +3,9 @@
 use super::item_table::ScalarCell;
 use super::{ItemTable, Pack, LANES};
 
-/// Each lane that has a response, with its cell.
-fn answered<'a>(
+/// Each lane that has a response, with its cell. An idle lane's is negative or NaN.
+#[inline(always)]
+pub fn answered<'a>(
     table: &'a ItemTable,
     cells: &'a Pack,
 ) -> impl Iterator<Item = (usize, &'a ScalarCell)> {

@@ -15,7 +15,7 @@ pub struct ItemSums {
     cells: Vec<[f64; 4]>,
     /// From mixed rows: the derivative in each further loading, by cell.
     further: Vec<Vec<f64>>,
-    /// From scalar rows, in the order of `totals`: the gradient in what follows the loadings.
+    /// From single lanes, in the order of `totals`: the gradient in what follows the loadings.
     scalar: Vec<f64>,
 }
 
@@ -65,21 +65,27 @@ impl ItemSums {
                 for (sum, further) in head[2..].iter_mut().zip(&mut self.further) {
                     *sum += std::mem::take(&mut further[cell]);
                 }
-                if let Kernel::Graded(_) = item.family.kernel {
-                    tail[category.saturating_sub(1)] += if category > 0 { up } else { 0.0 };
-                    tail[category.min(item.categories - 2)] -=
-                        if category + 1 < item.categories { down } else { 0.0 };
-                } else if item.family.kernel != Kernel::Scalar {
-                    tail[0] += up;
-                    tail[tail.len() - 1] += if item.family.kernel.has_extra() { down } else { 0.0 };
+                match item.family.kernel {
+                    Kernel::Graded(_) => {
+                        tail[category.saturating_sub(1)] += if category > 0 { up } else { 0.0 };
+                        tail[category.min(item.categories - 2)] -=
+                            if category + 1 < item.categories { down } else { 0.0 };
+                    }
+                    Kernel::Scalar | Kernel::PartialCredit => {}
+                    kernel => {
+                        tail[0] += up;
+                        tail[tail.len() - 1] += if kernel.has_extra() { down } else { 0.0 };
+                    }
                 }
             }
             for sum in &mut tail[..item.categories - 1] {
                 *sum = -*sum;
             }
-            if item.family.kernel == Kernel::Scalar {
+            if matches!(item.family.kernel, Kernel::Scalar | Kernel::PartialCredit) {
                 let scalar = &mut self.scalar[item.sums()][1 + item.traits.len()..];
-                tail.iter_mut().zip(scalar).for_each(|(sum, scalar)| *sum = std::mem::take(scalar));
+                tail.iter_mut()
+                    .zip(scalar)
+                    .for_each(|(sum, scalar)| *sum += std::mem::take(scalar));
             }
         }
     }
@@ -97,6 +103,12 @@ pub(super) struct Target<'a> {
 /// Each adds a row from its [`super::evaluate::RowTerms`]. `further` are the positions in `theta` of the
 /// traits after `lead`.
 impl Target<'_> {
+    /// The totals for a shared row's thresholds, if its item has so many `further` traits.
+    #[inline(always)]
+    pub fn after_loadings(&mut self, row: &SharedRow, further: usize) -> &mut [[f32; 8]] {
+        &mut self.totals[self.items[row.item as usize].first_sum as usize + 2 + further..]
+    }
+
     #[inline(always)]
     pub fn add_shared<S: Isa>(
         &mut self,
@@ -118,8 +130,8 @@ impl Target<'_> {
             Kernel::Graded(_) => {
                 add_thresholds(row, up, down, &mut tail[..item.categories as usize - 1])
             }
-            // Its rows are all mixed.
-            Kernel::Scalar => {}
+            // These add their own.
+            Kernel::Scalar | Kernel::PartialCredit => {}
             Kernel::Binary(_) => up.add_into(&mut tail[0]),
             Kernel::Guessing(_) | Kernel::Normal => {
                 up.add_into(&mut tail[0]);

@@ -8,7 +8,7 @@ use crate::family::Kernel;
 use crate::math::{Pack, LANES};
 use std::ops::Range;
 
-/// A shared row finds its thresholds in a table of eight entries, the last for an idle lane.
+/// A shared graded row finds its thresholds in a table of eight entries, the last for an idle lane.
 pub const SHARED_CATEGORIES: usize = 7;
 
 /// Blocks are the units of parallel work and of single-precision sums.
@@ -18,7 +18,7 @@ const ENOUGH_BLOCKS: usize = 64;
 
 #[derive(Debug, Clone)]
 pub struct SharedRow {
-    /// Graded: the category, or `SHARED_CATEGORIES` if idle. Binary: 1 right, -1 wrong, 0 idle.
+    /// The category, or for a binary item 1 if right and -1 if wrong; or else [`Self::idle`].
     pub codes: [i8; LANES],
     pub item: u32,
     /// For a normal item, its entry in [`Layout::measurements`].
@@ -28,10 +28,10 @@ pub struct SharedRow {
 impl SharedRow {
     /// The code of a lane without a response.
     pub fn idle(kernel: Kernel) -> i8 {
-        if kernel.is_binary() {
-            0
-        } else {
-            SHARED_CATEGORIES as i8
+        match kernel {
+            Kernel::Binary(_) | Kernel::Guessing(_) => 0,
+            Kernel::PartialCredit => -1,
+            _ => SHARED_CATEGORIES as i8,
         }
     }
 }

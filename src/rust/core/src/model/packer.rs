@@ -146,6 +146,9 @@ impl<'a> Packer<'a> {
         match item.family.kernel {
             Kernel::Normal => true,
             Kernel::Scalar => false,
+            Kernel::PartialCredit => {
+                self.takers[index] >= quorum && i8::try_from(item.categories).is_ok()
+            }
             _ => self.takers[index] >= quorum && item.categories <= SHARED_CATEGORIES,
         }
     }

@@ -128,5 +128,6 @@ fn probabilities_sum_to_one_and_survive_a_shift() {
 fn an_unknown_family_or_link_is_refused() {
     assert!(family::named("graded", family::Link::named("logit").unwrap()).is_ok());
     assert!(family::named("nominal", family::Link::Logit).is_err());
+    assert!(family::named("partial_credit", family::Link::Probit).is_err());
     assert!(family::Link::named("cloglog").is_err());
 }

@@ -2,7 +2,7 @@
 
 use super::simulate::{simulate, Plain};
 use super::study::{without_kernel, Study, BINARY};
-use crate::family::{binary, graded, guessing, normal};
+use crate::family::{binary, graded, guessing, normal, partial_credit};
 use crate::math::random::{uniform, Stream};
 use crate::state::State;
 use crate::update::{update_traits, Phase, Sweep, TraitTuning, Workspace};
@@ -17,12 +17,13 @@ fn random_study(case: usize) -> Study {
     let (persons, traits) = (2 + pick([10, 300, 1500][case % 3]), 1 + pick(3) * pick(2));
     let (mut study, share) = (Study::new(persons, case as u64), [0.03, 0.3, 0.9, 1.0][pick(4)]);
     (0..traits).for_each(|_| study.variable(0, Values::Latent, false));
-    let (links, families) = (1 + pick(2), 1 + pick(4));
+    let (links, families) = (1 + pick(2), 1 + pick(5));
     for _ in 0..=pick(40) {
         let link = [Probit, Logit][pick(links)];
         let item = [
             (binary(link), 2),
             (graded(link), [3, 5, 7, 8, 12][pick(5)]),
+            (partial_credit(Logit), [2, 3, 5, 9, 21][pick(5)]),
             (guessing(link), 2),
             (normal(Probit), 2),
         ][pick(families)];
@@ -64,6 +65,7 @@ fn assert_matches(specification: &Specification, model: &Model, state: &State, s
             // A narrow category or a small error SD makes large terms that cancel.
             let own = &items[item.parameters()];
             let widths = own[item.thresholds()].windows(2).map(|pair| pair[1] - pair[0]);
+            let widths = widths.filter(|_| item.family.name == "graded");
             let narrowest = widths
                 .chain(item.family.is_continuous().then(|| own[own.len() - 1].powi(2)))
                 .fold(1.0, f64::min);
@@ -88,9 +90,26 @@ fn large_study() -> Study {
     study
 }
 
+/// Partial credit beyond the range of single precision, in shared and in mixed rows: by steep slopes,
+/// by steps far apart, and by many categories.
+fn extreme_study() -> Study {
+    let (mut study, family) = (Study::new(200, 2), partial_credit(Logit));
+    study.variable(0, Values::Latent, false);
+    for share in [1.0, 0.05] {
+        study.items(0, &[0], &[(family, 6), (family, 3), (family, 2), (family, 140)], share);
+    }
+    for first in [0, 4] {
+        for (item, position, value) in [(0, 0, 12.0), (1, 1, -45.0), (1, 2, 46.0), (2, 0, 70.0)] {
+            study.fix(first + item, position, value);
+        }
+    }
+    study.equation(&[0], &[]);
+    study
+}
+
 #[test]
 fn item_sums_match_on_random_designs() {
-    for mut study in (0..150).map(random_study).chain([large_study()]) {
+    for mut study in (0..150).map(random_study).chain([large_study(), extreme_study()]) {
         let (start, specification) = simulate(&study.specification, &mut study.random);
         let model = Model::new(&specification).unwrap();
         for instructions in [InstructionSet::Portable, InstructionSet::detect()] {

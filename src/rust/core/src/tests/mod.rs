@@ -5,6 +5,7 @@ mod families;
 mod geweke;
 mod joint;
 mod joint_equations;
+mod joint_items;
 mod joint_ridges;
 mod joint_terms;
 mod kernels;

@@ -170,7 +170,9 @@ impl<'a> Plain<'a> {
                 )
             })
             .collect();
-        thresholds.sort_by(f64::total_cmp);
+        if item.family.name != "partial_credit" {
+            thresholds.sort_by(f64::total_cmp);
+        }
         if let Some(mean) = explained.or(item.centred.then_some(0.0)) {
             let shift = mean - thresholds.iter().sum::<f64>() / thresholds.len() as f64;
             thresholds.iter_mut().for_each(|threshold| *threshold += shift);
@@ -269,6 +271,14 @@ impl<'a> Plain<'a> {
                     let [value, weight] = &mut level.measurements[measured];
                     *value =
                         (eta - thresholds[0] + noise * extra / f64::from(*weight).sqrt()) as f32;
+                } else if item.family.name == "partial_credit" {
+                    // The category of the highest log odds plus Gumbel noise.
+                    let utility = |k: usize| {
+                        let log_odds: f64 = thresholds[..k].iter().map(|step| eta - step).sum();
+                        (log_odds - (-uniform(random).ln()).ln(), k as u8)
+                    };
+                    let best = (0..item.categories).map(utility).max_by(|x, y| x.0.total_cmp(&y.0));
+                    level.category[response] = best.unwrap().1;
                 } else {
                     let guessed = item.family.has_extra() && uniform(random) < extra;
                     level.category[response] = thresholds

@@ -45,11 +45,15 @@ impl Statistics {
         let (level, test) = (&plain.model.levels[index], &plain.state.tests[index]);
         for item in level.items.iter().take(8) {
             let (own, at) = (&test.items[item.parameters()], (index, item.index));
+            let is_ordered = item.family.name != "partial_credit";
             for (k, role) in item.roles.iter().enumerate() {
                 match role {
                     Role::Fixed(value) => assert_eq!(own[k], *value),
                     Role::Threshold if item.centred && item.categories == 2 => {
                         assert_eq!(own[k], 0.0)
+                    }
+                    Role::Threshold if k > item.traits.len() && !is_ordered => {
+                        add!(self, own[k] - own[k - 1], "step {k} of {at:?}")
                     }
                     Role::Threshold if k > item.traits.len() => {
                         add!(self, (own[k] - own[k - 1]).ln(), "gap {k} of {at:?}")

@@ -133,7 +133,11 @@ impl<'a> ItemPriors<'a> {
             Role::AnySign => self.priors.loading_sd.powi(-2),
             Role::Threshold if position == pivot => 1.0 / variance,
             Role::Extra => item.extra().prior_precision(self.priors),
-            _ => 1.0,
+            Role::Threshold => {
+                let prior = item.family.link.threshold_prior(self.priors);
+                item.family.thresholds.prior_precision(prior)
+            }
+            Role::Fixed(_) => 1.0,
         }
     }
 
