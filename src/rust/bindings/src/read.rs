@@ -58,6 +58,7 @@ fn item(item: &Value) -> Result<ItemSpecification> {
             .collect(),
         signed: item.field("signed")?.flag()?,
         centred: item.field("centred")?.flag()?,
+        leader: item.field("leader")?.positions()?.first().copied(),
         reported_terms: places
             .zip(reported.field("weight")?.numbers()?)
             .map(|((term, k), weight)| (term, k, weight))

@@ -22,9 +22,11 @@ pub fn start(model: &Model, chain: usize, random: &mut Random) -> State {
             1.0
         }
     };
-    let mut test = |level: &Level| Test {
-        items: level.items.iter().flat_map(|item| start_item(item, sign, random)).collect(),
-        terms: level.terms.iter().map(|term| start_term(term, random)).collect(),
+    let mut test = |level: &Level| {
+        let mut items: Vec<f64> =
+            level.items.iter().flat_map(|item| start_item(item, sign, random)).collect();
+        level.items.align(&mut items);
+        Test { items, terms: level.terms.iter().map(|term| start_term(term, random)).collect() }
     };
     let mut state = State {
         values: (0..model.variables.len())

@@ -25,11 +25,13 @@ use crate::error::{Error, Result};
 const FAMILIES: [fn(Link) -> Family; 5] = [binary, guessing, graded, partial_credit, normal];
 
 pub fn named(name: &str, link: Link) -> Result<Family> {
-    let found = all().find(|family| family.name == name && family.link == link);
+    let suits = |family: &Family| family.link == link || family.is_continuous();
+    let found = FAMILIES.iter().map(|family| family(link)).find(|x| x.name == name && suits(x));
     found.ok_or_else(|| Error::new(format!("there is no item family \"{name}\" with that link")))
 }
 
 /// Each family under each link that it has.
+#[cfg(test)]
 pub fn all() -> impl Iterator<Item = Family> {
     let with =
         |link| FAMILIES.map(|family| family(link)).into_iter().filter(move |x| x.link == link);

@@ -106,6 +106,7 @@ impl Specification {
         };
         for item in &level.items {
             check_item(item, &level.terms)?;
+            check_leader(item, &level.items)?;
             require(
                 item.traits.iter().all(is_trait),
                 "an item loads on a trait that its takers lack",
@@ -249,6 +250,19 @@ fn check_item(item: &ItemSpecification, terms: &[TermSpecification]) -> Result<(
         terms.get(term).is_some_and(|term| coefficient < term.units.saturating_mul(term.width))
     };
     require(item.reported_terms.iter().all(exists), "an item reports a term that does not exist")
+}
+
+fn check_leader(item: &ItemSpecification, items: &[ItemSpecification]) -> Result<()> {
+    let suits = |leader: &ItemSpecification| {
+        let form = |x: &ItemSpecification| (x.family.name, x.family.link, x.categories, x.leader);
+        form(leader) == form(item)
+            && item.categories > 2
+            && (std::ptr::eq(leader, item) || item.fixed[item.traits.len()].is_none())
+    };
+    require(
+        item.leader.map_or(true, |leader| items.get(leader).is_some_and(suits)),
+        "items cannot share their thresholds",
+    )
 }
 
 fn check_slices(term: &TermSpecification, responses: usize) -> Result<()> {

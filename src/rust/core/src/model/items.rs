@@ -2,7 +2,7 @@
 
 use super::LevelSpecification;
 use crate::family::{Extra, Family, Kernel, Link};
-use crate::math::Rescale;
+use crate::math::{Rescale, Short};
 use crate::priors::{ItemPrior, Priors};
 use std::ops::Range;
 
@@ -30,6 +30,8 @@ pub struct Item {
     pub traits: Vec<usize>,
     pub roles: Vec<Role>,
     pub centred: bool,
+    /// See [`super::ItemSpecification::leader`].
+    pub leader: Option<usize>,
     /// Whether an equation explains its difficulty.
     pub explained: bool,
     pub reported_terms: Vec<(usize, usize, f64)>,
@@ -68,6 +70,11 @@ impl Item {
 
     pub fn has_free_difficulty(&self) -> bool {
         self.roles[self.traits.len()] == Role::Threshold && !self.centred
+    }
+
+    /// Whether another item has the distances between its thresholds, and their prior.
+    pub fn follows(&self) -> bool {
+        self.leader.is_some_and(|leader| leader != self.index)
     }
 
     /// Whether its log a and b have the joint normal prior of Fox (2007).
@@ -128,6 +135,8 @@ pub struct Items {
     list: Vec<Item>,
     item_of_cell: Vec<u32>,
     pub kinds: Vec<Kind>,
+    /// The sets of items that share thresholds which are not fixed.
+    pub shared: Vec<Vec<usize>>,
 }
 
 impl Items {
@@ -155,6 +164,7 @@ impl Items {
                 traits: given.traits.clone(),
                 roles: given.fixed.iter().enumerate().map(role).collect(),
                 centred: given.centred,
+                leader: given.leader,
                 explained: explained[index],
                 reported_terms: given.reported_terms.clone(),
                 standardised: given.standardised,
@@ -165,6 +175,17 @@ impl Items {
             items.kinds.extend(known.is_none().then_some(kind));
             items.item_of_cell.extend(std::iter::repeat(index as u32).take(given.categories));
         }
+        let leads = |item: &&Item| {
+            item.leader == Some(item.index) && item.roles[item.traits.len()] == Role::Threshold
+        };
+        let set = |leader: &Item| {
+            items
+                .iter()
+                .filter(|item| item.leader == leader.leader)
+                .map(|item| item.index)
+                .collect()
+        };
+        items.shared = items.iter().filter(leads).map(set).collect();
         items
     }
 
@@ -174,6 +195,18 @@ impl Items {
             level.category[responses].iter().for_each(|&k| item.counts[usize::from(k)] += 1);
         }
         self
+    }
+
+    /// Gives each item that follows another the thresholds of that one, about its own difficulty.
+    pub fn align(&self, parameters: &mut [f64]) {
+        for item in self.iter().filter(|item| item.follows()) {
+            let leader = self.get(item.leader.unwrap_or(item.index));
+            let of_leader = Short::from_slice(&parameters[leader.parameters()]);
+            let own = &mut parameters[item.parameters()];
+            let (from, to) = (leader.difficulty(&of_leader), item.difficulty(own));
+            own[item.thresholds()].copy_from_slice(&of_leader[leader.thresholds()]);
+            item.shift(own, to - from);
+        }
     }
 
     pub fn iter(&self) -> std::slice::Iter<'_, Item> {

@@ -51,6 +51,9 @@ pub struct ItemSpecification {
     pub signed: bool,
     /// Whether the thresholds' mean is held at zero, because terms make up the difficulty.
     pub centred: bool,
+    /// If its thresholds are shared: the item, perhaps itself, that has their distances from their
+    /// mean for all that name it. Only that item's may be fixed.
+    pub leader: Option<usize>,
     /// What the reported thresholds add: a term, one of its coefficients, and a weight.
     pub reported_terms: Vec<(usize, usize, f64)>,
     /// The map that made a normal item's values from the user's.
@@ -195,6 +198,7 @@ impl ItemSpecification {
             traits,
             signed: false,
             centred: false,
+            leader: None,
             reported_terms: Vec::new(),
             standardised: Rescale::IDENTITY,
         }

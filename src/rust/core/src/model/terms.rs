@@ -152,6 +152,7 @@ fn covered_items(
     for (item, own) in items.iter().zip(level.by_item()) {
         let is_free = item.has_free_difficulty()
             && !item.explained
+            && item.leader.is_none()
             && !matches!(item.family.kernel, Kernel::Normal | Kernel::Scalar)
             && !item.roles[..item.traits.len()].iter().any(|role| matches!(role, Role::Fixed(_)));
         let mut classes = own.map(|k| {

@@ -88,6 +88,9 @@ impl ParameterLayout<'_> {
                 _ => self.covariance_parameters(block, next, values),
             };
         }
+        for (test, slots) in self.outline.tests.iter().zip(&self.items) {
+            test.items.align(&mut parameters[slots.clone()]);
+        }
         require(used == point.len(), "the coordinates do not fit the model")?;
         Ok((parameters, log_prior))
     }
@@ -137,7 +140,7 @@ fn item_coordinates(item: &Item, parameters: &[f64], point: &mut Vec<f64>) {
                 let mut others = vec![0.0; item.thresholds().len()];
                 item.family.thresholds.coordinates(&parameters[item.thresholds()], 0, &mut others);
                 point.extend(has_own_difficulty(item).then(|| item.difficulty(parameters)));
-                point.extend(&others[1..]);
+                point.extend(others[1..].iter().filter(|_| !item.follows()));
             }
             Role::Fixed(_) | Role::Threshold => {}
             Role::Extra => point.push(item.extra().coordinate(parameters[k])),
@@ -173,14 +176,19 @@ fn item_parameters(item: &Item, priors: &Priors, next: Source, parameters: &mut 
     log_prior
 }
 
-/// Independent normal thresholds have a normal mean, and deviations that are independent of it.
+/// Independent normal thresholds have a normal mean, and deviations that are independent of it. The
+/// deviations of an item that follows another are left to [`crate::model::Items::align`].
 fn threshold_parameters(item: &Item, priors: &Priors, next: Source, parameters: &mut [f64]) -> f64 {
     let (rules, prior) = (item.family.thresholds, item.family.link.threshold_prior(priors));
     let (count, difficulty) = (item.thresholds().len(), has_own_difficulty(item).then(&mut *next));
+    let of_mean = Normal { sd: prior.sd / (count as f64).sqrt(), ..prior };
+    if item.follows() {
+        parameters[item.thresholds()].fill(difficulty.unwrap_or(0.0));
+        return difficulty.map_or(0.0, |x| of_mean.normalised(x));
+    }
     let point: Vec<f64> = (0..count).map(|k| if k == 0 { 0.0 } else { next() }).collect();
     rules.values(&point, 0, &mut parameters[item.thresholds()]);
     item.shift(parameters, -item.difficulty(parameters));
-    let of_mean = Normal { sd: prior.sd / (count as f64).sqrt(), ..prior };
     let deviations = parameters[item.thresholds()].iter();
     let of_deviations: f64 =
         deviations.map(|&x| rules.log_prior(x, prior).0 + prior.log_normaliser()).sum();

@@ -47,6 +47,7 @@ impl<'a> Plain<'a> {
         for (index, level) in model.levels.iter().enumerate() {
             plain.state.tests[index].items =
                 level.items.iter().flat_map(|item| plain.draw_item(index, item, random)).collect();
+            level.items.align(&mut plain.state.tests[index].items);
             plain.draw_terms(index, random);
         }
         plain

@@ -52,6 +52,12 @@ impl Statistics {
                     Role::Threshold if item.centred && item.categories == 2 => {
                         assert_eq!(own[k], 0.0)
                     }
+                    Role::Threshold if k > item.traits.len() && item.follows() => {
+                        let leader = level.items.get(item.leader.unwrap());
+                        let shared = &test.items[leader.parameters()]
+                            [k - item.traits.len() + leader.traits.len() - 1..];
+                        assert!((own[k] - own[k - 1] - shared[1] + shared[0]).abs() < 1e-9);
+                    }
                     Role::Threshold if k > item.traits.len() && !is_ordered => {
                         add!(self, own[k] - own[k - 1], "step {k} of {at:?}")
                     }

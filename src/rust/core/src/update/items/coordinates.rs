@@ -4,7 +4,7 @@
 //! difficulty is measured where the item is most informative, so that it hardly depends on a.
 
 use crate::math::Rescale;
-use crate::model::{Item, Role};
+use crate::model::{Item, Items, Role};
 use std::ops::Range;
 
 /// A positive loading is taken as its log, and the threshold at `pivot` carries the difficulty. The
@@ -20,10 +20,17 @@ pub struct Coordinates<'a> {
 }
 
 impl Coordinates<'_> {
-    /// The position of the threshold nearest the median, which the data pin down best.
-    pub fn pivot_of(item: &Item) -> usize {
-        let distances = item.cumulative_shares().map(|share| (share - 0.5).abs());
-        let nearest = distances.enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+    /// The position of the threshold nearest the median, which the data pin down best. Items that
+    /// share their thresholds have the same.
+    pub fn pivot_of(items: &Items, item: &Item) -> usize {
+        let mut excess: Vec<f64> = item.cumulative_shares().map(|share| share - 0.5).collect();
+        if item.leader.is_some() {
+            excess.fill(0.0);
+            for other in items.iter().filter(|other| other.leader == item.leader) {
+                excess.iter_mut().zip(other.cumulative_shares()).for_each(|(x, y)| *x += y - 0.5);
+            }
+        }
+        let nearest = excess.iter().map(|x| x.abs()).enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
         item.traits.len() + nearest.map_or(0, |nearest| nearest.0)
     }
 
@@ -121,7 +128,9 @@ impl Coordinates<'_> {
         let mut total = 0.0;
         for (k, role) in self.item.roles.iter().enumerate().filter(|&(k, _)| k != self.pivot) {
             let (term, derivative) = match role {
-                Role::Threshold => self.item.family.thresholds.log_jacobian(point[k]),
+                Role::Threshold if !self.item.follows() => {
+                    self.item.family.thresholds.log_jacobian(point[k])
+                }
                 Role::Extra => self.item.extra().log_jacobian(item_values[k], point[k]),
                 _ => (0.0, 0.0),
             };

@@ -1,41 +1,16 @@
 //! The draw of each item's parameters.
 
-use super::coordinates::{is_representable, Coordinates};
+use super::coordinates::is_representable;
+use super::proposal::learn_correlation;
+use super::shared::draw_shared;
 use super::surrogate::{count, Surrogate};
-use super::tuning::Current;
+use super::tuning::{Current, Owner};
 use super::{ItemPriors, ItemTuning};
 use crate::math::random::{log_uniform, Random};
 use crate::math::Rescale;
 use crate::model::Model;
 use crate::state::State;
-use crate::update::{Phase, Sweep, Workspace};
-
-const HIGHEST_CORRELATION: f64 = 0.95;
-
-/// The lowest correlation that warm-up may choose, and the acceptance rate that it aims at.
-fn aims(has_wide_proposals: bool) -> (f64, f64) {
-    if has_wide_proposals {
-        (-0.4, 0.65)
-    } else {
-        (-0.6, 0.75)
-    }
-}
-
-/// The log posterior of one item in its coordinates; writes the gradient.
-fn log_target(
-    coordinates: Coordinates,
-    priors: &ItemPriors,
-    at: Current,
-    point: &[f64],
-    gradient: &mut [f64],
-) -> f64 {
-    let item = coordinates.item;
-    let (sums, item_values) = (&at.sums[item.sums()], &at.parameters[item.parameters()]);
-    gradient.copy_from_slice(&sums[1..]);
-    let prior = priors.log_density(item, item_values, gradient);
-    coordinates.pull_back(item_values, gradient);
-    sums[0] + prior + coordinates.log_jacobian(item_values, &point[item.parameters()], gradient)
-}
+use crate::update::{Sweep, Workspace};
 
 /// Updates every item of a level, from its `sums` as it stands. With a `curvature_weight`, the
 /// curvature is measured first.
@@ -48,13 +23,15 @@ pub fn update_items(
     random: &mut Random,
 ) {
     let priors = ItemPriors::new(sweep.model, state, work.level);
-    tuning.choose(&priors, |_| true);
     let frames = frames(sweep.model, state, work.level);
     if let Some(weight) = curvature_weight {
         let parameters = &state.tests[work.level].items;
+        tuning.choose(&priors, |_| true);
         tuning.measure(sweep, work, Current { parameters, sums, frames: &frames }, weight);
     }
-    draw(sweep, state, work, tuning, (&priors, sums, &frames), random);
+    tuning.choose(&priors, |owner| owner != Owner::Set);
+    let sums = draw(sweep, state, work, tuning, (&priors, sums, &frames), random);
+    draw_shared(sweep, state, work, tuning, (&priors, &sums, &frames), random);
 }
 
 /// Draws the explained difficulties alone. Returns whether there are any.
@@ -67,7 +44,7 @@ pub fn update_difficulties(
     random: &mut Random,
 ) -> bool {
     let priors = ItemPriors::flat(sweep.model, state, work.level);
-    tuning.choose(&priors, |is_latent| is_latent);
+    tuning.choose(&priors, |owner| owner == Owner::Equation);
     let any = tuning.free.contains(&true);
     if any {
         let frames = frames(sweep.model, state, work.level);
@@ -85,6 +62,7 @@ pub(super) fn frames(model: &Model, state: &State, level: usize) -> Vec<Rescale>
     frames
 }
 
+/// Returns the items' sums as they stand afterwards.
 fn draw(
     sweep: Sweep,
     state: &mut State,
@@ -92,7 +70,7 @@ fn draw(
     tuning: &mut ItemTuning,
     (priors, sums, frames): (&ItemPriors, &[f64], &[Rescale]),
     random: &mut Random,
-) {
+) -> Vec<f64> {
     let (level, parameters) =
         (&sweep.model.levels[work.level], state.tests[work.level].items.clone());
     let here = Current { parameters: &parameters, sums, frames };
@@ -113,7 +91,7 @@ fn draw(
         coordinates.of(&parameters[places.clone()], &mut point[places.clone()]);
         let (drift, step, spare) =
             (&mut drift[places.clone()], &mut steps[places.clone()], &mut spare[places.clone()]);
-        let target = log_target(coordinates, priors, here, &point, drift);
+        let target = here.log_target(coordinates, priors, &point, drift);
         let counts = counts.as_ref().filter(|_| tuning.has_surrogate(item));
         if let (Some(counts), Some(mut shape)) = (counts, tuning.shapes[item.index]) {
             let own = &mut proposed[places.clone()];
@@ -136,13 +114,13 @@ fn draw(
         forward.push((target, density, Some(precision)));
     }
 
-    let new_sums = work.item_sums(sweep, &proposed, &[]);
-    let there = Current { parameters: &proposed, sums: &new_sums, ..here };
+    let mut new_sums = work.item_sums(sweep, &proposed, &[]);
     for (item, (old_target, forward, precision)) in level.items.iter().zip(forward) {
-        let (places, correlation) = (item.parameters(), tuning.correlation[item.index]);
+        let (places, there) =
+            (item.parameters(), Current { parameters: &proposed, sums: &new_sums, ..here });
         let drift = &mut drift[places.clone()];
         let gain =
-            log_target(tuning.coordinates(item, frames), priors, there, &point, drift) - old_target;
+            there.log_target(tuning.coordinates(item, frames), priors, &point, drift) - old_target;
         // For a surrogate, `forward` is the whole ratio of the two directions.
         let reverse = precision.map_or(0.0, |mut precision| {
             let (step, mut narrowing) = (&mut steps[places.clone()], 0.0);
@@ -163,18 +141,14 @@ fn draw(
         } else {
             f64::NEG_INFINITY
         };
-        let accepted = log_uniform(random) < log_ratio;
-        if accepted {
+        if log_uniform(random) < log_ratio {
             state.tests[work.level].items[places.clone()].copy_from_slice(&proposed[places]);
+        } else {
+            new_sums[item.sums()].copy_from_slice(&sums[item.sums()]);
         }
-        work.log_likelihoods[item.index] =
-            if accepted { &new_sums } else { sums }[item.sums().start];
-        if let Some(rate) = sweep.phase.learning_rate() {
-            let (lowest, target) = aims(tuning.wide_share_of(item) > 0.0);
-            let lowest = if sweep.phase == Phase::Climbing { 0.0 } else { lowest };
-            let shortfall = target - log_ratio.min(0.0).exp();
-            tuning.correlation[item.index] =
-                (correlation + rate * shortfall).clamp(lowest, HIGHEST_CORRELATION);
-        }
+        work.log_likelihoods[item.index] = new_sums[item.sums().start];
+        let wide_share = tuning.wide_share_of(item);
+        learn_correlation(&mut tuning.correlation[item.index], sweep.phase, wide_share, log_ratio);
     }
+    new_sums
 }

@@ -3,13 +3,13 @@
 
 use super::coordinates::is_representable;
 use super::draw::frames;
-use super::tuning::Current;
+use super::proposal::newton_step;
+use super::shared::maximise_shared;
+use super::tuning::{Current, Owner};
 use super::{ItemPriors, ItemTuning};
 use crate::model::{Item, Role};
 use crate::state::State;
 use crate::update::{Sweep, Workspace};
-
-const LONGEST_STEP: f64 = 0.5;
 
 /// An estimate that runs off stops at these coordinates, where the caller can still tell that it did.
 fn limits(item: &Item, position: usize, pivot: usize) -> (f64, f64) {
@@ -36,7 +36,7 @@ pub fn maximise_items(
         tuning.choose(&priors, |_| true);
         tuning.measure(sweep, work, Current { parameters, sums, frames: &frames }, weight);
     }
-    tuning.choose(&priors, |is_latent| !is_latent);
+    tuning.choose(&priors, |owner| owner == Owner::Item);
     for item in priors.items.iter() {
         let (item_values, free) =
             (&mut parameters[item.parameters()], &tuning.free[item.parameters()]);
@@ -47,18 +47,16 @@ pub fn maximise_items(
         priors.log_density(item, item_values, &mut step);
         coordinates.pull_back(item_values, &mut step);
         step.iter_mut().zip(free).filter(|(_, &free)| !free).for_each(|(x, _)| *x = 0.0);
-        precision.whiten(&mut step);
-        precision.colour(&mut step);
-        let share =
-            gain.min(LONGEST_STEP / step.iter().fold(0.0, |longest: f64, x| longest.max(x.abs())));
+        newton_step(&precision, gain, &mut step);
         coordinates.of(item_values, &mut point);
         for k in (0..point.len()).filter(|&k| free[k]) {
             let (lowest, highest) = limits(item, k, coordinates.pivot);
-            point[k] = (point[k] + share * step[k]).clamp(lowest, highest);
+            point[k] = (point[k] + step[k]).clamp(lowest, highest);
         }
         coordinates.parameters(&point, &mut new);
         if is_representable(item, &new) {
             item_values.copy_from_slice(&new);
         }
     }
+    maximise_shared(sweep, parameters, work, tuning, (&priors, &frames), gain);
 }

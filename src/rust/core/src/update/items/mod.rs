@@ -7,6 +7,7 @@ mod maximise;
 mod population;
 mod prior;
 mod proposal;
+mod shared;
 mod surrogate;
 mod tuning;
 mod turning;

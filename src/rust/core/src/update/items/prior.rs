@@ -106,6 +106,7 @@ impl<'a> ItemPriors<'a> {
         for ((&role, &value), gradient) in item.roles.iter().zip(item_values).zip(gradient) {
             let (term, derivative) = match role {
                 Role::Fixed(_) => (0.0, 0.0),
+                Role::Threshold if item.follows() => (0.0, 0.0),
                 Role::Positive => {
                     let (mean, variance) = self.of_log_slope(item);
                     let (term, in_log) = normal(value.ln() - mean, variance);

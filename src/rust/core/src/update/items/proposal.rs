@@ -2,6 +2,7 @@
 
 use crate::math::gaussian::Precision;
 use crate::math::random::{normal, uniform, Random};
+use crate::update::Phase;
 
 /// The share of proposals that are a plain random walk, which cannot stall where Newton's does.
 const WALK_SHARE: f64 = 0.03;
@@ -86,4 +87,23 @@ impl Proposal<'_> {
         let sum: f64 = used().map(|(weight, exponent)| weight * (exponent - largest).exp()).sum();
         largest + sum.ln()
     }
+}
+
+/// Moves a proposal's correlation toward that which has the wanted acceptance rate, in warm-up.
+pub fn learn_correlation(correlation: &mut f64, phase: Phase, wide_share: f64, log_ratio: f64) {
+    const HIGHEST: f64 = 0.95;
+    let Some(rate) = phase.learning_rate() else { return };
+    let (lowest, target) = if wide_share > 0.0 { (-0.4, 0.65) } else { (-0.6, 0.75) };
+    let lowest = if phase == Phase::Climbing { 0.0 } else { lowest };
+    let shortfall = target - log_ratio.min(0.0).exp();
+    *correlation = (*correlation + rate * shortfall).clamp(lowest, HIGHEST);
+}
+
+/// Replaces a gradient by the share `gain` of its Newton step, or by less if that would be long.
+pub fn newton_step(precision: &Precision, gain: f64, gradient: &mut [f64]) {
+    const LONGEST_STEP: f64 = 0.5;
+    precision.whiten(gradient);
+    precision.colour(gradient);
+    let longest = gradient.iter().fold(0.0, |longest: f64, x| longest.max(x.abs()));
+    gradient.iter_mut().for_each(|x| *x *= gain.min(LONGEST_STEP / longest));
 }

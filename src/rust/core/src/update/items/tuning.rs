@@ -18,7 +18,7 @@ const DIFFERENCE: f64 = 0.01;
 
 /// With more curvature than this in its first free coordinate, which is mostly log a, an item's
 /// conditional is so nearly normal that wide proposals would only slow it.
-const NEARLY_NORMAL: f64 = 300.0;
+pub(super) const NEARLY_NORMAL: f64 = 300.0;
 
 #[derive(Debug, Clone)]
 pub struct ItemTuning {
@@ -26,7 +26,7 @@ pub struct ItemTuning {
     pub curvature: Vec<Vec<f64>>,
     /// By parameter; see [`Coordinates::centres`].
     pub centres: Vec<f64>,
-    /// By item: the correlation of its proposal with the current point.
+    /// By item, and then by set of shared thresholds: the correlation of its proposal with the current point.
     pub correlation: Vec<f64>,
     /// The share of proposals that are wide, for the items that need any.
     pub wide_share: f64,
@@ -40,12 +40,41 @@ pub struct ItemTuning {
     pub(super) free: Vec<bool>,
 }
 
+/// What a coordinate that is not fixed belongs to.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Owner {
+    Item,
+    /// It is an explained difficulty, and so a latent variable.
+    Equation,
+    /// A set of items that share their thresholds.
+    Set,
+}
+
 /// The items as they stand, with their sums there.
 #[derive(Clone, Copy)]
 pub struct Current<'a> {
     pub parameters: &'a [f64],
     pub sums: &'a [f64],
     pub frames: &'a [Rescale],
+}
+
+impl Current<'_> {
+    /// The log posterior of one item in its coordinates; writes the gradient. `point` has the
+    /// coordinates of every item.
+    pub(super) fn log_target(
+        self,
+        coordinates: Coordinates,
+        priors: &ItemPriors,
+        point: &[f64],
+        gradient: &mut [f64],
+    ) -> f64 {
+        let item = coordinates.item;
+        let (sums, item_values) = (&self.sums[item.sums()], &self.parameters[item.parameters()]);
+        gradient.copy_from_slice(&sums[1..]);
+        let prior = priors.log_density(item, item_values, gradient);
+        coordinates.pull_back(item_values, gradient);
+        sums[0] + prior + coordinates.log_jacobian(item_values, &point[item.parameters()], gradient)
+    }
 }
 
 impl ItemTuning {
@@ -56,22 +85,25 @@ impl ItemTuning {
         Self {
             curvature: items.iter().map(|item| vec![0.0; triangle(item.roles.len(), 0)]).collect(),
             centres: vec![0.0; items.parameter_count()],
-            correlation: vec![0.0; items.count()],
+            correlation: vec![0.0; items.count() + items.shared.len()],
             wide_share: WIDE_SHARE,
             shapes: items.iter().map(|item| suits(level, item).then_some(FIRST_SHAPE)).collect(),
             directions: items.iter().map(unknown).collect(),
             free: vec![false; items.parameter_count()],
-            pivots: items.iter().map(Coordinates::pivot_of).collect(),
+            pivots: items.iter().map(|item| Coordinates::pivot_of(items, item)).collect(),
         }
     }
 
-    /// Frees those of the coordinates that are not fixed for which `wanted` holds. It is told
-    /// whether one is an explained difficulty, and so a latent variable.
-    pub(super) fn choose(&mut self, priors: &ItemPriors, wanted: impl Fn(bool) -> bool) {
+    /// Frees those of the coordinates that are not fixed whose owner is `wanted`.
+    pub(super) fn choose(&mut self, priors: &ItemPriors, wanted: impl Fn(Owner) -> bool) {
         for (item, &pivot) in priors.items.iter().zip(&self.pivots) {
             for (position, free) in self.free[item.parameters()].iter_mut().enumerate() {
-                *free = Coordinates::is_free(item, position, pivot)
-                    && wanted(position == pivot && item.explained);
+                let owner = match item.roles[position] {
+                    _ if position == pivot && item.explained => Owner::Equation,
+                    Role::Threshold if position != pivot && item.leader.is_some() => Owner::Set,
+                    _ => Owner::Item,
+                };
+                *free = Coordinates::is_free(item, position, pivot) && wanted(owner);
             }
         }
     }
@@ -115,7 +147,8 @@ impl ItemTuning {
 
     pub(super) fn wide_share_of(&self, item: &Item) -> f64 {
         let first = self.free[item.parameters()].iter().position(|&free| free).unwrap_or(0);
-        if self.curvature[item.index][triangle(first, first)] < NEARLY_NORMAL {
+        let has_empty = item.counts.contains(&0) && item.roles.contains(&Role::Threshold);
+        if self.curvature[item.index][triangle(first, first)] < NEARLY_NORMAL || has_empty {
             self.wide_share
         } else {
             0.0
@@ -208,33 +241,31 @@ impl ItemTuning {
         self.curvature = curvature;
     }
 
-    /// The held curvature plus the prior's, with the diagonal inflated until it can be factored.
+    /// The held curvature plus the prior's.
     pub(super) fn precision(
         &self,
         item: &Item,
         item_values: &[f64],
         priors: &ItemPriors,
     ) -> Precision {
-        let (held, size, mut precision) =
-            (self.curvature_at(item, item_values), item.roles.len(), Precision::default());
-        for inflation in [1.0, 1.05, 1.5, size as f64, f64::INFINITY] {
-            let entry = |row: usize, column: usize| match (row == column, inflation.is_finite()) {
-                (true, true) => {
-                    inflation * held[triangle(row, row)].abs()
-                        + priors.precision(item, row, self.pivots[item.index])
-                }
-                (false, true)
-                    if self.free[item.parameters()][row]
-                        && self.free[item.parameters()][column] =>
-                {
-                    held[triangle(row, column)]
-                }
-                (diagonal, _) => f64::from(u8::from(diagonal)),
-            };
-            if precision.factor(size, entry) {
-                break;
-            }
-        }
-        precision
+        let of_prior = |position| priors.precision(item, position, self.pivots[item.index]);
+        factored(&self.curvature_at(item, item_values), of_prior, &self.free[item.parameters()])
     }
+}
+
+/// A lower triangle plus the diagonal `of_prior`, with its own diagonal inflated until it can be
+/// factored. The coordinates that are not `free` are independent of the others.
+pub(super) fn factored(held: &[f64], of_prior: impl Fn(usize) -> f64, free: &[bool]) -> Precision {
+    let mut precision = Precision::default();
+    for inflation in [1.0, 1.05, 1.5, free.len() as f64, f64::INFINITY] {
+        let entry = |row: usize, column: usize| match (row == column, inflation.is_finite()) {
+            (true, true) => inflation * held[triangle(row, row)].abs() + of_prior(row),
+            (false, true) if free[row] && free[column] => held[triangle(row, column)],
+            (diagonal, _) => f64::from(u8::from(diagonal)),
+        };
+        if precision.factor(free.len(), entry) {
+            break;
+        }
+    }
+    precision
 }

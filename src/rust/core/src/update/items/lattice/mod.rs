@@ -52,7 +52,7 @@ impl<'a> Attenuated<'a> {
         let of_item = |(item, slope): (&'a Item, usize)| {
             let moves = |&k: &usize| match item.roles[k] {
                 Role::AnySign => k != slope,
-                Role::Threshold => !item.centred,
+                Role::Threshold => !item.centred && item.leader.is_none(),
                 _ => false,
             };
             Self {
