@@ -5,7 +5,8 @@ add_items <- function(spec, latent, table, missing, formulas, without_constant) 
   of_all <- function(field) unlist(lapply(latent, `[[`, field))
   declared <- list(
     continuous = of_all("continuous"), reverse = of_all("reverse"),
-    anchors = gather_anchors(latent), keep_anchors = is.null(spec$earlier_rules)
+    anchors = gather_anchors(latent), keep_anchors = is.null(spec$earlier_rules),
+    requests = gather_requests(latent)
   )
   spec <- add_notes(spec, check_shared_reverse(latent, table))
   read <- list()
@@ -15,6 +16,8 @@ add_items <- function(spec, latent, table, missing, formulas, without_constant) 
     responses <- wide_responses(table, setdiff(measure$columns, seen), spec$rows)
     test <- read_responses(responses, codes, declared)
     seen <- union(seen, measure$columns)
+    sharing <- sharing_items(test$items, trait)
+    test$items[sharing] <- lapply(test$items[sharing], c, shared_by = trait)
     read <- c(read, test$items)
     answered <- names(read)[lengths(lapply(read, `[[`, "unit")) > 0]
     check_test_length(trait, measure, sum(measure$columns %in% answered), test$notes)
@@ -119,13 +122,25 @@ gather_responses <- function(items) {
   part <- function(name) unlist(lapply(items, `[[`, name))
   kept <- c(
     "name", "labels", "positions", "reversed", "is_score", "family", "link", "categories",
-    "responses", "listed", "traits", "fixed", "signed", "standardised", "error_source"
+    "responses", "listed", "traits", "fixed", "signed", "standardised", "error_source", "key",
+    "shared_by", "leader"
   )
   list(
-    items = lapply(items, function(item) item[intersect(kept, names(item))]),
+    items = lapply(with_leaders(items), function(item) item[intersect(kept, names(item))]),
     unit = part("unit"),
     category = c(raw(), part("category")),
     value = part("value"),
     weight = part("weight")
   )
+}
+
+# Items that share their thresholds follow their first anchor, or else the first of them. The other
+# anchors follow none.
+with_leaders <- function(items) {
+  is_fixed <- vapply(items, has_fixed_thresholds, TRUE)
+  for (set in shared_sets(items)) {
+    leader <- set[which.max(is_fixed[set])]
+    for (k in union(leader, set[!is_fixed[set]])) items[[k]]$leader <- leader
+  }
+  items
 }

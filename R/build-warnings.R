@@ -23,6 +23,12 @@ contrary_warning <- function(items, by_item, trait) {
   if (!length(verdict$contrary)) {
     return(NULL)
   }
+  if (all(lengths(lapply(items[verdict$contrary], `[[`, "key")) > 0)) {
+    return(paste0(
+      "Running against the rest of the scale: ", quoted(pluck(items[verdict$contrary], "name", "")),
+      ". Check the `key`."
+    ))
+  }
   argument <- reverse_argument(items, verdict$contrary)
   paste0(
     "Running against the rest of the scale: ", quoted(pluck(items[verdict$contrary], "name", "")),

@@ -8,7 +8,8 @@ em_problems <- c(
   infinite = paste(
     "The likelihood has no maximum inside the parameters' range, and the estimate runs off to",
     "infinity or to a bound for %s. Look for items that repeat each other or run against the rest,",
-    "and for groups with only right or only wrong answers; or use `method = \"mcmc\"`."
+    "for categories that nobody chose, and for groups with only right or only wrong answers; or",
+    "use `method = \"mcmc\"`."
   ),
   flat = paste(
     "The information matrix is not positive definite, so there is no standard error for %s. The",
@@ -60,7 +61,18 @@ items_running_off <- function(spec, estimates, errors) {
     rows <- layout$kind == extra$kind
     runs_off[rows] <- extra$is_at_bound(estimates[rows], errors[rows], spread[rows])
   }
-  which(layout$free & runs_off)
+  which(layout$free & (runs_off | layout$slot %in% slots_beside_empty(spec)))
+}
+
+# The slots of the thresholds on either side of a category that nobody chose, in any item that
+# shares them.
+slots_beside_empty <- function(spec) {
+  items <- all_items(spec)
+  scores <- unlist(lapply(spec$levels, responses_by_item), recursive = FALSE)
+  counts <- Map(function(item, given) tabulate(given$score + 1, item$categories), items, scores)
+  for (set in shared_sets(items)) counts[set] <- list(Reduce(`+`, counts[set]))
+  beside <- function(slots, count) slots[count[-1] == 0 | count[-length(count)] == 0]
+  unlist(Map(beside, threshold_slots(spec), counts)[!are_continuous(items)])
 }
 
 # The fixed effects that run off because a covariate separates the persons, as in a logistic

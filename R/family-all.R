@@ -12,9 +12,13 @@ family_registry <- new.env(parent = emptyenv())
 #
 # `suits(item, measures)` says whether an item that has been read can be of this family, given the
 # items() that list it. The highest `priority` wins. A family that `mixes_slowly` gets more warm-up.
+#
+# A family with `numbered` thresholds can be `asked` for by name in items(). It has some `links`, and
+# its thresholds may have to be `ordered`. One that `keeps_scores` cannot leave a category out.
 register_family <- function(name, suits, label = name, counted_as = label, threshold = "b",
                             numbered = FALSE, extra = NULL, is_continuous = FALSE, priority = 0,
-                            mixes_slowly = FALSE) {
+                            mixes_slowly = FALSE, links = names(link_scales), ordered = TRUE,
+                            keeps_scores = FALSE) {
   family_registry[[name]] <- mget(names(formals()))
 }
 
@@ -48,6 +52,11 @@ family_labels <- function() {
   pluck(all_families(), "label", "")
 }
 
+# The families that items() can ask for.
+ordinal_families <- function() {
+  Filter(function(family) family$numbered, all_families())
+}
+
 threshold_kinds <- function(numbered = c(FALSE, TRUE)) {
   wanted <- Filter(function(family) family$numbered %in% numbered, all_families())
   unique(pluck(wanted, "threshold", ""))
@@ -61,7 +70,7 @@ extra_parameters <- function() {
 
 # The stems of the names of item parameters.
 item_kinds <- function() {
-  c("a", threshold_kinds(), names(extra_parameters()))
+  c("a", threshold_kinds(), names(extra_parameters()), "tau")
 }
 
 # About how many times larger an item's parameters are under each link than under the probit.

@@ -2,5 +2,6 @@
 
 register_family(
   "graded",
-  threshold = "kappa", numbered = TRUE, suits = function(item, measures) length(item$labels) > 2
+  threshold = "kappa", numbered = TRUE,
+  suits = function(item, measures) length(item$labels) > 2 && item$asked == "graded"
 )

@@ -3,11 +3,12 @@
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @return A data frame with a row per fitted item: its name `item`, its number of responses `n`,
 #'   its `categories` from lowest to highest, and the posterior means of those of `a`, `b`,
-#'   `kappa1`, `kappa2`, ..., `c` and `error` that the model has, each followed by its SD. `kappa2`
-#'   separates the second category of the scale from the next one that anyone chose. With several
-#'   traits there is a column `trait`, and an item has a row for each of its traits. The last
-#'   columns are the item's `family` (`"binary"`, `"guessing"`, `"graded"` or `"continuous"`), its
-#'   `link`, and whether it is `reversed` if any item is.
+#'   `kappa1`, `kappa2`, ..., `delta1`, `delta2`, ..., `c` and `error` that the model has, each
+#'   followed by its SD. `kappa2` separates the second category of the scale from the next one that
+#'   anyone chose. With several traits there is a column `trait`, and an item has a row for each of
+#'   its traits. The last columns are the item's `family` (`"binary"`, `"guessing"`, `"graded"`,
+#'   `"partial_credit"` or `"continuous"`), its `link`, and whether it is `reversed` if any item is.
+#'   Shared thresholds are given in full; `summary()` and `tidy()` have their parts `b` and `tau`.
 #'
 #'   Any of its rows can be given to `fixed` in [items()], to put new data on this fit's scale.
 #' @seealso [items()] for the parameters' meaning.

@@ -17,8 +17,12 @@ place_anchored <- function(read, others) {
 
 place_on_calibration <- function(item, pooled, usual) {
   thresholds <- item$anchors$thresholds
-  if (is.unsorted(thresholds, strictly = TRUE)) {
+  family <- ordinal_families()[[item$asked]]
+  if (family$ordered && is.unsorted(thresholds, strictly = TRUE)) {
     abort("In `fixed`, the thresholds of `", item$name, "` must increase.")
+  }
+  if (family$keeps_scores && any(diff(item$anchors$positions) != 1)) {
+    abort("In `fixed`, a step of `", item$name, "` is missing between two others.")
   }
   count <- length(thresholds) + 1
   listed <- item$anchors$categories

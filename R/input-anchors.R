@@ -16,7 +16,7 @@ check_anchors <- function(fixed, columns) {
   if (!length(parameters) || !any(table$item %in% columns)) {
     abort(
       "`fixed` must name at least one of the items, and have a column of parameters, such as `a`, ",
-      "`b` or `kappa1`, as item_table() has."
+      "`b`, `kappa1` or `delta1`, as item_table() has. as_fixed() converts other forms."
     )
   }
   table[parameters] <- Map(check_anchor_values, table[parameters], parameters)
@@ -39,10 +39,10 @@ check_anchors <- function(fixed, columns) {
   )
 }
 
-check_anchor_values <- function(x, name) {
+check_anchor_values <- function(x, name, table = "fixed") {
   values <- plain_column(x, name)
   if (!(is.numeric(values) || all(is.na(values))) || any(is.infinite(values))) {
-    abort("The column `", name, "` of `fixed` must hold finite numbers, and NA for free.")
+    abort("The column `", name, "` of `", table, "` must hold finite numbers, or NA.")
   }
   as.numeric(values)
 }
@@ -59,7 +59,7 @@ check_anchor_words <- function(x, name, choices) {
   words
 }
 
-# The link of the table's rows for these items. `given` is the user's own choice, or NULL.
+# The link of the table's rows for these items, or NULL. `given` is the user's own choice, or NULL.
 anchored_link <- function(table, columns, given) {
   listed <- setdiff(table[["link"]][table$item %in% columns], NA)
   if (length(listed) > 1) {
@@ -71,7 +71,7 @@ anchored_link <- function(table, columns, given) {
       "\". Leave out `link`."
     )
   }
-  c(given, listed, "probit")[1]
+  given %||% if (length(listed)) listed
 }
 
 # The items that a table gives one of these families.
@@ -98,7 +98,7 @@ anchor_notes <- function(measure) {
   c(
     items_note("Rows of `fixed` ignored, naming no item", setdiff(table$item, measure$columns)),
     items_note("Columns of `fixed` ignored", attr(table, "ignored")),
-    if (isTRUE(measure$link_assumed)) {
+    if (isTRUE(measure$link_assumed) && measure$link == "probit") {
       "`fixed` has no column `link`, so its values are read as probit. Give `link` to be sure."
     },
     if (length(slopes) && !identical(slopes, 1)) {

@@ -107,12 +107,16 @@ full_scale <- function(item, usual) {
   if (length(values) > 2 && length(around) > length(values)) {
     return(around)
   }
-  steps <- (values - values[1]) / min(diff(values))
-  if (any(abs(steps - round(steps)) > 1e-6) || max(steps) >= 3 * length(values)) {
-    return(values)
+  equal_steps(values, min(diff(values))) %||% values
+}
+
+# The scale from the first of some rising values to the last, or NULL if they do not lie on it or
+# fill less than a third of it.
+equal_steps <- function(values, step) {
+  steps <- (values - values[1]) / step
+  if (all(abs(steps - round(steps)) <= 1e-6) && max(steps) < 3 * length(values)) {
+    replace(values[1] + step * (0:round(max(steps))), round(steps) + 1, values)
   }
-  scale <- values[1] + min(diff(values)) * (0:round(max(steps)))
-  replace(scale, round(steps) + 1, values)
 }
 
 # Adds each category's `positions` on the full scale, and the labels of the `unchosen` ones.

@@ -21,7 +21,8 @@
 #' | labelled vectors from haven | their values; declared missing values are missing |
 #' | a code listed in `missing =` | missing |
 #' | a value far from the others, or 9, 99 or -9 after a gap | an error, unless `missing = NA` |
-#' | a category that nobody chose | left out, unless the item's thresholds are fixed |
+#' | a category that nobody chose | left out, with the exceptions below |
+#' | raw answers, such as letters | scored by the `key` of [items()] |
 #' | an item that is constant or has no response | dropped, unless it is fixed; see [items()] |
 #' | items that run against the others | a warning that gives the `reverse =` to paste |
 #' | booklets that share no item and no group | a warning |
@@ -31,6 +32,10 @@
 #' item has `kappa[item,1]`, `kappa[item,2]` and `kappa[item,4]`. The scale is taken from an ordered
 #' factor's levels, from the values that most items have, or from the item's own equal steps.
 #' `summary()` shows the two categories that each threshold separates.
+#'
+#' An item keeps such a category if its thresholds are fixed or shared, or if it has partial credit.
+#' The scores of partial credit are a factor's levels, or else run in the test's smallest steps up to
+#' the item's highest value. So an item with only 0 and 2, beside others with 0 and 1, has three.
 #'
 #' A code that directly follows the real categories, such as 9 after 1 to 8, cannot be recognised.
 #'

@@ -1,20 +1,51 @@
 #' Say which items measure a trait
 #'
-#' Whether an item is binary or graded is read from the data, and each item has its own number of
-#' categories. With `F` the normal or the logistic distribution function:
+#' Whether an item has two categories or more is read from the data, and each item has its own
+#' number. With `F` the normal or the logistic distribution function:
 #' * binary: `P(correct) = c + (1 - c) * F(a * theta - b)`, where `c` is zero without `guessing`;
 #' * graded: `P(above the k-th category) = F(a * theta - kappa[k])`;
+#' * partial credit: the log odds of the score k over the one below are `a * theta - delta[k]`;
 #' * continuous: normal, with mean `a * theta - b` and variance `error`.
 #'
+#' @section Partial credit and rating scales:
+#' | Model | Write |
+#' |---|---|
+#' | generalised partial credit (Muraki 1992) | `family = "partial_credit"` |
+#' | partial credit (Masters 1982) | the same with `slopes = "equal"` |
+#' | rating scale (Andrich 1978) | the same with `thresholds = "shared"` too |
+#' | graded rating scale | `thresholds = "shared"` |
+#' | some items of each family | `family = c(q7 = "partial_credit", q8 = "graded")` |
+#'
+#' Partial credit has the logit link, and so do the other items of that call. Its steps `delta`
+#' need not increase. Items with two categories stay binary, and may have `guessing`.
+#'
+#' With shared thresholds, each `delta[item,k]` or `kappa[item,k]` is `b[item] + tau[trait,k]`,
+#' where the `tau` sum to zero. All three are reported. The items get one set of categories: all
+#' that any of them has. An item whose only two values are not above the lowest two stays binary,
+#' unless it is a factor with more levels. If `fixed` has an item's thresholds, they fix `tau`.
+#'
+#' In both cases a category that nobody chose keeps its score, and a message says so. The prior then
+#' limits the thresholds beside it. They have no maximum likelihood estimate, unless they are shared
+#' with an item in which that category was chosen.
+#'
+#' @section Answer keys:
+#' `key = c(q1 = "B", q2 = "D")` scores raw answers as right or wrong; `list(q1 = c("B", "C"))`
+#' allows several right ones. Answers may be letters in either case, numbers or words. A blank, `NA`
+#' and a code in the `missing` of [mlirt()] are no response; any other answer is wrong. A message
+#' names answers outside the usual options, a key that under 5% chose, and an option that those who
+#' do better on the other items prefer to the key. `predict()` takes raw answers too, and
+#' `simulate()` gives them.
+#'
 #' @section Fixed parameters:
-#' `fixed` has a column `item`, and any of `a`, `b`, `c`, `error` and `kappa1`, `kappa2`, ...; `NA`
-#' is free. An item's thresholds are fixed all or none. A fixed slope sets the trait's unit, a fixed
-#' `b` or `kappa` its origin, and by default the fit reports in that metric. The priors follow that
-#' metric, so anchors on a 500/100 scale give the same fit as on any other.
+#' `fixed` has a column `item`, and any of `a`, `b`, `c`, `error`, `kappa1`, `kappa2`, ... and
+#' `delta1`, `delta2`, ...; `NA` is free. An item's thresholds are fixed all or none. A fixed slope
+#' sets the trait's unit, a fixed threshold its origin, and by default the fit reports in that
+#' metric. The priors follow that metric, so anchors on a 500/100 scale give the same fit as on any
+#' other. [as_fixed()] converts published parameters, and those of mirt and TAM.
 #'
 #' Rows of [item_table()] from an earlier fit will do. They bring each item's link, family,
-#' direction and categories along, so `link`, `guessing`, `continuous` and `reverse` need not be
-#' repeated.
+#' direction and categories along, so `link`, `family`, `guessing`, `continuous` and `reverse` need
+#' not be repeated.
 #'
 #' An item with fixed thresholds counts even if everyone gave the same answer, and keeps the
 #' categories that nobody chose. These are known from a column `categories` such as `"1 < 2 < 3"`,
@@ -41,13 +72,14 @@
 #' | item type by group | `effects = ~ (0 + type \| school)` |
 #' | item by group | `effects = ~ (0 + item \|\| school)` |
 #'
-#' A graded item's difficulty is the mean of its thresholds. Effects and testlets are added to
-#' `a * theta - b`, so a positive one makes an item easier, and no scaling changes them. The
+#' An item's difficulty is the mean of its thresholds or steps. Effects and testlets are added to
+#' `a * theta`, so a positive one makes an item easier, and no scaling changes them. The
 #' difficulties are the intercepts of `effects`. Covariates in its random terms are not centred, so
 #' centre them if their zero is far from the data.
 #'
 #' @param columns The names of the items' columns in the data.
-#' @param link `"probit"` or `"logit"`. If `fixed` has a column `link`, that is the default.
+#' @param link `"probit"` or `"logit"`. If `fixed` has a column `link`, that is the default. With
+#'   partial credit it is the logit.
 #' @param slopes `"free"`, or `"equal"` to fix every `a` at one (Rasch), or at the slope that the
 #'   anchors in `fixed` share.
 #' @param guessing `TRUE` for all binary items, or the names of those that can be guessed.
@@ -63,18 +95,43 @@
 #' @param item_data A data frame with a row per item, and their names in the column `item`.
 #' @param difficulty A mixed model for the difficulties.
 #' @param effects Fixed and random terms that are added to each response.
+#' @param family `"graded"` or `"partial_credit"`, for the items with more than two categories. In a
+#'   vector named by item, those not named are graded.
+#' @param thresholds `"free"`, or `"shared"` for the same distances between them in every item.
+#' @param key The right answers, in a vector or a list that is named by item or has an element for
+#'   each. Items that it does not name are read as scores.
 #' @return An object of class `mlirt_items`, for the `latent` argument of [mlirt()].
 #' @seealso [mlirt-data] for the forms that the responses may take, and [true_score()].
-#' @references Doran, H., Bates, D., Bliese, P. and Dowling, M. (2007). Estimating the multilevel
+#' @references Andrich, D. (1978). A rating formulation for ordered response categories.
+#'   *Psychometrika*, 43, 561-573.
+#'
+#'   Doran, H., Bates, D., Bliese, P. and Dowling, M. (2007). Estimating the multilevel
 #'   Rasch model: with the lme4 package. *Journal of Statistical Software*, 20(2).
+#'
+#'   Masters, G. N. (1982). A Rasch model for partial credit scoring. *Psychometrika*, 47, 149-174.
+#'
+#'   Muraki, E. (1992). A generalized partial credit model: application of an EM algorithm.
+#'   *Applied Psychological Measurement*, 16, 159-176.
 #' @examples
 #' items(c("q1", "q2", "q3"), reverse = "q2")
 #' items(c("q1", "q2", "q3"), link = "logit", fixed = data.frame(item = "q1", a = 1.2, b = 0))
 #' items(paste0("q", 1:6), testlets = list(story = c("q1", "q2"), graph = c("q5", "q6")))
+#'
+#' # Two multiple-choice items as they were answered, and one that is scored 0, 1 or 2.
+#' items(c("q1", "q2", "q3"), family = "partial_credit", key = c(q1 = "B", q2 = "D"))
+#' @examplesIf requireNamespace("multilevel", quietly = TRUE)
+#' # A rating scale for soldiers' views of their leaders.
+#' data(lq2002, package = "multilevel")
+#' scale <- items(sprintf("LEAD%02d", 1:11),
+#'   family = "partial_credit", slopes = "equal", thresholds = "shared"
+#' )
+#' fit <- mlirt(leadership ~ 1 + (1 | COMPID), lq2002, list(leadership = scale), seed = 1)
+#' confint(fit, sprintf("tau[leadership,%d]", 1:4))
 #' @export
 items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, reverse = NULL,
                   fixed = NULL, continuous = NULL, level = NULL, testlets = NULL,
-                  item_data = NULL, difficulty = NULL, effects = NULL) {
+                  item_data = NULL, difficulty = NULL, effects = NULL, family = "graded",
+                  thresholds = "free", key = NULL) {
   check_given("columns")
   local_plain_options()
   columns <- check_names(columns, "columns")
@@ -85,22 +142,27 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   fixed <- check_anchors(fixed, columns)
   given_link <- if (!missing(link)) check_choice(link, "link", names(link_scales))
   reverse <- check_subset(reverse, "reverse", columns, others = TRUE)
+  families <- check_families(if (!missing(family)) family, columns, fixed)
+  continuous <- check_continuous(continuous, columns, fixed)
   structure(
     list(
       columns = columns,
-      link = anchored_link(fixed, columns, given_link),
+      link = choose_link(given_link, families, fixed),
       link_assumed = is.null(given_link) && isTRUE(attr(fixed, "has_lost_link")),
       slopes = check_choice(slopes, "slopes", c("free", "equal")),
       guessing = if (isTRUE(guessing)) TRUE else check_subset(guessing, "guessing", columns),
       reverse = union(intersect(reverse, columns), anchored_reversed(fixed, columns)),
       reverse_elsewhere = setdiff(reverse, columns),
       fixed = fixed,
-      continuous = check_continuous(continuous, columns, fixed),
+      continuous = continuous,
       level = check_trait_level(level),
       testlets = check_testlets(testlets, columns, item_data),
       item_data = item_data,
       difficulty = check_one_sided(difficulty, "difficulty"),
-      effects = check_one_sided(effects, "effects")
+      effects = check_one_sided(effects, "effects"),
+      family = families,
+      thresholds = check_choice(thresholds, "thresholds", c("free", "shared")),
+      key = check_key(key, columns, continuous)
     ),
     class = "mlirt_items"
   )
@@ -217,6 +279,8 @@ print.mlirt_items <- function(x, ...) {
   warn_unused_in_print()
   details <- list(
     Link = setdiff(x$link, "probit"), Slopes = setdiff(x$slopes, "free"), Level = x$level,
+    Family = if (any(x$family != "graded")) unique(x$family),
+    Thresholds = setdiff(x$thresholds, "free"), `Scored by a key` = names(x$key),
     Guessing = if (isTRUE(x$guessing)) "all binary items" else x$guessing,
     Reversed = x$reverse, Fixed = unique(x$fixed$item), Continuous = x$continuous,
     Testlets = unique(stats::na.omit(x$testlets)),

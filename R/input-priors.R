@@ -13,10 +13,13 @@
 #' | `log_a_mean` | `c(0, 1)` | normal mean and SD of the items' mean log discrimination |
 #' | `log_a_sd` | `c(3, 0.5)` | half-t degrees of freedom and scale of the SD of `log(a)` |
 #' | `b` | `c(0, 3)` | normal mean and SD of each difficulty and each ordered threshold |
-#' | `b_logit` | `c(0, 5)` | the same under the logit link |
+#' | `b_logit` | `c(0, 5)` | the same under the logit link, and of each partial-credit step |
 #' | `gamma` | `c(0, 5)` | normal mean and SD of each fixed effect |
 #' | `sd` | `c(3, 2.5)` | half-t degrees of freedom and scale of every other free SD |
 #' | `lkj` | `1` | LKJ shape of the correlations of group effects and of residuals |
+#'
+#' Shared thresholds have the distances that one item's would have. Each item's `b` then has the
+#' prior of a mean of such thresholds.
 #'
 #' @section Both families:
 #' | Name | Default | Meaning |
@@ -26,7 +29,7 @@
 #'
 #' @section The families of Fox (2007):
 #' The binary items' `(log(a), b)` are bivariate normal with a normal-inverse-Wishart hyperprior.
-#' The graded items' `log(a)` are normal around zero with an inverse-gamma variance. Correlated
+#' The other items' `log(a)` are normal around zero with an inverse-gamma variance. Correlated
 #' group effects have an inverse-Wishart covariance matrix, which for a single effect is an
 #' inverse-gamma variance. The paper's flat priors are replaced by wide normal ones, so that the
 #' posterior is proper, and the level-1 variance needs no prior on the working scale.
@@ -38,7 +41,7 @@
 #' | `item_covariance` | `c(3, 1)` | degrees of freedom, and the scale matrix's diagonal |
 #' | `graded_variance` | `c(1, 1)` | shape and scale of the variance of the graded items' `log(a)` |
 #' | `b` | `c(0, 10)` | normal mean and SD of each graded item's ordered thresholds |
-#' | `b_logit` | `c(0, 17)` | the same under the logit link |
+#' | `b_logit` | `c(0, 17)` | the same under the logit link, and of each partial-credit step |
 #' | `gamma` | `c(0, 10)` | normal mean and SD of each fixed effect |
 #' | `group_covariance` | `c(1, 1)` | the same, less the number of effects |
 #'

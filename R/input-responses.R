@@ -16,34 +16,47 @@ wide_responses <- function(table, columns, rows) {
 }
 
 # Returns the items that can be fitted, by name, and notes on what was done. `declared` has the
-# names of the `continuous` and the `reverse` items, and each item's `anchors`.
+# names of the `continuous` and the `reverse` items, and each item's `anchors` and `requests`.
 read_responses <- function(responses, codes, declared) {
   columns <- as.character(names(responses))
-  read <- Map(function(name, given, anchors) {
-    reader <- if (name %in% declared$continuous) read_continuous else read_item
-    c(
-      list(name = name, reversed = name %in% declared$reverse, anchors = anchors),
-      reader(given, name, codes, anchors$categories)
+  read <- Map(function(name, given, anchors, request) {
+    item <- list(
+      name = name, reversed = name %in% declared$reverse, anchors = anchors,
+      asked = request$family, shared = request$shared && !name %in% declared$continuous
     )
-  }, columns, responses, declared$anchors[columns])
+    if (length(request$key)) {
+      return(c(item, read_keyed(given, name, codes, request$key)))
+    }
+    reader <- if (name %in% declared$continuous) read_continuous else read_item
+    c(item, reader(given, name, codes, anchors$categories))
+  }, columns, responses, declared$anchors[columns], declared$requests[columns])
   ordinal <- !columns %in% declared$continuous
   as_listed <- vapply(read, function(item) all(item$labels %in% item$anchors$categories), TRUE)
   notes <- c(recoding_notes(read), check_codes(read[ordinal & !as_listed], codes$trust_values))
+  notes <- c(notes, key_notes(read))
   distinct <- lengths(lapply(read, `[[`, "values"))
   anchored <- vapply(read, function(item) length(item$anchors$thresholds) > 0, TRUE)
   kept <- distinct > 1 | (declared$keep_anchors & counts_unvaried(read, ordinal, anchored))
-  varying <- read[ordinal & distinct > 1]
-  free <- ordinal & kept & !anchored
-  read[free] <- lapply(read[free], place_on_scale, usual_scales(varying))
-  read[ordinal & kept & anchored] <- place_anchored(read[ordinal & kept & anchored], varying)
+  placed <- ordinal & kept
+  read[placed] <- place_items(read[placed], anchored[placed], read[ordinal & distinct > 1])
   list(items = read[kept], notes = c(
     notes,
     items_note("Dropped, having no response", columns[!kept & distinct == 0]),
     items_note("Dropped, being constant", columns[!kept & distinct == 1]),
     items_note("Fixed, and without a response", columns[kept & distinct == 0]),
     items_note("Reversed", intersect(columns[kept], declared$reverse)),
-    unchosen_note(read[kept]), recalibration_note(read[kept])
+    unchosen_note(read[kept]), score_notes(read[kept]), recalibration_note(read[kept])
   ))
+}
+
+# Gives each item its categories. The items that are `varying` show which scales are usual.
+place_items <- function(read, anchored, varying) {
+  usual <- usual_scales(varying)
+  read[anchored] <- place_anchored(read[anchored], varying)
+  shared <- pluck(read, "shared", TRUE)
+  read[shared & !anchored] <- share_scale(read[shared & !anchored], read[shared & anchored])
+  read[!shared & !anchored] <- lapply(read[!shared & !anchored], keep_scores, usual)
+  replace(read, !anchored, lapply(read[!anchored], place_on_scale, usual))
 }
 
 # Whether each item is kept even if all its answers are the same. An item with fixed thresholds is,

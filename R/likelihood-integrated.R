@@ -63,7 +63,7 @@ free_parameter_count <- function(spec) {
     has_free_unit(trait, spec) + !has_own_zero(trait, spec)
   }, 1)
   explained <- has_modelled_difficulty(spec) & !vapply(all_items(spec), has_fixed_thresholds, TRUE)
-  nrow(spec$parameters) - sum(!item_layout(spec)$free, pinned, explained)
+  nrow(spec$parameters) - sum(!item_layout(spec)$free, pinned, explained, shared_surplus(spec))
 }
 
 # Fits are comparable when they model the same values of the same rows.

@@ -37,6 +37,8 @@
 #' | `a[item]`, `b[item]`, `c[item]` | discrimination, difficulty, guessing; see [items()] |
 #' | `a[item,trait]` | a loading of an item that is in several traits |
 #' | `kappa[item,k]` | the threshold above a graded item's k-th category |
+#' | `delta[item,k]` | the step of a partial-credit item to the score k |
+#' | `tau[trait,k]` | with shared thresholds, the k-th less the item's `b` |
 #' | `error[item]`, `testlet[unit]` | a continuous item's residual variance; a testlet's variance |
 #' | `gamma[math~1]`, `gamma[math~escs]` | intercept and fixed effects of the trait `math` |
 #' | `gamma[math.difficulty~x]`, `gamma[math.effects~x]` | fixed effects on the item side |

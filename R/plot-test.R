@@ -28,17 +28,29 @@ plot_information <- function(fit, items = NULL, trait = NULL) {
     ))
 }
 
-# Where each threshold is passed half the time. Those far beyond the persons are moved to the edge.
+# The linear predictors at which each threshold is passed half the time, guessing apart.
+halfway_points <- function(item, parameters) {
+  thresholds <- parameters[threshold_positions(item)]
+  if (family_of(item)$ordered) {
+    return(thresholds)
+  }
+  vapply(seq_along(thresholds), function(k) {
+    excess <- function(eta) chances_above(item_at(item, parameters, eta))[k] - 0.5
+    stats::uniroot(excess, range(thresholds) + c(-1, 1), extendInt = "upX", tol = 1e-8)$root
+  }, 1)
+}
+
+# The same on the trait. Those far beyond the persons are moved to the edge.
 item_locations <- function(test) {
   located <- Filter(\(item) !is_continuous(item) && length(item$traits) == 1, test$items)
   if (!length(located)) {
     abort(
-      "Only a binary or graded item of one trait has a location, and `", test$name, "` has none."
+      "Only an item with categories and one trait has a location, and `", test$name, "` has none."
     )
   }
   table <- stack_tables(lapply(located, function(item) {
     means <- colMeans(item$draws)
-    data.frame(item = item$name, location = means[threshold_positions(item)] / means[1])
+    data.frame(item = item$name, location = halfway_points(item, means) / means[1])
   }))
   edges <- range(test$grid) + c(-0.2, 0.2) * diff(range(test$grid))
   table$shown <- pmin(pmax(table$location, edges[1]), edges[2])
@@ -54,7 +66,8 @@ plot_map <- function(fit, items = NULL, trait = NULL) {
   )
   table <- cbind(item_locations(test), panel = panels[2])
   warn_no_effect(
-    setdiff(as_utf8(items), table$item), "only a binary or graded item of one trait has a location"
+    setdiff(as_utf8(items), table$item),
+    "only an item with categories and one trait has a location"
   )
   ends <- table[order(-table$shown), ]
   ends <- ends[!duplicated(ends$item), ]

@@ -34,6 +34,7 @@ location_scales <- function(spec, layout, map) {
   table <- spec$parameters
   unit <- rep(NA_real_, nrow(table))
   origin <- numeric(nrow(table))
+  unit[table$kind %in% c("b", "tau")] <- 1
   thresholds <- which(layout$role == "threshold")
   items <- all_items(spec)[layout$item[thresholds]]
   standardised <- vapply(items, function(item) unname(item$standardised), numeric(2))

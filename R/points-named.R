@@ -41,7 +41,8 @@ pinned_parameters <- function(points, scale) {
   x <- rescaled(points, map, "rescale_for_user")
   layout <- item_layout(spec)
   values <- do.call(cbind, c(
-    list(item_columns(layout, x)), lapply(shown_equations(spec), equation_columns, spec, x),
+    list(item_columns(layout, x), shared_columns(spec, x)),
+    lapply(shown_equations(spec), equation_columns, spec, x),
     lapply(spec$sides, side_columns, spec, x)
   ))
   dimnames(values) <- list(NULL, spec$parameters$name)

@@ -96,8 +96,7 @@ read_new_item <- function(item, new, level, codes) {
   if (!item$name %in% new$table$names) {
     return(list(unit = integer()))
   }
-  reader <- if (is_continuous(item)) read_continuous else read_item
-  read <- reader(wide_responses(new$table, item$name, new$rows)[[1]], item$name, codes, item$labels)
+  read <- read_new_column(item, wide_responses(new$table, item$name, new$rows)[[1]], codes)
   if (is_continuous(item)) {
     read$variance <- new_error_variances(item, new)[read$unit]
   } else {
@@ -115,7 +114,7 @@ read_new_item <- function(item, new, level, codes) {
       abort("In `newdata`, the item `", item$name, "` varies within `", level$name, "`.")
   }
   if (!is_continuous(item)) {
-    return(list(unit = read$unit, category = as.raw(read$category - 1L)))
+    return(list(unit = read$unit, category = as.raw(read$category - 1L), unseen = read$unseen))
   }
   typical <- (item$fixed[length(item$fixed)] * item$standardised[2])^2
   list(
@@ -124,6 +123,17 @@ read_new_item <- function(item, new, level, codes) {
     weight = if (length(read$variance)) typical / pmax(read$variance, 1e-10 * typical) else 1 + 0 *
       read$unit
   )
+}
+
+# With a key, also the counts of the `unseen` answers.
+read_new_column <- function(item, responses, codes) {
+  if (is.null(item[["key"]])) {
+    reader <- if (is_continuous(item)) read_continuous else read_item
+    return(reader(responses, item$name, codes, item$labels))
+  }
+  read <- read_keyed(responses, item$name, codes, item$key$right)
+  known <- names(read$key$counts) %in% c(names(item$key$counts), item$key$right)
+  c(read, list(unseen = read$key$counts[!known]))
 }
 
 # NULL if every person has the fitted error variance.

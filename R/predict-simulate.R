@@ -74,6 +74,9 @@ original_coding <- function(score, item) {
   if (is_continuous(item)) {
     return(reported_score(score, item) * (1 - 2 * item$reversed))
   }
+  if (length(item[["key"]])) {
+    return(keyed_answers(item$labels[score + 1] == "1", item$key))
+  }
   values <- parse_numbers(item$labels)
   if (!anyNA(values)) {
     return(values[score + 1])

@@ -51,9 +51,10 @@ with_responses <- function(level, responses) {
 }
 
 with_new_responses <- function(level, new, missing) {
-  with_responses(
-    level, lapply(level$items, read_new_item, new, level, check_missing_codes(missing))
-  )
+  responses <- lapply(level$items, read_new_item, new, level, check_missing_codes(missing))
+  unseen <- stats::setNames(lapply(responses, `[[`, "unseen"), pluck(level$items, "name", ""))
+  for (note in stray_note(unseen, "Not seen in the fitted data")) inform(note)
+  with_responses(level, responses)
 }
 
 with_every_response <- function(level) {

@@ -32,9 +32,9 @@
 #' @return A data frame with a row for each row of the data.
 #' * `"scores"`: the columns `<trait>` and `<trait>_sd`, as from [scores()].
 #' * `"response"`: for a new attempt at each item, given the person's responses. A binary item has
-#'   the probability of its higher category, a graded one a column `<item>.<category>` for each, and
-#'   a continuous one its expected value. Without `newdata`, an item with `effects` or a testlet has
-#'   `NA` for those who did not answer it.
+#'   the probability of its higher category, an item with more categories a column
+#'   `<item>.<category>` for each, and a continuous one its expected value. Without `newdata`, an
+#'   item with `effects` or a testlet has `NA` for those who did not answer it.
 #' @examples
 #' study <- simmlirtdata(N = 400, K = 8, C = 1, nll = rep(20, 20), S = c(1, 0, 1, 0), seed = 1)
 #' pupils <- data.frame(study$Y, escs = study$XF[, 1], school = rep(1:20, each = 20))

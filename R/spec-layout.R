@@ -76,15 +76,3 @@ state_matrix <- function(snapshot, entry, squares = FALSE) {
   size <- entry$rows * entry$columns
   matrix(snapshot[[entry$field]][entry$before + squares * size + seq_len(size)], entry$rows)
 }
-
-# A column for each direction in which the parameters are free.
-free_directions <- function(spec) {
-  free <- spec$layout$parameters$free
-  directions <- diag(length(free))
-  # Where a model sets an item's difficulty, its thresholds can move only if their mean stays.
-  for (slots in threshold_slots(spec)[has_modelled_difficulty(spec)]) {
-    directions[slots[1], slots] <- -1
-    free[slots[1]] <- FALSE
-  }
-  directions[, free, drop = FALSE]
-}

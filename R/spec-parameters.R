@@ -151,7 +151,7 @@ side_parameters <- function(side, spec) {
 parameter_table <- function(spec) {
   equations <- lapply(spec$equations[shown_equations(spec)], equation_parameters, spec)
   table <- stack_tables(c(
-    list(item_parameters(spec)), unlist(equations, recursive = FALSE),
+    list(item_parameters(spec), shared_parameters(spec)), unlist(equations, recursive = FALSE),
     lapply(spec$sides, side_parameters, spec)
   ))
   if (anyDuplicated(table$name)) {

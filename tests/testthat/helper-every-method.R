@@ -19,6 +19,7 @@ method_calls <- alist(
   variance_table = as.data.frame(VarCorr(fit)),
   icc = icc(fit),
   item_table = item_table(fit),
+  published = as_fixed(data.frame(item = "m1", location = 0.3), "published", 1.7),
   scores = scores(fit),
   scale_500 = scores(set_scale(fit, "latent", 500, 100)),
   scale_items = tidy(set_scale(fit, "items")),

@@ -163,8 +163,24 @@ with_random_tests <- function(model, traits) {
     tests$read$columns <- c(tests$read$columns, "m6")
   }
   tests$ethos <- c(tests$math, level = "school")
-  tests <- lapply(tests, c, link = one_of("probit", "logit"))
-  replace(model, "tests", list(tests[names(tests) %in% model$symbols]))
+  with_random_scoring(replace(model, "tests", list(tests[names(tests) %in% model$symbols])))
+}
+
+# Gives the tests their link and the model of their ordinal items. A binary item may become letters.
+with_random_scoring <- function(model) {
+  scoring <- c(
+    one_of(list(link = "probit"), list(link = "logit"), list(family = "partial_credit")),
+    if (happens(0.4)) list(thresholds = "shared")
+  )
+  is_keyed <- setequal(stats::na.omit(model$data$m3), 0:1) && happens(0.5)
+  if (is_keyed) model$data$m3 <- ifelse(model$data$m3 == 1, "B", c("A", "C", "D"))
+  model$tests <- lapply(model$tests, function(test) {
+    if (length(scoring$family) && length(test$fixed)) {
+      names(test$fixed) <- sub("kappa", "delta", names(test$fixed))
+    }
+    c(test, scoring, if (is_keyed && "m3" %in% test$columns) list(key = c(m3 = "B")))
+  })
+  model
 }
 
 random_formulas <- function(structure) {

@@ -4,12 +4,17 @@ oracle_items <- list(
   binary = list(categories = 2, parameters = 0.3),
   graded = list(categories = 4, parameters = c(-1, 0.2, 0.9)),
   guessing = list(categories = 2, parameters = c(0.3, 0.2)),
+  partial_credit = list(categories = 4, parameters = c(0.4, -0.7, 0.9)),
   normal = list(categories = 0, parameters = c(0.3, 0.7))
 )
 
 oracle_density <- function(at) {
   if (at$family == "normal") {
     return(stats::dnorm(at$score, at$eta - at$parameters[1], at$parameters[2]))
+  }
+  if (at$family == "partial_credit") {
+    odds <- exp(outer(at$eta, 0:3) - rep(cumsum(c(0, at$parameters)), each = length(at$eta)))
+    return(odds[cbind(seq_along(at$eta), at$score + 1)] / rowSums(odds))
   }
   cdf <- list(probit = stats::pnorm, logit = stats::plogis)[[at$link]]
   cuts <- c(-Inf, at$parameters[seq_len(at$categories - 1)], Inf)
@@ -18,10 +23,10 @@ oracle_density <- function(at) {
   guess * at$score + (1 - guess) * chance
 }
 
-test_that("every family has its densities, moments and information under both links", {
+test_that("every family has its densities, moments and information under its links", {
   expect_setequal(names(oracle_items), names(all_families()))
   for (family in names(oracle_items)) {
-    for (link in names(link_scales)) {
+    for (link in all_families()[[family]]$links) {
       at <- c(oracle_items[[family]], list(family = family, link = link, eta = 0.4))
       step <- if (at$categories) 1 else 0.05
       scores <- if (at$categories) seq_len(at$categories) - 1 else seq(-7, 7, step)
@@ -73,4 +78,8 @@ test_that("latent residuals are finite far in the tails", {
   moments <- latent_moments(c(at, list(eta = c(-60, 60, 60), score = c(1, 0, 1))), 2)
   expect_equal(moments$mean, c(60, -60, 0), tolerance = 1e-3)
   expect_equal(moments$beyond, c(1, 1, 2 * stats::pnorm(-2)))
+  at <- list(family = "partial_credit", link = "logit", categories = 4, parameters = c(-1, 50, -49))
+  moments <- latent_moments(c(at, expand.grid(eta = c(-400, 0, 400), score = 0:3)), 2)
+  expect_true(all(is.finite(unlist(moments))))
+  expect_identical(sign(moments$mean[c(3, 10)]), c(-1, 1))
 })

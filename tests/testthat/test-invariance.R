@@ -15,7 +15,9 @@ random_case <- function() {
   formulas <- c(reformulate(terms, "math"), maybe(y ~ math + z, 0.3))
   anchored <- runif(1) < 0.5
   measure <- c(
-    list(columns, link = one_of("probit", "logit")), maybe(list(guessing = "b3"), 0.2),
+    list(columns), maybe(list(guessing = "b3"), 0.2), maybe(list(thresholds = "shared"), 0.3),
+    one_of(list(link = "probit"), list(link = "logit"), list(family = "partial_credit")),
+    maybe(list(key = c(b4 = 1, b5 = 1)), 0.3),
     maybe(list(testlets = list(t = c("b4", "b5"))), 0.2),
     maybe(list(effects = ~ I(item == "g2"):girl), 0.2)
   )
