@@ -53,3 +53,39 @@ domains <- function(pupils, covariates = 100) {
     )
   )
 }
+
+# One country's main survey. Each of three domains has 100 items in five clusters, and a booklet
+# three clusters of two domains. One item in five gives partial credit.
+# The weights vary within and between schools.
+operational <- function(schools = 250, covariates = 300) {
+  withr::local_seed(1)
+  school <- rep(seq_len(schools), each = 24)
+  pupils <- length(school)
+  booklet <- sample.int(15, pupils, replace = TRUE)
+  background <- draw$columns("x", covariates, function(k) stats::rnorm(pupils))
+  slopes <- 0.4 / seq_len(covariates) * matrix(stats::runif(3 * covariates, 0.8, 1.2), covariates)
+  traits <- 0.5 * draw$correlated(schools, 3, 0.9)[school, ] +
+    0.7 * draw$correlated(pupils, 3, 0.8) + as.matrix(background) %*% slopes
+  names <- c("math", "read", "science")
+  tests <- lapply(1:3, function(domain) {
+    draw$columns(names[domain], 100, function(k) {
+      takers <- which((3 * ((k - 1) %/% 20) + domain - booklet) %% 15 %in% c(0, 1, 3))
+      trait <- traits[takers, domain]
+      score <- if (k %% 5 == 0) draw$credited_item(trait) else draw$item(trait, link = "logit")
+      replace(rep(NA_integer_, pupils), takers, score)
+    })
+  })
+  list(
+    data = data.frame(
+      school, background, tests, w_school = stats::rlnorm(schools, 0, 0.4)[school],
+      w_pupil = stats::rlnorm(pupils, 0, 0.2)
+    ),
+    latent = stats::setNames(lapply(tests, function(test) {
+      list(columns = names(test), family = "partial_credit")
+    }), names),
+    formula = stats::reformulate(
+      c(names(background), "(1 | school)"), quote(cbind(math, read, science))
+    ),
+    options = list(weights = c(person = "w_pupil", school = "w_school"))
+  )
+}

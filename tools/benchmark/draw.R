@@ -21,6 +21,13 @@ item <- function(trait, categories = 2, link = "probit", guess = 0, added = 0,
   pmax(score, stats::runif(length(trait)) < guess)
 }
 
+# The same for partial credit, with the scores 0, 1 and 2.
+credited_item <- function(trait) {
+  eta <- 1.7 * (stats::rlnorm(1, -0.5, 0.3) * trait - stats::rnorm(1, sd = 0.5))
+  odds <- exp(cbind(-eta, stats::rnorm(1, -0.3, 0.7), eta))
+  rowSums(stats::runif(length(trait)) * rowSums(odds) > cbind(odds[, 1], odds[, 1] + odds[, 2]))
+}
+
 test <- function(prefix, count, trait, ...) {
   columns(prefix, count, function(k) item(trait, ...))
 }

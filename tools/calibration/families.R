@@ -52,6 +52,31 @@ two_tests <- function(count) {
   )
 }
 
+# Four items of three categories on a `trait`, of which the first `credited` are partial credit.
+ordinal_case <- function(trait, cuts, credited, truth = NULL, ...) {
+  a <- draw$slopes(4)
+  eta <- outer(trait$theta, a)
+  data <- draw$responses(eta, cuts, link = "logit")
+  data[seq_len(credited)] <- draw$credits(eta, cuts)[seq_len(credited)]
+  stems <- ifelse(col(cuts) <= credited, "delta", "kappa")
+  test <- list(data = data, names = names(data), truth = c(
+    named(a * stats::sd(trait$theta), "a[q%d]", 1:4),
+    named(cuts - a[col(cuts)] * mean(trait$theta), "%s[q%d,%d]", stems, col(cuts), row(cuts))
+  ))
+  family <- ifelse(1:4 <= credited, "partial_credit", "graded")
+  one_trait(t ~ (1 | school), data.frame(x = 0), test, c(trait$truth, truth),
+    measure = list(link = "logit", family = family, ...), categories = 3
+  )
+}
+
+# Thresholds that are a difficulty for each item plus the same `tau`.
+shared_case <- function(credited, arrange) {
+  tau <- arrange(draw$thresholds(2, "logit"))
+  tau <- tau - mean(tau)
+  cuts <- outer(tau, draw$thresholds(4, "logit") / sqrt(2), `+`)
+  ordinal_case(two_level(), cuts, credited, c(`tau[t,1]` = tau[1]), thresholds = "shared")
+}
+
 families <- list(
   random_slope = function() {
     with_slope(draw$covariance(), function(theta) draw$binary_test(theta, 6), draw$default)
@@ -248,5 +273,11 @@ families <- list(
         return(case)
       }
     }
-  }
+  },
+  partial_credit = function() {
+    cuts <- matrix(draw$thresholds(8, "logit"), 2)
+    ordinal_case(two_level(), cbind(cuts[, 1:3], sort(cuts[, 4])), 3)
+  },
+  rating_scale = function() shared_case(4, identity),
+  shared_graded = function() shared_case(0, sort)
 )

@@ -60,3 +60,12 @@ binary_test <- function(theta, count, prefix = "q", a = slopes(count), b = thres
     )
   )
 }
+
+# Scores under partial credit. `steps` has a column for each item.
+credits <- function(eta, steps, prefix = "q") {
+  item <- col(eta)
+  scores <- vapply(seq_along(eta), function(k) {
+    sample.int(nrow(steps) + 1, 1, prob = exp(cumsum(c(0, eta[k] - steps[, item[k]])))) - 1
+  }, 1)
+  stats::setNames(as.data.frame(matrix(scores, nrow(eta))), paste0(prefix, seq_len(ncol(eta))))
+}

@@ -97,3 +97,25 @@ latent_predictors <- function(draws, case) {
     )
   )
 }
+
+# `data` is that of mixed-families.stan.
+mixed_families <- function(draws, case, data) {
+  m <- draws[, "trait_mean"]
+  s <- draws[, "trait_sd"]
+  names <- case$latent$theta$columns
+  items <- item_parameters(pick(draws, "a"), pick(draws, "kappa"), m, s, names, data$n_thresholds)
+  owner <- c(0 * data$family, rep(seq_along(names), data$n_thresholds))
+  is_step <- owner %in% which(data$family == 3)
+  colnames(items)[is_step] <- sub("kappa", "delta", colnames(items)[is_step])
+  if (data$shared) {
+    b <- sapply(seq_along(names), function(item) rowMeans(items[, owner == item]))
+    tau <- named(items[, owner == 1] - b[, 1], "tau[theta,%d]", seq_len(data$n_thresholds[1]))
+    items <- cbind(items, named(b, "b[%s]", names), tau)
+  }
+  slope <- draws[, "gamma"] / stats::sd(case$data$x)
+  cbind(
+    items, named(pick(draws, "c"), "c[%s]", names[data$family == 2]),
+    named(cbind(-slope * mean(case$data$x) - m, slope) / s, "gamma[theta~%s]", c("1", "x")),
+    named((cbind(1, draws[, "school_sd"]) / s)^2, "%s", c("sigma2[theta]", "T[school,theta~1,theta~1]"))
+  )
+}

@@ -12,7 +12,7 @@ warmup <- 400
 # Per chain: enough for an effective sample size of 400 in each case's slowest parameter.
 run_lengths <- c(
   guessing = 1500, testlets = 1500, crossed = 3000, variance_by = 6500, three_levels = 2500,
-  latent_predictors = 3200
+  latent_predictors = 3200, mixed_families = 2000, rating_scale = 2000
 )
 
 one_trait <- function(case) {
@@ -36,10 +36,31 @@ latent_predictors <- function(case) {
   )
 }
 
+mixed_families <- function(case) {
+  test <- case$latent$theta
+  scores <- as.matrix(case$data[test$columns])
+  is_shared <- identical(test$thresholds, "shared")
+  family <- 1 + (test$columns %in% test$guessing) +
+    2 * (is_shared | test$columns %in% names(test$family))
+  data <- list(
+    n_persons = nrow(scores), n_schools = max(case$data$school), school = case$data$school,
+    x = c(scale(case$data$x)), n_items = ncol(scores), family = family,
+    n_thresholds = unname(apply(scores, 2, max)), score = scores, shared = +is_shared
+  )
+  list(
+    program = "mixed-families", data = data, map = function(x) report$mixed_families(x, case, data)
+  )
+}
+
+jobs <- list(
+  latent_predictors = latent_predictors, mixed_families = mixed_families,
+  rating_scale = mixed_families
+)
+
 regenerate <- function(name) {
   case <- cases[[name]]()
   draws <- run_lengths[[name]]
-  job <- if (name == "latent_predictors") latent_predictors(case) else one_trait(case)
+  job <- c(jobs[[name]], one_trait)[[1]](case)
   # Stan's wider default starts can underflow a probit likelihood.
   fit <- rstan::sampling(stan$compile(job$program), job$data,
     chains = chains, warmup = warmup, iter = warmup + draws, seed = 1, init_r = 0.5,

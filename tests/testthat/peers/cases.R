@@ -26,6 +26,22 @@ peer_probit <- function(eta, cuts = 0) {
   eta
 }
 
+# Scores under partial credit, with these steps.
+peer_credit <- function(eta, steps) {
+  eta[] <- vapply(eta, function(x) {
+    sample.int(length(steps) + 1, 1, prob = exp(cumsum(c(0, x - steps)))) - 1
+  }, 1)
+  eta
+}
+
+# Pupils in schools, and the linear predictors of logit items.
+peer_logit_study <- function(n_items) {
+  school <- rep(1:30, each = 12)
+  x <- stats::rnorm(360, 1, 2)
+  theta <- 0.3 * (x - 1) + peer_group_effect(school, 0.6) + stats::rnorm(360)
+  list(covariates = data.frame(school, x), eta = peer_predictor(theta, n_items))
+}
+
 peer_one_trait <- function(formula, covariates, responses, ..., arguments = list()) {
   list(
     data = data.frame(covariates, responses), formula = formula,
@@ -104,6 +120,27 @@ peer_cases <- list(
         climate = list(columns = colnames(schools), level = "school")
       ),
       arguments = list()
+    )
+  }),
+  # Steps out of order, and a score that nobody has.
+  mixed_families = peer_case(7, function() {
+    study <- peer_logit_study(9)
+    noisy <- study$eta + stats::rlogis(length(study$eta))
+    responses <- cbind(
+      peer_credit(study$eta[, 1:2], c(0.6, -0.6)), peer_credit(study$eta[, 3:4], c(-1, 0.3, 0.5)),
+      apply(noisy[, 5:6], 2, findInterval, c(-1, 0.8)), 1 * (noisy[, 7:9] > 0)
+    )
+    responses[responses[, 4] == 1, 4] <- 2
+    responses[stats::runif(360) < 0.2, 9] <- 1
+    family <- stats::setNames(rep("partial_credit", 4), colnames(responses)[1:4])
+    peer_one_trait(theta ~ x + (1 | school), study$covariates, responses,
+      family = family, guessing = "item09"
+    )
+  }),
+  rating_scale = peer_case(8, function() {
+    study <- peer_logit_study(5)
+    peer_one_trait(theta ~ x + (1 | school), study$covariates, peer_credit(study$eta, c(-1, 0.8, 0.2)),
+      family = "partial_credit", thresholds = "shared"
     )
   })
 )
