@@ -2,6 +2,7 @@
 
 pub mod gaussian;
 pub mod normal;
+pub mod overrelax;
 mod pack;
 mod products;
 pub mod random;

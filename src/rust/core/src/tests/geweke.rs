@@ -66,8 +66,11 @@ fn changes_in_one_run(
 }
 
 /// Fixed tuning with both signs of correlation, and a curvature that is only roughly right.
-fn roughly_tuned(model: &Model, sums_out: bool) -> Updates {
+fn roughly_tuned(model: &Model, &Study { sums_out, relaxes, .. }: &Study) -> Updates {
     let mut updates = Updates::new(model);
+    for centres in updates.equations.iter_mut().flat_map(|x| &mut x.centres).filter(|_| relaxes) {
+        centres.fill(0.8);
+    }
     for (level, tuning) in model.levels.iter().zip(&mut updates.levels) {
         for (lane, correlation) in tuning.traits.correlation.iter_mut().flatten().enumerate() {
             *correlation = [-0.4, 0.0, 0.3][lane % 3];
@@ -123,7 +126,7 @@ pub fn check(study: &Study, goal: Goal) {
     let model = Model::new(&specification).unwrap();
     let (names, updates) = (
         statistics(&specification, &model, &state, true).names.unwrap(),
-        roughly_tuned(&model, study.sums_out),
+        roughly_tuned(&model, study),
     );
     let run = |run| changes_in_one_run(study, &updates, goal, stream.child(run));
     let runs: Vec<_> = (0..RUNS).into_par_iter().map(run).collect();

@@ -57,7 +57,7 @@ fn correlated_effects() -> Study {
 }
 
 fn blocks_of_effects() -> Study {
-    Study::two_level(12, &probit(&[3, 2, 5]), 1.0, &[1, 2], 2)
+    Study { relaxes: true, ..Study::two_level(12, &probit(&[3, 2, 5]), 1.0, &[1, 2], 2) }
 }
 
 fn mixed_rows() -> Study {

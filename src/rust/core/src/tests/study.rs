@@ -29,6 +29,8 @@ pub struct Study {
     pub sums_out: bool,
     /// How often the steps along ridges are repeated at the end of a run.
     pub ridge_rounds: usize,
+    /// Whether the group effects' SDs are over-relaxed.
+    pub relaxes: bool,
 }
 
 impl Study {
@@ -40,7 +42,13 @@ impl Study {
             equations: vec![],
             priors: default_family(),
         };
-        Self { specification, random: Stream::new(seed).open(), sums_out: false, ridge_rounds: 0 }
+        Self {
+            specification,
+            random: Stream::new(seed).open(),
+            sums_out: false,
+            ridge_rounds: 0,
+            relaxes: false,
+        }
     }
 
     /// One trait with two covariates, and a grouping factor with these blocks of random effects.

@@ -1,7 +1,8 @@
 //! A covariance matrix given the vectors that it describes, by slice sampling or by an M-step.
 
 use super::Phase;
-use crate::math::random::{log_uniform, normal, uniform, Random};
+use crate::math::overrelax::Overrelaxed;
+use crate::math::random::{uniform, Random};
 use crate::math::{slice, triangle};
 use crate::state::Covariance;
 
@@ -44,29 +45,6 @@ impl Scatter {
         }
     }
 
-    /// A single log SD, proposed on the far side of its conditional's mode (Adler 1981). The SD and
-    /// the vectors hold each other in place, and this undoes most of that.
-    fn overrelax(
-        &self,
-        start: f64,
-        current: f64,
-        random: &mut Random,
-        density: impl Fn(f64) -> f64,
-    ) -> f64 {
-        let (guess, step) = (0.5 * (self.products[0] / self.count).ln(), (0.5 / self.count).sqrt());
-        let [below, at, above] = [-step, 0.0, step].map(|offset| density(guess + offset));
-        let bend = 2.0 * at - below - above;
-        let (mode, sd) = (guess + 0.5 * step * (above - below) / bend, step / bend.sqrt());
-        let from = (start - mode) / sd;
-        let to = CORRELATION * from + (1.0 - CORRELATION * CORRELATION).sqrt() * normal(random);
-        let (proposed, reverse) = (mode + sd * to, 0.5 * (to * to - from * from));
-        if proposed.abs() < 25.0 && log_uniform(random) < density(proposed) - current + reverse {
-            proposed
-        } else {
-            start
-        }
-    }
-
     /// Updates each entry in turn. `log_prior` is a density of the SDs and partial correlations.
     pub fn update(
         &self,
@@ -87,12 +65,14 @@ impl Scatter {
             && phase != Phase::Climbing
             && uniform(random) < 0.9
         {
-            let start = covariance.sd(0).ln();
-            *covariance.sd_mut(0) = self
-                .overrelax(start, current, random, |x| {
-                    density(&Covariance::uncorrelated(&[x.exp()]))
-                })
-                .exp();
+            let proposal = Overrelaxed {
+                guess: 0.5 * (self.products[0] / self.count).ln(),
+                step: (0.5 / self.count).sqrt(),
+                correlation: CORRELATION,
+            };
+            let in_log = |x: f64| density(&Covariance::uncorrelated(&[x.exp()]));
+            let start = (covariance.sd(0).ln(), current);
+            *covariance.sd_mut(0) = proposal.sample(start, random, in_log).0.exp();
             return;
         }
         // SDs and high correlations depend on each other, and another round costs little.

@@ -35,7 +35,7 @@ pub fn variances(
     for (position, &index) in weighted.hierarchy.factors.iter().enumerate() {
         let factor = weighted.factor(index);
         let mut first = position.saturating_sub(1);
-        for (class, widths) in tuning.by_class(index, factor) {
+        for (class, (widths, _)) in tuning.by_class(index, factor) {
             // The likelihood's first and minus its second derivative, as these entries change by
             // multiples of these amounts.
             let mut derivatives = |regression: &mut Regression, changes: &[(usize, f64)]| {

@@ -1,7 +1,9 @@
-//! The group effects' SDs and correlations, by slice sampling with those effects integrated out.
+//! The group effects' SDs and correlations, mostly by slice sampling, with those effects integrated
+//! out.
 
 use super::elimination::{Elimination, Weighted};
-use crate::math::random::Random;
+use crate::math::overrelax::Overrelaxed;
+use crate::math::random::{uniform, Random};
 use crate::math::{slice, triangle};
 use crate::model::{Equation, Factor};
 use crate::state::Regression;
@@ -10,30 +12,65 @@ use crate::update::{Phase, Sweep};
 /// A slice's first interval, in mean absolute steps.
 const WIDTH_IN_STEPS: f64 = 5.0;
 
+/// An SD that is usually this many widths from zero is nearly log-normal. This share of its steps are
+/// then over-relaxed, with this correlation.
+const NEARLY_NORMAL: f64 = 1.5;
+const RELAXED_SHARE: f64 = 0.9;
+const CORRELATION: f64 = -0.5;
+
 #[derive(Debug, Clone)]
 pub struct VarianceTuning {
     /// By factor: the slice width of each entry of each class's covariance. In stochastic EM, the
     /// SD that its mean curvature implies.
     pub widths: Vec<Vec<f64>>,
+    /// In the same order, the entry's mean in warm-up.
+    pub centres: Vec<Vec<f64>>,
 }
 
 impl VarianceTuning {
     pub fn new(equation: &Equation) -> Self {
-        let widths = equation
-            .factors
-            .iter()
-            .map(|factor| vec![0.5; factor.classes * triangle(factor.effects.len(), 0)]);
-        Self { widths: widths.collect() }
+        let filled = |value: f64| {
+            let entries = |factor: &Factor| factor.classes * triangle(factor.effects.len(), 0);
+            equation.factors.iter().map(|factor| vec![value; entries(factor)]).collect()
+        };
+        Self { widths: filled(0.5), centres: filled(0.0) }
     }
 
-    /// Each class of a factor's solved form, with its widths.
+    /// Each class of a factor's solved form, with its widths and its centres.
     pub(super) fn by_class(
         &mut self,
         index: usize,
         factor: &Factor,
-    ) -> impl Iterator<Item = (usize, &mut [f64])> {
-        (0..factor.classes).zip(self.widths[index].chunks_mut(triangle(factor.effects.len(), 0)))
+    ) -> impl Iterator<Item = (usize, (&mut [f64], &mut [f64]))> {
+        let size = triangle(factor.effects.len(), 0);
+        let both = self.widths[index].chunks_mut(size).zip(self.centres[index].chunks_mut(size));
+        (0..factor.classes).zip(both)
     }
+}
+
+/// One step of an SD or a partial correlation, from its value and log density.
+fn step(
+    (start, current): (f64, f64),
+    (width, centre): (&mut f64, &mut f64),
+    (is_sd, phase): (bool, Phase),
+    random: &mut Random,
+    mut density: impl FnMut(f64) -> f64,
+) -> (f64, f64) {
+    let is_normal = is_sd && phase == Phase::Sampling && *centre > NEARLY_NORMAL * *width;
+    if is_normal && uniform(random) < RELAXED_SHARE {
+        let step = *width / (WIDTH_IN_STEPS * *centre);
+        let proposal = Overrelaxed { guess: centre.ln(), step, correlation: CORRELATION };
+        let jacobian = |log_sd: f64| log_sd - proposal.guess;
+        let in_log = (start.ln(), current + jacobian(start.ln()));
+        let (log_sd, new) = proposal.sample(in_log, random, |x| density(x.exp()) + jacobian(x));
+        return (log_sd.exp(), new - jacobian(log_sd));
+    }
+    let drawn = slice::sample(start, current, *width, random, density);
+    if phase != Phase::Sampling {
+        *width += 0.05 * (WIDTH_IN_STEPS * (drawn.0 - start).abs() - *width);
+        *centre += 0.05 * (drawn.0 - *centre);
+    }
+    drawn
 }
 
 pub fn update(
@@ -51,7 +88,7 @@ pub fn update(
         if is_separate {
             elimination.run(weighted, regression, position.saturating_sub(1));
         }
-        for (class, widths) in tuning.by_class(index, factor) {
+        for (class, (widths, centres)) in tuning.by_class(index, factor) {
             // The last run of the factor below may have been for a refused proposal, so it is run
             // again.
             let mut first = if class == 0 { position.saturating_sub(1) } else { position };
@@ -71,10 +108,12 @@ pub fn update(
             };
             let mut current = density(regression);
             for (row, column) in factor.free_entries() {
-                let (entry, width) = (triangle(row, column), &mut widths[triangle(row, column)]);
+                let entry = triangle(row, column);
+                let (tuning, form) =
+                    ((&mut widths[entry], &mut centres[entry]), (row == column, sweep.phase));
                 let start = regression.factors[index].covariances[class].values[entry];
                 let (lowest, highest) = if row == column { (0.0, 1e6) } else { (-1.0, 1.0) };
-                let drawn = slice::sample(start, current, *width, random, |value| {
+                let drawn = step((start, current), tuning, form, random, |value| {
                     regression.factors[index].covariances[class].values[entry] = value;
                     if value > lowest && value < highest {
                         density(regression)
@@ -83,9 +122,6 @@ pub fn update(
                     }
                 });
                 (regression.factors[index].covariances[class].values[entry], current) = drawn;
-                if sweep.phase != Phase::Sampling {
-                    *width += 0.05 * (WIDTH_IN_STEPS * (drawn.0 - start).abs() - *width);
-                }
             }
             // High correlations tie a block's SDs to each other, so they also stretch together.
             for block in factor.blocks.iter().filter(|block| block.len() > 1) {
