@@ -279,7 +279,7 @@ print.mlirt_items <- function(x, ...) {
   warn_unused_in_print()
   details <- list(
     Link = setdiff(x$link, "probit"), Slopes = setdiff(x$slopes, "free"), Level = x$level,
-    Family = if (any(x$family != "graded")) unique(x$family),
+    Family = if (length(setdiff(x$family, formals(items)$family))) unique(x$family),
     Thresholds = setdiff(x$thresholds, "free"), `Scored by a key` = names(x$key),
     Guessing = if (isTRUE(x$guessing)) "all binary items" else x$guessing,
     Reversed = x$reverse, Fixed = unique(x$fixed$item), Continuous = x$continuous,

@@ -172,8 +172,10 @@ read_mirt <- function(table, family) {
       "`family` must say whether they are \"graded\" or \"partial_credit\"."
     )
     shifts <- column("c") %||% rep(NA, nrow(slopes))
+    # A shift `c` means one thing beside steps, and another beside ordered thresholds.
+    is_ordered <- family %in% names(Filter(function(x) x$ordered, ordinal_families()))
     refuse_items(
-      table, is_located & (ncol(slopes) > 1 | (!is.na(shifts) & family == "graded")),
+      table, is_located & (ncol(slopes) > 1 | (!is.na(shifts) & is_ordered)),
       "give them as slopes and intercepts."
     )
     locations <- slopes[, 1] * locations - replace(shifts, is.na(shifts), 0)

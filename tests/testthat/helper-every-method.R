@@ -165,7 +165,10 @@ permitted_gaps <- list(
   gap(c("sd", "a_sd", "std.error", "lower", "upper", "conf.low", "conf.high"), "", lacks_errors),
   gap("", "confint|vcov", lacks_errors),
   gap(c("Chisq", "Df", "Pr(>Chisq)"), "anova"),
-  gap(outer(c("b", "c", "error", paste0("kappa", 1:3)), c("", "_sd"), paste0), "item_table"),
+  gap(
+    outer(c("b", "c", "error", outer(c("kappa", "delta"), 1:6, paste0)), c("", "_sd"), paste0),
+    "item_table"
+  ),
   gap("row", "^(residuals|outliers|plot_outliers)"),
   gap("", "^(scores|scale_500|plausible|simulate|predict|rotate)", lacks_values),
   gap("", "^(ranef|coef)", function(model) "region" %in% model$symbols),

@@ -9,13 +9,17 @@ data {
   int n_items;
   int<lower=1, upper=3> family[n_items];  // 1: binary or graded; 2: guessing; 3: partial credit
   int<lower=1> n_thresholds[n_items];
-  int<lower=0> score[n_persons, n_items];
+  int<lower=0> score[n_items, n_persons];
   // 1: every item is partial credit, with thresholds b + tau.
   int<lower=0, upper=1> shared;
 }
 transformed data {
   int n_guesses = 0;
-  for (item in 1:n_items) n_guesses += family[item] == 2;
+  int category[n_items, n_persons];
+  for (item in 1:n_items) {
+    n_guesses += family[item] == 2;
+    for (person in 1:n_persons) category[item, person] = score[item, person] + 1;
+  }
 }
 parameters {
   real log_a_mean;
@@ -75,18 +79,21 @@ model {
   for (item in 1:n_items) {
     vector[n_thresholds[item]] cuts = segment(kappa, first, n_thresholds[item]) - a[item] * origin;
     vector[n_persons] eta = a[item] * theta;
-    if (family[item] == 1) {
-      for (person in 1:n_persons) {
-        target += ordered_logistic_lpmf(score[person, item] + 1 | eta[person], cuts);
-      }
-    } else if (family[item] == 2) {
+    if (family[item] == 2) {
       guess += 1;
-      target += bernoulli_lpmf(score[, item] | c[guess] + (1 - c[guess]) * inv_logit(eta - cuts[1]));
+      target += bernoulli_lpmf(score[item] | c[guess] + (1 - c[guess]) * inv_logit(eta - cuts[1]));
+    } else if (n_thresholds[item] == 1) {
+      target += bernoulli_logit_lpmf(score[item] | eta - cuts[1]);
+    } else if (family[item] == 1) {
+      vector[n_persons] lowest = append_row(-100, cuts)[category[item]];
+      vector[n_persons] highest = append_row(cuts, 100)[category[item]];
+      target += sum(log(inv_logit(eta - lowest) - inv_logit(eta - highest)));
     } else {
-      for (person in 1:n_persons) {
-        vector[n_thresholds[item] + 1] log_odds = append_row(0, cumulative_sum(eta[person] - cuts));
-        target += categorical_logit_lpmf(score[person, item] + 1 | log_odds);
-      }
+      vector[n_thresholds[item]] sums = cumulative_sum(cuts);
+      vector[n_persons] odds = exp(eta - sums[1]);
+      for (k in 2:n_thresholds[item]) odds += exp(k * eta - sums[k]);
+      target += dot_product(to_vector(score[item]), eta) - sum(append_row(0, sums)[category[item]])
+        - sum(log1p(odds));
     }
     first += n_thresholds[item];
   }

@@ -12,7 +12,7 @@ warmup <- 400
 # Per chain: enough for an effective sample size of 400 in each case's slowest parameter.
 run_lengths <- c(
   guessing = 1500, testlets = 1500, crossed = 3000, variance_by = 6500, three_levels = 2500,
-  latent_predictors = 3200, mixed_families = 2000, rating_scale = 2000
+  latent_predictors = 3200, mixed_families = 1500, rating_scale = 1500
 )
 
 one_trait <- function(case) {
@@ -45,7 +45,7 @@ mixed_families <- function(case) {
   data <- list(
     n_persons = nrow(scores), n_schools = max(case$data$school), school = case$data$school,
     x = c(scale(case$data$x)), n_items = ncol(scores), family = family,
-    n_thresholds = unname(apply(scores, 2, max)), score = scores, shared = +is_shared
+    n_thresholds = unname(apply(scores, 2, max)), score = t(scores), shared = +is_shared
   )
   list(
     program = "mixed-families", data = data, map = function(x) report$mixed_families(x, case, data)

@@ -53,7 +53,7 @@ impl VectorTask for BinTask<'_> {
             row.eta = Lanes::load(simd, means).affine(slope, -threshold).store();
             row.given = [[sign; LANES], [chance; LANES]];
         }
-        evaluate(simd, (*kernel, table), &[], rows, &[]);
+        evaluate(simd, (*kernel, table), rows, &[]);
         let mut totals = [0.0; 8];
         for (row, [weights, _]) in rows.iter().zip(&*halves) {
             Lanes::load(simd, weights).add_product_into(Lanes::load(simd, &row.log_p), &mut totals);

@@ -1,9 +1,8 @@
 //! The log-probability of rows of responses and its derivatives, by each kernel.
 
 use super::isa::apart;
-use super::{logit, partial_credit, probit, scalar, Isa, ItemTable, Lanes, Pack, LANES};
+use super::{logit, probit, scalar, Isa, ItemTable, Lanes, Pack, LANES};
 use crate::family::{Kernel, Link};
-use crate::model::SharedRow;
 
 /// One row on its way through the kernels, unless it is [`super::plain`]. A row of
 /// [`super::partial_credit`] has its own use for `down` and `given`.
@@ -93,12 +92,11 @@ macro_rules! specialised {
 }
 pub(super) use specialised;
 
-/// `shared` is empty if the rows are mixed. The rows `ahead` may be fetched meanwhile.
+/// The rows `ahead` may be fetched meanwhile. Partial credit has [`super::partial_credit`] instead.
 #[inline(always)]
 pub fn evaluate<S: Isa>(
     simd: S,
     (kernel, table): (Kernel, &ItemTable),
-    shared: &[SharedRow],
     rows: &mut [RowTerms],
     ahead: &[RowTerms],
 ) {
@@ -116,9 +114,7 @@ pub fn evaluate<S: Isa>(
             }
             Kernel::Graded(Link::Probit) => graded_probit(simd, rows, ahead),
             Kernel::Graded(Link::Logit) => graded_logit(simd, rows),
-            Kernel::PartialCredit if shared.is_empty() =>
-                partial_credit::evaluate_mixed(simd, table, rows),
-            Kernel::PartialCredit => partial_credit::evaluate_shared(simd, table, shared, rows),
+            Kernel::PartialCredit => {}
             Kernel::Normal => normal(simd, rows),
             Kernel::Scalar =>
                 for RowTerms { eta, given: [cells, _], log_p, up, down, curvature, .. } in rows {

@@ -1,7 +1,7 @@
 //! The item parameters in the form that the rows read.
 
 use super::logit::log_width_factor;
-use super::partial_credit::Polynomials;
+use super::polynomials::Polynomials;
 use crate::family::{Family, Kernel, Link};
 use crate::model::{Items, SHARED_CATEGORIES};
 use std::ops::Range;

@@ -16,6 +16,7 @@ mod noise;
 mod partial_credit;
 mod passes;
 mod plain;
+mod polynomials;
 mod probit;
 mod rows;
 mod scalar;

@@ -6,7 +6,7 @@
 use super::evaluate::{evaluate, RowTerms};
 use super::isa::once;
 use super::plain::{by_link, Plain};
-use super::{Isa, ItemTable, Lanes, Pack, Rows, LANES};
+use super::{partial_credit, Isa, ItemTable, Lanes, Pack, Rows, LANES};
 use crate::family::{Kernel, Link};
 use crate::model::{Kind, Layout, Level, Segment, SharedRow};
 use std::ops::Range;
@@ -210,13 +210,19 @@ impl<'a> PackLikelihood<'a> {
         for (terms, offset) in rows.iter_mut().zip(offsets) {
             lead.with(offset).add_to(&mut terms.eta);
         }
-        let shared = if segment.mixed { &[] } else { &self.layout.shared[segment.rows.clone()] };
         if !segment.mixed {
             // The next pack's rows load while the link runs; the processor would not guess it.
             let next = self.layout.shared[segment.rows.end..].iter().take(rows.len());
             next.for_each(|row| simd.prefetch(row));
         }
-        evaluate(simd, (*kernel, self.table), shared, rows, ahead);
+        match (*kernel, segment.mixed) {
+            (Kernel::PartialCredit, true) => partial_credit::evaluate_mixed(simd, self.table, rows),
+            (Kernel::PartialCredit, false) => {
+                let shared = &self.layout.shared[segment.rows.clone()];
+                partial_credit::evaluate_shared(simd, self.table, shared, rows)
+            }
+            _ => evaluate(simd, (*kernel, self.table), rows, ahead),
+        }
     }
 
     #[inline(always)]

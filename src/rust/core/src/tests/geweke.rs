@@ -69,7 +69,7 @@ fn changes_in_one_run(
 fn roughly_tuned(model: &Model, &Study { sums_out, relaxes, .. }: &Study) -> Updates {
     let mut updates = Updates::new(model);
     for centres in updates.equations.iter_mut().flat_map(|x| &mut x.centres).filter(|_| relaxes) {
-        centres.fill(0.8);
+        centres.fill(1.3);
     }
     for (level, tuning) in model.levels.iter().zip(&mut updates.levels) {
         for (lane, correlation) in tuning.traits.correlation.iter_mut().flatten().enumerate() {

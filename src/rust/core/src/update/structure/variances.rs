@@ -14,7 +14,7 @@ const WIDTH_IN_STEPS: f64 = 5.0;
 
 /// An SD that is usually this many widths from zero is nearly log-normal. This share of its steps are
 /// then over-relaxed, with this correlation.
-const NEARLY_NORMAL: f64 = 1.5;
+const NEARLY_NORMAL: f64 = 2.5;
 const RELAXED_SHARE: f64 = 0.9;
 const CORRELATION: f64 = -0.5;
 
