@@ -2,6 +2,14 @@
 
 # Compiling takes about a minute, so the result is kept under the checksum of its source.
 compile <- function(name) {
+  # rstan cannot load a program a second time in one session.
+  if (is.null(loaded[[name]])) loaded[[name]] <- load_program(name)
+  loaded[[name]]
+}
+
+loaded <- new.env()
+
+load_program <- function(name) {
   source_file <- file.path("tools", "peers", paste0(name, ".stan"))
   checksum <- tools::md5sum(source_file)
   cache <- file.path(".build", "stan", sprintf("%s-%s.rds", name, checksum))
