@@ -59,6 +59,7 @@ fn item(item: &Value) -> Result<ItemSpecification> {
         signed: item.field("signed")?.flag()?,
         centred: item.field("centred")?.flag()?,
         leader: item.field("leader")?.positions()?.first().copied(),
+        original: item.field("original")?.positions()?.first().copied(),
         reported_terms: places
             .zip(reported.field("weight")?.numbers()?)
             .map(|((term, k), weight)| (term, k, weight))
@@ -102,6 +103,7 @@ fn variable(variable: &Value) -> Result<VariableSpecification> {
         level: variable.field("level")?.position()?,
         values,
         free_intercept: variable.field("free_intercept")?.flag()?,
+        linked_to: variable.field("linked_to")?.positions()?.first().copied(),
         metric: (!metric.is_null()).then(|| rescale(&metric)).transpose()?,
     })
 }

@@ -71,6 +71,8 @@ fn start_item(item: &Item, sign: impl Fn(usize) -> f64, random: &mut Random) -> 
         let scatter = (SCATTER * normal(random)).exp();
         match *role {
             Role::Fixed(value) => value,
+            // Written afterwards.
+            Role::Tied => 0.0,
             Role::Positive | Role::AnySign => {
                 sign(item.traits[k]) * DISCRIMINATION * scale * scatter / (1 + k) as f64
             }

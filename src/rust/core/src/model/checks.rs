@@ -79,6 +79,12 @@ impl Specification {
             }),
             _ => true,
         });
+        let is_alike = |first: &VariableSpecification| {
+            [first, variable].iter().all(|x| matches!(x.values, Values::Latent))
+                && (first.level, first.linked_to) == (variable.level, None)
+        };
+        let is_linked = |first: usize| self.variables.get(first).is_some_and(is_alike);
+        require(variable.linked_to.map_or(true, is_linked), "two traits cannot be linked")?;
         require(fits, "a variable does not fit its level")
     }
 
@@ -111,6 +117,7 @@ impl Specification {
                 item.traits.iter().all(is_trait),
                 "an item loads on a trait that its takers lack",
             )?;
+            self.check_original(item, &level.items)?;
         }
         let has_size = |term: &TermSpecification| {
             (1..i32::MAX as usize).contains(&term.units.saturating_mul(term.width))
@@ -121,6 +128,23 @@ impl Specification {
                 }
         };
         require(level.terms.iter().all(has_size), "a term's classes do not match its size")
+    }
+
+    fn check_original(&self, copy: &ItemSpecification, items: &[ItemSpecification]) -> Result<()> {
+        let form = |x: &ItemSpecification| {
+            let scale = self.variables.get(*x.traits.first()?)?.linked_to.unwrap_or(x.traits[0]);
+            let is_plain = x.traits.len() == 1 && !x.centred && x.reported_terms.is_empty();
+            is_plain.then_some((x.family.name, x.family.link, x.categories, scale))
+        };
+        let suits = |original: &ItemSpecification| {
+            form(original).is_some()
+                && form(original) == form(copy)
+                && original.original.or(copy.leader).is_none()
+        };
+        require(
+            copy.original.map_or(true, |original| items.get(original).is_some_and(suits)),
+            "an item cannot have another's parameters",
+        )
     }
 
     fn check_responses(&self, level: &LevelSpecification) -> Result<()> {
@@ -144,7 +168,8 @@ impl Specification {
         for (item, responses) in level.items.iter().zip(level.by_item()) {
             let units = &level.unit[responses.clone()];
             require(
-                increasing(units) && all_below(units, units.len(), level.units),
+                units.windows(2).all(|pair| pair[0] <= pair[1])
+                    && all_below(units, units.len(), level.units),
                 "an item's takers are out of order or out of range",
             )?;
             require(

@@ -2,8 +2,9 @@
 
 use super::LevelSpecification;
 use crate::family::{Extra, Family, Kernel, Link};
-use crate::math::{Rescale, Short};
+use crate::math::{add_scaled, Rescale, Short};
 use crate::priors::{ItemPrior, Priors};
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// How a parameter is drawn.
@@ -17,6 +18,8 @@ pub enum Role {
     Threshold,
     /// The parameter that a family has after its thresholds.
     Extra,
+    /// Any parameter of a copy of another item.
+    Tied,
 }
 
 #[derive(Debug, Clone)]
@@ -32,6 +35,8 @@ pub struct Item {
     pub centred: bool,
     /// See [`super::ItemSpecification::leader`].
     pub leader: Option<usize>,
+    /// The items that have its parameters, on linked traits.
+    pub copies: Vec<usize>,
     /// Whether an equation explains its difficulty.
     pub explained: bool,
     pub reported_terms: Vec<(usize, usize, f64)>,
@@ -70,6 +75,15 @@ impl Item {
 
     pub fn has_free_difficulty(&self) -> bool {
         self.roles[self.traits.len()] == Role::Threshold && !self.centred
+    }
+
+    /// Whether it has copies or is one. It then cannot follow a change of its own trait alone.
+    pub fn is_tied(&self) -> bool {
+        self.is_copy() || !self.copies.is_empty()
+    }
+
+    pub fn is_copy(&self) -> bool {
+        self.roles[0] == Role::Tied
     }
 
     /// Whether another item has the distances between its thresholds, and their prior.
@@ -147,6 +161,7 @@ impl Items {
         for (index, given) in level.items.iter().enumerate() {
             let loadings = given.traits.len();
             let role = |(k, fixed): (usize, &Option<f64>)| match fixed {
+                _ if given.original.is_some() => Role::Tied,
                 Some(value) => Role::Fixed(*value),
                 None if k == 0 && loadings == 1 && !given.signed => Role::Positive,
                 None if k < loadings => Role::AnySign,
@@ -165,6 +180,7 @@ impl Items {
                 roles: given.fixed.iter().enumerate().map(role).collect(),
                 centred: given.centred,
                 leader: given.leader,
+                copies: Vec::new(),
                 explained: explained[index],
                 reported_terms: given.reported_terms.clone(),
                 standardised: given.standardised,
@@ -174,6 +190,9 @@ impl Items {
             });
             items.kinds.extend(known.is_none().then_some(kind));
             items.item_of_cell.extend(std::iter::repeat(index as u32).take(given.categories));
+        }
+        for (index, given) in level.items.iter().enumerate() {
+            given.original.into_iter().for_each(|original| items.list[original].copies.push(index));
         }
         let leads = |item: &&Item| {
             item.leader == Some(item.index) && item.roles[item.traits.len()] == Role::Threshold
@@ -197,7 +216,8 @@ impl Items {
         self
     }
 
-    /// Gives each item that follows another the thresholds of that one, about its own difficulty.
+    /// Gives each item that follows another the thresholds of that one, about its own difficulty;
+    /// and each copy its parameters.
     pub fn align(&self, parameters: &mut [f64]) {
         for item in self.iter().filter(|item| item.follows()) {
             let leader = self.get(item.leader.unwrap_or(item.index));
@@ -207,6 +227,28 @@ impl Items {
             own[item.thresholds()].copy_from_slice(&of_leader[leader.thresholds()]);
             item.shift(own, to - from);
         }
+        self.write_copies(parameters);
+    }
+
+    pub fn write_copies(&self, parameters: &mut [f64]) {
+        for item in self.iter() {
+            let starts = item.copies.iter().map(|&copy| self.get(copy).first);
+            starts.for_each(|start| parameters.copy_within(item.parameters(), start));
+        }
+    }
+
+    /// An item and its copies.
+    pub fn with_copies<'a>(&'a self, item: &'a Item) -> impl Iterator<Item = &'a Item> {
+        std::iter::once(item).chain(item.copies.iter().map(|&copy| self.get(copy)))
+    }
+
+    /// The log-likelihood and the gradient of an item and its copies, from the `sums` of all items.
+    pub fn pooled<'a>(&self, item: &Item, sums: &'a [f64]) -> Cow<'a, [f64]> {
+        let mut pooled = Cow::from(&sums[item.sums()]);
+        for &copy in &item.copies {
+            add_scaled(pooled.to_mut(), 1.0, &sums[self.get(copy).sums()]);
+        }
+        pooled
     }
 
     pub fn iter(&self) -> std::slice::Iter<'_, Item> {

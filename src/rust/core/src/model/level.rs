@@ -1,7 +1,8 @@
 //! A set of units with their responses, laid out for the kernels.
 
 use super::{
-    order, Absorption, Items, Kind, Layout, Responses, Shift, Specification, Term, TestOutline,
+    order, Absorption, Items, Kind, Layout, Nesting, Responses, Shift, Specification, Term,
+    TestOutline,
 };
 use crate::math::{Pack, LANES};
 
@@ -21,6 +22,7 @@ pub struct Level {
     pub order: Vec<u32>,
     pub layout: Layout,
     pub terms: Vec<Term>,
+    pub nestings: Vec<Nesting>,
     /// If asked for, each response's row times `LANES` plus its lane.
     pub places: Vec<usize>,
     /// The variables that the kernels are given: first the `own_traits`, which are drawn here
@@ -72,6 +74,7 @@ impl Level {
                 .map(weight)
                 .collect(),
             terms: terms.collect(),
+            nestings: Nesting::all_of(level),
             places: if level.by_response { places } else { Vec::new() },
             items,
             responses,

@@ -31,7 +31,7 @@ pub fn by_item_set(responses: &Responses, items: &Items) -> Vec<u32> {
         (0..forms.len()).min_by_key(|&form| {
             let (size, member) = &forms[form];
             let shared = set.iter().filter(|&&item| member[item as usize]).count();
-            size + set.len() - 2 * shared
+            (size + set.len()).saturating_sub(2 * shared)
         })
     };
     // Forms that differ by a skipped item sort next to each other by their first and last items.

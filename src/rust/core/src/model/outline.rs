@@ -53,6 +53,8 @@ pub struct Variable {
     pub intercept: Intercept,
     /// Whether only a residual SD of one pins its unit, so that it can stretch with its items.
     pub stretches: bool,
+    /// The variable whose origin and unit it has. That is itself, unless it is linked to another.
+    pub scale: usize,
     /// Whether nothing pins its sign.
     pub flips: bool,
     /// Whether any equation has it as a predictor.
@@ -123,6 +125,15 @@ impl Outline {
         })
     }
 
+    /// The other variables that have the origin and the unit of this one.
+    pub(crate) fn linked_to(&self, first: usize) -> impl Iterator<Item = usize> + '_ {
+        (0..self.variables.len()).filter(move |&k| k != first && self.variables[k].scale == first)
+    }
+
+    pub(crate) fn is_linked(&self, variable: usize) -> bool {
+        self.linked_to(self.variables[variable].scale).next().is_some()
+    }
+
     /// The items that load on a variable: each with its level, and the position of that loading.
     pub(crate) fn items_on(&self, variable: usize) -> impl Iterator<Item = (usize, &Item, usize)> {
         let tests = self.tests.iter().enumerate();
@@ -172,21 +183,34 @@ impl Variable {
     fn new(specification: &Specification, tests: &[TestOutline], index: usize) -> Self {
         let given = &specification.variables[index];
         let latent = matches!(given.values, Values::Latent);
-        let items = || tests.iter().flat_map(|test| test.items.on(index));
+        let variables = &specification.variables;
+        let linked = || (0..variables.len()).filter(|&k| variables[k].linked_to == Some(index));
+        let on = |k: usize| tests.iter().flat_map(move |test| test.items.on(k));
+        let items = || linked().chain([index]).flat_map(on).filter(|(item, _)| !item.is_copy());
+        let equation = |k| specification.equations.iter().position(|x| x.outcomes.contains(&k));
+        // A linked trait's intercept takes up the change of origin, as equations pass it on.
+        let takes_up = |k: usize| variables[k].free_intercept && equation(k) >= equation(index);
+        let is_first = given.linked_to.is_none();
         let mut columns = specification.equations.iter().flat_map(EquationSpecification::columns);
         Self {
             level: given.level,
             values: given.values.clone(),
             intercept: if given.free_intercept {
                 Intercept::Free
-            } else if latent && items().all(|(item, _)| item.has_free_difficulty()) {
+            } else if latent
+                && is_first
+                && linked().all(takes_up)
+                && items().all(|(item, _)| item.has_free_difficulty())
+            {
                 Intercept::Movable
             } else {
                 Intercept::Zero
             },
             stretches: (latent || matches!(given.values, Values::Propensity))
+                && is_first
                 && items().all(|(item, k)| !matches!(item.roles[k], Role::Fixed(_))),
-            flips: latent && items().all(|(item, k)| item.roles[k] == Role::AnySign),
+            scale: given.linked_to.unwrap_or(index),
+            flips: latent && is_first && items().all(|(item, k)| item.roles[k] == Role::AnySign),
             predicts: columns.any(|column| column.latent.contains(&index)),
             metric: given.metric,
         }

@@ -24,7 +24,8 @@ pub struct LevelSpecification {
     /// Other levels, each with the unit there that every unit here belongs to.
     pub parents: Vec<(usize, Vec<u32>)>,
     pub items: Vec<ItemSpecification>,
-    /// Who gave each response: item after item, and increasing within an item.
+    /// Who gave each response: item after item, and in order within an item. A unit may have
+    /// several responses to one item.
     pub unit: Vec<u32>,
     /// Zero for a normal item.
     pub category: Vec<u8>,
@@ -54,6 +55,8 @@ pub struct ItemSpecification {
     /// If its thresholds are shared: the item, perhaps itself, that has their distances from their
     /// mean for all that name it. Only that item's may be fixed.
     pub leader: Option<usize>,
+    /// An item on a linked trait, whose parameters this one has too. Its own `fixed` is not read.
+    pub original: Option<usize>,
     /// What the reported thresholds add: a term, one of its coefficients, and a weight.
     pub reported_terms: Vec<(usize, usize, f64)>,
     /// The map that made a normal item's values from the user's.
@@ -106,6 +109,8 @@ pub struct VariableSpecification {
     pub free_intercept: bool,
     /// The map to the variable's own metric, if the data or fixed parameters give it one.
     pub metric: Option<Rescale>,
+    /// The trait whose origin and unit this one has, because they have items in common.
+    pub linked_to: Option<usize>,
 }
 
 /// `offset` plus each unit's value times its `incomplete` covariates, all times the variables in
@@ -199,6 +204,7 @@ impl ItemSpecification {
             signed: false,
             centred: false,
             leader: None,
+            original: None,
             reported_terms: Vec::new(),
             standardised: Rescale::IDENTITY,
         }
@@ -208,7 +214,7 @@ impl ItemSpecification {
 impl VariableSpecification {
     /// A trait with no origin or unit of its own.
     pub fn latent(level: usize) -> Self {
-        Self { level, values: Values::Latent, free_intercept: false, metric: None }
+        Self { level, values: Values::Latent, free_intercept: false, metric: None, linked_to: None }
     }
 }
 

@@ -153,6 +153,7 @@ fn covered_items(
         let is_free = item.has_free_difficulty()
             && !item.explained
             && item.leader.is_none()
+            && !item.is_tied()
             && !matches!(item.family.kernel, Kernel::Normal | Kernel::Scalar)
             && !item.roles[..item.traits.len()].iter().any(|role| matches!(role, Role::Fixed(_)));
         let mut classes = own.map(|k| {
@@ -182,6 +183,7 @@ fn trades(
     for (item, own) in items.iter().zip(level.by_item()).filter(|(_, own)| !own.is_empty()) {
         let values = &slice.value[own.clone()];
         let follows = item.has_free_difficulty()
+            && !item.is_tied()
             && !slice.coefficient[own].contains(&NONE)
             && values.iter().all(|&value| value == values[0]);
         let set = sets.entry(labels[item.index]).or_insert_with(|| Some(Trade::default()));

@@ -142,7 +142,7 @@ fn item_coordinates(item: &Item, parameters: &[f64], point: &mut Vec<f64>) {
                 point.extend(has_own_difficulty(item).then(|| item.difficulty(parameters)));
                 point.extend(others[1..].iter().filter(|_| !item.follows()));
             }
-            Role::Fixed(_) | Role::Threshold => {}
+            Role::Fixed(_) | Role::Tied | Role::Threshold => {}
             Role::Extra => point.push(item.extra().coordinate(parameters[k])),
         }
     }
@@ -163,7 +163,7 @@ fn item_parameters(item: &Item, priors: &Priors, next: Source, parameters: &mut 
                 let density = threshold_parameters(item, priors, next, parameters);
                 log_prior += if item.is_conjugate(priors) { 0.0 } else { density };
             }
-            Role::Threshold => {}
+            Role::Threshold | Role::Tied => {}
             Role::Extra => {
                 let (extra, coordinate) = (item.extra(), next());
                 parameters[k] = extra.value(coordinate);

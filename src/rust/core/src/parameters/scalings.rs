@@ -58,5 +58,5 @@ pub fn scalings(
         };
         [latent, by_items, first, variable.metric.unwrap_or(latent)]
     };
-    (0..outline.variables.len()).map(of_variable).collect()
+    outline.variables.iter().map(|variable| of_variable(variable.scale)).collect()
 }

@@ -80,7 +80,7 @@ fn describe(layout: &ParameterLayout, block: Block, rows: &mut [ParameterRow]) {
         Block::Item { level, item } => {
             let item = layout.item(level, item);
             for (k, row) in rows.iter_mut().enumerate() {
-                row.free = !matches!(item.roles[k], Role::Fixed(_));
+                row.free = !matches!(item.roles[k], Role::Fixed(_) | Role::Tied);
                 if k < item.traits.len() {
                     (row.role, row.variable) = ("loading", Some(item.traits[k]));
                 } else if item.thresholds().contains(&k) {

@@ -10,7 +10,7 @@ use crate::Link::{Logit, Probit};
 use crate::{InstructionSet, Model, Sampler, Settings, Specification, Values};
 
 /// One to three traits, with items of every family, with and without its kernel, sometimes a
-/// testlet, and any share missing.
+/// testlet, and any share missing or repeated.
 fn random_study(case: usize) -> Study {
     let random = &mut Stream::new(1).child(case).open();
     let mut pick = |most: usize| (uniform(random) * most as f64) as usize;
@@ -30,7 +30,13 @@ fn random_study(case: usize) -> Study {
         let is_scalar = case % 5 == 4 && !item.0.is_continuous() && pick(2) == 0;
         let item = if is_scalar { without_kernel(item) } else { item };
         let first = pick(traits);
-        study.items(0, &(first..=first + pick(traits - first)).collect::<Vec<_>>(), &[item], share);
+        let loaded: Vec<usize> = (first..=first + pick(traits - first)).collect();
+        if case % 4 == 3 {
+            let takers = (0..persons as u32).flat_map(|unit| vec![unit; pick(4)]).collect();
+            study.item(0, &loaded, item, takers);
+        } else {
+            study.items(0, &loaded, &[item], share);
+        }
     }
     study.equation(&(0..traits).collect::<Vec<_>>(), &[&[]]);
     let group = study.groups(persons, 1 + pick(persons.min(20)));

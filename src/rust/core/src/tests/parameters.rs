@@ -14,6 +14,7 @@ fn for_each_draw(check: impl Fn(&Outline, &mut Sampler, &Draws, Vec<f64>)) {
         factor_at_each_level(),
         latent_predictors(),
         super::joint_items::rating_scales(),
+        super::joint_repeats::chained_waves(),
     ] {
         let specification = simulate(&study.specification, &mut study.random).1;
         let settings = Settings {

@@ -193,6 +193,7 @@ impl<'a> Plain<'a> {
         }
         let value = |(k, role): (usize, &Role)| match *role {
             Role::Fixed(value) => value,
+            Role::Tied => f64::NAN,
             Role::Positive => log_slope.exp(),
             Role::AnySign => priors.loading_sd * normal(random),
             Role::Threshold => thresholds[k - item.traits.len()],

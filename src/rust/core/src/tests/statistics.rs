@@ -49,6 +49,10 @@ impl Statistics {
             for (k, role) in item.roles.iter().enumerate() {
                 match role {
                     Role::Fixed(value) => assert_eq!(own[k], *value),
+                    Role::Tied => {
+                        let original = level.items.iter().find(|x| x.copies.contains(&item.index));
+                        assert_eq!(own[k], test.items[original.unwrap().parameters()][k]);
+                    }
                     Role::Threshold if item.centred && item.categories == 2 => {
                         assert_eq!(own[k], 0.0)
                     }

@@ -35,7 +35,8 @@ impl Coordinates<'_> {
     }
 
     pub fn is_free(item: &Item, position: usize, pivot: usize) -> bool {
-        !(matches!(item.roles[position], Role::Fixed(_)) || item.centred && position == pivot)
+        !(matches!(item.roles[position], Role::Fixed(_) | Role::Tied)
+            || item.centred && position == pivot)
     }
 
     fn unit(self, loading: usize) -> f64 {
@@ -63,7 +64,7 @@ impl Coordinates<'_> {
                 Role::Positive => (item_values[k] * self.unit(k)).ln(),
                 Role::AnySign => item_values[k] * self.unit(k),
                 Role::Threshold if k == self.pivot => item_values[k] - self.at_centre(item_values),
-                Role::Fixed(_) | Role::Threshold => 0.0,
+                Role::Fixed(_) | Role::Tied | Role::Threshold => 0.0,
                 Role::Extra => self.item.extra().coordinate(item_values[k]),
             };
         }
@@ -80,6 +81,7 @@ impl Coordinates<'_> {
         for (k, role) in self.item.roles.iter().enumerate() {
             item_values[k] = match *role {
                 Role::Fixed(value) => value,
+                Role::Tied => item_values[k],
                 Role::Positive => point[k].exp() / self.unit(k),
                 Role::AnySign => point[k] / self.unit(k),
                 Role::Threshold if k == self.pivot => point[k] + self.at_centre(item_values),
@@ -114,7 +116,7 @@ impl Coordinates<'_> {
         let in_difficulty = gradient[self.pivot];
         for (k, role) in self.item.roles.iter().enumerate() {
             gradient[k] = match role {
-                Role::Fixed(_) => 0.0,
+                Role::Fixed(_) | Role::Tied => 0.0,
                 Role::Positive => (gradient[k] + self.centre(k) * in_difficulty) * item_values[k],
                 Role::AnySign => (gradient[k] + self.centre(k) * in_difficulty) / self.unit(k),
                 Role::Threshold => gradient[k],

@@ -82,7 +82,8 @@ fn draw(
         .iter()
         .any(|item| tuning.has_surrogate(item))
         .then(|| count(level, work, frames));
-    for item in level.items.iter() {
+    let originals = || level.items.iter().filter(|item| !item.is_copy());
+    for item in originals() {
         let (places, coordinates, precision) = (
             item.parameters(),
             tuning.coordinates(item, frames),
@@ -114,8 +115,9 @@ fn draw(
         forward.push((target, density, Some(precision)));
     }
 
+    level.items.write_copies(&mut proposed);
     let mut new_sums = work.item_sums(sweep, &proposed, &[]);
-    for (item, (old_target, forward, precision)) in level.items.iter().zip(forward) {
+    for (item, (old_target, forward, precision)) in originals().zip(forward) {
         let (places, there) =
             (item.parameters(), Current { parameters: &proposed, sums: &new_sums, ..here });
         let drift = &mut drift[places.clone()];
@@ -135,18 +137,22 @@ fn draw(
             proposal.drift(drift, &mut spare[places.clone()]);
             proposal.log_density(drift, step, -1.0) + narrowing
         });
-        let allowed = is_representable(item, &proposed[places.clone()]);
+        let allowed = is_representable(item, &proposed[places]);
         let log_ratio = if allowed {
             sweep.phase.log_ratio(gain, reverse - forward)
         } else {
             f64::NEG_INFINITY
         };
-        if log_uniform(random) < log_ratio {
-            state.tests[work.level].items[places.clone()].copy_from_slice(&proposed[places]);
-        } else {
-            new_sums[item.sums()].copy_from_slice(&sums[item.sums()]);
+        let accepted = log_uniform(random) < log_ratio;
+        for item in level.items.with_copies(item) {
+            if accepted {
+                let places = item.parameters();
+                state.tests[work.level].items[places.clone()].copy_from_slice(&proposed[places]);
+            } else {
+                new_sums[item.sums()].copy_from_slice(&sums[item.sums()]);
+            }
+            work.log_likelihoods[item.index] = new_sums[item.sums().start];
         }
-        work.log_likelihoods[item.index] = new_sums[item.sums().start];
         let wide_share = tuning.wide_share_of(item);
         learn_correlation(&mut tuning.correlation[item.index], sweep.phase, wide_share, log_ratio);
     }

@@ -37,13 +37,16 @@ pub fn maximise_items(
         tuning.measure(sweep, work, Current { parameters, sums, frames: &frames }, weight);
     }
     tuning.choose(&priors, |owner| owner == Owner::Item);
-    for item in priors.items.iter() {
+    for item in priors.items.iter().filter(|item| !item.is_copy()) {
         let (item_values, free) =
             (&mut parameters[item.parameters()], &tuning.free[item.parameters()]);
         let (coordinates, precision) =
             (tuning.coordinates(item, &frames), tuning.precision(item, item_values, &priors));
-        let (mut step, mut point, mut new) =
-            (sums[item.sums()][1..].to_vec(), item_values.to_vec(), item_values.to_vec());
+        let (mut step, mut point, mut new) = (
+            priors.items.pooled(item, sums)[1..].to_vec(),
+            item_values.to_vec(),
+            item_values.to_vec(),
+        );
         priors.log_density(item, item_values, &mut step);
         coordinates.pull_back(item_values, &mut step);
         step.iter_mut().zip(free).filter(|(_, &free)| !free).for_each(|(x, _)| *x = 0.0);
@@ -58,5 +61,6 @@ pub fn maximise_items(
             item_values.copy_from_slice(&new);
         }
     }
+    priors.items.write_copies(parameters);
     maximise_shared(sweep, parameters, work, tuning, (&priors, &frames), gain);
 }

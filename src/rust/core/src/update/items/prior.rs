@@ -105,7 +105,7 @@ impl<'a> ItemPriors<'a> {
             |offset: f64, variance: f64| (-0.5 * offset * offset / variance, -offset / variance);
         for ((&role, &value), gradient) in item.roles.iter().zip(item_values).zip(gradient) {
             let (term, derivative) = match role {
-                Role::Fixed(_) => (0.0, 0.0),
+                Role::Fixed(_) | Role::Tied => (0.0, 0.0),
                 Role::Threshold if item.follows() => (0.0, 0.0),
                 Role::Positive => {
                     let (mean, variance) = self.of_log_slope(item);
@@ -138,7 +138,7 @@ impl<'a> ItemPriors<'a> {
                 let prior = item.family.link.threshold_prior(self.priors);
                 item.family.thresholds.prior_precision(prior)
             }
-            Role::Fixed(_) => 1.0,
+            Role::Fixed(_) | Role::Tied => 1.0,
         }
     }
 
@@ -146,7 +146,7 @@ impl<'a> ItemPriors<'a> {
     /// Returns the factor of the squared unit, and so covers the loadings of any sign.
     pub fn in_log_unit(&self, variable: usize, parameters: &[f64], density: &mut Quadratic) -> f64 {
         let (mut of_square, mut any_positive) = (0.0, false);
-        for (item, loading) in self.items.on(variable) {
+        for (item, loading) in self.items.on(variable).filter(|(item, _)| !item.is_copy()) {
             let value = parameters[item.parameters().start + loading];
             if item.roles[loading] == Role::AnySign {
                 of_square -= 0.5 * (value / self.priors.loading_sd).powi(2);

@@ -101,6 +101,7 @@ impl<'a> Set<'a> {
 
     fn copy(&self, from: &[f64], to: &mut [f64]) {
         self.items.iter().for_each(|x| to[x.parameters()].copy_from_slice(&from[x.parameters()]));
+        self.priors.items.write_copies(to);
     }
 }
 
@@ -139,6 +140,7 @@ pub(super) fn draw_shared(
         precision.colour(&mut change);
         steps.push((proposal, step, [target, forward], set.add(&change, &mut proposed)));
     }
+    priors.items.write_copies(&mut proposed);
     let new_sums = work.item_sums(sweep, &proposed, &[]);
     for ((set, taken), correlation) in sets.iter().zip(steps).zip(&mut correlations[first..]) {
         let (proposal, step, [old_target, forward], allowed) = taken;
@@ -154,7 +156,8 @@ pub(super) fn draw_shared(
         };
         if log_uniform(random) < log_ratio {
             set.copy(&proposed, parameters);
-            set.items.iter().for_each(|x| work.log_likelihoods[x.index] = new_sums[x.sums().start]);
+            let all = set.items.iter().flat_map(|item| priors.items.with_copies(item));
+            all.for_each(|x| work.log_likelihoods[x.index] = new_sums[x.sums().start]);
         }
         learn_correlation(correlation, sweep.phase, proposal.wide_share, log_ratio);
     }
@@ -178,7 +181,7 @@ pub(super) fn maximise_shared(
     for set in Set::all(tuning, priors, frames) {
         let (_, mut step) = set.sum(|item, gradient| {
             let own = &parameters[item.parameters()];
-            gradient.copy_from_slice(&sums[item.sums()][1..]);
+            gradient.copy_from_slice(&priors.items.pooled(item, &sums)[1..]);
             priors.log_density(item, own, gradient);
             tuning.coordinates(item, frames).pull_back(own, gradient);
             0.0

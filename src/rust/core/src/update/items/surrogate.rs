@@ -39,6 +39,7 @@ pub fn suits(level: &Level, item: &Item) -> bool {
     matches!(item.family.kernel, Kernel::Guessing(_))
         && item.roles == [Role::Positive, Role::Threshold, Role::Extra]
         && !item.centred
+        && !item.is_tied()
         && level.terms.is_empty()
 }
 

@@ -69,7 +69,8 @@ impl Current<'_> {
         gradient: &mut [f64],
     ) -> f64 {
         let item = coordinates.item;
-        let (sums, item_values) = (&self.sums[item.sums()], &self.parameters[item.parameters()]);
+        let (sums, item_values) =
+            (priors.items.pooled(item, self.sums), &self.parameters[item.parameters()]);
         gradient.copy_from_slice(&sums[1..]);
         let prior = priors.log_density(item, item_values, gradient);
         coordinates.pull_back(item_values, gradient);
@@ -176,7 +177,8 @@ impl ItemTuning {
         let sums = work.item_sums(sweep, &moved, &[]);
         // A centre would not turn with the loadings.
         for item in items.iter().filter(|item| self.directions[item.index].is_empty()) {
-            let change = |k: usize| sums[item.sums()][1 + k] - at.sums[item.sums()][1 + k];
+            let (before, after) = (items.pooled(item, at.sums), items.pooled(item, &sums));
+            let change = |k: usize| after[1 + k] - before[1 + k];
             let information = -item.thresholds().map(change).sum::<f64>();
             for (k, &variable) in
                 item.traits.iter().enumerate().filter(|_| information > 0.1 * DIFFERENCE)
@@ -203,12 +205,11 @@ impl ItemTuning {
         curvature.iter_mut().flatten().for_each(|entry| *entry *= 1.0 - weight);
         let mut point = vec![0.0; at.parameters.len()];
         for column in 0..items.iter().map(|item| item.roles.len()).max().unwrap_or(0) {
-            let wanted: Vec<bool> = items
-                .iter()
-                .map(|item| self.free[item.parameters()].get(column) == Some(&true))
-                .collect();
-            let reached = || items.iter().filter(|item| wanted[item.index]);
-            let mut moved = at.parameters.to_vec();
+            let reached = || {
+                items.iter().filter(|item| self.free[item.parameters()].get(column) == Some(&true))
+            };
+            let (mut moved, mut wanted) = (at.parameters.to_vec(), vec![false; items.count()]);
+            reached().flat_map(|item| items.with_copies(item)).for_each(|x| wanted[x.index] = true);
             for item in reached() {
                 let (coordinates, point) =
                     (self.coordinates(item, at.frames), &mut point[item.parameters()]);
@@ -216,9 +217,11 @@ impl ItemTuning {
                 point[column] += DIFFERENCE;
                 coordinates.parameters(point, &mut moved[item.parameters()]);
             }
+            items.write_copies(&mut moved);
             let sums = work.item_sums(sweep, &moved, &wanted);
             for item in reached() {
-                let (before, after) = (&at.sums[item.sums()][1..], &sums[item.sums()][1..]);
+                let (before, after) =
+                    (&items.pooled(item, at.sums)[1..], &items.pooled(item, &sums)[1..]);
                 let (coordinates, item_values) =
                     (self.coordinates(item, at.frames), &at.parameters[item.parameters()]);
                 let mut change: Vec<f64> =

@@ -71,6 +71,17 @@ pub fn update(
             drawn.push(product(k, count) + prior.mean * prior_precision);
         }
     }
+    // The prior of a linked trait's intercept is for what the new origins leave of it.
+    for (k, &(outcome, _)) in unknowns.iter().enumerate().skip(moved).filter(|(_, at)| at.1 == 0) {
+        let rises = origins.rises(equation.outcomes[outcome]);
+        for (origin, rise) in rises.iter().enumerate() {
+            precision[[k, origin]] += prior_precision * rise;
+            drawn[origin] += prior_precision * rise * prior.mean;
+            (0..=origin).for_each(|other| {
+                precision[[origin, other]] += prior_precision * rise * rises[other]
+            });
+        }
+    }
     if count > 0 {
         let failure =
             "the fixed effects cannot be told apart from each other or from the group effects";

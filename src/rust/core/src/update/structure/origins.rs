@@ -2,7 +2,8 @@
 //!
 //! The items' thresholds follow exactly. An outcome that such a trait predicts takes up its main
 //! effect, in its intercept if that is free and else by moving too. What remains, from random
-//! slopes and interactions, changes that outcome's residuals.
+//! slopes and interactions, changes that outcome's residuals. A linked trait moves with its first, and
+//! its intercept takes that up.
 
 use crate::math::dot;
 use crate::model::{Equation, Intercept, Model};
@@ -52,14 +53,15 @@ impl Origins {
             has_priors,
         };
         for k in 0..count {
-            origins.falls[variables[origins.outcomes[k]]][k] = 1.0;
+            let first = variables[origins.outcomes[k]];
+            origins.falls[first][k] = 1.0;
+            for linked in model.linked_to(first) {
+                (origins.falls[linked][k], origins.rises[linked][k]) = (1.0, -1.0);
+            }
         }
         for later in index + 1..model.equations.len() {
-            if !model.equations[later]
-                .predictors
-                .iter()
-                .all(|&variable| is_zero(&origins.falls[variable]))
-            {
+            let Equation { predictors, outcomes, .. } = &model.equations[later];
+            if !predictors.iter().chain(outcomes).all(|&k| is_zero(&origins.falls[k])) {
                 origins.pass_on(model, Predictor::new(model, state, later));
                 origins.include_residuals(Predictor::new(model, state, later));
             }
@@ -77,6 +79,11 @@ impl Origins {
             );
         }
         origins
+    }
+
+    /// How far a variable's intercept rises with each origin.
+    pub fn rises(&self, variable: usize) -> &[f64] {
+        &self.rises[variable]
     }
 
     /// Multiplies in a normal density of `offset + slopes . t` with mean zero.
@@ -102,7 +109,7 @@ impl Origins {
         };
         for (outcome, &variable) in later.equation.outcomes.iter().enumerate() {
             let (mut passed, coefficients) =
-                (vec![0.0; self.outcomes.len()], later.regression.coefficients.row(outcome));
+                (self.rises[variable].clone(), later.regression.coefficients.row(outcome));
             for (column, &value) in later.equation.fixed.iter().zip(coefficients) {
                 if column.latent.len() == 1
                     && column.incomplete.is_empty()
@@ -119,7 +126,10 @@ impl Origins {
                     }
                     self.rises[variable] = passed;
                 }
-                _ if can_move(model, variable, self.has_priors) && !is_in_product(variable) => {
+                _ if can_move(model, variable, self.has_priors)
+                    && !is_in_product(variable)
+                    && !model.is_linked(variable) =>
+                {
                     self.falls[variable] = passed
                 }
                 _ => {}

@@ -38,13 +38,34 @@ pub fn scatters(sweep: Sweep, predictor: Predictor) -> Vec<Scatter> {
     equation.class_sizes.iter().enumerate().map(scatter).collect()
 }
 
-/// By variable, the units that bring the SDs of an equation's outcomes back to one.
+/// By variable, the units that bring the SDs of an equation's outcomes back to one. A linked
+/// trait has the unit of its first.
 pub fn units_of(model: &Model, equation: &Equation, covariance: &Covariance) -> Short {
     let mut units = Short::from_elem(1.0, model.variables.len());
     for (k, &variable) in equation.outcomes.iter().enumerate() {
         units[variable] = if model.variables[variable].stretches { covariance.sd(k) } else { 1.0 };
     }
-    units
+    model.variables.iter().map(|variable| units[variable.scale]).collect()
+}
+
+/// The log prior of an SD, with its Jacobian, once it has been divided by a unit.
+fn log_prior_in_unit(model: &Model, sd: f64, unit: f64) -> f64 {
+    model.priors.covariance.of_sd(sd / unit).0 - unit.ln()
+}
+
+/// The log prior of the SDs of an equation's first class, which are about to be divided by `units`.
+/// One that will be held at one has the invariant measure of that division.
+fn log_prior_of_first(
+    model: &Model,
+    equation: &Equation,
+    first: &Covariance,
+    units: &[f64],
+) -> f64 {
+    let of_sd = |(k, &variable): (usize, &usize)| match first.sd(k) {
+        sd if model.variables[variable].stretches => -sd.ln(),
+        sd => log_prior_in_unit(model, sd, units[variable]),
+    };
+    equation.outcomes.iter().enumerate().map(of_sd).sum()
 }
 
 pub fn update(sweep: Sweep, state: &mut State, index: usize, random: &mut Random) {
@@ -58,16 +79,14 @@ pub fn update(sweep: Sweep, state: &mut State, index: usize, random: &mut Random
         let in_units = (class == 0 && whole.clone().any(stretches))
             .then(|| log_prior_in_units(model, state, index));
         scatter.update(&mut covariance, sweep.phase, random, |trial| {
-            let of_sd = |k: usize| {
-                if class == 0 && stretches(k) {
-                    -trial.sd(k).ln()
-                } else {
-                    prior.of_sd(trial.sd(k)).0
+            let of_sds = match &in_units {
+                Some(density) => {
+                    let units = units_of(trial);
+                    log_prior_of_first(model, equation, trial, &units) + density(&units)
                 }
+                None => whole.clone().map(|k| prior.of_sd(trial.sd(k)).0).sum(),
             };
-            whole.clone().map(of_sd).sum::<f64>()
-                + trial.log_lkj(&whole, prior.residual_lkj())
-                + in_units.as_ref().map_or(0.0, |density| density(&units_of(trial)))
+            of_sds + trial.log_lkj(&whole, prior.residual_lkj())
         });
         drop(in_units);
         state.regressions[index].residual[class] = covariance;
@@ -77,30 +96,42 @@ pub fn update(sweep: Sweep, state: &mut State, index: usize, random: &mut Random
 }
 
 /// The log prior of all that [`State::stretch`] changes, with its Jacobian, as a density of the
-/// logs of new units for an equation's outcomes. The other variables' units must be one.
+/// logs of new units for an equation's outcomes. The other variables' units must be one, unless
+/// they are linked to those.
 pub fn log_prior_in_units<'a>(
     model: &'a Model,
     state: &'a State,
     index: usize,
 ) -> impl Fn(&[f64]) -> f64 + 'a {
     let outcomes = &model.equations[index].outcomes;
-    let mut of_items = vec![(Quadratic::default(), 0.0); outcomes.len()];
+    let stretches = |&k: &usize| model.variables[k].stretches;
+    let linked = outcomes.iter().copied().filter(stretches).flat_map(|k| model.linked_to(k));
+    let elsewhere: Vec<usize> = linked.filter(|k| !outcomes.contains(k)).collect();
+    let moved = [outcomes, &elsewhere[..]].concat();
+    let mut of_items = vec![(Quadratic::default(), 0.0); moved.len()];
     for (level, test) in state.tests.iter().enumerate().filter(|(_, test)| !test.items.is_empty()) {
         let priors = ItemPriors::new(model, state, level);
-        for (&variable, (density, of_square)) in outcomes.iter().zip(&mut of_items) {
-            if model.variables[variable].stretches {
+        for (&variable, (density, of_square)) in moved.iter().zip(&mut of_items) {
+            if stretches(&model.variables[variable].scale) {
                 *of_square += priors.in_log_unit(variable, &test.items, density);
             }
         }
     }
     move |units: &[f64]| {
         let of_variable = |(&variable, (density, of_square)): (&usize, &(Quadratic, f64))| {
-            density.at(units[variable].ln()) + of_square * units[variable].powi(2)
+            let unit = units[model.variables[variable].scale];
+            density.at(unit.ln()) + of_square * unit.powi(2)
+        };
+        let of_sd = |&variable: &usize| {
+            let sd = |(index, k): (usize, usize)| state.regressions[index].residual[0].sd(k);
+            let unit = units[model.variables[variable].scale];
+            log_prior_in_unit(model, model.place_of(variable).map_or(1.0, sd), unit)
         };
         let equations = model.equations.iter().zip(&state.regressions);
         let involved = equations
-            .filter(|(equation, _)| outcomes.iter().any(|&variable| equation.involves(variable)));
-        outcomes.iter().zip(&of_items).map(of_variable).sum::<f64>()
+            .filter(|(equation, _)| moved.iter().any(|&variable| equation.involves(variable)));
+        moved.iter().zip(&of_items).map(of_variable).sum::<f64>()
+            + elsewhere.iter().map(of_sd).sum::<f64>()
             + involved
                 .map(|(equation, regression)| stretched_prior(model, equation, regression, units))
                 .sum::<f64>()
@@ -112,15 +143,12 @@ pub fn log_prior_in_units<'a>(
 pub fn log_prior_of_matrices(model: &Model, state: &State, index: usize) -> f64 {
     let (equation, classes) = (&model.equations[index], &state.regressions[index].residual);
     let (prior, whole) = (&model.priors.covariance, 0..equation.outcomes.len());
-    let of_sd = |(k, &variable): (usize, &usize)| match classes[0].sd(k) {
-        sd if model.variables[variable].stretches => -sd.ln(),
-        sd => prior.of_sd(sd).0,
-    };
     let of_class = |class: &Covariance| {
         class.log_lkj(&whole, prior.residual_lkj()) - class.log_jacobian(&whole)
     };
-    log_prior_in_units(model, state, index)(&units_of(model, equation, &classes[0]))
-        + equation.outcomes.iter().enumerate().map(of_sd).sum::<f64>()
+    let units = units_of(model, equation, &classes[0]);
+    log_prior_in_units(model, state, index)(&units)
+        + log_prior_of_first(model, equation, &classes[0], &units)
         + classes.iter().map(of_class).sum::<f64>()
 }
 
@@ -133,7 +161,10 @@ pub fn unit_slopes(model: &Model, state: &State, index: usize) -> Vec<f64> {
     let here = density(&units);
     let slope = |&variable: &usize| {
         let mut moved = units.clone();
-        moved[variable] *= if model.variables[variable].stretches { 1.0 + DIFFERENCE } else { 1.0 };
+        let on_scale = model.linked_to(variable).chain([variable]);
+        on_scale
+            .filter(|_| model.variables[variable].stretches)
+            .for_each(|k| moved[k] *= 1.0 + DIFFERENCE);
         (density(&moved) - here) / DIFFERENCE
     };
     equation.outcomes.iter().map(slope).collect()
@@ -155,8 +186,7 @@ fn stretched_prior(
             density += priors.fixed.log_density(value * by) + by.ln();
         }
         for class in &regression.residual[1..] {
-            density += priors.covariance.of_sd(class.sd(outcome) / units[variable]).0
-                - units[variable].ln();
+            density += log_prior_in_unit(model, class.sd(outcome), units[variable]);
         }
     }
     for (factor, drawn) in equation.factors.iter().zip(&regression.factors) {

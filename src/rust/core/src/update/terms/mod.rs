@@ -1,6 +1,7 @@
 //! The terms added to each response: their coefficients, and the variances of the random ones.
 
 mod absorb;
+mod exchange;
 mod line;
 mod maximise;
 mod part;
@@ -71,6 +72,7 @@ pub fn update_terms(
             );
         }
     }
+    exchange::exchange(sweep.model, state, level, goal, random);
     transfer::update_borrowed_traits(sweep, state, work, random);
 }
 

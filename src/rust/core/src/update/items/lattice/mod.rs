@@ -47,8 +47,10 @@ struct Attenuated<'a> {
 impl<'a> Attenuated<'a> {
     /// The items on a trait with this conditional SD whose slope on it is free.
     fn all(level: &'a Level, variable: usize, sd: f64) -> Vec<Self> {
-        let free =
-            level.items.on(variable).filter(|&(item, k)| !matches!(item.roles[k], Role::Fixed(_)));
+        let free = level
+            .items
+            .on(variable)
+            .filter(|&(item, k)| !matches!(item.roles[k], Role::Fixed(_)) && !item.is_tied());
         let of_item = |(item, slope): (&'a Item, usize)| {
             let moves = |&k: &usize| match item.roles[k] {
                 Role::AnySign => k != slope,

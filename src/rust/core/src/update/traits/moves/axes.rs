@@ -57,10 +57,11 @@ impl Axes {
     pub fn find(model: &Model, level: &Level, index: usize, equation: &Equation) -> Option<Self> {
         let (positions, outcomes) = (model.closed_outcomes(level, equation)?, &equation.outcomes);
         let is_free = |variable: usize| model.variables[variable].intercept == Intercept::Free;
-        if outcomes
-            .iter()
-            .any(|&k| !model.variables[k].stretches || is_free(k) != is_free(outcomes[0]))
-        {
+        if outcomes.iter().any(|&k| {
+            !model.variables[k].stretches
+                || model.is_linked(k)
+                || is_free(k) != is_free(outcomes[0])
+        }) {
             return None;
         }
         let pairs = (0..outcomes.len()).flat_map(|k| (0..outcomes.len()).map(move |l| (k, l)));

@@ -14,6 +14,7 @@ pub enum Direction {
 
 fn follows(level: &Level, item: &Item, loading: usize, direction: Direction) -> bool {
     match direction {
+        _ if item.is_tied() => false,
         Direction::Origin => item.has_free_difficulty(),
         Direction::Unit => !matches!(item.roles[loading], Role::Fixed(_)),
         Direction::Shear(source) => {

@@ -35,7 +35,8 @@ impl Links {
         let [position] = model.closed_outcomes(level, equation)?[..] else {
             return None;
         };
-        let takers = Takers::find(model, level, equation)?;
+        let takers = Takers::find(model, level, equation)
+            .filter(|_| !model.is_linked(equation.outcomes[0]))?;
         let classes_of = |(index, factor): (usize, &crate::model::Factor)| {
             let mut classes = vec![None; factor.groups()];
             let mut units = factor.group.iter().zip(&equation.class);

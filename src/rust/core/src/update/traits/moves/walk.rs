@@ -48,7 +48,8 @@ impl MoveTuning {
                         .iter()
                         .any(|axes| axes.positions.contains(&k) && axes.positions.contains(&target))
             };
-            let mut directions = vec![Direction::Origin, Direction::Unit];
+            let mut directions = vec![Direction::Origin];
+            directions.extend((!model.variables[variable].stretches).then_some(Direction::Unit));
             directions.extend((0..level.traits.len()).filter(is_apart).map(Direction::Shear));
             directions.extend((0..target).filter(is_apart).map(Direction::Turn));
             directions.retain(|&direction| is_worthwhile(level, variable, direction));
