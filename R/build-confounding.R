@@ -179,7 +179,7 @@ check_beyond_items <- function(side, level, item) {
   same <- vapply(slices, function(slice) {
     is_constant_within(slice$coefficient, item) && is_constant_within(slice$value, item)
   }, TRUE)
-  if (any(same) && side$argument == "effects") {
+  if (any(same) && side$argument == "effects" && !isTRUE(side$of_difficulty)) {
     abort(
       "The model is not identified: the effects of `", side$name, "` in `", side$owner, "` cannot ",
       "be told apart from the items' difficulties. Put that term in `difficulty`."

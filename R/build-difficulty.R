@@ -118,3 +118,24 @@ report_terms <- function(level, items, first) {
   }
   level
 }
+
+# Makes a random side one of difficulties, whose effects have the opposite sign. Its intercept becomes
+# part of the thresholds that are reported, if that is the same for all responses to an item.
+as_difficulties <- function(spec, index) {
+  side <- spec$sides[[index]]
+  side[c("multipliers", "of_difficulty")] <- list(-side$multipliers, TRUE)
+  level <- spec$levels[[side$level]]
+  intercept <- match("1", side$names)
+  is_reported <- !is.na(intercept) && all(symbols_of(side$parts) %in% names(side$item_data)) &&
+    all(vapply(level$items[side$items], function(item) isTRUE(item$centred), TRUE))
+  if (is_reported) {
+    groups <- read_groups(side, side$item_data, "response")
+    places <- side_positions(side, spec, intercept)[match(groups$labels, side$labels)[groups$group]]
+    spec$levels[[side$level]]$items[side$items] <- Map(
+      add_reported, level$items[side$items], side$term[intercept], places, -1
+    )
+    side$reported <- "1"
+  }
+  spec$sides[[index]] <- side
+  spec
+}

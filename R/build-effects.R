@@ -6,7 +6,7 @@ add_item_side <- function(spec, latent, table, frame) {
     if (!is.null(test$measure$difficulty)) spec <- add_difficulty(spec, test)
   }
   for (test in tests) {
-    if (!is.null(test$measure$effects)) spec <- add_effects(spec, test, table, frame)
+    for (name in response_formulas(test$measure)) spec <- add_effects(spec, test, name, table, frame)
   }
   for (level in seq_along(spec$levels)) {
     spec <- add_testlets(spec, Filter(function(test) test$level == level, tests))
@@ -30,8 +30,9 @@ test_of_trait <- function(variable, spec, latent) {
   )
 }
 
-add_effects <- function(spec, test, table, frame) {
-  parsed <- parse_side(test$measure, test$trait, "effects")
+# `formula` is the name of one of the measure's response_formulas().
+add_effects <- function(spec, test, formula, table, frame) {
+  parsed <- parse_side(test$measure, test$trait, formula)
   sorted <- sort_effects(parsed, test$measure, table, test$earlier_rules)
   level <- spec$levels[[test$level]]
   ranges <- response_ranges(level)[test$items]
@@ -39,28 +40,41 @@ add_effects <- function(spec, test, table, frame) {
   item <- rep(seq_along(ranges), lengths(ranges))
   of_items <- item_frame(sorted$items, parsed, test)
   of_units <- frame_of_level(frame, level, parsed, sorted$persons)
-  frame <- response_rows(of_items, item, of_units, level$unit[rows])
+  of_rows <- row_frame(table, sorted$rows, level[["row"]][rows])
+  frame <- response_rows(of_items, item, of_units, level$unit[rows], of_rows)
   joint <- read_uses(frame_table(frame), expression_uses(sorted$responses, "other", parsed), FALSE)
+  warn_of_typing(joint[intersect(names(joint), sorted$rows)], seq_along(rows))
   frame[names(joint)] <- frame_of(joint, seq_along(rows))
   responses <- list(
     frame = frame, scope = parsed$scope, rows = rows, item = item,
     spread = vapply(level$items[test$items], function(item) item$standardised[2], 1)
   )
   side <- list(
-    argument = "effects", owner = paste0(test$trait, ".effects"), level = test$level,
+    argument = "effects", level = test$level,
+    owner = paste0(test$trait, if (formula == "effects") ".effects" else ".difficulty"),
     variable = test$variable, responses = length(rows), items = test$items, item_data = of_items,
     expressions = lapply(joint, `[[`, "formula")
   )
-  spec$side_formulas <- c(
-    spec$side_formulas, paste(side$owner, "~", as_typed(test$measure$effects[[2]]))
-  )
+  if (length(sorted$rows)) side$row_columns <- sorted$rows
+  spec$side_formulas <- c(spec$side_formulas, paste(side$owner, "~", as_typed(parsed$formula[[2]])))
   spec <- add_fixed_effects(spec, side, parsed, responses, test)
+  before <- length(spec$sides)
+  spec <- add_random_effects(spec, side, parsed, responses)
+  if (formula == "item_slopes") {
+    for (k in setdiff(seq_along(spec$sides), seq_len(before))) spec <- as_difficulties(spec, k)
+  }
+  spec
+}
+
+add_random_effects <- function(spec, side, parsed, responses) {
+  level <- spec$levels[[side$level]]
+  rows <- responses$rows
   for (terms in terms_by_factor(random_terms(parsed))) {
     name <- terms[[1]]$name
     groups <- read_groups(terms[[1]], responses$frame, "response")
     group <- replace(integer(length(level$unit)), rows, groups$group)
     of_persons <- groups$group[match(seq_len(level$units), level$unit[rows])]
-    is_nested <- is_person_level(test$level) && identical(
+    is_nested <- is_person_level(side$level) && identical(
       of_persons[level$unit[rows]], groups$group
     )
     side$group <- if (is_nested && !anyNA(of_persons)) of_persons
@@ -162,7 +176,7 @@ item_entries <- function(recipe, covariates, item, wanted = NULL) {
 centre_within_items <- function(level, term, spec, test) {
   slice <- level$terms[[term]]$slices[[1]]
   ranges <- response_ranges(level)
-  for (k in setdiff(test$items, explained_items(spec, test$level))) {
+  for (k in setdiff(test$items, c(explained_items(spec, test$level), tied_items(level)))) {
     responses <- ranges[[k]]
     coefficient <- setdiff(slice$coefficient[responses], 0L)
     if (length(coefficient) == 1 && has_free_difficulty(level$items[[k]])) {

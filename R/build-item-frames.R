@@ -9,6 +9,37 @@ parse_side <- function(measure, trait, name) {
   c(parsed, names = trait)
 }
 
+# The names of a measure's formulas whose terms may differ between the responses to an item.
+response_formulas <- function(measure) {
+  Filter(function(name) !is.null(measure[[name]]), c("item_slopes", "effects"))
+}
+
+# Moves the random terms of `difficulty` that use the persons' columns, as `(1 + treated | item)`
+# does, to a formula of their own.
+with_item_slopes <- function(measure, table) {
+  if (is.null(measure$difficulty)) {
+    return(measure)
+  }
+  of_persons <- function(x) {
+    intersect(symbols_of(list(x)), setdiff(table$names, names(measure$item_data)))
+  }
+  parts <- split_terms(measure$difficulty[[2]])
+  misplaced <- of_persons(parts$fixed)
+  if (length(misplaced)) {
+    abort(
+      "`difficulty` has a fixed effect of ", quoted(misplaced), ", which is neither in `item_data` ",
+      "nor constant within an item. It belongs in the trait's formula, or in `effects`."
+    )
+  }
+  moves <- lengths(lapply(parts$random, of_persons)) > 0
+  if (any(moves)) {
+    measure$item_slopes <- measure$difficulty
+    measure$item_slopes[[2]] <- join_terms("+", parts$random[moves])
+    measure$difficulty[[2]] <- join_terms("+", c(parts$fixed %||% 1, parts$random[!moves]))
+  }
+  measure
+}
+
 item_table_of <- function(measure) {
   data <- measure$item_data
   data$item <- factor(data$item, union(measure$columns, data$item))
@@ -16,7 +47,7 @@ item_table_of <- function(measure) {
 }
 
 # Sorts the expressions of `effects` into those of `items`, `persons` and `responses`. The columns
-# that the last read are among the first two.
+# that the last read are among the first two, unless they are of the `rows` of long data.
 sort_effects <- function(parsed, measure, table, earlier_rules = FALSE) {
   sorted <- list()
   for (expression in c(covariates_of(parsed), ids_of(parsed))) {
@@ -24,7 +55,10 @@ sort_effects <- function(parsed, measure, table, earlier_rules = FALSE) {
     of_items <- as_utf8(symbols) %in% names(measure$item_data)
     known <- with_loose_vectors(table, expression, parsed$environment)$names
     of_persons <- !of_items & as_utf8(symbols) %in% known
-    if ((any(of_items) && any(of_persons)) || (earlier_rules && is.call(expression))) {
+    of_rows <- as_utf8(symbols) %in% varying_columns(table, symbols[of_persons])
+    of_persons <- of_persons & !of_rows
+    sorted$rows <- union(sorted$rows, as_utf8(symbols[of_rows]))
+    if (any(of_rows, any(of_items) && any(of_persons)) || (earlier_rules && is.call(expression))) {
       sorted$items <- c(sorted$items, lapply(symbols[of_items], as.name))
       sorted$persons <- c(sorted$persons, lapply(symbols[of_persons], as.name))
       home <- "responses"
@@ -39,22 +73,23 @@ sort_effects <- function(parsed, measure, table, earlier_rules = FALSE) {
   sorted
 }
 
-# The uses of the persons' columns in a trait's `effects`.
+# The uses of the persons' columns in a trait's terms on its responses.
 persons_in_effects <- function(measure, trait, table, traits, earlier_rules) {
-  if (is.null(measure$effects)) {
-    return(list())
-  }
-  parsed <- parse_side(measure, trait, "effects")
-  symbols <- predictors_of(parsed)
-  of_items <- symbols %in% names(measure$item_data)
-  twice <- setdiff(intersect(symbols[of_items], table$names), "item")
-  if (length(twice)) {
-    abort("`effects` uses ", quoted(twice), ", which both `data` and `item_data` have. Rename one.")
-  }
-  if (any(symbols[!of_items] %in% traits)) {
-    abort("`effects` cannot use a trait. List the items in that trait's items() instead.")
-  }
-  side_uses(sort_effects(parsed, measure, table, earlier_rules)$persons, parsed)
+  unlist(recursive = FALSE, lapply(response_formulas(measure), function(name) {
+    parsed <- parse_side(measure, trait, name)
+    symbols <- predictors_of(parsed)
+    of_items <- symbols %in% names(measure$item_data)
+    twice <- setdiff(intersect(symbols[of_items], table$names), c("item", measure$item_columns))
+    if (length(twice)) {
+      abort(
+        "`effects` uses ", quoted(twice), ", which both `data` and `item_data` have. Rename one."
+      )
+    }
+    if (any(symbols[!of_items] %in% traits)) {
+      abort("`effects` cannot use a trait. List the items in that trait's items() instead.")
+    }
+    side_uses(sort_effects(parsed, measure, table, earlier_rules)$persons, parsed)
+  }))
 }
 
 side_uses <- function(expressions, parsed) {
@@ -68,13 +103,9 @@ side_uses <- function(expressions, parsed) {
 
 # The random terms of `effects` whose groups are made of persons.
 groupings_in_effects <- function(measure, trait, table) {
-  if (is.null(measure$effects)) {
-    return(list())
-  }
-  Filter(
-    function(term) all(symbols_of(term$parts) %in% setdiff(table$names, names(measure$item_data))),
-    random_terms(parse_side(measure, trait, "effects"))
-  )
+  terms <- lapply(response_formulas(measure), \(name) random_terms(parse_side(measure, trait, name)))
+  of_persons <- setdiff(table$names, c(names(measure$item_data), row_columns(measure, table)))
+  Filter(\(term) all(symbols_of(term$parts) %in% of_persons), unlist(terms, recursive = FALSE))
 }
 
 # The frame of a test's fitted items, for some expressions of a formula.
@@ -94,8 +125,8 @@ item_frame <- function(expressions, parsed, test) {
   frame
 }
 
-# A row for each response, given each one's `item` and `unit`.
-response_rows <- function(of_items, item, of_units, unit) {
+# A row for each response, given each one's `item` and `unit`, and the columns `of_rows`.
+response_rows <- function(of_items, item, of_units, unit, of_rows = NULL) {
   of_units <- of_units[!names(of_units) %in% names(of_items)]
-  keep_rows(c(keep_rows(of_items, item), keep_rows(of_units, unit)), seq_along(item))
+  keep_rows(c(keep_rows(of_items, item), keep_rows(of_units, unit), of_rows), seq_along(item))
 }

@@ -1,39 +1,21 @@
 # Each item with its family, its traits and its fixed values, at the level that answered it.
 
 add_items <- function(spec, latent, table, missing, formulas, without_constant) {
-  codes <- check_missing_codes(missing)
-  of_all <- function(field) unlist(lapply(latent, `[[`, field))
-  declared <- list(
-    continuous = of_all("continuous"), reverse = of_all("reverse"),
-    anchors = gather_anchors(latent), keep_anchors = is.null(spec$earlier_rules),
-    requests = gather_requests(latent)
-  )
   spec <- add_notes(spec, check_shared_reverse(latent, table))
-  read <- list()
-  seen <- character()
-  for (trait in names(latent)) {
-    measure <- latent[[trait]]
-    responses <- wide_responses(table, setdiff(measure$columns, seen), spec$rows)
-    test <- read_responses(responses, codes, declared)
-    seen <- union(seen, measure$columns)
-    sharing <- sharing_items(test$items, trait)
-    test$items[sharing] <- lapply(test$items[sharing], c, shared_by = trait)
-    read <- c(read, test$items)
-    answered <- names(read)[lengths(lapply(read, `[[`, "unit")) > 0]
-    check_test_length(trait, measure, sum(measure$columns %in% answered), test$notes)
-    spec <- add_notes(spec, test$notes, anchor_notes(measure), guessing_note(measure, read))
-  }
-  member <- vapply(latent, function(measure) {
-    names(read) %in% measure$columns
-  }, logical(length(read)))
-  member <- matrix(member, length(read))
+  check_one_name(latent)
+  sources <- sources_by_item(latent)
+  tests <- read_tests(spec, latent, table, check_missing_codes(missing), sources)
+  read <- tests$items
+  parts <- Map(split_by_trait, read, sources[names(read)], traits_by_item(latent)[names(read)])
   behind <- is_behind_persons(latent)
-  all <- lapply(seq_along(read), function(k) {
-    item <- describe_item(read[[k]], latent[member[k, ]], which(member[k, ]), table, spec$rows)
+  all <- lapply(unlist(unname(parts), recursive = FALSE), function(item) {
+    listing <- if (length(item$is_copy)) traits_by_item(latent)[[item$name]] else item$listed
+    item <- describe_item(item, latent[listing], table, spec$rows)
     place_item(item, spec, any(behind[item$listed]))
   })
+  spec <- add_links(add_notes(spec, tests$notes), all, latent)
   identified <- identify_loadings(all, spec, formulas)
-  spec <- add_metrics(add_notes(spec, identified$notes), identified$items, without_constant)
+  spec <- add_linked_metrics(add_notes(spec, identified$notes), identified$items, without_constant)
   spec$rotatable <- identified$rotatable
   all <- lapply(identified$items, working_item, spec)
   for (level in seq_along(spec$levels)) {
@@ -41,6 +23,37 @@ add_items <- function(spec, latent, table, missing, formulas, without_constant) 
     spec$levels[[level]] <- c(spec$levels[[level]], gather_responses(at_level))
   }
   spec
+}
+
+# The `items` by name, and `notes` on them. Traits with an item in common in different columns are
+# read together.
+read_tests <- function(spec, latent, table, codes, sources) {
+  of_all <- function(field) unlist(lapply(latent, `[[`, field))
+  declared <- list(
+    continuous = of_all("continuous"), reverse = of_all("reverse"),
+    anchors = gather_anchors(latent), keep_anchors = is.null(spec$earlier_rules),
+    requests = gather_requests(latent)
+  )
+  is_linking <- lengths(lapply(sources, unique)) > 1
+  first <- first_linked(traits_by_item(latent)[is_linking], length(latent))
+  read <- list()
+  seen <- notes <- character()
+  for (k in seq_along(latent)) {
+    measure <- latent[[k]]
+    names <- setdiff(unlist(lapply(latent[first == k], `[[`, "columns")), seen)
+    columns <- lapply(sources[names], function(by_trait) unique(unlist(by_trait)))
+    test <- read_responses(item_responses(table, columns, spec$rows), codes, declared)
+    seen <- union(seen, names)
+    sharing <- sharing_items(test$items, names(latent)[k])
+    test$items[sharing] <- lapply(test$items[sharing], c, shared_by = names(latent)[k])
+    read <- c(read, test$items)
+    answered <- names(read)[lengths(lapply(read, `[[`, "unit")) > 0]
+    hint <- if (length(measure$columns) == 1) long_hint(table)
+    count <- sum(item_names_of(measure) %in% answered)
+    check_test_length(names(latent)[k], measure, count, c(test$notes, trimws(hint)))
+    notes <- c(notes, test$notes, anchor_notes(measure), guessing_note(measure, read))
+  }
+  list(items = read, notes = notes)
 }
 
 check_test_length <- function(trait, measure, count, notes) {
@@ -57,7 +70,7 @@ check_test_length <- function(trait, measure, count, notes) {
 check_shared_reverse <- function(latent, table) {
   of_all <- function(field) unlist(lapply(latent, `[[`, field), use.names = FALSE)
   others <- setdiff(of_all("reverse_elsewhere"), of_all("reverse"))
-  unknown <- setdiff(others, table$names)
+  unknown <- setdiff(others, c(table$names, table$long$labels, of_all("columns")))
   if (length(unknown)) {
     abort("`reverse` names ", quoted(unknown), ", which is not among the items or in `data`.")
   }
@@ -78,8 +91,8 @@ guessing_note <- function(measure, read) {
   }
 }
 
-# `listed` are the traits that name the item, and `loadings` their fixed values or NA.
-describe_item <- function(item, measures, listed, table, rows) {
+# The item's `loadings` are fixed values or NA, for its `listed` traits.
+describe_item <- function(item, measures, table, rows) {
   name <- item$name
   anchors <- item$anchors
   item$thresholds <- anchors$thresholds
@@ -91,7 +104,6 @@ describe_item <- function(item, measures, listed, table, rows) {
   item$family <- choose_family(item, measures)
   c(item, list(
     link = agreed(lapply(measures, `[[`, "link"), "`link`", name),
-    listed = listed,
     loadings = anchors$loadings,
     extra = c(unlist(anchors[family_of(item)$extra$kind], use.names = FALSE), NA_real_)[1]
   ))
@@ -123,15 +135,15 @@ gather_responses <- function(items) {
   kept <- c(
     "name", "labels", "positions", "reversed", "is_score", "family", "link", "categories",
     "responses", "listed", "traits", "fixed", "signed", "standardised", "error_source", "key",
-    "shared_by", "leader"
+    "shared_by", "leader", "columns", "original"
   )
-  list(
-    items = lapply(with_leaders(items), function(item) item[intersect(kept, names(item))]),
+  c(response_origins(items), list(
+    items = lapply(with_leaders(with_originals(items)), \(item) item[intersect(kept, names(item))]),
     unit = part("unit"),
     category = c(raw(), part("category")),
     value = part("value"),
     weight = part("weight")
-  )
+  ))
 }
 
 # Items that share their thresholds follow their first anchor, or else the first of them. The other

@@ -1,9 +1,10 @@
 # The metric that fixed parameters give a trait, and the items on the working scale.
 
-# A continuous item is centred and divided by its SD, or by its error's if it does not vary.
+# A continuous item is centred and divided by its SD, or by its error's if it does not vary. One
+# that links traits has the `location` of all its columns.
 item_location <- function(item) {
-  if (!is_continuous(item)) {
-    return(c(0, 1))
+  if (!is_continuous(item) || length(item[["location"]])) {
+    return(item[["location"]] %||% c(0, 1))
   }
   spread <- if (all(item$value == item$value[1])) sqrt(item$extra) else stats::sd(item$value)
   c(mean(item$value) * (1 - 2 * item$reversed), spread)

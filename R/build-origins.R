@@ -5,7 +5,7 @@
 # still report the coefficients that the user asked for.
 with_pinned_origins <- function(spec) {
   has_origin <- vapply(seq_along(spec$variables), function(k) {
-    spec$variables[[k]]$kind != "latent" || has_own_zero(k, spec)
+    spec$variables[[k]]$kind != "latent" || has_set_origin(k, spec)
   }, TRUE)
   for (index in seq_along(spec$equations)) {
     equation <- spec$equations[[index]]

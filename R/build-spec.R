@@ -2,9 +2,9 @@
 
 default_options <- list(impute = FALSE, earlier_rules = FALSE)
 
-# `options` may have `variance_by`, the `weights` with their `scaling`, whether to `impute`, and
-# whether to follow the `earlier_rules`. All that is said on the way is said once, and kept as
-# notes.
+# `options` may have `variance_by`, the `weights` with their `scaling`, whether to `impute`, the
+# layout of `long` data, and whether to follow the `earlier_rules`. All that is said on the way is
+# said once, and kept as notes.
 build_spec <- function(formula, data, latent, missing, priors, options = list()) {
   local_plain_options()
   said <- character()
@@ -26,9 +26,12 @@ build_spec <- function(formula, data, latent, missing, priors, options = list())
 assemble_spec <- function(formula, data, latent, missing, priors, options) {
   priors <- check_priors(priors)
   formulas <- parse_formulas(formula)
-  latent <- check_latent(latent, formulas)
+  check_measures(latent)
   table <- as_table(data)
-  find_columns(table, unlist(lapply(latent, `[[`, "columns")))
+  if (length(options$long)) table <- long_table(table, options$long)
+  latent <- check_latent(lapply(latent, complete_measure, table), formulas)
+  latent <- lapply(latent, with_item_slopes, table)
+  if (length(options$long)) table <- with_measures(table, latent)
   trait_levels <- name_levels(latent, formulas, table)
   persons <- read_persons(table, formulas, latent, trait_levels, options)
   # A covariate that is imputed for whole groups needs those as a level.
@@ -43,12 +46,13 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
     levels = build_levels(trait_levels, persons$frame),
     priors = priors,
     sides = list(),
-    notes = persons$notes,
+    notes = c(table$notes, persons$notes),
     expressions = persons$expressions,
     columns = persons$columns,
     outcomes = outcome_sources(formulas, names(latent), persons$frame)
   )
   if (options$earlier_rules) spec$earlier_rules <- TRUE
+  spec$long <- without(table$long, c("table", "lacking"))
   spec$variables <- build_variables(spec, latent, persons$frame)
   formulas <- order_formulas(complete_formulas(formulas, spec, latent, persons$frame))
   no_constant <- if (!options$earlier_rules) traits_without_constant(spec, formulas, persons$frame)
@@ -69,7 +73,7 @@ add_notes <- function(spec, ...) {
   replace(spec, "notes", list(c(spec$notes, ...)))
 }
 
-check_latent <- function(latent, formulas) {
+check_measures <- function(latent) {
   is_measure <- function(x) inherits(x, "mlirt_items")
   if (!is.list(latent) || is.null(names(latent)) || !all(vapply(latent, is_measure, TRUE))) {
     abort(
@@ -77,6 +81,9 @@ check_latent <- function(latent, formulas) {
       "`list(math = items(columns))`."
     )
   }
+}
+
+check_latent <- function(latent, formulas) {
   names(latent) <- check_names(names(latent), "latent")
   check_limit(length(latent), "traits")
   outcomes <- unlist(lapply(formulas, `[[`, "names"))
@@ -97,6 +104,6 @@ check_latent <- function(latent, formulas) {
 # Whether each trait belongs to groups and is measured by their persons' answers.
 is_behind_persons <- function(latent) {
   of_groups <- lengths(lapply(latent, `[[`, "level")) > 0
-  answered <- unlist(lapply(latent[!of_groups], `[[`, "columns"))
-  of_groups & vapply(latent, function(measure) any(measure$columns %in% answered), TRUE)
+  answered <- unlist(lapply(latent[!of_groups], source_columns_of))
+  of_groups & vapply(latent, function(measure) any(source_columns_of(measure) %in% answered), TRUE)
 }

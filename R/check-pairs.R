@@ -28,7 +28,7 @@ pair_layout <- function(index, spec) {
   counts <- pair_sums(rep(1, length(level$unit)), layout)
   cells <- which(lower.tri(counts) & counts >= fewest_in_pair)
   pairs <- arrayInd(cells, dim(counts))
-  names <- pluck(level$items, "name", "")
+  names <- vapply(level$items, function(item) listing(item_sources(item)), "")
   c(layout, list(cells = cells, labels = data.frame(
     item1 = names[pairs[, 2]], item2 = names[pairs[, 1]], n = as.integer(counts[cells])
   )))

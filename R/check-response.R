@@ -18,15 +18,18 @@ response_labels <- function(spec) {
   table <- stack_tables(lapply(spec$levels[answering_levels(spec)], function(level) {
     scores <- Map(reported_score, lapply(responses_by_item(level), `[[`, "score"), level$items)
     of_persons <- !is_above_persons(level)
-    data.frame(
-      row = if (of_persons) spec$rows[level$unit] else NA_integer_,
+    sources <- lapply(level$items, item_sources)
+    before <- cumsum(lengths(sources)) - lengths(sources)
+    labels <- data.frame(
+      row = if (of_persons) level[["row"]] %||% spec$rows[level$unit] else NA_integer_,
       grpvar = if (of_persons) NA_character_ else level$name,
       grp = if (of_persons) NA_character_ else level$labels[level$unit],
-      item = pluck(level$items, "name", "")[item_of_response(level)],
+      item = unlist(sources)[before[item_of_response(level)] + (level[["source"]] %||% 1)],
       score = unlist(scores, use.names = FALSE)
     )
+    with_ids(labels, spec, if (of_persons) level$unit else NA + level$unit)
   }))
-  if (anyNA(table$row)) table else table[c("row", "item", "score")]
+  if (anyNA(table$row)) table else without(table, c("grpvar", "grp"))
 }
 
 response_residuals <- function(fit, type, threshold, draws, threads) {

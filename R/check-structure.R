@@ -21,9 +21,10 @@ person_values <- function(spec, state) {
 
 person_labels <- function(spec) {
   outcomes <- unlist(lapply(spec$equations[person_equations(spec)], `[[`, "outcomes"))
-  data.frame(
+  labels <- data.frame(
     row = spec$rows, outcome = rep(variable_names(spec)[outcomes], each = length(spec$rows))
   )
+  with_ids(labels, spec, rep(seq_along(spec$rows), length(outcomes)))
 }
 
 # The sets of an equation, shaped as those of group_effects(): its factors' effects, and the

@@ -33,7 +33,7 @@ engine_model <- function(spec) {
   level <- function(level) {
     level$items <- lapply(level$items, only, c(
       "family", "link", "categories", "responses", "traits", "fixed", "signed", "centred",
-      "reported", "standardised", "leader"
+      "reported", "standardised", "leader", "original"
     ))
     only(level, "units", "parents", "items", "unit", "category", "value", "weight", "terms")
   }

@@ -70,7 +70,9 @@ slots_beside_empty <- function(spec) {
   items <- all_items(spec)
   scores <- unlist(lapply(spec$levels, responses_by_item), recursive = FALSE)
   counts <- Map(function(item, given) tabulate(given$score + 1, item$categories), items, scores)
-  for (set in shared_sets(items)) counts[set] <- list(Reduce(`+`, counts[set]))
+  for (set in c(split(seq_along(items), original_items(spec)), shared_sets(items))) {
+    counts[set] <- list(Reduce(`+`, counts[set]))
+  }
   beside <- function(slots, count) slots[count[-1] == 0 | count[-length(count)] == 0]
   unlist(Map(beside, threshold_slots(spec), counts)[!are_continuous(items)])
 }

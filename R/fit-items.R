@@ -26,10 +26,11 @@ item_table <- function(fit) {
   draws <- draws_of(fit, item_kinds())$draws
   slopes <- which(layout$kind == "a")
   items <- all_items(fit$spec)[layout$item[slopes]]
+  responses <- rowsum(pluck(all_items(fit$spec), "responses", 1), original_items(fit$spec))
   table <- data.frame(
     item = pluck(items, "name", ""),
     trait = variable_names(fit$spec)[layout$variable[slopes]],
-    n = pluck(items, "responses", 1L),
+    n = as.integer(responses[as.character(layout$item[slopes]), ]),
     categories = vapply(items, function(item) paste(item$labels, collapse = " < "), "")
   )
   if (length(trait_names(fit$spec)) == 1) table$trait <- NULL

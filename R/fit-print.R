@@ -1,16 +1,30 @@
 # Fits and summaries as text.
 
 describe_data <- function(spec) {
-  items <- all_items(spec)
+  items <- all_items(spec)[!are_copies(all_items(spec))]
   known <- unique(pluck(all_families(), "counted_as", ""))
   kinds <- table(factor(family_property(items, "counted_as", ""), known))
-  groups <- unique(vapply(person_factors(spec), function(x) {
+  ids <- spec$long$names$person
+  factors <- Filter(function(x) length(ids) < 2 || x$name != ids[1], person_factors(spec))
+  groups <- unique(vapply(factors, function(x) {
     paste0(" in ", counted(length(x$labels), "group"), " (", x$name, ")")
   }, ""))
   paste0(
-    "Data: ", counted(length(spec$rows), "person"), paste(groups, collapse = ","), "; ",
+    "Data: ", describe_persons(spec), paste(groups, collapse = ","), "; ",
     paste(paste(kinds, names(kinds))[kinds > 0], collapse = " and "),
     if (length(items) > 1) " items; " else " item; ", counted(response_count(spec), "response")
+  )
+}
+
+# Of several columns that make a unit of long data, the first is the person's.
+describe_persons <- function(spec) {
+  ids <- spec$long$ids
+  if (length(ids) < 2) {
+    return(counted(length(spec$rows), "person"))
+  }
+  paste0(
+    counted(length(unique(ids[[1]][spec$rows])), "person"), " (", names(ids)[1], ") on ",
+    counted(length(spec$rows), "occasion"), " (", listing(names(ids)[-1]), ")"
   )
 }
 
@@ -23,6 +37,9 @@ describe_scale <- function(spec, scale) {
     first = "fixed by the first item",
     paste("mean", shown(scale$mean, 0), "and SD", shown(scale$sd, 1))
   ))
+  first <- scale_variables(spec)[seq_along(traits)]
+  is_later <- first != seq_along(first)
+  each[is_later] <- paste("that of", pluck(traits, "name", "")[first[is_later]])
   names <- vapply(split(pluck(traits, "name", ""), factor(each, unique(each))), listing, "")
   paste0("Scale: ", paste0(unique(each), " (", names, ")", collapse = "; "))
 }

@@ -170,7 +170,7 @@ response_variances <- function(points, of_variables) {
         (weights * (2 - (entries[, 1] == entries[, 2])))
     }))
     trait <- of_owner[[1]]$variable
-    layout <- item_layout(spec)
+    layout <- item_layout(spec, with_copies = TRUE)
     slopes <- which(layout$variable == trait & !is.na(layout$slot))
     items <- all_items(spec)[layout$item[slopes]]
     spread <- vapply(items, function(item) item$standardised[2], 1)

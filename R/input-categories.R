@@ -37,8 +37,7 @@ read_item <- function(responses, name, codes, known = NULL) {
   category <- match(meaning$values, values)[index]
   answered <- !is.na(category)
   check_category_count(length(values), sum(answered), name, length(known))
-  list(
-    unit = responses$unit[answered],
+  c(origins_of(responses, answered), list(
     category = category[answered],
     values = values,
     labels = if (is.null(meaning$declared)) number_labels(values) else meaning$declared[values],
@@ -46,7 +45,7 @@ read_item <- function(responses, name, codes, known = NULL) {
     levels = if (is.factor(x)) sort(unique(meaning$values)),
     from_text = is.character(distinct) && is.null(meaning$declared) && length(values) > 0,
     coded_missing = sum(!answered)
-  )
+  ))
 }
 
 read_numbers <- function(values, name, codes) {

@@ -39,11 +39,19 @@ linked_sets <- function(by_item, group = NULL) {
   set
 }
 
-# Each item's `unit` and standardised `score`, and the number of `units`.
+# Each item's `unit` and standardised `score`, and the number of `units`. A unit with several
+# responses to an item has their mean.
 standard_scores <- function(by_item) {
+  by_item <- lapply(by_item, function(item) {
+    score <- (item$score - mean(item$score)) / stats::sd(item$score)
+    if (!is.unsorted(item$unit, strictly = TRUE)) {
+      return(list(unit = item$unit, score = score))
+    }
+    sums <- rowsum(cbind(score, 1), item$unit, reorder = FALSE)
+    list(unit = unique(item$unit), score = unname(sums[, 1] / sums[, 2]))
+  })
   list(
-    unit = lapply(by_item, `[[`, "unit"),
-    score = lapply(by_item, function(item) (item$score - mean(item$score)) / stats::sd(item$score)),
+    unit = lapply(by_item, `[[`, "unit"), score = lapply(by_item, `[[`, "score"),
     units = max(vapply(by_item, function(item) max(item$unit), 1))
   )
 }

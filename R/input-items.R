@@ -131,10 +131,16 @@
 items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, reverse = NULL,
                   fixed = NULL, continuous = NULL, level = NULL, testlets = NULL,
                   item_data = NULL, difficulty = NULL, effects = NULL, family = "graded",
-                  thresholds = "free", key = NULL) {
-  check_given("columns")
+                  thresholds = "free", key = NULL, item_names = NULL) {
   local_plain_options()
-  columns <- check_names(columns, "columns")
+  if (missing(columns) || (is_string(testlets) && is.null(item_data) && length(columns) > 1)) {
+    return(pending_items(mget(names(match.call())[-1] %||% character())))
+  }
+  sources <- check_item_names(item_names, columns <- check_names(columns, "columns"))
+  columns <- unique(unname(sources)) %||% columns
+  for (name in c("guessing", "reverse", "continuous", "key", if (length(names(family))) "family")) {
+    assign(name, in_item_names(get(name), sources))
+  }
   check_limit(length(columns), "items")
   is_unused <- length(item_data) && is.null(c(difficulty, effects, testlets))
   item_data <- check_item_data(item_data, columns)
@@ -162,7 +168,8 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
       effects = check_one_sided(effects, "effects"),
       family = families,
       thresholds = check_choice(thresholds, "thresholds", c("free", "shared")),
-      key = check_key(key, columns, continuous)
+      key = check_key(key, columns, continuous),
+      sources = sources
     ),
     class = "mlirt_items"
   )
@@ -277,8 +284,13 @@ testlets_in_order <- function(testlets, columns) {
 #' @export
 print.mlirt_items <- function(x, ...) {
   warn_unused_in_print()
+  if (is_pending(x)) {
+    writeLines("Items that the data will complete")
+    return(invisible(x))
+  }
   details <- list(
-    Link = setdiff(x$link, "probit"), Slopes = setdiff(x$slopes, "free"), Level = x$level,
+    Columns = names(x$sources), Link = setdiff(x$link, "probit"),
+    Slopes = setdiff(x$slopes, "free"), Level = x$level,
     Family = if (length(setdiff(x$family, formals(items)$family))) unique(x$family),
     Thresholds = setdiff(x$thresholds, "free"), `Scored by a key` = names(x$key),
     Guessing = if (isTRUE(x$guessing)) "all binary items" else x$guessing,

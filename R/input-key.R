@@ -45,7 +45,7 @@ read_keyed <- function(responses, name, codes, right) {
   given <- !answer %in% no_answer
   if (any(right %in% no_answer)) abort("The `key` of `", name, "` is listed in `missing =`.")
   answer <- answer[given]
-  scores <- list(unit = responses$unit[given], value = as.numeric(answer %in% right))
+  scores <- c(origins_of(responses, given), list(value = as.numeric(answer %in% right)))
   options <- sort(unique(answer), method = "radix")
   counts <- stats::setNames(tabulate(match(answer, options), length(options)), options)
   c(
@@ -127,7 +127,8 @@ rival_note <- function(keyed, varying) {
   ones <- rep(1, length(varying))
   total <- weighted_totals(scores, ones)
   rivals <- unlist(lapply(keyed[names(keyed) %in% names(varying)], function(item) {
-    rest <- rest_totals(scores, match(item$name, names(varying)), ones, total)
+    k <- match(item$name, names(varying))
+    rest <- rest_totals(scores, k, ones, total)[match(item$unit, scores$unit[[k]])]
     rival_option(item, rest * (1 - 2 * item$reversed))
   }))
   if (length(rivals)) {

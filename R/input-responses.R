@@ -4,15 +4,64 @@
 # own: by item, the `unit` that gave each response, counted among the `rows`, and its `value`.
 # This reads that table from data with a column for each item.
 wide_responses <- function(table, columns, rows) {
-  Map(function(name, position) {
-    x <- plain_column(table$get(position), name)
-    if (NCOL(x) > 1) {
-      abort("The item `", name, "` must be one column of responses, not a ", class(x)[1], ".")
-    }
+  sapply(columns, simplify = FALSE, function(name) {
+    x <- response_column(table, name)
     if (length(rows) < length(x)) x <- x[rows]
     unit <- which(!is.na(x))
     list(unit = unit, value = x[unit])
-  }, columns, find_columns(table, columns))
+  })
+}
+
+response_column <- function(table, name) {
+  x <- plain_column(table$get(find_columns(table, name)), name)
+  if (NCOL(x) > 1) {
+    abort("The item `", name, "` must be one column of responses, not a ", class(x)[1], ".")
+  }
+  x
+}
+
+# The same for any layout. `sources` has each item's columns, by name. If it has several, each
+# response has its `source` among them.
+item_responses <- function(table, sources, rows, ...) {
+  columns <- unique(as.character(unlist(sources)))
+  by_column <- if (length(table$long)) {
+    long_responses(table, columns, rows, ...)
+  } else {
+    wide_responses(table, columns, rows)
+  }
+  lapply(sources, function(own) {
+    parts <- unname(by_column[own])
+    if (length(parts) == 1) {
+      return(parts[[1]])
+    }
+    field <- function(name) lapply(parts, `[[`, name)
+    all <- list(
+      unit = unlist(field("unit")), value = join_values(field("value")), row = unlist(field("row")),
+      source = rep(seq_along(parts), lengths(field("unit")))
+    )
+    lapply(all, `[`, order(all$unit, method = "radix"))
+  })
+}
+
+# Vectors of answers as one. Factors stay so if all are; other mixtures of types become text.
+join_values <- function(values) {
+  values <- unname(values[lengths(values) > 0 | all(lengths(values) == 0)])
+  are_factors <- vapply(values, is.factor, TRUE)
+  if (any(are_factors) && !all(are_factors)) values <- lapply(values, as.character)
+  do.call(c, values)
+}
+
+# The fields of an item that have an entry for each response.
+response_fields <- c("unit", "category", "value", "variance", "answer", "row", "source")
+
+some_responses <- function(item, kept) {
+  fields <- intersect(response_fields, names(item))
+  replace(item, fields, lapply(item[fields], `[`, kept))
+}
+
+# Who gave the responses that are `kept`, and where those are in the data.
+origins_of <- function(responses, kept) {
+  some_responses(without(responses, "value"), kept)
 }
 
 # Returns the items that can be fitted, by name, and notes on what was done. `declared` has the
@@ -84,10 +133,10 @@ read_continuous <- function(responses, name, codes, ...) {
   }
   value <- value[!coded]
   if (!codes$trust_values) warn_of_codes(value, name)
-  list(
-    unit = responses$unit[!coded], value = value, values = if (length(value)) unique(range(value)),
+  c(origins_of(responses, !coded), list(
+    value = value, values = if (length(value)) unique(range(value)),
     from_text = from_text && length(value) > 0, coded_missing = sum(coded)
-  )
+  ))
 }
 
 # The items' sets of values, the most common first; of equally common ones, the longest.
@@ -130,5 +179,17 @@ answers_of_groups <- function(item, level) {
     return(NULL)
   }
   kept <- unique(first)[order(unique(group))]
-  replace(item, c("unit", fields), c(list(group[kept]), lapply(item[fields], `[`, kept)))
+  replace(some_responses(item, kept), "unit", list(group[kept]))
+}
+
+# For the responses of all these items: their `row` in long data, and their `source` among their
+# items' columns. Either is left out if no item has it.
+response_origins <- function(items) {
+  has_sources <- any(lengths(lapply(items, `[[`, "source")) > 0)
+  Filter(length, list(
+    row = unlist(lapply(items, `[[`, "row"), use.names = FALSE),
+    source = if (has_sources) {
+      unlist(lapply(items, \(x) x[["source"]] %||% rep(1L, length(x$unit))), use.names = FALSE)
+    }
+  ))
 }

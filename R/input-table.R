@@ -41,13 +41,13 @@ columns_named <- function(table, names) {
   stats::setNames(lapply(find_columns(table, names), table$get), names)
 }
 
-# The positions of the columns with these names.
-find_columns <- function(table, names) {
+# The positions of the columns with these names. A `hint` is added if one is absent.
+find_columns <- function(table, names, hint = NULL) {
   absent <- setdiff(names, table$names)
   if (length(absent)) {
     similar <- table$names[loose_form(table$names) %in% loose_form(absent)]
     shown <- if (length(similar)) similar else table$names
-    abort("`data` has no column ", quoted(absent), ". It has ", quoted(shown, 5), ".")
+    abort("`data` has no column ", quoted(absent), ". It has ", quoted(shown, 5), ".", hint)
   }
   twice <- intersect(names, table$names[duplicated(table$names)])
   if (length(twice)) {
@@ -115,6 +115,10 @@ relabel <- function(x, labels, kept = TRUE) {
 
 # The rows with nothing in any column. A list column says nothing either way.
 empty_rows <- function(table) {
+  # A person of long data has an id.
+  if (length(table$long)) {
+    return(integer())
+  }
   rows <- seq_len(table$rows)
   for (k in seq_along(table$names)) {
     column <- table$get(k)

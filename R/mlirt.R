@@ -96,7 +96,7 @@ mlirt <- function(formula, data, latent, ...,
                   priors = mlirt_priors(), scaling = NULL, method = "mcmc",
                   chains = 4, warmup = NULL, draws = NULL, seed = NULL, threads = NULL,
                   checkpoint = NULL, progress = interactive(),
-                  estimator = "mean", weight_scaling = "size") {
+                  estimator = "mean", weight_scaling = "size", long = NULL) {
   check_given(c("formula", "data", "latent"))
   check_dots(match.call(expand.dots = FALSE)$...)
   local_plain_options()
@@ -105,7 +105,7 @@ mlirt <- function(formula, data, latent, ...,
   settings <- with_method(run_settings(chains, warmup, seed), method, estimator, priors)
   control <- run_control(draws, threads, checkpoint, progress)
   options <- list(
-    variance_by = variance_by, weights = check_weights(weights),
+    variance_by = variance_by, weights = check_weights(weights), long = check_long(long),
     scaling = check_choice(weight_scaling, "weight_scaling", weight_scalings),
     impute = check_choice(missing_covariates, "missing_covariates", c("drop", "impute")) == "impute"
   )

@@ -31,7 +31,15 @@ new_scale <- function(scaling, mean = 0, sd = 1, names = c("mean", "sd"), traits
 for_traits <- function(x, spec, otherwise) {
   names <- trait_names(spec)
   values <- if (is.null(names(x))) rep(x, length(names)) else unname(x[names])
-  replace(values, is.na(values), otherwise)
+  first <- scale_variables(spec)[seq_along(names)]
+  unlike <- which(!is.na(values) & !mapply(identical, values, values[first]))
+  if (length(unlike)) {
+    abort(
+      "`", names[unlike[1]], "` has the scale of `", names[first[unlike[1]]], "`, so give the mean ",
+      "and the SD for that trait alone."
+    )
+  }
+  replace(values, is.na(values), otherwise)[first]
 }
 
 # The scale's mean and SD for every variable; 0 and 1 for those that are no traits.

@@ -1,5 +1,49 @@
 # New persons, read as the fitted ones were.
 
+# Long data may lack their column of responses.
+new_table <- function(newdata, spec) {
+  table <- as_table(newdata, "newdata")
+  if (is.null(spec$long)) {
+    return(table)
+  }
+  naming_table("newdata", {
+    table <- long_table(table, spec$long$names)
+    table$long$by_person <- spec$long$by_person
+    table$long$lacking <- lacking_responses(table, lapply(effects_sides(spec), function(side) {
+      items <- spec$levels[[side$level]]$items[side$items]
+      list(items = unlist(lapply(items, item_sources)), columns = side$row_columns)
+    }))
+  })
+  unknown <- setdiff(table$long$labels, unlist(lapply(all_items(spec), item_sources)))
+  if (length(unknown)) inform("Rows ignored, being of no fitted item: ", quoted(unknown), ".")
+  table
+}
+
+# Those of an item's columns that a table has responses for.
+sources_in <- function(item, table) {
+  columns <- item_sources(item)
+  long <- table$long
+  is_in_stack <- is_stacked(long) & !columns %in% long$by_person
+  columns[ifelse(is_in_stack, any(long$names$response %in% table$names), columns %in% table$names)]
+}
+
+# The responses to a level's items, with their sources counted as in the fit. With `unanswered`, those
+# that long data have a row for.
+new_responses <- function(level, new, unanswered = FALSE) {
+  present <- lapply(level$items, function(item) {
+    if (unanswered) setdiff(item_sources(item), new$table$long$by_person) else sources_in(item, new$table)
+  })
+  found <- lengths(present) > 0
+  responses <- vector("list", length(present))
+  responses[found] <- Map(function(item, columns, given) {
+    if (length(item_sources(item)) > 1) {
+      given$source <- match(columns, item_sources(item))[given$source %||% rep(1L, length(given$unit))]
+    }
+    given
+  }, level$items[found], present[found], item_responses(new$table, present[found], new$rows, unanswered))
+  responses
+}
+
 # Returns the `table`, the `rows` that can be scored, and their `frame`. The engine needs two units
 # at every level, so the frame ends with a copy of its first row, in groups of its own.
 read_new_persons <- function(spec, table) {
@@ -91,12 +135,12 @@ design_keys <- function(designs) {
   unlist(c(lapply(recipes_of(designs), recipe_keys), lapply(designs, id_keys)))
 }
 
-# One item's responses in the engine's form; with none, if it has no column.
-read_new_item <- function(item, new, level, codes) {
-  if (!item$name %in% new$table$names) {
+# One item's `responses` in the engine's form; they are NULL if it has no column.
+read_new_item <- function(item, responses, new, level, codes) {
+  if (is.null(responses)) {
     return(list(unit = integer()))
   }
-  read <- read_new_column(item, wide_responses(new$table, item$name, new$rows)[[1]], codes)
+  read <- read_new_column(item, responses, codes)
   if (is_continuous(item)) {
     read$variance <- new_error_variances(item, new)[read$unit]
   } else {
@@ -114,11 +158,11 @@ read_new_item <- function(item, new, level, codes) {
       abort("In `newdata`, the item `", item$name, "` varies within `", level$name, "`.")
   }
   if (!is_continuous(item)) {
-    return(list(unit = read$unit, category = as.raw(read$category - 1L), unseen = read$unseen))
+    return(replace(read, "category", list(as.raw(read$category - 1L))))
   }
   typical <- (item$fixed[length(item$fixed)] * item$standardised[2])^2
   list(
-    unit = read$unit, category = raw(length(read$unit)),
+    unit = read$unit, row = read$row, source = read$source, category = raw(length(read$unit)),
     value = (read$value * (1 - 2 * item$reversed) - item$standardised[1]) / item$standardised[2],
     weight = if (length(read$variance)) typical / pmax(read$variance, 1e-10 * typical) else 1 + 0 *
       read$unit

@@ -54,8 +54,11 @@ beside_data <- function(columns, data, spec) {
     return(input_frame(columns, spec))
   }
   table <- as_table(data)
-  if (table$rows != spec$input_rows) {
-    abort("`data` must have the ", counted(spec$input_rows, "row"), " of the fitted data.")
+  if (isTRUE(table$rows == spec$long$rows)) {
+    columns <- lapply(columns, `[`, spec$long$person)
+  } else if (table$rows != spec$input_rows) {
+    rows <- spec$long$rows %||% spec$input_rows
+    abort("`data` must have the ", counted(rows, "row"), " of the fitted data.")
   }
   taken <- intersect(names(columns), table$names)
   if (length(taken)) abort("`data` already has a column ", quoted(taken), ". Rename or drop it.")

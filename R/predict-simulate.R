@@ -26,7 +26,8 @@ simulate.mlirt_fit <- function(object, nsim = 1, seed = NULL, new_groups = TRUE,
   nsim <- check_count(nsim, "nsim", highest = 1e5)
   new_groups <- check_flag(new_groups, "new_groups")
   spec <- fit$spec
-  check_memory(8 * nsim * spec$input_rows * length(all_items(spec)), "these data sets")
+  width <- if (is_stacked(spec$long)) 3 else length(all_items(spec))
+  check_memory(8 * nsim * width * (spec$long$rows %||% spec$input_rows), "these data sets")
   seed <- check_count(seed %||% sample.int(.Machine$integer.max, 1), "seed", -1e15, 1e15)
   # The chains go on with other random numbers, so that two calls share no parameters.
   fit$settings$seed <- seed
@@ -37,7 +38,7 @@ simulate.mlirt_fit <- function(object, nsim = 1, seed = NULL, new_groups = TRUE,
 
 redraw_terms <- function(spec, state, new_groups) {
   for (side in spec$sides) {
-    of_groups <- side$kind == "T" && side$argument == "effects"
+    of_groups <- side$kind == "T" && side$argument == "effects" && !isTRUE(side$of_difficulty)
     for (k in unique(side$term)[side$kind == "testlet" || (of_groups && new_groups)]) {
       at <- c(side$level, k)
       class <- spec$levels[[side$level]]$terms[[k]]$class
@@ -48,14 +49,8 @@ redraw_terms <- function(spec, state, new_groups) {
 }
 
 simulated_frame <- function(spec, state) {
-  responses <- lapply(answering_levels(spec), function(index) {
-    level <- spec$levels[[index]]
-    columns <- Map(function(item, at) {
-      drawn <- original_coding(draw_responses(at), item)
-      drawn[match(level$group, at$unit)][match(seq_len(spec$input_rows), spec$rows)]
-    }, level$items, responses_at(spec, index, state))
-    stats::setNames(columns, pluck(level$items, "name", ""))
-  })
+  drawn <- unlist(lapply(answering_levels(spec), responses_at, spec = spec, state = state), FALSE)
+  drawn <- Map(\(item, at) list(original_coding(draw_responses(at), item)), all_items(spec), drawn)
   of_kind <- function(kind) {
     own <- variables_of_kind(spec, kind)
     stats::setNames(lapply(own, function(k) {
@@ -64,8 +59,7 @@ simulated_frame <- function(spec, state) {
     }), variable_names(spec)[own])
   }
   structure(
-    input_frame(c(unlist(responses, recursive = FALSE), of_kind("observed")), spec),
-    traits = input_frame(of_kind("latent"), spec)
+    response_table(drawn, spec, of_kind("observed")), traits = input_frame(of_kind("latent"), spec)
   )
 }
 

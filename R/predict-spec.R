@@ -13,6 +13,7 @@ new_persons_spec <- function(fitted, new, all_items = FALSE) {
     input_rows = new$table$rows, row_names = new$table$row_names, rows = new$rows,
     priors = fitted$priors, sides = list(), levels = with_parents(c(list(persons), levels))
   )
+  spec$long <- without(new$table$long, c("table", "lacking"))
   spec$levels <- Map(function(level, old) {
     if (!all(pluck(old$parents, "level", 1) %in% pluck(level$parents, "level", 1))) {
       abort(
@@ -22,9 +23,10 @@ new_persons_spec <- function(fitted, new, all_items = FALSE) {
     level$items <- lapply(
       old$items, function(item) item[!names(item) %in% c("centred", "reported")]
     )
-    if (all_items) with_every_response(level) else with_new_responses(level, new, fitted$missing)
+    if (all_items) with_every_response(level, new) else with_new_responses(level, new, fitted$missing)
   }, spec$levels, fitted$levels[kept])
-  absent <- setdiff(pluck(all_items(spec), "name", ""), new$table$names)
+  absent <- lapply(all_items(spec), \(item) setdiff(item_sources(item), sources_in(item, new$table)))
+  absent <- unlist(absent)
   if (length(absent) && !all_items) {
     inform("Not in `newdata`, and so unanswered: ", quoted(absent), ".")
   }
@@ -33,7 +35,7 @@ new_persons_spec <- function(fitted, new, all_items = FALSE) {
   equations <- Filter(function(equation) is.null(equation$explains), fitted$equations)
   spec$equations <- lapply(equations, new_equation, spec, fitted, new$frame)
   for (side in Filter(function(side) side$argument != "difficulty", fitted$sides)) {
-    spec <- add_new_side(spec, side, new$frame)
+    spec <- add_new_side(spec, side, new)
   }
   as_spec(spec)
 }
@@ -47,21 +49,33 @@ with_responses <- function(level, responses) {
     part("unit", integer()), part("category", raw()), part("value", NULL), part("weight", NULL),
     list()
   )
-  level
+  c(without(level, c("row", "source")), response_origins(responses))
 }
 
 with_new_responses <- function(level, new, missing) {
-  responses <- lapply(level$items, read_new_item, new, level, check_missing_codes(missing))
+  responses <- Map(
+    read_new_item, level$items, new_responses(level, new),
+    MoreArgs = list(new = new, level = level, codes = check_missing_codes(missing))
+  )
   unseen <- stats::setNames(lapply(responses, `[[`, "unseen"), pluck(level$items, "name", ""))
   for (note in stray_note(unseen, "Not seen in the fitted data")) inform(note)
   with_responses(level, responses)
 }
 
-with_every_response <- function(level) {
-  with_responses(level, lapply(level$items, function(item) {
-    ones <- if (is_continuous(item)) rep(1, level$units)
-    list(unit = seq_len(level$units), category = raw(level$units), value = ones, weight = ones)
-  }))
+# Every unit answers every item; in `new` long data, the persons those that they have a row for.
+with_every_response <- function(level, new = NULL) {
+  by_row <- length(new$table$long) > 0 && !is_above_persons(level)
+  listed <- if (by_row) new_responses(level, new, TRUE) else list(NULL)
+  with_responses(level, Map(function(item, given) {
+    count <- length(item_sources(item))
+    if (is.null(given)) {
+      given <- list(unit = rep(seq_len(level$units), each = count))
+      if (count > 1) given$source <- rep(seq_len(count), level$units)
+      if (by_row) given$row <- first_rows(new$table$long)[new$rows][given$unit]
+    }
+    ones <- if (is_continuous(item)) rep(1, length(given$unit))
+    c(without(given, "value"), list(category = raw(length(given$unit)), value = ones, weight = ones))
+  }, level$items, listed))
 }
 
 # An observed outcome that the new data lack is integrated out like a trait.
@@ -127,7 +141,7 @@ new_equation <- function(equation, spec, fitted, frame) {
 }
 
 # The side's columns, in its fitted units, for the new responses.
-add_new_side <- function(spec, side, frame) {
+add_new_side <- function(spec, side, new) {
   level <- spec$levels[[side$level]]
   ranges <- response_ranges(level)
   per_response <- 1 / vapply(level$items, function(item) item$standardised[2], 1)
@@ -142,8 +156,9 @@ add_new_side <- function(spec, side, frame) {
     item <- rep(seq_along(side$items), lengths(ranges[side$items]))
     rows <- unlist(ranges[side$items])
     keys <- c(design_keys(list(side)), unlist(lapply(side$expressions, `[[`, "columns")))
-    of_units <- new_level_frame(frame, level, setdiff(keys, names(side$item_data)))
-    own <- response_rows(side$item_data, item, of_units, level$unit[rows])
+    of_units <- new_level_frame(new$frame, level, setdiff(keys, names(side$item_data)))
+    of_rows <- row_frame(new$table, side$row_columns, level[["row"]][rows])
+    own <- response_rows(side$item_data, item, of_units, level$unit[rows], of_rows)
     entries <- if (length(rows)) {
       own[names(side$expressions)] <- naming_table(
         "newdata", repeat_expressions(side$expressions, frame_table(own))
@@ -151,10 +166,12 @@ add_new_side <- function(spec, side, frame) {
       item_entries(side$recipes[[1]], recipe_frames(side, own)[[1]], item)
     }
     by_name <- split(seq_along(entries$row), factor(entries$names[entries$column], side$names))
+    # What is reported is in the thresholds already.
+    by_name[side[["reported"]]] <- list(integer())
     columns <- Map(function(own, unit) {
       at <- entries$row[own]
       list(rows = rows[at], values = entries$value[own] * per_response[side$items[item[at]]] * unit)
-    }, by_name, side$multipliers %||% diag(side$coding))
+    }, by_name, abs(side$multipliers %||% diag(side$coding)))
     groups <- if (side$kind == "T") read_new_groups(side, own, level$unit[rows], level$units)
     groups$group <- replace(integer(length(level$unit)), rows, groups$group %||% 0)
   }

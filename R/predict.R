@@ -62,7 +62,7 @@ predict.mlirt_fit <- function(object, newdata = NULL, type = "scores", draws = 1
   if (inherits(object, "mlirt_classic")) {
     abort("`newdata` needs named columns, so fit the model with mlirt() and not with estmlirt().")
   }
-  table <- as_table(newdata, "newdata")
+  table <- new_table(newdata, fit$spec)
   fit$spec <- ready_for_new_data(fit$spec, table)
   new <- read_new_persons(fit$spec, table)
   spec <- new_persons_spec(fit$spec, new)
@@ -136,7 +136,7 @@ expected_responses <- function(spec, state) {
 fitted_probabilities <- function(fit, draws, threads) {
   spec <- everything <- fit$spec
   varied <- Filter(function(side) side$argument != "difficulty", spec$sides)
-  whole <- setdiff(answering_levels(spec), pluck(varied, "level", 1))
+  whole <- setdiff(answering_levels(spec), c(pluck(varied, "level", 1), person_level[length(spec$long) > 0]))
   everything$levels[whole] <- lapply(spec$levels[whole], with_every_response)
   check_memory(64 * response_count(everything), "every person's probabilities")
   response_frame(average_states(fit, draws, threads, function(state) {
@@ -147,18 +147,10 @@ fitted_probabilities <- function(fit, draws, threads) {
 }
 
 response_frame <- function(means, spec) {
-  levels <- spec$levels[answering_levels(spec)]
-  rows <- unlist(recursive = FALSE, lapply(levels, function(level) {
-    lapply(response_ranges(level), function(responses) {
-      match(level$group, level$unit[responses])[match(seq_len(spec$input_rows), spec$rows)]
-    })
-  }))
-  columns <- Map(function(item, x, responses) {
+  response_table(spec = spec, Map(function(item, x) {
     if (is_continuous(item)) x <- original_coding(x, item)
-    by_category <- ncol(x) > 2
-    wanted <- if (by_category) seq_len(ncol(x)) else ncol(x)
-    names <- if (by_category) paste(item$name, item$labels, sep = ".") else item$name
-    stats::setNames(lapply(wanted, function(k) x[responses, k]), names)
-  }, all_items(spec), means, rows)
-  input_frame(unlist(unname(columns), recursive = FALSE), spec)
+    wanted <- if (ncol(x) > 2) seq_len(ncol(x)) else ncol(x)
+    columns <- lapply(wanted, function(k) x[, k])
+    if (ncol(x) > 2) stats::setNames(columns, paste0(".", item$labels)) else columns
+  }, all_items(spec), means))
 }

@@ -35,12 +35,50 @@ has_free_difficulty <- function(item) {
   !has_fixed_thresholds(item) && !isTRUE(item$centred)
 }
 
+# For each variable, the one whose origin and unit it has: itself, or the first that it is linked to.
+scale_variables <- function(spec) {
+  vapply(seq_along(spec$variables), function(k) spec$variables[[k]]$linked_to %||% k, 1)
+}
+
+is_linked <- function(variable, spec) {
+  !is.null(spec$variables[[variable]]$linked_to)
+}
+
+# The variables that have the origin and the unit of this one, itself among them.
+on_scale_of <- function(variable, spec) {
+  which(scale_variables(spec) == scale_variables(spec)[variable])
+}
+
+# Whether each item has the parameters of an item on a linked trait.
+are_copies <- function(items) {
+  lengths(lapply(items, `[[`, "original")) > 0
+}
+
+# The positions of a level's copies and of their originals.
+tied_items <- function(level) {
+  c(which(are_copies(level$items)), unlist(lapply(level$items, `[[`, "original")))
+}
+
+# For each of all_items(), the position of its original, or its own.
+original_items <- function(spec) {
+  unlist(lapply(seq_along(spec$levels), function(level) {
+    items <- spec$levels[[level]]$items
+    own <- vapply(seq_along(items), function(k) items[[k]]$original %||% k, 1)
+    among_all_items(spec, level, own)
+  }))
+}
+
+# The columns of the data that hold an item's responses, or its names in their column of items.
+item_sources <- function(item) {
+  item[["columns"]] %||% item$name
+}
+
 # Whether a variable's unit is set by nothing but the convention that its residual SD is one.
 has_free_unit <- function(variable, spec) {
-  slopes <- vapply(items_on(spec, variable), function(item) {
-    item$fixed[which(item$traits == variable)]
-  }, 1)
-  length(slopes) > 0 && all(is.na(slopes))
+  slopes <- unlist(lapply(on_scale_of(variable, spec), function(trait) {
+    vapply(items_on(spec, trait), function(item) item$fixed[which(item$traits == trait)], 1)
+  }))
+  length(slopes) > 0 && all(is.na(slopes)) && !is_linked(variable, spec)
 }
 
 has_free_sign <- function(variable, spec) {
@@ -49,7 +87,13 @@ has_free_sign <- function(variable, spec) {
 
 # Whether a fixed threshold or a true score says where a trait is zero.
 has_own_zero <- function(trait, spec) {
-  any(vapply(items_on(spec, trait), has_fixed_thresholds, TRUE))
+  items <- unlist(lapply(on_scale_of(trait, spec), items_on, spec = spec), recursive = FALSE)
+  any(vapply(items, has_fixed_thresholds, TRUE))
+}
+
+# Whether a trait's intercept is a parameter: it has its own zero, or that of a linked trait.
+has_set_origin <- function(trait, spec) {
+  has_own_zero(trait, spec) || is_linked(trait, spec)
 }
 
 # The positions of a level's items that have a model for their difficulties.

@@ -75,6 +75,12 @@ by_input_row <- function(values, spec, variable) {
   by_person[match(seq_len(spec$input_rows), spec$rows)]
 }
 
+# Long data have a row for each person here, which starts with their ids.
 input_frame <- function(columns, spec) {
-  `row.names<-`(keep_rows(columns, seq_len(spec$input_rows)), spec$row_names)
+  `row.names<-`(keep_rows(c(spec$long$ids, columns), seq_len(spec$input_rows)), spec$row_names)
+}
+
+# A table about some persons, with their ids before it if the data are long.
+with_ids <- function(table, spec, persons) {
+  if (is.null(spec$long)) table else cbind(keep_rows(spec$long$ids, spec$rows[persons]), table)
 }

@@ -31,8 +31,8 @@ parameter_rows <- function(kind, index, owner, term, first = NA, second = first)
 
 # The items' named parameters, with each one's `item` among all, its `slot` (NA for a zero loading),
 # its `role`, its `variable` if a loading, and whether it is `free`. A threshold has its `position`
-# on the item's scale, and the labels that it is `between`.
-item_layout <- function(spec) {
+# on the item's scale, and the labels that it is `between`. A copy has no parameters of its own.
+item_layout <- function(spec, with_copies = FALSE) {
   table <- spec$layout$parameters
   items <- all_items(spec)
   parts <- Map(function(item, slots) {
@@ -53,7 +53,8 @@ item_layout <- function(spec) {
   layout$item <- rep(seq_along(items), lengths(lapply(parts, `[[`, "kind")))
   layout$role <- replace(table$role[layout$slot], is.na(layout$slot), "loading")
   layout$free <- table$free[layout$slot] %in% TRUE
-  lapply(layout, `[`, !pluck(items, "is_score", TRUE)[layout$item])
+  is_named <- !pluck(items, "is_score", TRUE) & (with_copies | !are_copies(items))
+  lapply(layout, `[`, is_named[layout$item])
 }
 
 item_parameters <- function(spec) {

@@ -65,5 +65,7 @@ free_directions <- function(spec) {
     directions[slots[1, ], slots[-1, 1]] <- -1
     free[slots[-1, -1]] <- FALSE
   }
+  slots <- item_slots(spec)
+  directions[unlist(slots), ] <- directions[unlist(slots[original_items(spec)]), ]
   directions[, free, drop = FALSE]
 }

@@ -1,0 +1,224 @@
+# Data with several rows for a person: a row per response, or a row per rating with items in columns.
+#
+# They become a table with a row per person, in the order of their ids. Its `long` has the `table` of
+# the `rows` themselves, the `names` of the columns that make the layout, each row's `person` and
+# `item`, the persons' `ids`, and the `items` with their `labels`.
+
+check_long <- function(long) {
+  if (is.null(long)) {
+    return(NULL)
+  }
+  fields <- names(long)
+  is_layout <- setequal(fields, "person") || setequal(fields, c("person", "item", "response"))
+  if (!is_layout || anyDuplicated(fields) || !is.vector(long)) {
+    abort(
+      "`long` must be as in `list(person = \"id\", item = \"item\", response = \"resp\")`, or ",
+      "have `person` alone if the items are in columns."
+    )
+  }
+  long <- Map(check_names, as.list(long), paste0("long$", fields))
+  if (any(lengths(long[fields != "person"]) > 1) || anyDuplicated(unlist(long))) {
+    abort("In `long`, `item` and `response` must each be one column, and no column may be twice.")
+  }
+  long
+}
+
+# Whether the items' names are in a column.
+is_stacked <- function(long) {
+  length(long$names$item) > 0
+}
+
+long_table <- function(table, names) {
+  persons <- sorted_ids(columns_named(table, names$person))
+  long <- list(table = table, rows = table$rows, names = names, person = persons$number)
+  long$ids <- keep_rows(columns_named(table, names$person), persons$first)
+  if (is_stacked(long)) {
+    items <- sorted_ids(columns_named(table, names$item))
+    long$item <- items$number
+    long$items <- take_rows(table$get(find_columns(table, names$item)), items$first)
+    long$labels <- id_labels(plain_column(long$items, names$item))
+  }
+  lost <- sum(is.na(long$person) | is.na(long$item %||% 0))
+  if (lost == table$rows) abort("No row of `data` has ", quoted(c(names$person, names$item)), ".")
+  if (lost > 0) {
+    inform("Dropped ", counted(lost, "row"), " without ", quoted(c(names$person, names$item)), ".")
+  }
+  of_persons <- list(names = table$names, rows = length(persons$first), get = table$get)
+  c(map_columns(of_persons, function(x, name) person_column(x, name, long)), list(long = long))
+}
+
+# The `number` of each row's combination of ids among the sorted ones, and a `first` row of each.
+sorted_ids <- function(columns) {
+  ranked <- function(x) match(x, sort(unique(x), method = "radix"))
+  ranks <- Map(function(x, name) {
+    x <- merge_spellings(plain_column(x, name), name)
+    if (NCOL(x) > 1) abort("The column `", name, "` must have one id in each row.")
+    warn_of_rounded_ids(stats::na.omit(unique(x)), name)
+    ranked(if (is.factor(x)) as.integer(x) else x)
+  }, columns, names(columns))
+  number <- Reduce(function(x, y) ranked(x * (length(y) + 1) + y), ranks)
+  known <- rev(which(!is.na(number)))
+  list(number = number, first = replace(integer(), number[known], known))
+}
+
+# For each of `count` groups of rows, one that has the group's value of a column; or NULL if some
+# group has two values. A group without a value has a row without one.
+rows_with_value <- function(x, name, group, count) {
+  rows <- which(!is.na(group))
+  found <- replace(rep(NA_integer_, count), group[rows], rows)
+  if (!is.atomic(x)) {
+    return(found)
+  }
+  values <- unclass(merge_spellings(plain_column(x, name), name))
+  rows <- rows[!is_absent(values)[rows]]
+  found[group[rows]] <- rows
+  if (all(take_rows(values, rows) == take_rows(values, found[group[rows]]))) found
+}
+
+person_rows <- function(x, name, long) {
+  rows_with_value(x, name, long$person, nrow(long$ids))
+}
+
+person_column <- function(x, name, long) {
+  rows <- person_rows(x, name, long) %||% abort(
+    "`", name, "` varies within a person, so it can be used only in `effects`. If a person has a ",
+    "trait value at each of several times, add the time to `person` in `long`."
+  )
+  values <- take_rows(x, rows)
+  if (is.atomic(x)) {
+    filled <- sum(is_absent(x) & !is_absent(values)[long$person], na.rm = TRUE)
+    if (filled) inform("In ", counted(filled, "row"), " without `", name, "`, it is the person's.")
+  }
+  values
+}
+
+# Those of some names that are columns which vary within a person.
+varying_columns <- function(table, names) {
+  long <- table$long
+  Filter(function(name) {
+    is.null(person_rows(long$table$get(find_columns(table, name)), name, long))
+  }, intersect(as_utf8(names), if (length(long)) table$names))
+}
+
+# Some of these columns in some of the rows.
+row_frame <- function(table, names, rows) {
+  if (length(names)) {
+    keep_rows(columns_named(map_columns(table$long$table, formula_column), names), rows)
+  }
+}
+
+# Each person's first row.
+first_rows <- function(long) {
+  match(seq_len(nrow(long$ids)), long$person)
+}
+
+# As wide_responses(), with the `row` of each. With `unanswered`, each row counts as a response.
+long_responses <- function(table, columns, persons, unanswered = FALSE) {
+  long <- table$long
+  unit <- match(seq_len(table$rows), persons)[long$person]
+  unit[long$lacking] <- NA
+  in_rows <- function(x, rows) {
+    rows <- rows[order(unit[rows], method = "radix")]
+    list(unit = unit[rows], value = x[rows], row = rows)
+  }
+  answered <- function(x) which(!is.na(unit) & (unanswered | !is.na(x)))
+  by_person <- intersect(columns, long$by_person)
+  found <- lapply(wide_responses(table, by_person, persons), function(responses) {
+    c(responses, list(row = first_rows(long)[persons][responses$unit]))
+  })
+  others <- setdiff(columns, by_person)
+  if (is_stacked(long)) {
+    x <- if (!unanswered) stacked_responses(long)
+    rows <- answered(x %||% 0)
+    by_item <- split_by_number(rows, match(long$labels, others)[long$item[rows]], length(others))
+    found[others] <- lapply(by_item, function(rows) without_other_levels(in_rows(x, rows)))
+  } else {
+    found[others] <- lapply(others, function(name) {
+      x <- if (!unanswered) response_column(long$table, name)
+      in_rows(x, answered(x %||% 0))
+    })
+  }
+  found[columns]
+}
+
+split_by_number <- function(x, number, count) {
+  unname(split(x, structure(number, levels = as.character(seq_len(count)), class = "factor")))
+}
+
+# As for glmer(), the second of a factor's two levels is the higher.
+stacked_responses <- function(long) {
+  x <- response_column(long$table, long$names$response)
+  if (is_unordered_pair(x)) as.ordered(x) else x
+}
+
+is_unordered_pair <- function(x) {
+  is.factor(x) && !is.ordered(x) && nlevels(x) == 2 && all(is.na(parse_numbers(levels(x))))
+}
+
+# The levels of a column of scores are those of all its items together.
+without_other_levels <- function(responses) {
+  x <- responses$value
+  if (is.factor(x) && !anyNA(parse_numbers(levels(x)))) responses$value <- droplevels(x)
+  responses
+}
+
+# What is said of the rows, given the items of the model.
+long_notes <- function(long, columns) {
+  x <- if (is_stacked(long)) response_column(long$table, long$names$response)
+  is_used <- !is.na(long$person)
+  if (length(x)) is_used <- is_used & !is.na(x) & (long$labels %in% columns)[long$item] %in% TRUE
+  rows <- which(is_used)
+  pair <- long$person[rows] + as.numeric(nrow(long$ids)) * (long$item[rows] %||% 0)
+  repeated <- if (anyDuplicated(pair)) rows[pair %in% pair[duplicated(pair)]]
+  copies <- count_copies(long$table, repeated)
+  c(
+    if (is_unordered_pair(x)) {
+      paste0("In `", long$names$response, "`, ", in_quotes(levels(x)[2]), " is the higher answer.")
+    },
+    if (!all(long$labels %in% columns)) {
+      paste0("Rows ignored, being of no item of the model: ", quoted(setdiff(long$labels, columns)), ".")
+    },
+    if (copies > 0) {
+      paste0(
+        "Exact duplicates of other rows, which count as further responses: ",
+        counted(copies, "row"), ". If they are a mistake, remove them with unique()."
+      )
+    },
+    if (length(x) && length(unique(pair)) + copies < length(pair)) {
+      paste(
+        "Some persons have several responses to one item, and one trait value for all of them.",
+        "For a value at each time, add the time to `person` in `long`."
+      )
+    }
+  )
+}
+
+# How many of some rows repeat an earlier one in every column.
+count_copies <- function(table, rows) {
+  key <- numeric(length(rows))
+  for (k in seq_along(table$names)[length(rows) > 0]) {
+    x <- take_rows(table$get(k), rows)
+    if (NCOL(x) > 1) x <- asplit(as.matrix(x), 1)
+    key <- key * (length(rows) + 1) + match(x, x)
+    key <- match(key, key)
+  }
+  sum(duplicated(key))
+}
+
+# What to add to an error if these data may be long: a column has the items' names.
+long_hint <- function(table, columns = NULL) {
+  is_named <- function(words) table$names[tolower(table$names) %in% words]
+  holds_items <- function(name) {
+    x <- table$get(match(name, table$names))
+    (is.character(x) || is.factor(x)) && all(columns %in% x)
+  }
+  item <- if (length(columns)) Find(holds_items, table$names) else c(is_named("item"), "item")[1]
+  if (length(item) && is.null(table$long)) {
+    person <- c(is_named(c("id", "person", "pupil", "student", "subject")), "id")[1]
+    response <- c(is_named(c("resp", "response", "score", "answer", "y")), "resp")[1]
+    paste0(
+      " If `data` has a row per response, say so with `long = list(person = ", in_quotes(person),
+      ", item = ", in_quotes(item), ", response = ", in_quotes(response), ")`."
+    )
+  }
+}
