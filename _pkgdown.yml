@@ -4,7 +4,15 @@ template:
 reference:
   - title: Fit a model
     contents:
-      [mlirt-package, mlirt, items, as_fixed, true_score, mlirt_priors, mlirt-data, mlirt-sem]
+      - mlirt-package
+      - mlirt
+      - items
+      - as_fixed
+      - true_score
+      - mlirt_priors
+      - mlirt-data
+      - mlirt-long
+      - mlirt-sem
   - title: The interface of Fox (2007)
     contents: [simmlirtdata, estmlirt, mlirtout]
   - title: Read a fit

@@ -42,14 +42,19 @@ read_tests <- function(spec, latent, table, codes, sources) {
     measure <- latent[[k]]
     names <- setdiff(unlist(lapply(latent[first == k], `[[`, "columns")), seen)
     columns <- lapply(sources[names], function(by_trait) unique(unlist(by_trait)))
-    test <- read_responses(item_responses(table, columns, spec$rows), codes, declared)
+    hint <- if (length(measure$columns) == 1) long_hint(table)
+    test <- withCallingHandlers(
+      read_responses(item_responses(table, columns, spec$rows), codes, declared),
+      mlirt_error = function(error) if (length(hint)) abort(conditionMessage(error), hint)
+    )
     seen <- union(seen, names)
     sharing <- sharing_items(test$items, names(latent)[k])
     test$items[sharing] <- lapply(test$items[sharing], c, shared_by = names(latent)[k])
     read <- c(read, test$items)
-    answered <- names(read)[lengths(lapply(read, `[[`, "unit")) > 0]
-    hint <- if (length(measure$columns) == 1) long_hint(table)
-    count <- sum(item_names_of(measure) %in% answered)
+    # One item will do if some person has several responses to it.
+    units <- lapply(read[intersect(measure$columns, names(read))], `[[`, "unit")
+    count <- sum(lengths(units) > 0)
+    if (count == 1 && anyDuplicated(unlist(units))) count <- 2
     check_test_length(names(latent)[k], measure, count, c(test$notes, trimws(hint)))
     notes <- c(notes, test$notes, anchor_notes(measure), guessing_note(measure, read))
   }

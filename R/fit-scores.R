@@ -7,7 +7,7 @@
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @return A data frame with a row for each row of the input, in its order, and the columns
 #'   `<trait>` and `<trait>_sd` for each trait. A group's trait is repeated for its persons. Rows
-#'   that were not fitted are `NA`.
+#'   that were not fitted are `NA`. With [long data][mlirt-long] there is a row for each person.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)

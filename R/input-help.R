@@ -8,7 +8,8 @@
 #' Data frames, tibbles, data tables and matrices give the same result, as do one-column matrices
 #' inside them. Columns that the model does not use are not read. Names may hold any characters, in
 #' UTF-8 or Latin-1; a name that the model uses must not occur twice. Rows with nothing in any
-#' column are ignored, and get `NA` scores.
+#' column are ignored, and get `NA` scores. For data with a row per response, per rating or per
+#' wave, see [mlirt-long].
 #'
 #' @section Items:
 #' | Input | What happens |
@@ -34,8 +35,8 @@
 #' `summary()` shows the two categories that each threshold separates.
 #'
 #' An item keeps such a category if its thresholds are fixed or shared, or if it has partial credit.
-#' The scores of partial credit are a factor's levels, or else run in the test's smallest steps up to
-#' the item's highest value. So an item with only 0 and 2, beside others with 0 and 1, has three.
+#' The scores of partial credit are a factor's levels, or else run in the test's smallest steps up
+#' to the item's highest value. So an item with only 0 and 2, beside others with 0 and 1, has three.
 #'
 #' A code that directly follows the real categories, such as 9 after 1 to 8, cannot be recognised.
 #'

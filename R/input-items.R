@@ -60,12 +60,14 @@
 #'
 #' @section Terms on the item side:
 #' `difficulty` and `effects` are one-sided formulas, with random terms as in lme4. They may use
-#' `item` and the columns of `item_data`; `effects` may use the persons' columns too.
+#' `item` and the columns of `item_data`. The persons' columns may be used in `effects`, and as
+#' random slopes by item in `difficulty`.
 #'
 #' | Model | Write |
 #' |---|---|
 #' | difficulties explained in part | `difficulty = ~ type + (1 \| item)` |
 #' | difficulties explained in full (LLTM) | `difficulty = ~ type` |
+#' | an item's own effect of a treatment | `difficulty = ~ (1 + treated \| item)` |
 #' | a predictor of all responses | `effects = ~ country` |
 #' | DIF in every item | `effects = ~ item:female` |
 #' | DIF beside an effect on the trait | `effects = ~ item:suspect:female`, with `suspect` 0 or 1 |
@@ -77,7 +79,8 @@
 #' difficulties are the intercepts of `effects`. Covariates in its random terms are not centred, so
 #' centre them if their zero is far from the data.
 #'
-#' @param columns The names of the items' columns in the data.
+#' @param columns The names of the items' columns in the data. With a row per response they are
+#'   values of the column of items, by default all of them; see [mlirt-long].
 #' @param link `"probit"` or `"logit"`. If `fixed` has a column `link`, that is the default. With
 #'   partial credit it is the logit.
 #' @param slopes `"free"`, or `"equal"` to fix every `a` at one (Rasch), or at the slope that the
@@ -100,6 +103,8 @@
 #' @param thresholds `"free"`, or `"shared"` for the same distances between them in every item.
 #' @param key The right answers, in a vector or a list that is named by item or has an element for
 #'   each. Items that it does not name are read as scores.
+#' @param item_names For each column, the name of its item. Columns of one name share their
+#'   parameters, within a trait or across traits; see [mlirt-long].
 #' @return An object of class `mlirt_items`, for the `latent` argument of [mlirt()].
 #' @seealso [mlirt-data] for the forms that the responses may take, and [true_score()].
 #' @references Andrich, D. (1978). A rating formulation for ordered response categories.

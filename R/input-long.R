@@ -207,7 +207,7 @@ count_copies <- function(table, rows) {
 
 # What to add to an error if these data may be long: a column has the items' names.
 long_hint <- function(table, columns = NULL) {
-  is_named <- function(words) table$names[tolower(table$names) %in% words]
+  is_named <- function(words) table$names[stats::na.omit(match(words, tolower(table$names)))]
   holds_items <- function(name) {
     x <- table$get(match(name, table$names))
     (is.character(x) || is.factor(x)) && all(columns %in% x)

@@ -50,9 +50,11 @@
 #'
 #' @param formula An outcome, `~`, and its predictors, written as for lme4; or a list of formulas.
 #'   See [mlirt-data] for how terms are evaluated.
-#' @param data A data frame or matrix with a row per person; see [mlirt-data].
+#' @param data A data frame or matrix with a row per person, or as `long` says; see [mlirt-data].
 #' @param latent A named list with each trait's [items()] or [true_score()].
 #' @param ... Must be empty, so that the arguments after it are named in full.
+#' @param long For data with several rows for a person: their columns, as in
+#'   `list(person = "id", item = "item", response = "resp")`; see [mlirt-long].
 #' @param missing Codes in the items that mean no response, such as `c(9, 99)`. `NA` alone
 #'   declares that every value is a real category.
 #' @param missing_covariates `"drop"` leaves out the rows that lack a covariate, and `"impute"`

@@ -14,6 +14,7 @@
 #' @param ... `scaling`, `mean` and `sd`, as in [set_scale()]. The default is the fit's scale.
 #' @inheritParams mlirt
 #' @return Each table has a row for each row of the input, with `NA` where that was not fitted.
+#'   With [long data][mlirt-long] it has a row for each person.
 #' * `"wide"`: a data frame with the columns `<trait>_pv1`, `<trait>_pv2`, and so on, for
 #'   `mitools::withPV()` and for a design of the survey package.
 #' * `"list"`: `n` data frames with a column for each trait, for `mitools::imputationList()`.

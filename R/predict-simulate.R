@@ -11,7 +11,8 @@
 #' @inheritParams mlirt
 #' @return A list of `nsim` data frames with a row for each row of the input, and a column for each
 #'   fitted item and observed outcome, in their original coding. What was missing stays so. Each has
-#'   its true traits, on the fit's scale, as the attribute `"traits"`.
+#'   its true traits, on the fit's scale, as the attribute `"traits"`. For long data see
+#'   [mlirt-long].
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)

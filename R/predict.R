@@ -29,7 +29,7 @@
 #' @param draws The number of draws of the parameters.
 #' @param ... Not used.
 #' @inheritParams mlirt
-#' @return A data frame with a row for each row of the data.
+#' @return A data frame with a row for each row of the data; for long data see [mlirt-long].
 #' * `"scores"`: the columns `<trait>` and `<trait>_sd`, as from [scores()].
 #' * `"response"`: for a new attempt at each item, given the person's responses. A binary item has
 #'   the probability of its higher category, an item with more categories a column

@@ -77,3 +77,12 @@ varied <- withr::with_seed(1, transform(
   z = stats::rnorm(300, 5, 2),
   girl = rep(0:1, 150), y = x + rowSums(pupils[binary]) + stats::rnorm(300)
 ))
+
+# The same data with a row per response, shuffled.
+in_rows <- function(data, names, response = "score") {
+  rows <- rep(seq_len(nrow(data)), length(names))
+  long <- data[rows, setdiff(names(data), names), drop = FALSE]
+  long$item <- rep(names, each = nrow(data))
+  long[[response]] <- unlist(data[names], use.names = FALSE)
+  long[withr::with_seed(1, sample(nrow(long))), ]
+}

@@ -169,8 +169,9 @@ permitted_gaps <- list(
     outer(c("b", "c", "error", outer(c("kappa", "delta"), 1:6, paste0)), c("", "_sd"), paste0),
     "item_table"
   ),
-  gap("row", "^(residuals|outliers|plot_outliers)"),
+  gap(c("row", "pupil"), "^(residuals|outliers|plot_outliers)"),
   gap("", "^(scores|scale_500|plausible|simulate|predict|rotate)", lacks_values),
+  gap("", "^predict", function(model) length(model$long$item) > 0),
   gap("", "^(ranef|coef)", function(model) "region" %in% model$symbols),
   gap("", "^(ranef|coef)", function(model) lacks_values(model) && has_testlets(model))
 )

@@ -20,7 +20,8 @@ random_structures <- list(
   score_alone = "iq ~ {fixed} {random}",
   group_predictor = "math ~ {fixed} + climate {random}",
   group_alone = "climate ~ w",
-  group_behind = c("math ~ {fixed}", "ethos ~ 1")
+  group_behind = c("math ~ {fixed}", "ethos ~ 1"),
+  waves = "cbind(math, read) ~ {fixed} {random}"
 )
 
 random_fixed_terms <- c("1", "x", "x + w", "x * f", "0 + f", "f + poly(w, 2)")
@@ -131,7 +132,7 @@ awkward_name <- "r 2, [100%] {x}"
 
 # Adds the answers to `data`, and the arguments of each trait's items() as `tests`.
 with_random_tests <- function(model, traits) {
-  is_shared <- model$structure %in% c("exploratory", "group_behind")
+  is_shared <- model$structure %in% c("exploratory", "group_behind", "waves")
   families <- list(
     math = random_families("m", 6), read = random_families("r", 4),
     climate = random_families("s", 4)
@@ -183,6 +184,30 @@ with_random_scoring <- function(model) {
   model
 }
 
+# `read` becomes a second wave of `math`, at which each person has their neighbour's answers.
+with_second_wave <- function(model) {
+  first <- model$tests$math$columns
+  model$data[paste0(first, "_2")] <- model$data[c(nrow(model$data), 2:nrow(model$data) - 1), first]
+  model$tests$read <- replace(model$tests$math, "columns", list(paste0(first, "_2")))
+  model$tests$read$item_names <- first
+  model
+}
+
+# Gives some persons a second row, with the answers of another to `math`. Numbers may be stacked.
+with_long_layout <- function(model) {
+  data <- cbind(model$data, pupil = seq_len(nrow(model$data)))
+  names <- intersect(model$tests$math$columns, names(data))
+  again <- data[1:80, ]
+  again[names] <- data[2:81, names]
+  model$data <- rbind(data, again)
+  model$long <- list(person = "pupil")
+  if (length(names) && all(vapply(data[names], is.numeric, TRUE)) && happens(0.7)) {
+    model$data <- in_rows(model$data, names, "answer")
+    model$long <- c(model$long, item = "item", response = "answer")
+  }
+  model
+}
+
 random_formulas <- function(structure) {
   text <- random_structures[[structure]]
   text <- sub("{fixed}", sample(random_fixed_terms, 1), text, fixed = TRUE)
@@ -199,7 +224,8 @@ random_call <- function(model) {
   if ("iq" %in% model$symbols) latent$iq <- true_score("score", 56)
   list(
     formula = model$formulas, data = model$data, latent = latent, method = model$method,
-    missing = NA, missing_covariates = if (model$imputed) "impute" else "drop",
+    long = model$long, missing = NA,
+    missing_covariates = if (model$imputed) "impute" else "drop",
     weights = if (model$weighted) "w_person",
     variance_by = if (model$structure != "group_alone" && happens(0.15)) "f",
     priors = mlirt_priors(if (model$method == "mcmc" && happens(0.2)) "fox2007" else "default"),
@@ -242,6 +268,8 @@ random_model <- function(seed) {
   if (has_gaps) model$data$x[sample(nrow(model$data), 6)] <- NA
   model$imputed <- has_gaps && happens(0.6)
   model$weighted <- happens(0.15) && can_be_weighted(model)
+  if (structure == "waves") model <- with_second_wave(model)
+  if (seed %% 3 == 0) model <- with_long_layout(model)
   replace(model, "arguments", list(random_call(model)))
 }
 

@@ -55,6 +55,15 @@ test_that("the order of columns, units, spellings of ids and R's options leave t
   }
 })
 
+test_that("a shuffled row per response gives the draws of a column per item", {
+  rows <- in_rows(cbind(gappy, id = 1:300), columns)
+  for (seed in cases(10)) {
+    case <- withr::with_seed(seed, random_case())
+    fit <- case$fit(rows, long = list(person = "id", item = "item", response = "score"))
+    expect_identical(draws_matrix(fit), draws_matrix(case$fit(gappy)))
+  }
+})
+
 test_that("the order of rows and of levels leaves the posterior alone", {
   for (seed in cases(3)) {
     case <- withr::with_seed(seed, random_case())

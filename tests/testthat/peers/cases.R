@@ -42,6 +42,19 @@ peer_logit_study <- function(n_items) {
   list(covariates = data.frame(school, x), eta = peer_predictor(theta, n_items))
 }
 
+# A row for each pupil and wave, of three. Those with low scores more often leave after a wave.
+peer_growth_study <- function(schools, size) {
+  id <- rep(seq_len(schools * size), each = 3)
+  school <- (id - 1) %/% size + 1
+  time <- rep(0:2, schools * size)
+  start <- peer_group_effect(id, 0.6)
+  theta <- start + (0.4 + 0.2 * start + peer_group_effect(id, 0.3)) * time +
+    peer_group_effect(school, 0.4) + stats::rnorm(length(id), sd = 0.5)
+  responses <- peer_probit(peer_predictor(theta - 0.4, 8))
+  leaves <- stats::runif(length(id)) < stats::plogis(-0.5 - 0.4 * rowSums(responses))
+  data.frame(id, school, time, responses)[stats::ave(leaves, id, FUN = cumsum) == leaves, ]
+}
+
 peer_one_trait <- function(formula, covariates, responses, ..., arguments = list()) {
   list(
     data = data.frame(covariates, responses), formula = formula,
@@ -139,8 +152,15 @@ peer_cases <- list(
   }),
   rating_scale = peer_case(8, function() {
     study <- peer_logit_study(5)
-    peer_one_trait(theta ~ x + (1 | school), study$covariates, peer_credit(study$eta, c(-1, 0.8, 0.2)),
+    scores <- peer_credit(study$eta, c(-1, 0.8, 0.2))
+    peer_one_trait(theta ~ x + (1 | school), study$covariates, scores,
       family = "partial_credit", thresholds = "shared"
+    )
+  }),
+  growth = peer_case(9, function() {
+    study <- peer_growth_study(20, 7)
+    peer_one_trait(theta ~ time + (1 + time | id) + (1 | school), study[1:3], study[-(1:3)],
+      arguments = list(long = list(person = c("id", "time")))
     )
   })
 )

@@ -1,0 +1,103 @@
+#' Long data, raters and repeated measures
+#'
+#' With `long`, [mlirt()] reads data that have several rows for a person, in any order. Only the
+#' responses that were given are held, so an adaptive test from a bank of thousands of items stays
+#' small.
+#'
+#' | The data have | Write |
+#' |---|---|
+#' | a row per response | `long = list(person = "id", item = "item", response = "resp")` |
+#' | the same, at several times | `person = c("id", "wave")` in that list |
+#' | a row per rating or per wave, with items in columns | `person` alone |
+#' | a row per person, with a column for each item and wave | `item_names` in [items()] |
+#'
+#' Each value of `person`, or each combination of its columns, has one value of each trait.
+#'
+#' @section A row per response:
+#' The `columns` of [items()] are then values of the column of items, and `items()` without them
+#' takes all. Formulas may call that column `item`. If the response is a factor with two levels, the
+#' second is the higher, as for `glmer()`.
+#'
+#' | A column that | May be used in |
+#' |---|---|
+#' | is constant within each person | the trait's formula, `effects`, `weights` and `variance_by` |
+#' | is constant within each item | `difficulty`, `effects` and `testlets`, without `item_data` |
+#' | varies by response, as a position or a rater does | `effects` |
+#'
+#' A person's covariate need be given in only one of their rows. A row without a person, an item or
+#' a column that `effects` reads from it is dropped, with a message.
+#'
+#' `difficulty = ~ type + (1 + treated | item)` gives each item its own effect of a person's
+#' covariate, correlated with its difficulty, as the same term does in lme4. Both parts make the
+#' item harder, so their signs are the opposite of lme4's and their correlation is the same. The
+#' mean effect belongs in the trait's formula.
+#'
+#' @section Raters:
+#' A person may have several responses to one item. They are independent given the trait and the
+#' `effects`, which are added to `a * theta`: a severe rater has a negative one. Scores are free of
+#' these effects. With several ratings of it, a single item will do.
+#'
+#' | Model | `effects` |
+#' |---|---|
+#' | fixed raters, beside the first | `~ rater`, with `rater` a factor or text |
+#' | random raters | `~ (1 \| rater)` |
+#' | raters who differ by item too | `~ (1 \| rater) + (1 \| rater:item)` |
+#' | all raters see the same performance | `~ (1 \| rater) + (1 \| id:item)` |
+#'
+#' Rows that are the same in every column count as further responses, with a message.
+#'
+#' @section Waves as rows:
+#' With the time among the `person` columns, each person has a trait value at each wave, and an item
+#' has the same parameters at all waves. `math ~ time + (1 + time | id) + (1 | school)` is a growth
+#' curve, and `effects = ~ (1 | id:item)` lets a person's answers to an item depend on each other.
+#' Waves that a person missed need no row. The estimates allow for dropout that depends on earlier
+#' responses or on the covariates, but not on what would have been answered.
+#'
+#' @section Waves as columns:
+#' Give each wave a trait, and give the columns of one item the same name in `item_names`. They
+#' share all their parameters. The first trait then sets the origin and the unit, and the means and
+#' variances of the later ones are estimated on its scale. A wave may have further items of its own.
+#' Within one trait, columns of one name are repeated responses to that item.
+#'
+#' @section Results:
+#' [scores()], [plausible_values()] and the scores of [predict()][predict.mlirt_fit] have a row per
+#' person, in the order of their ids, with the `person` columns. Predicted responses and
+#' [simulate()][simulate.mlirt_fit] have a row for each row of the data, and `row` in
+#' [residuals()][residuals.mlirt_fit] counts those rows. `newdata` must have the layout that was
+#' fitted. [mlirt_by()] takes `long` too.
+#'
+#' @references De Boeck, P. and Wilson, M. (2004). *Explanatory Item Response Models*. Springer.
+#' @examplesIf requireNamespace("lme4", quietly = TRUE)
+#' # A row per response: verbal aggression (De Boeck and Wilson 2004).
+#' data(VerbAgg, package = "lme4")
+#' test <- items(link = "logit", slopes = "equal", difficulty = ~ btype + situ + (1 | item))
+#' fit <- mlirt(aggression ~ Anger + Gender, VerbAgg, list(aggression = test),
+#'   long = list(person = "id", item = "item", response = "r2"), seed = 1
+#' )
+#' fixef(fit)
+#' @examples
+#' # Simulated essays, each rated on three criteria by two of ten raters.
+#' set.seed(1)
+#' answer <- function(eta) findInterval(eta + rnorm(length(eta)), c(-1, 0, 1))
+#' essays <- data.frame(id = rep(1:200, 2), rater = c(rep(1:5, 40), sample(6:10, 200, TRUE)))
+#' eta <- rnorm(200)[essays$id] + rnorm(10, sd = 0.5)[essays$rater]
+#' essays[c("ideas", "style", "spelling")] <- replicate(3, answer(eta))
+#' test <- items(c("ideas", "style", "spelling"), effects = ~ (1 | rater))
+#' fit <- mlirt(writing ~ 1, essays, list(writing = test), long = list(person = "id"), seed = 1)
+#' ranef(fit)$rater
+#'
+#' # Simulated growth over three waves, as rows.
+#' panel <- expand.grid(id = 1:200, time = 0:2)
+#' theta <- with(panel, rnorm(200)[id] + rnorm(200, 0.4, 0.4)[id] * time + rnorm(600, sd = 0.5))
+#' asked <- paste0("q", 1:5)
+#' panel[asked] <- replicate(5, answer(0.7 * theta))
+#' mlirt(math ~ time + (1 + time | id), panel, list(math = items(asked)),
+#'   long = list(person = c("id", "time")), seed = 1
+#' )
+#'
+#' # Its first and last wave, as columns.
+#' wide <- reshape(panel, direction = "wide", idvar = "id", timevar = "time")
+#' wave <- function(time) items(paste(asked, time, sep = "."), item_names = asked)
+#' mlirt(cbind(before, after) ~ 1, wide, list(before = wave(0), after = wave(2)), seed = 1)
+#' @name mlirt-long
+NULL
