@@ -93,7 +93,7 @@ check_item_side <- function(spec, index) {
       variable = spec$variables[[traits[k]]],
       equation = spec$equations[[equation_index(spec, traits[k])]],
       units = units_of_variable(spec, index, traits[k])[level$unit],
-      weights = slopes[, k][item_of_response(level)]
+      weights = matrix(slopes, ncol = length(traits))[item_of_response(level), k]
     )
   })
   is_fixed <- pluck(sides, "kind", "") == "gamma"

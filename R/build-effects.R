@@ -6,7 +6,9 @@ add_item_side <- function(spec, latent, table, frame) {
     if (!is.null(test$measure$difficulty)) spec <- add_difficulty(spec, test)
   }
   for (test in tests) {
-    for (name in response_formulas(test$measure)) spec <- add_effects(spec, test, name, table, frame)
+    for (name in response_formulas(test$measure)) {
+      spec <- add_effects(spec, test, name, table, frame)
+    }
   }
   for (level in seq_along(spec$levels)) {
     spec <- add_testlets(spec, Filter(function(test) test$level == level, tests))

@@ -27,8 +27,8 @@ with_item_slopes <- function(measure, table) {
   misplaced <- of_persons(parts$fixed)
   if (length(misplaced)) {
     abort(
-      "`difficulty` has a fixed effect of ", quoted(misplaced), ", which is neither in `item_data` ",
-      "nor constant within an item. It belongs in the trait's formula, or in `effects`."
+      "`difficulty` has a fixed effect of ", quoted(misplaced), ", which is neither in ",
+      "`item_data` nor constant within an item. It belongs in the trait's formula or in `effects`."
     )
   }
   moves <- lengths(lapply(parts$random, of_persons)) > 0
@@ -103,7 +103,9 @@ side_uses <- function(expressions, parsed) {
 
 # The random terms of `effects` whose groups are made of persons.
 groupings_in_effects <- function(measure, trait, table) {
-  terms <- lapply(response_formulas(measure), \(name) random_terms(parse_side(measure, trait, name)))
+  terms <- lapply(response_formulas(measure), function(name) {
+    random_terms(parse_side(measure, trait, name))
+  })
   of_persons <- setdiff(table$names, c(names(measure$item_data), row_columns(measure, table)))
   Filter(\(term) all(symbols_of(term$parts) %in% of_persons), unlist(terms, recursive = FALSE))
 }

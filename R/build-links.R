@@ -1,6 +1,6 @@
-# Items that several traits have in different columns, as at two waves. Each trait gets its own item:
-# the first is the original, and the others are copies with its parameters. Such traits are linked,
-# and have the origin and the unit of the first of them.
+# Items that several traits have in different columns, as at two waves. Each trait gets its own
+# item: the first is the original, and the others are copies with its parameters. Such traits are
+# linked, and have the origin and the unit of the first of them.
 
 # By item, each listing trait's columns of it.
 sources_by_item <- function(latent) {

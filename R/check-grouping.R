@@ -48,7 +48,9 @@ person_covariates <- function(spec) {
 # `typed` names a grouping that is given by its values.
 read_grouping <- function(spec, by, typed) {
   if (!is.null(by) && !is_string(by)) {
-    if (is.atomic(by) && isTRUE(length(by) == spec$long$rows)) by <- person_column(by, "by", spec$long)
+    if (is.atomic(by) && isTRUE(length(by) == spec$long$rows)) {
+      by <- person_column(by, "by", spec$long)
+    }
     if (!is.atomic(by) || length(by) != spec$input_rows) {
       abort("`by` must be a name, or have one value for each of the ", spec$input_rows, " rows.")
     }

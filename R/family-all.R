@@ -13,8 +13,8 @@ family_registry <- new.env(parent = emptyenv())
 # `suits(item, measures)` says whether an item that has been read can be of this family, given the
 # items() that list it. The highest `priority` wins. A family that `mixes_slowly` gets more warm-up.
 #
-# A family with `numbered` thresholds can be `asked` for by name in items(). It has some `links`, and
-# its thresholds may have to be `ordered`. One that `keeps_scores` cannot leave a category out.
+# A family with `numbered` thresholds can be `asked` for by name in items(). It has some `links`,
+# and its thresholds may have to be `ordered`. One that `keeps_scores` cannot leave a category out.
 register_family <- function(name, suits, label = name, counted_as = label, threshold = "b",
                             numbered = FALSE, extra = NULL, is_continuous = FALSE, priority = 0,
                             mixes_slowly = FALSE, links = names(link_scales), ordered = TRUE,

@@ -34,11 +34,12 @@ answer_labels <- function(x) {
   ifelse(is.na(small), text, LETTERS[small])[match(x, distinct)]
 }
 
-# As read_item(), with each response's `answer`, and the `key`: the `right` options, and the `counts`
-# of all that were seen.
+# As read_item(), with each response's `answer`, and the `key`: the `right` options, and the
+# `counts` of all that were seen.
 read_keyed <- function(responses, name, codes, right) {
   if (is.object(responses$value) && !is.factor(responses$value)) {
-    abort("The item `", name, "` must hold letters or numbers, not a ", class(responses$value)[1], ".")
+    kind <- class(responses$value)[1]
+    abort("The item `", name, "` must hold letters or numbers, not a ", kind, ".")
   }
   answer <- answer_labels(responses$value)
   no_answer <- c(NA, "NA", "NaN", answer_labels(codes$text), answer_labels(c(codes$values)))

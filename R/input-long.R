@@ -1,7 +1,7 @@
-# Data with several rows for a person: a row per response, or a row per rating with items in columns.
+# Data with several rows for a person: a row per response, or per rating with items in columns.
 #
-# They become a table with a row per person, in the order of their ids. Its `long` has the `table` of
-# the `rows` themselves, the `names` of the columns that make the layout, each row's `person` and
+# They become a table with a row per person, in the order of their ids. Its `long` has the `table`
+# of the `rows` themselves, the `names` of the columns that make the layout, each row's `person` and
 # `item`, the persons' `ids`, and the `items` with their `labels`.
 
 check_long <- function(long) {
@@ -171,13 +171,12 @@ long_notes <- function(long, columns) {
   pair <- long$person[rows] + as.numeric(nrow(long$ids)) * (long$item[rows] %||% 0)
   repeated <- if (anyDuplicated(pair)) rows[pair %in% pair[duplicated(pair)]]
   copies <- count_copies(long$table, repeated)
+  others <- setdiff(long$labels, columns)
   c(
     if (is_unordered_pair(x)) {
       paste0("In `", long$names$response, "`, ", in_quotes(levels(x)[2]), " is the higher answer.")
     },
-    if (!all(long$labels %in% columns)) {
-      paste0("Rows ignored, being of no item of the model: ", quoted(setdiff(long$labels, columns)), ".")
-    },
+    if (length(others)) paste0("Rows ignored, as the model lacks their item: ", quoted(others), "."),
     if (copies > 0) {
       paste0(
         "Exact duplicates of other rows, which count as further responses: ",

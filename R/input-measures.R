@@ -112,9 +112,10 @@ with_measures <- function(table, latent) {
   table$long$lacking <- lacking_responses(table, lapply(latent, function(measure) {
     list(items = source_columns_of(measure), columns = row_columns(measure, table))
   }))
+  once <- if (repeats) table$long$by_person
   table$notes <- c(
     long_notes(long, unlist(lapply(latent, source_columns_of))),
-    if (repeats) items_note("The same in all of a person's rows, and counted once", unlist(by_person))
+    items_note("The same in all of a person's rows, and counted once", once)
   )
   table
 }

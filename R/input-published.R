@@ -15,7 +15,7 @@
 #' | `slope` | `a` | one if there is no such column |
 #' | `location` | `b`, `difficulty`, `delta` | |
 #' | `guessing` | `c`, `g`, `guess` | `NA` or zero for none |
-#' | `step1`, `step2`, ... | `d1`, `d2`, ... | taken from the location, as in TIMSS, NAEP and PISA from 2015 |
+#' | `step1`, `step2`, ... | `d1`, `d2`, ... | taken from the location: TIMSS, NAEP, recent PISA |
 #' | `tau1`, `tau2`, ... | | added to the location instead, as in ConQuest and earlier PISA |
 #'
 #' An item with three scores needs both of its steps. The trait is then on the scale of the

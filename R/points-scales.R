@@ -35,8 +35,8 @@ for_traits <- function(x, spec, otherwise) {
   unlike <- which(!is.na(values) & !mapply(identical, values, values[first]))
   if (length(unlike)) {
     abort(
-      "`", names[unlike[1]], "` has the scale of `", names[first[unlike[1]]], "`, so give the mean ",
-      "and the SD for that trait alone."
+      "`", names[unlike[1]], "` has the scale of `", names[first[unlike[1]]], "`, so give the ",
+      "mean and the SD for that trait alone."
     )
   }
   replace(values, is.na(values), otherwise)[first]

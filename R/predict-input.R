@@ -27,20 +27,23 @@ sources_in <- function(item, table) {
   columns[ifelse(is_in_stack, any(long$names$response %in% table$names), columns %in% table$names)]
 }
 
-# The responses to a level's items, with their sources counted as in the fit. With `unanswered`, those
-# that long data have a row for.
+# The responses to a level's items, with their sources counted as in the fit. With `unanswered`,
+# those that long data have a row for.
 new_responses <- function(level, new, unanswered = FALSE) {
   present <- lapply(level$items, function(item) {
-    if (unanswered) setdiff(item_sources(item), new$table$long$by_person) else sources_in(item, new$table)
+    in_rows <- setdiff(item_sources(item), new$table$long$by_person)
+    if (unanswered) in_rows else sources_in(item, new$table)
   })
   found <- lengths(present) > 0
   responses <- vector("list", length(present))
+  read <- item_responses(new$table, present[found], new$rows, unanswered)
   responses[found] <- Map(function(item, columns, given) {
     if (length(item_sources(item)) > 1) {
-      given$source <- match(columns, item_sources(item))[given$source %||% rep(1L, length(given$unit))]
+      among_present <- given$source %||% rep(1L, length(given$unit))
+      given$source <- match(columns, item_sources(item))[among_present]
     }
     given
-  }, level$items[found], present[found], item_responses(new$table, present[found], new$rows, unanswered))
+  }, level$items[found], present[found], read)
   responses
 }
 

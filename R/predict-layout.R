@@ -20,8 +20,11 @@ response_table <- function(values, spec, of_persons = list()) {
   if (is.null(long)) {
     return(input_frame(c(columns, of_persons), spec))
   }
-  items <- if (is_stacked(long)) stats::setNames(list(take_rows(long$items, long$item)), long$names$item)
-  keep_rows(c(keep_rows(long$ids, long$person), items, columns, keep_rows(of_persons, long$person)), rows)
+  ids <- keep_rows(long$ids, long$person)
+  items <- if (is_stacked(long)) {
+    stats::setNames(list(take_rows(long$items, long$item)), long$names$item)
+  }
+  keep_rows(c(ids, items, columns, keep_rows(of_persons, long$person)), rows)
 }
 
 # For each of an item's sources: the `item` among all, the `name` of its column, the `rows` of the

@@ -23,10 +23,15 @@ new_persons_spec <- function(fitted, new, all_items = FALSE) {
     level$items <- lapply(
       old$items, function(item) item[!names(item) %in% c("centred", "reported")]
     )
-    if (all_items) with_every_response(level, new) else with_new_responses(level, new, fitted$missing)
+    if (all_items) {
+      with_every_response(level, new)
+    } else {
+      with_new_responses(level, new, fitted$missing)
+    }
   }, spec$levels, fitted$levels[kept])
-  absent <- lapply(all_items(spec), \(item) setdiff(item_sources(item), sources_in(item, new$table)))
-  absent <- unlist(absent)
+  absent <- unlist(lapply(all_items(spec), function(item) {
+    setdiff(item_sources(item), sources_in(item, new$table))
+  }))
   if (length(absent) && !all_items) {
     inform("Not in `newdata`, and so unanswered: ", quoted(absent), ".")
   }
@@ -74,7 +79,8 @@ with_every_response <- function(level, new = NULL) {
       if (by_row) given$row <- first_rows(new$table$long)[new$rows][given$unit]
     }
     ones <- if (is_continuous(item)) rep(1, length(given$unit))
-    c(without(given, "value"), list(category = raw(length(given$unit)), value = ones, weight = ones))
+    lowest <- raw(length(given$unit))
+    c(without(given, "value"), list(category = lowest, value = ones, weight = ones))
   }, level$items, listed))
 }
 

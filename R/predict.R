@@ -136,7 +136,8 @@ expected_responses <- function(spec, state) {
 fitted_probabilities <- function(fit, draws, threads) {
   spec <- everything <- fit$spec
   varied <- Filter(function(side) side$argument != "difficulty", spec$sides)
-  whole <- setdiff(answering_levels(spec), c(pluck(varied, "level", 1), person_level[length(spec$long) > 0]))
+  by_response <- c(pluck(varied, "level", 1), if (length(spec$long)) person_level)
+  whole <- setdiff(answering_levels(spec), by_response)
   everything$levels[whole] <- lapply(spec$levels[whole], with_every_response)
   check_memory(64 * response_count(everything), "every person's probabilities")
   response_frame(average_states(fit, draws, threads, function(state) {

@@ -35,7 +35,7 @@ has_free_difficulty <- function(item) {
   !has_fixed_thresholds(item) && !isTRUE(item$centred)
 }
 
-# For each variable, the one whose origin and unit it has: itself, or the first that it is linked to.
+# For each variable, the one whose origin and unit it has: itself, or the first of those linked.
 scale_variables <- function(spec) {
   vapply(seq_along(spec$variables), function(k) spec$variables[[k]]$linked_to %||% k, 1)
 }

@@ -1,4 +1,4 @@
-# Items that share their thresholds. Each threshold is then its item's mean `b` plus the set's `tau`.
+# Items that share their thresholds. Each is then its item's mean `b` plus the set's `tau`.
 # The slots hold the thresholds themselves, so these two are named parameters without a slot.
 
 # By trait, the positions among `items` of those that share.

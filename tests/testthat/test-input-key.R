@@ -15,7 +15,8 @@ test_that("raw answers in any form give the fit of their scores", {
   expect_same_draws(truths)
   either <- transform(raw, b1 = replace(b1, b1 == "B" & x > 0, "E"))
   expect_same_draws(keyed(either, c(list(b1 = c("B", "E")), key[-1])))
-  expect_same_draws(quick(raw, test = items(binary, key = unname(key))), quick(test = items(binary)))
+  unnamed <- items(binary, key = unname(key))
+  expect_same_draws(quick(raw, test = unnamed), quick(test = items(binary)))
 })
 
 test_that("blanks and listed codes are no response, even a zero", {

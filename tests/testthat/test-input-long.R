@@ -25,7 +25,8 @@ test_that("rows in any order give the draws and scores of columns", {
 test_that("columns that are constant within an item serve as item_data", {
   about <- data.frame(item = columns, load = c(1, 3, 2, 5, 4, 1, 2, 2), text = rep(c("u", "v"), 4))
   model <- function(...) items(columns, difficulty = ~ load + (1 | item), testlets = "text", ...)
-  expect_same_draws(in_long(merge(stacked, about), test = model()), quietly(test = model(item_data = about)))
+  expected <- quietly(test = model(item_data = about))
+  expect_same_draws(in_long(merge(stacked, about), test = model()), expected)
 })
 
 test_that("long data without `long` get the argument to add", {
@@ -83,41 +84,57 @@ test_that("results and new data have the layout that was fitted", {
   expect_identical(scores(parts[["u"]])$id, which(varied$g == "u"))
 })
 
+# One of De Boeck's models of verbal aggression: our `draws` of its `slopes` and `variances`, in
+# glmer's order and with its signs, and glmer's fit as the `peer`.
+aggression <- function(term) {
+  testthat::skip_on_cran()
+  testthat::skip_if_not_installed("lme4")
+  difficulty <- as.formula(paste("~ btype + situ + mode", term))
+  test <- items(link = "logit", slopes = "equal", difficulty = difficulty)
+  fit <- suppressMessages(mlirt(v ~ Anger + Gender, lme4::VerbAgg, list(v = test),
+    long = list(person = "id", item = "item", response = "r2"), seed = 1
+  ))
+  testthat::expect_true(glance(fit)$converged)
+  peer <- lme4::glmer(
+    paste("r2 ~ Anger + Gender + btype + situ + mode + (1 | id)", term), lme4::VerbAgg, binomial,
+    control = lme4::glmerControl("nloptwrap", calc.derivs = FALSE)
+  )
+  draws <- draws_matrix(fit)
+  variances <- draws[, grep("^(sigma2|T)\\[", colnames(draws)), drop = FALSE]
+  theirs <- unlist(lapply(lme4::VarCorr(peer), function(x) x[upper.tri(x, TRUE)]))
+  testthat::expect_length(theirs, ncol(variances))
+  testthat::expect_lt(max(abs(apply(variances, 2, median) - theirs) / apply(variances, 2, sd)), 1)
+  list(fit = fit, peer = peer, variances = variances, slopes = cbind(
+    draws[, c("gamma[v~Anger]", "gamma[v~GenderM]")],
+    -draws[, sprintf("gamma[v.difficulty~%s]", names(lme4::fixef(peer))[-(1:3)])]
+  ))
+}
+
 test_that("De Boeck's models of verbal aggression agree with glmer", {
-  skip_on_cran()
-  skip_if_not_installed("lme4")
-  fitted <- function(difficulty) {
-    test <- items(link = "logit", slopes = "equal", difficulty = difficulty)
-    expect_no_warning(suppressMessages(mlirt(v ~ Anger + Gender, lme4::VerbAgg, list(v = test),
-      long = list(person = "id", item = "item", response = "r2"), seed = 1
-    )))
-  }
-  for (term in c("", "+ (1 | item)", "+ (1 + Gender | item)")) {
-    fit <- fitted(as.formula(paste("~ btype + situ + mode", term)))
-    peer <- lme4::glmer(
-      paste("r2 ~ Anger + Gender + btype + situ + mode + (1 | id)", term), lme4::VerbAgg, binomial,
-      control = lme4::glmerControl("nloptwrap", calc.derivs = FALSE)
-    )
-    draws <- draws_matrix(fit)
-    variances <- lme4::VarCorr(peer)
-    theirs <- c(variances$id, if (nzchar(term)) variances$item[upper.tri(variances$item, TRUE)])
-    spread <- draws[, grep("^(sigma2|T)\\[", colnames(draws)), drop = FALSE]
-    expect_length(theirs, ncol(spread))
-    expect_lt(max(abs(apply(spread, 2, median) - theirs) / apply(spread, 2, sd)), 1)
-    # glmer takes the items' correlation as known, and the effect of `mode` depends on it.
-    if (ncol(spread) == 4) {
-      correlation <- function(x) x[3] / sqrt(x[2] * x[4])
-      draws <- draws[abs(apply(spread, 1, correlation) - correlation(theirs)) < 0.07, ]
-    }
-    ours <- cbind(
-      draws[, c("gamma[v~Anger]", "gamma[v~GenderM]")],
-      -draws[, sprintf("gamma[v.difficulty~%s]", names(lme4::fixef(peer))[-(1:3)])]
-    )
-    errors <- sqrt(diag(as.matrix(vcov(peer))))[-1]
+  for (term in c("", "+ (1 | item)")) {
+    found <- aggression(term)
+    errors <- sqrt(diag(as.matrix(vcov(found$peer))))[-1]
     # Laplace's approximation shrinks a little, and glmer takes its variances as known.
-    expect_lt(max(abs(colMeans(ours) - lme4::fixef(peer)[-1]) / errors), 0.4)
-    expect_lt(max(abs(log(apply(ours, 2, sd) / errors))), 0.3)
+    expect_lt(max(abs(colMeans(found$slopes) - lme4::fixef(found$peer)[-1]) / errors), 0.4)
+    expect_lt(max(abs(log(apply(found$slopes, 2, sd) / errors))), 0.3)
   }
-  # The items' own effects of gender, which make an item harder here and easier there.
-  expect_lt(cor(ranef(fit)$item[levels(lme4::VerbAgg$item), 2], lme4::ranef(peer)$item[, 2]), -0.95)
+})
+
+test_that("so does the one in which each item has its own effect of gender", {
+  found <- aggression("+ (1 + Gender | item)")
+  ours <- ranef(found$fit)$item[levels(lme4::VerbAgg$item), 2]
+  expect_lt(cor(ours, lme4::ranef(found$peer)$item[, 2]), -0.95)
+
+  # The effect of `mode` depends on the items' covariances, which 24 items leave uncertain. So each
+  # draw of the slopes is set against glmer's estimates at that draw's variances.
+  deviance <- lme4::glmer(formula(found$peer), lme4::VerbAgg, binomial, nAGQ = 0, devFunOnly = TRUE)
+  z <- t(vapply(round(seq(1, nrow(found$slopes), length.out = 100)), function(draw) {
+    v <- found$variances[draw, ]
+    deviance(c(sqrt(v[1]), chol(matrix(v[c(2, 3, 3, 4)], 2))[c(1, 3, 4)]))
+    solved <- environment(deviance)$pp
+    (found$slopes[draw, ] - solved$beta(1)[-1]) / sqrt(diag(as.matrix(solved$unsc())))[-1]
+  }, numeric(6)))
+  # Without quadrature, glmer's slopes shrink by 4%, or half an error for the largest.
+  expect_lt(max(abs(colMeans(z))), 0.5 + 4 / sqrt(100))
+  expect_lt(max(abs(log(apply(z, 2, sd)))), 4 / sqrt(200))
 })

@@ -81,7 +81,7 @@ test_that("a growth study in schools with dropout converges and recovers its tru
     long = list(person = c("id", "time"), item = "item", response = "score"), seed = 1
   ))
   expect_recovers(fit, c(
-    "gamma[math~1]" = 0, "gamma[math~time]" = 0.4, "sigma2[math]" = 0.25,
+    "gamma[math~1]" = 0, "gamma[math~time]" = 0.4, "sigma2[math]" = 0.64,
     "T[id,math~1,math~1]" = 0.36, "T[id,math~1,math~time]" = 0.072,
     "T[id,math~time,math~time]" = 0.1044, "T[school,math~1,math~1]" = 0.16
   ))

@@ -10,7 +10,7 @@ item_bank <- function(pupils = 200000) {
   withr::local_seed(1)
   school <- (seq_len(pupils) - 1L) %/% 40L + 1L
   escs <- stats::rnorm(pupils)
-  theta <- 0.3 * escs + stats::rnorm(max(school), sd = 0.4)[school] + stats::rnorm(pupils, sd = 0.85)
+  theta <- 0.3 * escs + 0.4 * stats::rnorm(max(school))[school] + 0.85 * stats::rnorm(pupils)
   id <- rep(seq_len(pupils), each = 50)
   aim <- as.integer(3000 * stats::pnorm(0.5 * theta + stats::rnorm(pupils, sd = 0.85)))
   item <- (aim[id] + 29L * (-25:24)) %% 3000L + 1L
@@ -45,7 +45,8 @@ layouts <- function() {
   theta <- 0.3 * wide$escs + stats::rnorm(400, sd = 0.4)[wide$school] + stats::rnorm(10000)
   names <- sprintf("q%02d", 1:30)
   wide[names] <- lapply(seq(-1, 1, length.out = 30), function(b) +(theta + stats::rnorm(10000) > b))
-  long <- data.frame(wide[1:3], item = rep(names, each = 10000), score = unname(unlist(wide[names])))
+  long <- list2DF(lapply(wide[1:3], rep, 30))
+  long[c("item", "score")] <- list(rep(names, each = 10000), unlist(wide[names], use.names = FALSE))
   model <- list(formula = theta ~ escs + (1 | school), latent = list(theta = list(columns = names)))
   cases <- list(list(data = wide), list(data = long[sample.int(nrow(long)), ], options = layout))
   times <- replicate(settings$repeats, vapply(cases, function(x) measure$fit(c(x, model))$cpu, 0))

@@ -1,5 +1,5 @@
-# Regenerates tests/testthat/peers/converted.rds: tables of item parameters as mirt and TAM print them,
-# each with the chances of every category that those packages give at a few values of the trait.
+# Regenerates tests/testthat/peers/converted.rds: tables of item parameters as mirt and TAM print
+# them, each with the chances of every category that those packages give at a few trait values.
 # It needs both packages, and does not use mlirt. The responses are simulated.
 # Usage, from the project's root: Rscript tools/peers/converted.R
 set.seed(1)

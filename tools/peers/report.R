@@ -116,6 +116,6 @@ mixed_families <- function(draws, case, data) {
   cbind(
     items, named(pick(draws, "c"), "c[%s]", names[data$family == 2]),
     named(cbind(-slope * mean(case$data$x) - m, slope) / s, "gamma[theta~%s]", c("1", "x")),
-    named((cbind(1, draws[, "school_sd"]) / s)^2, "%s", c("sigma2[theta]", "T[school,theta~1,theta~1]"))
+    "sigma2[theta]" = 1 / s^2, "T[school,theta~1,theta~1]" = (draws[, "school_sd"] / s)^2
   )
 }

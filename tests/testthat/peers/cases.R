@@ -49,7 +49,7 @@ peer_growth_study <- function(schools, size) {
   time <- rep(0:2, schools * size)
   start <- peer_group_effect(id, 0.6)
   theta <- start + (0.4 + 0.2 * start + peer_group_effect(id, 0.3)) * time +
-    peer_group_effect(school, 0.4) + stats::rnorm(length(id), sd = 0.5)
+    peer_group_effect(school, 0.4) + stats::rnorm(length(id), sd = 0.8)
   responses <- peer_probit(peer_predictor(theta - 0.4, 8))
   leaves <- stats::runif(length(id)) < stats::plogis(-0.5 - 0.4 * rowSums(responses))
   data.frame(id, school, time, responses)[stats::ave(leaves, id, FUN = cumsum) == leaves, ]
