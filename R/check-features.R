@@ -34,7 +34,7 @@ rest_bands <- 5
 item_check <- function(fit, draws, threads) {
   measures <- Filter(function(measure) length(measure$names) > 1, test_measures(fit$spec))
   if (!length(measures)) {
-    abort("Item fit sets an item against the rest of its test, and a true score has no rest.")
+    abort("Item fit sets an item against the rest of its test, so it needs two items.")
   }
   means <- simulate_features(fit, measures, lapply(measures, rest_profile), draws, threads)
   stack_tables(Map(function(name, measure, means) {

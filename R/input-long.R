@@ -80,16 +80,28 @@ person_rows <- function(x, name, long) {
 }
 
 person_column <- function(x, name, long) {
-  rows <- person_rows(x, name, long) %||% abort(
-    "`", name, "` varies within a person, so it can be used only in `effects`. If a person has a ",
-    "trait value at each of several times, add the time to `person` in `long`."
-  )
+  rows <- person_rows(x, name, long) %||% refuse_varying(x, name, long)
   values <- take_rows(x, rows)
   if (is.atomic(x)) {
     filled <- sum(is_absent(x) & !is_absent(values)[long$person], na.rm = TRUE)
     if (filled) inform("In ", counted(filled, "row"), " without `", name, "`, it is the person's.")
   }
   values
+}
+
+# Shows two of a person's values, since the cause may be one wrong cell.
+refuse_varying <- function(x, name, long) {
+  values <- merge_spellings(plain_column(x, name), name)
+  if (NCOL(values) > 1) values <- apply(values, 1, paste, collapse = " ")
+  rows <- which(!is.na(long$person) & !is_absent(values))
+  first <- rows[match(long$person[rows], long$person[rows])]
+  at <- which(values[rows] != values[first])[1]
+  shown <- function(row) paste(in_quotes(as.character(values[row])), "in row", row)
+  abort(
+    "`", name, "` varies within a person: it is ", shown(first[at]), " and ", shown(rows[at]),
+    ". Such a column can be used only in `effects`. If a person has a trait value at each of ",
+    "several times, add the time to `person` in `long`."
+  )
 }
 
 # Those of some names that are columns which vary within a person.

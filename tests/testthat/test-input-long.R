@@ -43,7 +43,7 @@ test_that("long data without `long` get the argument to add", {
 
 test_that("what varies within a person is refused by name, and nothing is dropped in silence", {
   changing <- transform(stacked, x = replace(x, 5, 9))
-  expect_refused(in_long(changing), "`x` varies within a person")
+  expect_refused(in_long(changing), "`x` varies within a person: .*\"9\" in row 5")
   expect_refused(in_long(changing, math ~ 1, variance_by = "x"), "`x` varies within a person")
   notes <- function(data, ...) summary(in_long(data, ...))$notes
   expect_match(notes(stacked[c(1:2400, 7, 9), ]), "Exact duplicates.*2 rows", all = FALSE)
