@@ -12,11 +12,12 @@ item_table(fit)
 \value{
 A data frame with a row per fitted item: its name \code{item}, its number of responses \code{n},
 its \code{categories} from lowest to highest, and the posterior means of those of \code{a}, \code{b},
-\code{kappa1}, \code{kappa2}, ..., \code{c} and \code{error} that the model has, each followed by its SD. \code{kappa2}
-separates the second category of the scale from the next one that anyone chose. With several
-traits there is a column \code{trait}, and an item has a row for each of its traits. The last
-columns are the item's \code{family} (\code{"binary"}, \code{"guessing"}, \code{"graded"} or \code{"continuous"}), its
-\code{link}, and whether it is \code{reversed} if any item is.
+\code{kappa1}, \code{kappa2}, ..., \code{delta1}, \code{delta2}, ..., \code{c} and \code{error} that the model has, each
+followed by its SD. \code{kappa2} separates the second category of the scale from the next one that
+anyone chose. With several traits there is a column \code{trait}, and an item has a row for each of
+its traits. The last columns are the item's \code{family} (\code{"binary"}, \code{"guessing"}, \code{"graded"},
+\code{"partial_credit"} or \code{"continuous"}), its \code{link}, and whether it is \code{reversed} if any item is.
+Shared thresholds are given in full; \code{summary()} and \code{tidy()} have their parts \code{b} and \code{tau}.
 
 Any of its rows can be given to \code{fixed} in \code{\link[=items]{items()}}, to put new data on this fit's scale.
 }

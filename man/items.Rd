@@ -16,13 +16,19 @@ items(
   testlets = NULL,
   item_data = NULL,
   difficulty = NULL,
-  effects = NULL
+  effects = NULL,
+  family = "graded",
+  thresholds = "free",
+  key = NULL,
+  item_names = NULL
 )
 }
 \arguments{
-\item{columns}{The names of the items' columns in the data.}
+\item{columns}{The names of the items' columns in the data. With a row per response they are
+values of the column of items, by default all of them; see \link{mlirt-long}.}
 
-\item{link}{\code{"probit"} or \code{"logit"}. If \code{fixed} has a column \code{link}, that is the default.}
+\item{link}{\code{"probit"} or \code{"logit"}. If \code{fixed} has a column \code{link}, that is the default. With
+partial credit it is the logit.}
 
 \item{slopes}{\code{"free"}, or \code{"equal"} to fix every \code{a} at one (Rasch), or at the slope that the
 anchors in \code{fixed} share.}
@@ -48,29 +54,76 @@ factor behind the persons' answers.}
 \item{difficulty}{A mixed model for the difficulties.}
 
 \item{effects}{Fixed and random terms that are added to each response.}
+
+\item{family}{\code{"graded"} or \code{"partial_credit"}, for the items with more than two categories. In a
+vector named by item, those not named are graded.}
+
+\item{thresholds}{\code{"free"}, or \code{"shared"} for the same distances between them in every item.}
+
+\item{key}{The right answers, in a vector or a list that is named by item or has an element for
+each. Items that it does not name are read as scores.}
+
+\item{item_names}{For each column, the name of its item. Columns of one name share their
+parameters, within a trait or across traits; see \link{mlirt-long}.}
 }
 \value{
 An object of class \code{mlirt_items}, for the \code{latent} argument of \code{\link[=mlirt]{mlirt()}}.
 }
 \description{
-Whether an item is binary or graded is read from the data, and each item has its own number of
-categories. With \code{F} the normal or the logistic distribution function:
+Whether an item has two categories or more is read from the data, and each item has its own
+number. With \code{F} the normal or the logistic distribution function:
 \itemize{
 \item binary: \code{P(correct) = c + (1 - c) * F(a * theta - b)}, where \code{c} is zero without \code{guessing};
 \item graded: \verb{P(above the k-th category) = F(a * theta - kappa[k])};
+\item partial credit: the log odds of the score k over the one below are \code{a * theta - delta[k]};
 \item continuous: normal, with mean \code{a * theta - b} and variance \code{error}.
 }
 }
+\section{Partial credit and rating scales}{
+\tabular{ll}{
+   Model \tab Write \cr
+   generalised partial credit (Muraki 1992) \tab \code{family = "partial_credit"} \cr
+   partial credit (Masters 1982) \tab the same with \code{slopes = "equal"} \cr
+   rating scale (Andrich 1978) \tab the same with \code{thresholds = "shared"} too \cr
+   graded rating scale \tab \code{thresholds = "shared"} \cr
+   some items of each family \tab \code{family = c(q7 = "partial_credit", q8 = "graded")} \cr
+}
+
+
+Partial credit has the logit link, and so do the other items of that call. Its steps \code{delta}
+need not increase. Items with two categories stay binary, and may have \code{guessing}.
+
+With shared thresholds, each \code{delta[item,k]} or \code{kappa[item,k]} is \code{b[item] + tau[trait,k]},
+where the \code{tau} sum to zero. All three are reported. The items get one set of categories: all
+that any of them has. An item whose only two values are not above the lowest two stays binary,
+unless it is a factor with more levels. If \code{fixed} has an item's thresholds, they fix \code{tau}.
+
+In both cases a category that nobody chose keeps its score, and a message says so. The prior then
+limits the thresholds beside it. They have no maximum likelihood estimate, unless they are shared
+with an item in which that category was chosen.
+}
+
+\section{Answer keys}{
+
+\code{key = c(q1 = "B", q2 = "D")} scores raw answers as right or wrong; \code{list(q1 = c("B", "C"))}
+allows several right ones. Answers may be letters in either case, numbers or words. A blank, \code{NA}
+and a code in the \code{missing} of \code{\link[=mlirt]{mlirt()}} are no response; any other answer is wrong. A message
+names answers outside the usual options, a key that under 5\% chose, and an option that those who
+do better on the other items prefer to the key. \code{predict()} takes raw answers too, and
+\code{simulate()} gives them.
+}
+
 \section{Fixed parameters}{
 
-\code{fixed} has a column \code{item}, and any of \code{a}, \code{b}, \code{c}, \code{error} and \code{kappa1}, \code{kappa2}, ...; \code{NA}
-is free. An item's thresholds are fixed all or none. A fixed slope sets the trait's unit, a fixed
-\code{b} or \code{kappa} its origin, and by default the fit reports in that metric. The priors follow that
-metric, so anchors on a 500/100 scale give the same fit as on any other.
+\code{fixed} has a column \code{item}, and any of \code{a}, \code{b}, \code{c}, \code{error}, \code{kappa1}, \code{kappa2}, ... and
+\code{delta1}, \code{delta2}, ...; \code{NA} is free. An item's thresholds are fixed all or none. A fixed slope
+sets the trait's unit, a fixed threshold its origin, and by default the fit reports in that
+metric. The priors follow that metric, so anchors on a 500/100 scale give the same fit as on any
+other. \code{\link[=as_fixed]{as_fixed()}} converts published parameters, and those of mirt and TAM.
 
 Rows of \code{\link[=item_table]{item_table()}} from an earlier fit will do. They bring each item's link, family,
-direction and categories along, so \code{link}, \code{guessing}, \code{continuous} and \code{reverse} need not be
-repeated.
+direction and categories along, so \code{link}, \code{family}, \code{guessing}, \code{continuous} and \code{reverse} need
+not be repeated.
 
 An item with fixed thresholds counts even if everyone gave the same answer, and keeps the
 categories that nobody chose. These are known from a column \code{categories} such as \code{"1 < 2 < 3"},
@@ -89,10 +142,12 @@ first two off the third, and so on, and the traits' residuals are uncorrelated; 
 \section{Terms on the item side}{
 
 \code{difficulty} and \code{effects} are one-sided formulas, with random terms as in lme4. They may use
-\code{item} and the columns of \code{item_data}; \code{effects} may use the persons' columns too.\tabular{ll}{
+\code{item} and the columns of \code{item_data}. The persons' columns may be used in \code{effects}, and as
+random slopes by item in \code{difficulty}.\tabular{ll}{
    Model \tab Write \cr
    difficulties explained in part \tab \verb{difficulty = ~ type + (1 \| item)} \cr
    difficulties explained in full (LLTM) \tab \code{difficulty = ~ type} \cr
+   an item's own effect of a treatment \tab \verb{difficulty = ~ (1 + treated \| item)} \cr
    a predictor of all responses \tab \code{effects = ~ country} \cr
    DIF in every item \tab \code{effects = ~ item:female} \cr
    DIF beside an effect on the trait \tab \code{effects = ~ item:suspect:female}, with \code{suspect} 0 or 1 \cr
@@ -101,8 +156,8 @@ first two off the third, and so on, and the traits' residuals are uncorrelated; 
 }
 
 
-A graded item's difficulty is the mean of its thresholds. Effects and testlets are added to
-\code{a * theta - b}, so a positive one makes an item easier, and no scaling changes them. The
+An item's difficulty is the mean of its thresholds or steps. Effects and testlets are added to
+\code{a * theta}, so a positive one makes an item easier, and no scaling changes them. The
 difficulties are the intercepts of \code{effects}. Covariates in its random terms are not centred, so
 centre them if their zero is far from the data.
 }
@@ -111,10 +166,30 @@ centre them if their zero is far from the data.
 items(c("q1", "q2", "q3"), reverse = "q2")
 items(c("q1", "q2", "q3"), link = "logit", fixed = data.frame(item = "q1", a = 1.2, b = 0))
 items(paste0("q", 1:6), testlets = list(story = c("q1", "q2"), graph = c("q5", "q6")))
+
+# Two multiple-choice items as they were answered, and one that is scored 0, 1 or 2.
+items(c("q1", "q2", "q3"), family = "partial_credit", key = c(q1 = "B", q2 = "D"))
+\dontshow{if (requireNamespace("multilevel", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+# A rating scale for soldiers' views of their leaders.
+data(lq2002, package = "multilevel")
+scale <- items(sprintf("LEAD\%02d", 1:11),
+  family = "partial_credit", slopes = "equal", thresholds = "shared"
+)
+fit <- mlirt(leadership ~ 1 + (1 | COMPID), lq2002, list(leadership = scale), seed = 1)
+confint(fit, sprintf("tau[leadership,\%d]", 1:4))
+\dontshow{\}) # examplesIf}
 }
 \references{
+Andrich, D. (1978). A rating formulation for ordered response categories.
+\emph{Psychometrika}, 43, 561-573.
+
 Doran, H., Bates, D., Bliese, P. and Dowling, M. (2007). Estimating the multilevel
 Rasch model: with the lme4 package. \emph{Journal of Statistical Software}, 20(2).
+
+Masters, G. N. (1982). A Rasch model for partial credit scoring. \emph{Psychometrika}, 47, 149-174.
+
+Muraki, E. (1992). A generalized partial credit model: application of an EM algorithm.
+\emph{Applied Psychological Measurement}, 16, 159-176.
 }
 \seealso{
 \link{mlirt-data} for the forms that the responses may take, and \code{\link[=true_score]{true_score()}}.

@@ -33,7 +33,7 @@ it, and refuse fits of different data; the sample size of BIC is the number of p
 }
 \section{Method and error}{
 
-For one trait with binary or graded items and at most one grouping factor, each trait is
+For one trait without continuous items and with at most one grouping factor, each trait is
 integrated on a grid with a relative error below 1e-8, and each group's effects by adaptive
 Gauss-Hermite quadrature.
 

@@ -13,7 +13,8 @@ is an error of class \code{mlirt_error} that names the column and the cure.
 Data frames, tibbles, data tables and matrices give the same result, as do one-column matrices
 inside them. Columns that the model does not use are not read. Names may hold any characters, in
 UTF-8 or Latin-1; a name that the model uses must not occur twice. Rows with nothing in any
-column are ignored, and get \code{NA} scores.
+column are ignored, and get \code{NA} scores. For data with a row per response, per rating or per
+wave, see \link{mlirt-long}.
 }
 
 \section{Items}{
@@ -27,7 +28,8 @@ column are ignored, and get \code{NA} scores.
    labelled vectors from haven \tab their values; declared missing values are missing \cr
    a code listed in \verb{missing =} \tab missing \cr
    a value far from the others, or 9, 99 or -9 after a gap \tab an error, unless \code{missing = NA} \cr
-   a category that nobody chose \tab left out, unless the item's thresholds are fixed \cr
+   a category that nobody chose \tab left out, with the exceptions below \cr
+   raw answers, such as letters \tab scored by the \code{key} of \code{\link[=items]{items()}} \cr
    an item that is constant or has no response \tab dropped, unless it is fixed; see \code{\link[=items]{items()}} \cr
    items that run against the others \tab a warning that gives the \verb{reverse =} to paste \cr
    booklets that share no item and no group \tab a warning \cr
@@ -39,6 +41,10 @@ A threshold keeps the number of the category below it: if nobody chose the third
 item has \code{kappa[item,1]}, \code{kappa[item,2]} and \code{kappa[item,4]}. The scale is taken from an ordered
 factor's levels, from the values that most items have, or from the item's own equal steps.
 \code{summary()} shows the two categories that each threshold separates.
+
+An item keeps such a category if its thresholds are fixed or shared, or if it has partial credit.
+The scores of partial credit are a factor's levels, or else run in the test's smallest steps up
+to the item's highest value. So an item with only 0 and 2, beside others with 0 and 1, has three.
 
 A code that directly follows the real categories, such as 9 after 1 to 8, cannot be recognised.
 }

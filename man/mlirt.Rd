@@ -24,14 +24,15 @@ mlirt(
   checkpoint = NULL,
   progress = interactive(),
   estimator = "mean",
-  weight_scaling = "size"
+  weight_scaling = "size",
+  long = NULL
 )
 }
 \arguments{
 \item{formula}{An outcome, \code{~}, and its predictors, written as for lme4; or a list of formulas.
 See \link{mlirt-data} for how terms are evaluated.}
 
-\item{data}{A data frame or matrix with a row per person; see \link{mlirt-data}.}
+\item{data}{A data frame or matrix with a row per person, or as \code{long} says; see \link{mlirt-data}.}
 
 \item{latent}{A named list with each trait's \code{\link[=items]{items()}} or \code{\link[=true_score]{true_score()}}.}
 
@@ -77,6 +78,9 @@ the largest likelihood.}
 
 \item{weight_scaling}{How weights are scaled within their groups: \code{"size"}, \code{"effective"},
 \code{"total"} or \code{"none"}.}
+
+\item{long}{For data with several rows for a person: their columns, as in
+\code{list(person = "id", item = "item", response = "resp")}; see \link{mlirt-long}.}
 }
 \value{
 An object of class \code{mlirt_fit}, which is plain R data. See \code{\link[=summary.mlirt_fit]{summary.mlirt_fit()}},
@@ -125,6 +129,8 @@ or with fixed thresholds at its median anchor's difficulty.
    \code{a[item]}, \code{b[item]}, \code{c[item]} \tab discrimination, difficulty, guessing; see \code{\link[=items]{items()}} \cr
    \code{a[item,trait]} \tab a loading of an item that is in several traits \cr
    \code{kappa[item,k]} \tab the threshold above a graded item's k-th category \cr
+   \code{delta[item,k]} \tab the step of a partial-credit item to the score k \cr
+   \code{tau[trait,k]} \tab with shared thresholds, the k-th less the item's \code{b} \cr
    \code{error[item]}, \code{testlet[unit]} \tab a continuous item's residual variance; a testlet's variance \cr
    \code{gamma[math~1]}, \code{gamma[math~escs]} \tab intercept and fixed effects of the trait \code{math} \cr
    \code{gamma[math.difficulty~x]}, \code{gamma[math.effects~x]} \tab fixed effects on the item side \cr

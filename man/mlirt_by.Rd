@@ -24,7 +24,7 @@ mlirt_by(
 \item{formula}{An outcome, \code{~}, and its predictors, written as for lme4; or a list of formulas.
 See \link{mlirt-data} for how terms are evaluated.}
 
-\item{data}{A data frame or matrix with a row per person; see \link{mlirt-data}.}
+\item{data}{A data frame or matrix with a row per person, or as \code{long} says; see \link{mlirt-data}.}
 
 \item{latent}{A named list with each trait's \code{\link[=items]{items()}} or \code{\link[=true_score]{true_score()}}.}
 

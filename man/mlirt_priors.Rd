@@ -28,11 +28,15 @@ are not centred. Results are reported in the user's units.
    \code{log_a_mean} \tab \code{c(0, 1)} \tab normal mean and SD of the items' mean log discrimination \cr
    \code{log_a_sd} \tab \code{c(3, 0.5)} \tab half-t degrees of freedom and scale of the SD of \code{log(a)} \cr
    \code{b} \tab \code{c(0, 3)} \tab normal mean and SD of each difficulty and each ordered threshold \cr
-   \code{b_logit} \tab \code{c(0, 5)} \tab the same under the logit link \cr
+   \code{b_logit} \tab \code{c(0, 5)} \tab the same under the logit link, and of each partial-credit step \cr
    \code{gamma} \tab \code{c(0, 5)} \tab normal mean and SD of each fixed effect \cr
    \code{sd} \tab \code{c(3, 2.5)} \tab half-t degrees of freedom and scale of every other free SD \cr
    \code{lkj} \tab \code{1} \tab LKJ shape of the correlations of group effects and of residuals \cr
 }
+
+
+Shared thresholds have the distances that one item's would have. Each item's \code{b} then has the
+prior of a mean of such thresholds.
 }
 
 \section{Both families}{
@@ -46,7 +50,7 @@ are not centred. Results are reported in the user's units.
 \section{The families of Fox (2007)}{
 
 The binary items' \verb{(log(a), b)} are bivariate normal with a normal-inverse-Wishart hyperprior.
-The graded items' \code{log(a)} are normal around zero with an inverse-gamma variance. Correlated
+The other items' \code{log(a)} are normal around zero with an inverse-gamma variance. Correlated
 group effects have an inverse-Wishart covariance matrix, which for a single effect is an
 inverse-gamma variance. The paper's flat priors are replaced by wide normal ones, so that the
 posterior is proper, and the level-1 variance needs no prior on the working scale.\tabular{lll}{
@@ -56,7 +60,7 @@ posterior is proper, and the level-1 variance needs no prior on the working scal
    \code{item_covariance} \tab \code{c(3, 1)} \tab degrees of freedom, and the scale matrix's diagonal \cr
    \code{graded_variance} \tab \code{c(1, 1)} \tab shape and scale of the variance of the graded items' \code{log(a)} \cr
    \code{b} \tab \code{c(0, 10)} \tab normal mean and SD of each graded item's ordered thresholds \cr
-   \code{b_logit} \tab \code{c(0, 17)} \tab the same under the logit link \cr
+   \code{b_logit} \tab \code{c(0, 17)} \tab the same under the logit link, and of each partial-credit step \cr
    \code{gamma} \tab \code{c(0, 10)} \tab normal mean and SD of each fixed effect \cr
    \code{group_covariance} \tab \code{c(1, 1)} \tab the same, less the number of effects \cr
 }

@@ -28,6 +28,7 @@ plausible_values(
 }
 \value{
 Each table has a row for each row of the input, with \code{NA} where that was not fitted.
+With \link[=mlirt-long]{long data} it has a row for each person.
 \itemize{
 \item \code{"wide"}: a data frame with the columns \verb{<trait>_pv1}, \verb{<trait>_pv2}, and so on, for
 \code{mitools::withPV()} and for a design of the survey package.

@@ -27,13 +27,13 @@
 \item{...}{Not used.}
 }
 \value{
-A data frame with a row for each row of the data.
+A data frame with a row for each row of the data; for long data see \link{mlirt-long}.
 \itemize{
 \item \code{"scores"}: the columns \verb{<trait>} and \verb{<trait>_sd}, as from \code{\link[=scores]{scores()}}.
 \item \code{"response"}: for a new attempt at each item, given the person's responses. A binary item has
-the probability of its higher category, a graded one a column \verb{<item>.<category>} for each, and
-a continuous one its expected value. Without \code{newdata}, an item with \code{effects} or a testlet has
-\code{NA} for those who did not answer it.
+the probability of its higher category, an item with more categories a column
+\verb{<item>.<category>} for each, and a continuous one its expected value. Without \code{newdata}, an
+item with \code{effects} or a testlet has \code{NA} for those who did not answer it.
 }
 }
 \description{

@@ -58,7 +58,9 @@ of each outcome that belongs to groups.
 \item \code{"pearson"}: the difference divided by the SD that the model gives it.
 \item \code{"latent"}: the error of the continuous variable behind a response. Under the logit link it is
 turned into the normal value of the same tail probability, so that it is standard normal in
-every model. For persons, groups and continuous items it is the same as \code{"pearson"}.
+every model. A partial-credit item has no such variable, and takes the normal value that
+lies between the chances of a lower score and of a higher one. For persons, groups and
+continuous items it is the same as \code{"pearson"}.
 }
 
 Posterior means are shrunk toward zero, and so vary less than the residuals themselves.

@@ -12,7 +12,7 @@ scores(fit)
 \value{
 A data frame with a row for each row of the input, in its order, and the columns
 \verb{<trait>} and \verb{<trait>_sd} for each trait. A group's trait is repeated for its persons. Rows
-that were not fitted are \code{NA}.
+that were not fitted are \code{NA}. With \link[=mlirt-long]{long data} there is a row for each person.
 }
 \description{
 Posterior means and SDs on the fit's reporting scale. They are shrunk toward what the

@@ -22,7 +22,8 @@
 \value{
 A list of \code{nsim} data frames with a row for each row of the input, and a column for each
 fitted item and observed outcome, in their original coding. What was missing stays so. Each has
-its true traits, on the fit's scale, as the attribute \code{"traits"}.
+its true traits, on the fit's scale, as the attribute \code{"traits"}. For long data see
+\link{mlirt-long}.
 }
 \description{
 Each set takes one draw of the parameters, or the estimates, and gives new persons the fitted
