@@ -120,7 +120,7 @@ report_terms <- function(level, items, first) {
 }
 
 # Makes a random side one of difficulties, whose effects have the opposite sign. Its intercept
-# becomes part of the thresholds that are reported, if that is the same for all responses to an item.
+# becomes part of the reported thresholds, if that is the same for all responses to an item.
 as_difficulties <- function(spec, index) {
   side <- spec$sides[[index]]
   side[c("multipliers", "of_difficulty")] <- list(-side$multipliers, TRUE)

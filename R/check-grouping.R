@@ -44,17 +44,23 @@ person_covariates <- function(spec) {
   columns[, !duplicated(colnames(columns)), drop = FALSE]
 }
 
+# Of values for each row of the data, or for each person of long data, those of the fitted persons.
+values_of_persons <- function(by, spec) {
+  if (is.atomic(by) && isTRUE(length(by) == spec$long$rows)) {
+    by <- person_column(by, "by", spec$long)
+  }
+  if (!is.atomic(by) || length(by) != spec$input_rows) {
+    rows <- spec$long$rows %||% spec$input_rows
+    abort("`by` must be a name, or have one value for each of the ", rows, " rows.")
+  }
+  plain_column(by, "by")[spec$rows]
+}
+
 # The `name` of a grouping, each person's `group` or NA, and the groups' `labels` in their order.
 # `typed` names a grouping that is given by its values.
 read_grouping <- function(spec, by, typed) {
   if (!is.null(by) && !is_string(by)) {
-    if (is.atomic(by) && isTRUE(length(by) == spec$long$rows)) {
-      by <- person_column(by, "by", spec$long)
-    }
-    if (!is.atomic(by) || length(by) != spec$input_rows) {
-      abort("`by` must be a name, or have one value for each of the ", spec$input_rows, " rows.")
-    }
-    return(grouping_of_values(plain_column(by, "by")[spec$rows], typed))
+    return(grouping_of_values(values_of_persons(by, spec), typed))
   }
   factors <- person_factors(spec)
   if (is.null(by) && !length(factors)) {

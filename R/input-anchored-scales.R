@@ -15,16 +15,19 @@ place_anchored <- function(read, others) {
   Map(function(item, alike) place_on_calibration(item, pooled[[alike]], usual), read, kind)
 }
 
-place_on_calibration <- function(item, pooled, usual) {
-  thresholds <- item$anchors$thresholds
+check_fixed_thresholds <- function(item) {
   family <- ordinal_families()[[item$asked]]
-  if (family$ordered && is.unsorted(thresholds, strictly = TRUE)) {
+  if (family$ordered && is.unsorted(item$anchors$thresholds, strictly = TRUE)) {
     abort("In `fixed`, the thresholds of `", item$name, "` must increase.")
   }
   if (family$keeps_scores && any(diff(item$anchors$positions) != 1)) {
     abort("In `fixed`, a step of `", item$name, "` is missing between two others.")
   }
-  count <- length(thresholds) + 1
+}
+
+place_on_calibration <- function(item, pooled, usual) {
+  check_fixed_thresholds(item)
+  count <- length(item$anchors$thresholds) + 1
   listed <- item$anchors$categories
   if (length(listed) != count) listed <- NULL
   labels <- if (length(item$declared) || (!length(item$labels) && anyNA(parse_numbers(listed)))) {

@@ -138,14 +138,15 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
                   item_data = NULL, difficulty = NULL, effects = NULL, family = "graded",
                   thresholds = "free", key = NULL, item_names = NULL) {
   local_plain_options()
-  if (missing(columns) || (is_string(testlets) && is.null(item_data) && length(columns) > 1)) {
+  if (missing(columns) || names_data_column(testlets, item_data, columns)) {
     return(pending_items(mget(names(match.call())[-1] %||% character())))
   }
   sources <- check_item_names(item_names, columns <- check_names(columns, "columns"))
   columns <- unique(unname(sources)) %||% columns
-  for (name in c("guessing", "reverse", "continuous", "key", if (length(names(family))) "family")) {
-    assign(name, in_item_names(get(name), sources))
-  }
+  guessing <- in_item_names(guessing, sources)
+  continuous <- in_item_names(continuous, sources)
+  reverse <- in_item_names(reverse, sources)
+  key <- in_item_names(key, sources)
   check_limit(length(columns), "items")
   is_unused <- length(item_data) && is.null(c(difficulty, effects, testlets))
   item_data <- check_item_data(item_data, columns)
@@ -153,7 +154,7 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   fixed <- check_anchors(fixed, columns)
   given_link <- if (!missing(link)) check_choice(link, "link", names(link_scales))
   reverse <- check_subset(reverse, "reverse", columns, others = TRUE)
-  families <- check_families(if (!missing(family)) family, columns, fixed)
+  families <- check_families(if (!missing(family)) in_item_names(family, sources), columns, fixed)
   continuous <- check_continuous(continuous, columns, fixed)
   structure(
     list(

@@ -188,7 +188,7 @@ long_notes <- function(long, columns) {
     if (is_unordered_pair(x)) {
       paste0("In `", long$names$response, "`, ", in_quotes(levels(x)[2]), " is the higher answer.")
     },
-    if (length(others)) paste0("Rows ignored, as the model lacks their item: ", quoted(others), "."),
+    if (length(others)) paste0("Rows ignored, of items not in the model: ", quoted(others), "."),
     if (copies > 0) {
       paste0(
         "Exact duplicates of other rows, which count as further responses: ",

@@ -5,6 +5,10 @@ pending_items <- function(arguments) {
   structure(c(arguments, is_pending = TRUE), class = "mlirt_items")
 }
 
+names_data_column <- function(testlets, item_data, columns) {
+  is_string(testlets) && is.null(item_data) && length(columns) > 1
+}
+
 is_pending <- function(measure) {
   isTRUE(measure[["is_pending"]])
 }
