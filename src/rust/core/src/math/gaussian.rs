@@ -2,7 +2,11 @@
 
 use super::random::{normal, Random};
 use linfa_linalg::cholesky::CholeskyInplace;
-use ndarray::{Array2, ArrayViewMut2};
+use ndarray::linalg::general_mat_mul;
+use ndarray::{s, Array2, ArrayViewMut2, Axis};
+
+/// A matrix of over twice this size is factored in panels of this many columns.
+const PANEL: usize = 32;
 
 /// The Cholesky factor L of a precision matrix P = L L'.
 #[derive(Debug, Clone, Default)]
@@ -27,8 +31,11 @@ impl Precision {
                 self.lower[row * size + column] = entry(row, column);
             }
         }
-        ArrayViewMut2::from_shape((size, size), &mut self.lower[..])
-            .is_ok_and(|mut view| view.cholesky_inplace_dirty().is_ok())
+        let factor = |mut view: ArrayViewMut2<f64>| match size > 2 * PANEL {
+            true => factor_in_panels(view).is_some(),
+            false => view.cholesky_inplace_dirty().is_ok(),
+        };
+        ArrayViewMut2::from_shape((size, size), &mut self.lower[..]).is_ok_and(factor)
             && (0..size).all(|k| self.at(k, k).is_finite())
     }
 
@@ -95,6 +102,27 @@ impl Precision {
     }
 }
 
+/// Leaves nearly all the work to matrix products, which are ten times as fast as a row at a time.
+#[inline(never)]
+fn factor_in_panels(mut matrix: ArrayViewMut2<f64>) -> Option<()> {
+    let (size, mut corner) = (matrix.nrows(), Precision::default());
+    for first in (0..size).step_by(PANEL) {
+        let width = PANEL.min(size - first);
+        let rest = matrix.slice_mut(s![first.., ..first + width]);
+        let (known, mut panel) = rest.split_at(Axis(1), first);
+        general_mat_mul(-1.0, &known, &known.slice(s![..width, ..]).t(), 1.0, &mut panel);
+        corner.factor(width, |row, column| panel[[row, column]]).then_some(())?;
+        let mut inverse = Array2::eye(width);
+        inverse.as_slice_mut()?.chunks_mut(width).for_each(|row| corner.whiten(row));
+        let (mut top, mut below) = panel.split_at(Axis(0), width);
+        below.assign(&below.dot(&inverse));
+        for ((row, column), entry) in top.indexed_iter_mut() {
+            *entry = if column <= row { corner.at(row, column) } else { 0.0 };
+        }
+    }
+    Some(())
+}
+
 /// The log density `linear x - precision x^2 / 2`, up to a constant.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Quadratic {
@@ -111,5 +139,27 @@ impl Quadratic {
 
     pub fn at(&self, x: f64) -> f64 {
         x * (self.linear - 0.5 * self.precision * x)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn panels_give_the_factor_of_a_large_matrix() {
+        for size in [2 * PANEL + 1, 3 * PANEL, 150] {
+            let lower = Array2::from_shape_fn((size, size), |(row, column)| match row == column {
+                true => 2.0 + row as f64 / 50.0,
+                false => f64::from(column < row) * ((row * column + row) as f64).sin() / 4.0,
+            });
+            let mut matrix = lower.dot(&lower.t());
+            let found = Precision::of(&matrix).unwrap();
+            for ((row, column), expected) in lower.indexed_iter().filter(|(at, _)| at.1 <= at.0) {
+                assert!((found.at(row, column) - expected).abs() < 1e-11);
+            }
+            matrix[[size - 2, size - 2]] -= 30.0;
+            assert!(Precision::of(&matrix).is_none());
+        }
     }
 }
