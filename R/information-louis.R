@@ -11,6 +11,7 @@ new_frame <- function(spec, state, threads) {
   })
   c(frame, list(
     slots = slot_count(spec), width = length(kept), shared_slopes = shared_slopes,
+    has_slopes = TRUE,
     column = match(seq_len(unknowns$count + slot_count(spec)), kept, nomatch = 0),
     is_covariance = seq_along(kept) %in% slots_of(spec, covariance_blocks),
     by_item = lapply(spec$levels, responses_by_item),
@@ -155,7 +156,9 @@ observed_information <- function(held, centre, threads, rough = FALSE) {
   result <- normal_information(frame, state, rough)
   if (!rough && needs_states(frame, spec)) {
     # The states get the rough rule, so they are used only for their difference from the closed
-    # form.
+    # form. For the covariates' slopes that is slight, and for many of them it is most of the work.
+    is_few <- length(slots_of(spec, "coefficients")) <= 50
+    frame$has_slopes <- is_few || closed_form_fails(frame, spec)
     closed <- normal_information(frame, state, rough = TRUE)
     sampled <- sampled_information(held, frame, closed, threads)
     for (name in names(sampled)) result[[name]] <- result[[name]] + sampled[[name]] - closed[[name]]

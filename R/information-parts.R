@@ -108,13 +108,17 @@ unwhitened <- function(block, vectors) {
 # The part for a block of normal densities. Let r be the residuals, s the precision times r, and E a
 # change of the covariance matrix. The second derivatives are the products of the derivatives of r -
 # E s, weighted by the precision, less a trace from information-traces.R. For an entry of the
-# covariance matrix, `first` is twice the gradient without its trace.
-normal_part <- function(frame, position, block, state) {
+# covariance matrix, `first` is twice the gradient without its trace. Unless it is `whole`, the
+# Jacobian lacks the slopes of an equation that has no trait among its fixed columns.
+normal_part <- function(frame, position, block, state, whole) {
   whitened <- whitened_residuals(block)
   entries <- list(block$slopes(), covariance_products(frame, block, -unwhitened(block, whitened)))
   if (block$field == "residual") {
     equation <- frame$spec$equations[[block$path]]
-    columns <- cbind(1, columns_at(equation$fixed, frame$spec, equation$level, state))
+    columns <- matrix(1, nrow(whitened))
+    if (whole || length(unlist(equation$fixed$latent))) {
+      columns <- cbind(1, columns_at(equation$fixed, frame$spec, equation$level, state))
+    }
     entries <- c(entries, lapply(seq_along(equation$outcomes), function(k) {
       slot_positions <- slot_columns(frame, "coefficients", block$path)[, k]
       cbind((k - 1) * nrow(columns) + c(row(columns)), slot_positions[col(columns)], -c(columns))
@@ -134,10 +138,10 @@ complete_parts <- function(frame, state, of_persons) {
   c(lapply(levels, response_part, frame = frame, state), normal_parts(frame, state, of_persons))
 }
 
-normal_parts <- function(frame, state, of_persons) {
+normal_parts <- function(frame, state, of_persons, whole = frame$has_slopes) {
   blocks <- normal_blocks(frame$spec, state, frame$unknowns)
   wanted <- which(vapply(blocks, is_of_persons, TRUE) == of_persons)
-  Map(normal_part, wanted, blocks[wanted], MoreArgs = list(frame = frame, state = state))
+  Map(function(k) normal_part(frame, k, blocks[[k]], state, whole), wanted)
 }
 
 is_of_persons <- function(block) {

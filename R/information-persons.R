@@ -84,15 +84,15 @@ response_summands <- function(frame, state, roots) {
 normal_summands <- function(frame, state, at_node, axes) {
   all_entries <- function(part) rbind(part$jacobians[[1]], predictor_entries(-part$first[, 1]))
   parts <- normal_parts(frame, state, TRUE)
-  centres <- lapply(parts, all_entries)
+  centres <- lapply(normal_parts(frame, state, TRUE, whole = FALSE), all_entries)
   changes <- lapply(seq_len(axes), function(k) {
     Map(function(part, centre) {
       change <- all_entries(part)[, 3] - centre[, 3]
       summands(cbind(centre[, 1:2, drop = FALSE], change)[change != 0, , drop = FALSE], k + 1)
-    }, normal_parts(frame, at_node(diag(axes)[k, ]), TRUE), centres)
+    }, normal_parts(frame, at_node(diag(axes)[k, ]), TRUE, whole = FALSE), centres)
   })
   lapply(seq_along(parts), function(k) {
-    all <- c(list(summands(centres[[k]], 1)), lapply(changes, `[[`, k))
+    all <- c(list(summands(all_entries(parts[[k]]), 1)), lapply(changes, `[[`, k))
     list(unit = parts[[k]]$unit, summands = all)
   })
 }

@@ -52,6 +52,19 @@ test_that("a true score without error gives lmer's maximum likelihood, with a ra
   expect_equal(c(VarCorr(fit)$school), c(lme4::VarCorr(theirs)$school), tolerance = 0.01)
 })
 
+test_that("a score with error gives lmer's standard errors for 70 covariates, in small groups", {
+  skip_if_not_installed("lme4")
+  set.seed(1)
+  data <- data.frame(school = rep(1:100, each = 6), matrix(rnorm(600 * 70), 600) + rnorm(600))
+  data$score <- rnorm(100)[data$school] + data$X1 / 2 + rnorm(600, sd = 1.2)
+  terms <- c(numbered("X", 70), "(1 | school)")
+  fit <- sem(reformulate(terms, "iq"), data, list(iq = true_score("score", 0.3)))
+  theirs <- lme4::lmer(reformulate(terms, "score"), data, REML = FALSE)
+  errors <- sqrt(diag(as.matrix(vcov(theirs))))
+  expect_lt(max(abs(fixef(fit) - lme4::fixef(theirs)) / errors), 0.1)
+  expect_equal(unname(vcov(fit)), unname(as.matrix(vcov(theirs))), tolerance = 0.03)
+})
+
 test_that("every kind of model gets estimates and errors near the posterior's", {
   set.seed(4)
   data <- data.frame(school = rep(1:50, each = 20), class = rep(1:100, each = 10), girl = 0:1)

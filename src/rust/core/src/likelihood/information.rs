@@ -3,16 +3,17 @@
 //!
 //! The derivatives are in `columns`: the parameters, and then the unknowns that persons share.
 
+use super::symmetric::{Entries, Symmetric};
 use crate::error::{require, Result};
 use crate::family::{Derivatives, Family, Given};
 use crate::math::{add_scaled, dot, triangle, widely};
 use crate::model::NONE;
 use ndarray::{Array2, ArrayView2};
 use smallvec::smallvec;
-use std::collections::HashMap;
 
 /// Linear predictors that are this close have the same derivatives.
 const SAME_PREDICTOR: f64 = 1e-12;
+const FEWEST_IN_BUNDLE: usize = 3;
 
 /// One term of the derivative of a row's `argument` in a `column`; or, if the column is [`NONE`], of
 /// the row's linear predictor. At each node it is `value` times one function of its part's `basis`.
@@ -23,6 +24,14 @@ pub struct Summand {
     pub column: u32,
     pub basis: u32,
     pub value: f64,
+}
+
+/// A row's derivatives in many parameters that are all multiples of one function of the node, as
+/// those in an equation's coefficients are. They go through the nodes as one further column.
+struct Bundle {
+    /// The multiples, from this column on.
+    first: usize,
+    multiples: Vec<f64>,
 }
 
 /// One item's rows. Its `parameters` are those after the loadings, and there may be no `weights`.
@@ -75,6 +84,36 @@ impl Part {
         Ok(Self { items, starts, basis: basis.t().as_standard_layout().into_owned(), by_person })
     }
 
+    /// A person's summands, with one for each new bundle in place of those that it holds.
+    fn bundled(
+        &self,
+        person: usize,
+        factors: &[f64],
+        parameters: usize,
+        bundles: &mut Vec<Bundle>,
+    ) -> Vec<Summand> {
+        let suits = |x: &&Summand| {
+            let is_plain = (x.column as usize) < parameters && factors[x.column as usize] == 1.0;
+            self.items.is_empty() && is_plain && x.basis == 0
+        };
+        let mut kept = Vec::new();
+        for row in rows(&self.by_person[person]) {
+            let members: Vec<&Summand> = row.iter().filter(suits).collect();
+            if members.len() < FEWEST_IN_BUNDLE {
+                kept.extend(row);
+                continue;
+            }
+            let first = members[0].column as usize;
+            let mut multiples = vec![0.0; members[members.len() - 1].column as usize + 1 - first];
+            members.iter().for_each(|x| multiples[x.column as usize - first] += x.value);
+            kept.extend(row.iter().filter(|x| !suits(x)));
+            let column = (factors.len() + bundles.len()) as u32;
+            kept.push(Summand { column, value: 1.0, ..*members[0] });
+            bundles.push(Bundle { first, multiples });
+        }
+        kept
+    }
+
     /// The derivatives of a row's log density at each of these linear `predictors`, as `first` and
     /// `second` of [`Derivatives`] with a value for each node.
     fn derivatives(&self, row: usize, predictors: &[f64], out: &mut [Vec<f64>; 2]) {
@@ -102,9 +141,6 @@ impl Part {
         }
     }
 }
-
-/// The entries of a sparse matrix: row, column and value.
-pub type Entries = Vec<(u32, u32, f64)>;
 
 pub struct PersonInformation {
     /// A row for each person, not weighted.
@@ -134,22 +170,37 @@ pub fn person_information(
     )?;
     let mut total = Symmetric::new(factors.len(), parameters);
     let mut scores = Entries::new();
-    let mut person = Person { place: vec![0; factors.len()], ..Default::default() };
+    let mut person = Person::default();
     for (index, shares) in shares.rows().into_iter().enumerate() {
-        person.start(parts.iter().flat_map(|part| &part.by_person[index]), shares.to_vec());
-        for part in parts {
-            let mut rest = &part.by_person[index][..];
-            while let Some(first) = rest.first() {
-                let (row, later) = rest.split_at(rest.partition_point(|x| x.row == first.row));
+        let mut bundles = Vec::new();
+        let summands: Vec<Vec<Summand>> = parts
+            .iter()
+            .map(|part| part.bundled(index, factors, parameters, &mut bundles))
+            .collect();
+        person.place.resize(factors.len() + bundles.len(), 0);
+        person.start(summands.iter().flatten(), shares.to_vec());
+        for (part, summands) in parts.iter().zip(&summands) {
+            for row in rows(summands) {
                 person.add_row(part, row)?;
-                rest = later;
             }
         }
         let means = person.subtract_variance(factors);
-        scores.extend(person.columns.iter().zip(means).map(|(&k, mean)| (index as u32, k, mean)));
-        total.add(&person.columns, weights[index], &person.information);
+        let own = &person.columns[..means.len() - bundles.len()];
+        total.add(own, weights[index], &person.information);
+        let mut means: Vec<(u32, f64)> = person.columns.iter().copied().zip(means).collect();
+        person.unbundle(&bundles, weights[index], &mut total, &mut means);
+        scores.extend(means.into_iter().map(|(column, mean)| (index as u32, column, mean)));
     }
     Ok(PersonInformation { scores, information: total.entries() })
+}
+
+fn rows(mut summands: &[Summand]) -> impl Iterator<Item = &[Summand]> {
+    std::iter::from_fn(move || {
+        let first = summands.first()?.row;
+        let (row, later) = summands.split_at(summands.partition_point(|x| x.row == first));
+        summands = later;
+        Some(row)
+    })
 }
 
 /// One person's sums, in the columns that their density depends on.
@@ -231,7 +282,8 @@ impl Person {
         let roots: Vec<f64> = self.shares.iter().map(|share| share.sqrt()).collect();
         let (mut means, mut by_node) = (Vec::with_capacity(count), vec![0.0; nodes * count]);
         for (k, scores) in self.scores.chunks_exact(nodes).enumerate() {
-            let (mean, factor) = (dot(scores, &self.shares), factors[self.columns[k] as usize]);
+            let factor = factors.get(self.columns[k] as usize).copied().unwrap_or(1.0);
+            let mean = dot(scores, &self.shares);
             for (node, score) in scores.iter().enumerate() {
                 by_node[node * count + k] = factor * roots[node] * (score - mean);
             }
@@ -245,43 +297,48 @@ impl Person {
         });
         means
     }
+
+    /// Adds the information in the bundles, which are the last columns, to that in their parameters.
+    /// Their `means` become those of the parameters too.
+    fn unbundle(
+        &self,
+        bundles: &[Bundle],
+        weight: f64,
+        total: &mut Symmetric,
+        means: &mut Vec<(u32, f64)>,
+    ) {
+        let own = self.columns.len() - bundles.len();
+        let at = |k: usize, other: usize| self.information[triangle(k.max(other), k.min(other))];
+        let Some(first) = bundles.iter().map(|bundle| bundle.first).min() else { return };
+        let end = bundles.iter().map(|x| x.first + x.multiples.len()).fold(first, usize::max);
+        let combined = |amount: &dyn Fn(usize) -> f64| {
+            let mut sum = vec![0.0; end - first];
+            for (k, bundle) in bundles.iter().enumerate() {
+                let place = &mut sum[bundle.first - first..][..bundle.multiples.len()];
+                add_scaled(place, amount(own + k), &bundle.multiples);
+            }
+            sum
+        };
+        let halves: Vec<Vec<f64>> =
+            (own..self.columns.len()).map(|k| combined(&|other| at(k, other) / 2.0)).collect();
+        for row in first..end {
+            for (bundle, half) in bundles.iter().zip(&halves) {
+                total.add_cross(row, weight * half[row - first], bundle.first, &bundle.multiples);
+            }
+        }
+        for (k, &row) in self.columns[..own].iter().enumerate() {
+            total.add_cross(row as usize, weight, first, &combined(&|other| at(k, other)));
+        }
+        let mut spread = combined(&|k| means[k].1);
+        means.truncate(own);
+        for (column, mean) in means.iter_mut().filter(|x| (first..end).contains(&(x.0 as usize))) {
+            *mean += std::mem::take(&mut spread[*column as usize - first]);
+        }
+        means.extend((first as u32..).zip(spread).filter(|&(_, mean)| mean != 0.0));
+    }
 }
 
 fn set_zeros(values: &mut Vec<f64>, count: usize) {
     values.clear();
     values.resize(count, 0.0);
-}
-
-/// The lower triangle of a symmetric matrix whose first columns are dense and whose others sparse.
-struct Symmetric {
-    dense: Array2<f64>,
-    sparse: HashMap<(u32, u32), f64>,
-}
-
-impl Symmetric {
-    fn new(size: usize, dense: usize) -> Self {
-        Self { dense: Array2::zeros((size, dense)), sparse: HashMap::new() }
-    }
-
-    /// Adds `weight` times a lower triangle in some rising `columns`.
-    fn add(&mut self, columns: &[u32], weight: f64, lower: &[f64]) {
-        for (k, &row) in columns.iter().enumerate() {
-            let dense = crate::math::row_mut(&mut self.dense, row as usize);
-            for (&column, value) in columns[..=k].iter().zip(&lower[triangle(k, 0)..]) {
-                match dense.get_mut(column as usize) {
-                    Some(total) => *total += weight * value,
-                    None => *self.sparse.entry((row, column)).or_default() += weight * value,
-                }
-            }
-        }
-    }
-
-    /// Those of both triangles.
-    fn entries(self) -> Entries {
-        let dense = self.dense.indexed_iter().map(|((i, j), &value)| ((i as u32, j as u32), value));
-        let lower = dense.chain(self.sparse).filter(|&(_, value)| value != 0.0);
-        let mirrored =
-            |((i, j), x)| [(i, j, x), (j, i, x)].into_iter().take(1 + usize::from(i != j));
-        lower.flat_map(mirrored).collect()
-    }
 }

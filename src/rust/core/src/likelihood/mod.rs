@@ -7,10 +7,12 @@ mod grid;
 mod groups;
 mod information;
 mod person;
+mod symmetric;
 mod units;
 
-pub use information::{person_information, Entries, ItemRows, Part, PersonInformation, Summand};
+pub use information::{person_information, ItemRows, Part, PersonInformation, Summand};
 pub use person::Parameters;
+pub use symmetric::Entries;
 pub use units::{Integrator, UnitIntegrals};
 
 use crate::error::{require, Result};

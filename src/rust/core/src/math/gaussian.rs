@@ -66,8 +66,11 @@ impl Precision {
 
     /// Undoes [`Self::colour`].
     pub fn standardise(&self, step: &mut [f64]) {
-        for column in 0..self.size {
-            step[column] = (column..self.size).map(|row| self.at(row, column) * step[row]).sum();
+        for row in 0..self.size {
+            let (earlier, own) = step[..=row].split_at_mut(row);
+            let lower = &self.lower[row * self.size..];
+            earlier.iter_mut().zip(lower).for_each(|(x, entry)| *x += entry * own[0]);
+            own[0] *= lower[row];
         }
     }
 

@@ -23,7 +23,7 @@ pub fn update(
     state: &mut State,
     index: usize,
     weighted: &Weighted,
-    elimination: &mut Elimination,
+    (elimination, precision): (&mut Elimination, &mut Precision),
     gain: Option<f64>,
     random: &mut Random,
 ) -> Result<()> {
@@ -60,14 +60,13 @@ pub fn update(
         };
         weighted.total(combinations[k][0], &combinations[other]) - explained
     };
-    let (mut precision, mut drawn) = (Array2::zeros((count, count)), Vec::new());
+    // The prior's precision of each unknown with each origin.
+    let (mut with_origins, mut drawn) = (Array2::zeros((count, moved)), Vec::new());
     for k in 0..count {
-        (0..=k).for_each(|other| precision[[k, other]] = product(k, other));
         if k < moved {
-            (0..=k).for_each(|other| precision[[k, other]] += origins.precision[[k, other]]);
+            (0..=k).for_each(|other| with_origins[[k, other]] = origins.precision[[k, other]]);
             drawn.push(product(k, count) + origins.linear[k]);
         } else {
-            precision[[k, k]] += prior_precision;
             drawn.push(product(k, count) + prior.mean * prior_precision);
         }
     }
@@ -75,17 +74,21 @@ pub fn update(
     for (k, &(outcome, _)) in unknowns.iter().enumerate().skip(moved).filter(|(_, at)| at.1 == 0) {
         let rises = origins.rises(equation.outcomes[outcome]);
         for (origin, rise) in rises.iter().enumerate() {
-            precision[[k, origin]] += prior_precision * rise;
+            with_origins[[k, origin]] += prior_precision * rise;
             drawn[origin] += prior_precision * rise * prior.mean;
             (0..=origin).for_each(|other| {
-                precision[[origin, other]] += prior_precision * rise * rises[other]
+                with_origins[[origin, other]] += prior_precision * rise * rises[other]
             });
         }
     }
     if count > 0 {
         let failure =
             "the fixed effects cannot be told apart from each other or from the group effects";
-        let precision = Precision::of(&precision).ok_or_else(|| Error::new(failure))?;
+        let entry = |k: usize, other: usize| match other < moved {
+            true => product(k, other) + with_origins[[k, other]],
+            false => product(k, other) + if k == other { prior_precision } else { 0.0 },
+        };
+        precision.factor(count, entry).then_some(()).ok_or_else(|| Error::new(failure))?;
         let mut old = vec![0.0; moved];
         old.extend(unknowns[moved..].iter().map(|&at| state.regressions[index].coefficients[at]));
         match gain {

@@ -13,6 +13,7 @@ pub use residual::{log_prior_in_units, log_prior_of_matrices, scatters, unit_slo
 pub use variances::VarianceTuning;
 
 use super::{Goal, Sweep};
+use crate::math::gaussian::Precision;
 use crate::math::random::Random;
 use crate::model::{Hierarchy, Products};
 use crate::state::{Predictor, State};
@@ -22,14 +23,16 @@ use std::borrow::Cow;
 
 /// Work space for each hierarchy. Nothing in it is needed by the next sweep.
 #[derive(Debug, Clone)]
-pub struct EquationWork(Vec<(Products, Elimination)>);
+pub struct EquationWork(Vec<(Products, Elimination, Precision)>);
 
 impl EquationWork {
     pub fn new(hierarchies: &[Hierarchy]) -> Self {
         Self(
             hierarchies
                 .iter()
-                .map(|hierarchy| (hierarchy.products.clone(), Elimination::default()))
+                .map(|hierarchy| {
+                    (hierarchy.products.clone(), Default::default(), Default::default())
+                })
                 .collect(),
         )
     }
@@ -52,7 +55,7 @@ pub fn update_equation(
         Goal::Maximise(gain) => maximise::residual(sweep, state, index, gain),
         Goal::Hold => {}
     }
-    for (hierarchy, (products, elimination)) in
+    for (hierarchy, (products, elimination, precision)) in
         sweep.model.hierarchies[index].iter().zip(&mut work.0)
     {
         multiply(sweep, state, index, hierarchy, products);
@@ -74,8 +77,14 @@ pub fn update_equation(
             std::mem::replace(&mut drawn[k], new)
         };
         let whole: Vec<_> = packed().map(pack).collect();
-        let outcome =
-            update_hierarchy(sweep, state, (index, goal), (&weighted, elimination), tuning, random);
+        let outcome = update_hierarchy(
+            sweep,
+            state,
+            (index, goal),
+            (&weighted, elimination, precision),
+            tuning,
+            random,
+        );
         for ((k, packed), mut whole) in packed().zip(whole) {
             whole.unpack(packed, &state.regressions[index].factors[k], random);
             state.regressions[index].factors[k] = whole;
@@ -90,7 +99,7 @@ fn update_hierarchy(
     sweep: Sweep,
     state: &mut State,
     (index, goal): (usize, Goal),
-    (weighted, elimination): (&Weighted, &mut Elimination),
+    (weighted, elimination, precision): (&Weighted, &mut Elimination, &mut Precision),
     tuning: &mut VarianceTuning,
     random: &mut Random,
 ) -> Result<()> {
@@ -107,7 +116,15 @@ fn update_hierarchy(
             return Ok(());
         }
     }
-    coefficients::update(sweep, state, index, weighted, elimination, goal.gain(), random)
+    coefficients::update(
+        sweep,
+        state,
+        index,
+        weighted,
+        (elimination, precision),
+        goal.gain(),
+        random,
+    )
 }
 
 /// Brings the products up to date, for the outcomes less the other hierarchies' effects.
