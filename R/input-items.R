@@ -141,7 +141,8 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   if (missing(columns) || names_data_column(testlets, item_data, columns)) {
     return(pending_items(mget(names(match.call())[-1] %||% character())))
   }
-  sources <- check_item_names(item_names, columns <- check_names(columns, "columns"))
+  columns <- check_names(columns, "columns")
+  sources <- check_item_names(item_names, columns)
   columns <- unique(unname(sources)) %||% columns
   guessing <- in_item_names(guessing, sources)
   continuous <- in_item_names(continuous, sources)

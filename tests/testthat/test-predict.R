@@ -74,7 +74,7 @@ test_that("a new person's score is the integral that the estimates imply", {
 test_that("new persons get the scores of a refit, in known groups and in a new one", {
   held_out <- pupils$school == 20 | seq_len(300) %% 15 == 0
   fit <- moderate(math ~ x + w + (1 + x | school), pupils[!held_out, ], list(math = items(columns)))
-  found <- predict(fit, pupils[held_out, ], draws = 60)
+  found <- predict(fit, pupils[held_out, ], draws = 400)
   # The two fits standardise different persons.
   line <- coef(lm(scores(converged)$math[!held_out] ~ scores(fit)$math))
   expected <- scores(converged)[held_out, ]

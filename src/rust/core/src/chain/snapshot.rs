@@ -14,7 +14,7 @@ use std::slice::from_mut;
 pub type Snapshot = BTreeMap<String, Vec<f64>>;
 
 /// Tuning that a saved chain may lack. It is then zero, under which every update is valid.
-const OPTIONAL: [&str; 11] = [
+const OPTIONAL: [&str; 12] = [
     "trait_curvature",
     "item_wide_share",
     "item_shapes",
@@ -26,6 +26,7 @@ const OPTIONAL: [&str; 11] = [
     "stand_ins",
     "term_tuning",
     "slice_centres",
+    "coefficient_correlation",
 ];
 
 /// A chain that was saved with other whole-trait moves takes the steps that a new one starts with.
@@ -136,6 +137,7 @@ impl Chain {
                 visitor.0("slice_widths", widths);
             }
             tuning.centres.iter_mut().for_each(|centres| visitor.0("slice_centres", centres));
+            visitor.0("coefficient_correlation", &mut tuning.coefficient_correlation);
         }
         let groups = moments.groups.iter_mut().flatten().flat_map(|sums| &mut sums.0);
         groups.for_each(|sums| visitor.0("group_moments", sums));

@@ -11,10 +11,6 @@ use crate::update::{Phase, Sweep};
 use crate::{Error, Result};
 use ndarray::Array2;
 
-/// Traits and their coefficients hold each other in place. A draw on the far side of the mean undoes
-/// much of that.
-const CORRELATION: f64 = -0.4;
-
 /// An outcome without a free intercept has one drawn all the same. It is the outcome's new origin,
 /// which is then taken off the trait and its items. With a `gain`, the coefficients go that share of
 /// the way to their maximum likelihood instead; the effects are drawn all the same.
@@ -24,7 +20,7 @@ pub fn update(
     index: usize,
     weighted: &Weighted,
     (elimination, precision): (&mut Elimination, &mut Precision),
-    gain: Option<f64>,
+    (gain, correlation): (Option<f64>, f64),
     random: &mut Random,
 ) -> Result<()> {
     let (model, equation, prior) = (sweep.model, weighted.equation, sweep.model.priors.fixed);
@@ -96,7 +92,7 @@ pub fn update(
                 let is_latent = |&k: &usize| matches!(model.variables[k].values, Values::Latent);
                 let relaxes =
                     sweep.phase != Phase::Climbing && equation.outcomes.iter().all(is_latent);
-                let correlation = if relaxes { CORRELATION } else { 0.0 };
+                let correlation = if relaxes { correlation } else { 0.0 };
                 precision.redraw(&mut drawn, &mut old, correlation, random);
             }
             Some(gain) => {

@@ -122,7 +122,7 @@ fn update_hierarchy(
         index,
         weighted,
         (elimination, precision),
-        goal.gain(),
+        (goal.gain(), tuning.coefficient_correlation[0]),
         random,
     )
 }

@@ -25,6 +25,9 @@ pub struct VarianceTuning {
     pub widths: Vec<Vec<f64>>,
     /// In the same order, the entry's mean in warm-up.
     pub centres: Vec<Vec<f64>>,
+    /// Of a trait's coefficients with the last ones. Traits and their coefficients hold each other in
+    /// place, and a draw on the far side of the mean undoes much of that.
+    pub coefficient_correlation: [f64; 1],
 }
 
 impl VarianceTuning {
@@ -33,7 +36,7 @@ impl VarianceTuning {
             let entries = |factor: &Factor| factor.classes * triangle(factor.effects.len(), 0);
             equation.factors.iter().map(|factor| vec![value; entries(factor)]).collect()
         };
-        Self { widths: filled(0.5), centres: filled(0.0) }
+        Self { widths: filled(0.5), centres: filled(0.0), coefficient_correlation: [-0.4] }
     }
 
     /// Each class of a factor's solved form, with its widths and its centres.
