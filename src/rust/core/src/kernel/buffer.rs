@@ -13,17 +13,18 @@ pub struct RowBuffer {
 }
 
 impl RowBuffer {
-    /// For any one pack of the level.
+    pub fn new(plain: usize, other: usize) -> Self {
+        Self { plain: vec![PlainTerms::ZERO; plain], other: vec![RowTerms::ZERO; other] }
+    }
+
+    /// For any one pack of the level, with no offsets but those of its terms.
     pub fn for_pack(level: &Level) -> Self {
         Self::for_forms(level.row_forms(), level.layout.most_rows)
     }
 
     /// With room for this many rows in each of the `forms`.
     pub fn for_forms(forms: ByForm<bool>, rows: usize) -> Self {
-        Self {
-            plain: vec![PlainTerms::ZERO; usize::from(forms.plain) * rows],
-            other: vec![RowTerms::ZERO; usize::from(forms.other) * rows],
-        }
+        Self::new(usize::from(forms.plain) * rows, usize::from(forms.other) * rows)
     }
 
     /// The forms for which it has room.

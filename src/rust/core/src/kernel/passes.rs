@@ -51,7 +51,7 @@ impl PackLikelihood<'_> {
                 let (Kind { kernel, traits }, own) =
                     (&self.kinds[segment.kind], place..place + segment.rows.len());
                 place = own.end;
-                if let Some(plain) = self.plain(simd, (segment, &own), theta) {
+                if let Some(plain) = self.plain(simd, segment, theta) {
                     let own = &rows.plain[own];
                     plain.log_likelihood(own).add_to(&mut total.value);
                     let [gradient, curvature] = by_link!(plain, |plain| plain.derivatives(own));
@@ -140,7 +140,7 @@ impl PackLikelihood<'_> {
                 if self.passes_over(segment) || !self.is_wanted(segment, wanted) {
                     continue;
                 }
-                if let Some(plain) = self.plain(simd, (segment, &own), theta) {
+                if let Some(plain) = self.plain(simd, segment, theta) {
                     let old = otherwise.map(|(mask, old)| (mask, &old.plain[own.clone()]));
                     plain.by_item(&rows.plain[own], old, self.weights, sums);
                     continue;
@@ -260,8 +260,8 @@ impl PackLikelihood<'_> {
                 (self.kinds[segment.kind].kernel, place..place + segment.rows.len());
             let out = out[own.clone()].iter_mut();
             place = own.end;
-            if let Some(plain) = self.plain(simd, (segment, &own), theta) {
-                for (row, (out, terms)) in out.zip(&rows.plain[own]).enumerate() {
+            if let Some(plain) = self.plain(simd, segment, theta) {
+                for ((out, terms), row) in out.zip(&rows.plain[own]).zip(plain.rows) {
                     let second = plain.second(row, Lanes::load(simd, &terms.first));
                     *out = [terms.log_p, terms.first, second.store()];
                 }

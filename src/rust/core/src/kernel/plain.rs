@@ -1,4 +1,4 @@
-//! The commonest rows: shared rows of binary items with one trait and no guessing.
+//! The commonest rows: shared rows of binary items with one trait, no guessing and no offsets.
 //!
 //! They hold only what the link gave, and work out the linear predictor again where it is needed.
 //! That is a quarter of the room of other rows, so four times as many stay in the cache.
@@ -28,8 +28,6 @@ pub(super) struct Plain<'a, S: Isa> {
     pub link: Link,
     pub rows: &'a [SharedRow],
     pub items: &'a [SharedItem],
-    /// By row; empty if there are none.
-    pub offsets: &'a [Pack],
     pub theta: Lanes<S>,
 }
 
@@ -53,13 +51,9 @@ pub(super) use by_link;
 
 impl<S: Isa> Plain<'_, S> {
     #[inline(always)]
-    fn eta(&self, row: usize) -> Lanes<S> {
-        let item = &self.items[self.rows[row].item as usize];
-        let eta = self.theta.affine(item.slope, -item.floors[1]);
-        match self.offsets.get(row) {
-            Some(offset) => eta + eta.with(offset),
-            None => eta,
-        }
+    fn eta(&self, row: &SharedRow) -> Lanes<S> {
+        let item = &self.items[row.item as usize];
+        self.theta.affine(item.slope, -item.floors[1])
     }
 
     #[inline(always)]
@@ -80,15 +74,15 @@ impl<S: Isa> Plain<'_, S> {
         let is_wanted = |row: &SharedRow| wanted.get(row.item as usize) != Some(&false);
         apart!(simd, {
             let mut link = probit::TwoSteps::new(simd);
-            for (k, (terms, row)) in out.iter_mut().zip(self.rows).enumerate() {
+            for (terms, row) in out.iter_mut().zip(self.rows) {
                 if !is_wanted(row) {
                     continue;
                 }
                 if self.link == Link::Probit {
                     let codes = self.theta.with_bits(&row.codes);
-                    link.start(self.eta(k), codes, &mut terms.log_p, &mut terms.first);
+                    link.start(self.eta(row), codes, &mut terms.log_p, &mut terms.first);
                 } else {
-                    let x = self.eta(k) * self.sign(row);
+                    let x = self.eta(row) * self.sign(row);
                     (terms.log_p, terms.first) = (x.store(), logit::odds(x).store());
                 }
             }
@@ -111,10 +105,10 @@ impl<S: Isa> Plain<'_, S> {
                 }
             }
             if link.needs_mending() {
-                for (k, (terms, row)) in out.iter_mut().zip(self.rows).enumerate() {
+                for (terms, row) in out.iter_mut().zip(self.rows) {
                     let sign = self.sign(row);
                     probit::mend_log_cdf(
-                        self.eta(k) * sign,
+                        self.eta(row) * sign,
                         sign,
                         &mut terms.log_p,
                         &mut terms.first,
@@ -126,7 +120,7 @@ impl<S: Isa> Plain<'_, S> {
 
     /// Minus the second derivative in the linear predictor.
     #[inline(always)]
-    pub fn second(&self, row: usize, first: Lanes<S>) -> Lanes<S> {
+    pub fn second(&self, row: &SharedRow, first: Lanes<S>) -> Lanes<S> {
         match self.link {
             Link::Probit => first * (first + self.eta(row)),
             Link::Logit => first.abs() - first * first,
@@ -164,13 +158,6 @@ impl<S: Isa> Plain<'_, S> {
                     size.mul_add(pull.fill(item.slope.abs()) - size, curvature)
                 }
             };
-        }
-        if self.link == Link::Probit {
-            for ((terms, row), offset) in terms.iter().zip(self.rows).zip(self.offsets) {
-                let squared = self.items[row.item as usize].slope_products[0];
-                let pull = gradient.with(&terms.first) * squared;
-                curvature = pull.mul_add(pull.with(offset), curvature);
-            }
         }
         [gradient, curvature]
     }

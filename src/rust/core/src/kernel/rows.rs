@@ -9,7 +9,6 @@ use super::plain::{by_link, Plain};
 use super::{partial_credit, Isa, ItemTable, Lanes, Pack, Rows, LANES};
 use crate::family::{Kernel, Link};
 use crate::model::{Kind, Layout, Level, Segment, SharedRow};
-use std::ops::Range;
 
 /// The responses of one pack under one set of item parameters.
 #[derive(Clone, Copy)]
@@ -52,22 +51,21 @@ impl<'a> PackLikelihood<'a> {
     /// The segment's link, if its rows are plain.
     #[inline(always)]
     pub(super) fn plain_link(&self, segment: &Segment) -> Option<Link> {
-        self.kinds[segment.kind].plain_link().filter(|_| !segment.mixed)
+        self.kinds[segment.kind].plain_link().filter(|_| !segment.mixed && self.offsets.is_empty())
     }
 
-    /// The segment at the traits `theta`, if its rows are plain. They have these `places` in the pack.
+    /// The segment at the traits `theta`, if its rows are plain.
     #[inline(always)]
     pub(super) fn plain<S: Isa>(
         &self,
         simd: S,
-        (segment, places): (&Segment, &Range<usize>),
+        segment: &Segment,
         theta: &[Pack],
     ) -> Option<Plain<'a, S>> {
         Some(Plain {
             link: self.plain_link(segment)?,
             rows: &self.layout.shared[segment.rows.clone()],
             items: &self.table.shared,
-            offsets: self.offsets.get(places.clone()).unwrap_or(&[]),
             theta: Lanes::load(simd, &theta[self.kinds[segment.kind].traits[0]]),
         })
     }
@@ -147,7 +145,7 @@ impl<'a> PackLikelihood<'a> {
                 if self.passes_over(segment) {
                     continue;
                 }
-                if let Some(plain) = self.plain(simd, (segment, &own), theta) {
+                if let Some(plain) = self.plain(simd, segment, theta) {
                     let next = segment.rows.end..segment.rows.end + own.len();
                     let ahead = (
                         self.layout.shared.get(next).unwrap_or(plain.rows),

@@ -134,7 +134,7 @@ pub struct Kind {
 }
 
 impl Kind {
-    /// The link, if shared rows of this kind are plain.
+    /// The link, if shared rows of this kind are plain where they have no offsets.
     #[inline(always)]
     pub fn plain_link(&self) -> Option<Link> {
         match self.kernel {

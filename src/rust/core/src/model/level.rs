@@ -122,7 +122,7 @@ impl Level {
 
     /// Which forms of row it may have; see [`Kind::plain_link`].
     pub fn row_forms(&self) -> ByForm<bool> {
-        let is_plain = |kind: &Kind| kind.plain_link().is_some();
+        let is_plain = |kind: &Kind| kind.plain_link().is_some() && self.terms.is_empty();
         let kinds = &self.items.kinds;
         ByForm {
             plain: kinds.iter().any(is_plain),

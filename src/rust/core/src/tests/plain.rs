@@ -1,4 +1,5 @@
-//! Plain rows against their families in double precision.
+//! Plain rows, and the other form that they take with offsets, against their families in double
+//! precision.
 
 use super::simulate::simulate;
 use super::study::Study;
@@ -26,7 +27,7 @@ impl VectorTask for Results<'_> {
     fn run<S: Isa>(self, simd: S) -> Vec<Pack> {
         let (count, theta) = (self.level.layout.most_rows, [self.theta]);
         let likelihood = PackLikelihood::new(self.level, self.table, self.offsets, 0);
-        let (mut buffer, mut terms) = (RowBuffer::for_pack(self.level), TraitTerms::new(1));
+        let (mut buffer, mut terms) = (RowBuffer::new(count, count), TraitTerms::new(1));
         let (mut rows, mut by_response) = (buffer.rows(), vec![[[0.0; LANES]; 3]; count]);
         likelihood.evaluate(simd, &theta, &[], &mut rows);
         likelihood.by_person(simd, &theta, &rows, &mut terms);

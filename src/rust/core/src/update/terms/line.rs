@@ -116,7 +116,7 @@ impl VectorTask for LineTask<'_> {
         let (mut sums, mut by_block) = (vec![[0.0; 3]; lines.count + 1], Vec::new());
         let mut item_sums = by_item.then(|| ItemSums::new(&level.items));
         let mut offsets = vec![[0.0; LANES]; layout.most_rows];
-        let mut buffer = RowBuffer::for_pack(level);
+        let mut buffer = RowBuffer::new(layout.most_rows, layout.most_rows);
         let mut evaluated = buffer.rows();
         let mut terms = vec![[[0.0; LANES]; 3]; layout.most_rows];
         for block in &layout.blocks {
