@@ -1,4 +1,4 @@
-# The terms that `effects` and `testlets` add to each response.
+# The terms that `effects` adds to each response, and `discrimination` to the log of its slope.
 
 add_item_side <- function(spec, latent, table, frame) {
   tests <- lapply(seq_along(latent), test_of_trait, spec = spec, latent = latent)
@@ -9,6 +9,7 @@ add_item_side <- function(spec, latent, table, frame) {
     for (name in response_formulas(test$measure)) {
       spec <- add_effects(spec, test, name, table, frame)
     }
+    check_shrinkage_used(spec, test)
   }
   for (level in seq_along(spec$levels)) {
     spec <- add_testlets(spec, Filter(function(test) test$level == level, tests))
@@ -34,6 +35,8 @@ test_of_trait <- function(variable, spec, latent) {
 
 # `formula` is the name of one of the measure's response_formulas().
 add_effects <- function(spec, test, formula, table, frame) {
+  scales <- if (formula == "discrimination") test$variable
+  if (length(scales)) test <- loaded_part(test, spec)
   parsed <- parse_side(test$measure, test$trait, formula)
   sorted <- sort_effects(parsed, test$measure, table, test$earlier_rules)
   level <- spec$levels[[test$level]]
@@ -49,14 +52,15 @@ add_effects <- function(spec, test, formula, table, frame) {
   frame[names(joint)] <- frame_of(joint, seq_along(rows))
   responses <- list(
     frame = frame, scope = parsed$scope, rows = rows, item = item,
-    spread = vapply(level$items[test$items], function(item) item$standardised[2], 1)
+    spread = response_spreads(level, scales)[test$items], are_logs = length(scales) > 0
   )
   side <- list(
-    argument = "effects", level = test$level,
-    owner = paste0(test$trait, if (formula == "effects") ".effects" else ".difficulty"),
+    argument = if (length(scales)) formula else "effects", level = test$level,
+    owner = paste0(test$trait, ".", response_arguments[[formula]]),
     variable = test$variable, responses = length(rows), items = test$items, item_data = of_items,
     expressions = lapply(joint, `[[`, "formula")
   )
+  side$scales <- scales
   if (length(sorted$rows)) side$row_columns <- sorted$rows
   spec$side_formulas <- c(spec$side_formulas, paste(side$owner, "~", as_typed(parsed$formula[[2]])))
   spec <- add_fixed_effects(spec, side, parsed, responses, test)
@@ -66,6 +70,20 @@ add_effects <- function(spec, test, formula, table, frame) {
     for (k in setdiff(seq_along(spec$sides), seq_len(before))) spec <- as_difficulties(spec, k)
   }
   spec
+}
+
+# The test without the items whose loading on its trait is held at zero.
+loaded_part <- function(test, spec) {
+  if (test$variable %in% unlist(spec$rotatable)) {
+    abort(
+      "`discrimination` cannot be used with `", test$trait, "`, whose axes are arbitrary because ",
+      "every item loads on every trait. Say which items measure which trait."
+    )
+  }
+  items <- spec$levels[[test$level]]$items[test$items]
+  loads <- vapply(items, function(item) test$variable %in% item$traits, TRUE)
+  fields <- c("items", "names", "rows")
+  replace(test, fields, lapply(test[fields], `[`, loads))
 }
 
 add_random_effects <- function(spec, side, parsed, responses) {
@@ -95,8 +113,8 @@ add_random_effects <- function(spec, side, parsed, responses) {
   spec
 }
 
-# The difficulties are the intercept and the main effects of the items. They are put in the formula
-# so that factors beside them get contrasts, and then left out.
+# The items' own parameters are the intercept and the main effects of `item`. They are put in the
+# formula so that factors beside them get contrasts, and then left out.
 add_fixed_effects <- function(spec, side, parsed, responses, test) {
   given <- term_parts(formula_terms(parsed$fixed))
   is_of_items <- function(part) {
@@ -113,12 +131,15 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
   if (!any(wanted)) {
     return(spec)
   }
+  has_item <- vapply(term_parts(terms), function(parts) list(quote(item)) %in% parts, TRUE)
+  responses$shrunk <- which(has_item & length(test$measure[["shrinkage"]]) > 0)
   design <- response_columns(terms, responses, which(wanted), function(covariates) {
     # TRUE marks the items that have an effect; as a factor it would give the others one too.
     of_items <- vapply(variables_of(terms), is_of_items, TRUE)
     marks <- of_items & vapply(covariates, is.logical, TRUE)
     replace(covariates, marks, lapply(covariates[marks], as.numeric))
   })
+  if (any(design$is_shrunk)) side$shrinkage <- design$is_shrunk * working_shrinkage(test, side)
   check_limit(length(design$names), "fixed effects")
   side <- c(
     side, design[c("names", "recipes")], list(
@@ -132,101 +153,24 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
   spec
 }
 
-# The model matrix over the responses, made an item at a time, without the columns that are all
-# zero. A coefficient times its entry of `multipliers` is in the user's units.
-response_columns <- function(terms, responses, wanted = NULL, recode = identity) {
-  terms <- without_idle_variables(terms)
-  covariates <- recode(term_covariates(terms, responses$frame, responses$scope))
-  if (length(covariates)) check_width(terms, covariates, "item-side columns")
-  keys <- frame_keys(responses$frame, variables_of(terms), responses$scope)
-  recipe <- new_recipe(covariates, keys)
-  entries <- item_entries(recipe, covariates, responses$item, wanted)
-  by_column <- split(seq_along(entries$column), entries$column)
-  count <- length(responses$item)
-  row <- entries$row
-  value <- entries$value
-  columns <- lapply(unname(by_column), function(cells) {
-    per_response <- 1 / responses$spread[responses$item[row[cells]]]
-    spread <- column_spread(c(value[cells], numeric(count - length(cells))))
-    unit <- 1 / (mean(per_response) * if (spread > 0) spread else abs(value[cells[1]]))
-    list(
-      rows = responses$rows[row[cells]], values = value[cells] * per_response * unit, unit = unit
-    )
-  })
-  list(
-    columns = columns, names = entries$names[as.integer(names(by_column))],
-    multipliers = pluck(columns, "unit", 1), notes = text_note(covariates), recipes = list(recipe)
-  )
-}
-
-# The `row`, `column` and `value` of each entry of a model matrix that is not zero, and its `names`.
-item_entries <- function(recipe, covariates, item, wanted = NULL) {
-  names <- NULL
-  parts <- lapply(split(seq_along(item), item), function(responses) {
-    block <- recipe_matrix(recipe, covariates[responses, , drop = FALSE])
-    colnames(block) <- make.unique(as.character(colnames(block)))
-    if (!is.null(wanted)) block <- block[, attr(block, "assign") %in% wanted, drop = FALSE]
-    names <<- colnames(block)
-    at <- which(block != 0, arr.ind = TRUE, useNames = FALSE)
-    list(row = responses[at[, 1]], column = at[, 2], value = block[at])
-  })
-  c(join_fields(parts), list(names = replace(as_typed(names), names == "(Intercept)", "1")))
-}
-
-# Centres a fixed term within each item that has only one of its coefficients and a difficulty free
-# to take up the mean. The two then hardly depend on each other.
+# Centres a fixed term within each item that has only one of its coefficients, and a difficulty or a
+# slope that is free to take up the mean. The two then hardly depend on each other.
 centre_within_items <- function(level, term, spec, test) {
   slice <- level$terms[[term]]$slices[[1]]
+  scales <- level$terms[[term]]$scales
   ranges <- response_ranges(level)
-  for (k in setdiff(test$items, c(explained_items(spec, test$level), tied_items(level)))) {
+  explained <- if (is.null(scales)) explained_items(spec, test$level)
+  for (k in setdiff(test$items, c(explained, tied_items(level)))) {
     responses <- ranges[[k]]
     coefficient <- setdiff(slice$coefficient[responses], 0L)
-    if (length(coefficient) == 1 && has_free_difficulty(level$items[[k]])) {
+    if (length(coefficient) == 1 && has_own_intercept(level$items[[k]], scales)) {
       middle <- mean(slice$value[responses])
       slice$coefficient[responses] <- coefficient
       slice$value[responses] <- slice$value[responses] - middle
-      level$items[[k]] <- add_reported(level$items[[k]], term, coefficient, middle)
+      weight <- if (is.null(scales)) middle else -middle
+      level$items[[k]] <- add_reported(level$items[[k]], term, coefficient, weight)
     }
   }
   level$terms[[term]]$slices[[1]] <- slice
   level
-}
-
-add_testlets <- function(spec, tests) {
-  item <- as.integer(unlist(lapply(tests, `[[`, "items")))
-  label <- unlist(lapply(tests, `[[`, "testlets"))
-  members <- lapply(split(item, factor(label, unique(stats::na.omit(label)))), unique)
-  if (!length(members)) {
-    return(spec)
-  }
-  level <- spec$levels[[tests[[1]]$level]]
-  for (test in tests) {
-    whole <- names(members)[vapply(members, setequal, TRUE, test$items)]
-    if (length(whole)) {
-      abort(
-        "The testlet ", quoted(whole), " cannot be told apart from `", test$trait,
-        "`, which has the same items."
-      )
-    }
-  }
-  spec <- add_notes(
-    spec, items_note("Testlets left out, having one item", names(members)[lengths(members) == 1])
-  )
-  members <- members[lengths(members) > 1]
-  if (!length(members)) {
-    return(spec)
-  }
-  ranges <- response_ranges(level)
-  per_response <- 1 / vapply(level$items, function(item) item$standardised[2], 1)
-  multipliers <- vapply(members, function(rows) 1 / mean(per_response[rows]), 1)
-  columns <- Map(function(rows, unit) {
-    column_by_item(ranges[rows], per_response[rows] * unit)
-  }, members, multipliers)
-  add_random_side(spec, list(
-    argument = "testlets", owner = "testlet", kind = "testlet", name = "testlet",
-    level = tests[[1]]$level, names = names(members), multipliers = unname(multipliers),
-    correlated = FALSE, members = unname(members),
-    labels = level$labels %||% spec$row_names[spec$rows] %||% spec$rows,
-    shown = level$shown %||% seq_len(level$units), responses = length(level$unit)
-  ), unname(columns), level$unit)
 }

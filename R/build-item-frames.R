@@ -1,18 +1,24 @@
-# The variables of `difficulty` and `effects`. Each is evaluated where it lives: on the items, on
-# the persons, or on the responses if it joins the two.
+# The variables of the formulas of items(). Each is evaluated where it lives: on the items, on the
+# persons, or on the responses if it joins the two.
 
 parse_side <- function(measure, trait, name) {
   parsed <- parse_terms(measure[[name]], paste0(trait, ".", name))
   if (length(offsets_of(parsed))) {
-    abort("`", name, "` cannot have an offset. A known difficulty belongs in `fixed`.")
+    known <- if (name == "discrimination") "slope" else "difficulty"
+    abort("`", name, "` cannot have an offset. A known ", known, " belongs in `fixed`.")
   }
   c(parsed, names = trait)
 }
 
 # The names of a measure's formulas whose terms may differ between the responses to an item.
 response_formulas <- function(measure) {
-  Filter(function(name) !is.null(measure[[name]]), c("item_slopes", "effects"))
+  Filter(function(name) !is.null(measure[[name]]), names(response_arguments))
 }
+
+# For each such formula, the argument of items() in which the user wrote it.
+response_arguments <- c(
+  item_slopes = "difficulty", effects = "effects", discrimination = "discrimination"
+)
 
 # Moves the random terms of `difficulty` that use the persons' columns, as `(1 + treated | item)`
 # does, to a formula of their own.
@@ -82,11 +88,15 @@ persons_in_effects <- function(measure, trait, table, traits, earlier_rules) {
     twice <- setdiff(intersect(symbols[of_items], table$names), c("item", measure$item_columns))
     if (length(twice)) {
       abort(
-        "`effects` uses ", quoted(twice), ", which both `data` and `item_data` have. Rename one."
+        "`", response_arguments[[name]], "` uses ", quoted(twice),
+        ", which both `data` and `item_data` have. Rename one."
       )
     }
     if (any(symbols[!of_items] %in% traits)) {
-      abort("`effects` cannot use a trait. List the items in that trait's items() instead.")
+      abort(
+        "`", response_arguments[[name]], "` cannot use a trait. List the items in that trait's ",
+        "items() instead."
+      )
     }
     side_uses(sort_effects(parsed, measure, table, earlier_rules)$persons, parsed)
   }))

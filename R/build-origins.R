@@ -1,20 +1,23 @@
 # In `math ~ 0 + f` the columns hold the constant, so raising all their coefficients is the same as
 # moving the trait's origin. A prior pins that direction, but the likelihood does not.
 
-# The specification for maximum likelihood: such equations get the working form of `math ~ f`, and
-# still report the coefficients that the user asked for.
-with_pinned_origins <- function(spec) {
+# Such equations get the working form of `math ~ f`, and still report the coefficients that the user
+# asked for. Maximum likelihood needs that `everywhere`. A posterior needs it where terms scale the
+# slopes, since those turn the items' curves about the working zero.
+with_pinned_origins <- function(spec, everywhere) {
   has_origin <- vapply(seq_along(spec$variables), function(k) {
     spec$variables[[k]]$kind != "latent" || has_set_origin(k, spec)
   }, TRUE)
-  for (index in seq_along(spec$equations)) {
+  is_loose <- !has_origin & (everywhere | seq_along(has_origin) %in% pivoted_traits(spec))
+  loose <- which(vapply(spec$equations, function(equation) {
+    equation$fixed$constant == "columns" && any(is_loose[equation$outcomes])
+  }, TRUE))
+  for (index in loose) {
     equation <- spec$equations[[index]]
-    if (equation$fixed$constant == "columns" && !all(has_origin[equation$outcomes])) {
-      spec$equations[[index]]$fixed <- with_working_intercept(equation$fixed, trait_names(spec))
-      for (k in equation$outcomes) spec$variables[[k]]$free_intercept <- has_origin[k]
-    }
+    spec$equations[[index]]$fixed <- with_working_intercept(equation$fixed, trait_names(spec))
+    for (k in equation$outcomes) spec$variables[[k]]$free_intercept <- has_origin[k]
   }
-  as_spec(spec)
+  if (length(loose)) as_spec(spec) else spec
 }
 
 # The design with centred columns, of which the one that the constant replaces is `dropped`.

@@ -48,5 +48,6 @@ person_uses <- function(table, formulas, latent, trait_levels, options) {
   }, latent, names(latent))
   of_levels <- lapply(trait_levels, function(level) expression_uses(level$parts, "id", level))
   of_variances <- expression_uses(lapply(variance_by, as.name), "id", list(environment = baseenv()))
+  of_variances <- c(of_variances, variance_uses(options$dispersion, names(latent)))
   unlist(unname(c(of_formulas, of_effects, of_levels, list(of_variances))), recursive = FALSE)
 }

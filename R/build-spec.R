@@ -2,9 +2,9 @@
 
 default_options <- list(impute = FALSE, earlier_rules = FALSE)
 
-# `options` may have `variance_by`, the `weights` with their `scaling`, whether to `impute`, the
-# layout of `long` data, and whether to follow the `earlier_rules`. All that is said on the way is
-# said once, and kept as notes.
+# `options` may have `variance_by`, the formula `variance`, the `weights` with their `scaling`,
+# whether to `impute`, the layout of `long` data, and whether to follow the `earlier_rules`. All
+# that is said on the way is said once, and kept as notes.
 build_spec <- function(formula, data, latent, missing, priors, options = list()) {
   local_plain_options()
   said <- character()
@@ -26,6 +26,7 @@ build_spec <- function(formula, data, latent, missing, priors, options = list())
 assemble_spec <- function(formula, data, latent, missing, priors, options) {
   priors <- check_priors(priors)
   formulas <- parse_formulas(formula)
+  options$dispersion <- parse_variance(options[["variance"]])
   check_measures(latent)
   table <- as_table(data)
   if (length(options$long)) table <- long_table(table, options$long)
@@ -58,7 +59,9 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   no_constant <- if (!options$earlier_rules) traits_without_constant(spec, formulas, persons$frame)
   spec <- add_items(spec, latent, table, missing, formulas, no_constant)
   spec <- add_equations(spec, formulas, persons$frame, options$variance_by)
+  spec <- add_dispersion(spec, options$dispersion, persons$frame)
   spec <- add_item_side(spec, latent, table, persons$frame)
+  warn_of_hidden_gaps(latent, formulas, table)
   if (length(persons$gaps)) spec <- add_imputation(spec, persons$frame, persons$gaps)
   if (length(options$weights)) {
     spec <- add_weights(spec, options$weights, persons$weights, options$scaling)

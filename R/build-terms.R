@@ -29,7 +29,7 @@ new_slice <- function(columns, coefficients, responses) {
 # keeps each one's `term` and `position` there.
 append_side <- function(spec, side, terms, term, position) {
   before <- spec$levels[[side$level]]$terms
-  spec$levels[[side$level]]$terms <- c(before, terms)
+  spec$levels[[side$level]]$terms <- c(before, lapply(terms, `[[<-`, "scales", side[["scales"]]))
   side <- c(side, list(term = length(before) + term, position = position))
   replace(spec, "sides", list(c(spec$sides, list(side))))
 }
@@ -41,9 +41,10 @@ position_in_slice <- function(slice) {
 add_fixed_side <- function(spec, side, columns) {
   responses <- length(spec$levels[[side$level]]$unit)
   slice <- assign_slices(columns, responses)
-  terms <- lapply(unname(split(columns, slice)), function(in_slice) {
-    slices <- list(new_slice(in_slice, seq_along(in_slice), responses))
-    list(width = 1, units = length(in_slice), slices = slices)
+  terms <- lapply(unname(split(seq_along(columns), slice)), function(in_slice) {
+    slices <- list(new_slice(columns[in_slice], seq_along(in_slice), responses))
+    term <- list(width = 1, units = length(in_slice), slices = slices)
+    `[[<-`(term, "shrinkage", side[["shrinkage"]][in_slice])
   })
   append_side(spec, c(side, kind = "gamma"), terms, slice, position_in_slice(slice))
 }
@@ -104,7 +105,8 @@ column_by_item <- function(ranges, values) {
   list(rows = unlist(ranges[used]), values = rep(values[used], lengths(ranges[used])))
 }
 
-# Makes an item report `weight` times a term's coefficient as part of its thresholds.
+# Makes an item report `weight` times a term's coefficient as part of its thresholds, or of the log
+# of the slope that the term scales.
 add_reported <- function(item, term, coefficient, weight) {
   kept <- weight != 0
   added <- list(term = term[kept], coefficient = coefficient[kept], weight = weight[kept])

@@ -54,8 +54,9 @@ weighted_groupings <- function(spec) {
   refuse <- function(...) abort("`weights` cannot be used with ", ..., "; see ?mlirt-surveys.")
   explained <- lengths(lapply(spec$equations, `[[`, "explains")) > 0
   if (any(explained, pluck(spec$sides, "kind", "") != "gamma")) {
-    refuse("testlets, or with random terms in `difficulty` or `effects`")
+    refuse("testlets, or with random terms in the formulas of items()")
   }
+  refuse_shrinkage(spec, "the covariance under `weights` needs the data to identify the model")
   traits <- unlist(lapply(persons_of(spec)$items, `[[`, "traits"))
   if (any(!is_person_level(pluck(spec$variables[traits], "level", 1)))) {
     refuse("a group's trait that its persons' answers measure")

@@ -52,8 +52,7 @@ outcome_losses <- function(spec, state) {
   unlist(lapply(observed_outcomes(spec), function(outcome) {
     k <- outcome$position
     residuals <- equation_residuals(spec, outcome$equation, state)[, k]
-    class <- spec$equations[[outcome$equation]]$class
-    sds <- class_sds(state$residual[[outcome$equation]], class)[, k]
+    sds <- residual_sds(spec, outcome$equation, state)[, k]
     replicate <- stats::rnorm(length(residuals), sd = sds)
     loss <- sum((residuals - replicate)^2) / outcome$variable$metric[["unit"]]^2
     stats::setNames(loss, outcome$variable$name)

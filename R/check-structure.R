@@ -11,7 +11,7 @@ unit_residuals <- function(index, spec, state) {
   list(
     fitted = reported_values(fitted, state, variable) + unlist(offsets),
     value = value / state$map$unit[variable],
-    sd = class_sds(state$residual[[index]], equation$class) / abs(state$map$unit[variable])
+    sd = residual_sds(spec, index, state) / abs(state$map$unit[variable])
   )
 }
 

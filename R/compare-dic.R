@@ -66,10 +66,12 @@ dic_of_rows <- function(fit, rows, type, draws, threads) {
 # The posterior means of the traits and the terms, with the items of the point `centre`.
 mean_state <- function(fit, centre) {
   spec <- fit$spec
-  values <- Map(function(moments, variable) {
-    metric <- variable$metric %||% c(0, 1)
+  maps <- list(scale_map(fit_points(fit), new_scale("latent")), neutral_map(fit_points(fit)))
+  origins <- colMeans((maps[[1]]$origin - maps[[2]]$origin) / maps[[2]]$unit)
+  values <- Map(function(moments, trait) {
+    metric <- spec$variables[[trait]]$metric %||% c(origins[trait], 1)
     metric[1] + metric[2] * moments$mean
-  }, trait_moments(fit, new_scale(NULL)), spec$variables[variables_of_kind(spec, "latent")])
+  }, trait_moments(fit, new_scale(NULL)), variables_of_kind(spec, "latent"))
   drawn <- lapply(term_moments(fit), lapply, `[[`, "mean")
   terms <- Map(function(fixed, drawn) Map(`%||%`, fixed, drawn), centre$terms, drawn)
   list(values = values, items = centre$items, terms = terms)
@@ -118,11 +120,12 @@ outcome_given_rest <- function(outcome, spec, state) {
   equation <- spec$equations[[outcome$equation]]
   is_trait <- equation$outcomes %in% variables_of_kind(spec, "latent")
   used <- c(outcome$position, which(is_trait | seq_along(is_trait) < outcome$position))
-  residuals <- equation_residuals(spec, outcome$equation, state)[, used, drop = FALSE]
+  factors <- sd_factors(spec, outcome$equation, state)[, used, drop = FALSE]
+  residuals <- equation_residuals(spec, outcome$equation, state)[, used, drop = FALSE] / factors
   precisions <- do.call(rbind, lapply(state$residual[[outcome$equation]], function(class) {
     solve(class[used, used])[1, ]
   }))[equation$class, , drop = FALSE]
-  cbind(rowSums(residuals * precisions), 1) / precisions[, 1]
+  cbind(rowSums(residuals * precisions), factors[, 1]) * factors[, 1] / precisions[, 1]
 }
 
 #' @export

@@ -29,8 +29,7 @@ unit_log_likelihoods <- function(fit, groups, owners, wanted, draws, threads) {
 }
 
 owner_sums <- function(values, owner, count) {
-  sums <- replace(numeric(count + 1), unique(owner) + 1, rowsum(values, owner, reorder = FALSE))
-  sums[-1]
+  sums_by(values, owner + 1, count + 1)[-1]
 }
 
 # A part is a set of `units` whose integrals are computed together. It has their `persons`, their

@@ -43,7 +43,7 @@ engine_model <- function(spec) {
       factors = lapply(equation$factors, design, c(
         "group", "class", "columns", "latent", "blocks", "coding", "margins"
       ))
-    ))
+    ), lapply(equation[names(equation) == "dispersion"], design, "columns", "latent"))
   }
   list(
     levels = lapply(spec$levels, level),
@@ -68,7 +68,8 @@ engine_outline <- function(spec) {
   model$variables <- lapply(model$variables, without, c("values", "offset"))
   model$equations <- lapply(model$equations, function(equation) {
     equation$class <- max(equation$class)
-    equation$fixed <- design_outline(equation$fixed)
+    designs <- names(equation) %in% c("fixed", "dispersion")
+    equation[designs] <- lapply(equation[designs], design_outline)
     replace(equation, "factors", list(lapply(equation$factors, design_outline)))
   })
   for (k in seq_along(spec$equations)) {
@@ -170,7 +171,7 @@ engine_integrate <- function(integrator, state, ...) {
   fields <- list(
     values = flat(state$values), items = flat(state$items), term_coefficients = flat(state$terms),
     coefficients = flat(state$coefficients), group_effects = flat(state$effects),
-    residual = flat(lapply(state$residual, lapply, upper))
+    dispersion = flat(state$dispersion), residual = flat(lapply(state$residual, lapply, upper))
   )
   engine_value(.Call(wrap__engine_integrate, integrator, fields, list(...)))
 }

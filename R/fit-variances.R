@@ -9,11 +9,12 @@
 #'   same for the level-1 residuals, and `"sc"` has their SDs.
 #'
 #'   `icc()` gives a data frame with the posterior of each intraclass correlation: the share of an
-#'   outcome's unexplained variance that lies between the groups of a factor. With random slopes or
-#'   `variance_by` the variances are averaged over the persons. For a factor in `effects` it is the
-#'   share of what the trait's and the effects' unexplained parts add to a response's linear
-#'   predictor. Where there is more than one outcome, the column `of` names it. A model without
-#'   a grouping factor is refused; `(1 | item)` in `difficulty` and testlets make no groups.
+#'   outcome's unexplained variance that lies between the groups of a factor. With random slopes,
+#'   `variance` or `variance_by` the variances are averaged over the persons. For a factor in
+#'   `effects` it is the share of what the trait's and the effects' unexplained parts add to a
+#'   response's linear predictor. Where there is more than one outcome, the column `of` names it. A
+#'   model without a grouping factor is refused; `(1 | item)` in `difficulty`, testlets and the terms
+#'   of `discrimination` make no groups.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
@@ -91,7 +92,7 @@ why_no_icc <- function(parameters) {
   }
   paste0(
     "`fit` has no intraclass correlation: its random effects (", quoted(random), ") are of single ",
-    "items or persons, and not of groups of them."
+    "items or persons, or of slopes, and not of groups of persons or items."
   )
 }
 
@@ -120,7 +121,7 @@ unexplained_variances <- function(points) {
   parts <- map_parts(spec$equations, "outcomes", function(index, outcome) {
     equation <- spec$equations[[index]]
     variances <- vapply(slots$residual[[index]], `[`, 1, outcome, outcome)
-    shares <- tabulate(equation$class) / length(equation$class)
+    shares <- class_shares(equation, points$x, slots$dispersion[[index]][, outcome])
     groups <- Map(factor_variance, equation$factors, slots$covariances[[index]], MoreArgs = list(
       x = points$x, outcome = outcome, outcomes = length(equation$outcomes), moments = moments
     ))
@@ -129,11 +130,25 @@ unexplained_variances <- function(points) {
         as.numeric(unlist(groups)), nrow(points$x),
         dimnames = list(NULL, pluck(equation$factors, "name", ""))
       ),
-      rest = drop(points$x[, variances, drop = FALSE] %*% shares)
+      rest = rowSums(points$x[, variances, drop = FALSE] * shares)
     )
   })
   outcomes <- unlist(lapply(spec$equations, `[[`, "outcomes"))
   stats::setNames(unlist(parts, recursive = FALSE)[order(outcomes)], variable_names(spec))
+}
+
+# A row for each point and a column for each residual class: its share of the units, of which each
+# counts by the square of the factor on its SD.
+class_shares <- function(equation, x, slots) {
+  classes <- max(equation$class)
+  sums <- if (is.null(slots)) {
+    tabulate(equation$class)
+  } else {
+    apply(x[, slots, drop = FALSE], 1, function(coefficients) {
+      rowsum(exp(2 * equation$dispersion$columns %*% coefficients), equation$class)
+    })
+  }
+  matrix(sums, nrow(x), classes, byrow = TRUE) / length(equation$class)
 }
 
 # The mean of z' T z over the units. A trait in z is taken as independent of what multiplies it.
@@ -160,7 +175,7 @@ factor_variance <- function(factor, classes, x, outcome, outcomes, moments) {
 # that has no `(1 | item)`.
 response_variances <- function(points, of_variables) {
   spec <- points$spec
-  sides <- Filter(function(side) side$kind == "T", spec$sides)
+  sides <- Filter(function(side) side$kind == "T" && is.null(side[["scales"]]), spec$sides)
   owners <- pluck(sides, "owner", "")
   lapply(split(sides, factor(owners, unique(owners))), function(of_owner) {
     added <- do.call(cbind, lapply(of_owner, function(side) {

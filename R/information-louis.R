@@ -7,13 +7,14 @@ new_frame <- function(spec, state, threads) {
   unknowns <- frame$unknowns
   kept <- c(unknowns$count + seq_len(slot_count(spec)), unknowns$shared)
   shared_slopes <- lapply(seq_along(spec$levels), function(index) {
-    if (index %in% frame$measured) response_slopes(spec, index, state, unknowns, local = FALSE)
+    is_constant <- index %in% frame$measured && !any(scaled_by_terms(spec$levels[[index]]) > 0)
+    if (is_constant) response_slopes(spec, index, state, unknowns, local = FALSE)
   })
   c(frame, list(
     slots = slot_count(spec), width = length(kept), shared_slopes = shared_slopes,
     has_slopes = TRUE,
     column = match(seq_len(unknowns$count + slot_count(spec)), kept, nomatch = 0),
-    is_covariance = seq_along(kept) %in% slots_of(spec, covariance_blocks),
+    is_covariance = seq_along(kept) %in% slots_of(spec, c(covariance_blocks, "dispersion")),
     by_item = lapply(spec$levels, responses_by_item),
     group_traits = setdiff(variables_of_kind(spec, "latent"), unknowns$person_traits)
   ))
@@ -183,7 +184,8 @@ gauge_projection <- function(spec, centre) {
   factors <- unlist(lapply(spec$equations, `[[`, "factors"), recursive = FALSE)
   anchored <- !vapply(all_items(spec), has_free_difficulty, TRUE) | has_modelled_difficulty(spec)
   pinned <- unlist(c(
-    lapply(all_items(spec)[anchored], `[[`, "traits"), lapply(factors, `[[`, "latent")
+    lapply(all_items(spec)[anchored], `[[`, "traits"), lapply(factors, `[[`, "latent"),
+    pivoted_traits(spec)
   ))
   shifted <- setdiff(traits, pinned)
   count <- length(shifted) + length(traits)

@@ -28,13 +28,14 @@ slot_columns <- function(frame, block, ...) {
 }
 
 # For each argument of one item's log density, the entries of its derivatives in that item's slots.
-item_jacobians <- function(frame, index, position, state, at) {
+item_jacobians <- function(frame, index, position, state, at, factors) {
   arguments <- engine_family(at)$arguments
   item <- frame$spec$levels[[index]]$items[[position]]
   columns <- slot_columns(frame, "items", index, position)
   loadings <- lapply(seq_along(item$traits), function(k) {
     holders <- units_of_variable(frame$spec, index, item$traits[k])[at$unit]
-    cbind(at$rows, columns[k] + 0 * at$rows, state$values[[item$traits[k]]][holders])
+    values <- state$values[[item$traits[k]]][holders] * (factors[[item$traits[k]]][at$rows] %||% 1)
+    cbind(at$rows, columns[k] + 0 * at$rows, values)
   })
   category <- if (is_continuous(item)) 0L * at$rows else at$score
   rows <- lapply(arguments$category, function(k) at$rows[category == k])
@@ -51,16 +52,23 @@ item_jacobians <- function(frame, index, position, state, at) {
   })
 }
 
-# For each argument of a level's responses, the entries of its derivatives.
+# For each argument of a level's responses, the entries of its derivatives. Terms that scale a slope
+# also give the predictor second derivatives, which are left out: they multiply a mean of zero.
 response_jacobians <- function(frame, index, state, by_item) {
+  spec <- frame$spec
+  factors <- slope_factors(spec, index, state)
   of_items <- Map(function(position, at) {
-    item_jacobians(frame, index, position, state, at)
+    item_jacobians(frame, index, position, state, at, factors)
   }, seq_along(by_item), by_item)
-  level <- frame$spec$levels[[index]]
-  of_terms <- term_slopes(level, function(k) slot_columns(frame, "terms", index, k))
+  of_terms <- term_slopes(
+    spec$levels[[index]], function(k) slot_columns(frame, "terms", index, k),
+    scaled_parts(spec, index, state)
+  )
+  shared <- frame$shared_slopes[[index]] %||%
+    response_slopes(spec, index, state, frame$unknowns, local = FALSE)
   lapply(seq_len(max(lengths(of_items))), function(k) {
     entries <- lapply(of_items[lengths(of_items) >= k], `[[`, k)
-    do.call(rbind, c(entries, if (k == 1) list(of_terms, frame$shared_slopes[[index]])))
+    do.call(rbind, c(entries, if (k == 1) list(of_terms, shared)))
   })
 }
 
@@ -100,6 +108,20 @@ covariance_products <- function(frame, block, vectors) {
   }))
 }
 
+# The same for the coefficients of the log SDs. With z a column and S the covariance matrix, that of
+# outcome k has E = z (e_k e_k' S + S e_k e_k'), and `pulls` are the inverse of S times the residuals.
+dispersion_products <- function(frame, block, pulls) {
+  columns <- frame$spec$equations[[block$path]]$dispersion$columns
+  slots <- slot_columns(frame, "dispersion", block$path)
+  do.call(rbind, lapply(seq_len(ncol(pulls)), function(k) {
+    with_k <- do.call(rbind, lapply(block$covariances, function(x) x[k, ]))
+    products <- with_k[block$class, , drop = FALSE] * pulls[, k]
+    products[, k] <- products[, k] + block$residuals[, k]
+    values <- c(products) * columns[c(row(products)), , drop = FALSE]
+    cbind(c(row(values)), slots[c(col(values)), k], -c(values))
+  }))
+}
+
 # The covariance matrices' inverses times whitened vectors.
 unwhitened <- function(block, vectors) {
   whitened_residuals(replace(block, "residuals", list(vectors)), lapply(whiteners(block), t))
@@ -112,7 +134,11 @@ unwhitened <- function(block, vectors) {
 # Jacobian lacks the slopes of an equation that has no trait among its fixed columns.
 normal_part <- function(frame, position, block, state, whole) {
   whitened <- whitened_residuals(block)
-  entries <- list(block$slopes(), covariance_products(frame, block, -unwhitened(block, whitened)))
+  pulls <- unwhitened(block, whitened)
+  entries <- list(
+    block$slopes(), covariance_products(frame, block, -pulls),
+    if (length(block$factors)) dispersion_products(frame, block, pulls)
+  )
   if (block$field == "residual") {
     equation <- frame$spec$equations[[block$path]]
     columns <- matrix(1, nrow(whitened))
@@ -121,7 +147,8 @@ normal_part <- function(frame, position, block, state, whole) {
     }
     entries <- c(entries, lapply(seq_along(equation$outcomes), function(k) {
       slot_positions <- slot_columns(frame, "coefficients", block$path)[, k]
-      cbind((k - 1) * nrow(columns) + c(row(columns)), slot_positions[col(columns)], -c(columns))
+      rows <- (k - 1) * nrow(columns) + c(row(columns))
+      divided(cbind(rows, slot_positions[col(columns)], -c(columns)), block$factors)
     }))
   }
   unit <- c(row(whitened))

@@ -52,7 +52,8 @@ predictor_entries <- function(values, rows = seq_along(values)) {
   cbind(rows, 0 * rows, values, deparse.level = 0)
 }
 
-# Only the responses' Jacobians in the loadings change with the traits: they are the traits.
+# Only the responses' Jacobians in the loadings change with the traits, and those in the terms that
+# scale them.
 response_summands <- function(frame, state, roots) {
   spec <- frame$spec
   unit <- persons_of(spec)$unit
@@ -65,9 +66,20 @@ response_summands <- function(frame, state, roots) {
   rows <- jacobians[[1]][moving, 1]
   slots <- jacobians[[1]][moving, 2] - frame$unknowns$count
   loadings <- replace(numeric(frame$slots), unlist(spec$layout$slots$items), unlist(state$items))
+  by_trait <- slope_factors(spec, person_level, state)
+  factors <- rep(1, length(rows))
+  for (trait in which(lengths(by_trait) > 0)) {
+    factors[loaded[slots] == trait] <- by_trait[[trait]][rows[loaded[slots] == trait]]
+  }
+  term_columns <- function(k) {
+    positions_of(frame$unknowns, "terms", person_level, k) %||%
+      slot_columns(frame, "terms", person_level, k)
+  }
   changes <- lapply(seq_along(roots), function(k) {
-    change <- roots[[k]][cbind(unit[rows], traits[slots])]
+    change <- roots[[k]][cbind(unit[rows], traits[slots])] * factors
+    of_terms <- person_term_slopes(spec, state, frame$unknowns, term_columns, \(j) roots[[k]][unit, j])
     list(
+      summands(of_terms, k + 1),
       summands(cbind(rows, frame$unknowns$count + slots, change), k + 1),
       summands(predictor_entries(change * loadings[slots], rows), k + 1)
     )

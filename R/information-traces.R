@@ -64,8 +64,37 @@ given_traces <- function(frame, state, of_persons) {
       columns <- rep(frame$unknowns$count + class_slots, each = length(members))
       entries <- c(entries, list(cbind(members, columns, halves)))
     }
+    if (length(block$factors)) {
+      of_sds <- dispersion_traces(frame, block, atoms)
+      second <- second + of_sds$second
+      entries <- c(entries, list(of_sds$scores))
+    }
   }
   list(scores = do.call(rbind, entries), second = second)
+}
+
+# The same for the coefficients of a block's log SDs, whose E is that of dispersion_products().
+dispersion_traces <- function(frame, block, atoms) {
+  columns <- frame$spec$equations[[block$path]]$dispersion$columns
+  slots <- frame$spec$layout$slots$dispersion[[block$path]]
+  size <- ncol(slots)
+  pairs <- block_entries(rep(1, size))
+  second <- matrix(0, frame$slots, frame$slots)
+  for (class in unique(block$class)) {
+    covariance <- block$covariances[[class]]
+    precision <- chol2inv(chol(covariance))
+    own <- columns[block$class == class, , drop = FALSE]
+    weighted <- own * frame$weights[atoms[block$class == class]]
+    second[c(slots), c(slots)] <- second[c(slots), c(slots)] +
+      kronecker(diag(size) + precision * covariance, crossprod(own, weighted))
+    has_outcome <- outer(seq_len(size), pairs[, 1], `==`) | outer(seq_len(size), pairs[, 2], `==`)
+    across <- kronecker(has_outcome * rep(precision[pairs], each = size), cbind(colSums(weighted)))
+    class_slots <- first_slots(frame, block)[class] + seq_len(nrow(pairs)) - 1
+    second[c(slots), class_slots] <- across
+    second[class_slots, c(slots)] <- t(across)
+  }
+  places <- rep(frame$unknowns$count + slots, each = length(atoms))
+  list(scores = cbind(atoms, places, c(columns)), second = second)
 }
 
 # The traces of the blocks above the persons, with the shared unknowns integrated out. `factor` is

@@ -59,25 +59,30 @@
 #' [rotate_traits()]. A trait whose sign is free is turned so that its loadings have a positive sum.
 #'
 #' @section Terms on the item side:
-#' `difficulty` and `effects` are one-sided formulas, with random terms as in lme4. They may use
-#' `item` and the columns of `item_data`. The persons' columns may be used in `effects`, and as
-#' random slopes by item in `difficulty`.
+#' `difficulty`, `effects` and `discrimination` are one-sided formulas, with random terms as in
+#' lme4. They may use `item` and the columns of `item_data`. The persons' columns may be used in
+#' `effects` and `discrimination`, and as random slopes by item in `difficulty`.
 #'
 #' | Model | Write |
 #' |---|---|
 #' | difficulties explained in part | `difficulty = ~ type + (1 \| item)` |
 #' | difficulties explained in full (LLTM) | `difficulty = ~ type` |
 #' | an item's own effect of a treatment | `difficulty = ~ (1 + treated \| item)` |
-#' | a predictor of all responses | `effects = ~ country` |
-#' | DIF in every item | `effects = ~ item:female` |
-#' | DIF beside an effect on the trait | `effects = ~ item:suspect:female`, with `suspect` 0 or 1 |
+#' | a predictor of all responses | `effects = ~ rater` |
+#' | DIF, with no anchor items known | `effects = ~ item:female, shrinkage = TRUE` |
+#' | DIF in some items | `effects = ~ item:suspect:female`, with `suspect` 0 or 1 |
 #' | item type by group | `effects = ~ (0 + type \| school)` |
-#' | item by group | `effects = ~ (0 + item \|\| school)` |
+#' | item by group | `effects = ~ (1 \| item:country)` |
+#' | slopes that change with age | `discrimination = ~ item:age` |
+#' | slopes by group | `discrimination = ~ (1 \| item:country)` |
+#'
+#' In a study of DIF, put the covariate in the trait's formula too; see [mlirt-invariance].
 #'
 #' An item's difficulty is the mean of its thresholds or steps. Effects and testlets are added to
-#' `a * theta`, so a positive one makes an item easier, and no scaling changes them. The
-#' difficulties are the intercepts of `effects`. Covariates in its random terms are not centred, so
-#' centre them if their zero is far from the data.
+#' `a * theta`, so a positive one makes an item easier, and no scaling changes them. The terms of
+#' `discrimination` are added to `log(a)`. The items' own difficulties and slopes are the intercepts
+#' of those two formulas, and so hold where the covariates are zero. Centre a covariate whose zero
+#' is far from the data.
 #'
 #' @param columns The names of the items' columns in the data. With a row per response they are
 #'   values of the column of items, by default all of them; see [mlirt-long].
@@ -105,6 +110,10 @@
 #'   each. Items that it does not name are read as scores.
 #' @param item_names For each column, the name of its item. Columns of one name share their
 #'   parameters, within a trait or across traits; see [mlirt-long].
+#' @param discrimination Fixed and random terms that are added to the log of each slope `a`.
+#' @param shrinkage `TRUE` pulls the fixed terms with `item` in `effects` and `discrimination`
+#'   toward zero, unless the data clearly need them. A number is the scale of that prior, by default
+#'   0.05; see [mlirt-invariance].
 #' @return An object of class `mlirt_items`, for the `latent` argument of [mlirt()].
 #' @seealso [mlirt-data] for the forms that the responses may take, and [true_score()].
 #' @references Andrich, D. (1978). A rating formulation for ordered response categories.
@@ -136,7 +145,8 @@
 items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, reverse = NULL,
                   fixed = NULL, continuous = NULL, level = NULL, testlets = NULL,
                   item_data = NULL, difficulty = NULL, effects = NULL, family = "graded",
-                  thresholds = "free", key = NULL, item_names = NULL) {
+                  thresholds = "free", key = NULL, item_names = NULL, discrimination = NULL,
+                  shrinkage = FALSE) {
   local_plain_options()
   if (missing(columns) || names_data_column(testlets, item_data, columns)) {
     return(pending_items(mget(names(match.call())[-1] %||% character())))
@@ -149,9 +159,9 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   reverse <- in_item_names(reverse, sources)
   key <- in_item_names(key, sources)
   check_limit(length(columns), "items")
-  is_unused <- length(item_data) && is.null(c(difficulty, effects, testlets))
+  is_unused <- length(item_data) && is.null(c(difficulty, effects, testlets, discrimination))
   item_data <- check_item_data(item_data, columns)
-  if (is_unused) warn_no_effect("item_data", "no `difficulty`, `effects` or `testlets` uses it")
+  if (is_unused) warn_no_effect("item_data", "no formula of the items and no `testlets` uses it")
   fixed <- check_anchors(fixed, columns)
   given_link <- if (!missing(link)) check_choice(link, "link", names(link_scales))
   reverse <- check_subset(reverse, "reverse", columns, others = TRUE)
@@ -176,7 +186,9 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
       family = families,
       thresholds = check_choice(thresholds, "thresholds", c("free", "shared")),
       key = check_key(key, columns, continuous),
-      sources = sources
+      sources = sources,
+      discrimination = check_one_sided(discrimination, "discrimination"),
+      shrinkage = check_shrinkage(shrinkage)
     ),
     class = "mlirt_items"
   )
@@ -226,6 +238,17 @@ check_one_sided <- function(formula, name) {
     abort("`", name, "` must be a one-sided formula, as in `~ type + (1 | item)`.")
   }
   formula
+}
+
+# The scale of the Cauchy prior, or NULL.
+check_shrinkage <- function(shrinkage) {
+  if (isTRUE(shrinkage) || isFALSE(shrinkage)) {
+    return(if (shrinkage) 0.05)
+  }
+  if (!is_number(shrinkage) || shrinkage < 1e-4 || shrinkage > 100) {
+    abort("`shrinkage` must be TRUE, FALSE or one number between 0.0001 and 100.")
+  }
+  as.numeric(shrinkage)
 }
 
 # The columns of a table about items, with each item's name as text.
@@ -303,7 +326,8 @@ print.mlirt_items <- function(x, ...) {
     Guessing = if (isTRUE(x$guessing)) "all binary items" else x$guessing,
     Reversed = x$reverse, Fixed = unique(x$fixed$item), Continuous = x$continuous,
     Testlets = unique(stats::na.omit(x$testlets)),
-    Difficulty = as_typed(x$difficulty), Effects = as_typed(x$effects)
+    Difficulty = as_typed(x$difficulty), Effects = as_typed(x$effects),
+    Discrimination = as_typed(x$discrimination), Shrinkage = x$shrinkage
   )
   details <- c(stats::setNames(list(x$columns), counted(length(x$columns), "item")), details)
   details <- Filter(length, details)

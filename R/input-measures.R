@@ -1,5 +1,8 @@
 # The items() of a model, completed from its data.
 
+# The arguments of items() that are formulas.
+item_formulas <- c("difficulty", "effects", "discrimination")
+
 # items() whose `columns` or `testlets` only the data can give keeps its arguments until then.
 pending_items <- function(arguments) {
   structure(c(arguments, is_pending = TRUE), class = "mlirt_items")
@@ -37,14 +40,15 @@ complete_measure <- function(measure, table) {
 with_item_columns <- function(measure, table) {
   long <- table$long
   renaming <- stats::setNames(list(quote(item)), long$names$item)
-  for (name in c("difficulty", "effects")) {
+  for (name in item_formulas) {
     if (inherits(measure[[name]], "formula")) {
       measure[[name]][[2]] <- do.call(substitute, list(measure[[name]][[2]], renaming))
     }
   }
   testlets <- if (is_pending(measure) && is_string(measure[["testlets"]])) measure$testlets
   of_items <- c(as_utf8(all.vars(measure[["difficulty"]])), testlets)
-  used <- union(of_items, varying_columns(table, all.vars(measure[["effects"]])))
+  of_responses <- unlist(lapply(measure[c("effects", "discrimination")], all.vars))
+  used <- union(of_items, varying_columns(table, unique(as.character(of_responses))))
   used <- setdiff(intersect(used, table$names), c("item", names(measure[["item_data"]])))
   sources <- source_columns_of(measure)
   items <- as_utf8(measure[["item_data"]][["item"]] %||% unique(item_names_of(measure)))
@@ -96,7 +100,7 @@ check_sources <- function(columns, table) {
 
 # The columns of long data that a measure's formulas read from each row.
 row_columns <- function(measure, table) {
-  symbols <- unlist(lapply(measure[c("difficulty", "effects", "item_slopes")], all.vars))
+  symbols <- unlist(lapply(measure[c(item_formulas, "item_slopes")], all.vars))
   varying_columns(table, setdiff(as_utf8(symbols), c("item", names(measure$item_data))))
 }
 

@@ -186,6 +186,18 @@ multiplies_persons <- function(integral) {
   }, TRUE))
 }
 
+# A term that scales a slope multiplies the person's trait, so its gradient also has that trait's
+# covariance with the derivative in the linear predictor.
+scaling_gradient <- function(integral, at) {
+  unknowns <- integral$unknowns
+  unit <- persons_of(integral$spec)$unit
+  entries <- person_term_slopes(
+    integral$spec, at$state, unknowns, function(k) positions_of(unknowns, "terms", person_level, k),
+    function(k) at$by_level[[person_level]]$with_first[(k - 1) * length(unit) + seq_along(unit)]
+  )
+  if (length(entries)) sums_by(entries[, 3], entries[, 2], unknowns$count) else 0
+}
+
 # In the free unknowns, with the persons' traits integrated out: the `gradient`, and the Cholesky
 # `factor` of minus the second derivatives.
 free_derivatives <- function(integral, at) {
@@ -193,6 +205,7 @@ free_derivatives <- function(integral, at) {
   normal <- normal_derivatives(integral, at$state)
   gradient <- normal$gradient
   if (multiplies_persons(integral)) gradient <- mean_normal_gradient(integral, at)
+  gradient <- gradient + scaling_gradient(integral, at)
   curvature <- Matrix::crossprod(normal$slopes)
   for (index in integral$measured) {
     entries <- response_slopes(integral$spec, index, at$state, unknowns)

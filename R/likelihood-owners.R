@@ -27,7 +27,8 @@ find_owners <- function(spec, state, group) {
     sole_owner(atoms[before + seq_along(block$class)], block$class, max(block$class))
   }, blocks, first$blocks)
   of_coefficients <- lapply(spec$equations, function(equation) {
-    coefficient_owners(equation$fixed$columns, by_level[[equation$level]])
+    designs <- Filter(length, list(equation$fixed, equation$dispersion))
+    lapply(designs, function(x) coefficient_owners(x$columns, by_level[[equation$level]]))
   })
   list(
     atoms = atoms,

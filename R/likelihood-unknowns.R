@@ -50,7 +50,8 @@ with_unknowns <- function(state, values, unknowns, spec) {
 # The normal parts of the joint density. Each block has `residuals`, a row per unit, with each
 # unit's `class` and the classes' `covariances`; the `level` and the `powers` of those units, if
 # they have any; the `field` and `path` of those matrices in a state; and a function that gives the
-# residuals' derivatives in the unknowns as rows, columns and values.
+# residuals' derivatives in the unknowns as rows, columns and values. Where an equation's SDs have
+# `factors`, the residuals and their derivatives are divided by them.
 normal_blocks <- function(spec, state, unknowns) {
   prior <- function(residuals, class, field, path, positions, powers = NULL) {
     list(
@@ -60,11 +61,13 @@ normal_blocks <- function(spec, state, unknowns) {
   }
   of_equations <- lapply(seq_along(spec$equations), function(index) {
     equation <- spec$equations[[index]]
+    factors <- if (length(equation$dispersion)) sd_factors(spec, index, state)
     list(
-      residuals = equation_residuals(spec, index, state), class = equation$class,
+      residuals = equation_residuals(spec, index, state) / (factors %||% 1), factors = factors,
+      class = equation$class,
       covariances = state$residual[[index]], level = equation$level, field = "residual",
       path = index, powers = spec$levels[[equation$level]]$powers,
-      slopes = function() equation_slopes(spec, index, state, unknowns)
+      slopes = function() divided(equation_slopes(spec, index, state, unknowns), factors)
     )
   })
   effects <- Filter(function(piece) piece$field != "values", unknowns$pieces)
@@ -80,6 +83,12 @@ normal_blocks <- function(spec, state, unknowns) {
     prior(by_unit(state$terms[[at]]), term$class, "term_covariances", at, by_unit(piece$positions))
   })
   c(of_equations, unname(of_effects))
+}
+
+# Entries, each over the factor of its row.
+divided <- function(entries, factors) {
+  if (length(factors) && length(entries)) entries[, 3] <- entries[, 3] / factors[entries[, 1]]
+  entries
 }
 
 equation_slopes <- function(spec, index, state, unknowns) {
@@ -116,10 +125,12 @@ equation_slopes <- function(spec, index, state, unknowns) {
 response_slopes <- function(spec, index, state, unknowns, local = TRUE) {
   level <- spec$levels[[index]]
   ranges <- response_ranges(level)
+  factors <- slope_factors(spec, index, state)
   loadings <- Map(function(item, rows, own) {
     lapply(which(local | !item$traits %in% unknowns$person_traits), function(k) {
       holders <- units_of_variable(spec, index, item$traits[k])[level$unit[rows]]
-      cbind(rows, positions_of(unknowns, "values", item$traits[k])[holders], 0 * rows + own[k])
+      slopes <- own[k] * (factors[[item$traits[k]]][rows] %||% rep(1, length(rows)))
+      cbind(rows, positions_of(unknowns, "values", item$traits[k])[holders], slopes)
     })
   }, level$items, ranges, state$items[[index]])
   difficulties <- lapply(variables_of_kind(spec, "difficulty"), function(variable) {
@@ -128,21 +139,38 @@ response_slopes <- function(spec, index, state, unknowns, local = TRUE) {
       cbind(unlist(own), rep(positions_of(unknowns, "values", variable), lengths(own)), -1)
     }
   })
-  terms <- term_slopes(level, function(k) positions_of(unknowns, "terms", index, k))
+  terms <- term_slopes(
+    level, function(k) positions_of(unknowns, "terms", index, k), scaled_parts(spec, index, state)
+  )
   none <- list(matrix(0, 0, 3))
   do.call(rbind, c(none, unlist(loadings, recursive = FALSE), list(terms), difficulties))
 }
 
 # The derivatives of those predictors in the coefficients of each term for which `positions` gives
-# any.
-term_slopes <- function(level, positions) {
+# any. `parts` are from scaled_parts().
+term_slopes <- function(level, positions, parts) {
   do.call(rbind, unlist(recursive = FALSE, lapply(seq_along(level$terms), function(k) {
     term_positions <- positions(k)
+    scales <- level$terms[[k]]$scales
     lapply(level$terms[[k]]$slices[length(term_positions) > 0], function(slice) {
       rows <- which(slice$coefficient > 0)
-      if (length(rows)) cbind(rows, term_positions[slice$coefficient[rows]], slice$value[rows])
+      values <- slice$value[rows] * if (length(scales)) parts[[scales]][rows] else 1
+      if (length(rows)) cbind(rows, term_positions[slice$coefficient[rows]], values)
     })
   })) %||% list())
+}
+
+# The derivatives in the terms that scale the persons' own traits, with a `value` of each response
+# in place of its trait. `value` is a function of the trait's position among the persons'.
+person_term_slopes <- function(spec, state, unknowns, positions, value) {
+  level <- persons_of(spec)
+  is_wanted <- scaled_by_terms(level) %in% unknowns$person_traits
+  if (any(is_wanted)) {
+    parts <- scaled_parts(spec, person_level, state, function(trait) {
+      if (trait %in% unknowns$person_traits) value(match(trait, unknowns$person_traits))
+    })
+    term_slopes(level, function(k) if (is_wanted[k]) positions(k), parts)
+  }
 }
 
 # For each class, the matrix U that gives residuals U r the identity as their covariance matrix.
@@ -167,7 +195,8 @@ whitened_residuals <- function(block, by_class = whiteners(block)) {
 block_log_density <- function(block) {
   by_class <- whiteners(block)
   constants <- vapply(by_class, function(x) sum(log(diag(x))) - ncol(x) * log(2 * pi) / 2, 1)
-  constants[block$class] - rowSums(whitened_residuals(block, by_class)^2) / 2
+  of_factors <- if (length(block$factors)) rowSums(log(block$factors)) else 0
+  constants[block$class] - of_factors - rowSums(whitened_residuals(block, by_class)^2) / 2
 }
 
 # Derivatives of a block's residuals, as rows, columns and values, become the whitened residuals'.

@@ -57,6 +57,7 @@ mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, s
     latent = self_contained_measures(latent, table$names), seed = shared_seed(seed, folder),
     threads = check_threads(threads), progress = FALSE
   ))
+  arguments$variance <- self_contained(arguments[["variance"]], table$names)
   arguments_of <- function(name) {
     task <- tasks[[name]]
     if (length(task$weights)) arguments$weights <- task$weights
@@ -74,7 +75,7 @@ self_contained_measures <- function(latent, columns) {
     return(latent)
   }
   lapply(latent, function(measure) {
-    for (name in if (inherits(measure, "mlirt_items")) c("difficulty", "effects")) {
+    for (name in if (inherits(measure, "mlirt_items")) item_formulas) {
       measure[name] <- list(self_contained(measure[[name]], c(columns, names(measure$item_data))))
     }
     measure

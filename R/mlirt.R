@@ -42,6 +42,7 @@
 #' | `error[item]`, `testlet[unit]` | a continuous item's residual variance; a testlet's variance |
 #' | `gamma[math~1]`, `gamma[math~escs]` | intercept and fixed effects of the trait `math` |
 #' | `gamma[math.difficulty~x]`, `gamma[math.effects~x]` | fixed effects on the item side |
+#' | `gamma[math.discrimination~x]`, `gamma[math.variance~x]` | effects on log `a`, on the log SD |
 #' | `sigma2[math]`, `cov[read,math]` | level-1 residual variances and covariances |
 #' | `sigma2[math,FRA]`, `cov[read,math,FRA]` | the same with `variance_by` |
 #' | `T[school,math~1,math~escs]` | variances and covariances of the group effects |
@@ -68,6 +69,8 @@
 #' @param estimator For stochastic EM: the `"mean"` of the iterates, or with `"max"` the iterate of
 #'   the largest likelihood.
 #' @param variance_by A column whose values each get their own level-1 variances.
+#' @param variance A one-sided formula for the log of every level-1 SD, such as `~ age + female`.
+#'   `sigma2` is then the variance where those covariates are zero; see [mlirt-invariance].
 #' @param priors From [mlirt_priors()].
 #' @param scaling `"latent"`, `"items"` or `"first"`; see [set_scale()]. `NULL` is `"latent"`,
 #'   except that a trait with fixed or equal slopes, anchors or a true score keeps that metric.
@@ -98,7 +101,7 @@ mlirt <- function(formula, data, latent, ...,
                   priors = mlirt_priors(), scaling = NULL, method = "mcmc",
                   chains = 4, warmup = NULL, draws = NULL, seed = NULL, threads = NULL,
                   checkpoint = NULL, progress = interactive(),
-                  estimator = "mean", weight_scaling = "size", long = NULL) {
+                  estimator = "mean", weight_scaling = "size", long = NULL, variance = NULL) {
   check_given(c("formula", "data", "latent"))
   check_dots(match.call(expand.dots = FALSE)$...)
   local_plain_options()
@@ -107,7 +110,8 @@ mlirt <- function(formula, data, latent, ...,
   settings <- with_method(run_settings(chains, warmup, seed), method, estimator, priors)
   control <- run_control(draws, threads, checkpoint, progress)
   options <- list(
-    variance_by = variance_by, weights = check_weights(weights), long = check_long(long),
+    variance_by = variance_by, variance = variance, weights = check_weights(weights),
+    long = check_long(long),
     scaling = check_choice(weight_scaling, "weight_scaling", weight_scalings),
     impute = check_choice(missing_covariates, "missing_covariates", c("drop", "impute")) == "impute"
   )
@@ -118,7 +122,8 @@ mlirt <- function(formula, data, latent, ...,
     spec <- build_spec(
       formula, data, latent, missing, priors, c(options, earlier_rules = earlier_rules)
     )
-    if (method == "sem") with_pinned_origins(spec) else spec
+    if (method == "sem") refuse_shrinkage(spec, "`method = \"sem\"` has no priors")
+    with_pinned_origins(spec, everywhere = method == "sem")
   })
   if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")
   fit <- estimate_from(new_run(spec, settings, scale, match.call()), control)

@@ -55,14 +55,17 @@ band_means <- function(at, item, trait) {
   if (!length(trait)) {
     return(list(trait = numeric(), observed = numeric(), expected = numeric()))
   }
+  passed <- outer(at$score, seq_len(at$categories - 1), `>=`)
+  means_in_bands(trait, if (is_continuous(at)) at$score else passed, curve_values(at), item)
+}
+
+# `observed` and `expected` have a column for each curve.
+means_in_bands <- function(trait, observed, expected, item) {
   bands <- min(curve_bands, length(trait))
   band <- ceiling(bands * rank(trait, ties.method = "first") / length(trait))
-  expected <- curve_values(at)
-  passed <- outer(at$score, seq_len(at$categories - 1), `>=`)
-  observed <- if (is_continuous(at)) at$score else passed
   means <- function(x) c(rowsum(x + 0, band) / tabulate(band))
   list(
-    trait = rep(means(trait), ncol(expected)),
+    trait = rep(means(trait), NCOL(expected)),
     observed = reported_score(means(observed), item),
     expected = reported_score(means(expected), item)
   )
@@ -94,11 +97,20 @@ has_one_curve <- function(item, test, spec) {
   length(item$traits) == 1 && !length(Filter(varies, spec$sides))
 }
 
-plot_items <- function(fit, items = NULL, trait = NULL, draws = 40, threads = NULL) {
+plot_items <- function(fit, items = NULL, trait = NULL, draws = 40, threads = NULL, by = NULL) {
   test <- plotted_test(fit, trait, items)
   all <- test$items
   if (all[[1]]$is_score) abort("`", test$name, "` is a true score, which has no item curves.")
   if (is.null(items)) test$items <- utils::head(all, 20)
+  plot <- if (is.null(by)) {
+    plot_curves(fit, test, draws, threads)
+  } else {
+    plot_group_curves(fit, test, by, draws, threads)
+  }
+  plot + ggplot2::labs(caption = left_out_note(test$items, all, "items", "items"))
+}
+
+plot_curves <- function(fit, test, draws, threads) {
   points <- observed_bands(fit, test, draws, threads)
   curves <- stack_tables(lapply(test$items, function(item) {
     if (item$responses > 0 && !has_one_curve(item, test, fit$spec)) {
@@ -119,7 +131,6 @@ plot_items <- function(fit, items = NULL, trait = NULL, draws = 40, threads = NU
     ggplot2::scale_colour_manual(values = colours, guide = if (count == 1) "none" else "legend") +
     ggplot2::labs(
       x = test$name, colour = "Threshold",
-      y = paste0("Proportion above the threshold", if (continuous) ", or mean"),
-      caption = left_out_note(test$items, all, "items", "items")
+      y = paste0("Proportion above the threshold", if (continuous) ", or mean")
     )
 }

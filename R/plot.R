@@ -7,7 +7,8 @@
 #' | `"trace"`, `"rank"` | the chains, and histograms of their ranks | `pars` |
 #' | `"iterates"` | those of stochastic EM, which `"trace"` shows too | `pars` |
 #' | `"intervals"` | posterior medians with 50% and 90% intervals | `pars` |
-#' | `"items"` | item curves over the observed proportions | `items`, `trait`, `draws` |
+#' | `"items"` | item curves over the observed proportions | `items`, `trait`, `by`, `draws` |
+#' | `"dif"` | the estimates of [dif()], by item and group | `items`, `trait`, `level` |
 #' | `"information"` | the test information, with a 95% band | `items`, `trait` |
 #' | `"map"` | the persons' scores above the items' locations | `items`, `trait` |
 #' | `"groups"` | caterpillars of the group effects, with 1.96 SDs | `by` |
@@ -21,15 +22,18 @@
 #'   first 12 that are neither of items nor constant.
 #' * `items`: names of items. The default is the first 20 for `"items"`, and otherwise all.
 #' * `trait`, `outcome`, `covariate`: one name each. The default is the first.
-#' * `by`: a grouping factor. The default is the first for `"lines"`, and all for `"groups"`.
+#' * `by`: a grouping factor. The default is the first for `"lines"`, and all for `"groups"`. For
+#'   `"items"` it gives each group a curve of its mean score. It may then also be a covariate of the
+#'   regression, or a vector with a group for each row of the data.
 #' * `level`: `"person"`, `"group"` or `"response"`; see [residuals.mlirt_fit()]. The default is
-#'   `"person"`, or `"group"` where only groups have outcomes. `"qq"` has no `"response"`.
+#'   `"person"`, or `"group"` where only groups have outcomes. `"qq"` has no `"response"`. For
+#'   `"dif"` it is the probability of the intervals.
 #' * `draws`: the number of posterior states. These plots also take `threads`.
 #'
 #' @section Reading them:
 #' An item has a curve for passing each threshold. The points are of eight equal bands of the
 #' trait's posterior draws, which unlike [scores()] are not shrunk. For an item with several traits,
-#' `effects` or a testlet, the line joins what the model expects in those bands.
+#' terms or a testlet, and under `by`, the line joins what the model expects in those bands.
 #'
 #' Information counts an item by the share of persons who answered it, so with booklets it is that
 #' of an average booklet. Other traits are at their means, and item-side effects at zero. An item's
@@ -56,7 +60,7 @@ plot.mlirt_fit <- function(x, type = "trace", ...) {
     trace = chain_plot("mcmc_trace"), rank = chain_plot("mcmc_rank_overlay"),
     intervals = chain_plot("mcmc_intervals"), items = plot_items, information = plot_information,
     map = plot_map, groups = plot_groups, lines = plot_lines, residuals = plot_residuals,
-    qq = plot_qq, outliers = plot_outliers, iterates = plot_iterates
+    qq = plot_qq, outliers = plot_outliers, iterates = plot_iterates, dif = plot_dif
   )
   fit <- as_fit(x)
   if (is_ml(fit)) plots[c("trace", "intervals")] <- list(plot_iterates, plot_estimates)

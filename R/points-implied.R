@@ -18,6 +18,10 @@ implied_map <- function(spec, point) {
       })
     }
     outcomes <- new_noises(point$residual[[index]], equation$class[unit], noises)
+    if (length(equation$dispersion)) {
+      factors <- sd_factors(spec, index, point)[unit, , drop = FALSE]
+      outcomes <- Map(scaled_quantity, outcomes, split(factors, col(factors)))
+    }
     fixed <- c(list(list(mean = rep(1, length(unit)), loads = list())), columns(equation$fixed))
     for (k in seq_along(outcomes)) {
       terms <- Map(scaled_quantity, fixed, point$coefficients[[index]][, k])

@@ -12,7 +12,20 @@ equation_columns <- function(index, spec, x) {
     squares <- (factor$class_multipliers %||% 1)^2
     entries(classes, wanted) * rep(squares, each = nrow(x) * nrow(wanted))
   }, equation$factors, slots$covariances)
-  do.call(cbind, c(fixed, list(entries(slots$residual, residual_entries(equation))), random))
+  residual <- entries(slots$residual, residual_entries(equation))
+  if (length(equation$dispersion)) residual <- with_dispersion(residual, equation, x, slots)
+  do.call(cbind, c(fixed, list(residual), random))
+}
+
+# The coefficients of the log SDs, and then the `residual` covariances where their columns are zero.
+with_dispersion <- function(residual, equation, x, slots) {
+  logs <- lapply(asplit(slots$dispersion, 2), function(slots) {
+    tcrossprod(x[, slots, drop = FALSE], equation$dispersion$coding[, -1, drop = FALSE])
+  })
+  at_zero <- do.call(cbind, lapply(logs, function(x) x[, 1]))
+  entries <- residual_entries(equation)
+  factors <- exp(at_zero[, entries[, 1], drop = FALSE] + at_zero[, entries[, 2], drop = FALSE])
+  do.call(cbind, c(lapply(logs, function(x) x[, -1, drop = FALSE]), list(residual * c(factors))))
 }
 
 side_columns <- function(side, spec, x) {

@@ -90,11 +90,12 @@ scale_map <- function(points, scale) {
   list(origin = recorded("origin") - target$mean * unit, unit = unit)
 }
 
-# The "latent" scale for the traits without a metric; the others stay as the engine has them.
+# The "latent" scale for the traits without a metric; the others stay as the engine has them. So
+# does an origin that the likelihood depends on.
 neutral_map <- function(points) {
   map <- scale_map(points, new_scale("latent"))
   kept <- lengths(lapply(points$spec$variables, `[[`, "metric")) > 0
-  map$origin[, kept] <- 0
+  map$origin[, c(which(kept), pivoted_traits(points$spec))] <- 0
   map$unit[, kept] <- 1
   map
 }

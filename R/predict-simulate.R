@@ -39,7 +39,7 @@ simulate.mlirt_fit <- function(object, nsim = 1, seed = NULL, new_groups = TRUE,
 
 redraw_terms <- function(spec, state, new_groups) {
   for (side in spec$sides) {
-    of_groups <- side$kind == "T" && side$argument == "effects" && !isTRUE(side$of_difficulty)
+    of_groups <- side$kind == "T" && is_of_responses(side) && !isTRUE(side$of_difficulty)
     for (k in unique(side$term)[side$kind == "testlet" || (of_groups && new_groups)]) {
       at <- c(side$level, k)
       class <- spec$levels[[side$level]]$terms[[k]]$class

@@ -107,7 +107,7 @@ new_variable <- function(variable, spec, fitted, frame) {
 }
 
 new_equation <- function(equation, spec, fitted, frame) {
-  keys <- design_keys(c(list(equation$fixed), equation$factors))
+  keys <- design_keys(designs_of(equation))
   if (length(equation$class_labels)) keys <- c(keys, as_utf8(fitted$variance_by))
   frame <- new_level_frame(frame, spec$levels[[equation$level]], keys)
   columns <- function(design) {
@@ -125,7 +125,9 @@ new_equation <- function(equation, spec, fitted, frame) {
       )
     }
   }
-  equation$fixed$columns <- columns(equation$fixed) %*% working_coding(equation$fixed)
+  for (name in intersect(c("fixed", "dispersion"), names(equation))) {
+    equation[[name]]$columns <- columns(equation[[name]]) %*% working_coding(equation[[name]])
+  }
   equation$fixed$incomplete <- NULL
   equation$factors <- lapply(equation$factors, function(factor) {
     factor[c("incomplete", "powers")] <- NULL
@@ -150,7 +152,7 @@ new_equation <- function(equation, spec, fitted, frame) {
 add_new_side <- function(spec, side, new) {
   level <- spec$levels[[side$level]]
   ranges <- response_ranges(level)
-  per_response <- 1 / vapply(level$items, function(item) item$standardised[2], 1)
+  per_response <- 1 / response_spreads(level, side[["scales"]])
   if (side$kind == "testlet") {
     columns <- Map(function(own, unit) {
       column_by_item(ranges[own], per_response[own] * unit)
@@ -187,7 +189,7 @@ add_new_side <- function(spec, side, new) {
   }
   used <- used | isTRUE(side$correlated)
   side <- c(
-    side[intersect(c("argument", "owner", "level", "name", "correlated"), names(side))],
+    side[intersect(c("argument", "owner", "level", "name", "correlated", "scales"), names(side))],
     list(
       names = side$names[used], labels = groups$labels, responses = length(level$unit),
       source = side

@@ -1,13 +1,17 @@
 # A fitted state, carried over to the specification of new persons.
 
-# A level's items with what its terms add to their thresholds.
+# A level's items with what its terms add to their thresholds and to the logs of their slopes.
 reported_items <- function(index, spec, state) {
+  scaled <- scaled_by_terms(spec$levels[[index]])
   Map(function(item, item_values) {
-    added <- Map(function(term, coefficient, weight) {
+    added <- as.numeric(Map(function(term, coefficient, weight) {
       weight * state$terms[[index]][[term]][coefficient]
-    }, item$reported$term, item$reported$coefficient, item$reported$weight)
+    }, item$reported$term, item$reported$coefficient, item$reported$weight))
+    total <- function(trait) sum(added[scaled[item$reported$term] == trait])
+    slopes <- seq_along(item$traits)
+    item_values[slopes] <- item_values[slopes] * exp(vapply(item$traits, total, 1))
     thresholds <- threshold_positions(item)
-    replace(item_values, thresholds, item_values[thresholds] + sum(unlist(added)))
+    replace(item_values, thresholds, item_values[thresholds] + total(0))
   }, spec$levels[[index]]$items, state$items[[index]])
 }
 
@@ -24,6 +28,7 @@ transfer_state <- function(fitted, state, spec) {
     }, spec$variables, state$values[seq_along(spec$variables)]),
     items = lapply(seq_along(spec$levels), reported_items, fitted, state),
     coefficients = state$coefficients[regressions],
+    dispersion = state$dispersion[regressions],
     residual = Map(
       function(equation, classes) classes[equation$classes],
       spec$equations, state$residual[regressions]

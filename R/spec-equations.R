@@ -52,10 +52,26 @@ residual_entries <- function(equation) {
 
 all_designs <- function(spec) {
   regressions <- Filter(function(equation) is.null(equation$explains), spec$equations)
-  unlist(
-    lapply(regressions, function(equation) c(list(equation$fixed), equation$factors)),
-    recursive = FALSE
-  )
+  unlist(lapply(regressions, designs_of), recursive = FALSE)
+}
+
+designs_of <- function(equation) {
+  c(list(equation$fixed), equation$factors, Filter(length, list(equation$dispersion)))
+}
+
+# What the coefficients of an equation's log SDs are named after.
+dispersion_owners <- function(spec, equation) {
+  paste0(variable_names(spec)[equation$outcomes], ".variance")
+}
+
+# The factors on the residual SDs under the formula `variance`, a row per unit and a column per
+# outcome. `point` may be a state.
+sd_factors <- function(spec, index, point) {
+  equation <- spec$equations[[index]]
+  if (is.null(equation$dispersion)) {
+    return(matrix(1, length(equation$class), length(equation$outcomes)))
+  }
+  exp(equation$dispersion$columns %*% point$dispersion[[index]])
 }
 
 # A factor's columns as the user wrote them.

@@ -4,12 +4,12 @@
 # row for each slot, with the columns of `ParameterRow` in `core/src/parameters/tables.rs`.
 # `layout$state` has the rows of `StateRow`, which say where a snapshot has the latent variables.
 
-equation_blocks <- c("coefficients", "residual", "covariances")
+equation_blocks <- c("coefficients", "dispersion", "residual", "covariances")
 covariance_blocks <- c("residual", "covariances", "term_covariances")
 
 # The slots in the form of a point: `items`, fixed `terms` and `term_covariances` by level; and by
-# equation the `coefficients` with a column per outcome, the `residual` matrices, and each factor's
-# `covariances`. Covariance matrices come in a list, by class.
+# equation the `coefficients` and any of its `dispersion`, each with a column per outcome, the
+# `residual` matrices, and each factor's `covariances`. Those matrices come in a list, by class.
 slot_tree <- function(table, spec) {
   by <- function(slots, column, count) {
     unname(split(slots, factor(table[[column]][slots], seq_len(count))))
@@ -19,6 +19,9 @@ slot_tree <- function(table, spec) {
     Map(function(slots, parent) {
       lapply(by(slots, "part", length(parent[[field]])), function(x) if (length(x)) shape(x))
     }, by_parent(block, parents), parents)
+  }
+  by_outcome <- function(block) {
+    lapply(by_part(block, spec$equations, "outcomes"), do.call, what = cbind)
   }
   matrices <- function(slots) {
     lapply(by(slots, "class", max(table$class[slots])), function(slots) {
@@ -30,9 +33,8 @@ slot_tree <- function(table, spec) {
     items = by_part("items", spec$levels, "items"),
     terms = by_part("terms", spec$levels, "terms"),
     term_covariances = by_part("term_covariances", spec$levels, "terms", matrices),
-    coefficients = lapply(
-      by_part("coefficients", spec$equations, "outcomes"), do.call, what = cbind
-    ),
+    coefficients = by_outcome("coefficients"),
+    dispersion = by_outcome("dispersion"),
     residual = lapply(by_parent("residual", spec$equations), matrices),
     covariances = by_part("covariances", spec$equations, "factors", matrices)
   )

@@ -34,7 +34,7 @@ is_plain_model <- function(spec) {
   equation <- spec$equations[[1]]
   all(
     length(spec$variables) == 1, length(spec$levels) == 1, !length(spec$sides),
-    !are_continuous(all_items(spec)), length(equation$factors) <= 1,
+    !are_continuous(all_items(spec)), length(equation$factors) <= 1, !length(equation$dispersion),
     c(equation$class, unlist(lapply(equation$factors, `[[`, "class"))) == 1
   )
 }

@@ -128,6 +128,10 @@ equation_parameters <- function(equation, spec) {
   owners <- variable_names(spec)[equation$outcomes]
   c(
     lapply(owners, fixed_parameters, spec = spec, names = equation$fixed$names),
+    lapply(
+      dispersion_owners(spec, equation), fixed_parameters,
+      spec = spec, names = equation$dispersion$names[-1]
+    ),
     list(residual_parameters(spec, equation)),
     lapply(equation$factors, function(factor) {
       effects <- reported_effects(factor, length(owners))

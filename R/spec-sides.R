@@ -1,5 +1,6 @@
 # The item side of a specification. A `side` is what the user sees as one set of effects, from the
-# `argument` "difficulty", "effects" or "testlets" of items(). The engine has its columns in terms.
+# `argument` "difficulty", "effects", "discrimination" or "testlets" of items(). The engine has its
+# columns in terms. A side of "discrimination" and its terms have the trait that each `scales`.
 
 side_entries <- function(side) {
   block_entries(if (side$correlated) rep(1, length(side$names)) else seq_along(side$names))
@@ -26,8 +27,47 @@ term_offsets <- function(term, coefficients) {
   }))
 }
 
+# For each of a level's terms, the trait whose slopes it scales; zero for an additive term.
+scaled_by_terms <- function(level) {
+  vapply(level$terms, function(term) term[["scales"]] %||% 0, 1)
+}
+
+# What a level's terms add to each response, or to the log of its slope on one `trait`; NULL if
+# there are no such terms.
+term_totals <- function(level, coefficients, trait = 0) {
+  wanted <- scaled_by_terms(level) == trait
+  Reduce(`+`, Map(term_offsets, level$terms[wanted], coefficients[wanted]))
+}
+
+# The traits whose origin matters to the likelihood, because terms scale their slopes or those of a
+# linked trait.
+pivoted_traits <- function(spec) {
+  scaled <- setdiff(unlist(lapply(spec$levels, scaled_by_terms)), 0)
+  unique(unlist(lapply(scaled, on_scale_of, spec)))
+}
+
+# Whether an item's own parameter is free to be the intercept of a term: its difficulty, or its slope
+# on the trait that the term `scales`.
+has_own_intercept <- function(item, scales) {
+  if (is.null(scales)) has_free_difficulty(item) else is.na(item$fixed[match(scales, item$traits)])
+}
+
+# By item, what a term's column is divided by: effects on continuous items are in their own units.
+response_spreads <- function(level, scales = NULL) {
+  vapply(level$items, function(item) if (is.null(scales)) item$standardised[2] else 1, 1)
+}
+
+has_shrinkage <- function(spec) {
+  length(unlist(lapply(spec$sides, `[[`, "shrinkage"))) > 0
+}
+
+# Whether a side has a formula that may differ between the responses to an item.
+is_of_responses <- function(side) {
+  side$argument %in% c("effects", "discrimination")
+}
+
 effects_sides <- function(spec) {
-  Filter(function(side) side$argument == "effects", spec$sides)
+  Filter(is_of_responses, spec$sides)
 }
 
 # The slots of a side's coefficients, or of the free entries of its covariance matrix.

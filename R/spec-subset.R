@@ -18,6 +18,9 @@ spec_of_persons <- function(spec, persons) {
     equation <- spec$equations[[index]]
     equation$class <- equation$class[persons]
     equation$fixed$columns <- equation$fixed$columns[persons, , drop = FALSE]
+    if (length(equation$dispersion)) {
+      equation$dispersion$columns <- equation$dispersion$columns[persons, , drop = FALSE]
+    }
     equation$factors <- lapply(equation$factors, function(factor) {
       factor$columns <- factor$columns[persons, , drop = FALSE]
       replace(factor, "group", list(factor$group[persons]))

@@ -27,7 +27,7 @@ redraw_state <- function(spec, state, new_groups = FALSE) {
       state$effects[[index]] <- Map(draw_by_class, state$covariances[[index]], classes)
     }
     values <- equation_means(spec, index, state) +
-      draw_by_class(state$residual[[index]], equation$class)
+      draw_by_class(state$residual[[index]], equation$class) * sd_factors(spec, index, state)
     state$values[equation$outcomes] <- lapply(seq_len(ncol(values)), function(k) values[, k])
   }
   state

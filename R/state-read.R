@@ -2,14 +2,14 @@
 # from them.
 
 # A snapshot on the working scale: `values` by variable; `items` and `terms` by level; and by
-# equation the `coefficients`, a column per outcome, and each factor's `effects`, a row per group.
-# `imputed` has the values of the variables of build-impute.R.
+# equation the `coefficients` and `dispersion`, a column per outcome, and each factor's `effects`, a
+# row per group. `imputed` has the values of the variables of build-impute.R.
 read_state <- function(spec, snapshot) {
   of <- function(...) state_matrix(snapshot, state_entry(spec, ...))
   values <- function(indices) lapply(indices, function(index) c(of("values", index)))
-  parameters <- function(block) {
+  parameters <- function(block, field = block) {
     map_leaves(spec$layout$slots[[block]], function(slots) {
-      `dim<-`(snapshot[[block]][spec$layout$parameters$position[slots]], dim(slots))
+      `dim<-`(snapshot[[field]][spec$layout$parameters$position[slots]], dim(slots))
     })
   }
   list(
@@ -18,6 +18,7 @@ read_state <- function(spec, snapshot) {
     items = parameters("items"),
     terms = map_parts(spec$levels, "terms", function(...) c(of("term_coefficients", ...))),
     coefficients = parameters("coefficients"),
+    dispersion = parameters("dispersion", "coefficients"),
     effects = map_parts(spec$equations, "factors", function(...) of("group_effects", ...))
   )
 }
@@ -82,10 +83,41 @@ equation_residuals <- function(spec, index, state) {
   outcomes - equation_means(spec, index, state)
 }
 
+# The residual SDs, in the same shape.
+residual_sds <- function(spec, index, state) {
+  class_sds(state$residual[[index]], spec$equations[[index]]$class) * sd_factors(spec, index, state)
+}
+
+# By variable: the factor on each response's slope, or NULL if no term scales that trait.
+slope_factors <- function(spec, index, state) {
+  lapply(seq_along(spec$variables), function(trait) {
+    logs <- term_totals(spec$levels[[index]], state$terms[[index]], trait)
+    if (length(logs)) exp(logs)
+  })
+}
+
+# For the traits that have such factors: each response's slope with its factor, times a `value`.
+# That is a function of the trait, and by default gives each response's value of it.
+scaled_parts <- function(spec, index, state, value = NULL) {
+  level <- spec$levels[[index]]
+  value <- value %||% function(trait) {
+    state$values[[trait]][units_of_variable(spec, index, trait)[level$unit]]
+  }
+  Map(function(factors, trait) {
+    if (length(factors)) {
+      slopes <- unlist(Map(function(item, parameters) {
+        sum(parameters[which(item$traits == trait)])
+      }, level$items, state$items[[index]]))
+      slopes[item_of_response(level)] * factors * value(trait)
+    }
+  }, slope_factors(spec, index, state), seq_along(spec$variables))
+}
+
 # For each item of a level, its responses and their distribution; see item_at().
 responses_at <- function(spec, index, state, by_item = responses_by_item(spec$levels[[index]])) {
   level <- spec$levels[[index]]
-  offsets <- Reduce(`+`, Map(term_offsets, level$terms, state$terms[[index]]))
+  offsets <- term_totals(level, state$terms[[index]])
+  factors <- slope_factors(spec, index, state)
   values <- list()
   for (trait in unique(unlist(lapply(level$items, `[[`, "traits")))) {
     values[[trait]] <- state$values[[trait]][units_of_variable(spec, index, trait)]
@@ -93,7 +125,8 @@ responses_at <- function(spec, index, state, by_item = responses_by_item(spec$le
   Map(function(item, responses, parameters) {
     eta <- offsets[responses$rows] %||% 0
     for (k in seq_along(item$traits)) {
-      eta <- eta + parameters[k] * values[[item$traits[k]]][responses$unit]
+      slope <- parameters[k] * (factors[[item$traits[k]]][responses$rows] %||% 1)
+      eta <- eta + slope * values[[item$traits[k]]][responses$unit]
     }
     c(responses, item_at(item, parameters, eta))
   }, level$items, by_item, state$items[[index]])

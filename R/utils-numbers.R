@@ -11,11 +11,22 @@ column_spread <- function(x) {
   if (isTRUE(spread > 1e-13 * size)) spread else 0
 }
 
+# The step that an effect of a covariate is for: the distance between its two values, or else its SD.
+natural_step <- function(x) {
+  ends <- range(x)
+  if (all(x == ends[1] | x == ends[2])) diff(ends) else column_spread(x)
+}
+
 # The mean of `x` in each of `count` groups; NaN where there is none. A `group` may be NA.
 group_means <- function(x, group, count) {
   kept <- !is.na(group)
   sizes <- tabulate(group, count)
   replace(numeric(count), sizes > 0, rowsum(x[kept], group[kept])) / sizes
+}
+
+# The sum of `x` at each of `count` positions.
+sums_by <- function(x, position, count) {
+  replace(numeric(count), unique(position), rowsum(x, position, reorder = FALSE))
 }
 
 # The log of the sum of two numbers, from their logs.

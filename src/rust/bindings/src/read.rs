@@ -76,6 +76,8 @@ fn term(term: &Value) -> Result<TermSpecification> {
         })
     };
     Ok(TermSpecification {
+        scales: term.field("scales")?.positions()?.first().copied(),
+        shrinkage: term.field("shrinkage")?.numbers()?,
         width: term.field("width")?.count()?,
         units: term.field("units")?.count()?,
         class: term.field("class")?.indices()?,
@@ -172,12 +174,14 @@ fn equation(equation: &Value) -> Result<EquationSpecification> {
             weights: margin.field("weights")?.matrix()?,
         })
     };
-    let fixed = equation.field("fixed")?;
+    let (fixed, dispersion) = (equation.field("fixed")?, equation.field("dispersion")?);
+    let dispersion = if dispersion.is_null() { Vec::new() } else { columns(&dispersion)? };
     Ok(EquationSpecification {
         outcomes: equation.field("outcomes")?.positions()?,
         fixed: columns(&fixed)?,
         margins: fixed.field("margins")?.each(margin)?,
         class: equation.field("class")?.indices()?,
+        dispersion: dispersion.into_iter().map(|column| column.values).collect(),
         orthogonal: equation.field("orthogonal")?.flag()?,
         factors: equation.field("factors")?.each(factor)?,
     })

@@ -77,7 +77,8 @@ pub fn integrals(integrals: &UnitIntegrals) -> Robj {
         means = numbers(&integrals.means),
         covariances = numbers(&integrals.covariances),
         first = numbers(&integrals.first),
-        second = numbers(&integrals.second)
+        second = numbers(&integrals.second),
+        with_first = numbers(&integrals.with_first)
     )
     .into()
 }

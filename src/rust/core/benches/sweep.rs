@@ -83,6 +83,7 @@ impl Case {
             }],
             variables: vec![VariableSpecification::latent(0)],
             equations: vec![EquationSpecification {
+                dispersion: vec![],
                 outcomes: vec![0],
                 fixed: column(covariate.iter().map(|&x| x as f32).collect()),
                 margins: vec![],

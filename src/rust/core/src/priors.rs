@@ -48,6 +48,18 @@ impl HalfT {
     }
 }
 
+/// Around zero.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Cauchy {
+    pub scale: f64,
+}
+
+impl Cauchy {
+    pub fn normalised(self, x: f64) -> f64 {
+        -(x / self.scale).powi(2).ln_1p() - LN_PI - self.scale.ln()
+    }
+}
+
 #[derive(Debug, Clone)]
 pub enum ItemPrior {
     /// log a is normal with an unknown mean and SD; difficulties are like thresholds.

@@ -12,7 +12,7 @@ pub struct Draws {
     pub count: usize,
     /// By level and item, in the user's coding.
     pub items: Vec<f64>,
-    /// By equation, outcome and column, the intercept included.
+    /// By equation: by outcome and column, the intercept included; then the same for the log SDs.
     pub coefficients: Vec<f64>,
     /// By equation: each class's residual matrix, then each factor's matrix by class.
     pub covariances: Vec<f64>,
@@ -36,7 +36,7 @@ impl Draws {
         self.count += 1;
         self.items.extend(items.iter().flatten());
         for regression in &state.regressions {
-            self.coefficients.extend(&regression.coefficients);
+            self.coefficients.extend(regression.coefficients.iter().chain(&regression.dispersion));
             let of_groups = regression.factors.iter().flat_map(|factor| &factor.covariances);
             self.covariances
                 .extend(regression.residual.iter().chain(of_groups).flat_map(Covariance::matrix));

@@ -130,6 +130,7 @@ impl Chain {
         }
         for (regression, tuning) in state.regressions.iter_mut().zip(&mut updates.equations) {
             visitor.0("coefficients", regression.coefficients.as_slice_mut().unwrap_or(&mut []));
+            visitor.0("coefficients", regression.dispersion.as_slice_mut().unwrap_or(&mut []));
             visitor.covariances("covariances", &mut regression.residual);
             for (factor, widths) in regression.factors.iter_mut().zip(&mut tuning.widths) {
                 visitor.covariances("covariances", &mut factor.covariances);

@@ -141,6 +141,7 @@ fn start_covariances(classes: usize, size: usize, random: &mut Random) -> Vec<Co
 fn start_term(term: &Term, random: &mut Random) -> TermEffects {
     TermEffects {
         coefficients: vec![0.0; term.count()],
+        local_priors: Vec::new(),
         covariances: start_covariances(term.classes, term.width, random),
     }
 }
@@ -152,6 +153,7 @@ fn start_regression(equation: &Equation, random: &mut Random) -> Regression {
     };
     Regression {
         coefficients: Array2::zeros((equation.outcomes.len(), equation.fixed.len())),
+        dispersion: Array2::zeros((equation.outcomes.len(), equation.dispersion.len())),
         residual: vec![
             Covariance::uncorrelated(&vec![1.0; equation.outcomes.len()]);
             equation.class_sizes.len()

@@ -3,6 +3,7 @@
 //! Every function that touches [`Lanes`] is `#[inline(always)]` and uses no closure: only code
 //! inlined into [`InstructionSet::run`] is compiled for the instruction set chosen at run time.
 
+mod adjustments;
 mod bare;
 mod bins;
 mod buffer;
@@ -24,6 +25,7 @@ mod sums;
 mod tables;
 
 pub use crate::math::{Pack, LANES};
+pub use adjustments::{add_gathered, scale_gathered, Adjustments};
 pub use bare::bare_link;
 pub use bins::Bins;
 pub use buffer::{RowBuffer, Rows};

@@ -59,13 +59,17 @@ impl PackLikelihood<'_> {
                     curvature.add_to(&mut total.curvature[triangle(traits[0], traits[0])]);
                     continue;
                 }
-                let own = &rows.other[own];
+                let (start, own) = (own.start, &rows.other[own]);
                 let [mut value, mut gradient, mut curvature] = [Lanes::splat(simd, 0.0); 3];
                 // A second loop, because all three sums at once would not stay in the registers.
                 for terms in own {
                     value += value.with(&terms.log_p);
                 }
                 value.add_to(&mut total.value);
+                if self.is_scaled(segment) {
+                    self.add_scaled_traits(simd, (segment, start), own, total);
+                    continue;
+                }
                 if segment.mixed {
                     for terms in own {
                         let (slope, first) = (value.with(&terms.slope), terms.first(simd, *kernel));
@@ -145,19 +149,12 @@ impl PackLikelihood<'_> {
                     plain.by_item(&rows.plain[own], old, self.weights, sums);
                     continue;
                 }
-                let lead = Lanes::load(simd, &theta[traits[0]]);
                 let old = otherwise.map(|(mask, old)| (mask, &old.other[own.clone()]));
-                let all = (&rows.other[own], old);
-                if segment.mixed || traits.len() > 1 {
-                    self.add_rows(
-                        segment,
-                        (*kernel, segment.mixed),
-                        all,
-                        lead,
-                        (theta, &traits[1..]),
-                        sums,
-                    );
+                let all = (&rows.other[own.clone()], old);
+                if segment.mixed || traits.len() > 1 || self.is_scaled(segment) {
+                    self.add_any_rows(simd, (segment, own.start), all, theta, sums);
                 } else {
+                    let lead = Lanes::load(simd, &theta[traits[0]]);
                     specialised!(*kernel, |kernel| self.add_rows(
                         segment,
                         (kernel, false),
@@ -169,6 +166,39 @@ impl PackLikelihood<'_> {
                 }
             }
         })
+    }
+
+    /// A factor on a loading is the same as one on its trait, so scaled rows go one at a time.
+    #[inline(always)]
+    fn add_any_rows<S: Isa>(
+        &self,
+        simd: S,
+        (segment, place): (&Segment, usize),
+        (rows, otherwise): (&[RowTerms], Fallback<S, [RowTerms]>),
+        theta: &[Pack],
+        sums: &mut ItemSums,
+    ) {
+        let (Kind { kernel, traits }, is_scaled) =
+            (&self.kinds[segment.kind], self.is_scaled(segment));
+        let mut scaled = std::borrow::Cow::from(theta);
+        let size = if is_scaled { 1 } else { rows.len().max(1) };
+        for (first, rows) in (0..).step_by(size).zip(rows.chunks(size)) {
+            for &index in traits.iter().filter(|_| is_scaled) {
+                if let Some(factor) = self.factors_of(index).get(place + first) {
+                    let value = Lanes::load(simd, &theta[index]);
+                    scaled.to_mut()[index] = (value * value.with(factor)).store();
+                }
+            }
+            let start = segment.rows.start + first;
+            self.add_rows(
+                &Segment { rows: start..start + size, ..*segment },
+                (*kernel, segment.mixed),
+                (rows, otherwise.map(|(mask, old)| (mask, &old[first..]))),
+                Lanes::load(simd, &scaled[traits[0]]),
+                (&scaled, &traits[1..]),
+                sums,
+            );
+        }
     }
 
     #[inline(always)]

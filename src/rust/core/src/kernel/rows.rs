@@ -6,7 +6,7 @@
 use super::evaluate::{evaluate, RowTerms};
 use super::isa::once;
 use super::plain::{by_link, Plain};
-use super::{partial_credit, Isa, ItemTable, Lanes, Pack, Rows, LANES};
+use super::{partial_credit, Adjustments, Isa, ItemTable, Lanes, Pack, Rows, LANES};
 use crate::family::{Kernel, Link};
 use crate::model::{Kind, Layout, Level, Segment, SharedRow};
 
@@ -19,6 +19,10 @@ pub struct PackLikelihood<'a> {
     pub(super) segments: &'a [Segment],
     /// What terms add to each of the pack's rows; empty if nothing.
     pub offsets: &'a [Pack],
+    /// Its part of [`Adjustments::factors`], for the traits at the `scaled` positions.
+    pub factors: &'a [Pack],
+    pub(super) scaled: &'a [usize],
+    pub(super) rows: usize,
     /// The persons' weights, which only the sums by item use.
     pub weights: Option<&'a Pack>,
     /// If set, the rows of items that lack the trait at this position are passed over: in
@@ -27,10 +31,15 @@ pub struct PackLikelihood<'a> {
 }
 
 impl<'a> PackLikelihood<'a> {
-    /// `offsets` has every row of the level, or none.
     #[inline(always)]
-    pub fn new(level: &'a Level, table: &'a ItemTable, offsets: &'a [Pack], pack: usize) -> Self {
+    pub fn new(
+        level: &'a Level,
+        table: &'a ItemTable,
+        terms: &'a Adjustments,
+        pack: usize,
+    ) -> Self {
         let weights = level.weights.get(pack);
+        let factors = &terms.factors[Adjustments::of_pack(level, pack)];
         let (layout, pack) = (&level.layout, &level.layout.packs[pack]);
         Self {
             weights,
@@ -39,7 +48,10 @@ impl<'a> PackLikelihood<'a> {
             layout,
             kinds: &level.items.kinds,
             segments: &layout.segments[pack.segments.clone()],
-            offsets: offsets.get(pack.rows.clone()).unwrap_or(&[]),
+            offsets: terms.offsets.get(pack.rows.clone()).unwrap_or(&[]),
+            factors,
+            scaled: &level.scaled,
+            rows: pack.rows.len(),
         }
     }
 
@@ -128,6 +140,8 @@ impl<'a> PackLikelihood<'a> {
                         *loading = if code == SharedRow::idle(*kernel) { 0.0 } else { *loading };
                     }
                 }
+                let factors = self.factors_of(index).get(place).into_iter().flatten();
+                loading.iter_mut().zip(factors).for_each(|(loading, factor)| *loading *= factor);
                 visit(place, traits, index, &loading);
             }
         }
@@ -165,12 +179,10 @@ impl<'a> PackLikelihood<'a> {
                     rest.start = rows.end;
                     let run = own.start + rows.start - segment.rows.start
                         ..own.start + rows.end - segment.rows.start;
-                    let offsets = self.offsets.get(run.clone()).unwrap_or(&[]);
                     self.evaluate_run(
                         simd,
-                        &Segment { rows, ..*segment },
+                        (&Segment { rows, ..*segment }, run.start),
                         theta,
-                        offsets,
                         (&mut out.other[run.clone()], out.ahead.other.get(run).unwrap_or(&[])),
                     );
                 }
@@ -182,9 +194,8 @@ impl<'a> PackLikelihood<'a> {
     fn evaluate_run<S: Isa>(
         &self,
         simd: S,
-        segment: &Segment,
+        (segment, place): (&Segment, usize),
         theta: &[Pack],
-        offsets: &[Pack],
         (rows, ahead): (&mut [RowTerms], &[RowTerms]),
     ) {
         let Kind { kernel, traits } = &self.kinds[segment.kind];
@@ -205,8 +216,11 @@ impl<'a> PackLikelihood<'a> {
             }
             terms.eta = eta.store();
         }
-        for (terms, offset) in rows.iter_mut().zip(offsets) {
+        for (terms, offset) in rows.iter_mut().zip(self.offsets.get(place..).unwrap_or(&[])) {
             lead.with(offset).add_to(&mut terms.eta);
+        }
+        if self.is_scaled(segment) {
+            self.scale_predictors(simd, (segment, place), theta, rows);
         }
         if !segment.mixed {
             // The next pack's rows load while the link runs; the processor would not guess it.

@@ -69,6 +69,7 @@ fn is_covered(model: &Model) -> bool {
         && level.terms.is_empty()
         && level.items.iter().all(|item| !item.family.is_continuous())
         && equation.class_sizes.len() == 1
+        && equation.dispersion.is_empty()
         && equation.factors.len() <= 1
         && equation.factors.iter().all(|factor| factor.classes == 1)
 }

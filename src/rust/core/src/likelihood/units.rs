@@ -1,7 +1,7 @@
 //! For any model and state, the likelihood of each unit with its own traits integrated out.
 
 use crate::error::require;
-use crate::kernel::{InstructionSet, LANES};
+use crate::kernel::{InstructionSet, Pack, LANES};
 use crate::math::random::Stream;
 use crate::math::threads::with_pool;
 use crate::math::triangle;
@@ -31,6 +31,9 @@ pub struct UnitIntegrals {
     /// The first and minus the second derivative in each response's linear predictor.
     pub first: Vec<f64>,
     pub second: Vec<f64>,
+    /// If terms scale some loadings, by trait and then response: the covariance of that trait with
+    /// that first derivative.
+    pub with_first: Vec<f64>,
 }
 
 impl Integrator {
@@ -41,7 +44,8 @@ impl Integrator {
     }
 
     /// Takes a snapshot's `values`, `items`, `term_coefficients`, `coefficients` and
-    /// `group_effects`, and `residual`: the lower triangle of each residual covariance matrix.
+    /// `group_effects`. Beside those, `dispersion` has the coefficients of the log SDs, and
+    /// `residual` the lower triangle of each residual covariance matrix.
     pub fn load(&mut self, fields: &Snapshot) -> Result<()> {
         let mut rest: BTreeMap<&str, &[f64]> =
             fields.iter().map(|(name, values)| (&name[..], &values[..])).collect();
@@ -71,7 +75,11 @@ impl Integrator {
         for regression in &mut self.state.regressions {
             let effects =
                 regression.factors.iter_mut().map(|factor| ("group_effects", &mut factor.effects));
-            for (name, matrix) in effects.chain([("coefficients", &mut regression.coefficients)]) {
+            let fixed = [
+                ("coefficients", &mut regression.coefficients),
+                ("dispersion", &mut regression.dispersion),
+            ];
+            for (name, matrix) in effects.chain(fixed) {
                 let values = take(name, matrix.len())?;
                 matrix.iter_mut().zip(values).for_each(|(x, value)| *x = *value);
             }
@@ -142,6 +150,12 @@ impl Integrator {
                 .map(|place| f64::from(rows[place / LANES][k][place % LANES]))
                 .collect()
         });
+        for k in (0..own).filter(|_| !level.scaled.is_empty()) {
+            let of_pack = |pack: &Integrals| pack.with_first(k, own);
+            let rows: Vec<Pack> = packs.iter().flat_map(of_pack).collect();
+            let places = level.places.iter();
+            result.with_first.extend(places.map(|k| f64::from(rows[k / LANES][k % LANES])));
+        }
         Ok(result)
     }
 }

@@ -3,7 +3,7 @@
 use super::{Items, LevelSpecification, TermSpecification, NONE};
 
 /// Each response to an item of the trait has a coefficient of the term, which no other item and no
-/// other group has.
+/// other group has. Such a term of the trait's loadings can undo a change of its unit instead.
 #[derive(Debug)]
 pub struct Absorption {
     pub variable: usize,
@@ -11,7 +11,7 @@ pub struct Absorption {
     pub cells: Vec<Cell>,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Cell {
     pub coefficient: usize,
     /// Of one of its persons, in the layout.
@@ -20,13 +20,9 @@ pub struct Cell {
     pub loading: Option<usize>,
     /// What the coefficient is multiplied by.
     pub value: f64,
-}
-
-impl Cell {
-    /// How far the coefficient falls when the trait rises by one, at these parameters of the items.
-    pub fn fall(&self, parameters: &[f64]) -> f64 {
-        self.loading.map_or(0.0, |at| parameters[at] / self.value)
-    }
+    /// If its term adds to the linear predictor, what adds to the log of that loading in each of its
+    /// responses: a term, a coefficient and a value.
+    pub scaled_by: Vec<(usize, usize, f32)>,
 }
 
 impl Absorption {
@@ -41,11 +37,18 @@ impl Absorption {
         let ([slice], 1, false) = (&term.slices[..], term.width, term.class.is_empty()) else {
             return None;
         };
+        let scaling = level.terms.iter().enumerate();
+        let scaling = scaling.filter(|(_, x)| term.scales.is_none() && x.scales == Some(variable));
+        let scaling: Vec<_> =
+            scaling.flat_map(|(k, x)| x.slices.iter().map(move |x| (k, x))).collect();
+        let scaled_by = |response: usize| {
+            let entries = scaling.iter().filter(move |(_, x)| x.coefficient[response] != NONE);
+            entries.map(move |(k, x)| (*k, x.coefficient[response] as usize, x.value[response]))
+        };
         let mut positions = vec![0; level.units];
         order.iter().enumerate().for_each(|(position, &unit)| positions[unit as usize] = position);
-        let mut cells: Vec<Cell> = (0..term.units)
-            .map(|coefficient| Cell { coefficient, position: 0, loading: None, value: 1.0 })
-            .collect();
+        let unused = |coefficient| Cell { coefficient, value: 1.0, ..Cell::default() };
+        let mut cells: Vec<Cell> = (0..term.units).map(unused).collect();
         let mut seen = vec![None; term.units];
         for (item, of_item) in items.iter().zip(level.by_item()) {
             let loading = item.loading(variable).map(|k| item.parameters().start + k);
@@ -56,15 +59,19 @@ impl Absorption {
                     slice.value[response],
                 );
                 let key = loading.map(|loading| (loading, groups[unit], value));
-                if *seen.get_mut(index)?.get_or_insert(key) != key || value == 0.0 {
+                let (known, first) = *seen.get_mut(index)?.get_or_insert((key, response));
+                if known != key || value == 0.0 || !scaled_by(first).eq(scaled_by(response)) {
                     return None;
                 }
-                cells[index] = Cell {
-                    coefficient: index,
-                    position: positions[unit],
-                    loading,
-                    value: f64::from(value),
-                };
+                if first == response {
+                    cells[index] = Cell {
+                        coefficient: index,
+                        position: positions[unit],
+                        loading,
+                        value: f64::from(value),
+                        scaled_by: scaled_by(response).collect(),
+                    };
+                }
             }
         }
         Some(Self { variable, cells })

@@ -26,6 +26,7 @@ impl AlikeGroups {
         let size = equation.fixed.len();
         if factor.columns.len() > 1
             || equation.class_sizes.len() > 1
+            || !equation.dispersion.is_empty()
             || size < MANY_COLUMNS
             || !factor.columns.iter().chain(&equation.fixed).all(Column::is_known)
         {

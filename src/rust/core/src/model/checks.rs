@@ -127,7 +127,18 @@ impl Specification {
                     all_below(&term.class, term.units, term.units)
                 }
         };
-        require(level.terms.iter().all(has_size), "a term's classes do not match its size")
+        require(level.terms.iter().all(has_size), "a term's classes do not match its size")?;
+        let is_loaded = |variable| level.items.iter().any(|item| item.traits.contains(&variable));
+        require(
+            level.terms.iter().filter_map(|term| term.scales).all(is_loaded),
+            "a term scales a trait that its responses lack",
+        )?;
+        let has_prior = |term: &TermSpecification| {
+            let count = if term.class.is_empty() { term.units } else { 0 };
+            [0, count].contains(&term.shrinkage.len())
+                && term.shrinkage.iter().all(|scale| (0.0..1e15).contains(scale))
+        };
+        require(level.terms.iter().all(has_prior), "a term's shrinkage is not valid")
     }
 
     fn check_original(&self, copy: &ItemSpecification, items: &[ItemSpecification]) -> Result<()> {
@@ -183,7 +194,7 @@ impl Specification {
                 && level.measurements.iter().all(|pair| pair[1] > 0.0),
             "the continuous items' values do not match their responses",
         )?;
-        level.terms.iter().try_for_each(|term| check_slices(term, level.unit.len()))
+        level.terms.iter().try_for_each(|term| check_slices(term, level))
     }
 
     fn check_regression(&self, equation: &EquationSpecification, defined: &[bool]) -> Result<()> {
@@ -226,6 +237,10 @@ impl Specification {
         let level = self.variables[equation.outcomes[0]].level;
         let units = self.levels[level].units;
         require(equation.class.len() == units, "each unit needs a residual class")?;
+        require(
+            equation.dispersion.iter().all(|column| moderate(column, units)),
+            "a column of the residual SD has a missing or huge value",
+        )?;
         let is_covariate = |(variable, table): &(usize, Vec<f32>)| {
             self.reaches(level, *variable)
                 && matches!(&self.variables[*variable].values, Values::Incomplete { propensities, .. }
@@ -272,7 +287,10 @@ fn check_item(item: &ItemSpecification, terms: &[TermSpecification]) -> Result<(
         "an item's fixed values are not valid",
     )?;
     let exists = |&(term, coefficient, _): &(usize, usize, f64)| {
-        terms.get(term).is_some_and(|term| coefficient < term.units.saturating_mul(term.width))
+        terms.get(term).is_some_and(|term| {
+            coefficient < term.units.saturating_mul(term.width)
+                && term.scales.map_or(true, |variable| item.traits.contains(&variable))
+        })
     };
     require(item.reported_terms.iter().all(exists), "an item reports a term that does not exist")
 }
@@ -290,14 +308,23 @@ fn check_leader(item: &ItemSpecification, items: &[ItemSpecification]) -> Result
     )
 }
 
-fn check_slices(term: &TermSpecification, responses: usize) -> Result<()> {
-    let count = term.units * term.width;
+fn check_slices(term: &TermSpecification, level: &LevelSpecification) -> Result<()> {
+    let (count, responses) = (term.units * term.width, level.unit.len());
     let fits = |slice: &SliceSpecification| {
         slice.coefficient.len() == responses
             && slice.coefficient.iter().all(|&index| index == NONE || (index as usize) < count)
             && moderate(&slice.value, responses)
     };
-    require(term.slices.iter().all(fits), "a term does not match the responses")
+    require(term.slices.iter().all(fits), "a term does not match the responses")?;
+    let suits = |(item, responses): (&ItemSpecification, std::ops::Range<usize>)| {
+        let mut entries = term.slices.iter().flat_map(|x| &x.coefficient[responses.clone()]);
+        term.scales.map_or(true, |variable| item.traits.contains(&variable))
+            || entries.all(|&index| index == NONE)
+    };
+    require(
+        level.items.iter().zip(level.by_item()).all(suits),
+        "a term scales a loading that an item lacks",
+    )
 }
 
 impl FactorSpecification {

@@ -23,15 +23,23 @@ impl Clusters {
         order: &[u32],
         values: &[T],
     ) -> Option<Vec<T>> {
-        let mut seen = vec![None; self.count];
-        for (&cluster, &unit) in self.of_person.iter().zip(order) {
-            let value = values[unit as usize];
-            if *seen[cluster as usize].get_or_insert(value) != value {
-                return None;
-            }
-        }
-        Some(seen.into_iter().map(Option::unwrap_or_default).collect())
+        let in_layout = order.iter().map(|&unit| values[unit as usize]);
+        common(self.count, self.of_person.iter().copied().zip(in_layout))
     }
+}
+
+/// The value of each of `count` sets, if its members agree. Each member is its set and its value.
+pub(super) fn common<T: Copy + Default + PartialEq>(
+    count: usize,
+    members: impl Iterator<Item = (u32, T)>,
+) -> Option<Vec<T>> {
+    let mut seen = vec![None; count];
+    for (set, value) in members {
+        if *seen[set as usize].get_or_insert(value) != value {
+            return None;
+        }
+    }
+    Some(seen.into_iter().map(Option::unwrap_or_default).collect())
 }
 
 /// The connected sets of a graph, numbered as their first nodes appear.

@@ -1,5 +1,6 @@
 //! A linear mixed model for a block of correlated variables, with its columns in layout order.
 
+use super::clusters::common;
 use super::{
     Column, Effect, EquationSpecification, FactorOutline, FactorSpecification, Level,
     RegressionOutline,
@@ -15,6 +16,8 @@ pub struct Equation {
     /// Each unit's residual class, and the total weight of each class.
     pub class: Vec<u32>,
     pub class_sizes: Vec<f64>,
+    /// See [`EquationSpecification::dispersion`].
+    pub dispersion: Vec<Vec<f32>>,
     /// By unit; empty if there are none.
     pub weights: Vec<f32>,
     pub orthogonal: bool,
@@ -77,6 +80,7 @@ impl Equation {
             fixed,
             class,
             class_sizes,
+            dispersion: given.dispersion.iter().map(|column| level.arrange(column)).collect(),
             weights: level.unit_weights().to_vec(),
             orthogonal: given.orthogonal,
             factors,
@@ -86,6 +90,12 @@ impl Equation {
 
     pub fn units(&self) -> usize {
         self.class.len()
+    }
+
+    /// The factors whose groups each lie in one residual class, with those classes.
+    pub fn factors_within_classes(&self) -> Vec<(usize, Vec<u32>)> {
+        let factors = self.factors.iter().enumerate();
+        factors.filter_map(|(index, factor)| Some((index, factor.common(&self.class)?))).collect()
     }
 
     pub fn columns(&self) -> impl Iterator<Item = &Column> {
@@ -152,6 +162,11 @@ impl Factor {
         self.blocks.iter().flat_map(|block| {
             block.clone().flat_map(move |row| (block.start..=row).map(move |column| (row, column)))
         })
+    }
+
+    /// Each group's value, if its units agree.
+    pub fn common<T: Copy + Default + PartialEq>(&self, values: &[T]) -> Option<Vec<T>> {
+        common(self.groups(), self.group.iter().copied().zip(values.iter().copied()))
     }
 
     pub fn weight(&self, group: u32) -> f64 {

@@ -22,6 +22,9 @@ pub struct Hierarchy {
     within: Vec<f32>,
     /// How many of [`Self::columns`] are random.
     pub random: usize,
+    /// How often [`Products`] has each column. Where the residual SDs have columns, that is once for
+    /// each outcome, divided by its SDs.
+    copies: usize,
     /// Right for the columns that never change.
     pub products: Products,
     pub alike: Option<AlikeGroups>,
@@ -105,15 +108,17 @@ impl Hierarchy {
             cell,
             within,
             random,
+            copies: if equation.dispersion.is_empty() { 1 } else { equation.outcomes.len() },
             products: Products::default(),
             alike: None,
         };
-        let columns: Vec<&[f32]> =
-            hierarchy.columns(equation).map(|column| &column.values[..]).collect();
-        let mut products = Products {
-            sums: vec![Vec::new(); triangle(columns.len() + equation.outcomes.len(), 0)],
-        };
-        hierarchy.multiply(equation, &columns, |_| true, false, &mut products);
+        let size = hierarchy.outcome_column(equation, equation.outcomes.len());
+        let mut products = Products { sums: vec![Vec::new(); triangle(size, 0)] };
+        if equation.dispersion.is_empty() {
+            let columns: Vec<&[f32]> =
+                hierarchy.columns(equation).map(|column| &column.values[..]).collect();
+            hierarchy.multiply(equation, &columns, |_| true, false, &mut products);
+        }
         hierarchy.products = products;
         hierarchy.alike = hierarchy.factors.first().and_then(|&finest| {
             let column = |k: usize| k.checked_sub(1).map_or(0, |fixed| random + fixed);
@@ -132,6 +137,19 @@ impl Hierarchy {
             .chain(&equation.fixed)
     }
 
+    /// The number in [`Products`] of a random column, in the equation of one outcome.
+    pub fn random_column(&self, outcome: usize, column: usize) -> usize {
+        column * self.copies + outcome.min(self.copies - 1)
+    }
+
+    pub fn fixed_column(&self, outcome: usize, column: usize) -> usize {
+        self.random_column(outcome, self.random + column)
+    }
+
+    pub fn outcome_column(&self, equation: &Equation, outcome: usize) -> usize {
+        self.fixed_column(0, equation.fixed.len()) + outcome
+    }
+
     /// Makes anew each product with a column that has `changed`, but for those of two outcomes.
     pub fn multiply(
         &self,
@@ -141,10 +159,10 @@ impl Hierarchy {
         parallel: bool,
         products: &mut Products,
     ) {
-        let outcomes = self.random + equation.fixed.len();
+        let (random, outcomes) = (self.fixed_column(0, 0), self.outcome_column(equation, 0));
         let pairs = (0..columns.len()).flat_map(|row| (0..=row).map(move |column| (row, column)));
         let is_wide = equation.fixed.len() >= MANY_COLUMNS && equation.class_sizes.len() == 1;
-        let fixed = if is_wide { self.random..outcomes } else { 0..0 };
+        let fixed = if is_wide { random..outcomes } else { 0..0 };
         if is_wide {
             let own = columns[outcomes..].iter();
             let own: Vec<_> =
@@ -165,11 +183,9 @@ impl Hierarchy {
         let run = |((row, column), sums): ((usize, usize), &mut Vec<f64>)| {
             let (left, right) =
                 (&columns[row][..equation.units()], &columns[column][..equation.units()]);
-            let left = &weighted(
-                left,
-                if column < self.random { &self.within } else { &equation.weights },
-            )[..];
-            *sums = match (column < self.random, equation.class_sizes.len()) {
+            let left =
+                &weighted(left, if column < random { &self.within } else { &equation.weights })[..];
+            *sums = match (column < random, equation.class_sizes.len()) {
                 (true, _) => self.by_cell(left, right, parallel),
                 (false, 1) => vec![dot(left, right)],
                 (false, classes) => sums_by(&equation.class, classes, left, right),

@@ -39,7 +39,10 @@ pub struct Item {
     pub copies: Vec<usize>,
     /// Whether an equation explains its difficulty.
     pub explained: bool,
+    /// What the reported thresholds add: a term, one of its coefficients, and a weight.
     pub reported_terms: Vec<(usize, usize, f64)>,
+    /// The same for the logs of the reported loadings, each with the position of its loading.
+    pub reported_scales: Vec<(usize, (usize, usize, f64))>,
     pub standardised: Rescale,
     /// Its entry in [`Items::kinds`].
     pub kind: usize,
@@ -171,6 +174,10 @@ impl Items {
             let positions = given.traits.iter().filter_map(|v| traits.iter().position(|t| t == v));
             let kind = Kind { kernel: given.family.kernel, traits: positions.collect() };
             let known = items.kinds.iter().position(|other| *other == kind);
+            let scaled = |&(term, ..): &(usize, usize, f64)| {
+                given.traits.iter().position(|&k| level.terms[term].scales == Some(k))
+            };
+            let reported = || given.reported_terms.iter().copied();
             items.list.push(Item {
                 index,
                 family: given.family,
@@ -182,7 +189,8 @@ impl Items {
                 leader: given.leader,
                 copies: Vec::new(),
                 explained: explained[index],
-                reported_terms: given.reported_terms.clone(),
+                reported_terms: reported().filter(|x| scaled(x).is_none()).collect(),
+                reported_scales: reported().filter_map(|x| Some((scaled(&x)?, x))).collect(),
                 standardised: given.standardised,
                 kind: known.unwrap_or(items.kinds.len()),
                 first: items.parameter_count(),

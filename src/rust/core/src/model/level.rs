@@ -1,8 +1,8 @@
 //! A set of units with their responses, laid out for the kernels.
 
 use super::{
-    order, Absorption, Items, Kind, Layout, Nesting, Responses, Shift, Specification, Term,
-    TestOutline,
+    order, Absorption, Items, Kind, Layout, Nesting, Responses, ScaledRidges, Shift, Specification,
+    Term, TestOutline,
 };
 use crate::math::{Pack, LANES};
 
@@ -29,6 +29,9 @@ pub struct Level {
     /// together, then those borrowed from the units' groups.
     pub traits: Vec<usize>,
     pub own_traits: usize,
+    /// The positions among those of the traits whose loadings terms scale.
+    pub scaled: Vec<usize>,
+    pub scaled_ridges: Vec<ScaledRidges>,
     /// See [`super::LevelSpecification::weights`]. Lanes past the last unit have one.
     pub weights: Vec<Pack>,
     /// Other levels, each with the position there of every unit's parent.
@@ -43,13 +46,21 @@ impl Level {
         let responses = Responses::new(level, &items);
         let order = order::by_item_set(&responses, &items);
         let (layout, places) = Layout::new(level, &items, &responses, &order);
+        let is_scaled = |&k: &usize| level.terms.iter().any(|term| term.scales == Some(traits[k]));
+        let scaled: Vec<usize> = (0..traits.len()).filter(is_scaled).collect();
         let terms = level.terms.iter().map(|term| {
+            let built = Term::new(term, level, &items, &places, &layout, &order);
+            if let Some(variable) = term.scales {
+                return Term {
+                    scales: scaled.iter().position(|&k| traits[k] == variable),
+                    ..built
+                };
+            }
             let absorptions = traits[own_traits..].iter().filter_map(|&variable| {
                 let home = specification.variables[variable].level;
                 let groups = &level.parents.iter().find(|parent| parent.0 == home)?.1;
                 Absorption::find(term, level, &items, &order, (variable, groups))
             });
-            let built = Term::new(term, level, &items, &places, &layout, &order);
             let shift = |&variable: &usize| {
                 let (clusters, mut groups) =
                     (&built.slices.first()?.clusters, vec![0; level.units]);
@@ -74,6 +85,8 @@ impl Level {
                 .map(weight)
                 .collect(),
             terms: terms.collect(),
+            scaled,
+            scaled_ridges: Vec::new(),
             nestings: Nesting::all_of(level),
             places: if level.by_response { places } else { Vec::new() },
             items,

@@ -15,6 +15,7 @@ mod order;
 mod outline;
 mod packer;
 mod responses;
+mod scaled;
 mod shift;
 mod specification;
 mod terms;
@@ -30,6 +31,7 @@ pub use level::{ByForm, Level};
 pub use nesting::Nesting;
 pub use outline::{Effect, FactorOutline, Intercept, Outline, RegressionOutline, TestOutline};
 pub use responses::Responses;
+pub use scaled::{RandomIntercept, ScaledRidges, Widening};
 pub use shift::{RandomColumn, Shift};
 pub use specification::{
     Column, EquationSpecification, FactorSpecification, ItemSpecification, LevelSpecification,
@@ -67,7 +69,11 @@ impl Model {
         let equations: Vec<Equation> =
             specification.equations.iter().zip(&outline.regressions).map(equation).collect();
         let hierarchies = equations.iter().map(Hierarchy::all_of).collect();
-        Ok(Self { outline, levels, equations, hierarchies })
+        let mut model = Self { outline, levels, equations, hierarchies };
+        for (index, given) in specification.levels.iter().enumerate() {
+            model.levels[index].scaled_ridges = ScaledRidges::all_of(&model, index, given);
+        }
+        Ok(model)
     }
 
     /// The lowest level.

@@ -24,7 +24,10 @@ impl Nesting {
             if columns.any(|column| Some(column) != first) {
                 continue;
             }
-            for (coarse, outer) in slices().filter(|&(k, _)| terms[k].units < terms[fine].units) {
+            let is_coarser = |k: usize| {
+                terms[k].units < terms[fine].units && terms[k].scales == terms[fine].scales
+            };
+            for (coarse, outer) in slices().filter(|&(k, _)| is_coarser(k)) {
                 let counts = [coarse, fine].map(|k| terms[k].units * terms[k].width);
                 let sets = sets(outer, inner, counts);
                 all.extend((!sets.is_empty()).then_some(Self { coarse, fine, sets }));

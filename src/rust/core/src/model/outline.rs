@@ -34,6 +34,8 @@ pub struct TermOutline {
     pub units: usize,
     /// Zero for fixed effects.
     pub classes: usize,
+    /// See [`TermSpecification::shrinkage`].
+    pub shrinkage: Vec<f64>,
 }
 
 /// What pins a variable's origin.
@@ -43,6 +45,9 @@ pub enum Intercept {
     Free,
     /// Only the intercept of zero, so the variable can move together with its items.
     Movable,
+    /// The same, but terms scale its loadings. They leave the responses alone where the trait is
+    /// zero, so the items can follow it only roughly.
+    Pivot,
     Zero,
 }
 
@@ -59,6 +64,8 @@ pub struct Variable {
     pub flips: bool,
     /// Whether any equation has it as a predictor.
     pub predicts: bool,
+    /// Whether terms scale its loadings.
+    pub is_scaled: bool,
     pub metric: Option<Rescale>,
 }
 
@@ -67,6 +74,8 @@ pub struct RegressionOutline {
     pub outcomes: Vec<usize>,
     /// The number of fixed columns, with the intercept.
     pub columns: usize,
+    /// The number of columns of each log residual SD.
+    pub dispersion: usize,
     pub margins: Vec<Margin>,
     pub classes: usize,
     pub orthogonal: bool,
@@ -168,6 +177,7 @@ impl TestOutline {
             width: term.width,
             units: term.units,
             classes: class_count(&term.class),
+            shrinkage: term.shrinkage.clone(),
         };
         Self {
             units: levels[index].units,
@@ -191,6 +201,8 @@ impl Variable {
         // A linked trait's intercept takes up the change of origin, as equations pass it on.
         let takes_up = |k: usize| variables[k].free_intercept && equation(k) >= equation(index);
         let is_first = given.linked_to.is_none();
+        let terms = || specification.levels.iter().flat_map(|level| &level.terms);
+        let is_scaled = |k: usize| terms().any(|term| term.scales == Some(k));
         let mut columns = specification.equations.iter().flat_map(EquationSpecification::columns);
         Self {
             level: given.level,
@@ -202,7 +214,10 @@ impl Variable {
                 && linked().all(takes_up)
                 && items().all(|(item, _)| item.has_free_difficulty())
             {
-                Intercept::Movable
+                match linked().chain([index]).any(is_scaled) {
+                    true => Intercept::Pivot,
+                    false => Intercept::Movable,
+                }
             } else {
                 Intercept::Zero
             },
@@ -212,6 +227,7 @@ impl Variable {
             scale: given.linked_to.unwrap_or(index),
             flips: latent && is_first && items().all(|(item, k)| item.roles[k] == Role::AnySign),
             predicts: columns.any(|column| column.latent.contains(&index)),
+            is_scaled: is_scaled(index),
             metric: given.metric,
         }
     }
@@ -223,6 +239,7 @@ impl RegressionOutline {
         Self {
             outcomes: given.outcomes.clone(),
             columns: 1 + given.fixed.len(),
+            dispersion: given.dispersion.len(),
             margins: given.margins.clone(),
             classes: class_count(&given.class),
             orthogonal: given.orthogonal,

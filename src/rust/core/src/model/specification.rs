@@ -57,15 +57,21 @@ pub struct ItemSpecification {
     pub leader: Option<usize>,
     /// An item on a linked trait, whose parameters this one has too. Its own `fixed` is not read.
     pub original: Option<usize>,
-    /// What the reported thresholds add: a term, one of its coefficients, and a weight.
+    /// A term, one of its coefficients, and a weight. Their product is added to the reported
+    /// thresholds, or to the log of the reported loading that the term scales.
     pub reported_terms: Vec<(usize, usize, f64)>,
     /// The map that made a normal item's values from the user's.
     pub standardised: Rescale,
 }
 
-/// Coefficients that add to the linear predictor of responses.
-#[derive(Debug, Clone)]
+/// Coefficients that add to the linear predictor of responses, or to the log of their loadings.
+#[derive(Debug, Clone, Default)]
 pub struct TermSpecification {
+    /// The trait whose loadings are multiplied by the exponential of the term, if any.
+    pub scales: Option<usize>,
+    /// For each coefficient of a fixed term, the scale of its Cauchy prior around zero; or zero for
+    /// the prior of other fixed effects. Empty if all have that.
+    pub shrinkage: Vec<f64>,
     /// The coefficients of one unit, which are correlated. They are numbered unit after unit.
     pub width: usize,
     pub units: usize,
@@ -151,6 +157,8 @@ pub struct EquationSpecification {
     pub margins: Vec<Margin>,
     /// Each unit's residual covariance matrix, by number.
     pub class: Vec<u32>,
+    /// Columns whose coefficients add to the log of each outcome's residual SD.
+    pub dispersion: Vec<Vec<f32>>,
     /// Whether the residuals' correlations are held at zero.
     pub orthogonal: bool,
     pub factors: Vec<FactorSpecification>,

@@ -1,4 +1,4 @@
-//! Terms added to each response, laid out by row, and the directions in which they are confounded
+//! Terms that change each response, laid out by row, and the directions in which they are confounded
 //! with the items and with the traits.
 
 use super::clusters::{connected, Clusters};
@@ -14,6 +14,10 @@ use std::ops::Range;
 
 #[derive(Debug)]
 pub struct Term {
+    /// The position in [`super::Level::scaled`] of the trait whose loadings it scales, if any.
+    pub scales: Option<usize>,
+    /// See [`TermSpecification::shrinkage`].
+    pub shrinkage: Vec<f64>,
     pub width: usize,
     pub units: usize,
     /// Zero for fixed effects.
@@ -41,7 +45,8 @@ pub struct Slice {
 }
 
 /// Adding a number to these coefficients, and its multiples to these items' thresholds, leaves
-/// the likelihood alone. The coefficients are of different units.
+/// the likelihood alone. Under a term that scales, the multiples are taken from the logs of the items'
+/// slopes. The coefficients are of different units.
 #[derive(Debug, Default)]
 pub struct Trade {
     pub coefficients: Vec<usize>,
@@ -86,6 +91,8 @@ impl Term {
             }
         };
         Self {
+            scales: None,
+            shrinkage: term.shrinkage.clone(),
             width: term.width,
             units: term.units,
             classes: class_count(&term.class),
@@ -148,7 +155,7 @@ fn covered_items(
     items: &Items,
 ) -> Vec<Vec<usize>> {
     let mut by_class = vec![Vec::new(); class_count(&term.class)];
-    let ([slice], 1) = (&term.slices[..], term.width) else { return by_class };
+    let ([slice], 1, None) = (&term.slices[..], term.width, term.scales) else { return by_class };
     for (item, own) in items.iter().zip(level.by_item()) {
         let is_free = item.has_free_difficulty()
             && !item.explained
@@ -182,7 +189,11 @@ fn trades(
     let mut sets: BTreeMap<u32, Option<Trade>> = BTreeMap::new();
     for (item, own) in items.iter().zip(level.by_item()).filter(|(_, own)| !own.is_empty()) {
         let values = &slice.value[own.clone()];
-        let follows = item.has_free_difficulty()
+        let is_free = match term.scales {
+            None => item.has_free_difficulty(),
+            Some(_) => item.roles[0] == Role::Positive,
+        };
+        let follows = is_free
             && !item.is_tied()
             && !slice.coefficient[own].contains(&NONE)
             && values.iter().all(|&value| value == values[0]);

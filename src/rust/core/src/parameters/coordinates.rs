@@ -6,7 +6,7 @@ use super::population::log_population_prior;
 use crate::error::{require, Result};
 use crate::math::triangle;
 use crate::model::{Intercept, Item, Role};
-use crate::priors::{Normal, Priors};
+use crate::priors::{Cauchy, Normal, Priors};
 use crate::state::Covariance;
 
 /// Hands out coordinates one by one.
@@ -40,7 +40,7 @@ impl ParameterLayout<'_> {
                 Block::Item { level, item } => {
                     item_coordinates(self.item(level, item), values, &mut point)
                 }
-                Block::Term { .. } | Block::Coefficients { .. } => {
+                Block::Term { .. } | Block::Coefficients { .. } | Block::Dispersion { .. } => {
                     point.extend(&values[self.held_at_zero(block)..])
                 }
                 _ => {
@@ -80,7 +80,16 @@ impl ParameterLayout<'_> {
                 Block::Item { level, item } => {
                     item_parameters(self.item(level, item), priors, next, values)
                 }
-                Block::Term { .. } | Block::Coefficients { .. } => {
+                Block::Term { level, term } => {
+                    values.fill_with(&mut *next);
+                    let scales = &self.outline.tests[level].terms[term].shrinkage;
+                    let density = |(k, &value): (usize, &f64)| match scales.get(k) {
+                        Some(&scale) if scale > 0.0 => Cauchy { scale }.normalised(value),
+                        _ => priors.fixed.normalised(value),
+                    };
+                    values.iter().enumerate().map(density).sum()
+                }
+                Block::Coefficients { .. } | Block::Dispersion { .. } => {
                     let free = &mut values[self.held_at_zero(block)..];
                     free.fill_with(&mut *next);
                     free.iter().map(|&value| priors.fixed.normalised(value)).sum()

@@ -28,6 +28,11 @@ pub enum Block {
         equation: usize,
         outcome: usize,
     },
+    /// The coefficients of an outcome's log residual SD.
+    Dispersion {
+        equation: usize,
+        outcome: usize,
+    },
     Residual {
         equation: usize,
         class: usize,
@@ -77,6 +82,9 @@ impl<'a> ParameterLayout<'a> {
             let outcomes = regression.outcomes.len();
             for outcome in 0..outcomes {
                 layout.push(Block::Coefficients { equation, outcome }, regression.columns);
+            }
+            for outcome in (0..outcomes).filter(|_| regression.dispersion > 0) {
+                layout.push(Block::Dispersion { equation, outcome }, regression.dispersion);
             }
             for class in 0..regression.classes {
                 layout.push(Block::Residual { equation, class }, triangle(outcomes, 0));
@@ -172,6 +180,9 @@ pub fn set_parameters(outline: &Outline, state: &mut State, parameters: &[f64]) 
             }
             Block::Coefficients { equation, outcome } => {
                 row_mut(&mut regressions[equation].coefficients, outcome).copy_from_slice(values)
+            }
+            Block::Dispersion { equation, outcome } => {
+                row_mut(&mut regressions[equation].dispersion, outcome).copy_from_slice(values)
             }
             Block::TermCovariance { level, term, class } => {
                 set(&mut tests[level].terms[term].covariances[class])?

@@ -19,9 +19,16 @@ pub enum Coding {
 
 /// Puts an item's parameters into the user's coding and units. `coefficient` gives that of a term.
 pub fn report_item(item: &Item, parameters: &mut [f64], coefficient: impl Fn(usize, usize) -> f64) {
-    let (added, Rescale { origin, unit }) = (added_by_terms(item, coefficient), item.standardised);
+    let (added, Rescale { origin, unit }) = (added_by_terms(item, &coefficient), item.standardised);
+    scale_by_terms(item, parameters, coefficient);
     parameters.iter_mut().for_each(|value| *value *= unit);
     item.shift(parameters, added * unit - origin);
+}
+
+fn scale_by_terms(item: &Item, parameters: &mut [f64], coefficient: impl Fn(usize, usize) -> f64) {
+    for &(loading, (term, k, weight)) in &item.reported_scales {
+        parameters[loading] *= (weight * coefficient(term, k)).exp();
+    }
 }
 
 fn added_by_terms(item: &Item, coefficient: impl Fn(usize, usize) -> f64) -> f64 {
@@ -93,6 +100,9 @@ impl ParameterLayout<'_> {
                 added_by_terms(item, |term, k| self.term_coefficient(reported, [level, term, k]))
             };
             item.shift(values, -added);
+            scale_by_terms(item, values, |term, k| {
+                -self.term_coefficient(reported, [level, term, k])
+            });
         }
         Ok(parameters)
     }
@@ -128,7 +138,7 @@ impl ParameterLayout<'_> {
                 Block::Item { level, item } => {
                     falls.push(rescale_item(self.item(level, item), values, maps))
                 }
-                Block::Term { .. } | Block::TermCovariance { .. } => {}
+                Block::Term { .. } | Block::TermCovariance { .. } | Block::Dispersion { .. } => {}
                 Block::Coefficients { equation, outcome } => {
                     rescale_coefficients(&regressions[equation], outcome, values, maps)
                 }

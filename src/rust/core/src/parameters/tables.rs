@@ -42,6 +42,9 @@ fn place_of(block: Block) -> ([&'static str; 2], usize, [Option<usize>; 2]) {
         Block::Coefficients { equation, outcome } => {
             (["coefficients"; 2], equation, [Some(outcome), None])
         }
+        Block::Dispersion { equation, outcome } => {
+            (["dispersion", "coefficients"], equation, [Some(outcome), None])
+        }
         Block::Residual { equation, class } => {
             (["residual", "covariances"], equation, [None, Some(class)])
         }
@@ -90,7 +93,7 @@ fn describe(layout: &ParameterLayout, block: Block, rows: &mut [ParameterRow]) {
                 }
             }
         }
-        Block::Term { .. } => {}
+        Block::Term { .. } | Block::Dispersion { .. } => {}
         Block::Coefficients { equation, outcome } => {
             let variable = layout.outline.regressions[equation].outcomes[outcome];
             rows[0].role = "intercept";

@@ -8,6 +8,7 @@ mod packing;
 mod point;
 mod predictor;
 mod scale;
+mod spread;
 
 pub use chunks::{chunks, CHUNK};
 pub use covariance::Covariance;
@@ -15,3 +16,4 @@ pub use known_means::KnownMeans;
 pub use mixing::sandwich;
 pub use point::{GroupEffects, ItemPopulation, Regression, State, TermEffects, Test};
 pub use predictor::Predictor;
+pub use spread::divide_by_factors;

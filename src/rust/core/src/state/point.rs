@@ -2,7 +2,7 @@
 
 use super::{Covariance, KnownMeans};
 use crate::math::{Pack, Rescale};
-use crate::model::{Model, Values};
+use crate::model::{Cell, Model, Values};
 use ndarray::Array2;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -26,17 +26,36 @@ pub struct Test {
     pub terms: Vec<TermEffects>,
 }
 
+impl Test {
+    /// The factor on the loading of a cell's responses.
+    pub fn factor(&self, cell: &Cell) -> f64 {
+        let part = |&(term, k, value): &(usize, usize, f32)| {
+            self.terms[term].coefficients[k] * f64::from(value)
+        };
+        cell.scaled_by.iter().map(part).sum::<f64>().exp()
+    }
+
+    /// How far a cell's coefficient falls when the trait rises by one.
+    pub fn fall(&self, cell: &Cell) -> f64 {
+        cell.loading.map_or(0.0, |at| self.factor(cell) * self.items[at] / cell.value)
+    }
+}
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct TermEffects {
     pub coefficients: Vec<f64>,
     /// By class.
     pub covariances: Vec<Covariance>,
+    /// Under shrinkage, the mean and the precision of each coefficient's prior in this sweep.
+    pub local_priors: Vec<[f64; 2]>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Regression {
     /// A row per outcome, a column per fixed column. An intercept that is not free is zero.
     pub coefficients: Array2<f64>,
+    /// A row per outcome: the coefficients that add to the log of its residual SD.
+    pub dispersion: Array2<f64>,
     /// By class. In the first, an outcome that stretches has the SD one.
     pub residual: Vec<Covariance>,
     pub factors: Vec<GroupEffects>,

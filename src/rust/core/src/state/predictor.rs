@@ -3,7 +3,6 @@
 use super::{Regression, State};
 use crate::math::{add_scaled, row, widely};
 use crate::model::{Column, Equation, Model};
-use ndarray::Array2;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -149,48 +148,6 @@ impl<'a> Predictor<'a> {
         };
         self.equation.outcomes.iter().enumerate().map(residual).collect()
     }
-
-    /// Writes one entry of each unit's residual precision matrix.
-    pub fn read_entry(
-        &self,
-        precisions: &[Array2<f64>],
-        at: [usize; 2],
-        units: Range<usize>,
-        out: &mut [f32],
-    ) {
-        let entries: Vec<f32> = precisions.iter().map(|class| class[at] as f32).collect();
-        if let [entry] = entries[..] {
-            return out.fill(entry);
-        }
-        let classes = &self.equation.class[units];
-        out.iter_mut().zip(classes).for_each(|(out, &class)| *out = entries[class as usize]);
-    }
-
-    /// Each unit's residual precision matrix times its entries of `vectors`, one per outcome.
-    pub fn weighted(
-        &self,
-        precisions: &[Array2<f64>],
-        vectors: &[Vec<f32>],
-        units: Range<usize>,
-    ) -> Vec<Vec<f32>> {
-        let mut result = vec![vec![0.0; units.len()]; vectors.len()];
-        for (row, out) in result.iter_mut().enumerate() {
-            for (column, vector) in vectors.iter().enumerate() {
-                let weights: Vec<f32> =
-                    precisions.iter().map(|class| class[[row, column]] as f32).collect();
-                if let [weight] = weights[..] {
-                    add_scaled(out, weight, vector);
-                } else {
-                    let classes = &self.equation.class[units.clone()];
-                    out.iter_mut()
-                        .zip(vector)
-                        .zip(classes)
-                        .for_each(|((out, x), &class)| *out += weights[class as usize] * x);
-                }
-            }
-        }
-        result
-    }
 }
 
 impl State {
@@ -198,12 +155,5 @@ impl State {
         for (equation, regression) in model.equations.iter().zip(&mut self.regressions) {
             regression.known_means.refresh(equation, &regression.coefficients, parallel);
         }
-    }
-}
-
-impl Regression {
-    /// The inverse of each class's residual covariance matrix.
-    pub fn precisions(&self) -> Vec<Array2<f64>> {
-        self.residual.iter().map(super::Covariance::inverse).collect()
     }
 }

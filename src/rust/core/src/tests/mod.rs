@@ -8,6 +8,7 @@ mod joint_equations;
 mod joint_items;
 mod joint_repeats;
 mod joint_ridges;
+mod joint_slopes;
 mod joint_terms;
 mod kernels;
 mod parameters;

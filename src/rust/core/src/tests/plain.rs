@@ -5,7 +5,7 @@ use super::simulate::simulate;
 use super::study::Study;
 use crate::family::binary;
 use crate::kernel::{
-    Isa, ItemTable, Pack, PackLikelihood, RowBuffer, TraitTerms, VectorTask, LANES,
+    Adjustments, Isa, ItemTable, Pack, PackLikelihood, RowBuffer, TraitTerms, VectorTask, LANES,
 };
 use crate::math::add_scaled;
 use crate::model::{ByForm, Level};
@@ -26,7 +26,8 @@ impl VectorTask for Results<'_> {
     #[inline(always)]
     fn run<S: Isa>(self, simd: S) -> Vec<Pack> {
         let (count, theta) = (self.level.layout.most_rows, [self.theta]);
-        let likelihood = PackLikelihood::new(self.level, self.table, self.offsets, 0);
+        let terms = Adjustments { offsets: self.offsets.to_vec(), factors: vec![] };
+        let likelihood = PackLikelihood::new(self.level, self.table, &terms, 0);
         let (mut buffer, mut terms) = (RowBuffer::new(count, count), TraitTerms::new(1));
         let (mut rows, mut by_response) = (buffer.rows(), vec![[[0.0; LANES]; 3]; count]);
         likelihood.evaluate(simd, &theta, &[], &mut rows);

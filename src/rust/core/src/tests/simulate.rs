@@ -103,6 +103,12 @@ impl<'a> Plain<'a> {
         mean
     }
 
+    pub fn sd_factor(&self, index: usize, outcome: usize, unit: usize) -> f64 {
+        let columns = self.specification.equations[index].dispersion.iter();
+        let coefficients = self.state.regressions[index].dispersion.row(outcome);
+        columns.zip(coefficients).map(|(x, value)| value * f64::from(x[unit])).sum::<f64>().exp()
+    }
+
     fn draw_equation(&mut self, index: usize, random: &mut Random) {
         let Specification { priors, variables, equations, .. } = self.specification;
         let (given, equation, regression) =
@@ -114,6 +120,7 @@ impl<'a> Plain<'a> {
                 0.0
             };
         }
+        regression.dispersion.map_inplace(|value| *value = draw_normal(priors.fixed, random));
         for (factor, drawn) in equation.factors.iter().zip(&mut regression.factors) {
             let roots: Vec<_> = (0..factor.classes)
                 .map(|_| draw_root(&priors.covariance, &factor.blocks, random))
@@ -143,7 +150,8 @@ impl<'a> Plain<'a> {
         for (unit, &class) in given.class.iter().enumerate() {
             let noise = roots[class as usize].dot(&normals(given.outcomes.len(), random));
             for (outcome, &variable) in given.outcomes.iter().enumerate() {
-                self.values[variable][unit] = self.mean(index, outcome, unit) + noise[outcome];
+                self.values[variable][unit] = self.mean(index, outcome, unit)
+                    + self.sd_factor(index, outcome, unit) * noise[outcome];
             }
         }
     }
@@ -218,16 +226,20 @@ impl<'a> Plain<'a> {
             drawn.covariances = covariances(&roots);
             let of_unit = |unit: usize| match term.class.get(unit) {
                 Some(&class) => roots[class as usize].dot(&normals(term.width, random)).to_vec(),
-                None => vec![draw_normal(priors.fixed, random)],
+                None => vec![match term.shrinkage.get(unit) {
+                    Some(&scale) if scale > 0.0 => scale * normal(random) / normal(random),
+                    _ => draw_normal(priors.fixed, random),
+                }],
             };
             drawn.coefficients = (0..term.units).flat_map(of_unit).collect();
         }
     }
 
-    /// What the terms add to a response.
-    pub fn offset(&self, level: usize, response: usize) -> f64 {
+    /// What the terms add to a response, or to the log of its loading on the trait that they scale.
+    fn added(&self, level: usize, response: usize, scales: Option<usize>) -> f64 {
         let terms =
             self.specification.levels[level].terms.iter().zip(&self.state.tests[level].terms);
+        let terms = terms.filter(|(term, _)| term.scales == scales);
         let slices =
             terms.flat_map(|(term, drawn)| term.slices.iter().map(move |slice| (slice, drawn)));
         let entry = |(slice, drawn): (&SliceSpecification, &crate::state::TermEffects)| {
@@ -245,13 +257,13 @@ impl<'a> Plain<'a> {
         let (given, mut all, mut measured) = (&self.specification.levels[level], Vec::new(), 0);
         for (item, own) in self.model.levels[level].items.iter().zip(given.by_item()) {
             for response in own {
-                let traits = item
-                    .traits
-                    .iter()
-                    .map(|&v| self.value(v, level, given.unit[response] as usize));
+                let traits = item.traits.iter().map(|&v| {
+                    let factor = self.added(level, response, Some(v)).exp();
+                    factor * self.value(v, level, given.unit[response] as usize)
+                });
                 let eta: f64 =
                     traits.zip(&items[item.parameters()]).map(|(theta, a)| a * theta).sum();
-                all.push((item, response, measured, eta + self.offset(level, response)));
+                all.push((item, response, measured, eta + self.added(level, response, None)));
                 measured += usize::from(item.family.is_continuous());
             }
         }

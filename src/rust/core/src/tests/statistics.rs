@@ -166,10 +166,16 @@ impl Statistics {
             if !given.fixed.is_empty() {
                 add!(self, mean(predicted), "residuals times predictions of {variable}");
             }
-            values[outcome]
-                .iter_mut()
-                .enumerate()
-                .for_each(|(unit, value)| *value -= plain.mean(index, outcome, unit));
+            for (unit, value) in values[outcome].iter_mut().enumerate() {
+                *value -= plain.mean(index, outcome, unit);
+                *value /= plain.sd_factor(index, outcome, unit);
+            }
+            for (k, column) in given.dispersion.iter().enumerate() {
+                let squares = values[outcome].iter().zip(column);
+                let trend = mean(squares.map(|(x, &z)| f64::from(z) * x.abs().ln()));
+                add!(self, regression.dispersion[[outcome, k]], "SD slope {k} of {variable}");
+                add!(self, trend, "size against column {k} of {variable}");
+            }
         }
         let is_free = |class: usize, entry: [usize; 2]| {
             if entry[0] == entry[1] {

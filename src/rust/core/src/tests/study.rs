@@ -153,6 +153,7 @@ impl Study {
             fixed,
             margins: vec![],
             class: vec![0; units],
+            dispersion: vec![],
             orthogonal: false,
             factors: vec![],
         };
@@ -224,7 +225,18 @@ impl Study {
             SliceSpecification { coefficient, value }
         };
         let slices = slices.iter().map(slice).collect();
-        level.terms.push(TermSpecification { width, units, class, slices });
+        level.terms.push(TermSpecification { width, units, class, slices, ..Default::default() });
+    }
+
+    pub fn last_term(&mut self) -> &mut TermSpecification {
+        self.specification.levels[0].terms.last_mut().unwrap()
+    }
+
+    /// Gives the last equation's log SDs so many covariates.
+    pub fn dispersion(&mut self, count: usize) {
+        let units = self.last_equation().class.len();
+        let column = |_| self.covariate(units).into_iter().map(|x| 0.4 * x).collect();
+        self.last_equation().dispersion = (0..count).map(column).collect();
     }
 
     pub fn model(&self) -> Model {

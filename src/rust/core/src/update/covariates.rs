@@ -49,8 +49,11 @@ impl Covariate<'_> {
             let squares = self.sweep.map(chunks(equation.units()), |units| {
                 let (residuals, mut squares) =
                     (predictor.residuals(units.clone()), vec![0.0; units.len()]);
-                for (left, right) in
-                    predictor.weighted(&precisions, &residuals, units).iter().zip(&residuals)
+                for (left, right) in predictor
+                    .precisions(&precisions, units)
+                    .times(&residuals)
+                    .iter()
+                    .zip(&residuals)
                 {
                     squares.iter_mut().zip(left).zip(right).for_each(|((sum, x), y)| *sum += x * y);
                 }

@@ -26,7 +26,8 @@ fn contribute(
     mut add: impl FnMut(usize, f32, &[f32], &[f32]),
 ) {
     let residuals = predictor.residuals(units.clone());
-    let equation = predictor.equation;
+    let (equation, precisions) =
+        (predictor.equation, predictor.precisions(precisions, units.clone()));
     let involved =
         variables.iter().enumerate().filter(|(_, &variable)| equation.involves(variable));
     if !variables.iter().any(|variable| equation.predictors.contains(variable)) {
@@ -35,7 +36,7 @@ fn contribute(
         for (row, variable) in involved {
             let own = equation.outcomes.iter().position(|other| other == variable).unwrap_or(0);
             for (outcome, other) in equation.outcomes.iter().enumerate() {
-                predictor.read_entry(precisions, [outcome, own], units.clone(), &mut entry);
+                precisions.read_entry([outcome, own], &mut entry);
                 add(row, -1.0, &entry, &residuals[outcome]);
                 if let Some(column) = variables[..=row].iter().position(|x| x == other) {
                     add(variables.len() + triangle(row, column), 1.0, &entry, &ones);
@@ -48,9 +49,7 @@ fn contribute(
         .map(|(k, &variable)| (k, predictor.slope_in(variable).residuals(units.clone())))
         .collect();
     for (position, (row, slope)) in slopes.iter().enumerate() {
-        for (outcome, weighted) in
-            predictor.weighted(precisions, slope, units.clone()).iter().enumerate()
-        {
+        for (outcome, weighted) in precisions.times(slope).iter().enumerate() {
             add(*row, -1.0, weighted, &residuals[outcome]);
             for (column, other) in &slopes[..=position] {
                 add(variables.len() + triangle(*row, *column), 1.0, weighted, &other[outcome]);

@@ -4,6 +4,7 @@
 mod covariates;
 mod field;
 mod hamiltonian;
+mod intercept;
 mod items;
 mod kept;
 mod newton;

@@ -5,10 +5,11 @@ use super::field::Field;
 use super::kept::Kept;
 use super::Sweep;
 use crate::kernel::{
-    Isa, ItemSums, ItemTable, Pack, PackLikelihood, RowBuffer, Rows, VectorTask, LANES,
+    add_gathered, scale_gathered, Adjustments, Isa, ItemSums, ItemTable, Pack, PackLikelihood,
+    RowBuffer, Rows, VectorTask, LANES,
 };
 use crate::math::{widely, Rescale};
-use crate::model::{Indices, Level, Model, RowIndex, RowValues};
+use crate::model::{Level, Model, Slice, Term};
 use crate::state::State;
 
 /// A thread copies the traits of this many packs at a time.
@@ -19,8 +20,7 @@ pub struct Workspace {
     pub level: usize,
     /// Pack after pack, each with all of [`Level::traits`].
     pub(super) theta: Vec<Pack>,
-    /// What the terms add to each row; empty if there are none.
-    pub(super) offsets: Vec<Pack>,
+    pub(super) adjustments: Adjustments,
     pub(super) table: ItemTable,
     /// The equations' density of the traits that are drawn at this level.
     pub(super) field: Field,
@@ -37,10 +37,7 @@ impl Workspace {
         Self {
             level: index,
             theta: vec![[0.0; LANES]; level.packs() * level.traits.len()],
-            offsets: vec![
-                [0.0; LANES];
-                if level.terms.is_empty() { 0 } else { level.layout.row_count() }
-            ],
+            adjustments: Adjustments::new(level),
             table: ItemTable::default(),
             field: Field::default(),
             kept: Kept::new(level),
@@ -55,10 +52,10 @@ impl Workspace {
         let (level, test) = (&model.levels[self.level], &state.tests[self.level]);
         self.read_traits(sweep, state);
         self.read_items(model, state);
-        self.offsets.fill([0.0; LANES]);
+        self.adjustments.reset();
         for (term, drawn) in level.terms.iter().zip(&test.terms) {
             for slice in &term.slices {
-                self.add_offsets(&slice.coefficient, &slice.value, &drawn.coefficients);
+                self.add_term(sweep, (term, slice), &drawn.coefficients);
             }
         }
     }
@@ -109,10 +106,22 @@ impl Workspace {
         self.field.fill(sweep, state, &level.traits[..level.own_traits]);
     }
 
-    /// Adds each lane's value times the amount at its index. An index past the last adds nothing.
-    pub(super) fn add_offsets(&mut self, index: &Indices, value: &RowValues, amounts: &[f64]) {
-        let amounts: Vec<f32> = amounts.iter().map(|&x| x as f32).chain([0.0]).collect();
-        widely!(add_gathered(&mut self.offsets, 0, index, value, &amounts));
+    /// Adjusts the rows for a rise of a slice's coefficients by these amounts.
+    pub(super) fn add_term(
+        &mut self,
+        sweep: Sweep,
+        (term, slice): (&Term, &Slice),
+        amounts: &[f64],
+    ) {
+        let amounts: &Vec<f32> = &amounts.iter().map(|&x| x as f32).chain([0.0]).collect();
+        let (level, rows) = (&sweep.model.levels[self.level], (&slice.coefficient, &slice.value));
+        match term.scales {
+            None => widely!(add_gathered(&mut self.adjustments.offsets, 0, rows, amounts)),
+            Some(scaled) => {
+                let factors = &mut self.adjustments.factors;
+                sweep.instructions.run(ScaleTask { level, scaled, slice, amounts, factors })
+            }
+        }
     }
 
     /// Each item's log-likelihood and gradient at these parameters, by
@@ -120,7 +129,7 @@ impl Workspace {
     pub fn item_sums(&mut self, sweep: Sweep, parameters: &[f64], wanted: &[bool]) -> Vec<f64> {
         let level = &sweep.model.levels[self.level];
         self.table.fill(&level.items, parameters);
-        let Self { table, theta, offsets, by_block, kept, .. } = self;
+        let Self { table, theta, adjustments, by_block, kept, .. } = self;
         if wanted.is_empty() {
             kept.note(theta, parameters);
         } else {
@@ -135,7 +144,7 @@ impl Workspace {
                     block,
                     table,
                     theta,
-                    offsets,
+                    adjustments,
                     wanted,
                     sums,
                     kept,
@@ -195,7 +204,7 @@ struct ItemTask<'a> {
     block: usize,
     table: &'a ItemTable,
     theta: &'a [Pack],
-    offsets: &'a [Pack],
+    adjustments: &'a Adjustments,
     wanted: &'a [bool],
     sums: &'a mut ItemSums,
     kept: Rows<'a>,
@@ -210,7 +219,7 @@ impl VectorTask for ItemTask<'_> {
     fn run<S: Isa>(mut self, simd: S) {
         let (block, traits) = (&self.level.layout.blocks[self.block], self.level.traits.len());
         for pack in block.packs.clone() {
-            let likelihood = PackLikelihood::new(self.level, self.table, self.offsets, pack);
+            let likelihood = PackLikelihood::new(self.level, self.table, self.adjustments, pack);
             let theta = &self.theta[pack * traits..][..traits];
             let mut rows = self.kept.part(self.level.layout.rows_in(block, pack), self.spare);
             likelihood.evaluate(simd, theta, self.wanted, &mut rows);
@@ -220,32 +229,26 @@ impl VectorTask for ItemTask<'_> {
     }
 }
 
-/// Adds each lane's value times the amount at its index, for the rows from `first` on. Neighbouring
-/// rows mostly share their indices, so the amounts are fetched only when those change.
-#[inline(always)]
-pub(super) fn add_gathered(
-    out: &mut [Pack],
-    first: usize,
-    index: &Indices,
-    value: &RowValues,
-    amounts: &[f32],
-) {
-    let (mut gathered, mut fetched) = ([0.0; LANES], None);
-    for ((out, &row), &entry) in out.iter_mut().zip(&index.rows[first..]).zip(&value.rows[first..])
-    {
-        match row {
-            _ if fetched == Some(row) => {}
-            RowIndex::Same(k) => gathered = [amounts[k as usize]; LANES],
-            RowIndex::ByLane(lanes) => {
-                for (amount, &k) in gathered.iter_mut().zip(&index.by_lane[lanes as usize]) {
-                    *amount = amounts[k as usize];
-                }
-            }
-        }
-        fetched = Some(row);
-        let value = value.packs[entry as usize];
-        for lane in 0..LANES {
-            out[lane] += value[lane] * gathered[lane];
+struct ScaleTask<'a> {
+    level: &'a Level,
+    /// A position in [`Level::scaled`].
+    scaled: usize,
+    slice: &'a Slice,
+    amounts: &'a [f32],
+    factors: &'a mut [Pack],
+}
+
+impl VectorTask for ScaleTask<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Isa>(self, simd: S) {
+        let Self { level, scaled, slice, amounts, factors } = self;
+        for (index, pack) in level.layout.packs.iter().enumerate() {
+            let (count, of_pack) =
+                (pack.rows.len(), &mut factors[Adjustments::of_pack(level, index)]);
+            let out = (&mut of_pack[scaled * count..][..count], pack.rows.start);
+            scale_gathered(simd, out, (&slice.coefficient, &slice.value), amounts);
         }
     }
 }

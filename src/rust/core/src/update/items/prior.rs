@@ -85,6 +85,25 @@ impl<'a> ItemPriors<'a> {
         }
     }
 
+    /// Multiplies in the prior of a difficulty that rises by `rate` times a step.
+    pub fn along_difficulty(
+        &self,
+        item: &Item,
+        values: &[f64],
+        rate: f64,
+        density: &mut Quadratic,
+    ) {
+        let (mean, variance, _) = self.of_difficulty(item, values);
+        density.include(item.difficulty(values) - mean, rate, variance);
+    }
+
+    /// The same for the log of a positive slope.
+    pub fn along_log_slope(&self, item: &Item, values: &[f64], rate: f64, density: &mut Quadratic) {
+        let (mean, variance) = self.of_log_slope(item);
+        density.include(values[0].ln() - mean, rate, variance);
+        self.along_difficulty(item, values, -self.of_difficulty(item, values).2 * rate, density);
+    }
+
     /// The log density of an item's free parameters, with log a in place of a positive a. Adds its
     /// gradient in the parameters themselves.
     pub fn log_density(&self, item: &Item, item_values: &[f64], gradient: &mut [f64]) -> f64 {

@@ -4,7 +4,7 @@
 use super::collapsed::{subtract_products, Collapsed};
 use crate::math::random::{normal, Random};
 use crate::math::{add_scaled, dot, row, weighted};
-use crate::model::{Equation, Factor, Hierarchy, Products};
+use crate::model::{Effect, Equation, Factor, Hierarchy, Products};
 use crate::state::{Covariance, Regression};
 use ndarray::Array2;
 
@@ -26,12 +26,12 @@ impl Weighted<'_> {
     }
 
     pub fn fixed(&self, outcome: usize, column: usize, weight: f64) -> (usize, usize, f64) {
-        (outcome, self.hierarchy.random + column, weight)
+        (outcome, self.hierarchy.fixed_column(outcome, column), weight)
     }
 
     pub fn outcomes(&self) -> Combination {
         (0..self.equation.outcomes.len())
-            .map(|k| self.fixed(k, self.equation.fixed.len() + k, 1.0))
+            .map(|k| (k, self.hierarchy.outcome_column(self.equation, k), 1.0))
             .collect()
     }
 
@@ -161,9 +161,9 @@ impl Elimination {
         let factors = || weighted.hierarchy.factors.iter().map(|&factor| weighted.factor(factor));
         let (mut effects, mut first) = (Vec::new(), 0);
         for factor in factors() {
-            effects.extend(
-                factor.effects.iter().map(|effect| (effect.outcome, first + effect.column, 1.0)),
-            );
+            effects.extend(factor.effects.iter().map(|&Effect { outcome, column }| {
+                (outcome, weighted.hierarchy.random_column(outcome, first + column), 1.0)
+            }));
             first += factor.columns.len();
         }
         self.stages.resize(factors().count(), Stage::default());

@@ -3,6 +3,7 @@
 mod alike;
 mod coefficients;
 mod collapsed;
+mod dispersion;
 mod elimination;
 mod maximise;
 mod origins;
@@ -15,6 +16,7 @@ pub use variances::VarianceTuning;
 use super::{Goal, Sweep};
 use crate::math::gaussian::Precision;
 use crate::math::random::Random;
+use crate::math::weighted;
 use crate::model::{Hierarchy, Products};
 use crate::state::{Predictor, State};
 use crate::Result;
@@ -50,6 +52,7 @@ pub fn update_equation(
 ) -> Result<()> {
     let equation = &sweep.model.equations[index];
     state.read_difficulties(sweep.model, equation.outcomes[0]);
+    dispersion::update(sweep, state, (index, goal), random);
     match goal {
         Goal::Draw => residual::update(sweep, state, index, random),
         Goal::Maximise(gain) => maximise::residual(sweep, state, index, gain),
@@ -139,7 +142,8 @@ fn multiply(
     let (equation, all) = (predictor.equation, 0..predictor.equation.units());
     let mut columns: Vec<Cow<[f32]>> =
         hierarchy.columns(equation).map(|column| predictor.column(column, all.clone())).collect();
-    let changes: Vec<bool> = hierarchy.columns(equation).map(|column| !column.is_known()).collect();
+    let mut changes: Vec<bool> =
+        hierarchy.columns(equation).map(|column| !column.is_known()).collect();
     for (outcome, &variable) in equation.outcomes.iter().enumerate() {
         let mut values = Cow::from(state.of(sweep.model, variable));
         for factor in
@@ -148,6 +152,14 @@ fn multiply(
             predictor.add_factor(factor, outcome, all.clone(), -1.0, values.to_mut());
         }
         columns.push(values);
+    }
+    let inverse_sds = predictor.inverse_factors(all);
+    if !inverse_sds.is_empty() {
+        let outcomes = columns.split_off(changes.len());
+        let copies = columns.iter().flat_map(|column| inverse_sds.iter().map(move |x| (column, x)));
+        let all = copies.chain(outcomes.iter().zip(&inverse_sds));
+        columns = all.map(|(column, x)| weighted(column, x).into_owned().into()).collect();
+        changes.clear();
     }
     let columns: Vec<&[f32]> = columns.iter().map(|column| &column[..]).collect();
     hierarchy.multiply(

@@ -159,7 +159,7 @@ impl Origins {
         }
         let (residuals, precisions) = (later.residuals(all.clone()), later.regression.precisions());
         for (row, change) in changes.iter().enumerate() {
-            let mut weighted = later.weighted(&precisions, change, all.clone());
+            let mut weighted = later.precisions(&precisions, all.clone()).times(change);
             for own in &mut weighted {
                 own.iter_mut().zip(&later.equation.weights).for_each(|(x, weight)| *x *= weight);
             }

@@ -7,7 +7,7 @@ use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
 use crate::math::{add_all, dot, triangle, weighted, Short};
 use crate::model::{sums_by, Equation, Intercept, Model};
-use crate::state::{chunks, Covariance, Predictor, Regression, State};
+use crate::state::{chunks, divide_by_factors, Covariance, Predictor, Regression, State};
 use crate::update::items::ItemPriors;
 use crate::update::scatter::Scatter;
 use crate::update::Sweep;
@@ -17,7 +17,8 @@ pub fn scatters(sweep: Sweep, predictor: Predictor) -> Vec<Scatter> {
     let size = equation.outcomes.len();
     // By entry of the triangle, then by class.
     let by_chunk = sweep.map(chunks(equation.units()), |units| {
-        let (residuals, mut sums) = (predictor.residuals(units.clone()), Vec::new());
+        let (mut residuals, mut sums) = (predictor.residuals(units.clone()), Vec::new());
+        divide_by_factors(&mut residuals, &predictor.inverse_factors(units.clone()));
         for (row, left) in residuals.iter().enumerate() {
             let left = &weighted(left, equation.weights.get(units.clone()).unwrap_or(&[]))[..];
             for right in &residuals[..=row] {

@@ -51,16 +51,16 @@ impl Part<'_> {
             (0..model.level_of(variable).units()).map(|unit| field.of_unit(unit)).collect();
 
         let test = &mut state.tests[work.level];
-        let drawn = &mut test.terms[self.index];
         let mut by_class: Vec<Vec<Effect>> = (0..self.term.classes).map(|_| Vec::new()).collect();
         for cell in &absorption.cells {
             by_class[self.term.class[cell.coefficient] as usize].push(Effect {
                 index: cell.coefficient,
                 group: parents[cell.position] as usize,
-                fall: cell.fall(&test.items),
-                value: drawn.coefficients[cell.coefficient],
+                fall: test.fall(cell),
+                value: test.terms[self.index].coefficients[cell.coefficient],
             });
         }
+        let drawn = &mut test.terms[self.index];
         for (effects, covariance) in by_class.iter().zip(&drawn.covariances) {
             include(effects, covariance.sd(0).powi(-2), &mut groups);
         }
@@ -119,7 +119,10 @@ impl Part<'_> {
         let (model, variable) = (self.sweep.model, absorption.variable);
         let (level, traits) = (&model.levels[self.level], state.of(model, variable));
         let parents = level.parents(model.variables[variable].level).unwrap_or(&[]);
-        let fall = |cell: &Cell| f64::from(traits[parents[cell.position] as usize]) / cell.value;
+        let fall = |cell: &Cell| {
+            let factor = state.tests[self.level].factor(cell);
+            factor * f64::from(traits[parents[cell.position] as usize]) / cell.value
+        };
         let cells =
             absorption.cells.iter().filter_map(|x| Some((x.coefficient, x.loading?, fall(x))));
         let (cells, test) = (cells.collect::<Vec<_>>(), &mut state.tests[self.level]);

@@ -2,11 +2,14 @@
 //! predictors and no others.
 
 use super::step::{Local, Step};
-use crate::kernel::{Isa, ItemSums, Lanes, Pack, PackLikelihood, RowBuffer, VectorTask, LANES};
+use crate::kernel::{
+    add_gathered, scale_gathered, Isa, ItemSums, Lanes, Pack, PackLikelihood, RowBuffer,
+    VectorTask, LANES,
+};
 use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
 use crate::model::{Indices, Level, RowIndex, RowValues};
-use crate::update::workspace::{add_blocks, add_gathered};
+use crate::update::workspace::add_blocks;
 use crate::update::{Sweep, Workspace};
 
 /// A step t on line k adds t times `value` to each lane whose `index` is k. A response on no line has
@@ -16,6 +19,8 @@ pub struct Lines<'a> {
     pub count: usize,
     pub index: &'a Indices,
     pub value: &'a RowValues,
+    /// If set, the steps add to the logs of the loadings of this one of [`Level::scaled`] instead.
+    pub scales: Option<usize>,
 }
 
 impl Lines<'_> {
@@ -115,7 +120,7 @@ impl VectorTask for LineTask<'_> {
         let (layout, traits) = (&level.layout, level.traits.len());
         let (mut sums, mut by_block) = (vec![[0.0; 3]; lines.count + 1], Vec::new());
         let mut item_sums = by_item.then(|| ItemSums::new(&level.items));
-        let mut offsets = vec![[0.0; LANES]; layout.most_rows];
+        let (mut moved, columns) = (Vec::new(), (lines.index, lines.value));
         let mut buffer = RowBuffer::new(layout.most_rows, layout.most_rows);
         let mut evaluated = buffer.rows();
         let mut terms = vec![[[0.0; LANES]; 3]; layout.most_rows];
@@ -123,18 +128,28 @@ impl VectorTask for LineTask<'_> {
             for pack in block.packs.clone() {
                 let (rows, theta) =
                     (&layout.packs[pack].rows, &work.theta[pack * traits..][..traits]);
-                let mut likelihood = PackLikelihood::new(level, &work.table, &work.offsets, pack);
-                if steps.len() > 1 {
-                    let moved = &mut offsets[..rows.len()];
-                    match likelihood.offsets {
-                        [] => moved.fill([0.0; LANES]),
-                        current => moved.copy_from_slice(current),
+                let mut likelihood =
+                    PackLikelihood::new(level, &work.table, &work.adjustments, pack);
+                match lines.scales {
+                    _ if steps.len() == 1 => {}
+                    None => {
+                        likelihood.offsets.clone_into(&mut moved);
+                        moved.resize(rows.len(), [0.0; LANES]);
+                        add_gathered(&mut moved, rows.start, columns, steps);
+                        likelihood.offsets = &moved;
                     }
-                    add_gathered(moved, rows.start, lines.index, lines.value, steps);
-                    likelihood.offsets = moved;
+                    Some(scaled) => {
+                        likelihood.factors.clone_into(&mut moved);
+                        let own = &mut moved[scaled * rows.len()..][..rows.len()];
+                        scale_gathered(simd, (own, rows.start), columns, steps);
+                        likelihood.factors = &moved;
+                    }
                 }
                 likelihood.evaluate(simd, theta, &[], &mut evaluated);
                 likelihood.by_response(simd, theta, &evaluated, &mut terms);
+                if let Some(scaled) = lines.scales {
+                    likelihood.in_log_loading(simd, theta, level.scaled[scaled], &mut terms);
+                }
                 lines.add_rows(
                     simd,
                     rows.start,

@@ -1,4 +1,4 @@
-//! The terms added to each response: their coefficients, and the variances of the random ones.
+//! The terms that change each response: their coefficients, and the variances of the random ones.
 
 mod absorb;
 mod exchange;
@@ -7,6 +7,7 @@ mod maximise;
 mod part;
 mod placement;
 mod prior;
+mod recentre;
 mod shift;
 mod spread;
 mod steepen;
@@ -14,6 +15,7 @@ mod step;
 mod stretch;
 mod transfer;
 mod tuning;
+mod widen;
 
 pub use tuning::TermTuning;
 
@@ -45,6 +47,10 @@ pub fn update_terms(
 ) {
     let level = work.level;
     for (index, term) in sweep.model.levels[level].terms.iter().enumerate() {
+        if goal == Goal::Draw {
+            let drawn = &mut state.tests[level].terms[index];
+            prior::draw_local_priors(term, drawn, sweep.model.priors.fixed, random);
+        }
         for (slice, tuning) in term.slices.iter().zip(&mut tuning.slices[index]) {
             let part = Part { sweep, level, index, term, slice };
             match goal {
@@ -73,12 +79,22 @@ pub fn update_terms(
         }
     }
     exchange::exchange(sweep.model, state, level, goal, random);
+    let scaled = &sweep.model.levels[level].scaled_ridges;
+    if goal == Goal::Draw && !scaled.is_empty() {
+        for ridges in scaled {
+            widen::widen(sweep, state, ridges, random);
+            recentre::recentre(sweep, state, ridges, random);
+        }
+        state.refresh_means(sweep.model, sweep.parallel);
+        work.read(sweep, state);
+    }
     transfer::update_borrowed_traits(sweep, state, work, random);
 }
 
 impl Part<'_> {
     fn has_transfer(self) -> bool {
-        self.term.classes == 0 || self.term.units <= MOST_TRANSFERRED * self.slice.clusters.count
+        let is_few = self.term.units <= MOST_TRANSFERRED * self.slice.clusters.count;
+        self.term.scales.is_none() && (self.term.classes == 0 || is_few)
     }
 
     /// The steps that need the responses, where the parameters are drawn.
@@ -132,7 +148,9 @@ impl Part<'_> {
             }
         } else if let Some(gain) = gain {
             self.maximise_coefficients(drawn, work, gain);
-            self.transfer(state, Some(gain), work, random);
+            if self.has_transfer() {
+                self.transfer(state, Some(gain), work, random);
+            }
         }
     }
 
@@ -180,7 +198,7 @@ impl Part<'_> {
             work.read_traits(sweep, state);
         }
         work.read_items(sweep.model, state);
-        work.add_offsets(&slice.coefficient, &slice.value, &changes);
+        work.add_term(sweep, (term, slice), &changes);
     }
 }
 

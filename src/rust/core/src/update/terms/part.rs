@@ -25,7 +25,8 @@ pub struct Part<'a> {
 
 impl<'a> Part<'a> {
     pub fn lines(self) -> Lines<'a> {
-        Lines { count: self.term.count(), index: &self.slice.coefficient, value: &self.slice.value }
+        let Slice { coefficient, value, .. } = self.slice;
+        Lines { count: self.term.count(), index: coefficient, value, scales: self.term.scales }
     }
 
     pub fn prior(self, drawn: &TermEffects) -> TermPrior<'a> {
@@ -40,10 +41,10 @@ impl<'a> Part<'a> {
         })
     }
 
-    /// Adds `changes` to the coefficients and to the offsets.
+    /// Adds `changes` to the coefficients and to the rows.
     pub fn apply(self, changes: &[f64], drawn: &mut TermEffects, work: &mut Workspace) {
         crate::math::add_scaled(&mut drawn.coefficients, 1.0, changes);
-        work.add_offsets(&self.slice.coefficient, &self.slice.value, changes);
+        work.add_term(self.sweep, (self.term, self.slice), changes);
     }
 
     /// A Newton step for each coefficient. The likelihood `here` around each is kept up to date.
@@ -86,7 +87,7 @@ impl<'a> Part<'a> {
                 }
             }
         }
-        work.add_offsets(&self.slice.coefficient, &self.slice.value, &sizes);
+        work.add_term(self.sweep, (self.term, self.slice), &sizes);
     }
 
     /// Raises each cluster's coefficients, and lowers its persons' traits to match. Returns the
@@ -124,8 +125,8 @@ impl<'a> Part<'a> {
         priors
     }
 
-    /// Raises coefficients together with the thresholds that undo them: an exact normal draw, or with
-    /// a `gain` an M-step for those thresholds. The coefficients' part is added to `changes`.
+    /// Raises coefficients together with the thresholds or the slopes that undo them: an exact normal
+    /// draw, or with a `gain` an M-step for the items. The coefficients' part is added to `changes`.
     pub fn trade(
         self,
         state: &mut State,
@@ -146,13 +147,17 @@ impl<'a> Part<'a> {
             }
             let items =
                 || items.iter().map(|&(item, weight)| (item_priors.items.get(item), weight));
-            if gain.is_some() && items().any(|(item, _)| item.explained) {
+            let of_slopes = self.term.scales.is_some();
+            if gain.is_some() && !of_slopes && items().any(|(item, _)| item.explained) {
                 continue;
             }
             for (item, weight) in items().filter(|_| gain.is_none()) {
                 let item_values = &test.items[item.parameters()];
-                let (mean, variance, _) = item_priors.of_difficulty(item, item_values);
-                density.include(item.difficulty(item_values) - mean, weight, variance);
+                if of_slopes {
+                    item_priors.along_log_slope(item, item_values, -weight, &mut density);
+                } else {
+                    item_priors.along_difficulty(item, item_values, weight, &mut density);
+                }
             }
             let mode = density.linear / density.precision;
             let step = gain.map_or_else(
@@ -163,7 +168,12 @@ impl<'a> Part<'a> {
                 (drawn[index], changes[index]) = (drawn[index] + step, changes[index] + step);
             }
             for (item, weight) in items() {
-                item.shift(&mut test.items[item.parameters()], weight * step);
+                let item_values = &mut test.items[item.parameters()];
+                if of_slopes {
+                    item_values[0] *= (-weight * step).exp();
+                } else {
+                    item.shift(item_values, weight * step);
+                }
             }
         }
     }

@@ -1,6 +1,7 @@
 //! The normal prior of a term's coefficients, along the lines on which they are moved.
 
 use crate::math::gaussian::Quadratic;
+use crate::math::random::{log_uniform, Random};
 use crate::model::Term;
 use crate::priors::Normal;
 use crate::state::{Covariance, TermEffects};
@@ -11,6 +12,18 @@ pub struct TermPrior<'a> {
     /// Class after class, and row after row; fixed effects have one.
     precisions: Vec<f64>,
     sds: Vec<Covariance>,
+    /// See [`TermEffects::local_priors`].
+    local: Vec<[f64; 2]>,
+}
+
+/// A Cauchy prior of scale s is a normal one whose precision is chi-squared over s^2. Given the
+/// coefficient x, that precision is exponential with the rate (s^2 + x^2) / 2.
+pub fn draw_local_priors(term: &Term, drawn: &mut TermEffects, fixed: Normal, random: &mut Random) {
+    let prior = |(&scale, value): (&f64, &f64)| match scale > 0.0 {
+        true => [0.0, -2.0 * log_uniform(random) / (scale * scale + value * value)],
+        false => [fixed.mean, 1.0 / fixed.variance()],
+    };
+    drawn.local_priors = term.shrinkage.iter().zip(&drawn.coefficients).map(prior).collect();
 }
 
 impl<'a> TermPrior<'a> {
@@ -20,7 +33,8 @@ impl<'a> TermPrior<'a> {
         } else {
             (0.0, drawn.covariances.clone())
         };
-        Self { term, mean, precisions: sds.iter().flat_map(Covariance::inverse).collect(), sds }
+        let precisions = sds.iter().flat_map(Covariance::inverse).collect();
+        Self { term, mean, precisions, sds, local: drawn.local_priors.clone() }
     }
 
     #[inline(always)]
@@ -40,8 +54,10 @@ impl<'a> TermPrior<'a> {
         let (width, class) = (self.term.width, self.class(unit));
         // Nearly every term has one column, and there may be several units for each person.
         if width == 1 {
-            density.linear -= self.precisions[class] * (coefficients[unit] - self.mean);
-            density.precision += self.precisions[class];
+            let [mean, precision] =
+                self.local.get(unit).copied().unwrap_or([self.mean, self.precisions[class]]);
+            density.linear -= precision * (coefficients[unit] - mean);
+            density.precision += precision;
             return;
         }
         let own = &coefficients[unit * width..];

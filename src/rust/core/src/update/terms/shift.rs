@@ -90,8 +90,8 @@ impl Part<'_> {
         let (model, variable) = (self.sweep.model, shift.absorption.variable);
         let Some((equation, outcome)) = model.place_of(variable) else { return };
         let (clusters, test) = (&self.slice.clusters, &mut state.tests[self.level]);
+        let falls: Vec<f64> = shift.absorption.cells.iter().map(|x| test.fall(x)).collect();
         let drawn = &mut test.terms[self.index];
-        let falls: Vec<f64> = shift.absorption.cells.iter().map(|x| x.fall(&test.items)).collect();
         let mut densities = vec![Quadratic::default(); clusters.count];
         for (unit, &cluster) in clusters.of_unit.iter().enumerate() {
             let sd = drawn.covariances[self.term.class[unit] as usize].sd(0);

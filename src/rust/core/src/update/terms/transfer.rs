@@ -52,7 +52,7 @@ pub fn transfer(
     let (level, mut falls) = (&sweep.model.levels[work.level], Vec::new());
     work.fill_field(sweep, state);
     for (pack, lines) in line.chunks(LANES).enumerate() {
-        let likelihood = PackLikelihood::new(level, &work.table, &[], pack);
+        let likelihood = PackLikelihood::new(level, &work.table, &work.adjustments, pack);
         let fall = give_way(
             likelihood,
             level.own_traits,
@@ -76,8 +76,12 @@ pub fn transfer(
         falls.push(fall);
     }
     let (count, value) = (priors.len(), &RowValues::in_full(value));
-    let lines =
-        Lines { count, index: &Indices::of_persons(&level.layout, line, count as u32), value };
+    let lines = Lines {
+        count,
+        index: &Indices::of_persons(&level.layout, line, count as u32),
+        value,
+        scales: None,
+    };
     let steps = match gain {
         None => lines.sample(sweep, work, priors, random),
         Some(gain) => lines.maximise(sweep, work, priors, gain),
@@ -106,7 +110,7 @@ pub fn update_borrowed_traits(
     for (position, &variable) in level.traits.iter().enumerate().skip(level.own_traits) {
         let mut value = vec![[0.0; LANES]; level.layout.row_count()];
         for (pack, rows) in level.layout.packs.iter().enumerate() {
-            PackLikelihood::new(level, &work.table, &[], pack).for_each_loading(
+            PackLikelihood::new(level, &work.table, &work.adjustments, pack).for_each_loading(
                 |row, _, k, loading| {
                     if k == position {
                         value[rows.rows.start + row] = *loading;
@@ -127,7 +131,7 @@ pub fn update_borrowed_traits(
             transfer(sweep, state, work, (group, value), &mut priors, None, random)
         } else {
             let index = &Indices::of_persons(&level.layout, group, count as u32);
-            Lines { count, index, value: &RowValues::in_full(value) }.sample(
+            Lines { count, index, value: &RowValues::in_full(value), scales: None }.sample(
                 sweep,
                 work,
                 &mut priors,

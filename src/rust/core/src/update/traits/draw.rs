@@ -2,8 +2,8 @@
 
 use super::proposal::Proposal;
 use crate::kernel::{
-    Isa, ItemSums, ItemTable, Lanes, Noise, Pack, PackLikelihood, RowBuffer, Rows, TraitTerms,
-    VectorTask, LANES,
+    Adjustments, Isa, ItemSums, ItemTable, Lanes, Noise, Pack, PackLikelihood, RowBuffer, Rows,
+    TraitTerms, VectorTask, LANES,
 };
 use crate::math::triangle;
 use crate::model::Level;
@@ -43,7 +43,7 @@ pub fn update_traits(
 ) -> Vec<f64> {
     let (index, level) = (work.level, &sweep.model.levels[work.level]);
     work.fill_field(sweep, state);
-    let Workspace { table, offsets, field, theta, by_block, kept, .. } = work;
+    let Workspace { table, adjustments, field, theta, by_block, kept, .. } = work;
     let (size, stale) =
         (level.layout.block_packs, &kept.stale(level, theta, &state.tests[index].items));
     let blocks =
@@ -57,7 +57,7 @@ pub fn update_traits(
         blocks.zip(by_block).zip(kept.by_block(level)).enumerate().collect(),
         || Scratch::new(level),
         |scratch, (block, ((((theta, correlation), slopes, usual), out), kept))| {
-            let given = Given { sweep, level, table, offsets, field };
+            let given = Given { sweep, level, table, adjustments, field };
             sweep.instructions.run(BlockTask {
                 given,
                 block,
@@ -121,7 +121,7 @@ pub(super) struct Given<'a> {
     pub sweep: Sweep<'a>,
     pub level: &'a Level,
     pub table: &'a ItemTable,
-    pub offsets: &'a [Pack],
+    pub adjustments: &'a Adjustments,
     pub field: &'a Field,
 }
 
@@ -169,13 +169,13 @@ impl VectorTask for BlockTask<'_> {
 
     #[inline(always)]
     fn run<S: Isa>(mut self, simd: S) {
-        let Given { sweep, level, table, offsets, field } = self.given;
+        let Given { sweep, level, table, adjustments, field } = self.given;
         let Scratch { sums, points, rows: [spare, proposed], step, wide, typical } = self.scratch;
         let (block, mut random) =
             (&level.layout.blocks[self.block], sweep.stream.child(self.block).open());
         let packs = self.theta.chunks_mut(level.traits.len()).zip(self.correlation);
         for (pack, (theta, tuned)) in block.packs.clone().zip(packs) {
-            let likelihood = PackLikelihood::new(level, table, offsets, pack);
+            let likelihood = PackLikelihood::new(level, table, adjustments, pack);
             let mut current = self.kept.part(level.layout.rows_in(block, pack), spare);
             let mut proposed = proposed.rows_beside(&current);
             let first = (pack - block.packs.start) * step.len();

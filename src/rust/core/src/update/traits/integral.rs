@@ -29,6 +29,9 @@ pub struct Integrals {
     pub moments: Vec<Pack>,
     /// By row, the means of the first and of minus the second derivative in the linear predictor.
     pub derivatives: Vec<[Pack; 2]>,
+    /// If terms scale some loadings, by row and trait: the mean product of that first derivative with
+    /// the trait's distance from its mode.
+    products: Vec<Pack>,
 }
 
 /// Without a rule the traits stay where they are. Without `moments`, only `log` is filled in.
@@ -42,8 +45,8 @@ pub fn integrate_traits(
     let level = &sweep.model.levels[work.level];
     work.read(sweep, state);
     work.fill_field(sweep, state);
-    let Workspace { table, offsets, field, theta, .. } = &*work;
-    let given = Given { sweep, level, table, offsets, field };
+    let Workspace { table, adjustments, field, theta, .. } = &*work;
+    let given = Given { sweep, level, table, adjustments, field };
     let by_block = sweep.map(level.layout.blocks.iter().collect(), |block| {
         sweep.instructions.run(IntegralTask {
             given,
@@ -78,7 +81,7 @@ struct Integrand<'a> {
 impl<'a> Integrand<'a> {
     #[inline(always)]
     fn likelihood(&self) -> PackLikelihood<'a> {
-        PackLikelihood::new(self.given.level, self.given.table, self.given.offsets, self.pack)
+        PackLikelihood::new(self.given.level, self.given.table, self.given.adjustments, self.pack)
     }
 
     /// Returns the log density, and leaves the equations' part of it in the terms.
@@ -153,6 +156,7 @@ impl VectorTask for IntegralTask<'_> {
                 mode: integrand.step.clone(),
                 moments: vec![[0.0; LANES]; if self.moments { own + triangle(own, 0) } else { 0 }],
                 derivatives: vec![[[0.0; LANES]; 2]; rows],
+                products: vec![[0.0; LANES]; if level.scaled.is_empty() { 0 } else { rows * own }],
             };
             let (mut total, mut log_determinant) = (zero, zero);
             for (node, weight) in rule.nodes.rows().into_iter().zip(&rule.weights) {
@@ -175,7 +179,8 @@ impl VectorTask for IntegralTask<'_> {
                     out.add(weight, &offset, &by_row);
                 }
             }
-            for sums in out.moments.iter_mut().chain(out.derivatives.iter_mut().flatten()) {
+            let derivatives = out.derivatives.iter_mut().flatten().chain(&mut out.products);
+            for sums in out.moments.iter_mut().chain(derivatives) {
                 *sums = (zero.with(sums) / total).store();
             }
             let (peak, rest) = (peak.store(), (total.ln() - log_determinant).store());
@@ -190,6 +195,14 @@ impl VectorTask for IntegralTask<'_> {
 }
 
 impl Integrals {
+    /// By row, the covariance of the first derivative with one of so many `traits`.
+    pub fn with_first(&self, k: usize, traits: usize) -> Vec<Pack> {
+        let covariance = |(products, [first, _]): (&[Pack], &[Pack; 2])| {
+            std::array::from_fn(|lane| products[k][lane] - first[lane] * self.moments[k][lane])
+        };
+        self.products.chunks(traits).zip(&self.derivatives).map(covariance).collect()
+    }
+
     #[inline(always)]
     fn add<S: Isa>(&mut self, weight: Lanes<S>, step: &[Pack], by_row: &[[Pack; 3]]) {
         for (row, left) in step.iter().enumerate() {
@@ -203,6 +216,11 @@ impl Integrals {
         for (sums, [_, first, second]) in self.derivatives.iter_mut().zip(by_row) {
             (weight * weight.with(first)).add_to(&mut sums[0]);
             (weight * weight.with(second)).add_to(&mut sums[1]);
+        }
+        for (sums, [_, first, _]) in self.products.chunks_mut(step.len().max(1)).zip(by_row) {
+            for (sum, step) in sums.iter_mut().zip(step) {
+                (weight * weight.with(first)).add_product_to(weight.with(step), sum);
+            }
         }
     }
 }

@@ -1,7 +1,8 @@
 //! The pass over one trait's responses at each point of the units' lattices.
 
 use crate::kernel::{
-    Isa, ItemSums, ItemTable, Lanes, Noise, Pack, PackLikelihood, RowBuffer, VectorTask, LANES,
+    Adjustments, Isa, ItemSums, ItemTable, Lanes, Noise, Pack, PackLikelihood, RowBuffer,
+    VectorTask, LANES,
 };
 use crate::math::random::Stream;
 use crate::model::Level;
@@ -56,14 +57,14 @@ impl Points {
         choice: Option<Stream>,
     ) -> (f64, Vec<f64>) {
         let level = &sweep.model.levels[work.level];
-        let Workspace { table, offsets, theta, by_block, .. } = work;
+        let Workspace { table, adjustments, theta, by_block, .. } = work;
         let blocks = theta.chunks_mut(level.layout.block_packs * level.traits.len()).zip(by_block);
         let parts = sweep.map(blocks.enumerate().collect(), |(block, (theta, out))| {
             sweep.instructions.run(PassTask {
                 points: self,
                 level,
                 table,
-                offsets,
+                adjustments,
                 choice,
                 block,
                 theta,
@@ -78,7 +79,7 @@ struct PassTask<'a> {
     points: &'a Points,
     level: &'a Level,
     table: &'a ItemTable,
-    offsets: &'a [Pack],
+    adjustments: &'a Adjustments,
     choice: Option<Stream>,
     block: usize,
     theta: &'a mut [Pack],
@@ -98,7 +99,7 @@ impl VectorTask for PassTask<'_> {
         let mut buffers = [(); POINTS].map(|()| RowBuffer::for_pack(level));
         let (mut sums, mut totals) = (ItemSums::new(&level.items), [0.0; 8]);
         for (pack, theta) in block.packs.clone().zip(self.theta.chunks_mut(level.traits.len())) {
-            let mut likelihood = PackLikelihood::new(level, self.table, self.offsets, pack);
+            let mut likelihood = PackLikelihood::new(level, self.table, self.adjustments, pack);
             likelihood.only = Some(position);
             let (points, own) = (&self.points.points[pack], zero.with(&theta[position]));
             let (mut shares, mut peak) = ([zero; POINTS], zero.fill(f32::MIN));

@@ -59,6 +59,8 @@ impl Axes {
         let is_free = |variable: usize| model.variables[variable].intercept == Intercept::Free;
         if outcomes.iter().any(|&k| {
             !model.variables[k].stretches
+                || model.variables[k].is_scaled
+                || !equation.dispersion.is_empty()
                 || model.is_linked(k)
                 || is_free(k) != is_free(outcomes[0])
         }) {

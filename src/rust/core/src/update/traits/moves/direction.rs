@@ -27,7 +27,7 @@ fn follows(level: &Level, item: &Item, loading: usize, direction: Direction) -> 
     }
 }
 
-/// By item, whether a move of this variable changes its likelihood.
+/// By item, whether a move of this variable leaves it behind.
 pub fn held(level: &Level, variable: usize, direction: Direction) -> Vec<bool> {
     let mut held = vec![false; level.items.count()];
     for (item, loading) in level.items.on(variable) {
@@ -41,6 +41,21 @@ pub fn held(level: &Level, variable: usize, direction: Direction) -> Vec<bool> {
     held
 }
 
+/// By item, whether the move changes its likelihood. Where terms scale its loadings, an item can follow
+/// a change of unit exactly, and any other move only roughly.
+pub fn changed(level: &Level, variable: usize, direction: Direction) -> Vec<bool> {
+    let is_rough = |&position: &usize| match direction {
+        Direction::Unit => false,
+        Direction::Shear(source) | Direction::Turn(source) if source == position => true,
+        _ => level.traits[position] == variable,
+    };
+    let mut changed = held(level, variable, direction);
+    if level.scaled.iter().any(is_rough) {
+        level.items.on(variable).for_each(|(item, _)| changed[item.index] = true);
+    }
+    changed
+}
+
 pub fn is_worthwhile(level: &Level, variable: usize, direction: Direction) -> bool {
     let held = held(level, variable, direction);
     let following = level.items.on(variable).filter(|(item, _)| !held[item.index]).count();
@@ -48,7 +63,7 @@ pub fn is_worthwhile(level: &Level, variable: usize, direction: Direction) -> bo
     match direction {
         Direction::Turn(_) => following > resisting,
         Direction::Shear(_) => following > 0 && 2 * following >= resisting,
-        // If every item follows the trait, the equation's updates make the same move more cheaply.
-        _ => resisting > 0 && 2 * following >= resisting,
+        // If every item follows the trait exactly, the equation's updates make the same move more cheaply.
+        _ => changed(level, variable, direction).contains(&true) && 2 * following >= resisting,
     }
 }

@@ -70,7 +70,7 @@ impl VectorTask for LeakTask<'_> {
             (RowBuffer::for_pack(level), vec![[[0.0; LANES]; 3]; layout.most_rows]);
         let mut totals = vec![[0.0; 8]; items.len() * width];
         for pack in self.packs.clone() {
-            let likelihood = PackLikelihood::new(level, &work.table, &work.offsets, pack);
+            let likelihood = PackLikelihood::new(level, &work.table, &work.adjustments, pack);
             let (theta, mut rows) = (&work.theta[pack * traits..][..traits], buffer.rows());
             likelihood.evaluate(simd, theta, wanted, &mut rows);
             likelihood.by_response(simd, theta, &rows, &mut by_row);

@@ -37,15 +37,7 @@ impl Links {
         };
         let takers = Takers::find(model, level, equation)
             .filter(|_| !model.is_linked(equation.outcomes[0]))?;
-        let classes_of = |(index, factor): (usize, &crate::model::Factor)| {
-            let mut classes = vec![None; factor.groups()];
-            let mut units = factor.group.iter().zip(&equation.class);
-            let is_nested = units
-                .all(|(&group, &class)| *classes[group as usize].get_or_insert(class) == class);
-            is_nested
-                .then(|| (index, classes.into_iter().map(|class| class.unwrap_or(0)).collect()))
-        };
-        let nested = equation.factors.iter().enumerate().filter_map(classes_of).collect();
+        let nested = equation.factors_within_classes();
         let size = takers.columns.len() + takers.classes.len();
         (1..=MOST_COORDINATES).contains(&size).then(|| Self {
             equation: index,

@@ -1,7 +1,8 @@
 //! The likelihood's gradient in one trait and in the items together.
 
 use crate::kernel::{
-    Isa, ItemSums, ItemTable, Pack, PackLikelihood, RowBuffer, TraitTerms, VectorTask, LANES,
+    Adjustments, Isa, ItemSums, ItemTable, Pack, PackLikelihood, RowBuffer, TraitTerms, VectorTask,
+    LANES,
 };
 use crate::model::Level;
 use crate::update::{Sweep, Workspace};
@@ -10,9 +11,9 @@ use crate::update::{Sweep, Workspace};
 /// workspace's traits and items.
 pub fn slopes(sweep: Sweep, work: &mut Workspace, position: usize) -> (Vec<f32>, Vec<f64>) {
     let level = &sweep.model.levels[work.level];
-    let Workspace { table, offsets, theta, by_block, .. } = work;
+    let Workspace { table, adjustments, theta, by_block, .. } = work;
     let parts = sweep.map(by_block.iter_mut().enumerate().collect(), |(block, out)| {
-        sweep.instructions.run(SlopeTask { level, table, offsets, theta, position, block, out })
+        sweep.instructions.run(SlopeTask { level, table, adjustments, theta, position, block, out })
     });
     let mut slopes = parts.concat();
     slopes.truncate(level.units());
@@ -23,7 +24,7 @@ pub fn slopes(sweep: Sweep, work: &mut Workspace, position: usize) -> (Vec<f32>,
 struct SlopeTask<'a> {
     level: &'a Level,
     table: &'a ItemTable,
-    offsets: &'a [Pack],
+    adjustments: &'a Adjustments,
     theta: &'a [Pack],
     position: usize,
     block: usize,
@@ -40,7 +41,7 @@ impl VectorTask for SlopeTask<'_> {
         let (mut sums, mut buffer, mut terms) =
             (ItemSums::new(&level.items), RowBuffer::for_pack(level), TraitTerms::new(traits));
         for pack in block.packs.clone() {
-            let likelihood = PackLikelihood::new(level, self.table, self.offsets, pack);
+            let likelihood = PackLikelihood::new(level, self.table, self.adjustments, pack);
             let (theta, mut rows) = (&self.theta[pack * traits..][..traits], buffer.rows());
             terms.gradient[self.position] = [0.0; LANES];
             likelihood.evaluate(simd, theta, &[], &mut rows);

@@ -2,12 +2,13 @@
 
 use super::axes::Axes;
 use super::carry::Carry;
-use super::direction::{held, is_worthwhile, Direction};
+use super::direction::{changed, held, is_worthwhile, Direction};
 use super::links::Links;
 use crate::kernel::{Pack, LANES};
 use crate::math::random::{log_uniform, normal, Random};
 use crate::model::{Level, Model, Role};
 use crate::state::State;
+use crate::update::intercept::Carrier;
 use crate::update::items::ItemPriors;
 use crate::update::{Goal, Sweep, Workspace};
 
@@ -18,8 +19,9 @@ pub(super) struct Move {
     /// A position in [`Level::traits`].
     target: usize,
     direction: Direction,
-    /// The items whose likelihood changes.
+    /// The items that do not follow, and those whose likelihood changes.
     held: Vec<bool>,
+    changed: Vec<bool>,
 }
 
 #[derive(Debug, Clone)]
@@ -57,6 +59,7 @@ impl MoveTuning {
                 target,
                 direction,
                 held: held(level, variable, direction),
+                changed: changed(level, variable, direction),
             }));
         }
         Self { steps: vec![1.0 / (level.units() as f64).sqrt(); moves.len()], moves, axes, links }
@@ -93,13 +96,15 @@ impl MoveTuning {
 }
 
 /// What a move would change, beside the traits in the workspace.
-pub(super) struct Trial {
+pub(super) struct Trial<'a> {
     items: Vec<f64>,
     log_likelihoods: Vec<f64>,
     carry: Option<Carry>,
+    /// The group effects that rise with the trait, and how far.
+    carrier: Option<(Carrier<'a>, f64)>,
 }
 
-impl Trial {
+impl Trial<'_> {
     pub(super) fn accept(self, sweep: Sweep, state: &mut State, work: &mut Workspace) {
         let model = sweep.model;
         work.write_traits(sweep, state);
@@ -107,36 +112,46 @@ impl Trial {
         if let Some(carry) = self.carry {
             carry.apply(model, state);
         }
+        if let Some((carrier, rise)) = self.carrier {
+            carrier.raise(state, rise);
+        }
     }
 }
 
 impl Move {
     /// With `flat`, the parameters have no prior and no Jacobian.
-    pub(super) fn propose(
+    pub(super) fn propose<'a>(
         &self,
-        sweep: Sweep,
+        sweep: Sweep<'a>,
         state: &State,
         work: &mut Workspace,
         amount: f64,
         flat: bool,
-    ) -> (f64, Trial) {
+    ) -> (f64, Trial<'a>) {
         let (model, level) = (sweep.model, &sweep.model.levels[work.level]);
         let mut trial = Trial {
             items: state.tests[work.level].items.clone(),
             log_likelihoods: work.log_likelihoods.clone(),
             carry: Carry::new(model, level.traits[self.target], self.direction, amount),
+            carrier: None,
         };
+        if self.direction == Direction::Origin && trial.carry.is_none() {
+            let ridges =
+                level.scaled_ridges.iter().find(|x| x.variable == level.traits[self.target]);
+            trial.carrier =
+                ridges.and_then(|x| Carrier::choose(model, state, x)).map(|x| (x, amount));
+        }
         let in_equations = self.move_trait(level, work, amount);
         let mut gain = match &trial.carry {
             Some(_) if flat => 0.0,
             Some(carry) => carry.prior_gain(model, state),
-            None => in_equations,
+            None => trial.carrier.as_ref().map_or(in_equations, |(x, _)| x.density.at(amount)),
         };
         let mut priors = ItemPriors::new(model, state, work.level);
         priors.flat = flat;
         gain += self.move_items(level, &priors, amount, &mut trial.items);
-        let sums = work.item_sums(sweep, &trial.items, &self.held);
-        for item in level.items.iter().filter(|item| self.held[item.index]) {
+        let sums = work.item_sums(sweep, &trial.items, &self.changed);
+        for item in level.items.iter().filter(|item| self.changed[item.index]) {
             gain += sums[item.sums().start] - trial.log_likelihoods[item.index];
             trial.log_likelihoods[item.index] = sums[item.sums().start];
         }

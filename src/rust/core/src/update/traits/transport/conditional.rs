@@ -51,6 +51,17 @@ impl Conditional {
         }
     }
 
+    /// Where each unit has factors on its SDs, K takes their inverses. The pack's start at `first`.
+    #[inline(always)]
+    pub fn divide_by_factors(&mut self, inverse_factors: &[Vec<f32>], first: usize) {
+        for (column, factors) in inverse_factors.iter().enumerate() {
+            for row in column..inverse_factors.len() {
+                let lanes = self.inverse[triangle(row, column)].iter_mut();
+                lanes.zip(&factors[first..]).for_each(|(lane, factor)| *lane *= factor);
+            }
+        }
+    }
+
     /// Finds R and w, and returns minus the log determinant of R.
     #[inline(always)]
     pub fn factor<S: Isa>(&mut self, zero: Lanes<S>) -> Lanes<S> {

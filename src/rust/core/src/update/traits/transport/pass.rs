@@ -3,7 +3,8 @@
 use super::conditional::Conditional;
 use super::course::{Course, Transport};
 use crate::kernel::{
-    Isa, ItemSums, ItemTable, Lanes, Pack, PackLikelihood, RowBuffer, TraitTerms, VectorTask, LANES,
+    Adjustments, Isa, ItemSums, ItemTable, Lanes, Pack, PackLikelihood, RowBuffer, TraitTerms,
+    VectorTask, LANES,
 };
 use crate::math::{add_all, triangle};
 use crate::model::Level;
@@ -34,7 +35,7 @@ struct Given<'a> {
     level: &'a Level,
     predictor: Predictor<'a>,
     table: &'a ItemTable,
-    offsets: &'a [Pack],
+    adjustments: &'a Adjustments,
     course: Course<'a>,
     /// By class.
     inverse_roots: &'a [Vec<f32>],
@@ -56,9 +57,17 @@ impl Transport {
         let inverse_roots: &Vec<Vec<f32>> = &classes
             .map(|class| class.inverse_root().iter().map(|&x| x as f32).collect())
             .collect();
-        let Workspace { table, offsets, theta, by_block, .. } = work;
-        let given =
-            Given { transport: self, level, predictor, table, offsets, course, inverse_roots, end };
+        let Workspace { table, adjustments, theta, by_block, .. } = work;
+        let given = Given {
+            transport: self,
+            level,
+            predictor,
+            table,
+            adjustments,
+            course,
+            inverse_roots,
+            end,
+        };
         let packs = level.layout.block_packs;
         let blocks =
             theta.chunks_mut(packs * level.traits.len()).zip(places.chunks_mut(packs * 2 * size));
@@ -124,7 +133,7 @@ impl VectorTask for PassTask<'_> {
 
     #[inline(always)]
     fn run<S: Isa>(self, simd: S) -> Vec<f64> {
-        let Given { transport, level, predictor, table, offsets, inverse_roots, end, .. } =
+        let Given { transport, level, predictor, table, adjustments, inverse_roots, end, .. } =
             self.given;
         let (block, positions) = (&level.layout.blocks[self.block], &transport.positions[..]);
         let (zero, size, traits) = (Lanes::splat(simd, 0.0), positions.len(), level.traits.len());
@@ -132,6 +141,7 @@ impl VectorTask for PassTask<'_> {
         let mut residuals =
             if let End::Here(_) = end { predictor.residuals(units.clone()) } else { Vec::new() };
         residuals.iter_mut().for_each(|own| own.resize(block.packs.len() * LANES, 0.0));
+        let inverse_factors = predictor.inverse_factors(units.clone());
         let column = |&k: &usize| predictor.column(&predictor.equation.fixed[k], units.clone());
         let mut columns: Vec<_> = self.given.course.columns.iter().map(column).collect();
         if let Some(groups) = self.given.course.groups {
@@ -167,6 +177,7 @@ impl VectorTask for PassTask<'_> {
                 }
             }
             self.given.read(zero, (pack, classes), means, &mut own);
+            own.divide_by_factors(&inverse_factors, index * LANES);
             let log_jacobian = own.factor(zero);
             if let End::Here(_) = end {
                 own.locate(zero, place);
@@ -177,7 +188,7 @@ impl VectorTask for PassTask<'_> {
                     terms.gradient[position] = [0.0; LANES];
                 }
                 let (likelihood, mut rows) =
-                    (PackLikelihood::new(level, table, offsets, pack), buffer.rows());
+                    (PackLikelihood::new(level, table, adjustments, pack), buffer.rows());
                 likelihood.evaluate(simd, theta, &[], &mut rows);
                 likelihood.by_person(simd, theta, &rows, &mut terms);
                 likelihood.by_item(simd, theta, (&rows, &[]), None, &mut sums);

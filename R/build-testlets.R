@@ -1,0 +1,40 @@
+# The term that `testlets` add to each response: an effect for each person and testlet.
+
+add_testlets <- function(spec, tests) {
+  item <- as.integer(unlist(lapply(tests, `[[`, "items")))
+  label <- unlist(lapply(tests, `[[`, "testlets"))
+  members <- lapply(split(item, factor(label, unique(stats::na.omit(label)))), unique)
+  if (!length(members)) {
+    return(spec)
+  }
+  level <- spec$levels[[tests[[1]]$level]]
+  for (test in tests) {
+    whole <- names(members)[vapply(members, setequal, TRUE, test$items)]
+    if (length(whole)) {
+      abort(
+        "The testlet ", quoted(whole), " cannot be told apart from `", test$trait,
+        "`, which has the same items."
+      )
+    }
+  }
+  spec <- add_notes(
+    spec, items_note("Testlets left out, having one item", names(members)[lengths(members) == 1])
+  )
+  members <- members[lengths(members) > 1]
+  if (!length(members)) {
+    return(spec)
+  }
+  ranges <- response_ranges(level)
+  per_response <- 1 / response_spreads(level)
+  multipliers <- vapply(members, function(rows) 1 / mean(per_response[rows]), 1)
+  columns <- Map(function(rows, unit) {
+    column_by_item(ranges[rows], per_response[rows] * unit)
+  }, members, multipliers)
+  add_random_side(spec, list(
+    argument = "testlets", owner = "testlet", kind = "testlet", name = "testlet",
+    level = tests[[1]]$level, names = names(members), multipliers = unname(multipliers),
+    correlated = FALSE, members = unname(members),
+    labels = level$labels %||% spec$row_names[spec$rows] %||% spec$rows,
+    shown = level$shown %||% seq_len(level$units), responses = length(level$unit)
+  ), unname(columns), level$unit)
+}

@@ -1,0 +1,116 @@
+#' Differential item functioning
+#'
+#' Lists how each item differs between groups, or with a covariate, at the same value of the trait.
+#' The model must have such terms in `effects` or `discrimination`; [mlirt-invariance] says how to
+#' write them, and what each way assumes. Terms that are the same for all items, such as those of
+#' raters, are left to [fixef()][fixef.mlirt_fit] and `ranef()`.
+#'
+#' @param fit A fit from [mlirt()].
+#' @param level The probability of the central intervals.
+#' @param draws The number of posterior states over which the effects on the scores are averaged.
+#' @inheritParams mlirt
+#' @return A data frame with a row for each item, covariate or group, and parameter.
+#' * `item`, and `trait` if the model has several.
+#' * `term`: the covariate as R names its column, or the grouping factor.
+#' * `group`: the group of a random term, and `NA` for a fixed one.
+#' * `parameter`: the argument of [items()] that has the term. Under `"effects"` a positive estimate
+#'   makes the item easier, and under `"difficulty"` harder. Under `"discrimination"` it is a
+#'   difference in `log(a)`, so 0.1 is a slope that is about 10% steeper.
+#' * `estimate`, `sd`, `lower`, `upper`: the coefficient. The interval of a random one is a normal
+#'   approximation. No interval is adjusted for the number of rows.
+#' * `score_effect`: how much higher the expected score on that item is than it would be without this
+#'   coefficient, averaged over the persons who have it. For a covariate with more than two values it
+#'   is the effect of one SD. The scores of categories are 0, 1, and so on.
+#' * `score_distance`: the same without its sign. A change of slope helps some persons and hurts
+#'   others, and so shows mainly here.
+#' @seealso `plot(fit, "dif")` maps the table, and `plot(fit, "items", by = )` draws each group's
+#'   curves; see [plot.mlirt_fit()].
+#' @examples
+#' study <- simmlirtdata(N = 600, K = 8, C = 1, nll = rep(20, 30), S = c(1, 0, 0, 0), seed = 1)
+#' pupils <- data.frame(study$Y, female = 0:1, school = rep(1:30, each = 20))
+#' test <- items(colnames(study$Y), effects = ~ item:female, shrinkage = TRUE)
+#' fit <- mlirt(math ~ female + (1 | school), pupils, list(math = test), seed = 1)
+#' dif(fit)
+#' @export
+dif <- function(fit, level = 0.95, draws = 20, threads = NULL) {
+  local_plain_options()
+  check_given("fit")
+  fit <- as_fit(fit)
+  spec <- fit$spec
+  sets <- dif_sets(fit, check_level(level))
+  levels <- unique(pluck(sets, "level", 1))
+  by_item <- lapply(spec$levels, responses_by_item)
+  effects <- average_states(fit, draws, threads, function(state) {
+    at <- parts <- list()
+    for (index in levels) {
+      at[[index]] <- responses_at(spec, index, state, by_item[[index]])
+      parts[[index]] <- scaled_parts(spec, index, state)
+    }
+    lapply(sets, function(set) score_effects(set, spec, at[[set$level]], parts[[set$level]]))
+  })
+  stack_tables(Map(function(set, effects) cbind(set$table, effects), sets, effects))
+}
+
+# For each side that has DIF: its rows of the `table`, and the `responses` on which each is judged.
+dif_sets <- function(fit, level) {
+  spec <- fit$spec
+  sides <- effects_sides(spec)
+  if (any(lengths(lapply(sides, `[[`, "recipes")) == 0)) {
+    abort("This fit was saved by a version of mlirt that did not keep its terms. Fit it again.")
+  }
+  sets <- Filter(length, lapply(sides, function(side) {
+    cells <- side_cells(side, spec)
+    if (length(cells)) dif_set(side, cells, fit, level)
+  }))
+  if (!length(sets)) {
+    abort(
+      "`fit` has no term in which an item differs between persons, such as `effects = ~ ",
+      "item:female`; see ?mlirt-invariance."
+    )
+  }
+  sets
+}
+
+dif_set <- function(side, cells, fit, level) {
+  spec <- fit$spec
+  estimates <- if (side$kind == "gamma") {
+    names <- side_parameters(side, spec)$name
+    values <- parameter_matrix(fit)[, names, drop = FALSE]
+    summarise_parameters(fit, values, level)[cells$column, ]
+  } else {
+    moments <- side_effects(side, term_moments(fit), spec)
+    moments <- lapply(moments[c("mean", "sd")], `[`, cbind(cells$group, cells$column))
+    half <- stats::qnorm(tail_shares(level)[2]) * moments$sd
+    data.frame(
+      estimate = moments$mean, sd = moments$sd, lower = moments$mean - half,
+      upper = moments$mean + half
+    )
+  }
+  working <- estimates$estimate / (side$multipliers %||% diag(side$coding))[cells$column]
+  responses <- cells$responses
+  responses$change <- responses$step * working[responses$cell]
+  list(
+    table = cbind(cell_labels(side, cells, spec), estimates), responses = responses,
+    level = side$level, scales = side[["scales"]]
+  )
+}
+
+# For each cell of a set, the mean change of the expected score and of its size, in one state.
+score_effects <- function(set, spec, at, parts) {
+  responses <- set$responses
+  shifts <- responses$change
+  if (length(set$scales)) shifts <- -expm1(-shifts) * parts[[set$scales]][responses$row]
+  effects <- numeric(length(shifts))
+  for (own in split(seq_along(shifts), responses$item)) {
+    item <- responses$item[own[1]]
+    expected <- function(shift) {
+      eta <- at[[item]]$eta[responses$row[own] - at[[item]]$rows[1] + 1] - shift
+      score_moments(replace(without(at[[item]], c("score", "weight")), "eta", list(eta)))$mean
+    }
+    spread <- spec$levels[[set$level]]$items[[item]]$standardised[2]
+    effects[own] <- spread * (expected(0) - expected(shifts[own]))
+  }
+  weights <- spec$levels[[set$level]]$powers[spec$levels[[set$level]]$unit[responses$row]] %||% 1
+  sums <- rowsum(weights * cbind(effects, abs(effects), 1), responses$cell)
+  cbind(score_effect = unname(sums[, 1]), score_distance = sums[, 2]) / sums[, 3]
+}

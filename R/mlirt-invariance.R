@@ -1,0 +1,94 @@
+#' Do the items mean the same for everyone?
+#'
+#' Groups can be compared on a trait only if persons with the same value of it answer alike. An item
+#' for which that fails has differential item functioning (DIF). In [items()], `effects` lets the
+#' items' difficulties differ and `discrimination` their slopes. [dif()] lists the differences.
+#'
+#' The data alone cannot tell a gap in the trait from the same DIF in every item. Each model below
+#' separates the two by an assumption. In all of them, the covariate belongs in the trait's formula
+#' too: without it a true gap is shown as DIF, and a warning says so.
+#'
+#' @section No anchor items are known:
+#' ```r
+#' items(columns, effects = ~ item:female, shrinkage = TRUE)
+#' ```
+#' This assumes that **most items have little or no DIF**, so the gap is the one on which most items
+#' agree. The DIF of the others may all go one way. If about half the items have DIF, the answer is
+#' not to be trusted. Add `discrimination = ~ item:female` to look for DIF in the slopes too, and
+#' then `variance_by = "female"` in [mlirt()], lest a wider group look like steeper items.
+#'
+#' Each such coefficient has a Cauchy prior around zero with the scale 0.05, or the number given as
+#' `shrinkage`. Half of that prior lies within 0.05, and a tenth beyond 0.3. The scale is for the
+#' difference between a covariate's two values, or else for one SD of it. For `effects` it is in
+#' probits, and 1.7 times as much in logits. Small DIF is pulled toward zero, so an interval that
+#' excludes zero is strong evidence. Maximum likelihood and survey weights cannot be used.
+#'
+#' @section Some items are known to be free of DIF:
+#' Mark the others in a column of `item_data`, here `suspect`, with 1 or `TRUE`.
+#' ```r
+#' items(columns, item_data = marks,
+#'   effects = ~ item:suspect:female, discrimination = ~ item:suspect:female
+#' )
+#' ```
+#' This assumes that **the unmarked items have no DIF**. They alone identify the gap, and the ratio of
+#' the variances.
+#'
+#' To test invariance in the usual steps, mark all items but one, and give the groups their own means
+#' and variances. Compare the fits by [anova()][anova.mlirt_fit] under `method = "sem"`, or by
+#' [loo()].
+#'
+#' | Model | Terms |
+#' |---|---|
+#' | configural | `effects` and `discrimination` as above |
+#' | metric: equal slopes | `effects` alone |
+#' | scalar: equal slopes and difficulties | neither |
+#'
+#' All thresholds of an item move together, so even the configural model holds the distances between
+#' them equal in all groups.
+#'
+#' @section Many groups, such as countries:
+#' ```r
+#' test <- items(columns, effects = ~ (1 | item:country), discrimination = ~ (1 | item:country))
+#' mlirt(read ~ country + (0 + country || school), pupils, list(read = test),
+#'   variance_by = "country"
+#' )
+#' ```
+#' Each country's item parameters are drawn around the common ones, as in Fox (2010, chapter 7). With
+#' `(0 + item || country)` each item has a variance of its own. This assumes that **a country's DIF
+#' averages out over the items**. That is what identifies its mean, and likewise for the slopes its
+#' variance. So a country's mean is less certain than under invariance: by about the SD of the
+#' effects, divided by the typical slope and the root of the number of items. More pupils do not
+#' reduce that.
+#'
+#' @section Continuous covariates:
+#' `effects = ~ item:age` and `discrimination = ~ item:age` work as for groups. `variance = ~ age` in
+#' [mlirt()] lets the log of the trait's level-1 SD change with age. The three together are moderated
+#' factor analysis (Bauer 2017). With several outcomes, each SD has coefficients of its own, and the
+#' correlations stay the same. Persons who lack such a covariate are dropped: it is not imputed.
+#'
+#' @section Where the curves cross:
+#' With `f` the exponential of the terms of `discrimination`, and `e` the sum of those of `effects`,
+#' an item's `a * theta` becomes `a * m + a * f * (theta - m) + e`. So a change of slope leaves the
+#' responses alone at `m`, and `e` is the difference between the groups there. `m` is the mean that
+#' the fixed effects give the trait. On the default scale that is zero, but for the mean of the
+#' sample's random effects and residuals. With fixed thresholds, `m` is the median anchor's difficulty.
+#'
+#' The reported `a`, `b` and `sigma2` are those of persons whose covariates are zero.
+#'
+#' @references Bauer, D. J. (2017). A more general model for testing measurement invariance and
+#'   differential item functioning. *Psychological Methods*, 22, 507-526.
+#'
+#'   Fox, J.-P. (2010). *Bayesian Item Response Modeling: Theory and Applications*. Springer.
+#' @examplesIf requireNamespace("psychTools", quietly = TRUE)
+#' # Are women more neurotic than men, or do some of the five items mean something else to them?
+#' data(bfi, package = "psychTools")
+#' bfi$female <- bfi$gender - 1
+#' scale <- items(paste0("N", 1:5), effects = ~ item:female, shrinkage = TRUE)
+#' \donttest{
+#' fit <- mlirt(neuroticism ~ female, bfi, list(neuroticism = scale), seed = 1)
+#' fixef(fit)[1:2]
+#' dif(fit)
+#' plot(fit, "items", by = "female")
+#' }
+#' @name mlirt-invariance
+NULL

@@ -1,0 +1,85 @@
+# Which item differs in which group: a map of the terms, and each group's curves.
+
+plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
+  table <- stack_tables(lapply(dif_sets(fit, check_level(level)), `[[`, "table"))
+  traits <- unique(table[["trait"]]) %||% trait_names(fit$spec)
+  name <- traits[choose_one(trait, "trait", traits)]
+  if (length(traits) > 1) table <- table[table$trait == name, ]
+  if (!is.null(items) && (!length(items) || !all(as_utf8(items) %in% table$item))) {
+    abort("`items` must name items that have DIF terms: ", quoted(unique(table$item)), ".")
+  }
+  if (!is.null(items)) table <- table[table$item %in% as_utf8(items), ]
+  is_alone <- stats::ave(!is.na(table$group), table$parameter, FUN = all) &
+    length(unique(table$term)) == 1
+  column <- ifelse(is.na(table$group), table$term, paste(table$term, table$group))
+  table$column <- in_given_order(ifelse(is_alone, table$group, column))
+  table$item <- factor(table$item, rev(unique(table$item)))
+  table$panel <- in_given_order(dif_panels[table$parameter])
+  reach <- max(abs(table$estimate))
+  plot <- new_plot(table, x = "column", y = "item") +
+    ggplot2::geom_tile(by_name(fill = "estimate")) +
+    ggplot2::geom_point(data = table[which(table$lower > 0 | table$upper < 0), ], size = 0.8) +
+    ggplot2::facet_wrap("panel", nrow = 1, scales = "free_x") +
+    ggplot2::scale_fill_gradient2(
+      low = plot_colours[["alarm"]], high = plot_colours[["model"]], limits = c(-reach, reach)
+    ) +
+    ggplot2::scale_x_discrete(guide = ggplot2::guide_axis(angle = 90, check.overlap = TRUE)) +
+    ggplot2::scale_y_discrete(guide = ggplot2::guide_axis(check.overlap = TRUE))
+  plot + ggplot2::theme(panel.grid.major = ggplot2::element_blank()) + ggplot2::labs(
+    x = NULL, y = paste("Items of", name), fill = "Estimate",
+    caption = paste0("A dot marks a ", 100 * level, "% interval that excludes zero.")
+  )
+}
+
+dif_panels <- c(effects = "Easiness", difficulty = "Difficulty", discrimination = "Log of the slope")
+
+# More curves than this in a panel cannot be told apart.
+most_curves <- 20
+
+# For each item, group and band of the trait within that group: the means of the trait, of the scores
+# and of what the model expects.
+group_bands <- function(fit, test, grouping, draws, threads) {
+  spec <- fit$spec
+  level <- spec$levels[[test$level]]
+  if (!is_constant_within(match(grouping$group, grouping$group), level$group)) {
+    abort("`by` must be constant within `", level$name, "`, whose groups answered these items.")
+  }
+  group <- grouping$group[!duplicated(level$group)]
+  by_item <- responses_by_item(level)
+  units <- units_of_variable(spec, test$level, test$variable)
+  members <- lapply(test$items, function(item) {
+    unit <- by_item[[item$index]]$unit
+    split(seq_along(unit), group[unit])
+  })
+  means <- average_states(fit, draws, threads, function(state) {
+    all <- responses_at(spec, test$level, state, by_item)
+    trait <- reported_values(state$values[[test$variable]], state, test$variable)[units]
+    join_fields(unlist(recursive = FALSE, Map(function(item, groups) {
+      at <- all[[item$index]]
+      expected <- score_moments(at)$mean
+      lapply(groups, function(k) means_in_bands(trait[at$unit[k]], at$score[k], expected[k], item))
+    }, test$items, members)))
+  })
+  sizes <- pmin(curve_bands, unlist(lapply(members, lengths)))
+  item <- rep(pluck(test$items, "name", ""), lengths(members))
+  label <- grouping$labels[as.integer(unlist(lapply(members, names)))]
+  data.frame(
+    item = in_given_order(rep(item, sizes)), group = factor(rep(label, sizes), grouping$labels), means
+  )
+}
+
+plot_group_curves <- function(fit, test, by, draws, threads) {
+  grouping <- read_grouping(fit$spec, by, "Group")
+  if (length(grouping$labels) > most_curves) {
+    abort(
+      "`by` has ", counted(length(grouping$labels), "group"), ", and at most ", most_curves,
+      " can be drawn. Give a vector in which the others are NA."
+    )
+  }
+  table <- group_bands(fit, test, grouping, draws, threads)
+  new_plot(table, x = "trait", y = "observed", colour = "group") +
+    ggplot2::geom_line(by_name(y = "expected")) +
+    ggplot2::geom_point(size = 0.7) +
+    ggplot2::facet_wrap("item", scales = "free_y") +
+    ggplot2::labs(x = test$name, y = "Mean score", colour = grouping$name)
+}
