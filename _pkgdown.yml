@@ -12,6 +12,7 @@ reference:
       - mlirt_priors
       - mlirt-data
       - mlirt-long
+      - mlirt-invariance
       - mlirt-sem
   - title: The interface of Fox (2007)
     contents: [simmlirtdata, estmlirt, mlirtout]
@@ -32,6 +33,7 @@ reference:
     contents:
       - residuals.mlirt_fit
       - outliers
+      - dif
       - variance_test
       - pp_check
       - prior_sensitivity

@@ -13,13 +13,20 @@ check_shrinkage_used <- function(spec, test) {
   }
 }
 
+some_items <- "\nitems"
+
 # The symbols of each term of a formula. A random term counts once for each term of its columns.
+# Within a call, as in `I(item == "q1")`, `item` only marks some items, and becomes `some_items`.
 symbols_by_term <- function(parsed) {
-  of_columns <- function(expression) lapply(term_parts(formula_terms(expression)), symbols_of)
+  of_parts <- function(parts) {
+    within <- symbols_of(Filter(is.call, parts))
+    c(symbols_of(Filter(is.name, parts)), replace(within, within == "item", some_items))
+  }
+  of_columns <- function(expression) lapply(term_parts(formula_terms(expression)), of_parts)
   random <- lapply(parsed$random, function(term) {
     has_intercept <- attr(formula_terms(term$columns), "intercept") == 1
     columns <- c(if (has_intercept) list(NULL), of_columns(term$columns))
-    lapply(columns, c, symbols_of(term$parts))
+    lapply(columns, c, of_parts(term$parts))
   })
   c(of_columns(parsed$fixed), unlist(random, recursive = FALSE))
 }
@@ -30,7 +37,7 @@ columns_by_item <- function(measure, trait, table) {
   terms <- unlist(recursive = FALSE, lapply(additive, function(name) {
     symbols_by_term(parse_side(measure, trait, name))
   }))
-  of_items <- lapply(terms, intersect, names(measure$item_data))
+  of_items <- lapply(terms, intersect, c(names(measure$item_data), some_items))
   by_item <- terms[vapply(of_items, identical, TRUE, "item")]
   columns <- intersect(setdiff(unlist(by_item), "item"), table$names)
   setdiff(columns, c(unlist(terms[lengths(of_items) == 0]), row_columns(measure, table)))

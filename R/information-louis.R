@@ -25,7 +25,7 @@ new_frame <- function(spec, state, threads) {
 conditional_information <- function(frame, state, rough) {
   persons <- person_information(frame, state, rough)
   others <- complete_derivatives(frame, state)
-  traces <- given_traces(frame, state, TRUE)
+  traces <- person_traces(frame, state, persons$scores)
   # Sparse matrices are built faster from all their entries than they are added.
   second <- rbind(persons$second, entries_of(others$second), entries_of(persons$products, -1))
   scores <- rbind(persons$scores, entries_of(others$scores), kept_entries(traces$scores, frame, -1))
@@ -51,7 +51,7 @@ with_traces <- function(frame, traces, information) {
 # no sparse matrices, whose package takes a second to load.
 unshared_information <- function(frame, state, rough) {
   persons <- person_information(frame, state, rough)
-  traces <- given_traces(frame, state, TRUE)
+  traces <- person_traces(frame, state, persons$scores)
   dense <- function(entries, rows) {
     `[<-`(matrix(0, rows, frame$slots), entries[, 1:2, drop = FALSE], entries[, 3])
   }

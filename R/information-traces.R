@@ -97,6 +97,41 @@ dispersion_traces <- function(frame, block, atoms) {
   list(scores = cbind(atoms, places, c(columns)), second = second)
 }
 
+# given_traces() for the persons. A covariance matrix is not linear in the coefficients of its log
+# SDs, so those second derivatives also lose the matrix's own, times its mean scores. `scores` are
+# the persons' entries before their traces.
+person_traces <- function(frame, state, scores) {
+  traces <- given_traces(frame, state, TRUE)
+  blocks <- normal_blocks(frame$spec, state, frame$unknowns)
+  for (block in Filter(function(block) length(block$factors) > 0, blocks)) {
+    whole <- rbind(scores, kept_entries(traces$scores, frame, -1))
+    traces$second <- traces$second + dispersion_bends(frame, block, whole)
+  }
+  traces
+}
+
+dispersion_bends <- function(frame, block, scores) {
+  columns <- frame$spec$equations[[block$path]]$dispersion$columns
+  slots <- frame$spec$layout$slots$dispersion[[block$path]]
+  pairs <- block_entries(rep(1, ncol(slots)))
+  second <- matrix(0, frame$slots, frame$slots)
+  for (class in unique(block$class)) {
+    for (entry in seq_len(nrow(pairs))) {
+      slot <- first_slots(frame, block)[class] + entry - 1
+      own <- scores[scores[, 2] == slot, , drop = FALSE]
+      of_persons <- columns[own[, 1], , drop = FALSE]
+      pulls <- of_persons * frame$weights[own[, 1]] * own[, 3]
+      # The entry holds each outcome's SD to this power.
+      powers <- tabulate(pairs[entry, ], ncol(slots))
+      second[c(slots), c(slots)] <- second[c(slots), c(slots)] +
+        block$covariances[[class]][pairs[entry, , drop = FALSE]] *
+          kronecker(tcrossprod(powers), crossprod(of_persons, pulls))
+      second[c(slots), slot] <- second[slot, c(slots)] <- kronecker(powers, colSums(pulls))
+    }
+  }
+  second
+}
+
 # The traces of the blocks above the persons, with the shared unknowns integrated out. `factor` is
 # the Cholesky factor of the unknowns' posterior precision.
 integrated_traces <- function(frame, state, factor) {

@@ -79,16 +79,19 @@
 #'   differential item functioning. *Psychological Methods*, 22, 507-526.
 #'
 #'   Fox, J.-P. (2010). *Bayesian Item Response Modeling: Theory and Applications*. Springer.
-#' @examplesIf requireNamespace("psychTools", quietly = TRUE)
-#' # Are women more neurotic than men, or do some of the five items mean something else to them?
-#' data(bfi, package = "psychTools")
-#' bfi$female <- bfi$gender - 1
-#' scale <- items(paste0("N", 1:5), effects = ~ item:female, shrinkage = TRUE)
+#' @examplesIf requireNamespace("lme4", quietly = TRUE)
+#' # Are men more aggressive in words than women, or do some items mean something else to them?
+#' data(VerbAgg, package = "lme4")
+#' answers <- transform(VerbAgg, yes = as.integer(r2 == "Y"), male = as.integer(Gender == "M"))
+#' test <- items(effects = ~ item:male, shrinkage = TRUE)
 #' \donttest{
-#' fit <- mlirt(neuroticism ~ female, bfi, list(neuroticism = scale), seed = 1)
+#' fit <- mlirt(aggression ~ male, answers, list(aggression = test),
+#'   long = list(person = "id", item = "item", response = "yes"), seed = 1
+#' )
 #' fixef(fit)[1:2]
-#' dif(fit)
-#' plot(fit, "items", by = "female")
+#' head(dif(fit))
+#' plot(fit, "dif")
+#' plot(fit, "items", items = "S2DoCurse", by = "male")
 #' }
 #' @name mlirt-invariance
 NULL

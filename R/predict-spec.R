@@ -148,6 +148,15 @@ new_equation <- function(equation, spec, fitted, frame) {
   with_classes(equation)
 }
 
+# An anchor that nobody answered is no level of the fitted `item`, and has no effect of its own.
+with_unanswered_items <- function(side) {
+  recipe <- side$recipes[[1]]
+  if (length(recipe$levels[["item"]]) && identical(recipe$contrasts[["item"]], "contr.treatment")) {
+    side$recipes[[1]]$levels$item <- union(recipe$levels$item, as.character(side$item_data$item))
+  }
+  side
+}
+
 # The side's columns, in its fitted units, for the new responses.
 add_new_side <- function(spec, side, new) {
   level <- spec$levels[[side$level]]
@@ -168,10 +177,11 @@ add_new_side <- function(spec, side, new) {
     of_rows <- row_frame(new$table, side$row_columns, level[["row"]][rows])
     own <- response_rows(side$item_data, item, of_units, level$unit[rows], of_rows)
     entries <- if (length(rows)) {
+      widened <- with_unanswered_items(side)
       own[names(side$expressions)] <- naming_table(
         "newdata", repeat_expressions(side$expressions, frame_table(own))
       )
-      item_entries(side$recipes[[1]], recipe_frames(side, own)[[1]], item)
+      item_entries(widened$recipes[[1]], recipe_frames(widened, own)[[1]], item)
     }
     by_name <- split(seq_along(entries$row), factor(entries$names[entries$column], side$names))
     # What is reported is in the thresholds already.

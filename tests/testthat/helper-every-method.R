@@ -36,6 +36,7 @@ method_calls <- alist(
   residuals_person = residuals(fit, "person", draws = 3),
   residuals_group = residuals(fit, "group", draws = 3),
   outliers = outliers(fit, draws = 3),
+  dif = dif(fit, draws = 2),
   variance_test = variance_test(fit, draws = 4),
   loss = predictive_loss(fit, draws = 3),
   dic_conditional = dic(fit, "conditional", draws = if ("y" %in% model$symbols) 3)
@@ -70,6 +71,8 @@ slow_method_calls <- alist(
   plot_iterates = plot(fit, "iterates"),
   plot_intervals = plot(fit, "intervals"),
   plot_items = plot(fit, "items", draws = 2),
+  plot_curves = plot(fit, "items", by = model$data$region %||% rep(1:2, 60), draws = 2),
+  plot_dif = plot(fit, "dif"),
   plot_information = plot(fit, "information"),
   plot_map = plot(fit, "map"),
   plot_groups = plot(fit, "groups"),
@@ -128,8 +131,11 @@ permitted_refusals <- list(
   refusal("persons have no|no person can", "residuals_person|variance_test|^loo", function(model) {
     model$structure == "group_alone"
   }),
-  refusal("true score|needs two items", "item_table|plot_items|check_(items|pairs)", \(model) {
+  refusal("true score|needs two items", "item_table|plot_(items|curves)|check_(items|pairs)", \(model) {
     model$structure == "score_alone"
+  }),
+  refusal("in which an item differs", "dif", function(model) {
+    !length(c(item_side_text(model, "effects"), item_side_text(model, "discrimination")))
   }),
   refusal("has a location", "plot_map", first_test_has_no_location),
   refusal("no covariate to draw against", "plot_lines", function(model) {

@@ -184,6 +184,25 @@ with_random_scoring <- function(model) {
   model
 }
 
+# Lets the slopes of `math` and the level-1 SDs vary. Shrinkage needs a posterior without weights.
+with_random_moderation <- function(model) {
+  if (model$structure == "exploratory") {
+    return(model)
+  }
+  if (model$structure != "group_alone" && happens(0.3)) model$variance <- one_of(~z, ~ z + w)
+  test <- model$tests$math
+  if (length(test) && happens(0.4)) {
+    kinds <- c(~ I(item == "m2"):boy, ~ I(item %in% c("m2", "m5")):z)
+    if (!model$weighted) kinds <- c(kinds, ~ (1 | item:region), ~ (0 + boy | item))
+    test$discrimination <- sample(kinds, 1)[[1]]
+    if (model$method == "mcmc" && !model$weighted && happens(0.4)) {
+      test[c("discrimination", "shrinkage")] <- list(~ item:boy, TRUE)
+    }
+    model$tests$math <- test
+  }
+  model
+}
+
 # `read` becomes a second wave of `math`, at which each person has their neighbour's answers.
 with_second_wave <- function(model) {
   first <- model$tests$math$columns
@@ -218,13 +237,15 @@ random_formulas <- function(structure) {
 
 random_call <- function(model) {
   latent <- lapply(model$tests, function(options) {
-    if (!length(c(options$difficulty, options$effects))) options$item_data <- NULL
+    if (!length(c(options$difficulty, options$effects, options$discrimination))) {
+      options$item_data <- NULL
+    }
     do.call("items", options)
   })
   if ("iq" %in% model$symbols) latent$iq <- true_score("score", 56)
   list(
     formula = model$formulas, data = model$data, latent = latent, method = model$method,
-    long = model$long, missing = NA,
+    long = model$long, missing = NA, variance = model[["variance"]],
     missing_covariates = if (model$imputed) "impute" else "drop",
     weights = if (model$weighted) "w_person",
     variance_by = if (model$structure != "group_alone" && happens(0.15)) "f",
@@ -269,6 +290,7 @@ random_model <- function(seed) {
   model$imputed <- has_gaps && happens(0.6)
   model$weighted <- happens(0.15) && can_be_weighted(model)
   if (structure == "waves") model <- with_second_wave(model)
+  model <- with_random_moderation(model)
   if (seed %% 3 == 0) model <- with_long_layout(model)
   replace(model, "arguments", list(random_call(model)))
 }
@@ -284,7 +306,7 @@ has_testlets <- function(model) length(model$tests$math$testlets) > 0
 
 has_random_item_side <- function(model) {
   has_testlets(model) ||
-    has_bar(c(item_side_text(model, "difficulty"), item_side_text(model, "effects")))
+    has_bar(unlist(lapply(c("difficulty", "effects", "discrimination"), item_side_text, model = model)))
 }
 
 can_be_weighted <- function(model) {

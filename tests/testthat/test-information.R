@@ -52,6 +52,19 @@ test_that("so it is with two traits, an observed outcome, crossed factors and it
   expect_curvature(curvature_ratios(formulas, data, latent, every = 3))
 })
 
+test_that("so it is where the slopes and the SDs of two outcomes depend on covariates", {
+  set.seed(4)
+  data <- data.frame(x = rnorm(800, 1), girl = 0:1)
+  residual <- rnorm(800)
+  math <- exp(0.3 * (data$x - 1)) * residual
+  data <- cbind(data, two_parameter(math, 7))
+  data$q2 <- as.integer(exp(0.4 * data$girl) * math + rnorm(800) > 0)
+  data$y <- exp(-0.2 * data$x) * (0.7 * residual + rnorm(800))
+  test <- list(math = items(numbered("q", 7), discrimination = ~ I(item == "q2"):girl))
+  ratios <- curvature_ratios(cbind(math, y) ~ x, data, test, variance = ~x)
+  expect_curvature(ratios, within = 0.03)
+})
+
 test_that("with a group's trait, the average over states is close to it", {
   set.seed(3)
   school <- rep(1:100, each = 6)

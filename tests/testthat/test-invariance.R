@@ -22,6 +22,8 @@ random_case <- function() {
     maybe(list(effects = ~ I(item == "g2"):girl), 0.2)
   )
   options <- c(maybe(list(variance_by = "g"), 0.2), maybe(list(missing_covariates = "impute"), 0.3))
+  measure <- c(measure, maybe(list(discrimination = ~ I(item %in% c("b3", "g2")):z), 0.3))
+  options <- c(options, maybe(list(variance = ~z), 0.3))
   list(terms = terms, anchored = anchored, fit = function(data, origin = 0, unit = 1, ...) {
     a <- c(1.2, 0.8) / unit
     fixed <- if (anchored) data.frame(item = c("b1", "b2"), a = a, b = c(-0.4, 0.3) + a * origin)

@@ -279,5 +279,46 @@ families <- list(
     ordinal_case(two_level(), cbind(cuts[, 1:3], sort(cuts[, 4])), 3)
   },
   rating_scale = function() shared_case(4, identity),
-  shared_graded = function() shared_case(0, sort)
+  shared_graded = function() shared_case(0, sort),
+  # Three countries of five schools. A covariate of the SD has a fifth of the fixed effects' prior,
+  # and the slopes' SD a fifth of the SDs'.
+  random_items = function() {
+    country <- (school - 1) %/% 5 + 1
+    x <- draw$covariate()
+    spread <- draw$sds(5)
+    gamma <- draw$coefficients(2) * c(1, 0.2)
+    wealth <- c(scale(c(-1, 0, 2)[country]))
+    theta <- gamma[1] * wealth + draw$group_effect(school, spread[1]) +
+      c(1, spread[2:3])[country] * exp(gamma[2] * x) * stats::rnorm(persons)
+    cells <- function(sd) matrix(stats::rnorm(18, sd = sd), 3)[country, ]
+    a <- draw$slopes(6)
+    added <- cells(spread[4]) + expm1(cells(0.2 * spread[5])) * outer(theta, a)
+    owners <- c("t.effects", "t.discrimination")
+    truth <- c(
+      named(c(-mean(theta), gamma[1]) / stats::sd(theta), "gamma[t~%s]", c("1", "wealth")),
+      `gamma[t.variance~x]` = gamma[2],
+      named(c(1, spread[2:3])^2 / stats::var(theta), "sigma2[t,%d]", 1:3),
+      named((spread[4:5] * c(1, 0.2))^2, "T[item:country,%s~1,%s~1]", owners, owners)
+    )
+    terms <- ~ (1 | item:country)
+    one_trait(t ~ wealth + (1 | school), data.frame(country, wealth, x),
+      draw$binary_test(theta, 6, a = a, added = added), truth,
+      measure = list(effects = terms, discrimination = terms), variance_by = "country", variance = ~x
+    )
+  },
+  shrinkage = function() {
+    girl <- rep_len(0:1, persons)
+    gamma <- draw$coefficients()
+    trait <- two_level(gamma * c(scale(girl)))
+    dif <- stats::rcauchy(6, 0, 0.1)
+    test <- draw$binary_test(trait$theta, 6, added = outer(girl - 0.5, dif))
+    test$truth[7:12] <- test$truth[7:12] + dif / 2
+    truth <- c(
+      trait$truth, `gamma[t~girl]` = gamma / stats::sd(girl) / stats::sd(trait$theta),
+      named(dif, "gamma[t.effects~itemq%d:girl]", 1:6)
+    )
+    one_trait(t ~ girl + (1 | school), data.frame(girl), test, truth,
+      measure = list(effects = ~ item:girl, shrinkage = 0.1)
+    )
+  }
 )

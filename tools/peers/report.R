@@ -119,3 +119,31 @@ mixed_families <- function(draws, case, data) {
     "sigma2[theta]" = 1 / s^2, "T[school,theta~1,theta~1]" = (draws[, "school_sd"] / s)^2
   )
 }
+
+# The slopes, the difficulties and the level-1 variances are reported where x is zero. `fixed` has the
+# standardised fixed columns.
+varying_items <- function(draws, case, fixed) {
+  m <- draws[, "trait_mean"]
+  s <- draws[, "trait_sd"]
+  names <- case$latent$theta$columns
+  zero <- fixed$origin[[match("x", fixed$labels)]]
+  unit <- fixed$unit[[match("x", fixed$labels)]]
+  effects <- pick(draws, "effect_of_x")
+  slopes <- pick(draws, "slope_of_x")
+  gamma <- pick(draws, "gamma")
+  coefficients <- cbind(gamma %*% fixed$origin[-1] - m, t(t(gamma) * fixed$unit[-1])) / s
+  sds <- cbind(1, pick(draws, "country_sd")) * exp(zero * draws[, "log_sd_of_x"]) / s
+  owners <- c("theta.effects", "theta.discrimination")
+  cbind(
+    item_parameters(
+      exp(pick(draws, "log_a") + zero * slopes), pick(draws, "b") - zero * effects, m, s, names
+    ),
+    named(coefficients, "gamma[theta~%s]", fixed$labels),
+    "gamma[theta.variance~x]" = unit * draws[, "log_sd_of_x"],
+    named(sds^2, "sigma2[theta,%s]", levels(case$data$country)),
+    "T[school,theta~1,theta~1]" = (draws[, "school_sd"] / s)^2,
+    named(unit * effects, "gamma[theta.effects~item%s:x]", names),
+    named(unit * slopes, "gamma[theta.discrimination~item%s:x]", names),
+    named(draws[, c("effect_sd", "slope_sd")]^2, "T[item:country,%s~1,%s~1]", owners, owners)
+  )
+}

@@ -12,7 +12,8 @@ warmup <- 400
 # Per chain: enough for an effective sample size of 400 in each case's slowest parameter.
 run_lengths <- c(
   guessing = 1500, testlets = 1500, crossed = 3000, variance_by = 6500, three_levels = 2500,
-  latent_predictors = 3200, mixed_families = 1500, rating_scale = 1500, growth = 9000
+  latent_predictors = 3200, mixed_families = 1500, rating_scale = 1500, growth = 9000,
+  varying_items = 1500
 )
 
 one_trait <- function(case) {
@@ -52,9 +53,21 @@ mixed_families <- function(case) {
   )
 }
 
+varying_items <- function(case) {
+  test <- case$latent$theta
+  fixed <- design$standardise(stats::model.matrix(~ country + x, case$data), centre = TRUE)
+  data <- list(
+    n_persons = nrow(case$data), n_items = length(test$columns), n_schools = max(case$data$school),
+    n_countries = nlevels(case$data$country), school = case$data$school,
+    country = as.integer(case$data$country), score = t(case$data[test$columns]),
+    x = fixed$values[, "x"], fixed = fixed$values[, -1], shrinkage = test$shrinkage * c(1.7, 1)
+  )
+  list(program = "varying-items", data = data, map = function(x) report$varying_items(x, case, fixed))
+}
+
 jobs <- list(
   latent_predictors = latent_predictors, mixed_families = mixed_families,
-  rating_scale = mixed_families
+  rating_scale = mixed_families, varying_items = varying_items
 )
 
 regenerate <- function(name) {

@@ -162,5 +162,21 @@ peer_cases <- list(
     peer_one_trait(theta ~ time + (1 + time | id) + (1 | school), study[1:3], study[-(1:3)],
       arguments = list(long = list(person = c("id", "time")))
     )
+  }),
+  varying_items = peer_case(10, function() {
+    school <- rep(1:40, each = 12)
+    country <- factor(rep(c("A", "B", "C", "D"), each = 120))
+    x <- stats::rnorm(480, 1, 2)
+    theta <- c(0.1, 0.5, -0.6, 0)[country] + 0.15 * (x - 1) + peer_group_effect(school, 0.5) +
+      c(1, 0.8, 1.2, 1)[country] * exp(0.1 * (x - 1)) * stats::rnorm(480)
+    by_country <- function(sd) matrix(stats::rnorm(32, sd = sd), 4)[country, ]
+    eta <- peer_predictor(0 * theta, 8) + 1.5 * exp(by_country(0.3)) * theta + by_country(0.5)
+    eta[, 2] <- eta[, 2] + 0.3 * (x - 1)
+    terms <- ~ item:x + (1 | item:country)
+    peer_one_trait(theta ~ country + x + (1 | school), data.frame(school, country, x),
+      1 * (eta + stats::rlogis(length(eta)) > 0),
+      link = "logit", effects = terms, discrimination = terms, shrinkage = 0.1,
+      arguments = list(variance_by = "country", variance = ~x)
+    )
   })
 )

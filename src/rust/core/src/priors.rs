@@ -48,15 +48,12 @@ impl HalfT {
     }
 }
 
-/// Around zero.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Cauchy {
-    pub scale: f64,
-}
-
-impl Cauchy {
-    pub fn normalised(self, x: f64) -> f64 {
-        -(x / self.scale).powi(2).ln_1p() - LN_PI - self.scale.ln()
+/// The normalised log density of a coefficient: Cauchy around zero, or `otherwise` if the scale is zero.
+pub(crate) fn of_shrunken(scale: f64, otherwise: Normal, x: f64) -> f64 {
+    if scale > 0.0 {
+        -(x / scale).powi(2).ln_1p() - LN_PI - scale.ln()
+    } else {
+        otherwise.normalised(x)
     }
 }
 

@@ -1,8 +1,8 @@
 //! A set of units with their responses, laid out for the kernels.
 
 use super::{
-    order, Absorption, Items, Kind, Layout, Nesting, Responses, ScaledRidges, Shift, Specification,
-    Term, TestOutline,
+    order, Absorption, Gap, Items, Kind, Layout, Nesting, Responses, ScaledRidges, Shift,
+    Specification, Term, TestOutline,
 };
 use crate::math::{Pack, LANES};
 
@@ -22,6 +22,7 @@ pub struct Level {
     pub order: Vec<u32>,
     pub layout: Layout,
     pub terms: Vec<Term>,
+    pub gaps: Vec<Gap>,
     pub nestings: Vec<Nesting>,
     /// If asked for, each response's row times `LANES` plus its lane.
     pub places: Vec<usize>,
@@ -87,6 +88,7 @@ impl Level {
             terms: terms.collect(),
             scaled,
             scaled_ridges: Vec::new(),
+            gaps: Vec::new(),
             nestings: Nesting::all_of(level),
             places: if level.by_response { places } else { Vec::new() },
             items,

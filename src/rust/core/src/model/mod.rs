@@ -6,6 +6,7 @@ mod by_row;
 mod checks;
 mod clusters;
 mod equation;
+mod gaps;
 mod hierarchy;
 mod items;
 mod layout;
@@ -24,6 +25,7 @@ pub use absorption::{Absorption, Cell};
 pub use alike::AlikeGroups;
 pub use by_row::{Indices, RowIndex, RowValues};
 pub use equation::{Equation, Factor};
+pub use gaps::{Gap, Repeat};
 pub use hierarchy::{sums_by, Hierarchy, Products};
 pub use items::{Item, Items, Kind, Role};
 pub use layout::{Layout, MixedRow, Segment, SharedRow, SHARED_CATEGORIES};
@@ -72,6 +74,7 @@ impl Model {
         let mut model = Self { outline, levels, equations, hierarchies };
         for (index, given) in specification.levels.iter().enumerate() {
             model.levels[index].scaled_ridges = ScaledRidges::all_of(&model, index, given);
+            model.levels[index].gaps = Gap::all_of(&model, index, given);
         }
         Ok(model)
     }

@@ -6,7 +6,7 @@ use super::population::log_population_prior;
 use crate::error::{require, Result};
 use crate::math::triangle;
 use crate::model::{Intercept, Item, Role};
-use crate::priors::{Cauchy, Normal, Priors};
+use crate::priors::{of_shrunken, Normal, Priors};
 use crate::state::Covariance;
 
 /// Hands out coordinates one by one.
@@ -83,9 +83,8 @@ impl ParameterLayout<'_> {
                 Block::Term { level, term } => {
                     values.fill_with(&mut *next);
                     let scales = &self.outline.tests[level].terms[term].shrinkage;
-                    let density = |(k, &value): (usize, &f64)| match scales.get(k) {
-                        Some(&scale) if scale > 0.0 => Cauchy { scale }.normalised(value),
-                        _ => priors.fixed.normalised(value),
+                    let density = |(k, &value): (usize, &f64)| {
+                        of_shrunken(scales.get(k).copied().unwrap_or(0.0), priors.fixed, value)
                     };
                     values.iter().enumerate().map(density).sum()
                 }

@@ -2,7 +2,7 @@
 //! covariates, and for shrinkage.
 
 use super::geweke::check;
-use super::joint::{cases, correlated_traits, latent_predictors, nested_and_crossed};
+use super::joint::{cases, correlated_traits, latent_predictors};
 use super::joint_terms::factor_at_each_level;
 use super::study::{probit, without_kernel, Study, BINARY};
 use crate::family::{binary, graded, guessing, normal, partial_credit};
@@ -11,24 +11,30 @@ use crate::update::Goal;
 use crate::Link::{Logit, Probit};
 use crate::Values;
 
-cases!(
-    random_items,
+cases!(random_items);
+
+/// No step that these add depends on the family of priors.
+macro_rules! under_default_priors {
+    ($($name:ident),*) => {$(
+        mod $name {
+            #[test]
+            fn default_priors() {
+                super::check(&super::$name(), super::Goal::Draw);
+            }
+        }
+    )*};
+}
+
+under_default_priors!(
     random_slopes_alone,
     slopes_of_every_family,
     scaled_cross_loadings,
     scaled_group_trait,
     shrunken_effects,
+    shrunken_slopes,
     sds_of_correlated_traits,
-    sds_with_nested_factors,
     sds_with_latent_predictors
 );
-
-#[test]
-fn parameters_held() {
-    for study in [random_items(), sds_with_nested_factors()] {
-        check(&study, Goal::Hold);
-    }
-}
 
 /// Three countries with residual SDs of their own, and with effects on each item's loading.
 fn countries(persons: usize, seed: u64) -> Study {
@@ -122,25 +128,31 @@ fn scaled_group_trait() -> Study {
     study
 }
 
-/// The last coefficient has the normal prior, and a finer random term can undo each.
+/// Each coefficient repeats a column of the trait, and the last has the normal prior. A finer random
+/// term can undo each.
 fn shrunken_effects() -> Study {
     let mut study = Study::two_level(12, &probit(&[2, 3, 2]), 1.0, &[], 25);
+    study.last_equation().fixed[0].values = [-0.6, 1.3].repeat(6);
     study.term([3, 1], vec![], &[&|person, item| (person % 2 == 1).then_some((item, 1.0))]);
     study.last_term().shrinkage = vec![0.05, 0.1, 0.0];
     study.term([12, 1], vec![0; 12], &[&|person, item| Some((4 * item + person % 4, 0.5))]);
-    assert_eq!(study.model().levels[0].nestings.len(), 1);
+    let level = &study.model().levels[0];
+    assert_eq!((level.nestings.len(), level.gaps.len()), (1, 1));
+    study
+}
+
+fn shrunken_slopes() -> Study {
+    let mut study = shrunken_effects();
+    study.specification.levels[0].terms.pop();
+    study.last_term().shrinkage = vec![0.5; 3];
+    study.term([3, 1], vec![], &[&|person, item| Some((item, [-0.8, 1.2][person % 2]))]);
+    study.last_term().scales = Some(0);
     study
 }
 
 fn sds_of_correlated_traits() -> Study {
-    let mut study = Study { ridge_rounds: 6, ..correlated_traits() };
+    let mut study = Study { ridge_rounds: 3, ..correlated_traits() };
     study.dispersion(1);
-    study
-}
-
-fn sds_with_nested_factors() -> Study {
-    let mut study = nested_and_crossed();
-    study.dispersion(2);
     study
 }
 

@@ -2,6 +2,7 @@
 
 mod absorb;
 mod exchange;
+mod gap;
 mod line;
 mod maximise;
 mod part;
@@ -46,6 +47,9 @@ pub fn update_terms(
     random: &mut Random,
 ) {
     let level = work.level;
+    if goal == Goal::Draw {
+        gap::move_gaps(sweep, state, work, random);
+    }
     for (index, term) in sweep.model.levels[level].terms.iter().enumerate() {
         if goal == Goal::Draw {
             let drawn = &mut state.tests[level].terms[index];

@@ -186,4 +186,30 @@ impl Conditional {
         }
         squares * -0.5
     }
+
+    /// Fills in the last scores, which are in the coefficients of these columns of the log SDs. Widening
+    /// outcome k is the step with X_ij = K_ik L_kj.
+    #[inline(always)]
+    pub fn score_sds<S: Isa>(&mut self, zero: Lanes<S>, columns: &[Pack]) {
+        let Self { inverse, scores, centre, squares: [row, _], .. } = self;
+        let (size, first) = (centre.len(), scores.len() - columns.len() * centre.len());
+        for k in (0..size).filter(|_| !columns.is_empty()) {
+            let mut sum = zero;
+            for j in (0..=k).rev() {
+                let mut rest = zero.fill(f32::from(u8::from(j == k)));
+                for later in j + 1..=k {
+                    rest = rest - zero.with(&row[later]) * zero.with(&inverse[triangle(later, j)]);
+                }
+                let entry = rest / zero.with(&inverse[triangle(j, j)]);
+                row[j] = entry.store();
+                for i in k..size {
+                    let score = zero.with(&scores[triangle(i, j)]);
+                    sum += zero.with(&inverse[triangle(i, k)]) * entry * score;
+                }
+            }
+            for (number, column) in columns.iter().enumerate() {
+                scores[first + number * size + k] = (sum * zero.with(column)).store();
+            }
+        }
+    }
 }

@@ -15,6 +15,8 @@ pub struct Transport {
     /// The least share that [`StandIn::learn`] found, and the proposal's correlation.
     pub information: f64,
     pub correlation: f64,
+    /// From this share on, no step is made.
+    pub(super) enough: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -25,6 +27,8 @@ pub struct Course<'a> {
     pub columns: &'a [usize],
     /// The factor whose effects move, if any. Its columns follow those.
     pub groups: Option<&'a Standardised>,
+    /// Among the columns of the log SDs: those whose coefficients move. They come last.
+    pub dispersion: &'a [usize],
     /// As [`crate::update::update_traits`] left them.
     pub slopes: &'a [[Pack; 2]],
     pub goal: Goal,
@@ -32,6 +36,6 @@ pub struct Course<'a> {
 
 impl Course<'_> {
     pub fn column_count(&self) -> usize {
-        self.columns.len() + self.groups.map_or(0, Standardised::size)
+        self.columns.len() + self.groups.map_or(0, Standardised::size) + self.dispersion.len()
     }
 }

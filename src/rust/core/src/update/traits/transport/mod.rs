@@ -24,10 +24,15 @@ use stand_in::StandIn;
 
 /// The same traits hold the coefficients in place. Each step moves those of this many columns too.
 const MOVED_COLUMNS: usize = 2;
+const MOVED_SD_COLUMNS: usize = 4;
 
 /// Where the responses hold this share of the information on every conditional variance, the draw
 /// given the traits mixes well enough, and a transport is not worth its pass.
 const ENOUGH_INFORMATION: f64 = 1.0 / 3.0;
+
+/// The coefficients of a log SD rest on the units with extreme covariates, whose traits are mostly
+/// measured worse than the average.
+const ENOUGH_FOR_DISPERSION: f64 = 0.7;
 
 /// The transports of one level.
 #[derive(Debug, Clone)]
@@ -42,12 +47,18 @@ impl Transports {
     pub fn new(model: &Model, level: &Level) -> Self {
         let transport = |(index, equation): (usize, &crate::model::Equation)| {
             let positions = model.closed_outcomes(level, equation)?;
-            let suits = !equation.orthogonal && positions.len() * equation.class_sizes.len() > 1;
+            let variances =
+                positions.len() * equation.class_sizes.len() + equation.dispersion.len();
+            let suits = !equation.orthogonal && variances > 1;
             suits.then(|| Transport {
                 equation: index,
                 stand_ins: vec![StandIn::new(level); positions.len()],
                 positions,
                 information: 0.0,
+                enough: match equation.dispersion.len() {
+                    0 => ENOUGH_INFORMATION,
+                    _ => ENOUGH_FOR_DISPERSION,
+                },
                 correlation: 0.0,
             })
         };
@@ -57,8 +68,7 @@ impl Transports {
 
     /// Room for what [`super::update_traits`] must tell [`Self::run`]; none if that will do nothing.
     pub fn slopes(&mut self, level: &Level, phase: Phase, goal: Goal) -> &mut [[Pack; 2]] {
-        let is_due =
-            |own: &Transport| phase != Phase::Sampling || own.information < ENOUGH_INFORMATION;
+        let is_due = |own: &Transport| phase != Phase::Sampling || own.information < own.enough;
         let wanted = goal != Goal::Hold && self.list.iter().any(is_due);
         self.slopes
             .resize(usize::from(wanted) * level.packs() * level.own_traits, [[0.0; LANES]; 2]);
@@ -96,11 +106,7 @@ impl Transports {
             }
         }
         // The slopes are right only until a step is taken, so several transports take turns.
-        let due = self
-            .list
-            .iter_mut()
-            .zip(frames)
-            .filter(|(own, _)| own.information < ENOUGH_INFORMATION);
+        let due = self.list.iter_mut().zip(frames).filter(|(own, _)| own.information < own.enough);
         for (own, frames) in choose(due.collect(), 1, random) {
             self.places.resize(2 * own.positions.len() * level.packs(), [0.0; LANES]);
             let equation = &model.equations[own.equation];
@@ -114,7 +120,10 @@ impl Transports {
                 .pop()
                 .map(|k| Standardised::new(k, &state.regressions[own.equation].factors[k]));
             let (groups, slopes) = (groups.as_ref(), &self.slopes);
-            let course = Course { frames: &frames, columns: &columns, groups, slopes, goal };
+            let dispersion =
+                &choose((0..equation.dispersion.len()).collect(), MOVED_SD_COLUMNS, random);
+            let course =
+                Course { frames: &frames, columns: &columns, groups, dispersion, slopes, goal };
             own.step((sweep, state), work, course, (&mut self.places, sums), random);
         }
     }

@@ -6,7 +6,7 @@ use crate::kernel::{
     Adjustments, Isa, ItemSums, ItemTable, Lanes, Pack, PackLikelihood, RowBuffer, TraitTerms,
     VectorTask, LANES,
 };
-use crate::math::{add_all, triangle};
+use crate::math::{add_all, triangle, weighted};
 use crate::model::Level;
 use crate::state::{Predictor, State};
 use crate::update::{Sweep, Workspace};
@@ -83,9 +83,13 @@ impl Transport {
             inverse_roots.iter().zip(&predictor.equation.class_sizes).map(|(root, count)| {
                 count * (0..size).map(|k| f64::from(root[triangle(k, k)]).ln()).sum::<f64>()
             });
+        let (equation, dispersion) = (predictor.equation, &predictor.regression.dispersion);
+        let of_factors = equation.dispersion.iter().zip(dispersion.columns()).map(|(column, x)| {
+            x.sum() * weighted(column, &equation.weights).iter().map(|&z| f64::from(z)).sum::<f64>()
+        });
         let width = (sums.len() - 1) / inverse_roots.len();
         Totals {
-            value: sums[0] + determinants.sum::<f64>(),
+            value: sums[0] + determinants.sum::<f64>() - of_factors.sum::<f64>(),
             scores: sums[1..].chunks(width).map(<[f64]>::to_vec).collect(),
         }
     }
@@ -150,7 +154,9 @@ impl VectorTask for PassTask<'_> {
             );
         }
         let mut values = vec![[0.0; LANES]; columns.len()];
-        let (mut own, mut terms) = (Conditional::new(size, columns.len()), TraitTerms::new(traits));
+        let mut sd_values = vec![[0.0; LANES]; self.given.course.dispersion.len()];
+        let mut own = Conditional::new(size, self.given.course.column_count());
+        let mut terms = TraitTerms::new(traits);
         let (mut sums, mut buffer) = (ItemSums::new(&level.items), RowBuffer::for_pack(level));
         let width = own.scores.len() + triangle(own.scores.len(), 0);
         let mut totals = vec![[0.0; 8]; 1 + inverse_roots.len() * width];
@@ -197,6 +203,12 @@ impl VectorTask for PassTask<'_> {
                 }
             }
             let value = own.score(zero, place, &values) + log_jacobian;
+            let first = pack * LANES..pack * LANES + classes.len();
+            for (values, &k) in sd_values.iter_mut().zip(self.given.course.dispersion) {
+                let column = &predictor.equation.dispersion[k];
+                values[..classes.len()].copy_from_slice(&column[first.clone()]);
+            }
+            own.score_sds(zero, &sd_values);
             let weights = level.weights.get(pack).unwrap_or(&[1.0; LANES]);
             let mut left = u32::MAX >> (LANES - classes.len());
             while left != 0 {

@@ -49,15 +49,24 @@ impl Transport {
         };
         let (step, size) = (here.step(goal, self.correlation, random), self.positions.len());
         let of_columns = &step[step.len() - size * course.column_count()..];
+        let (of_columns, of_sds) =
+            of_columns.split_at(of_columns.len() - size * course.dispersion.len());
         let (of_fixed, of_groups) = of_columns.split_at(size * columns.len());
         let regression = &mut state.regressions[index];
-        let old = (regression.residual.clone(), regression.coefficients.clone());
+        let old = (
+            regression.residual.clone(),
+            regression.coefficients.clone(),
+            regression.dispersion.clone(),
+        );
         let (mut there, mut new_sums, mut old_groups) = (None, Vec::new(), None);
         let groups = course.groups.map_or(Some(None), |groups| groups.moved(of_groups).map(Some));
         if let Some((new, groups)) = moved(&old.0, &step, goal).zip(groups) {
             regression.residual = new;
             for (k, change) in of_fixed.iter().enumerate() {
                 regression.coefficients[[k % size, columns[k / size]]] += change;
+            }
+            for (k, change) in of_sds.iter().enumerate() {
+                regression.dispersion[[k % size, course.dispersion[k / size]]] += change;
             }
             let groups = groups.map(|(groups, drawn)| {
                 let old = std::mem::replace(&mut regression.factors[groups.factor], drawn);
@@ -78,7 +87,7 @@ impl Transport {
             work.rescale_sums(model, &mut new_sums, &maps);
             *sums = new_sums;
         } else {
-            (regression.residual, regression.coefficients) = old;
+            (regression.residual, regression.coefficients, regression.dispersion) = old;
             if let Some((factor, drawn)) = old_groups {
                 regression.factors[factor] = drawn;
             }
@@ -153,12 +162,17 @@ impl Transport {
         for k in 0..shared {
             curvature[[of_classes + k; 2]] += classes[0].sd(k % size).powi(-2);
         }
+        let (dispersion, prior) =
+            (&state.regressions[self.equation].dispersion, model.priors.fixed);
+        value += dispersion.iter().map(|&x| prior.log_density(x)).sum::<f64>();
+        // The groups' coordinates end where those of the log SDs begin.
+        let end = gradient.len() - size * course.dispersion.len();
         if let Some(groups) = course.groups {
             let covariance =
                 &state.regressions[self.equation].factors[groups.factor].covariances[0];
             value += groups.log_jacobian(
                 (covariance, &model.priors.covariance),
-                &mut gradient,
+                &mut gradient[..end],
                 &mut curvature,
             );
         }
