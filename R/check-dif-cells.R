@@ -53,8 +53,8 @@ side_entries_by_item <- function(side, spec) {
   if (length(parts)) join_fields(parts)
 }
 
-# Each cell's `item`, `column` and `group`. Its `responses` have their `cell`, `row` and `item`, and
-# the `step` of the column that the effect is for. NULL if there are no cells.
+# Each cell's `item`, `column` and `group`. The `step` is that of the working column which its effect
+# is for, and the `responses` have their `cell`, `row` and `item`. NULL if there are no cells.
 side_cells <- function(side, spec) {
   entries <- side_entries_by_item(side, spec)
   if (!length(entries$row)) {
@@ -78,7 +78,7 @@ side_cells <- function(side, spec) {
     responses <- lapply(entries[c("row", "item")], `[`, unlist(chosen))
     c(
       lapply(entries[c("item", "column", "group")], `[`, vapply(chosen, `[`, 1L, 1)),
-      list(responses = c(responses, list(cell = cell, step = pluck(cells, "step", 1)[cell])))
+      list(step = pluck(cells, "step", 1), responses = c(responses, list(cell = cell)))
     )
   }
 }

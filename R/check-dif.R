@@ -51,7 +51,8 @@ dif <- function(fit, level = 0.95, draws = 20, threads = NULL) {
   stack_tables(Map(function(set, effects) cbind(set$table, effects), sets, effects))
 }
 
-# For each side that has DIF: its rows of the `table`, and the `responses` on which each is judged.
+# For each side that has DIF: its rows of the `table`, the `responses` on which each is judged, and
+# the `steps` of the covariates that the effects on the scores are for.
 dif_sets <- function(fit, level) {
   spec <- fit$spec
   sides <- effects_sides(spec)
@@ -86,12 +87,13 @@ dif_set <- function(side, cells, fit, level) {
       upper = moments$mean + half
     )
   }
-  working <- estimates$estimate / (side$multipliers %||% diag(side$coding))[cells$column]
+  multipliers <- (side$multipliers %||% diag(side$coding))[cells$column]
+  spreads <- response_spreads(spec$levels[[side$level]], side[["scales"]])[cells$item]
   responses <- cells$responses
-  responses$change <- responses$step * working[responses$cell]
+  responses$change <- (cells$step * estimates$estimate / multipliers)[responses$cell]
   list(
     table = cbind(cell_labels(side, cells, spec), estimates), responses = responses,
-    level = side$level, scales = side[["scales"]]
+    steps = cells$step * spreads / abs(multipliers), level = side$level, scales = side[["scales"]]
   )
 }
 

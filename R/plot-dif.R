@@ -1,7 +1,9 @@
 # Which item differs in which group: a map of the terms, and each group's curves.
 
 plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
-  table <- stack_tables(lapply(dif_sets(fit, check_level(level)), `[[`, "table"))
+  table <- stack_tables(lapply(dif_sets(fit, check_level(level)), function(set) {
+    cbind(set$table, size = set$table$estimate * set$steps)
+  }))
   traits <- unique(table[["trait"]]) %||% trait_names(fit$spec)
   name <- traits[choose_one(trait, "trait", traits)]
   if (length(traits) > 1) table <- table[table$trait == name, ]
@@ -15,9 +17,9 @@ plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
   table$column <- in_given_order(ifelse(is_alone, table$group, column))
   table$item <- factor(table$item, rev(unique(table$item)))
   table$panel <- in_given_order(dif_panels[table$parameter])
-  reach <- max(abs(table$estimate))
+  reach <- max(abs(table$size))
   plot <- new_plot(table, x = "column", y = "item") +
-    ggplot2::geom_tile(by_name(fill = "estimate")) +
+    ggplot2::geom_tile(by_name(fill = "size")) +
     ggplot2::geom_point(data = table[which(table$lower > 0 | table$upper < 0), ], size = 0.8) +
     ggplot2::facet_wrap("panel", nrow = 1, scales = "free_x") +
     ggplot2::scale_fill_gradient2(
@@ -27,7 +29,10 @@ plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
     ggplot2::scale_y_discrete(guide = ggplot2::guide_axis(check.overlap = TRUE))
   plot + ggplot2::theme(panel.grid.major = ggplot2::element_blank()) + ggplot2::labs(
     x = NULL, y = paste("Items of", name), fill = "Estimate",
-    caption = paste0("A dot marks a ", 100 * level, "% interval that excludes zero.")
+    caption = paste0(
+      "A dot marks a ", 100 * level, "% interval that excludes zero.",
+      if (any(abs(table$size - table$estimate) > 1e-6 * reach)) "\nCovariates count by one SD, or by the gap between their two values."
+    )
   )
 }
 

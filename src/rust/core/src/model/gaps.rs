@@ -1,7 +1,7 @@
-//! Finds the columns of a trait's equation that shrunken coefficients repeat in every item, as DIF
-//! by sex repeats the gap between the sexes.
+//! Finds the columns of a trait's equation that shrunken coefficients repeat in every item. DIF by sex
+//! repeats the gap between the sexes' means, and in the slopes that between their log SDs.
 
-use super::{Item, LevelSpecification, Model, SliceSpecification, NONE};
+use super::{Equation, Item, LevelSpecification, Model, Role, SliceSpecification, NONE};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -10,10 +10,21 @@ pub struct Gap {
     pub variable: usize,
     pub equation: usize,
     pub outcome: usize,
-    /// Among the fixed columns, with the intercept.
-    pub column: usize,
+    pub kind: GapKind,
+    /// Each unit's value of the column.
+    pub column: Vec<f32>,
     /// One for each item of the trait that was answered.
     pub repeats: Vec<Repeat>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum GapKind {
+    /// In one of the fixed columns, counted with the intercept.
+    Mean(usize),
+    /// In one of the columns of the log SD.
+    LogSd(usize),
+    /// In the log SD of a residual class other than the first.
+    Class(usize),
 }
 
 /// In one item's responses, a coefficient multiplies `slope` times the column plus `constant`.
@@ -37,21 +48,17 @@ impl Gap {
         let own =
             level.traits[..level.own_traits].iter().filter(|&&k| !model.variables[k].predicts);
         for (&variable, (equation, outcome)) in own.filter_map(|k| Some((k, model.place_of(*k)?))) {
-            let columns = model.equations[equation].fixed.iter().enumerate().skip(1);
-            for (column, x) in columns.filter(|(_, x)| x.is_known() && x.offset == 0.0) {
-                let values = level.in_input_order(x.values.iter().map(|&x| f64::from(x)));
+            for (kind, column) in candidates(&model.equations[equation]) {
+                let values = level.in_input_order(column.iter().map(|&x| f64::from(x)));
+                let scales = (!matches!(kind, GapKind::Mean(_))).then_some(variable);
                 let answered = level.items.on(variable).filter(|x| !ranges[x.0.index].is_empty());
-                let repeats: Option<Vec<Repeat>> = answered
-                    .map(|at| Repeat::find(given, at, &ranges[at.0.index], &values))
-                    .collect();
-                let repeats = repeats.filter(|repeats| !repeats.is_empty());
-                all.extend(repeats.map(|repeats| Self {
-                    variable,
-                    equation,
-                    outcome,
-                    column,
-                    repeats,
-                }));
+                let find = |at: (&Item, usize)| {
+                    Repeat::find(given, (at, scales), &ranges[at.0.index], &values)
+                };
+                let repeats = answered.map(find).collect::<Option<Vec<Repeat>>>();
+                if let Some(repeats) = repeats.filter(|repeats| !repeats.is_empty()) {
+                    all.push(Self { variable, equation, outcome, kind, column, repeats });
+                }
             }
         }
         // A coefficient of several items could not follow each one's loading.
@@ -60,19 +67,36 @@ impl Gap {
     }
 }
 
+fn candidates(equation: &Equation) -> impl Iterator<Item = (GapKind, Vec<f32>)> + '_ {
+    let fixed = equation.fixed.iter().enumerate().skip(1);
+    let fixed = fixed.filter(|(_, column)| column.is_known() && column.offset == 0.0);
+    let of_sds = equation.dispersion.iter().enumerate();
+    let indicator = |k: usize| {
+        let values = equation.class.iter().map(|&class| f32::from(u8::from(class as usize == k)));
+        (GapKind::Class(k), values.collect())
+    };
+    (fixed.map(|(k, column)| (GapKind::Mean(k), column.values.clone())))
+        .chain(of_sds.map(|(k, column)| (GapKind::LogSd(k), column.clone())))
+        .chain((1..equation.class_sizes.len()).map(indicator))
+}
+
 impl Repeat {
     /// `column` has a value for each unit, in the input's order.
     fn find(
         level: &LevelSpecification,
-        (item, loading): (&Item, usize),
+        ((item, loading), scales): ((&Item, usize), Option<usize>),
         responses: &Range<usize>,
         column: &[f64],
     ) -> Option<Self> {
-        if !item.has_free_difficulty() || item.is_tied() {
+        let follows = match scales {
+            None => item.has_free_difficulty(),
+            Some(_) => item.roles[0] == Role::Positive,
+        };
+        if !follows || item.is_tied() {
             return None;
         }
         let terms = level.terms.iter().enumerate();
-        let terms = terms.filter(|(_, x)| x.scales.is_none() && !x.shrinkage.is_empty());
+        let terms = terms.filter(|(_, x)| x.scales == scales && !x.shrinkage.is_empty());
         let mut slices = terms.flat_map(|(k, x)| x.slices.iter().map(move |slice| (k, slice)));
         slices.find_map(|(term, slice): (usize, &SliceSpecification)| {
             let present: BTreeSet<u32> =

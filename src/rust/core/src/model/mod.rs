@@ -25,7 +25,7 @@ pub use absorption::{Absorption, Cell};
 pub use alike::AlikeGroups;
 pub use by_row::{Indices, RowIndex, RowValues};
 pub use equation::{Equation, Factor};
-pub use gaps::{Gap, Repeat};
+pub use gaps::{Gap, GapKind, Repeat};
 pub use hierarchy::{sums_by, Hierarchy, Products};
 pub use items::{Item, Items, Kind, Role};
 pub use layout::{Layout, MixedRow, Segment, SharedRow, SHARED_CATEGORIES};

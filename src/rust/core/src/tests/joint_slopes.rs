@@ -141,12 +141,17 @@ fn shrunken_effects() -> Study {
     study
 }
 
+/// The slopes repeat a residual class, and a column of the log SD.
 fn shrunken_slopes() -> Study {
     let mut study = shrunken_effects();
     study.specification.levels[0].terms.pop();
     study.last_term().shrinkage = vec![0.5; 3];
     study.term([3, 1], vec![], &[&|person, item| Some((item, [-0.8, 1.2][person % 2]))]);
     study.last_term().scales = Some(0);
+    study.last_term().shrinkage = vec![0.15; 3];
+    study.last_equation().class = [0, 1].repeat(6);
+    study.last_equation().dispersion = vec![[-0.3, 0.5].repeat(6)];
+    assert_eq!(study.model().levels[0].gaps.len(), 3);
     study
 }
 
