@@ -3,7 +3,8 @@
 # The scale of the Cauchy prior, for the working columns of a side.
 working_shrinkage <- function(test, side) {
   scale <- test$measure$shrinkage
-  if (length(side[["scales"]])) scale / log_column_unit else scale * link_scales[[test$measure$link]]
+  if (length(side[["scales"]])) return(scale / log_column_unit)
+  scale * link_scales[[test$measure$link]]
 }
 
 check_shrinkage_used <- function(spec, test) {

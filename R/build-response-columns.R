@@ -29,7 +29,8 @@ response_columns <- function(terms, responses, wanted = NULL, recode = identity)
     }
     unit <- 1 / (mean(per_response) * if (spread > 0) spread else abs(value[1]))
     if (responses$are_logs) unit <- unit * log_column_unit
-    list(rows = responses$rows[entries$row[cells]], values = value * per_response * unit, unit = unit)
+    rows <- responses$rows[entries$row[cells]]
+    list(rows = rows, values = value * per_response * unit, unit = unit)
   }, unname(by_column), is_shrunk)
   list(
     columns = columns, names = entries$names[present], multipliers = pluck(columns, "unit", 1),

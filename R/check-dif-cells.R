@@ -53,8 +53,9 @@ side_entries_by_item <- function(side, spec) {
   if (length(parts)) join_fields(parts)
 }
 
-# Each cell's `item`, `column` and `group`. The `step` is that of the working column which its effect
-# is for, and the `responses` have their `cell`, `row` and `item`. NULL if there are no cells.
+# Each cell's `item`, `column` and `group`. The `step` is that of the working column which its
+# effect is for, and the `responses` have their `cell`, `row` and `item`. NULL if there are no
+# cells.
 side_cells <- function(side, spec) {
   entries <- side_entries_by_item(side, spec)
   if (!length(entries$row)) {
@@ -90,7 +91,9 @@ cell_labels <- function(side, cells, spec) {
   if (side$kind != "gamma") {
     group <- side$labels[cells$group]
     if ("item" %in% symbols_of(side$parts)) {
-      for (own in split(seq_along(item), item)) group[own] <- without_pieces(group[own], item[own[1]])
+      for (own in split(seq_along(item), item)) {
+        group[own] <- without_pieces(group[own], item[own[1]])
+      }
     }
     group[!nzchar(group)] <- NA
     factor <- without_pieces(side$name, "item")

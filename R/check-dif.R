@@ -18,9 +18,9 @@
 #'   difference in `log(a)`, so 0.1 is a slope that is about 10% steeper.
 #' * `estimate`, `sd`, `lower`, `upper`: the coefficient. The interval of a random one is a normal
 #'   approximation. No interval is adjusted for the number of rows.
-#' * `score_effect`: how much higher the expected score on that item is than it would be without this
-#'   coefficient, averaged over the persons who have it. For a covariate with more than two values it
-#'   is the effect of one SD. The scores of categories are 0, 1, and so on.
+#' * `score_effect`: how much higher the expected score on that item is than it would be without
+#'   this coefficient, averaged over the persons who have it. For a covariate with more than two
+#'   values it is the effect of one SD. The scores of categories are 0, 1, and so on.
 #' * `score_distance`: the same without its sign. A change of slope helps some persons and hurts
 #'   others, and so shows mainly here.
 #' @seealso `plot(fit, "dif")` maps the table, and `plot(fit, "items", by = )` draws each group's

@@ -13,8 +13,8 @@
 #'   `variance` or `variance_by` the variances are averaged over the persons. For a factor in
 #'   `effects` it is the share of what the trait's and the effects' unexplained parts add to a
 #'   response's linear predictor. Where there is more than one outcome, the column `of` names it. A
-#'   model without a grouping factor is refused; `(1 | item)` in `difficulty`, testlets and the terms
-#'   of `discrimination` make no groups.
+#'   model without a grouping factor is refused; `(1 | item)` in `difficulty`, testlets and the
+#'   terms of `discrimination` make no groups.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)

@@ -109,7 +109,8 @@ covariance_products <- function(frame, block, vectors) {
 }
 
 # The same for the coefficients of the log SDs. With z a column and S the covariance matrix, that of
-# outcome k has E = z (e_k e_k' S + S e_k e_k'), and `pulls` are the inverse of S times the residuals.
+# outcome k has E = z (e_k e_k' S + S e_k e_k'), and `pulls` are the inverse of S times the
+# residuals.
 dispersion_products <- function(frame, block, pulls) {
   columns <- frame$spec$equations[[block$path]]$dispersion$columns
   slots <- slot_columns(frame, "dispersion", block$path)

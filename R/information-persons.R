@@ -77,7 +77,8 @@ response_summands <- function(frame, state, roots) {
   }
   changes <- lapply(seq_along(roots), function(k) {
     change <- roots[[k]][cbind(unit[rows], traits[slots])] * factors
-    of_terms <- person_term_slopes(spec, state, frame$unknowns, term_columns, \(j) roots[[k]][unit, j])
+    root_of <- function(j) roots[[k]][unit, j]
+    of_terms <- person_term_slopes(spec, state, frame$unknowns, term_columns, root_of)
     list(
       summands(of_terms, k + 1),
       summands(cbind(rows, frame$unknowns$count + slots, change), k + 1),

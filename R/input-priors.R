@@ -20,8 +20,8 @@
 #'
 #' The terms of `discrimination` and `variance` add to a logarithm, so their `gamma` and `sd` are a
 #' fifth as wide: by default a normal SD of one and a half-t scale of 0.5. Those of `discrimination`
-#' are for the difference between a covariate's two values, or else for one SD of it. For `shrinkage`,
-#' see [mlirt-invariance].
+#' are for the difference between a covariate's two values, or else for one SD of it. For
+#' `shrinkage`, see [mlirt-invariance].
 #'
 #' Shared thresholds have the distances that one item's would have. Each item's `b` then has the
 #' prior of a mean of such thresholds.

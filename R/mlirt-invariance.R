@@ -30,11 +30,11 @@
 #'   effects = ~ item:suspect:female, discrimination = ~ item:suspect:female
 #' )
 #' ```
-#' This assumes that **the unmarked items have no DIF**. They alone identify the gap, and the ratio of
-#' the variances.
+#' This assumes that **the unmarked items have no DIF**. They alone identify the gap, and the ratio
+#' of the variances.
 #'
-#' To test invariance in the usual steps, mark all items but one, and give the groups their own means
-#' and variances. Compare the fits by [anova()][anova.mlirt_fit] under `method = "sem"`, or by
+#' To test invariance in the usual steps, mark all items but one, and give the groups their own
+#' means and variances. Compare the fits by [anova()][anova.mlirt_fit] under `method = "sem"`, or by
 #' [loo()].
 #'
 #' | Model | Terms |
@@ -53,25 +53,27 @@
 #'   variance_by = "country"
 #' )
 #' ```
-#' Each country's item parameters are drawn around the common ones, as in Fox (2010, chapter 7). With
-#' `(0 + item || country)` each item has a variance of its own. This assumes that **a country's DIF
-#' averages out over the items**. That is what identifies its mean, and likewise for the slopes its
-#' variance. So a country's mean is less certain than under invariance: by about the SD of the
+#' Each country's item parameters are drawn around the common ones, as in Fox (2010, chapter 7).
+#' With `(0 + item || country)` each item has a variance of its own. This assumes that **a country's
+#' DIF averages out over the items**. That is what identifies its mean, and likewise for the slopes
+#' its variance. So a country's mean is less certain than under invariance: by about the SD of the
 #' effects, divided by the typical slope and the root of the number of items. More pupils do not
 #' reduce that.
 #'
 #' @section Continuous covariates:
-#' `effects = ~ item:age` and `discrimination = ~ item:age` work as for groups. `variance = ~ age` in
-#' [mlirt()] lets the log of the trait's level-1 SD change with age. The three together are moderated
-#' factor analysis (Bauer 2017). With several outcomes, each SD has coefficients of its own, and the
-#' correlations stay the same. Persons who lack such a covariate are dropped: it is not imputed.
+#' `effects = ~ item:age` and `discrimination = ~ item:age` work as for groups. `variance = ~ age`
+#' in [mlirt()] lets the log of the trait's level-1 SD change with age. The three together are
+#' moderated factor analysis (Bauer 2017). With several outcomes, each SD has coefficients of its
+#' own, and the correlations stay the same. Persons who lack such a covariate are dropped: it is not
+#' imputed.
 #'
 #' @section Where the curves cross:
 #' With `f` the exponential of the terms of `discrimination`, and `e` the sum of those of `effects`,
 #' an item's `a * theta` becomes `a * m + a * f * (theta - m) + e`. So a change of slope leaves the
 #' responses alone at `m`, and `e` is the difference between the groups there. `m` is the mean that
 #' the fixed effects give the trait. On the default scale that is zero, but for the mean of the
-#' sample's random effects and residuals. With fixed thresholds, `m` is the median anchor's difficulty.
+#' sample's random effects and residuals. With fixed thresholds, `m` is the median anchor's
+#' difficulty.
 #'
 #' The reported `a`, `b` and `sigma2` are those of persons whose covariates are zero.
 #'

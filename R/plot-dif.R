@@ -7,10 +7,8 @@ plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
   traits <- unique(table[["trait"]]) %||% trait_names(fit$spec)
   name <- traits[choose_one(trait, "trait", traits)]
   if (length(traits) > 1) table <- table[table$trait == name, ]
-  if (!is.null(items) && (!length(items) || !all(as_utf8(items) %in% table$item))) {
-    abort("`items` must name items that have DIF terms: ", quoted(unique(table$item)), ".")
-  }
-  if (!is.null(items)) table <- table[table$item %in% as_utf8(items), ]
+  all <- unique(table$item)
+  table <- table[table$item %in% mapped_items(table, items), ]
   is_alone <- stats::ave(!is.na(table$group), table$parameter, FUN = all) &
     length(unique(table$term)) == 1
   column <- ifelse(is.na(table$group), table$term, paste(table$term, table$group))
@@ -29,20 +27,38 @@ plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
     ggplot2::scale_y_discrete(guide = ggplot2::guide_axis(check.overlap = TRUE))
   plot + ggplot2::theme(panel.grid.major = ggplot2::element_blank()) + ggplot2::labs(
     x = NULL, y = paste("Items of", name), fill = "Estimate",
-    caption = paste0(
-      "A dot marks a ", 100 * level, "% interval that excludes zero.",
-      if (any(abs(table$size - table$estimate) > 1e-6 * reach)) "\nCovariates count by one SD, or by the gap between their two values."
-    )
+    caption = paste(collapse = "\n", c(
+      paste0("A dot marks a ", 100 * level, "% interval that excludes zero."),
+      if (any(abs(table$size - table$estimate) > 1e-6 * reach)) {
+        "A covariate counts by its SD, or its two values."
+      },
+      if (is.null(items) && length(all) > most_labels) {
+        paste("The", most_labels, "of", length(all), "items that differ most.")
+      }
+    ))
   )
 }
 
-dif_panels <- c(effects = "Easiness", difficulty = "Difficulty", discrimination = "Log of the slope")
+# The `items` that were asked for, or else as many of those with the most DIF as can be named.
+mapped_items <- function(table, items) {
+  if (is.null(items)) {
+    return(utils::head(unique(table$item[order(-abs(table$size))]), most_labels))
+  }
+  if (!length(items) || !all(as_utf8(items) %in% table$item)) {
+    abort("`items` must name items that have DIF terms: ", quoted(unique(table$item)), ".")
+  }
+  as_utf8(items)
+}
+
+dif_panels <- c(
+  effects = "Easiness", difficulty = "Difficulty", discrimination = "Log of the slope"
+)
 
 # More curves than this in a panel cannot be told apart.
 most_curves <- 20
 
-# For each item, group and band of the trait within that group: the means of the trait, of the scores
-# and of what the model expects.
+# For each item, group and band of the trait within that group: the means of the trait, of the
+# scores and of what the model expects.
 group_bands <- function(fit, test, grouping, draws, threads) {
   spec <- fit$spec
   level <- spec$levels[[test$level]]
@@ -69,7 +85,8 @@ group_bands <- function(fit, test, grouping, draws, threads) {
   item <- rep(pluck(test$items, "name", ""), lengths(members))
   label <- grouping$labels[as.integer(unlist(lapply(members, names)))]
   data.frame(
-    item = in_given_order(rep(item, sizes)), group = factor(rep(label, sizes), grouping$labels), means
+    item = in_given_order(rep(item, sizes)), group = factor(rep(label, sizes), grouping$labels),
+    means
   )
 }
 
@@ -81,6 +98,10 @@ plot_group_curves <- function(fit, test, by, draws, threads) {
       " can be drawn. Give a vector in which the others are NA."
     )
   }
+  # read_grouping() finds a factor by its columns, which do not name its first level.
+  levels <- lapply(recipes_of(all_designs(fit$spec)), function(x) x$levels[[grouping$name]])
+  first <- setdiff(unlist(levels), grouping$labels)
+  if (length(first) == 1) grouping$labels[1] <- first
   table <- group_bands(fit, test, grouping, draws, threads)
   new_plot(table, x = "trait", y = "observed", colour = "group") +
     ggplot2::geom_line(by_name(y = "expected")) +

@@ -20,7 +20,8 @@
 #' @section Arguments of the plots:
 #' * `pars`: names of parameters, or their stems such as `"a"` and `"gamma"`. The default is the
 #'   first 12 that are neither of items nor constant.
-#' * `items`: names of items. The default is the first 20 for `"items"`, and otherwise all.
+#' * `items`: names of items. The default is the first 20 for `"items"`, the 40 that differ most for
+#'   `"dif"`, and otherwise all.
 #' * `trait`, `outcome`, `covariate`: one name each. The default is the first.
 #' * `by`: a grouping factor. The default is the first for `"lines"`, and all for `"groups"`. For
 #'   `"items"` it gives each group a curve of its mean score. It may then also be a covariate of the

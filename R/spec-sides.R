@@ -46,8 +46,8 @@ pivoted_traits <- function(spec) {
   unique(unlist(lapply(scaled, on_scale_of, spec)))
 }
 
-# Whether an item's own parameter is free to be the intercept of a term: its difficulty, or its slope
-# on the trait that the term `scales`.
+# Whether an item's own parameter is free to be the intercept of a term: its difficulty, or its
+# slope on the trait that the term `scales`.
 has_own_intercept <- function(item, scales) {
   if (is.null(scales)) has_free_difficulty(item) else is.na(item$fixed[match(scales, item$traits)])
 }

@@ -11,7 +11,8 @@ column_spread <- function(x) {
   if (isTRUE(spread > 1e-13 * size)) spread else 0
 }
 
-# The step that an effect of a covariate is for: the distance between its two values, or else its SD.
+# The step that an effect of a covariate is for: the distance between its two values, or else its
+# SD.
 natural_step <- function(x) {
   ends <- range(x)
   if (all(x == ends[1] | x == ends[2])) diff(ends) else column_spread(x)

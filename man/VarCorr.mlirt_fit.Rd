@@ -23,11 +23,12 @@ factor's covariance matrix; testlets are the entry \code{testlet}. The attribute
 same for the level-1 residuals, and \code{"sc"} has their SDs.
 
 \code{icc()} gives a data frame with the posterior of each intraclass correlation: the share of an
-outcome's unexplained variance that lies between the groups of a factor. With random slopes or
-\code{variance_by} the variances are averaged over the persons. For a factor in \code{effects} it is the
-share of what the trait's and the effects' unexplained parts add to a response's linear
-predictor. Where there is more than one outcome, the column \code{of} names it. A model without
-a grouping factor is refused; \code{(1 | item)} in \code{difficulty} and testlets make no groups.
+outcome's unexplained variance that lies between the groups of a factor. With random slopes,
+\code{variance} or \code{variance_by} the variances are averaged over the persons. For a factor in
+\code{effects} it is the share of what the trait's and the effects' unexplained parts add to a
+response's linear predictor. Where there is more than one outcome, the column \code{of} names it. A
+model without a grouping factor is refused; \code{(1 | item)} in \code{difficulty}, testlets and the
+terms of \code{discrimination} make no groups.
 }
 \description{
 Variance components

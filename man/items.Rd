@@ -20,7 +20,9 @@ items(
   family = "graded",
   thresholds = "free",
   key = NULL,
-  item_names = NULL
+  item_names = NULL,
+  discrimination = NULL,
+  shrinkage = FALSE
 )
 }
 \arguments{
@@ -65,6 +67,12 @@ each. Items that it does not name are read as scores.}
 
 \item{item_names}{For each column, the name of its item. Columns of one name share their
 parameters, within a trait or across traits; see \link{mlirt-long}.}
+
+\item{discrimination}{Fixed and random terms that are added to the log of each slope \code{a}.}
+
+\item{shrinkage}{\code{TRUE} pulls the fixed terms with \code{item} in \code{effects} and \code{discrimination}
+toward zero, unless the data clearly need them. A number is the scale of that prior, by default
+0.05; see \link{mlirt-invariance}.}
 }
 \value{
 An object of class \code{mlirt_items}, for the \code{latent} argument of \code{\link[=mlirt]{mlirt()}}.
@@ -141,25 +149,30 @@ first two off the third, and so on, and the traits' residuals are uncorrelated; 
 
 \section{Terms on the item side}{
 
-\code{difficulty} and \code{effects} are one-sided formulas, with random terms as in lme4. They may use
-\code{item} and the columns of \code{item_data}. The persons' columns may be used in \code{effects}, and as
-random slopes by item in \code{difficulty}.\tabular{ll}{
+\code{difficulty}, \code{effects} and \code{discrimination} are one-sided formulas, with random terms as in
+lme4. They may use \code{item} and the columns of \code{item_data}. The persons' columns may be used in
+\code{effects} and \code{discrimination}, and as random slopes by item in \code{difficulty}.\tabular{ll}{
    Model \tab Write \cr
    difficulties explained in part \tab \verb{difficulty = ~ type + (1 \| item)} \cr
    difficulties explained in full (LLTM) \tab \code{difficulty = ~ type} \cr
    an item's own effect of a treatment \tab \verb{difficulty = ~ (1 + treated \| item)} \cr
-   a predictor of all responses \tab \code{effects = ~ country} \cr
-   DIF in every item \tab \code{effects = ~ item:female} \cr
-   DIF beside an effect on the trait \tab \code{effects = ~ item:suspect:female}, with \code{suspect} 0 or 1 \cr
+   a predictor of all responses \tab \code{effects = ~ rater} \cr
+   DIF, with no anchor items known \tab \verb{effects = ~ item:female, shrinkage = TRUE} \cr
+   DIF in some items \tab \code{effects = ~ item:suspect:female}, with \code{suspect} 0 or 1 \cr
    item type by group \tab \verb{effects = ~ (0 + type \| school)} \cr
-   item by group \tab \verb{effects = ~ (0 + item \|\| school)} \cr
+   item by group \tab \verb{effects = ~ (1 \| item:country)} \cr
+   slopes that change with age \tab \code{discrimination = ~ item:age} \cr
+   slopes by group \tab \verb{discrimination = ~ (1 \| item:country)} \cr
 }
 
 
+In a study of DIF, put the covariate in the trait's formula too; see \link{mlirt-invariance}.
+
 An item's difficulty is the mean of its thresholds or steps. Effects and testlets are added to
-\code{a * theta}, so a positive one makes an item easier, and no scaling changes them. The
-difficulties are the intercepts of \code{effects}. Covariates in its random terms are not centred, so
-centre them if their zero is far from the data.
+\code{a * theta}, so a positive one makes an item easier, and no scaling changes them. The terms of
+\code{discrimination} are added to \code{log(a)}. The items' own difficulties and slopes are the intercepts
+of those two formulas, and so hold where the covariates are zero. Centre a covariate whose zero
+is far from the data.
 }
 
 \examples{

@@ -25,7 +25,8 @@ mlirt(
   progress = interactive(),
   estimator = "mean",
   weight_scaling = "size",
-  long = NULL
+  long = NULL,
+  variance = NULL
 )
 }
 \arguments{
@@ -81,6 +82,9 @@ the largest likelihood.}
 
 \item{long}{For data with several rows for a person: their columns, as in
 \code{list(person = "id", item = "item", response = "resp")}; see \link{mlirt-long}.}
+
+\item{variance}{A one-sided formula for the log of every level-1 SD, such as \code{~ age + female}.
+\code{sigma2} is then the variance where those covariates are zero; see \link{mlirt-invariance}.}
 }
 \value{
 An object of class \code{mlirt_fit}, which is plain R data. See \code{\link[=summary.mlirt_fit]{summary.mlirt_fit()}},
@@ -134,6 +138,7 @@ or with fixed thresholds at its median anchor's difficulty.
    \code{error[item]}, \code{testlet[unit]} \tab a continuous item's residual variance; a testlet's variance \cr
    \code{gamma[math~1]}, \code{gamma[math~escs]} \tab intercept and fixed effects of the trait \code{math} \cr
    \code{gamma[math.difficulty~x]}, \code{gamma[math.effects~x]} \tab fixed effects on the item side \cr
+   \code{gamma[math.discrimination~x]}, \code{gamma[math.variance~x]} \tab effects on log \code{a}, on the log SD \cr
    \code{sigma2[math]}, \code{cov[read,math]} \tab level-1 residual variances and covariances \cr
    \code{sigma2[math,FRA]}, \code{cov[read,math,FRA]} \tab the same with \code{variance_by} \cr
    \code{T[school,math~1,math~escs]} \tab variances and covariances of the group effects \cr

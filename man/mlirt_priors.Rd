@@ -35,6 +35,11 @@ are not centred. Results are reported in the user's units.
 }
 
 
+The terms of \code{discrimination} and \code{variance} add to a logarithm, so their \code{gamma} and \code{sd} are a
+fifth as wide: by default a normal SD of one and a half-t scale of 0.5. Those of \code{discrimination}
+are for the difference between a covariate's two values, or else for one SD of it. For
+\code{shrinkage}, see \link{mlirt-invariance}.
+
 Shared thresholds have the distances that one item's would have. Each item's \code{b} then has the
 prior of a mean of such thresholds.
 }

@@ -25,7 +25,8 @@ Every plot is a ggplot object on the fit's reporting scale.
    \code{"trace"}, \code{"rank"} \tab the chains, and histograms of their ranks \tab \code{pars} \cr
    \code{"iterates"} \tab those of stochastic EM, which \code{"trace"} shows too \tab \code{pars} \cr
    \code{"intervals"} \tab posterior medians with 50\% and 90\% intervals \tab \code{pars} \cr
-   \code{"items"} \tab item curves over the observed proportions \tab \code{items}, \code{trait}, \code{draws} \cr
+   \code{"items"} \tab item curves over the observed proportions \tab \code{items}, \code{trait}, \code{by}, \code{draws} \cr
+   \code{"dif"} \tab the estimates of \code{\link[=dif]{dif()}}, by item and group \tab \code{items}, \code{trait}, \code{level} \cr
    \code{"information"} \tab the test information, with a 95\% band \tab \code{items}, \code{trait} \cr
    \code{"map"} \tab the persons' scores above the items' locations \tab \code{items}, \code{trait} \cr
    \code{"groups"} \tab caterpillars of the group effects, with 1.96 SDs \tab \code{by} \cr
@@ -40,11 +41,15 @@ Every plot is a ggplot object on the fit's reporting scale.
 \itemize{
 \item \code{pars}: names of parameters, or their stems such as \code{"a"} and \code{"gamma"}. The default is the
 first 12 that are neither of items nor constant.
-\item \code{items}: names of items. The default is the first 20 for \code{"items"}, and otherwise all.
+\item \code{items}: names of items. The default is the first 20 for \code{"items"}, the 40 that differ most for
+\code{"dif"}, and otherwise all.
 \item \code{trait}, \code{outcome}, \code{covariate}: one name each. The default is the first.
-\item \code{by}: a grouping factor. The default is the first for \code{"lines"}, and all for \code{"groups"}.
+\item \code{by}: a grouping factor. The default is the first for \code{"lines"}, and all for \code{"groups"}. For
+\code{"items"} it gives each group a curve of its mean score. It may then also be a covariate of the
+regression, or a vector with a group for each row of the data.
 \item \code{level}: \code{"person"}, \code{"group"} or \code{"response"}; see \code{\link[=residuals.mlirt_fit]{residuals.mlirt_fit()}}. The default is
-\code{"person"}, or \code{"group"} where only groups have outcomes. \code{"qq"} has no \code{"response"}.
+\code{"person"}, or \code{"group"} where only groups have outcomes. \code{"qq"} has no \code{"response"}. For
+\code{"dif"} it is the probability of the intervals.
 \item \code{draws}: the number of posterior states. These plots also take \code{threads}.
 }
 }
@@ -53,7 +58,7 @@ first 12 that are neither of items nor constant.
 
 An item has a curve for passing each threshold. The points are of eight equal bands of the
 trait's posterior draws, which unlike \code{\link[=scores]{scores()}} are not shrunk. For an item with several traits,
-\code{effects} or a testlet, the line joins what the model expects in those bands.
+terms or a testlet, and under \code{by}, the line joins what the model expects in those bands.
 
 Information counts an item by the share of persons who answered it, so with booklets it is that
 of an average booklet. Other traits are at their means, and item-side effects at zero. An item's

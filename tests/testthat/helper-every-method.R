@@ -131,9 +131,10 @@ permitted_refusals <- list(
   refusal("persons have no|no person can", "residuals_person|variance_test|^loo", function(model) {
     model$structure == "group_alone"
   }),
-  refusal("true score|needs two items", "item_table|plot_(items|curves)|check_(items|pairs)", \(model) {
-    model$structure == "score_alone"
-  }),
+  refusal(
+    "true score|needs two items", "item_table|plot_(items|curves)|check_(items|pairs)",
+    \(model) model$structure == "score_alone"
+  ),
   refusal("in which an item differs", "dif", function(model) {
     !length(c(item_side_text(model, "effects"), item_side_text(model, "discrimination")))
   }),

@@ -305,8 +305,8 @@ has_bar <- function(text) any(grepl("|", text, fixed = TRUE))
 has_testlets <- function(model) length(model$tests$math$testlets) > 0
 
 has_random_item_side <- function(model) {
-  has_testlets(model) ||
-    has_bar(unlist(lapply(c("difficulty", "effects", "discrimination"), item_side_text, model = model)))
+  sides <- c("difficulty", "effects", "discrimination")
+  has_testlets(model) || has_bar(unlist(lapply(sides, item_side_text, model = model)))
 }
 
 can_be_weighted <- function(model) {

@@ -16,9 +16,12 @@ test_that("shrinkage tells one-sided DIF from the gap, and dif() finds it", {
   expect_recovers(fit, c("gamma[math~girl]" = 0.5 / sqrt(1.0625)))
   table <- dif(fit)
   expect_identical(table$item, rep(ten, 2))
-  expect_identical(unique(table[c("term", "group")]), data.frame(term = "girl", group = NA_character_))
+  ungrouped <- data.frame(term = "girl", group = NA_character_)
+  expect_identical(unique(table[c("term", "group")]), ungrouped)
   found <- table[table$lower > 0 | table$upper < 0, ]
-  expect_identical(paste(found$item, found$parameter), c("q2 effects", "q7 effects", "q4 discrimination"))
+  expect_identical(
+    paste(found$item, found$parameter), c("q2 effects", "q7 effects", "q4 discrimination")
+  )
   expect_equal(table$estimate[2], fixef(fit)[["math.effects~itemq2:girl"]])
   # The girls' mean chance with and without the effect, at the true parameters.
   chance <- function(added) pnorm((0.5 - 0.5 + added) / sqrt(2))
@@ -46,7 +49,9 @@ test_that("every way to write items by group gives the same rows", {
   expect_identical(rows(~ (1 | item:region)), cells)
   expect_identical(rows(~ (1 | region:item)), cells)
   expect_identical(rows(~ (0 + item || region)), cells)
-  expect_identical(rows(~ (0 + girl | item)), data.frame(item = ten, term = "girl", group = NA_character_))
+  expect_identical(
+    rows(~ (0 + girl | item)), data.frame(item = ten, term = "girl", group = NA_character_)
+  )
 })
 
 test_that("random cells are those of ranef()", {
@@ -59,7 +64,8 @@ test_that("random cells are those of ranef()", {
 })
 
 test_that("DIF terms that can absorb a gap which the trait lacks give a warning", {
-  attempt <- function(formula, ...) brief(formula, unequal[1:200 * 15, ], list(math = items(ten, ...)))
+  few <- unequal[1:200 * 15, ]
+  attempt <- function(formula, ...) brief(formula, few, list(math = items(ten, ...)))
   gap <- "A true gap in the trait will then look like DIF"
   expect_warning(attempt(math ~ 1, effects = ~ item:girl), gap)
   expect_warning(attempt(math ~ girl, effects = ~ (1 | item:region)), "effect of `region`")
@@ -79,7 +85,9 @@ test_that("anova() and loo() order the configural, the metric and the scalar mod
     moderate(math ~ girl, unequal, test, variance_by = "girl", method = method, draws = 150)
   }
   three <- function(method) {
-    list(fit(method), fit(method, effects = free), fit(method, effects = free, discrimination = free))
+    list(
+      fit(method), fit(method, effects = free), fit(method, effects = free, discrimination = free)
+    )
   }
   tests <- do.call(anova, three("sem"))
   expect_identical(tests$Df, c(NA, 6, 6))

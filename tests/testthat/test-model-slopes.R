@@ -14,8 +14,8 @@ first_by_age <- items(numbered("q", 6),
   effects = ~ first:age, discrimination = ~ first:age
 )
 
-# For the reported parameters `p`: each person's trait at some nodes, and the chance of a right answer
-# to item k there.
+# For the reported parameters `p`: each person's trait at some nodes, and the chance of a right
+# answer to item k there.
 by_the_formula <- function(p, age) {
   nodes <- seq(-6, 6, by = 0.1)
   sds <- sqrt(p[["sigma2[math]"]]) * exp(p[["gamma[math.variance~age]"]] * age)
@@ -83,7 +83,9 @@ test_that("Laplace's method has the gradient of its density in random slopes, wi
   slopes <- length(integral$free) - 0:11
   differences <- vapply(slopes, function(k) {
     step <- replace(numeric(length(integral$free)), k, 0.1)
-    density <- function(x) sum(cluster_log_densities(integral, with_free(integral, state, x), "fine"))
+    density <- function(x) {
+      sum(cluster_log_densities(integral, with_free(integral, state, x), "fine"))
+    }
     (density(step) - density(-step)) / 0.2
   }, 1)
   expect_equal(free_derivatives(integral, at)$gradient[slopes], differences, tolerance = 0.01)
@@ -124,7 +126,8 @@ test_that("a rater's discrimination is read from each row", {
 
 test_that("what cannot be estimated or read is refused by name", {
   refused <- function(text, ..., call = list(), formula = math ~ age) {
-    arguments <- function() c(list(formula, moderated, list(math = items(numbered("q", 6), ...))), call)
+    measure <- function() list(math = items(numbered("q", 6), ...))
+    arguments <- function() c(list(formula, moderated, measure()), call)
     expect_error(do.call(brief, arguments()), text, class = "mlirt_error")
   }
   by_item <- ~ item:girl
@@ -136,7 +139,9 @@ test_that("what cannot be estimated or read is refused by name", {
   refused("needs `slopes = \"equal\"`", discrimination = ~ I(item == "q1"))
   refused("`discrimination` cannot use a trait", discrimination = ~ item:math)
   refused("one-sided formula", discrimination = "girl")
-  refused("has no priors", effects = by_item, shrinkage = TRUE, call = list(method = "sem"), formula = math ~ girl)
+  refused("has no priors",
+    effects = by_item, shrinkage = TRUE, call = list(method = "sem"), formula = math ~ girl
+  )
   refused("under `weights`",
     effects = by_item, shrinkage = TRUE, call = list(weights = "school"), formula = math ~ girl
   )

@@ -303,7 +303,8 @@ families <- list(
     terms <- ~ (1 | item:country)
     one_trait(t ~ wealth + (1 | school), data.frame(country, wealth, x),
       draw$binary_test(theta, 6, a = a, added = added), truth,
-      measure = list(effects = terms, discrimination = terms), variance_by = "country", variance = ~x
+      measure = list(effects = terms, discrimination = terms),
+      variance_by = "country", variance = ~x
     )
   },
   shrinkage = function() {

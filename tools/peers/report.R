@@ -120,8 +120,8 @@ mixed_families <- function(draws, case, data) {
   )
 }
 
-# The slopes, the difficulties and the level-1 variances are reported where x is zero. `fixed` has the
-# standardised fixed columns.
+# The slopes, the difficulties and the level-1 variances are reported where x is zero. `fixed` has
+# the standardised fixed columns.
 varying_items <- function(draws, case, fixed) {
   m <- draws[, "trait_mean"]
   s <- draws[, "trait_sd"]

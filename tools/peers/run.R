@@ -62,7 +62,7 @@ varying_items <- function(case) {
     country = as.integer(case$data$country), score = t(case$data[test$columns]),
     x = fixed$values[, "x"], fixed = fixed$values[, -1], shrinkage = test$shrinkage * c(1.7, 1)
   )
-  list(program = "varying-items", data = data, map = function(x) report$varying_items(x, case, fixed))
+  list(program = "varying-items", data = data, map = \(x) report$varying_items(x, case, fixed))
 }
 
 jobs <- list(

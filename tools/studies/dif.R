@@ -25,8 +25,10 @@ one_replication <- function(seed, size) {
     gap <- draws[, "gamma[math~female]"] / sqrt(draws[, "sigma2[math]"])
     flagged <- with(dif(fit, draws = 2, threads = 1), lower > 0 | upper < 0)
     data.frame(
-      size, prior, bias = mean(gap) - 0.5, covered = prod(stats::quantile(gap, c(0.025, 0.975)) - 0.5) < 0,
-      found = mean(flagged[true != 0]), false_alarms = mean(flagged[true == 0]), seconds = fit$seconds
+      size, prior, bias = mean(gap) - 0.5,
+      covered = prod(stats::quantile(gap, c(0.025, 0.975)) - 0.5) < 0,
+      found = mean(flagged[true != 0]), false_alarms = mean(flagged[true == 0]),
+      seconds = fit$seconds
     )
   }, names(tests), tests))
 }

@@ -105,7 +105,7 @@ impl Precision {
     }
 }
 
-/// Leaves nearly all the work to matrix products, which are ten times as fast as a row at a time.
+/// Leaves nearly all the work to matrix products, which are much faster than a row at a time.
 #[inline(never)]
 fn factor_in_panels(mut matrix: ArrayViewMut2<f64>) -> Option<()> {
     let (size, mut corner) = (matrix.nrows(), Precision::default());
