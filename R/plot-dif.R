@@ -7,7 +7,7 @@ plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
   traits <- unique(table[["trait"]]) %||% trait_names(fit$spec)
   name <- traits[choose_one(trait, "trait", traits)]
   if (length(traits) > 1) table <- table[table$trait == name, ]
-  all <- unique(table$item)
+  offered <- length(unique(table$item))
   table <- table[table$item %in% mapped_items(table, items), ]
   is_alone <- stats::ave(!is.na(table$group), table$parameter, FUN = all) &
     length(unique(table$term)) == 1
@@ -32,8 +32,8 @@ plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
       if (any(abs(table$size - table$estimate) > 1e-6 * reach)) {
         "A covariate counts by its SD, or its two values."
       },
-      if (is.null(items) && length(all) > most_labels) {
-        paste("The", most_labels, "of", length(all), "items that differ most.")
+      if (is.null(items) && offered > most_labels) {
+        paste("The", most_labels, "of", offered, "items that differ most.")
       }
     ))
   )

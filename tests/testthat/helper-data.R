@@ -19,6 +19,7 @@ ignoring_warnings <- function(pattern, code) {
 }
 
 ignoring_convergence <- function(code) ignoring_warnings("not converged", code)
+ignoring_gap <- function(code) ignoring_warnings("look like DIF", code)
 
 # A short run, for tests in which only the identity of the draws matters.
 quick <- function(data = pupils, formula = math ~ x + (1 | school), test = items(columns), ...,

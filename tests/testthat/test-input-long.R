@@ -15,10 +15,10 @@ test_that("rows in any order give the draws and scores of columns", {
 
   renamed <- stats::setNames(stacked, sub("^item$", "the task", names(stacked)))
   expect_same_draws(
-    in_long(renamed,
+    ignoring_gap(in_long(renamed,
       test = items(effects = ~ `the task`:girl), long = replace(by_response, "item", "the task")
-    ),
-    quietly(varied, test = items(columns, effects = ~ item:girl))
+    )),
+    ignoring_gap(quietly(varied, test = items(columns, effects = ~ item:girl)))
   )
 })
 

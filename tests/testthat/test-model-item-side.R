@@ -54,7 +54,7 @@ test_that("without a residual the difficulties are exactly the model's", {
 
 test_that("DIF is recovered, whatever the coding of the groups", {
   data <- with_answers(outer(takers$female, c(0.8, rep(0, 11))))
-  fit <- moderate(math ~ 1, data, test(effects = ~ item:female))
+  fit <- ignoring_gap(moderate(math ~ 1, data, test(effects = ~ item:female)))
   expect_recovers(fit, c(
     `gamma[math.effects~itemq1:female]` = 0.8, `gamma[math.effects~itemq2:female]` = 0,
     `b[q1]` = -0.7, `b[q2]` = -0.2
@@ -96,7 +96,7 @@ test_that("a term that cannot be told from another is refused by name", {
   refused(
     math ~ (1 | school), "`school`", effects = ~ (0 + factor(unit) | school), slopes = "equal"
   )
-  refused(math ~ 1, "own error", effects = ~ (1 | item:theta))
+  ignoring_gap(refused(math ~ 1, "own error", effects = ~ (1 | item:theta)))
   refused(math ~ 1, "testlet `1`", testlets = rep(1, 12))
   refused(math ~ 1, "`\\(1 \\| item\\)`", difficulty = ~ item + (1 | item))
   refused(math ~ 1, "`female`", difficulty = ~female)

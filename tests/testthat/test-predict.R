@@ -108,7 +108,7 @@ test_that("the fitted persons, as new ones, get their own results under every ki
     ))
   )
   for (model in models) {
-    fit <- suppressMessages(do.call(moderate, c(model, list(data = data))))
+    fit <- ignoring_gap(suppressMessages(do.call(moderate, c(model, list(data = data)))))
     rows <- c(1:20, 290:300)
     found <- predict(fit, data[rows, ], draws = 30)
     expected <- scores(fit)[rows, ]

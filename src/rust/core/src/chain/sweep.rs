@@ -163,6 +163,7 @@ impl Updates {
         work.set_log_likelihoods(sweep.model, &sums);
         tuning.lattices.run(sweep, state, work, &tuning.items, random);
         tuning.moves.run(sweep, state, work, random);
+        crate::update::move_against_terms(sweep, state, work, random);
     }
 
     pub fn update_equations(

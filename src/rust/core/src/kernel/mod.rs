@@ -21,6 +21,7 @@ mod polynomials;
 mod probit;
 mod rows;
 mod scalar;
+mod scaled;
 mod sums;
 mod tables;
 

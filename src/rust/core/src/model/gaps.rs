@@ -1,7 +1,7 @@
 //! Finds the columns of a trait's equation that shrunken coefficients repeat in every item. DIF by sex
 //! repeats the gap between the sexes' means, and in the slopes that between their log SDs.
 
-use super::{Equation, Item, LevelSpecification, Model, Role, SliceSpecification, NONE};
+use super::{Item, LevelSpecification, Model, Role, SliceSpecification, NONE};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -48,7 +48,7 @@ impl Gap {
         let own =
             level.traits[..level.own_traits].iter().filter(|&&k| !model.variables[k].predicts);
         for (&variable, (equation, outcome)) in own.filter_map(|k| Some((k, model.place_of(*k)?))) {
-            for (kind, column) in candidates(&model.equations[equation]) {
+            for (kind, column) in candidates(model, equation) {
                 let values = level.in_input_order(column.iter().map(|&x| f64::from(x)));
                 let scales = (!matches!(kind, GapKind::Mean(_))).then_some(variable);
                 let answered = level.items.on(variable).filter(|x| !ranges[x.0.index].is_empty());
@@ -67,7 +67,8 @@ impl Gap {
     }
 }
 
-fn candidates(equation: &Equation) -> impl Iterator<Item = (GapKind, Vec<f32>)> + '_ {
+fn candidates(model: &Model, equation: usize) -> impl Iterator<Item = (GapKind, Vec<f32>)> + '_ {
+    let equation = &model.equations[equation];
     let fixed = equation.fixed.iter().enumerate().skip(1);
     let fixed = fixed.filter(|(_, column)| column.is_known() && column.offset == 0.0);
     let of_sds = equation.dispersion.iter().enumerate();

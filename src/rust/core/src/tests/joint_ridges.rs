@@ -19,7 +19,7 @@ cases!(
 );
 
 /// In so small a study the other updates mix at once, and would undo the error of a single step.
-fn repeated(study: Study) -> Study {
+pub fn repeated(study: Study) -> Study {
     Study { ridge_rounds: 16, ..study }
 }
 

@@ -3,6 +3,7 @@
 
 use super::geweke::check;
 use super::joint::{cases, correlated_traits, latent_predictors};
+use super::joint_ridges::repeated;
 use super::joint_terms::factor_at_each_level;
 use super::study::{probit, without_kernel, Study, BINARY};
 use crate::family::{binary, graded, guessing, normal, partial_credit};
@@ -60,7 +61,7 @@ fn random_items() -> Study {
     assert!(ridges.pivot.is_some() && widening.of_predictors.is_some());
     assert_eq!((ridges.intercepts.len(), widening.nested.len()), (2, 2));
     assert_eq!((level.terms[0].slices[0].trades.len(), level.terms[1].shifts.len()), (3, 1));
-    study
+    repeated(study)
 }
 
 /// Nothing takes up a change of origin, the SDs have a covariate, and a second trait is correlated.
@@ -152,11 +153,11 @@ fn shrunken_slopes() -> Study {
     study.last_equation().class = [0, 1].repeat(6);
     study.last_equation().dispersion = vec![[-0.3, 0.5].repeat(6)];
     assert_eq!(study.model().levels[0].gaps.len(), 3);
-    study
+    repeated(study)
 }
 
 fn sds_of_correlated_traits() -> Study {
-    let mut study = Study { ridge_rounds: 3, ..correlated_traits() };
+    let mut study = repeated(correlated_traits());
     study.dispersion(1);
     study
 }

@@ -22,6 +22,8 @@ pub use items::{
 };
 pub use structure::{update_equation, EquationWork, VarianceTuning};
 pub use sweep::{Goal, Phase, Sweep};
+#[cfg(test)]
+pub use terms::move_against_terms;
 pub use terms::{update_terms, TermTuning};
 pub use traits::{integrate_traits, update_traits, Integrals, MoveTuning, TraitTuning, Transports};
 pub use workspace::Workspace;

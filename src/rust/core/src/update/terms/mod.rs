@@ -83,16 +83,36 @@ pub fn update_terms(
         }
     }
     exchange::exchange(sweep.model, state, level, goal, random);
-    let scaled = &sweep.model.levels[level].scaled_ridges;
-    if goal == Goal::Draw && !scaled.is_empty() {
-        for ridges in scaled {
-            widen::widen(sweep, state, ridges, random);
-            recentre::recentre(sweep, state, ridges, random);
-        }
-        state.refresh_means(sweep.model, sweep.parallel);
-        work.read(sweep, state);
+    if goal == Goal::Draw {
+        move_scaled_traits(sweep, state, work, random);
     }
     transfer::update_borrowed_traits(sweep, state, work, random);
+}
+
+/// The unit and the origin of each trait whose loadings terms scale.
+fn move_scaled_traits(sweep: Sweep, state: &mut State, work: &mut Workspace, random: &mut Random) {
+    let scaled = &sweep.model.levels[work.level].scaled_ridges;
+    if scaled.is_empty() {
+        return;
+    }
+    for ridges in scaled {
+        widen::widen(sweep, state, ridges, random);
+        recentre::recentre(sweep, state, ridges, random);
+    }
+    state.refresh_means(sweep.model, sweep.parallel);
+    work.read(sweep, state);
+}
+
+/// The steps that move whole traits against terms, without the others.
+#[cfg(test)]
+pub fn move_against_terms(
+    sweep: Sweep,
+    state: &mut State,
+    work: &mut Workspace,
+    random: &mut Random,
+) {
+    gap::move_gaps(sweep, state, work, random);
+    move_scaled_traits(sweep, state, work, random);
 }
 
 impl Part<'_> {
