@@ -34,6 +34,7 @@ under_default_priors!(
     shrunken_effects,
     shrunken_slopes,
     sds_of_correlated_traits,
+    transported_sds,
     sds_with_latent_predictors
 );
 
@@ -157,9 +158,21 @@ fn shrunken_slopes() -> Study {
 }
 
 fn sds_of_correlated_traits() -> Study {
-    let mut study = repeated(correlated_traits());
+    let mut study = correlated_traits();
     study.dispersion(1);
     study
+}
+
+/// So few coordinates that the transport's steps are mostly accepted.
+fn transported_sds() -> Study {
+    let mut study = Study::new(24, 26);
+    for variable in 0..2 {
+        study.variable(0, Values::Latent, false);
+        study.items(0, &[variable], &probit(&[2, 3]), 0.9);
+    }
+    study.equation(&[0, 1], &[]);
+    study.dispersion(1);
+    repeated(study)
 }
 
 fn sds_with_latent_predictors() -> Study {
