@@ -14,7 +14,9 @@ item_pieces <- function(side, marks = FALSE) {
       paste0(as_typed(name), c(recipe$levels[[name]], if (key != "item") c("", "TRUE")))
     }
   }, recipe_keys(recipe), names(recipe$kinds))
-  unlist(of_items, use.names = FALSE)
+  pieces <- as.character(unlist(of_items, use.names = FALSE))
+  # model.matrix() writes a letter that the locale lacks by its code, as "<U+00F6>".
+  unique(c(pieces, enc2native(pieces), iconv(pieces, "UTF-8", "ASCII", sub = "Unicode")))
 }
 
 # Names that are joined by colons, without the first of each of some `pieces`.

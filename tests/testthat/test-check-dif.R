@@ -54,6 +54,15 @@ test_that("every way to write items by group gives the same rows", {
   )
 })
 
+test_that("an item keeps its row where the locale lacks its letters", {
+  withr::local_locale(c(LC_CTYPE = "C"))
+  named <- c("Gr\u00f6\u00dfe", ten[-1])
+  data <- stats::setNames(unequal[1:200 * 15, c("girl", ten)], c("girl", named))
+  test <- items(named, effects = ~ item:girl, shrinkage = TRUE)
+  table <- dif(brief(math ~ girl, data, list(math = test)), draws = 2)
+  expect_identical(table[c("item", "term")], data.frame(item = named, term = "girl"))
+})
+
 test_that("random cells are those of ranef()", {
   test <- items(ten, discrimination = ~ (1 | item:girl))
   fit <- moderate(math ~ girl, unequal, list(math = test), draws = 100)
