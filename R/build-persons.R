@@ -51,3 +51,11 @@ person_uses <- function(table, formulas, latent, trait_levels, options) {
   of_variances <- c(of_variances, variance_uses(options$dispersion, names(latent)))
   unlist(unname(c(of_formulas, of_effects, of_levels, list(of_variances))), recursive = FALSE)
 }
+
+# The fitted rows of the columns that the formulas read, for model.frame().
+persons_columns <- function(table, persons) {
+  names <- intersect(unlist(lapply(persons$expressions, `[[`, "columns")), table$names)
+  columns <- columns_named(map_columns(table, formula_column), names)
+  # Whole columns share their memory with the user's table.
+  if (length(persons$rows) < table$rows) lapply(columns, take_rows, persons$rows) else columns
+}

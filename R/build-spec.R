@@ -50,6 +50,7 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
     notes = c(table$notes, persons$notes),
     expressions = persons$expressions,
     columns = persons$columns,
+    frame = persons_columns(table, persons),
     outcomes = outcome_sources(formulas, names(latent), persons$frame)
   )
   if (options$earlier_rules) spec$earlier_rules <- TRUE

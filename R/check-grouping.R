@@ -3,32 +3,6 @@
 # A numeric covariate with more values than this is cut at its quantiles.
 covariate_bins <- 5
 
-# The position among the user's columns of the one that the working constant stands for, if any.
-constant_position <- function(fixed) {
-  if (fixed$constant == "intercept") 1 else fixed[["dropped"]]
-}
-
-# A list with an element for each working column, as one with an element for each of the user's.
-by_given_column <- function(x, fixed, of_constant) {
-  position <- constant_position(fixed)
-  if (length(position)) append(x, list(of_constant), position - 1) else x
-}
-
-# The fixed effects' columns as the user gave them, with one in place of each trait.
-given_columns <- function(fixed) {
-  columns <- fixed$columns
-  coding <- fixed$coding
-  if (length(constant_position(fixed))) {
-    columns <- cbind(1, columns)
-  } else {
-    coding <- coding[, -1, drop = FALSE]
-  }
-  if (ncol(columns)) columns <- columns %*% solve(coding, tol = 0)
-  # Undoing the standardisation leaves rounding error, which would split equal values.
-  for (k in seq_len(ncol(columns))) columns[, k] <- zapsmall(columns[, k], 12)
-  `colnames<-`(columns, fixed$names)
-}
-
 # The observed covariates of the regressions, a row per person.
 person_covariates <- function(spec) {
   of_persons <- Filter(function(equation) is.null(equation$explains), spec$equations)
@@ -76,8 +50,13 @@ read_grouping <- function(spec, by, typed) {
   )
 }
 
-# A fit keeps a factor only as its indicator columns, which lack the first level's label.
+# A fit of an earlier version has no `frame`. It has a factor only as its indicator columns, which
+# lack the first level's label.
 covariate_values <- function(spec, name) {
+  kept <- spec[["frame"]][[name]]
+  if (length(kept) && is.null(dim(kept))) {
+    return(plain_column(kept, name))
+  }
   columns <- person_covariates(spec)
   names <- as.character(colnames(columns))
   if (name %in% names) {
@@ -107,4 +86,12 @@ grouping_of_values <- function(x, name) {
   distinct <- sort(unique(x), method = "radix")
   if (length(distinct) < 2) abort("`by` must have at least two values among the fitted persons.")
   list(name = name, group = match(x, distinct), labels = id_labels(distinct))
+}
+
+# Each unit's group, for a level that has answers.
+groups_of_units <- function(grouping, level) {
+  if (!is_constant_within(match(grouping$group, grouping$group), level$group)) {
+    abort("`by` must be constant within `", level$name, "`, whose groups answered some items.")
+  }
+  grouping$group[match(seq_len(level$units), level$group)]
 }

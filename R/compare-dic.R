@@ -63,20 +63,6 @@ dic_of_rows <- function(fit, rows, type, draws, threads) {
   )))
 }
 
-# The posterior means of the traits and the terms, with the items of the point `centre`.
-mean_state <- function(fit, centre) {
-  spec <- fit$spec
-  maps <- list(scale_map(fit_points(fit), new_scale("latent")), neutral_map(fit_points(fit)))
-  origins <- colMeans((maps[[1]]$origin - maps[[2]]$origin) / maps[[2]]$unit)
-  values <- Map(function(moments, trait) {
-    metric <- spec$variables[[trait]]$metric %||% c(origins[trait], 1)
-    metric[1] + metric[2] * moments$mean
-  }, trait_moments(fit, new_scale(NULL)), variables_of_kind(spec, "latent"))
-  drawn <- lapply(term_moments(fit), lapply, `[[`, "mean")
-  terms <- Map(function(fixed, drawn) Map(`%||%`, fixed, drawn), centre$terms, drawn)
-  list(values = values, items = centre$items, terms = terms)
-}
-
 measurement_deviance <- function(fit, rows, centre) {
   spec <- fit$spec
   by_item <- lapply(

@@ -1,13 +1,14 @@
 #' The chains of a fit
 #'
-#' The draws of the named parameters (see [mlirt()]) on the fit's reporting scale, for the coda and
-#' posterior packages. Every `posterior::as_draws_*()` function works. Persons and groups are not
-#' kept draw by draw; see [scores()] and [ranef()][ranef.mlirt_fit].
+#' The draws of the named parameters (see [mlirt()]) on the fit's reporting scale, for the coda,
+#' posterior and bayesplot packages. Every `posterior::as_draws_*()` function works, and so does
+#' `bayesplot::mcmc_trace(fit)`. For draws of persons and groups, see [plausible_values()] and
+#' [group_draws()].
 #'
 #' @param x A fit from [mlirt()] or [estmlirt()].
 #' @param ... Ignored, with a warning.
-#' @return `as.mcmc()` gives the chains one after another, `as.mcmc.list()` gives them apart, and
-#'   `as_draws()` gives a `draws_array`.
+#' @return `as.mcmc()` and `as.matrix()` give the chains one after another. `as.mcmc.list()` and
+#'   `as.array()` give them apart, and `as_draws()` gives a `draws_array`.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
@@ -38,6 +39,22 @@ as.mcmc.list.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A met
 as_draws.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
   warn_unused_dots()
   posterior::as_draws_array(structure(parameter_draws(with_chains(x)), pinned = NULL))
+}
+
+#' @rdname mlirt-draws
+#' @export
+as.array.mlirt_fit <- function(x, ...) {
+  warn_unused_dots()
+  draws <- structure(parameter_draws(with_chains(x)), pinned = NULL)
+  names(dimnames(draws)) <- c("iteration", "chain", "parameter")
+  draws
+}
+
+#' @rdname mlirt-draws
+#' @export
+as.matrix.mlirt_fit <- function(x, ...) {
+  warn_unused_dots()
+  parameter_matrix(with_chains(x))
 }
 
 with_chains <- function(x) {

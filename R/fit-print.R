@@ -135,6 +135,16 @@ print_regression <- function(summary, digits) {
   print_parameters(summary, "Fixed effects", "gamma", c(Term = "term"), digits)
   labels <- c(Group = "owner", Term = "term")
   print_parameters(summary, "Variances and covariances", variance_kinds, labels, digits)
+  spreads <- summary$spreads
+  if (length(spreads)) {
+    cat("\nThe same as SDs and correlations\n")
+    kinds <- c(sd = "SD", cor = "correlation")[spreads$kind]
+    numbers <- spreads[c("estimate", "sd", "lower", "upper")]
+    print_table(
+      list(Group = spreads$owner, Term = spreads$term, Kind = kinds),
+      stats::setNames(numbers, estimate_labels(summary)), digits
+    )
+  }
 }
 
 #' @rdname summary.mlirt_fit

@@ -12,9 +12,10 @@
 #' @param ... Ignored, with a warning.
 #' @return
 #' * `summary()`: a list whose `parameters` has a row per parameter, with the posterior mean
-#'   (`estimate`), SD, interval, R-hat and effective sample sizes; also `notes`, and `icc` if the
-#'   model has one. For maximum likelihood it has the estimate, its standard error (`sd`), a Wald
-#'   interval and the Monte Carlo error (`mcse`); see [mlirt-sem].
+#'   (`estimate`), SD, interval, R-hat and effective sample sizes. For maximum likelihood it has
+#'   the estimate, its standard error (`sd`), a Wald interval and the Monte Carlo error (`mcse`);
+#'   see [mlirt-sem]. The list also has the variances and covariances as SDs and correlations
+#'   (`spreads`), the `notes`, and `icc` if the model has one.
 #' * `confint()`: a matrix of intervals.
 #' * `glance()`: one row about the whole fit.
 #' @seealso [tidy.mlirt_fit()]
@@ -35,6 +36,7 @@ summary.mlirt_fit <- function(object, level = 0.95, ...) {
     list(
       description = c(describe_fit(fit), describe_convergence(fit, diagnostics)),
       parameters = parameter_summary(fit, level, diagnostics),
+      spreads = spread_table(fit, level),
       level = level,
       icc = icc_table(fit, level),
       notes = fit$spec$notes

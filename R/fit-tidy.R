@@ -4,7 +4,7 @@
 #' |---|---|
 #' | `"item"` | item parameter |
 #' | `"fixed"` | fixed effect |
-#' | `"ran_pars"` | variance and covariance; these are not turned into SDs and correlations |
+#' | `"ran_pars"` | variance and covariance, or SD and correlation; see `scales` |
 #' | `"ran_vals"` | effect of a group, as in [ranef()][ranef.mlirt_fit], with a normal interval |
 #' | `"ran_coefs"` | coefficient of a group, as in [coef()][ranef.mlirt_fit], without an error |
 #'
@@ -15,6 +15,8 @@
 #' @param conf.method `"quantile"`, or `"hpd"` (also `"HPDinterval"`); see
 #'   [confint()][confint.mlirt_fit].
 #' @param effects Which rows to give, from the table.
+#' @param scales `"vcov"` for variances and covariances. With `"sdcor"` their rows become SDs and
+#'   correlations, named as in `sd[school,math~1]` and `cor[read,math]`, without diagnostics.
 #' @return A data frame with each parameter's name (`term`), its `effect`, its owner (`group`) and
 #'   `label`, the `estimate`, `std.error`, `conf.low` and `conf.high`, and the diagnostics of
 #'   [summary()][summary.mlirt_fit]. Rows of single groups add the column `level`.
@@ -26,7 +28,7 @@
 #' @export
 # nolint start: object_name_linter. broom's names.
 tidy.mlirt_fit <- function(x, conf.level = 0.95, ..., conf.int = TRUE, conf.method = "quantile",
-                           effects = c("item", "fixed", "ran_pars")) {
+                           effects = c("item", "fixed", "ran_pars"), scales = "vcov") {
   # nolint end
   local_plain_options()
   warn_unused_dots()
@@ -39,7 +41,7 @@ tidy.mlirt_fit <- function(x, conf.level = 0.95, ..., conf.int = TRUE, conf.meth
     warn_no_effect(given, "`conf.int` is FALSE")
     method <- "quantile"
   }
-  table <- tidy_parameters(fit, level, method)
+  table <- tidy_parameters(fit, level, method, check_choice(scales, "scales", c("vcov", "sdcor")))
   if (any(c("ran_vals", "ran_coefs") %in% effects)) {
     table <- with_group_rows(table, rbind(tidy_group_effects(fit, level), tidy_coefficients(fit)))
   }
@@ -54,11 +56,18 @@ check_effects <- function(effects) {
   }
 }
 
-tidy_parameters <- function(fit, level, method) {
+tidy_parameters <- function(fit, level, method, scales) {
   table <- parameter_summary(fit, level)
-  if (method != "quantile") {
-    table[c("lower", "upper")] <- shortest_intervals(fit, parameter_matrix(fit), level)
+  draws <- parameter_matrix(fit)
+  if (scales == "sdcor") {
+    rows <- table$kind %in% variance_kinds
+    spreads <- spread_draws(fit)
+    draws[, rows] <- spreads$draws
+    replacement <- spread_table(fit, level, spreads)
+    table[rows, ] <- NA
+    table[rows, names(replacement)] <- replacement
   }
+  if (method != "quantile") table[c("lower", "upper")] <- shortest_intervals(fit, draws, level)
   effect <- ifelse(table$kind %in% item_kinds(), "item", "ran_pars")
   data.frame(
     term = table$name,

@@ -6,7 +6,8 @@
 #' @return `VarCorr()` gives, as lme4 does, a list with the posterior mean of each grouping
 #'   factor's covariance matrix; testlets are the entry `testlet`. The attributes `"stddev"` and
 #'   `"correlation"` of each are computed from those means. The list's attribute `"residual"` is the
-#'   same for the level-1 residuals, and `"sc"` has their SDs.
+#'   same for the level-1 residuals, and `"sc"` has their SDs. Its attribute `"intervals"` is a
+#'   table with the posterior of each SD and correlation, which is what is printed.
 #'
 #'   `icc()` gives a data frame with the posterior of each intraclass correlation: the share of an
 #'   outcome's unexplained variance that lies between the groups of a factor. With random slopes,
@@ -21,7 +22,7 @@
 #' VarCorr(fit)
 #' icc(fit)
 #' @export
-VarCorr.mlirt_fit <- function(x, sigma = 1, ...) {
+VarCorr.mlirt_fit <- function(x, sigma = 1, ..., level = 0.95) {
   local_plain_options()
   warn_unused_dots()
   if (!(is_number(sigma) && sigma == 1)) {
@@ -41,7 +42,9 @@ VarCorr.mlirt_fit <- function(x, sigma = 1, ...) {
   sds <- attr(residual, "stddev")
   structure(
     lapply(split(of_groups, factor(of_groups$owner, unique(of_groups$owner))), as_matrix),
-    residual = residual, sc = if (length(sds) == 1) unname(sds) else sds, class = "mlirt_varcorr"
+    residual = residual, sc = if (length(sds) == 1) unname(sds) else sds,
+    intervals = cbind(spread_table(as_fit(x), level), vcov = unname(table$mean)), level = level,
+    class = "mlirt_varcorr"
   )
 }
 
@@ -67,12 +70,15 @@ as.data.frame.mlirt_varcorr <- function(x, ...) {
 print.mlirt_varcorr <- function(x, digits = 3, ...) {
   local_plain_options()
   warn_unused_in_print()
-  table <- as.data.frame(x)
-  term <- ifelse(is.na(table$var2), table$var1, paste0(table$var1, ", ", table$var2))
-  print_table(
-    list(Group = table$grp, Term = replace(term, is.na(term), "")),
-    list(`(Co)variance` = table$vcov, `SD or correlation` = table$sdcor), digits
-  )
+  table <- attr(x, "intervals")
+  # A result that an earlier version saved has none.
+  if (is.null(table)) {
+    print(as.data.frame(x), digits = digits)
+    return(invisible(x))
+  }
+  numbers <- table[c("vcov", "estimate", "lower", "upper")]
+  names(numbers) <- c("(Co)variance", "SD or correlation", interval_labels(attr(x, "level")))
+  print_table(list(Group = table$owner, Term = table$term), numbers, digits)
   invisible(x)
 }
 

@@ -11,6 +11,9 @@ check_anchors <- function(fixed, columns) {
     return(NULL)
   }
   table <- item_rows(fixed, "fixed")
+  if ("a_sd" %in% names(table) && any(grepl("^(difficulty|mdiff)[0-9]*_sd$", names(table)))) {
+    abort("`fixed` needs the items' slopes and thresholds, as from `item_table(fit, \"slope\")`.")
+  }
   extras <- extra_parameters()
   parameters <- intersect(names(table), c("a", threshold_columns(table), names(extras)))
   if (!length(parameters) || !any(table$item %in% columns)) {

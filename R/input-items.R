@@ -84,8 +84,10 @@
 #' of those two formulas, and so hold where the covariates are zero. Centre a covariate whose zero
 #' is far from the data.
 #'
-#' @param columns The names of the items' columns in the data. With a row per response they are
-#'   values of the column of items, by default all of them; see [mlirt-long].
+#' @param columns The items' columns in the data: their names, their positions as in `3:13`, a range
+#'   such as `q1:q11`, or a [tidyselect][tidyselect::language] choice such as `starts_with("M")`.
+#'   With a row per response they are values of the column of items, by default all of them; see
+#'   [mlirt-long].
 #' @param link `"probit"` or `"logit"`. If `fixed` has a column `link`, that is the default. With
 #'   partial credit it is the logit.
 #' @param slopes `"free"`, or `"equal"` to fix every `a` at one (Rasch), or at the slope that the
@@ -148,8 +150,16 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
                   thresholds = "free", key = NULL, item_names = NULL, discrimination = NULL,
                   shrinkage = FALSE) {
   local_plain_options()
+  given <- names(match.call())[-1] %||% character()
+  if (!missing(columns)) {
+    quosure <- rlang::enquo(columns)
+    columns <- tryCatch(rlang::eval_tidy(quosure), error = function(error) quosure)
+    if (is.numeric(columns) || rlang::is_quosure(columns)) {
+      return(pending_items(c(mget(setdiff(given, "columns")), list(selection = columns))))
+    }
+  }
   if (missing(columns) || names_data_column(testlets, item_data, columns)) {
-    return(pending_items(mget(names(match.call())[-1] %||% character())))
+    return(pending_items(mget(given)))
   }
   columns <- check_names(columns, "columns")
   sources <- check_item_names(item_names, columns)

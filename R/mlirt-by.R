@@ -30,8 +30,8 @@
 #' @param checkpoint A folder, which is made if it does not exist.
 #' @return A named list of class `mlirt_list`, with a fit or the error for each. With both `by` and
 #'   `replicates`, the names join the two. Warnings are raised once all fits are done, and messages
-#'   are in each `summary()`. `tidy()` stacks the fits' tables, with their names in the column
-#'   `fit`.
+#'   are in each `summary()`. `tidy()`, `glance()` and [item_table()] stack the fits' tables, with
+#'   their names in the column `fit`. `fixef()` gives a matrix with a row for each fit.
 #' @examples
 #' study <- simmlirtdata(N = 600, K = 6, C = 1, nll = rep(20, 30), S = c(1, 0, 1, 0), seed = 1)
 #' pupils <- data.frame(study$Y, escs = study$XF[, 1], school = rep(1:30, each = 20))
@@ -50,6 +50,10 @@ mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, s
   by_arguments <- names(formals(mlirt_by))
   arguments <- check_dots(list(...), setdiff(names(formals(mlirt)), by_arguments))
   table <- as_table(data)
+  # A worker gets the names, and not the environment in which they were chosen.
+  if (is.null(arguments$long) && is.list(latent) && !inherits(latent, "mlirt_items")) {
+    latent <- lapply(latent, \(x) if (is.list(x)) with_selected_columns(x, table) else x)
+  }
   tasks <- list_tasks(table, by, replicates, check_weights(arguments$weights))
   folder <- if (!is.null(checkpoint)) open_folder(checkpoint)
   arguments <- c(arguments, list(
@@ -212,16 +216,4 @@ print.mlirt_list <- function(x, ...) {
   }, "")
   writeLines(c(counted(length(x), "fit"), paste0("  ", format(names(x)), "  ", states)))
   invisible(x)
-}
-
-#' @rdname mlirt_by
-#' @param x The result of `mlirt_by()`.
-#' @export
-tidy.mlirt_list <- function(x, ...) {
-  fits <- Filter(function(fit) !inherits(fit, "error"), unclass(x))
-  if (!length(fits)) abort("Every fit has failed; print the list to see why.")
-  if (length(fits) < length(x)) {
-    inform("Left out, having failed: ", quoted(setdiff(names(x), names(fits))), ".")
-  }
-  stack_tables(Map(function(name, fit) cbind(fit = name, tidy(fit, ...)), names(fits), fits))
 }

@@ -36,6 +36,10 @@ nlme::VarCorr
 #' @export
 generics::tidy
 
+#' @importFrom generics augment
+#' @export
+generics::augment
+
 #' @importFrom generics glance
 #' @export
 generics::glance

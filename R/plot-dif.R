@@ -23,8 +23,8 @@ plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
     ggplot2::scale_fill_gradient2(
       low = plot_colours[["alarm"]], high = plot_colours[["model"]], limits = c(-reach, reach)
     ) +
-    ggplot2::scale_x_discrete(guide = ggplot2::guide_axis(angle = 90, check.overlap = TRUE)) +
-    ggplot2::scale_y_discrete(guide = ggplot2::guide_axis(check.overlap = TRUE))
+    ggplot2::scale_x_discrete(labels = shortened, guide = sparse_axis(angle = 90)) +
+    ggplot2::scale_y_discrete(labels = shortened, guide = sparse_axis())
   plot + ggplot2::theme(panel.grid.major = ggplot2::element_blank()) + ggplot2::labs(
     x = NULL, y = paste("Items of", name), fill = "Estimate",
     caption = paste(collapse = "\n", c(
@@ -62,10 +62,7 @@ most_curves <- 20
 group_bands <- function(fit, test, grouping, draws, threads) {
   spec <- fit$spec
   level <- spec$levels[[test$level]]
-  if (!is_constant_within(match(grouping$group, grouping$group), level$group)) {
-    abort("`by` must be constant within `", level$name, "`, whose groups answered these items.")
-  }
-  group <- grouping$group[!duplicated(level$group)]
+  group <- groups_of_units(grouping, level)
   by_item <- responses_by_item(level)
   units <- units_of_variable(spec, test$level, test$variable)
   members <- lapply(test$items, function(item) {
@@ -98,14 +95,12 @@ plot_group_curves <- function(fit, test, by, draws, threads) {
       " can be drawn. Give a vector in which the others are NA."
     )
   }
-  # read_grouping() finds a factor by its columns, which do not name its first level.
-  levels <- lapply(recipes_of(all_designs(fit$spec)), function(x) x$levels[[grouping$name]])
-  first <- setdiff(unlist(levels), grouping$labels)
-  if (length(first) == 1) grouping$labels[1] <- first
   table <- group_bands(fit, test, grouping, draws, threads)
   new_plot(table, x = "trait", y = "observed", colour = "group") +
     ggplot2::geom_line(by_name(y = "expected")) +
     ggplot2::geom_point(size = 0.7) +
-    ggplot2::facet_wrap("item", scales = "free_y") +
+    panels_by("item", scales = "free_y", width = 12) +
+    ggplot2::guides(x = sparse_axis(), y = sparse_axis()) +
+    ggplot2::scale_colour_discrete(labels = \(x) shortened(x, 18)) +
     ggplot2::labs(x = test$name, y = "Mean score", colour = grouping$name)
 }

@@ -1,7 +1,14 @@
 # Caterpillars of the group effects, and each group's fitted line.
 
 plot_groups <- function(fit, by = NULL) {
-  table <- as.data.frame(ranef(fit))
+  plot.mlirt_ranef(ranef(fit), by)
+}
+
+#' @export
+plot.mlirt_ranef <- function(x, by = NULL, ...) {
+  local_plain_options()
+  warn_unused_dots()
+  table <- as.data.frame(x)
   if (!nrow(table)) abort("This model has no random term, so there are no group effects to plot.")
   factors <- unique(table$grpvar)
   # A testlet has an effect for every person, so it is shown only if asked for or alone.
@@ -17,51 +24,31 @@ plot_groups <- function(fit, by = NULL) {
     ggplot2::geom_linerange(colour = plot_colours[["band"]], na.rm = TRUE) +
     ggplot2::geom_vline(xintercept = 0, linetype = 2) +
     ggplot2::geom_point(colour = plot_colours[["model"]], size = 1) +
-    ggplot2::facet_wrap("panel", scales = "free") +
+    extreme_labels(table[!labelled, ]) +
+    panels_by("panel", scales = "free", width = 60 %/% min(3, nlevels(table$panel))) +
     ggplot2::scale_y_discrete(
-      breaks = table$place[labelled], labels = table$grp[labelled],
-      expand = ggplot2::expansion(0.02, 0.5)
+      breaks = table$place[labelled], labels = shortened(table$grp[labelled], 18),
+      expand = ggplot2::expansion(0.02, 0.5), guide = sparse_axis()
     ) +
+    ggplot2::guides(x = sparse_axis()) +
     ggplot2::labs(x = "Effect", y = "Groups in order of their effects")
 }
 
-# The posterior means of every variable on the reporting scale; NULL for the difficulties.
-variable_means <- function(fit) {
-  means <- lapply(fit$spec$variables, \(x) if (x$kind == "observed") outcome_values(x))
-  replace(means, variables_of_kind(fit$spec, "latent"), lapply(trait_moments(fit), `[[`, "mean"))
-}
-
-# The terms of an outcome's regression at the posterior means. `columns` and `coefficients` have a
-# row per unit and a column for each of `names`, the fixed effects first.
-regression_terms <- function(fit, index, outcome, values) {
-  spec <- fit$spec
-  equation <- spec$equations[[index]]
-  at <- function(columns, latent) {
-    columns_at(
-      list(columns = columns, latent = latent), spec, equation$level, list(values = values)
+# Names the three highest and the three lowest groups of each panel, in the corners that a
+# caterpillar leaves empty.
+extreme_labels <- function(table) {
+  corners <- stack_tables(lapply(split(table, table$panel, drop = TRUE), function(own) {
+    names <- shortened(own$grp, 18)
+    lines <- list(c("Highest:", rev(utils::tail(names, 3))), c("Lowest:", rev(names[1:3])))
+    data.frame(
+      panel = own$panel[1], x = c(-Inf, Inf), y = c(Inf, -Inf), hjust = c(-0.05, 1.05),
+      vjust = c(1.1, -0.1), label = vapply(lines, paste, "", collapse = "\n")
     )
+  }))
+  if (length(corners)) {
+    marks <- by_name(x = "x", y = "y", hjust = "hjust", vjust = "vjust", label = "label")
+    ggplot2::geom_text(marks, corners, size = 2.6, lineheight = 0.9, inherit.aes = FALSE)
   }
-  fixed <- equation$fixed
-  gamma <- draws_of(fit, "gamma")
-  gamma <- colMeans(gamma$draws)[gamma$table$owner == variable_names(spec)[outcome]]
-  columns <- given_columns(fixed)
-  parts <- c(
-    list(list(
-      names = fixed$names, coefficients = rep(gamma, each = nrow(columns)),
-      columns = at(columns, by_given_column(fixed$latent, fixed, integer()))
-    )),
-    Map(function(factor, moments) {
-      effects <- reported_effects(factor, length(equation$outcomes))
-      is_of_outcome <- equation$outcomes[effects$outcome] == outcome
-      means <- factor_effects(factor, moments, equation, spec)$mean[factor$group, is_of_outcome]
-      list(
-        names = factor$names, coefficients = replace(means, is.na(means), 0),
-        columns = at(user_columns(factor), factor$latent)
-      )
-    }, equation$factors, factor_moments(fit)[[index]])
-  )
-  terms <- join_fields(parts)
-  c(terms["names"], lapply(terms[c("columns", "coefficients")], matrix, nrow(columns)))
 }
 
 # A line for each group, over the range that it has of the term `covariate`.
@@ -92,20 +79,64 @@ plot_lines <- function(fit, covariate = NULL, outcome = NULL, by = NULL) {
   index <- Position(function(equation) outcome %in% equation$outcomes, spec$equations)
   values <- variable_means(fit)
   terms <- regression_terms(fit, index, outcome, values)
+  of_factors <- factors_of_columns(spec, spec$equations[[index]])
   covariates <- setdiff(terms$names, "1")
   if (!length(covariates)) abort("The regression of `", name, "` has no covariate to draw against.")
+  named <- ifelse(covariates %in% names(of_factors), of_factors[covariates], covariates)
+  covariates <- unique(unname(c(named, covariates)))
   covariate <- covariates[choose_one(covariate, "covariate", covariates)]
-  points <- data.frame(x = terms$columns[, match(covariate, terms$names)], y = values[[outcome]])
   factor <- line_factor(spec$equations[[index]], by, name)
+  labels <- ggplot2::labs(x = shortened(covariate, 60), y = name, caption = factor$caption)
   offset <- offset_of(spec$variables[[outcome]])
+  if (covariate %in% of_factors) {
+    level <- spec$levels[[spec$equations[[index]]$level]]
+    x <- spec$frame[[covariate]][match(seq_len(level$units), level$group)]
+    fitted <- rowSums(terms$columns * terms$coefficients) + offset
+    return(plot_by_level(as.factor(x), values[[outcome]], fitted, factor) + labels)
+  }
+  points <- data.frame(x = terms$columns[, match(covariate, terms$names)], y = values[[outcome]])
   lines <- cbind(grp = factor$labels, group_lines(terms, covariate, factor$group, offset))
   new_plot(lines, x = "from", y = "start") +
     scatter_layer(nrow(points), by_name(x = "x", y = "y"), points, colour = "grey60") +
     ggplot2::geom_segment(by_name(xend = "to", yend = "end"),
-      colour = plot_colours[["model"]], alpha = min(1, max(0.1, 6 / sqrt(nrow(lines))))
+      colour = plot_colours[["model"]], alpha = line_opacity(nrow(lines))
     ) +
     ggplot2::geom_point(data = lines[lines$from == lines$to, ], colour = plot_colours[["model"]]) +
-    ggplot2::labs(x = covariate, y = name, caption = factor$caption)
+    labels
+}
+
+line_opacity <- function(count) {
+  min(1, max(0.1, 6 / sqrt(count)))
+}
+
+# For the fixed columns that code one of the data's columns of categories, that column's name.
+factors_of_columns <- function(spec, equation) {
+  fixed <- equation$fixed
+  recipe <- fixed$recipes[[1]]
+  known <- intersect(as_typed(names(recipe$kinds))[recipe$kinds != "numbers"], names(spec$frame))
+  if (length(known)) {
+    variables <- recipe_variables(fixed)
+    is_coding <- vapply(variables, function(x) length(x) == 1 && x %in% known, TRUE)
+    names(variables) <- utils::tail(fixed$names, length(variables))
+    unlist(variables[is_coding])
+  }
+}
+
+plot_by_level <- function(x, values, fitted, factor) {
+  points <- data.frame(x = droplevels(x), y = values, grp = factor$labels[factor$group], fitted)
+  points <- points[!is.na(x), ]
+  means <- stats::aggregate(points["fitted"], points[c("grp", "x")], mean)
+  opacity <- line_opacity(length(factor$labels))
+  spread <- ggplot2::position_jitter(0.15, 0, seed = 1)
+  new_plot(means, x = "x", y = "fitted") +
+    scatter_layer(nrow(points), by_name(y = "y"), points, colour = "grey60", position = spread) +
+    ggplot2::geom_line(by_name(group = "grp"), means[rep(seq_len(nrow(means)), 2), ],
+      colour = plot_colours[["model"]], alpha = opacity
+    ) +
+    ggplot2::geom_point(colour = plot_colours[["model"]], alpha = opacity, size = 1) +
+    ggplot2::scale_x_discrete(
+      labels = \(x) shortened(x, 18), guide = sparse_axis(angle = if (nlevels(x) > 4) 90 else 0)
+    )
 }
 
 line_factor <- function(equation, by, name) {

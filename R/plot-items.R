@@ -127,7 +127,8 @@ plot_curves <- function(fit, test, draws, threads) {
   new_plot(points, x = "trait", y = "observed", colour = "threshold") +
     ggplot2::geom_line(by_name(y = "expected"), curves) +
     ggplot2::geom_point(size = 1.2) +
-    ggplot2::facet_wrap("item", scales = if (continuous) "free_y" else "fixed") +
+    panels_by("item", scales = if (continuous) "free_y" else "fixed", width = 12) +
+    ggplot2::guides(x = sparse_axis(), y = sparse_axis()) +
     ggplot2::scale_colour_manual(values = colours, guide = if (count == 1) "none" else "legend") +
     ggplot2::labs(
       x = test$name, colour = "Threshold",

@@ -26,7 +26,7 @@ interval_plot <- function(table, x, width = 2.5) {
 plot_score_check <- function(table) {
   titles <- stats::setNames(sprintf("%s (p = %.3f)", table$test, table$p_overall), table$test)
   interval_plot(table, by_name(x = "score")) +
-    panels_by("test", scales = "free", labeller = ggplot2::as_labeller(titles)) +
+    panels_by("test", scales = "free", title = \(test) titles[test], width = 30) +
     ggplot2::labs(x = "Sum score", y = "Count")
 }
 
@@ -36,7 +36,7 @@ item_axis <- function(count, axis = "x") {
   if (count > most_labels) {
     return(scale(breaks = NULL, expand = ggplot2::expansion(0.04)))
   }
-  scale(guide = ggplot2::guide_axis(angle = if (axis == "x") 90))
+  scale(labels = shortened, guide = sparse_axis(angle = if (axis == "x") 90))
 }
 
 plot_item_check <- function(table) {

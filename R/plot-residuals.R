@@ -102,7 +102,7 @@ plot_outliers <- function(fit, level = NULL, threshold = 2, draws = NULL, thread
 
 # The names of a few points, above them.
 name_layer <- function(column, table) {
-  ggplot2::geom_text(by_name(label = column), table,
+  ggplot2::geom_text(ggplot2::aes(label = shortened(.data[[column]], 40)), table,
     vjust = -0.7, hjust = "inward", size = 2.8, check_overlap = TRUE, show.legend = FALSE
   )
 }

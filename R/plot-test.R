@@ -58,6 +58,18 @@ item_locations <- function(test) {
   table
 }
 
+# A label beside each item, on the side that has more room. Where labels would overlap, the first
+# ones stay, so the most extreme items come first.
+item_labels <- function(table) {
+  ends <- lapply(list(min, max), function(end) stats::ave(table$shown, table$item, FUN = end))
+  is_left <- ends[[1]] + ends[[2]] > sum(range(table$shown))
+  table$shown <- ifelse(is_left, ends[[1]], ends[[2]])
+  table$hjust <- as.numeric(is_left)
+  table$label <- paste0("  ", shortened(table$item), "  ")
+  table <- table[!duplicated(table$item), ]
+  table[order(-abs(table$rank - mean(table$rank))), ]
+}
+
 plot_map <- function(fit, items = NULL, trait = NULL) {
   test <- plotted_test(fit, trait, items)
   level <- fit$spec$levels[[fit$spec$variables[[test$variable]]$level]]
@@ -69,8 +81,6 @@ plot_map <- function(fit, items = NULL, trait = NULL) {
     setdiff(as_utf8(items), table$item),
     "only an item with categories and one trait has a location"
   )
-  ends <- table[order(-table$shown), ]
-  ends <- ends[!duplicated(ends$item), ]
   beyond <- table$shown != table$location
   new_plot(table, x = "shown") +
     ggplot2::geom_histogram(
@@ -83,8 +93,8 @@ plot_map <- function(fit, items = NULL, trait = NULL) {
     ggplot2::geom_point(by_name(y = "rank"),
       colour = plot_colours[["model"]], shape = ifelse(beyond, 4, 16)
     ) +
-    ggplot2::geom_text(by_name(y = "rank", label = "item"), ends[nrow(ends) <= most_labels, ],
-      hjust = 0, nudge_x = diff(range(test$grid)) / 80, size = 2.8
+    ggplot2::geom_text(by_name(y = "rank", label = "label", hjust = "hjust"), item_labels(table),
+      size = 2.6, check_overlap = TRUE
     ) +
     ggplot2::facet_wrap("panel", ncol = 1, scales = "free_y") +
     ggplot2::scale_x_continuous(expand = ggplot2::expansion(c(0.03, 0.1))) +

@@ -1,17 +1,19 @@
 #' Plot a fit
 #'
-#' Every plot is a ggplot object on the fit's reporting scale.
+#' Every plot is on the fit's reporting scale. Long names are shortened in the middle, and where
+#' labels would run into each other, some are left out; a larger figure then shows more.
 #'
 #' | `type` | Shows | Arguments |
 #' |---|---|---|
 #' | `"trace"`, `"rank"` | the chains, and histograms of their ranks | `pars` |
 #' | `"iterates"` | those of stochastic EM, which `"trace"` shows too | `pars` |
-#' | `"intervals"` | posterior medians with 50% and 90% intervals | `pars` |
+#' | `"intervals"` | estimates with 50% and 90% intervals, by kind of parameter | `pars` |
+#' | `"density"`, `"pairs"` | each chain's posterior density; scatter plots of the draws | `pars` |
 #' | `"items"` | item curves over the observed proportions | `items`, `trait`, `by`, `draws` |
 #' | `"dif"` | the estimates of [dif()], by item and group | `items`, `trait`, `level` |
 #' | `"information"` | the test information, with a 95% band | `items`, `trait` |
 #' | `"map"` | the persons' scores above the items' locations | `items`, `trait` |
-#' | `"groups"` | caterpillars of the group effects, with 1.96 SDs | `by` |
+#' | `"groups"` | caterpillars of the group effects, with 1.96 SDs; also `plot(ranef(x))` | `by` |
 #' | `"lines"` | each group's fitted line | `covariate`, `outcome`, `by` |
 #' | `"residuals"` | standardised residuals against fitted values | `level`, `draws` |
 #' | `"qq"` | ordered residuals against normal quantiles | `level`, `draws` |
@@ -19,7 +21,7 @@
 #'
 #' @section Arguments of the plots:
 #' * `pars`: names of parameters, or their stems such as `"a"` and `"gamma"`. The default is the
-#'   first 12 that are neither of items nor constant.
+#'   first 12 that are neither of items nor constant, and 4 for `"pairs"`.
 #' * `items`: names of items. The default is the first 20 for `"items"`, the 40 that differ most for
 #'   `"dif"`, and otherwise all.
 #' * `trait`, `outcome`, `covariate`: one name each. The default is the first.
@@ -42,12 +44,13 @@
 #'
 #' A fitted line passes through its group's mean fitted value. Its slope takes in the covariate's
 #' random slopes and interactions, but not transformations such as `I(x^2)`. An offset adds its
-#' least-squares line within the group.
+#' least-squares line within the group. For a factor, the line joins the group's mean fitted values
+#' in the levels.
 #'
 #' @param x A fit from [mlirt()] or [estmlirt()].
 #' @param type The kind of plot, from the table.
 #' @param ... The named arguments of that kind.
-#' @return A ggplot object.
+#' @return A ggplot object; for `"pairs"`, a grid of them from [bayesplot::mcmc_pairs()].
 #' @seealso [pp_check()]
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(20, 10), S = c(1, 1, 0, 0), seed = 1)
@@ -59,12 +62,13 @@ plot.mlirt_fit <- function(x, type = "trace", ...) {
   local_plain_options()
   plots <- list(
     trace = chain_plot("mcmc_trace"), rank = chain_plot("mcmc_rank_overlay"),
-    intervals = chain_plot("mcmc_intervals"), items = plot_items, information = plot_information,
+    intervals = plot_intervals, items = plot_items, information = plot_information,
     map = plot_map, groups = plot_groups, lines = plot_lines, residuals = plot_residuals,
-    qq = plot_qq, outliers = plot_outliers, iterates = plot_iterates, dif = plot_dif
+    qq = plot_qq, outliers = plot_outliers, iterates = plot_iterates, dif = plot_dif,
+    density = plot_densities, pairs = plot_pairs
   )
   fit <- as_fit(x)
-  if (is_ml(fit)) plots[c("trace", "intervals")] <- list(plot_iterates, plot_estimates)
+  if (is_ml(fit)) plots$trace <- plot_iterates
   draw <- plots[[check_choice(type, "type", names(plots))]]
   check_dots(list(...), names(formals(draw))[-1])
   draw(fit, ...)
@@ -94,74 +98,31 @@ in_given_order <- function(x) {
 }
 
 # Panels by one column of the plot's table, in the table's order.
-panels_by <- function(column, ...) {
-  ggplot2::facet_wrap(ggplot2::vars(panel = in_given_order(.data[[column]])), ...)
+panels_by <- function(column, ..., width = 22, title = identity) {
+  panel <- ggplot2::vars(panel = in_given_order(.data[[column]]))
+  labeller <- ggplot2::as_labeller(function(x) in_lines(title(x), width))
+  ggplot2::facet_wrap(panel, ..., labeller = labeller)
 }
 
-# The position of one name among `choices`, or else the first.
-choose_one <- function(x, name, choices) {
-  if (is.null(x)) {
-    return(1L)
-  }
-  match(check_choice(if (is_string(x)) as_utf8(x) else x, name, choices), choices)
+# An axis that leaves out the labels for which it has no room.
+sparse_axis <- function(...) {
+  ggplot2::guide_axis(..., check.overlap = TRUE)
 }
 
-chain_plot <- function(name) {
-  function(fit, pars = NULL) {
-    need_posterior(fit, "This plot")
-    plot_parameters(fit, pars, function(shown) {
-      getExportedValue("bayesplot", name)(parameter_draws(fit)[, , shown, drop = FALSE])
-    })
-  }
+# Long names differ mostly at their ends, so the middle goes.
+shortened <- function(x, width = 24) {
+  x <- as.character(x)
+  kept <- (width - 3) %/% 2
+  short <- paste0(stringi::stri_sub(x, 1, kept), "...", stringi::stri_sub(x, -kept))
+  ifelse(stringi::stri_length(x) > width, short, x)
 }
 
-plot_iterates <- function(fit, pars = NULL) {
-  if (!is_ml(fit)) abort("Only a fit with `method = \"sem\"` has iterates; see `type = \"trace\"`.")
-  plot_parameters(fit, pars, function(shown) {
-    draws <- iterate_draws(fit)[, , shown, drop = FALSE]
-    estimates <- data.frame(
-      parameter = in_given_order(dimnames(draws)[[3]]),
-      value = colMeans(parameter_matrix(fit))[shown]
-    )
-    bayesplot::mcmc_trace(draws, n_warmup = fit$estimate$burn_in) +
-      ggplot2::geom_hline(by_name(yintercept = "value"), estimates) +
-      ggplot2::labs(x = "Iterate")
-  })
-}
-
-plot_estimates <- function(fit, pars = NULL) {
-  plot_parameters(fit, pars, function(shown) {
-    table <- summary(fit, level = 0.9)$parameters[rev(shown), ]
-    table$name <- in_given_order(table$name)
-    new_plot(table, x = "estimate", y = "name", xmin = "lower", xmax = "upper") +
-      ggplot2::geom_pointrange(colour = plot_colours[["model"]], na.rm = TRUE) +
-      ggplot2::labs(x = "Estimate, with a 90% interval", y = NULL)
-  })
-}
-
-plot_parameters <- function(fit, pars, draw) {
-  wanted <- chosen_parameters(fit, pars)
-  shown <- if (is.null(pars)) utils::head(wanted, 12) else wanted
-  draw(shown) +
-    ggplot2::theme_bw() +
-    ggplot2::labs(caption = left_out_note(shown, wanted, "parameters", "pars"))
-}
-
-chosen_parameters <- function(fit, pars) {
-  table <- fit$spec$parameters
-  varies <- !fit_diagnostics(fit)$constant
-  if (is.null(pars)) {
-    structural <- varies & !table$kind %in% item_kinds()
-    return(which(if (any(structural)) structural else varies))
-  }
-  found <- lapply(as_utf8(pars), function(x) which(table$name == x | (table$kind == x & varies)))
-  if (!length(found) || any(lengths(found) == 0)) {
-    abort(
-      "`pars` must name parameters, such as ", quoted(table$name[1]), ", or kinds that vary: ",
-      quoted(unique(table$kind[varies]), Inf), "."
-    )
-  }
-  unique(unlist(found))
+# A panel's title in a few lines, broken after a space or a punctuation mark if there is one.
+in_lines <- function(x, width = 20) {
+  pattern <- sprintf(".{1,%d}(?:$|(?<=[\\s,:~_]))|.{%d}", width, width)
+  vapply(stringi::stri_extract_all_regex(shortened(x, 2.5 * width), pattern), function(lines) {
+    paste(trimws(lines[!is.na(lines)]), collapse = "\n")
+  }, "")
 }
 
 left_out_note <- function(shown, all, noun, argument) {

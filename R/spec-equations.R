@@ -83,3 +83,29 @@ user_columns <- function(factor) {
   values <- drop(factor$columns) / factor$class_multipliers[class]
   outer(class, seq_along(factor$class_multipliers), `==`) * values
 }
+
+# The position among the user's columns of the one that the working constant stands for, if any.
+constant_position <- function(fixed) {
+  if (fixed$constant == "intercept") 1 else fixed[["dropped"]]
+}
+
+# A list with an element for each working column, as one with an element for each of the user's.
+by_given_column <- function(x, fixed, of_constant) {
+  position <- constant_position(fixed)
+  if (length(position)) append(x, list(of_constant), position - 1) else x
+}
+
+# The fixed effects' columns as the user gave them, with one in place of each trait.
+given_columns <- function(fixed) {
+  columns <- fixed$columns
+  coding <- fixed$coding
+  if (length(constant_position(fixed))) {
+    columns <- cbind(1, columns)
+  } else {
+    coding <- coding[, -1, drop = FALSE]
+  }
+  if (ncol(columns)) columns <- columns %*% solve(coding, tol = 0)
+  # Undoing the standardisation leaves rounding error, which would split equal values.
+  for (k in seq_len(ncol(columns))) columns[, k] <- zapsmall(columns[, k], 12)
+  `colnames<-`(columns, fixed$names)
+}

@@ -101,3 +101,11 @@ check_given <- function(names, frame = parent.frame()) {
 tail_shares <- function(level) {
   0.5 + c(-0.5, 0.5) * check_level(level)
 }
+
+# The position of one name among `choices`, or else the first.
+choose_one <- function(x, name, choices) {
+  if (is.null(x)) {
+    return(1L)
+  }
+  match(check_choice(if (is_string(x)) as_utf8(x) else x, name, choices), choices)
+}

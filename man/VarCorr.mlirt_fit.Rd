@@ -5,7 +5,7 @@
 \alias{icc}
 \title{Variance components}
 \usage{
-\method{VarCorr}{mlirt_fit}(x, sigma = 1, ...)
+\method{VarCorr}{mlirt_fit}(x, sigma = 1, ..., level = 0.95)
 
 icc(fit, level = 0.95)
 }
@@ -20,7 +20,8 @@ icc(fit, level = 0.95)
 \code{VarCorr()} gives, as lme4 does, a list with the posterior mean of each grouping
 factor's covariance matrix; testlets are the entry \code{testlet}. The attributes \code{"stddev"} and
 \code{"correlation"} of each are computed from those means. The list's attribute \code{"residual"} is the
-same for the level-1 residuals, and \code{"sc"} has their SDs.
+same for the level-1 residuals, and \code{"sc"} has their SDs. Its attribute \code{"intervals"} is a
+table with the posterior of each SD and correlation, which is what is printed.
 
 \code{icc()} gives a data frame with the posterior of each intraclass correlation: the share of an
 outcome's unexplained variance that lies between the groups of a factor. With random slopes,

@@ -4,10 +4,12 @@
 \alias{item_table}
 \title{The item parameters}
 \usage{
-item_table(fit)
+item_table(fit, form = "slope")
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
+\item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}, or the list from \code{\link[=mlirt_by]{mlirt_by()}}.}
+
+\item{form}{\code{"slope"}, \code{"difficulty"} or \code{"loading"}; see the section on forms.}
 }
 \value{
 A data frame with a row per fitted item: its name \code{item}, its number of responses \code{n},
@@ -19,15 +21,31 @@ its traits. The last columns are the item's \code{family} (\code{"binary"}, \cod
 \code{"partial_credit"} or \code{"continuous"}), its \code{link}, and whether it is \code{reversed} if any item is.
 Shared thresholds are given in full; \code{summary()} and \code{tidy()} have their parts \code{b} and \code{tau}.
 
-Any of its rows can be given to \code{fixed} in \code{\link[=items]{items()}}, to put new data on this fit's scale.
+In the form \code{"slope"}, any of its rows can be given to \code{fixed} in \code{\link[=items]{items()}}, to put new data
+on this fit's scale.
 }
 \description{
 The item parameters
 }
+\section{Forms}{
+
+\itemize{
+\item \code{"slope"} has the model's own parameters, in which a response depends on \code{a * theta - b}.
+\item \code{"difficulty"} has \code{b / a} as \code{difficulty}, in the units of the trait, so on a scale of 500 and
+100 it is in points. Thresholds and steps become \code{difficulty1}, \code{difficulty2}, and so on. If
+some item measures several traits, all are divided by the length of their vector of slopes,
+\code{mdisc}, and are named \code{mdiff}. A continuous item has no difficulty.
+\item \code{"loading"} has the standardised \code{loading} and \code{threshold} of factor analysis: those of a
+variable of variance one behind each response, on traits of variance one. A logistic error
+counts as a normal one with the SD 1.702. For partial credit that is an approximation.
+}
+}
+
 \examples{
 study <- simmlirtdata(N = 200, K = 4, C = 3, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
 item_table(fit)
+item_table(set_scale(fit, "latent", 500, 100), "difficulty")
 }
 \seealso{
 \code{\link[=items]{items()}} for the parameters' meaning.

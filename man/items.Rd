@@ -26,8 +26,10 @@ items(
 )
 }
 \arguments{
-\item{columns}{The names of the items' columns in the data. With a row per response they are
-values of the column of items, by default all of them; see \link{mlirt-long}.}
+\item{columns}{The items' columns in the data: their names, their positions as in \code{3:13}, a range
+such as \code{q1:q11}, or a \link[tidyselect:language]{tidyselect} choice such as \code{starts_with("M")}.
+With a row per response they are values of the column of items, by default all of them; see
+\link{mlirt-long}.}
 
 \item{link}{\code{"probit"} or \code{"logit"}. If \code{fixed} has a column \code{link}, that is the default. With
 partial credit it is the logit.}

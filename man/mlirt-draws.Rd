@@ -5,6 +5,8 @@
 \alias{as.mcmc.mlirt_fit}
 \alias{as.mcmc.list.mlirt_fit}
 \alias{as_draws.mlirt_fit}
+\alias{as.array.mlirt_fit}
+\alias{as.matrix.mlirt_fit}
 \title{The chains of a fit}
 \usage{
 as.mcmc.mlirt_fit(x, ...)
@@ -12,6 +14,10 @@ as.mcmc.mlirt_fit(x, ...)
 as.mcmc.list.mlirt_fit(x, ...)
 
 as_draws.mlirt_fit(x, ...)
+
+\method{as.array}{mlirt_fit}(x, ...)
+
+\method{as.matrix}{mlirt_fit}(x, ...)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
@@ -19,13 +25,14 @@ as_draws.mlirt_fit(x, ...)
 \item{...}{Ignored, with a warning.}
 }
 \value{
-\code{as.mcmc()} gives the chains one after another, \code{as.mcmc.list()} gives them apart, and
-\code{as_draws()} gives a \code{draws_array}.
+\code{as.mcmc()} and \code{as.matrix()} give the chains one after another. \code{as.mcmc.list()} and
+\code{as.array()} give them apart, and \code{as_draws()} gives a \code{draws_array}.
 }
 \description{
-The draws of the named parameters (see \code{\link[=mlirt]{mlirt()}}) on the fit's reporting scale, for the coda and
-posterior packages. Every \verb{posterior::as_draws_*()} function works. Persons and groups are not
-kept draw by draw; see \code{\link[=scores]{scores()}} and \link[=ranef.mlirt_fit]{ranef()}.
+The draws of the named parameters (see \code{\link[=mlirt]{mlirt()}}) on the fit's reporting scale, for the coda,
+posterior and bayesplot packages. Every \verb{posterior::as_draws_*()} function works, and so does
+\code{bayesplot::mcmc_trace(fit)}. For draws of persons and groups, see \code{\link[=plausible_values]{plausible_values()}} and
+\code{\link[=group_draws]{group_draws()}}.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

@@ -14,22 +14,24 @@
 \item{...}{The named arguments of that kind.}
 }
 \value{
-A ggplot object.
+A ggplot object; for \code{"pairs"}, a grid of them from \code{\link[bayesplot:MCMC-scatterplots]{bayesplot::mcmc_pairs()}}.
 }
 \description{
-Every plot is a ggplot object on the fit's reporting scale.
+Every plot is on the fit's reporting scale. Long names are shortened in the middle, and where
+labels would run into each other, some are left out; a larger figure then shows more.
 }
 \details{
 \tabular{lll}{
    \code{type} \tab Shows \tab Arguments \cr
    \code{"trace"}, \code{"rank"} \tab the chains, and histograms of their ranks \tab \code{pars} \cr
    \code{"iterates"} \tab those of stochastic EM, which \code{"trace"} shows too \tab \code{pars} \cr
-   \code{"intervals"} \tab posterior medians with 50\% and 90\% intervals \tab \code{pars} \cr
+   \code{"intervals"} \tab estimates with 50\% and 90\% intervals, by kind of parameter \tab \code{pars} \cr
+   \code{"density"}, \code{"pairs"} \tab each chain's posterior density; scatter plots of the draws \tab \code{pars} \cr
    \code{"items"} \tab item curves over the observed proportions \tab \code{items}, \code{trait}, \code{by}, \code{draws} \cr
    \code{"dif"} \tab the estimates of \code{\link[=dif]{dif()}}, by item and group \tab \code{items}, \code{trait}, \code{level} \cr
    \code{"information"} \tab the test information, with a 95\% band \tab \code{items}, \code{trait} \cr
    \code{"map"} \tab the persons' scores above the items' locations \tab \code{items}, \code{trait} \cr
-   \code{"groups"} \tab caterpillars of the group effects, with 1.96 SDs \tab \code{by} \cr
+   \code{"groups"} \tab caterpillars of the group effects, with 1.96 SDs; also \code{plot(ranef(x))} \tab \code{by} \cr
    \code{"lines"} \tab each group's fitted line \tab \code{covariate}, \code{outcome}, \code{by} \cr
    \code{"residuals"} \tab standardised residuals against fitted values \tab \code{level}, \code{draws} \cr
    \code{"qq"} \tab ordered residuals against normal quantiles \tab \code{level}, \code{draws} \cr
@@ -40,7 +42,7 @@ Every plot is a ggplot object on the fit's reporting scale.
 
 \itemize{
 \item \code{pars}: names of parameters, or their stems such as \code{"a"} and \code{"gamma"}. The default is the
-first 12 that are neither of items nor constant.
+first 12 that are neither of items nor constant, and 4 for \code{"pairs"}.
 \item \code{items}: names of items. The default is the first 20 for \code{"items"}, the 40 that differ most for
 \code{"dif"}, and otherwise all.
 \item \code{trait}, \code{outcome}, \code{covariate}: one name each. The default is the first.
@@ -66,7 +68,8 @@ location, \code{b / a}, is where the chance of passing a threshold is one half, 
 
 A fitted line passes through its group's mean fitted value. Its slope takes in the covariate's
 random slopes and interactions, but not transformations such as \code{I(x^2)}. An offset adds its
-least-squares line within the group.
+least-squares line within the group. For a factor, the line joins the group's mean fitted values
+in the levels.
 }
 
 \examples{

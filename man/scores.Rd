@@ -4,10 +4,12 @@
 \alias{scores}
 \title{Each person's traits}
 \usage{
-scores(fit)
+scores(fit, type = "eap")
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
+
+\item{type}{\code{"eap"} or \code{"wle"}.}
 }
 \value{
 A data frame with a row for each row of the input, in its order, and the columns
@@ -15,12 +17,29 @@ A data frame with a row for each row of the input, in its order, and the columns
 that were not fitted are \code{NA}. With \link[=mlirt-long]{long data} there is a row for each person.
 }
 \description{
-Posterior means and SDs on the fit's reporting scale. They are shrunk toward what the
-regression predicts for the person, so do not use them as the outcome of another regression;
-\code{\link[=plausible_values]{plausible_values()}} are for that. For new persons, see \code{\link[=predict.mlirt_fit]{predict.mlirt_fit()}}.
+Each person's value of each trait, with its uncertainty, on the fit's reporting scale. For new
+persons, see \code{\link[=predict.mlirt_fit]{predict.mlirt_fit()}}.
+}
+\details{
+\code{"eap"} gives posterior means and SDs. They are shrunk toward what the regression predicts for
+the person, so do not use them as the outcome of another regression; \code{\link[=plausible_values]{plausible_values()}} are for
+that.
+
+\code{"wle"} gives the weighted likelihood estimates of Warm (1989) and their standard errors. They
+use the person's own answers alone, so the same answers get the same score, which suits reports
+to individuals. The items and their \code{effects} are held at their estimates, and testlets at zero.
+A person without answers has \code{NA}. Each item must measure one trait.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
 head(scores(fit))
+head(scores(fit, type = "wle"))
+}
+\references{
+Warm, T. A. (1989). Weighted likelihood estimation of ability in item response
+theory. \emph{Psychometrika}, 54, 427-450.
+}
+\seealso{
+\code{\link[=reliability]{reliability()}}
 }

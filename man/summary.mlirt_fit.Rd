@@ -32,9 +32,10 @@
 \value{
 \itemize{
 \item \code{summary()}: a list whose \code{parameters} has a row per parameter, with the posterior mean
-(\code{estimate}), SD, interval, R-hat and effective sample sizes; also \code{notes}, and \code{icc} if the
-model has one. For maximum likelihood it has the estimate, its standard error (\code{sd}), a Wald
-interval and the Monte Carlo error (\code{mcse}); see \link{mlirt-sem}.
+(\code{estimate}), SD, interval, R-hat and effective sample sizes. For maximum likelihood it has
+the estimate, its standard error (\code{sd}), a Wald interval and the Monte Carlo error (\code{mcse});
+see \link{mlirt-sem}. The list also has the variances and covariances as SDs and correlations
+(\code{spreads}), the \code{notes}, and \code{icc} if the model has one.
 \item \code{confint()}: a matrix of intervals.
 \item \code{glance()}: one row about the whole fit.
 }

@@ -10,7 +10,8 @@
   ...,
   conf.int = TRUE,
   conf.method = "quantile",
-  effects = c("item", "fixed", "ran_pars")
+  effects = c("item", "fixed", "ran_pars"),
+  scales = "vcov"
 )
 }
 \arguments{
@@ -26,6 +27,9 @@
 \link[=confint.mlirt_fit]{confint()}.}
 
 \item{effects}{Which rows to give, from the table.}
+
+\item{scales}{\code{"vcov"} for variances and covariances. With \code{"sdcor"} their rows become SDs and
+correlations, named as in \code{sd[school,math~1]} and \code{cor[read,math]}, without diagnostics.}
 }
 \value{
 A data frame with each parameter's name (\code{term}), its \code{effect}, its owner (\code{group}) and
@@ -37,7 +41,7 @@ A data frame with each parameter's name (\code{term}), its \code{effect}, its ow
    \code{effects} \tab A row for each \cr
    \code{"item"} \tab item parameter \cr
    \code{"fixed"} \tab fixed effect \cr
-   \code{"ran_pars"} \tab variance and covariance; these are not turned into SDs and correlations \cr
+   \code{"ran_pars"} \tab variance and covariance, or SD and correlation; see \code{scales} \cr
    \code{"ran_vals"} \tab effect of a group, as in \link[=ranef.mlirt_fit]{ranef()}, with a normal interval \cr
    \code{"ran_coefs"} \tab coefficient of a group, as in \link[=ranef.mlirt_fit]{coef()}, without an error \cr
 }
