@@ -22,7 +22,7 @@
 #'
 #' `p_value` is from a score test in the manner of Glas (1999). It asks whether the curve should be
 #' higher, steeper or differently bent. In a large sample it also finds misfit that is too small to
-#' matter, so read it beside the other columns.
+#' matter, so read it beside the other columns. In a small sample it is conservative.
 #'
 #' @section Persons:
 #' `lz` is the standardised log likelihood of a person's answers, with the correction of Snijders
@@ -108,6 +108,7 @@ band_edges <- seq(-2.8, 2.8, by = 0.4)
 
 # What is averaged over the states for one item: values `by_response`, and sums `by_band` and cell
 # of the weights and of each category's residuals. `turned` has those with the state's `sign`.
+# `excess` is, by cell, the expected products of the score test's terms less the observed ones.
 item_terms <- function(at, judged, sign) {
   z <- (at$eta - mean(at$eta)) / max(stats::sd(at$eta), 1e-9, na.rm = TRUE)
   if (is_continuous(at)) {
@@ -121,9 +122,14 @@ item_terms <- function(at, judged, sign) {
     gaps <- outer(at$score, scores, `==`) - chances
   }
   residual <- at$score - moments$mean
-  directions <- response_derivatives(at)$first[, 1] * cbind(1, z, exp(-z^2 / 2))
+  slope <- response_derivatives(at)$first[, 1]
+  shapes <- cbind(1, z, exp(-z^2 / 2))
+  surprise <- judged$weight^2 * (response_information(at) - slope^2)[judged$kept]
+  pairs <- shapes[judged$kept, c(1, 1, 1, 2, 2, 3), drop = FALSE] *
+    shapes[judged$kept, c(1, 2, 3, 2, 3, 3), drop = FALSE]
   by_response <- cbind(
-    residual^2, moments$variance, residual^2 / pmax(moments$variance, 1e-300), residual, directions
+    residual^2, moments$variance, residual^2 / pmax(moments$variance, 1e-300), residual,
+    slope * shapes
   )[judged$kept, , drop = FALSE]
   bands <- length(band_edges) + 1
   place <- (judged$cell - 1) * bands + findInterval(z[judged$kept], band_edges) + 1
@@ -131,7 +137,10 @@ item_terms <- function(at, judged, sign) {
   by_band[unique(place), ] <- rowsum(
     judged$weight * cbind(1, gaps[judged$kept, , drop = FALSE]), place, reorder = FALSE
   )
-  list(by_response = by_response, by_band = by_band, turned = sign * by_band[, -1, drop = FALSE])
+  list(
+    by_response = by_response, by_band = by_band, turned = sign * by_band[, -1, drop = FALSE],
+    excess = rowsum(surprise * pairs, judged$cell)
+  )
 }
 
 item_fit_rows <- function(judged, means) {
@@ -147,30 +156,36 @@ item_fit_rows <- function(judged, means) {
     infit = sums[, 1] / sums[, 2], outfit = sums[, 3] / sums[, 5],
     rmsd = sqrt(pmax(distances, 0) / sums[, 5]),
     md = sums[, 4] / sums[, 5] / if (is_continuous(item)) 1 else item$categories - 1,
-    p_value = score_tests(weighted[, 5:7, drop = FALSE], judged)
+    p_value = score_tests(weighted[, 5:7, drop = FALSE], means$excess, judged)
   )
 }
 
 # For each cell, the test that its `scores` in three directions have the mean zero. The item's own
-# estimates have used up the whole sample's sums in up to two of them, which are regressed out.
-score_tests <- function(scores, judged) {
+# estimates have used up the whole sample's sums in up to two of them, which are regressed out. The
+# scores' products alone would give too small a variance whenever rare answers are absent, so the
+# positive part of the `excess` is added.
+score_tests <- function(scores, excess, judged) {
   person <- match(judged$unit, unique(judged$unit))
   scores <- rowsum(scores, person, reorder = FALSE)
-  is_free <- c(has_free_difficulty(judged$item), is.na(judged$item$fixed[1]), FALSE)
-  used <- scores[, is_free, drop = FALSE]
-  used <- used %*% pseudo_root(crossprod(used))
-  cells <- split(seq_len(nrow(scores)), judged$cell[!duplicated(person)])
-  vapply(unname(cells), function(rows) {
-    own <- scores[rows, , drop = FALSE]
-    shared <- crossprod(own, used[rows, , drop = FALSE])
-    root <- pseudo_root(crossprod(own) - tcrossprod(shared), sum(own^2))
-    statistic <- sum(crossprod(root, colSums(own) - shared %*% colSums(used))^2)
-    if (ncol(root)) stats::pchisq(statistic, ncol(root), lower.tail = FALSE) else NA
-  }, 1)
+  cells <- unname(split(seq_len(nrow(scores)), judged$cell[!duplicated(person)]))
+  variances <- Map(function(rows, entries) {
+    excess <- matrix(entries[c(1, 2, 3, 2, 4, 5, 3, 5, 6)], 3)
+    crossprod(scores[rows, , drop = FALSE]) + matrix_power(excess, 1)
+  }, cells, asplit(excess, 1))
+  used <- c(has_free_difficulty(judged$item), is.na(judged$item$fixed[1]), FALSE)
+  of_used <- pseudo_root(Reduce(`+`, variances)[used, used, drop = FALSE])
+  totals <- crossprod(of_used, colSums(scores)[used])
+  unlist(Map(function(rows, variance) {
+    shared <- variance[, used, drop = FALSE] %*% of_used
+    root <- pseudo_root(variance - tcrossprod(shared), sum(abs(variance)))
+    rest <- colSums(scores[rows, , drop = FALSE]) - shared %*% totals
+    statistic <- if (ncol(root)) sum(crossprod(root, rest)^2) else NA
+    stats::pchisq(statistic, ncol(root), lower.tail = FALSE)
+  }, cells, variances))
 }
 
 # A root of a variance matrix's inverse, in the directions that do not vanish beside its `size`.
-pseudo_root <- function(x, size = sum(diag(x))) {
+pseudo_root <- function(x, size = sum(abs(x))) {
   if (!length(x)) {
     return(x)
   }

@@ -40,6 +40,10 @@ get_predicted.mlirt_fit <- function(x, data = NULL, ci = 0.95, ...) {
   fit <- as_fit(x)
   chosen <- chosen_outcome(fit$spec)
   data <- as.data.frame(data %||% model.frame(fit))
+  used <- intersect(all.vars(chosen$formula[[3]]), names(data))
+  complete <- which(rowSums(is.na(data[used])) == 0)
+  places <- match(seq_len(nrow(data)), complete)
+  data <- data[complete, , drop = FALSE]
   columns <- grid_columns(fit$spec, chosen$equation$fixed, data)
   effects <- outcome_effects(fit, chosen)
   check_memory(24 * nrow(columns) * nrow(effects), "the predictions")
@@ -47,7 +51,7 @@ get_predicted.mlirt_fit <- function(x, data = NULL, ci = 0.95, ...) {
   offsets <- repeat_expressions(fit$spec$expressions[keys], frame_table(data))
   table <- summarise_parameters(fit, tcrossprod(effects, columns), ci %||% 0.95)
   table[-2] <- table[-2] + Reduce(`+`, offsets, 0)
-  stats::setNames(table, c("Predicted", "SE", "CI_low", "CI_high"))
+  stats::setNames(keep_rows(table, places), c("Predicted", "SE", "CI_low", "CI_high"))
 }
 
 #' @exportS3Method insight::n_obs

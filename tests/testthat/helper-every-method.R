@@ -37,6 +37,16 @@ method_calls <- alist(
   residuals_group = residuals(fit, "group", draws = 3),
   outliers = outliers(fit, draws = 3),
   dif = dif(fit, draws = 2),
+  item_fit = item_fit(fit, draws = 2),
+  person_fit = person_fit(fit, draws = 2),
+  reliability = reliability(fit),
+  spreads = tidy(fit, scales = "sdcor"),
+  fitted = fitted(fit),
+  sigma = sigma(fit),
+  terms = terms(fit),
+  frame = model.frame(fit),
+  array = as.array(fit),
+  matrix = as.matrix(fit),
   variance_test = variance_test(fit, draws = 4),
   loss = predictive_loss(fit, draws = 3),
   dic_conditional = dic(fit, "conditional", draws = if ("y" %in% model$symbols) 3)
@@ -46,6 +56,17 @@ method_calls <- alist(
 slow_method_calls <- alist(
   predict_new = predict(fit, model$data[c(1:3, 50), ], draws = 2),
   predict_new_responses = predict(fit, model$data[c(1:3, 50), ], "response", draws = 2),
+  item_fit_groups = item_fit(fit, rep_len(1:2, nrow(scores(fit))), draws = 2),
+  scores_warm = scores(fit, "wle"),
+  item_table_difficulty = item_table(fit, "difficulty"),
+  item_table_loading = item_table(fit, "loading"),
+  explained = explained_variance(fit),
+  ranks = ranks(fit, draws = 4),
+  group_draws = group_draws(fit, draws = 4),
+  augment = augment(fit),
+  outside_means = if (has_package("emmeans")) emmeans::ref_grid(as_fit(fit))@linfct,
+  outside_table = if (has_package("parameters")) parameters::model_parameters(as_fit(fit)),
+  outside_predicted = if (has_package("insight")) insight::get_predicted(as_fit(fit)),
   extend = extend(fit, 4),
   sensitivity = prior_sensitivity(fit, mlirt_priors(gamma = c(0, 1)), draws = 20),
   glance = glance(fit),
@@ -68,6 +89,8 @@ slow_method_calls <- alist(
   check_groups = pp_check(fit, "groups", draws = 8),
   plot_trace = plot(fit),
   plot_rank = plot(fit, "rank"),
+  plot_density = plot(fit, "density"),
+  plot_pairs = if (has_package("gridExtra")) class(plot(fit, "pairs")),
   plot_iterates = plot(fit, "iterates"),
   plot_intervals = plot(fit, "intervals"),
   plot_items = plot(fit, "items", draws = 2),
@@ -81,6 +104,8 @@ slow_method_calls <- alist(
   plot_qq = plot(fit, "qq", draws = 4),
   plot_outliers = plot(fit, "outliers", level = "response", draws = 2)
 )
+
+has_package <- function(name) requireNamespace(name, quietly = TRUE)
 
 is_sem <- function(model) model$method == "sem"
 
@@ -113,7 +138,7 @@ refusal <- function(text, calls, holds) list(text = text, calls = calls, holds =
 permitted_refusals <- list(
   refusal("needs a posterior", paste0(
     "^(hpd|mcmc|draws|variance_test|loss|dic|sensitivity|loo|marginal|bayes|mlirtout|check_|",
-    "plot_rank)"
+    "plot_(rank|density|pairs)|array|matrix)"
   ), is_sem),
   refusal("needs maximum likelihood|has iterates", "anova|plot_iterates", Negate(is_sem)),
   refusal("no meaning under survey weights", likelihood_calls, function(model) model$weighted),
@@ -122,7 +147,19 @@ permitted_refusals <- list(
     draws <- model$arguments$XG %||% (model$arguments$draws * model$arguments$chains)
     draws / 2 < 20 + 3 * model$parameters
   }),
-  refusal("has no random term", "icc|plot_groups|residuals_group", Negate(has_random_terms)),
+  refusal(
+    "has no random term", "icc|plot_groups|residuals_group|ranks|group_draws",
+    Negate(has_random_terms)
+  ),
+  refusal("measure one trait each", "scores_warm", function(model) {
+    anyDuplicated(unlist(lapply(model$tests, `[[`, "columns"))) > 0
+  }),
+  refusal("`by` must be constant within", "item_fit_groups", function(model) {
+    any(c("climate", "ethos") %in% model$symbols)
+  }),
+  refusal("answered no items", "person_fit", function(model) {
+    model$structure %in% c("score_alone", "group_alone")
+  }),
   refusal("are of single items or persons", "icc", function(model) {
     has_random_item_side(model) && !has_group_terms(model) && !groups_items(model)
   }),
@@ -132,7 +169,7 @@ permitted_refusals <- list(
     model$structure == "group_alone"
   }),
   refusal(
-    "true score|needs two items", "item_table|plot_(items|curves)|check_(items|pairs)",
+    "true score|needs two items", "item_(table|fit)|plot_(items|curves)|check_(items|pairs)",
     \(model) model$structure == "score_alone"
   ),
   refusal("in which an item differs", "dif", function(model) {
@@ -163,6 +200,8 @@ lacks_values <- function(model) anyNA(model$data)
 
 lacks_errors <- function(model) length(model$problems) > 0
 
+threshold_stems <- c("kappa", "delta", "difficulty", "mdiff", "threshold")
+
 permitted_gaps <- list(
   # A constant has no diagnostics, and a very short run no Monte Carlo error.
   gap(c("rhat", "ess", "ess_bulk", "ess_tail", "mcse")),
@@ -170,12 +209,14 @@ permitted_gaps <- list(
   gap("z", "check_"),
   gap(c("logLik", "loglik", "AIC", "BIC", "DIC"), "glance|mlirtout", lacks_likelihood),
   gap(c("sd", "a_sd", "std.error", "lower", "upper", "conf.low", "conf.high"), "", lacks_errors),
-  gap("", "confint|vcov", lacks_errors),
+  gap("", "confint|vcov|item_table_|outside_|plot_intervals", lacks_errors),
   gap(c("Chisq", "Df", "Pr(>Chisq)"), "anova"),
   gap(
-    outer(c("b", "c", "error", outer(c("kappa", "delta"), 1:6, paste0)), c("", "_sd"), paste0),
+    outer(c("b", "c", "error", outer(threshold_stems, c("", 1:6), paste0)), c("", "_sd"), paste0),
     "item_table"
   ),
+  gap(c("lz", "p_value"), "(item|person)_fit"),
+  gap("", "person_fit|scores_warm|frame|augment|outside_predicted", lacks_values),
   gap(c("row", "pupil"), "^(residuals|outliers|plot_outliers)"),
   gap("", "^(scores|scale_500|plausible|simulate|predict|rotate)", lacks_values),
   gap("", "^predict", function(model) length(model$long$item) > 0),
@@ -259,6 +300,7 @@ try_random_model <- function(model, calls) {
   results <- list(fitting = made)
   if (inherits(fit, "mlirt_list")) {
     results$tidy_list <- attempt(tidy(fit))
+    results$fixef_list <- attempt(fixef(fit))
     fit <- fit[[1]]
   }
   if (!inherits(fit, "mlirt_fit")) {

@@ -35,7 +35,12 @@ test_that("those calls cover every export and every method", {
   methods <- methods[methods[, 1] != "print", ]
   of_results <- c(
     "as.data.frame.mlirt_ranef", "as.data.frame.mlirt_varcorr", "loo_compare.mlirt_loo",
-    "tidy.mlirt_list"
+    "plot.mlirt_ranef", paste0(c("tidy", "glance", "fixef"), ".mlirt_list")
+  )
+  # Other packages call these, here or in test-fit-report.R.
+  called <- c(
+    called, "recover_data", "emm_basis", "find_formula", "find_parameters", "get_data",
+    "get_parameters", "get_varcov", "n_obs", "link_function", "link_inverse", "model_info"
   )
   expect_identical(
     setdiff(paste0(methods[, 1], ".", methods[, 2]), c(paste0(called, ".mlirt_fit"), of_results)),

@@ -13,7 +13,7 @@ difficulty <- c(0, 0, 0, seq(-2, 2, length.out = 12))
 # The faults: one half of the pupils has twice the variance; school 1 is four SDs up; pupil 22 is
 # four SDs down; pupil 24, who is able, fails the easiest item; q01 and q02 share a factor of SD
 # one; and q03 rises with the trait and then falls.
-simulated_fit <- function(faults) {
+simulated_fit <- function(faults, respond = identity) {
   x <- stats::rnorm(persons)
   effects <- stats::rnorm(30, sd = 0.5)
   residuals <- stats::rnorm(persons, sd = sqrt(if (faults) (2 + 2 * half) / 3 else 1))
@@ -29,11 +29,29 @@ simulated_fit <- function(faults) {
     eta[24, 4] <- -Inf
   }
   answers <- simulate_answers(eta, "q") # nolint: object_usage_linter. From common.R.
-  data <- data.frame(answers, x, school)
+  data <- data.frame(respond(answers), x, school)
   # Short chains suffice to start the checks' own runs, so their warning is expected.
   suppressWarnings(classes = "mlirt_warning", mlirt(
     theta ~ x + (1 | school), data, list(theta = items(columns)), chains = 2, draws = 150
   ))
+}
+
+# Every tenth pupil answers these items by the toss of a coin.
+is_odd <- seq_len(persons) %% 10 == 0
+tossing <- function(items) {
+  function(answers) {
+    answers[is_odd, items] <- stats::rbinom(sum(is_odd) * length(items), 1, 0.5)
+    answers
+  }
+}
+
+odd_persons_found <- function(fit) {
+  responses <- outlying(fit, "response")
+  alarms <- cbind(
+    person_fit = person_fit(fit)$p_value < 0.05,
+    outlying_person = with(outlying(fit, "person"), alarm[order(row)])
+  )
+  c(colMeans(alarms[is_odd, ]), mean_outlying_probability = mean(responses$probability))
 }
 
 checked <- function(fit, type) {
@@ -55,6 +73,9 @@ false_alarms <- function(fit) {
   c(
     outliers = sapply(c("response", "person", "group"), \(x) mean(outlying(fit, x)$alarm)),
     by_school = unequal(fit, "school"), by_half = unequal(fit, half),
+    item_fit = mean(item_fit(fit)$p_value < 0.05),
+    item_fit_by_half = mean(item_fit(fit, half)$p_value < 0.05),
+    person_fit = mean(person_fit(fit)$p_value < 0.05),
     scores = checked(fit, "scores")$p_overall[1] < 0.05,
     sapply(c("items", "pairs", "groups"), function(type) mean(checked(fit, type)$alarm))
   )
@@ -68,12 +89,13 @@ detections <- function(fit) {
     group = alarm_at(outlying(fit, "group"), grp = "1"),
     by_half = unequal(fit, half),
     item = alarm_at(checked(fit, "items"), item = "q03"),
+    item_fit = item_fit(fit)$p_value[3] < 0.05,
     pair = alarm_at(checked(fit, "pairs"), item1 = "q01", item2 = "q02")
   )
 }
 
-report_rates <- function(title, count, faults, alarms) {
-  rates <- replicate(count, alarms(simulated_fit(faults)))
+report_rates <- function(title, count, faults, alarms, respond = identity) {
+  rates <- replicate(count, alarms(simulated_fit(faults, respond)))
   cat(title, "in", count, "simulated data sets, in percent\n")
   error <- apply(rates, 1, stats::sd) / sqrt(count)
   print(round(100 * cbind(rate = rowMeans(rates), error), 1))
@@ -82,3 +104,6 @@ report_rates <- function(title, count, faults, alarms) {
 set.seed(1)
 report_rates("False alarms (nominal 5; 4.6 for outliers)", counts[1], FALSE, false_alarms)
 report_rates("Planted faults found", counts[2], TRUE, detections)
+report_rates("Random responders found", counts[2], FALSE, odd_persons_found, tossing(1:15))
+# These give up on the later half of the test.
+report_rates("Careless responders found", counts[2], FALSE, odd_persons_found, tossing(8:15))
