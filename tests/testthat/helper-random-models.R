@@ -190,15 +190,15 @@ with_random_moderation <- function(model) {
     return(model)
   }
   if (model$structure != "group_alone" && happens(0.3)) model$variance <- one_of(~z, ~ z + w)
-  test <- model$tests$math
-  if (length(test) && happens(0.4)) {
-    kinds <- c(~ I(item == "m2"):boy, ~ I(item %in% c("m2", "m5")):z)
-    if (!model$weighted) kinds <- c(kinds, ~ (1 | item:region), ~ (0 + boy | item))
-    test$discrimination <- sample(kinds, 1)[[1]]
-    if (model$method == "mcmc" && !model$weighted && happens(0.4)) {
-      test[c("discrimination", "shrinkage")] <- list(~ item:boy, TRUE)
-    }
-    model$tests$math <- test
+  if (length(model$tests$math) && happens(0.4)) with_random_slopes(model) else model
+}
+
+with_random_slopes <- function(model) {
+  kinds <- c(~ I(item == "m2"):boy, ~ I(item %in% c("m2", "m5")):z)
+  if (!model$weighted) kinds <- c(kinds, ~ (1 | item:region), ~ (0 + boy | item))
+  model$tests$math$discrimination <- sample(kinds, 1)[[1]]
+  if (model$method == "mcmc" && !model$weighted && happens(0.4)) {
+    model$tests$math[c("discrimination", "shrinkage")] <- list(~ item:boy, TRUE)
   }
   model
 }

@@ -62,7 +62,7 @@ test_that("DIF is recovered, whatever the coding of the groups", {
   expect_readable(fit)
   expect_output(print(fit), "and math.effects ~ item:female", fixed = TRUE)
   data$sex <- factor(data$female, labels = c("boy", "girl"))
-  expect_same_draws(moderate(math ~ 1, data, test(effects = ~ item:sex)), fit)
+  expect_same_draws(ignoring_gap(moderate(math ~ 1, data, test(effects = ~ item:sex))), fit)
   anchored <- moderate(math ~ female, data, test(effects = ~ I(item == "q1"):female))
   expect_equal(fixef(anchored)[[2]], 0, tolerance = 0.25)
 })

@@ -23,7 +23,8 @@ one_replication <- function(seed, size) {
     fit <- mlirt(math ~ female, data, list(math = test), seed = seed, threads = 1)
     draws <- coda::as.mcmc(fit)
     gap <- draws[, "gamma[math~female]"] / sqrt(draws[, "sigma2[math]"])
-    flagged <- with(dif(fit, draws = 2, threads = 1), lower > 0 | upper < 0)
+    table <- dif(fit, draws = 2, threads = 1)
+    flagged <- table$lower > 0 | table$upper < 0
     data.frame(
       size, prior, bias = mean(gap) - 0.5,
       covered = prod(stats::quantile(gap, c(0.025, 0.975)) - 0.5) < 0,
