@@ -21,16 +21,21 @@ reference:
       - summary.mlirt_fit
       - fixef.mlirt_fit
       - VarCorr.mlirt_fit
+      - explained_variance
+      - ranks
       - item_table
+      - fitted.mlirt_fit
+      - mlirt-emmeans
       - mlirt-draws
       - set_scale
       - rotate_traits
   - title: Persons and new data
-    contents: [scores, plausible_values, predict.mlirt_fit, simulate.mlirt_fit]
+    contents: [scores, reliability, plausible_values, predict.mlirt_fit, simulate.mlirt_fit]
   - title: Surveys and long runs
     contents: [mlirt-surveys, mlirt_by, extend]
   - title: Check a model
     contents:
+      - item_fit
       - residuals.mlirt_fit
       - outliers
       - dif

@@ -56,11 +56,12 @@ residuals.mlirt_fit <- function(object, level = "response", type = "response", d
 #'
 #' The outlying probability of Fox (2001, section 5.3) is the posterior probability that a residual
 #' is more than `threshold` of its model SDs from zero. Before the data are seen it is
-#' `2 * pnorm(-threshold)`, which is 0.046 for the default. There is reason for concern if more than
-#' that share of the probabilities are above one half.
+#' `2 * pnorm(-threshold)`, which is 0.046 for the default. Look at the rows whose probability is
+#' above one half.
 #'
-#' A person is outlying whose trait or outcome is far from what the regression predicts. A person
-#' with an odd pattern of answers has several outlying responses instead.
+#' The mean of the probabilities says nothing about the fit of the model: it stays near 0.046 even
+#' if many persons answer at random. A person is outlying whose trait or outcome is far from what
+#' the regression predicts. To find odd patterns of answers, use [person_fit()].
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param threshold The number of SDs beyond which a residual is outlying.

@@ -76,6 +76,7 @@ print.mlirt_varcorr <- function(x, digits = 3, ...) {
     print(as.data.frame(x), digits = digits)
     return(invisible(x))
   }
+  table <- table[order(match(table$owner, names(x))), ]
   numbers <- table[c("vcov", "estimate", "lower", "upper")]
   names(numbers) <- c("(Co)variance", "SD or correlation", interval_labels(attr(x, "level")))
   print_table(list(Group = table$owner, Term = table$term), numbers, digits)

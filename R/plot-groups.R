@@ -24,7 +24,7 @@ plot.mlirt_ranef <- function(x, by = NULL, ...) {
     ggplot2::geom_linerange(colour = plot_colours[["band"]], na.rm = TRUE) +
     ggplot2::geom_vline(xintercept = 0, linetype = 2) +
     ggplot2::geom_point(colour = plot_colours[["model"]], size = 1) +
-    extreme_labels(table[!labelled, ]) +
+    extreme_labels(table[!labelled, ], "grp") +
     panels_by("panel", scales = "free", width = 60 %/% min(3, nlevels(table$panel))) +
     ggplot2::scale_y_discrete(
       breaks = table$place[labelled], labels = shortened(table$grp[labelled], 18),
@@ -32,23 +32,6 @@ plot.mlirt_ranef <- function(x, by = NULL, ...) {
     ) +
     ggplot2::guides(x = sparse_axis()) +
     ggplot2::labs(x = "Effect", y = "Groups in order of their effects")
-}
-
-# Names the three highest and the three lowest groups of each panel, in the corners that a
-# caterpillar leaves empty.
-extreme_labels <- function(table) {
-  corners <- stack_tables(lapply(split(table, table$panel, drop = TRUE), function(own) {
-    names <- shortened(own$grp, 18)
-    lines <- list(c("Highest:", rev(utils::tail(names, 3))), c("Lowest:", rev(names[1:3])))
-    data.frame(
-      panel = own$panel[1], x = c(-Inf, Inf), y = c(Inf, -Inf), hjust = c(-0.05, 1.05),
-      vjust = c(1.1, -0.1), label = vapply(lines, paste, "", collapse = "\n")
-    )
-  }))
-  if (length(corners)) {
-    marks <- by_name(x = "x", y = "y", hjust = "hjust", vjust = "vjust", label = "label")
-    ggplot2::geom_text(marks, corners, size = 2.6, lineheight = 0.9, inherit.aes = FALSE)
-  }
 }
 
 # A line for each group, over the range that it has of the term `covariate`.
@@ -123,7 +106,9 @@ factors_of_columns <- function(spec, equation) {
 }
 
 plot_by_level <- function(x, values, fitted, factor) {
-  points <- data.frame(x = droplevels(x), y = values, grp = factor$labels[factor$group], fitted)
+  shown <- factor$labels[factor$shown %||% 1]
+  grp <- base::factor(factor$labels[factor$group], shown)
+  points <- data.frame(x = droplevels(x), y = values, grp, fitted)
   points <- points[!is.na(x), ]
   means <- stats::aggregate(points["fitted"], points[c("grp", "x")], mean)
   opacity <- line_opacity(length(factor$labels))

@@ -83,7 +83,10 @@ plot_intervals <- function(fit, pars = NULL) {
     titles <- unname(kind_titles[table$kind])
     table$panel <- in_given_order(replace(titles, is.na(titles), "Thresholds"))
     table$name <- factor(table$name, rev(table$name))
-    labels <- stats::setNames(shortened(parameter_labels(table), 36), table$name)
+    named <- unlist(lapply(split(seq_along(shown), table$panel), function(rows) {
+      if (length(rows) > most_labels) evenly_spaced(rows, 10) else rows
+    }), use.names = FALSE)
+    labels <- shortened(parameter_labels(table), 36)[named]
     new_plot(table, x = "estimate", y = "name", xmin = "lower", xmax = "upper") +
       ggplot2::geom_linerange(colour = plot_colours[["band"]], na.rm = TRUE) +
       ggplot2::geom_linerange(by_name(xmin = "from", xmax = "to"),
@@ -91,13 +94,16 @@ plot_intervals <- function(fit, pars = NULL) {
       ) +
       ggplot2::geom_point(size = if (nrow(table) > most_labels) 0.6 else 1.6) +
       ggplot2::facet_wrap("panel", ncol = 1, scales = "free") +
-      ggplot2::scale_y_discrete(labels = labels, guide = sparse_axis()) +
+      ggplot2::scale_y_discrete(
+        breaks = table$name[named], labels = labels, guide = sparse_axis()
+      ) +
       ggplot2::labs(x = "Estimate, with 50% and 90% intervals", y = NULL)
   })
 }
 
 parameter_labels <- function(table) {
-  both <- ifelse(nzchar(table$term), paste0(table$owner, ": ", table$term), table$owner)
+  has_term <- nzchar(table$term) & table$kind != "b"
+  both <- ifelse(has_term, paste0(table$owner, ": ", table$term), table$owner)
   ifelse(table$kind == "gamma", table$term, both)
 }
 
@@ -105,8 +111,7 @@ plot_parameters <- function(fit, pars, draw) {
   wanted <- chosen_parameters(fit, pars)
   shown <- if (is.null(pars)) utils::head(wanted, 12) else wanted
   draw(shown) +
-    ggplot2::theme_bw() +
-    ggplot2::theme(panel.spacing.x = ggplot2::unit(1, "lines")) +
+    plot_theme() +
     ggplot2::labs(caption = left_out_note(shown, wanted, "parameters", "pars"))
 }
 

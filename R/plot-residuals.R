@@ -92,7 +92,7 @@ plot_outliers <- function(fit, level = NULL, threshold = 2, draws = NULL, thread
     ggplot2::geom_hline(yintercept = 2 * stats::pnorm(-threshold), linetype = 2) +
     ggplot2::geom_point(data = worst, colour = plot_colours[["alarm"]]) +
     name_layer("label", worst) +
-    ggplot2::facet_wrap("panel", scales = "free_x") +
+    panels_by("panel", scales = "free_x") +
     ggplot2::expand_limits(y = c(0, 1.03)) +
     ggplot2::labs(
       x = place_titles[[level]], y = paste("Probability of a residual beyond", threshold, "SDs"),
@@ -102,7 +102,7 @@ plot_outliers <- function(fit, level = NULL, threshold = 2, draws = NULL, thread
 
 # The names of a few points, above them.
 name_layer <- function(column, table) {
-  ggplot2::geom_text(ggplot2::aes(label = shortened(.data[[column]], 40)), table,
+  ggplot2::geom_text(ggplot2::aes(label = shortened(.data[[column]], 20)), table,
     vjust = -0.7, hjust = "inward", size = 2.8, check_overlap = TRUE, show.legend = FALSE
   )
 }

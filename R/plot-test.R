@@ -58,16 +58,22 @@ item_locations <- function(test) {
   table
 }
 
-# A label beside each item, on the side that has more room. Where labels would overlap, the first
-# ones stay, so the most extreme items come first.
+# A label beside each item, on the side that has more room. Where labels would overlap, those of the
+# more extreme items stay. A long test has only its ends named.
 item_labels <- function(table) {
+  if (max(table$rank) > most_labels) {
+    return(extreme_labels(table[match(seq_len(max(table$rank)), table$rank), ], "item"))
+  }
   ends <- lapply(list(min, max), function(end) stats::ave(table$shown, table$item, FUN = end))
   is_left <- ends[[1]] + ends[[2]] > sum(range(table$shown))
   table$shown <- ifelse(is_left, ends[[1]], ends[[2]])
   table$hjust <- as.numeric(is_left)
   table$label <- paste0("  ", shortened(table$item), "  ")
   table <- table[!duplicated(table$item), ]
-  table[order(-abs(table$rank - mean(table$rank))), ]
+  ggplot2::geom_text(
+    by_name(y = "rank", label = "label", hjust = "hjust"),
+    table[order(-abs(table$rank - mean(table$rank))), ], size = 2.6, check_overlap = TRUE
+  )
 }
 
 plot_map <- function(fit, items = NULL, trait = NULL) {
@@ -93,9 +99,7 @@ plot_map <- function(fit, items = NULL, trait = NULL) {
     ggplot2::geom_point(by_name(y = "rank"),
       colour = plot_colours[["model"]], shape = ifelse(beyond, 4, 16)
     ) +
-    ggplot2::geom_text(by_name(y = "rank", label = "label", hjust = "hjust"), item_labels(table),
-      size = 2.6, check_overlap = TRUE
-    ) +
+    item_labels(table) +
     ggplot2::facet_wrap("panel", ncol = 1, scales = "free_y") +
     ggplot2::scale_x_continuous(expand = ggplot2::expansion(c(0.03, 0.1))) +
     ggplot2::labs(

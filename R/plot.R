@@ -84,9 +84,15 @@ most_labels <- 40
 
 # A plot of `table`, with aesthetics that are given as the names of its columns.
 new_plot <- function(table, ...) {
-  ggplot2::ggplot(table, by_name(...)) +
-    ggplot2::theme_bw() +
-    ggplot2::theme(panel.grid.minor = ggplot2::element_blank())
+  ggplot2::ggplot(table, by_name(...)) + plot_theme()
+}
+
+# The gaps leave room for a label at the end of an axis.
+plot_theme <- function() {
+  ggplot2::theme_bw() + ggplot2::theme(
+    panel.grid.minor = ggplot2::element_blank(), strip.text = ggplot2::element_text(size = 7.5),
+    panel.spacing.x = ggplot2::unit(12, "pt"), plot.margin = ggplot2::margin(6, 14, 6, 6)
+  )
 }
 
 by_name <- function(...) {
@@ -119,7 +125,7 @@ shortened <- function(x, width = 24) {
 
 # A panel's title in a few lines, broken after a space or a punctuation mark if there is one.
 in_lines <- function(x, width = 20) {
-  pattern <- sprintf(".{1,%d}(?:$|(?<=[\\s,:~_]))|.{%d}", width, width)
+  pattern <- sprintf(".{1,%d}(?:$|(?<=[\\s,:~_\\[]))|.{%d}", width, width)
   vapply(stringi::stri_extract_all_regex(shortened(x, 2.5 * width), pattern), function(lines) {
     paste(trimws(lines[!is.na(lines)]), collapse = "\n")
   }, "")
@@ -130,5 +136,22 @@ left_out_note <- function(shown, all, noun, argument) {
     paste0(
       "The first ", length(shown), " of ", length(all), " ", noun, "; choose with `", argument, "`."
     )
+  }
+}
+
+# Names the three last and the three first rows of each panel, in the corners that points in
+# rising order leave empty.
+extreme_labels <- function(table, column) {
+  corners <- stack_tables(lapply(split(table, table$panel, drop = TRUE), function(own) {
+    names <- shortened(own[[column]], 18)
+    lines <- list(c("Highest:", rev(utils::tail(names, 3))), c("Lowest:", rev(names[1:3])))
+    data.frame(
+      panel = own$panel[1], x = c(-Inf, Inf), y = c(Inf, -Inf), hjust = c(-0.05, 1.05),
+      vjust = c(1.1, -0.1), label = vapply(lines, paste, "", collapse = "\n")
+    )
+  }))
+  if (length(corners)) {
+    marks <- by_name(x = "x", y = "y", hjust = "hjust", vjust = "vjust", label = "label")
+    ggplot2::geom_text(marks, corners, size = 2.6, lineheight = 0.9, inherit.aes = FALSE)
   }
 }

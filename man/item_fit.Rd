@@ -56,7 +56,7 @@ continuous item both are in the item's SDs. Survey weights are used.
 
 \code{p_value} is from a score test in the manner of Glas (1999). It asks whether the curve should be
 higher, steeper or differently bent. In a large sample it also finds misfit that is too small to
-matter, so read it beside the other columns.
+matter, so read it beside the other columns. In a small sample it is conservative.
 }
 
 \section{Persons}{

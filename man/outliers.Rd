@@ -24,12 +24,13 @@ The table of \link[=residuals.mlirt_fit]{residuals(type = "latent")} with the co
 \description{
 The outlying probability of Fox (2001, section 5.3) is the posterior probability that a residual
 is more than \code{threshold} of its model SDs from zero. Before the data are seen it is
-\code{2 * pnorm(-threshold)}, which is 0.046 for the default. There is reason for concern if more than
-that share of the probabilities are above one half.
+\code{2 * pnorm(-threshold)}, which is 0.046 for the default. Look at the rows whose probability is
+above one half.
 }
 \details{
-A person is outlying whose trait or outcome is far from what the regression predicts. A person
-with an odd pattern of answers has several outlying responses instead.
+The mean of the probabilities says nothing about the fit of the model: it stays near 0.046 even
+if many persons answer at random. A person is outlying whose trait or outcome is far from what
+the regression predicts. To find odd patterns of answers, use \code{\link[=person_fit]{person_fit()}}.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

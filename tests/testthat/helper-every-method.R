@@ -90,7 +90,7 @@ slow_method_calls <- alist(
   plot_trace = plot(fit),
   plot_rank = plot(fit, "rank"),
   plot_density = plot(fit, "density"),
-  plot_pairs = if (has_package("gridExtra")) class(plot(fit, "pairs")),
+  plot_pairs = if (has_package("gridExtra")) withr::with_pdf(NULL, class(plot(fit, "pairs"))),
   plot_iterates = plot(fit, "iterates"),
   plot_intervals = plot(fit, "intervals"),
   plot_items = plot(fit, "items", draws = 2),

@@ -11,7 +11,8 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
     if (is.null(names(saved$readings))) {
       readings <- unname(replace(readings, 1, list(colMeans(draws_matrix(saved$fit)))))
     }
-    # Later releases add columns to the item table.
+    # Later releases add columns to the item table, and intervals to the variances.
+    attributes(readings[[5]])[c("intervals", "level")] <- NULL
     readings[[4]] <- readings[[4]][names(saved$readings[[4]])]
     expect_equal(readings, saved$readings)
     if (parts[2] == "1") {

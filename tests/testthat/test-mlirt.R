@@ -113,6 +113,6 @@ test_that("wrong arguments are named", {
   expect_refused(quick(formula = math ~ nowhere), "`nowhere`")
   expect_refused(quick(formula = math ~ x * (1 | school)), "`formula`")
   expect_refused(quick(test = items(c(columns, "absent"))), "`absent`")
-  expect_refused(items(1:3), "`columns`")
+  expect_refused(items(TRUE), "`columns`")
   expect_refused(quick(test = items(columns, reverse = "other")), "`reverse` names `other`")
 })

@@ -59,3 +59,28 @@ test_that("the information's band under maximum likelihood counts every paramete
   variance <- drop(slopes %*% parameter_covariance(fit, own) %*% slopes)
   expect_equal(table$sd[45]^2, variance, tolerance = 1e-4)
 })
+
+test_that("a factor gets its levels on the axis, and each group its mean fitted values", {
+  fit <- quietly(varied, math ~ f + x + (1 | school))
+  table <- plot(fit, "lines")$data
+  expect_identical(levels(table$x), c("a", "b", "c"))
+  expect_equal(table$fitted, c(tapply(fitted(fit), varied[c("school", "f")], mean)))
+})
+
+test_that("intervals are grouped by kind, and many groups have their extremes named", {
+  table <- plot(converged, "intervals", pars = c("gamma", "T", "a"))$data
+  expect_identical(as.vector(table(table$panel)), c(3L, 3L, 8L))
+  expect_equal(table$upper[1:3], unname(confint(converged, names(fixef(converged)), 0.9)[, 2]))
+
+  effects <- ranef(quietly(transform(pupils, school = rep(1:60, each = 5))))
+  ordered <- rownames(effects$school)[order(-effects$school[[1]])]
+  expect_identical(
+    strsplit(utils::tail(ggplot2::ggplot_build(plot(effects))$data, 1)[[1]]$label, "\n"),
+    list(c("Highest:", ordered[1:3]), c("Lowest:", ordered[58:60]))
+  )
+})
+
+test_that("long names keep their ends, and titles are broken into short lines", {
+  expect_identical(shortened(c("short", strrep("abc", 9)), 11), c("short", "abca...cabc"))
+  expect_identical(in_lines("T[school,math~1,math~escs]", 12), "T[school,\nmath~1,math~\nescs]")
+})
