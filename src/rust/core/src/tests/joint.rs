@@ -8,9 +8,12 @@ use crate::update::Goal;
 use crate::Link::{Logit, Probit};
 use crate::{LevelSpecification, Values};
 
-/// Each case runs under both families of priors.
+/// Each case runs under both families of priors. After `long:`, the second runs only on request.
 macro_rules! cases {
-    ($($name:ident),*) => {$(
+    (long: $($name:ident),*) => {
+        cases!($(#[ignore = "part of the long run"] $name),*);
+    };
+    ($($(#[$attribute:meta])* $name:ident),*) => {$(
         mod $name {
             #[test]
             fn default_priors() {
@@ -19,6 +22,7 @@ macro_rules! cases {
             }
 
             #[test]
+            $(#[$attribute])*
             fn fox_priors() {
                 let study = super::$name().with(crate::tests::priors::fox_family());
                 crate::tests::geweke::check(&study, crate::update::Goal::Draw);

@@ -12,7 +12,7 @@ use crate::update::Goal;
 use crate::Link::{Logit, Probit};
 use crate::Values;
 
-cases!(random_items);
+cases!(long: random_items);
 
 /// No step that these add depends on the family of priors.
 macro_rules! under_default_priors {
