@@ -72,10 +72,9 @@ plot_lines <- function(fit, covariate = NULL, outcome = NULL, by = NULL) {
   labels <- ggplot2::labs(x = shortened(covariate, 60), y = name, caption = factor$caption)
   offset <- offset_of(spec$variables[[outcome]])
   if (covariate %in% of_factors) {
-    level <- spec$levels[[spec$equations[[index]]$level]]
-    x <- spec$frame[[covariate]][match(seq_len(level$units), level$group)]
+    x <- factor_values(spec, spec$equations[[index]], covariate)
     fitted <- rowSums(terms$columns * terms$coefficients) + offset
-    return(plot_by_level(as.factor(x), values[[outcome]], fitted, factor) + labels)
+    return(plot_by_level(x, values[[outcome]], fitted, factor) + labels)
   }
   points <- data.frame(x = terms$columns[, match(covariate, terms$names)], y = values[[outcome]])
   lines <- cbind(grp = factor$labels, group_lines(terms, covariate, factor$group, offset))
@@ -92,17 +91,29 @@ line_opacity <- function(count) {
   min(1, max(0.1, 6 / sqrt(count)))
 }
 
-# For the fixed columns that code one of the data's columns of categories, that column's name.
+# For the fixed columns that code a covariate with categories, that covariate's name.
 factors_of_columns <- function(spec, equation) {
   fixed <- equation$fixed
   recipe <- fixed$recipes[[1]]
-  known <- intersect(as_typed(names(recipe$kinds))[recipe$kinds != "numbers"], names(spec$frame))
-  if (length(known)) {
+  if (length(spec[["frame"]])) {
+    is_known <- !vapply(spec$expressions[recipe$keys], function(x) is.null(x$call), TRUE)
+    known <- as_typed(names(recipe$kinds))[recipe$kinds != "numbers" & is_known]
     variables <- recipe_variables(fixed)
-    is_coding <- vapply(variables, function(x) length(x) == 1 && x %in% known, TRUE)
     names(variables) <- utils::tail(fixed$names, length(variables))
-    unlist(variables[is_coding])
+    unlist(Filter(function(x) length(x) == 1 && x %in% known, variables))
   }
+}
+
+# Each unit's value of such a covariate, with the levels in their fitted order.
+factor_values <- function(spec, equation, name) {
+  recipe <- equation$fixed$recipes[[1]]
+  position <- match(name, as_typed(names(recipe$kinds)))
+  table <- frame_table(keep_rows(spec$frame, seq_along(spec$rows)))
+  x <- repeat_expressions(spec$expressions[recipe$keys[position]], table)[[1]]
+  level <- spec$levels[[equation$level]]
+  x <- x[match(seq_len(level$units), level$group)]
+  levels <- recipe$levels[[names(recipe$kinds)[position]]]
+  if (is.null(levels)) factor(x) else factor(levels[match_labels(id_labels(x), levels)], levels)
 }
 
 plot_by_level <- function(x, values, fitted, factor) {

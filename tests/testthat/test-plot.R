@@ -65,6 +65,8 @@ test_that("a factor gets its levels on the axis, and each group its mean fitted 
   table <- plot(fit, "lines")$data
   expect_identical(levels(table$x), c("a", "b", "c"))
   expect_equal(table$fitted, c(tapply(fitted(fit), varied[c("school", "f")], mean)))
+  coded <- plot(quietly(varied, math ~ x + factor(girl)), "lines", covariate = "factor(girl)")
+  expect_identical(levels(coded$data$x), c("0", "1"))
 })
 
 test_that("intervals are grouped by kind, and many groups have their extremes named", {
