@@ -11,9 +11,7 @@ check_anchors <- function(fixed, columns) {
     return(NULL)
   }
   table <- item_rows(fixed, "fixed")
-  if ("a_sd" %in% names(table) && any(grepl("^(difficulty|mdiff)[0-9]*_sd$", names(table)))) {
-    abort("`fixed` needs the items' slopes and thresholds, as from `item_table(fit, \"slope\")`.")
-  }
+  refuse_other_forms(table)
   extras <- extra_parameters()
   parameters <- intersect(names(table), c("a", threshold_columns(table), names(extras)))
   if (!length(parameters) || !any(table$item %in% columns)) {
@@ -40,6 +38,13 @@ check_anchors <- function(fixed, columns) {
     ignored = setdiff(names(table), c(known, "n", paste0(parameters, "_sd"), "", "X", "V1")),
     has_lost_link = "a_sd" %in% names(table) && !"link" %in% names(table)
   )
+}
+
+# Such a table's `a` alone would be taken for anchors.
+refuse_other_forms <- function(table) {
+  if ("a_sd" %in% names(table) && any(grepl("^(difficulty|mdiff)[0-9]*_sd$", names(table)))) {
+    abort("`fixed` needs the items' slopes and thresholds, as from `item_table(fit, \"slope\")`.")
+  }
 }
 
 check_anchor_values <- function(x, name, table = "fixed") {

@@ -151,14 +151,14 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
                   shrinkage = FALSE) {
   local_plain_options()
   given <- names(match.call())[-1] %||% character()
-  if (!missing(columns)) {
-    quosure <- rlang::enquo(columns)
-    columns <- tryCatch(rlang::eval_tidy(quosure), error = function(error) quosure)
-    if (is.numeric(columns) || rlang::is_quosure(columns)) {
-      return(pending_items(c(mget(setdiff(given, "columns")), list(selection = columns))))
-    }
+  if (missing(columns)) {
+    return(pending_items(mget(given)))
   }
-  if (missing(columns) || names_data_column(testlets, item_data, columns)) {
+  columns <- read_columns(rlang::enquo(columns))
+  if (is_selection(columns)) {
+    return(pending_items(c(mget(setdiff(given, "columns")), list(selection = columns))))
+  }
+  if (names_data_column(testlets, item_data, columns)) {
     return(pending_items(mget(given)))
   }
   columns <- check_names(columns, "columns")

@@ -1,5 +1,14 @@
 # Columns of items() that are chosen by position, by range or with the helpers of tidyselect.
 
+# The argument's value, or if it has none without the data, its expression and environment.
+read_columns <- function(quosure) {
+  tryCatch(rlang::eval_tidy(quosure), error = function(error) quosure)
+}
+
+is_selection <- function(columns) {
+  is.numeric(columns) || rlang::is_quosure(columns)
+}
+
 # The chosen names: of the table's columns, or of long data's items. `choice` is numbers, or
 # an expression with its environment.
 selected_columns <- function(choice, table) {

@@ -7,7 +7,7 @@ delayedAssign("exact_fit", mlirt(
   method = "sem", seed = 1
 ))
 exact_peer <- function() {
-  skip_if_not_installed("lme4")
+  testthat::skip_if_not_installed("lme4")
   lme4::lmer(y ~ x + w + f + (1 + x | school), exact, REML = FALSE)
 }
 
