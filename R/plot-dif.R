@@ -96,11 +96,15 @@ plot_group_curves <- function(fit, test, by, draws, threads) {
     )
   }
   table <- group_bands(fit, test, grouping, draws, threads)
+  scales <- if (any(are_continuous(test$items))) "free_y" else "fixed"
   new_plot(table, x = "trait", y = "observed", colour = "group") +
     ggplot2::geom_line(by_name(y = "expected")) +
     ggplot2::geom_point(size = 0.7) +
-    panels_by("item", scales = "free_y", width = 12) +
-    ggplot2::guides(x = sparse_axis(), y = sparse_axis()) +
+    panels_by("item", scales = scales, width = 12) +
+    ggplot2::guides(
+      x = sparse_axis(), y = sparse_axis(), colour = ggplot2::guide_legend(ncol = 3)
+    ) +
+    ggplot2::theme(legend.position = "bottom", legend.key.height = ggplot2::unit(9, "pt")) +
     ggplot2::scale_colour_discrete(labels = \(x) shortened(x, 18)) +
     ggplot2::labs(x = test$name, y = "Mean score", colour = grouping$name)
 }

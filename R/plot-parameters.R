@@ -74,7 +74,7 @@ kind_titles <- c(
 
 # Each kind of parameter has a panel, with an axis of its own.
 plot_intervals <- function(fit, pars = NULL) {
-  plot_parameters(fit, pars, function(shown) {
+  plot <- plot_parameters(fit, pars, function(shown) {
     table <- fit$spec$parameters[shown, ]
     values <- parameter_matrix(fit)[, shown, drop = FALSE]
     bounds <- function(level) summarise_parameters(fit, values, level, parameter_ranges(table))
@@ -99,6 +99,8 @@ plot_intervals <- function(fit, pars = NULL) {
       ) +
       ggplot2::labs(x = "Estimate, with 50% and 90% intervals", y = NULL)
   })
+  small <- ggplot2::theme(axis.text.y = ggplot2::element_text(size = 6))
+  if (nrow(plot$data) > 24) plot + small else plot
 }
 
 parameter_labels <- function(table) {
