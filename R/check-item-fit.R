@@ -63,8 +63,10 @@ item_fit <- function(fit, by = NULL, draws = NULL, threads = NULL) {
   grouping <- if (!is.null(by)) read_grouping(spec, by, "by")
   judged <- judged_items(spec, grouping)
   by_item <- lapply(spec$levels, responses_by_item)
+  # The states form two halves of one size.
+  draws <- 2 * ceiling(check_count(fit_draws(draws, spec, 1.5e6), "draws", 2) / 2)
   sign <- 1
-  means <- average_states(fit, fit_draws(draws, spec, 1.5e6), threads, function(state) {
+  means <- average_states(fit, draws, threads, function(state) {
     sign <<- -sign
     at <- lapply(seq_along(spec$levels), \(k) responses_at(spec, k, state, by_item[[k]]))
     unlist(recursive = FALSE, lapply(judged, function(x) item_terms(at[[x$path]], x, sign)))

@@ -9,7 +9,8 @@
 #' @param ... Ignored, with a warning.
 #' @return
 #' * `fitted()`: what the regression predicts for each fitted person, with the groups' effects and
-#'   any offset. With several outcomes it is a matrix. A trait among the predictors has its score.
+#'   any offset. With several outcomes it is a matrix. A trait among the predictors has its score,
+#'   and an imputed covariate its posterior mean.
 #' * `sigma()`: the level-1 residual SD, or one for each outcome and value of `variance_by`.
 #' * `terms()`: those of the fixed effects in the first formula.
 #' * `model.frame()`: the fitted persons' [scores()], and the columns that the formulas read.
@@ -28,7 +29,7 @@ fitted.mlirt_fit <- function(object, ...) {
   local_plain_options()
   warn_unused_dots()
   fit <- as_fit(object)
-  values <- do.call(cbind, fitted_by_outcome(fit, variable_means(fit)))
+  values <- do.call(cbind, fitted_by_outcome(fit, posterior_means(fit)))
   rownames(values) <- fitted_row_names(fit$spec)
   if (ncol(values) == 1) values[, 1] else values
 }
@@ -78,15 +79,16 @@ augment.mlirt_fit <- function(x, data = NULL, ...) {
   warn_unused_dots()
   fit <- as_fit(x)
   spec <- fit$spec
-  means <- variable_means(fit)
+  means <- posterior_means(fit)
   sds <- lapply(trait_moments(fit), `[[`, "sd")
   fitted <- fitted_by_outcome(fit, means)
   columns <- unlist(recursive = FALSE, unname(Map(function(name, fitted_values) {
     outcome <- match(name, variable_names(spec))
     unit <- units_of_variable(spec, person_level, outcome)
+    score <- means$values[[outcome]][unit]
     own <- list(
-      .score = means[[outcome]][unit], .score_sd = sds[outcome][[1]][unit],
-      .fitted = fitted_values, .resid = means[[outcome]][unit] - fitted_values
+      .score = score, .score_sd = sds[outcome][[1]][unit],
+      .fitted = fitted_values, .resid = score - fitted_values
     )
     own <- Filter(length, own)
     stats::setNames(own, paste0(names(own), if (length(fitted) > 1) paste0("_", name)))
@@ -120,28 +122,47 @@ fitted_by_outcome <- function(fit, means) {
   unlist(recursive = FALSE, lapply(equations, function(index) {
     outcomes <- spec$equations[[index]]$outcomes
     lapply(stats::setNames(outcomes, variable_names(spec)[outcomes]), function(outcome) {
-      terms <- regression_terms(fit, index, outcome, means)
-      values <- rowSums(terms$columns * terms$coefficients) + offset_of(spec$variables[[outcome]])
-      values[units_of_variable(spec, person_level, outcome)]
+      regression_terms(fit, index, outcome, means)$fitted[units_of_variable(spec, person_level, outcome)]
     })
   }))
 }
 
-# The posterior means of every variable on the reporting scale; NULL for the difficulties.
-variable_means <- function(fit) {
-  means <- lapply(fit$spec$variables, \(x) if (x$kind == "observed") outcome_values(x))
-  replace(means, variables_of_kind(fit$spec, "latent"), lapply(trait_moments(fit), `[[`, "mean"))
+# The `values` of every variable on the reporting scale, NULL for the difficulties, and the
+# `equations` with their imputed covariates.
+posterior_means <- function(fit) {
+  spec <- fit$spec
+  values <- lapply(spec$variables, \(x) if (x$kind == "observed") outcome_values(x))
+  values[variables_of_kind(spec, "latent")] <- lapply(trait_moments(fit), `[[`, "mean")
+  equations <- if (length(spec$imputation$variables)) mean_equations(fit) else spec$equations
+  list(values = values, equations = equations)
 }
 
-# The terms of an outcome's regression at the posterior means. `columns` and `coefficients` have a
-# row per unit and a column for each of `names`, the fixed effects first.
-regression_terms <- function(fit, index, outcome, values) {
+# The equations with each column averaged over states that complete it.
+mean_equations <- function(fit, states = 400) {
+  mean <- NULL
+  count <- 0
+  approach <- function(design, drawn) {
+    replace(design, "columns", list(design$columns + (drawn$columns - design$columns) / count))
+  }
+  for_states(fit, states, function(state) {
+    drawn <- completed_spec(fit$spec, state)$equations
+    count <<- count + 1
+    mean <<- Map(function(equation, drawn) {
+      equation$fixed <- approach(equation$fixed, drawn$fixed)
+      replace(equation, "factors", list(Map(approach, equation$factors, drawn$factors)))
+    }, mean %||% drawn, drawn)
+    NULL
+  })
+  mean
+}
+
+# The terms of an outcome's regression at the posterior means, and their sum `fitted`. `columns` and
+# `coefficients` have a row per unit and a column for each of `names`, the fixed effects first.
+regression_terms <- function(fit, index, outcome, means) {
   spec <- fit$spec
-  equation <- spec$equations[[index]]
+  equation <- means$equations[[index]]
   at <- function(columns, latent) {
-    columns_at(
-      list(columns = columns, latent = latent), spec, equation$level, list(values = values)
-    )
+    columns_at(list(columns = columns, latent = latent), spec, equation$level, means)
   }
   fixed <- equation$fixed
   gamma <- draws_of(fit, "gamma")
@@ -155,13 +176,15 @@ regression_terms <- function(fit, index, outcome, values) {
     Map(function(factor, moments) {
       effects <- reported_effects(factor, length(equation$outcomes))
       is_of_outcome <- equation$outcomes[effects$outcome] == outcome
-      means <- factor_effects(factor, moments, equation, spec)$mean[factor$group, is_of_outcome]
+      of_units <- factor_effects(factor, moments, equation, spec)$mean[factor$group, is_of_outcome]
       list(
-        names = factor$names, coefficients = replace(means, is.na(means), 0),
+        names = factor$names, coefficients = replace(of_units, is.na(of_units), 0),
         columns = at(user_columns(factor), factor$latent)
       )
     }, equation$factors, factor_moments(fit)[[index]])
   )
   terms <- join_fields(parts)
-  c(terms["names"], lapply(terms[c("columns", "coefficients")], matrix, nrow(columns)))
+  terms <- c(terms["names"], lapply(terms[c("columns", "coefficients")], matrix, nrow(columns)))
+  offset <- offset_of(spec$variables[[outcome]])
+  c(terms, list(fitted = rowSums(terms$columns * terms$coefficients) + offset))
 }

@@ -58,7 +58,7 @@ check_effects <- function(effects) {
 
 tidy_parameters <- function(fit, level, method, scales) {
   table <- parameter_summary(fit, level)
-  draws <- parameter_matrix(fit)
+  draws <- if (scales == "sdcor" || method != "quantile") parameter_matrix(fit)
   if (scales == "sdcor") {
     rows <- table$kind %in% variance_kinds
     spreads <- spread_draws(fit)

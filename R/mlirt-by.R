@@ -50,16 +50,12 @@ mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, s
   by_arguments <- names(formals(mlirt_by))
   arguments <- check_dots(list(...), setdiff(names(formals(mlirt)), by_arguments))
   table <- as_table(data)
-  # A worker gets the names, and not the environment in which they were chosen.
-  if (is.null(arguments$long) && is.list(latent) && !inherits(latent, "mlirt_items")) {
-    latent <- lapply(latent, \(x) if (is.list(x)) with_selected_columns(x, table) else x)
-  }
   tasks <- list_tasks(table, by, replicates, check_weights(arguments$weights))
   folder <- if (!is.null(checkpoint)) open_folder(checkpoint)
   arguments <- c(arguments, list(
     formula = self_contained(as_formulas(formula, parent.frame()), table$names),
-    latent = self_contained_measures(latent, table$names), seed = shared_seed(seed, folder),
-    threads = check_threads(threads), progress = FALSE
+    latent = self_contained_measures(latent, table, arguments$long),
+    seed = shared_seed(seed, folder), threads = check_threads(threads), progress = FALSE
   ))
   arguments$variance <- self_contained(arguments[["variance"]], table$names)
   arguments_of <- function(name) {
@@ -74,15 +70,21 @@ mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, s
   structure(lapply(results, `[[`, "value"), class = "mlirt_list")
 }
 
-self_contained_measures <- function(latent, columns) {
+# A worker gets names and values, and not the environments in which they were chosen. The items of
+# long data are chosen by each fit, among those that its rows have.
+self_contained_measures <- function(latent, table, long) {
   if (!is.list(latent)) {
     return(latent)
   }
   lapply(latent, function(measure) {
-    for (name in if (inherits(measure, "mlirt_items")) item_formulas) {
-      measure[name] <- list(self_contained(measure[[name]], c(columns, names(measure$item_data))))
+    if (!inherits(measure, "mlirt_items")) {
+      return(measure)
     }
-    measure
+    for (name in item_formulas) {
+      known <- c(table$names, names(measure$item_data))
+      measure[name] <- list(self_contained(measure[[name]], known))
+    }
+    if (is.null(long)) with_selected_columns(measure, table) else measure
   })
 }
 

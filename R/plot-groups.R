@@ -48,7 +48,7 @@ group_lines <- function(terms, covariate, group, offset) {
   centred <- x - means(x)[group]
   slope <- slope + ifelse(unname(varies), means(offset * centred) / means(centred^2), 0)
   table <- data.frame(from = c(tapply(x, group, min)), to = c(tapply(x, group, max)), slope = slope)
-  table$start <- means(rowSums(parts) + offset) + slope * (table$from - means(x))
+  table$start <- means(terms$fitted) + slope * (table$from - means(x))
   table$end <- table$start + slope * (table$to - table$from)
   table
 }
@@ -60,8 +60,9 @@ plot_lines <- function(fit, covariate = NULL, outcome = NULL, by = NULL) {
   outcome <- outcomes[choose_one(outcome, "outcome", variable_names(spec)[outcomes])]
   name <- variable_names(spec)[outcome]
   index <- Position(function(equation) outcome %in% equation$outcomes, spec$equations)
-  values <- variable_means(fit)
-  terms <- regression_terms(fit, index, outcome, values)
+  means <- posterior_means(fit)
+  values <- means$values[[outcome]]
+  terms <- regression_terms(fit, index, outcome, means)
   of_factors <- factors_of_columns(spec, spec$equations[[index]])
   covariates <- setdiff(terms$names, "1")
   if (!length(covariates)) abort("The regression of `", name, "` has no covariate to draw against.")
@@ -70,13 +71,12 @@ plot_lines <- function(fit, covariate = NULL, outcome = NULL, by = NULL) {
   covariate <- covariates[choose_one(covariate, "covariate", covariates)]
   factor <- line_factor(spec$equations[[index]], by, name)
   labels <- ggplot2::labs(x = shortened(covariate, 60), y = name, caption = factor$caption)
-  offset <- offset_of(spec$variables[[outcome]])
   if (covariate %in% of_factors) {
     x <- factor_values(spec, spec$equations[[index]], covariate)
-    fitted <- rowSums(terms$columns * terms$coefficients) + offset
-    return(plot_by_level(x, values[[outcome]], fitted, factor) + labels)
+    return(plot_by_level(x, values, terms$fitted, factor) + labels)
   }
-  points <- data.frame(x = terms$columns[, match(covariate, terms$names)], y = values[[outcome]])
+  points <- data.frame(x = terms$columns[, match(covariate, terms$names)], y = values)
+  offset <- offset_of(spec$variables[[outcome]])
   lines <- cbind(grp = factor$labels, group_lines(terms, covariate, factor$group, offset))
   new_plot(lines, x = "from", y = "start") +
     scatter_layer(nrow(points), by_name(x = "x", y = "y"), points, colour = "grey60") +

@@ -12,10 +12,11 @@ chain_plot <- function(name) {
 }
 
 parameter_panels <- function() {
-  list(ncol = 3, labeller = ggplot2::as_labeller(in_lines))
+  list(ncol = 3, labeller = ggplot2::as_labeller(function(x) in_lines(x, 16, 3)))
 }
 
 with_few_breaks <- function(plot) {
+  if (!plot$scales$has_scale("y")) plot <- plot + ggplot2::scale_y_continuous(n.breaks = 4)
   plot + ggplot2::guides(x = sparse_axis(), y = sparse_axis())
 }
 

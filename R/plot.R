@@ -124,10 +124,10 @@ shortened <- function(x, width = 24) {
 }
 
 # A panel's title in a few lines, broken after a space or a punctuation mark if there is one.
-in_lines <- function(x, width = 20) {
+in_lines <- function(x, width = 20, lines = 2.5) {
   pattern <- sprintf(".{1,%d}(?:$|(?<=[\\s,:~_\\[]))|.{%d}", width, width)
-  vapply(stringi::stri_extract_all_regex(shortened(x, 2.5 * width), pattern), function(lines) {
-    paste(trimws(lines[!is.na(lines)]), collapse = "\n")
+  vapply(stringi::stri_extract_all_regex(shortened(x, lines * width), pattern), function(parts) {
+    paste(trimws(parts[!is.na(parts)]), collapse = "\n")
   }, "")
 }
 

@@ -301,6 +301,8 @@ try_random_model <- function(model, calls) {
   if (inherits(fit, "mlirt_list")) {
     results$tidy_list <- attempt(tidy(fit))
     results$fixef_list <- attempt(fixef(fit))
+    results$glance_list <- attempt(glance(fit))
+    results$item_table_list <- attempt(item_table(fit))
     fit <- fit[[1]]
   }
   if (!inherits(fit, "mlirt_fit")) {

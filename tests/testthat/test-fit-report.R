@@ -182,3 +182,17 @@ test_that("parameters, ggeffects, insight and bayesplot read a fit", {
   trace <- bayesplot::mcmc_trace(converged, pars = "sigma2[math]")
   expect_equal(trace$data$value, as.matrix(converged)[, "sigma2[math]"], ignore_attr = TRUE)
 })
+
+test_that("fitted values use each person's imputed covariates", {
+  # With the gaps spread out, a school's slope hardly depends on any imputed value.
+  gaps <- seq(1, 300, by = 5)
+  data <- transform(varied, x = replace(x, gaps, NA), f = replace(f, seq(1, 300, by = 7), NA))
+  fit <- suppressWarnings(suppressMessages(mlirt(
+    math ~ x + f + (1 + x | school), data, list(math = items(columns)),
+    missing_covariates = "impute", draws = 200, seed = 1
+  )))
+  by_states <- residuals(fit, "person")
+  expect_gt(sd(by_states$fitted[gaps] - ave(by_states$fitted, data$school)[gaps]), 0.2)
+  expect_lt(max(abs(fitted(fit) - by_states$fitted)), 0.15)
+  expect_equal(augment(fit)$.fitted, unname(fitted(fit)))
+})
