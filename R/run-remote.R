@@ -12,7 +12,7 @@ has_workers <- function() {
 
 # A worker takes no more threads than its plan or its scheduler gives it.
 worker_threads <- function(threads) {
-  min(threads, future::availableCores())
+  min(threads, available_cores())
 }
 
 # Runs on a worker. `run` has the one chain's snapshot, and no draws.
@@ -74,9 +74,7 @@ call_all_remotely <- function(name, names, arguments_of, keep, lost) {
     for (task in given_up) keep(task, lost(round$errors[[task]]))
     failed <- c(failed, names(round$errors))
     names <- setdiff(names, c(round$done, given_up))
-    if (length(round$errors) && leave_lost_workers(round$cluster)) {
-      on.exit(future::plan(original, .init = FALSE))
-    }
+    if (length(round$errors) && leave_lost_workers()) on.exit(future::plan(original))
   }
 }
 
@@ -85,8 +83,7 @@ result_so_far <- function(call) {
   tryCatch(if (future::resolved(call)) future::value(call), error = identity)
 }
 
-# Starts no further call once one has failed. Returns those that are `done`, the `errors`, and the
-# `cluster` if the plan has one.
+# Starts no further call once one has failed. Returns those that are `done`, and the `errors`.
 call_until_loss <- function(name, names, arguments_of, keep) {
   running <- round <- list()
   collect <- function() {
@@ -105,7 +102,6 @@ call_until_loss <- function(name, names, arguments_of, keep) {
   for (task in names) {
     started <- tryCatch(call_remotely(name, arguments_of(task)), error = identity)
     if (inherits(started, "error")) round$errors[[task]] <- started else running[[task]] <- started
-    if (inherits(started$workers, "cluster")) round$cluster <- started$workers
     collect()
     if (length(round$errors)) break
   }
@@ -116,16 +112,20 @@ call_until_loss <- function(name, names, arguments_of, keep) {
   round
 }
 
-# Older versions of future go on sending calls to a dead worker. Local ones are started anew; of the
-# user's own cluster, only those that answer are used. Returns whether the plan has been changed.
-leave_lost_workers <- function(cluster) {
-  if (inherits(future::plan(), "multisession")) {
+# The future package may go on sending calls to a dead worker. Its own are started anew; of the
+# user's cluster, only those that answer are used. Returns whether the plan has been changed.
+leave_lost_workers <- function() {
+  if (!inherits(future::plan(), "cluster")) {
+    return(FALSE)
+  }
+  # The arguments of plan() become the defaults of the function that it returns; see ?future::tweak.
+  cluster <- formals(future::plan())[["workers"]]
+  if (!inherits(cluster, "cluster")) {
     future::plan(future::plan(future::sequential))
     return(FALSE)
   }
   alive <- Filter(function(k) {
-    answer <- tryCatch(parallel::clusterCall(cluster[k], isTRUE, TRUE), error = identity)
-    isTRUE(answer[[1]])
+    isTRUE(or_null(parallel::clusterCall(cluster[k], isTRUE, TRUE))[[1]])
   }, seq_along(cluster))
   changes <- length(alive) > 0 && length(alive) < length(cluster)
   if (changes) future::plan(future::cluster, workers = cluster[alive])
