@@ -28,9 +28,8 @@ check_threads <- function(threads) {
   check_count(threads %||% getOption("mlirt.threads") %||% available_cores(), "threads", 1, 1024)
 }
 
+# The cores that this process may use, by its affinity, its cgroup, its scheduler, the option
+# `mc.cores` and the limit of R CMD check.
 available_cores <- function() {
-  cores <- max(1, parallel::detectCores(), na.rm = TRUE)
-  # CRAN's checks allow two.
-  limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  min(cores, if (limited) 2 else 64)
+  min(unname(parallelly::availableCores()), 64)
 }

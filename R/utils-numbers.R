@@ -74,6 +74,15 @@ is_constant_within <- function(x, group) {
 
 # Leaves the user's random numbers as they were.
 with_fixed_seed <- function(seed, code) {
+  # withr restores the generator's kinds through the seed, which may not exist yet.
+  if (!exists(".Random.seed", globalenv(), inherits = FALSE)) {
+    kinds <- RNGkind()
+    on.exit({
+      # Choosing the old "Rounding" sampler always warns.
+      suppressWarnings(do.call(RNGkind, as.list(kinds)))
+      rm(".Random.seed", envir = globalenv())
+    })
+  }
   withr::with_seed(
     seed %% .Machine$integer.max, code,
     .rng_kind = "Mersenne-Twister", .rng_normal_kind = "Inversion", .rng_sample_kind = "Rejection"
