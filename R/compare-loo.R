@@ -22,6 +22,12 @@
 #' a parameter; otherwise a warning names the units. Fits with weights or imputed covariates are
 #' refused.
 #'
+#' @section When the estimate is unreliable:
+#' Each unit has a diagnostic, Pareto's k. Its estimate can be trusted if k is below
+#' `1 - 1 / log10(draws)` and below 0.7 (Vehtari et al., 2024). That limit is 0.62 for 400 draws,
+#' and reaches 0.7 at 2,200. A warning counts the units above it, and says whether more draws can
+#' help. Older versions of the loo package print their table with the fixed limits 0.5 and 0.7.
+#'
 #' @section Memory:
 #' The log-likelihoods are held for at most 25 million pairs of a unit and a draw at once. Larger
 #' problems take several passes.
@@ -34,6 +40,8 @@
 #' @return An object of the loo package's class `psis_loo`. `loo::loo_compare()` refuses those of
 #'   different data or units, or warns if they come in a list. The attribute `"units"` has the
 #'   persons' rows or the groups' labels.
+#' @references Vehtari, A., Simpson, D., Gelman, A., Yao, Y. and Gabry, J. (2024). Pareto smoothed
+#'   importance sampling. *Journal of Machine Learning Research*, 25(72).
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
@@ -59,18 +67,42 @@ loo.mlirt_fit <- function(x, unit = "person", # nolint: object_name_linter. A me
   most <- getOption("mlirt.loo_cells", 2.5e7)
   passes <- split(seq_len(count), ceiling(seq_len(count) * draws / max(most, 2 * draws)))
   results <- lapply(unname(passes), function(pass) {
-    values <- unit_log_likelihoods(fit, groups, owners, pass, draws, threads)
-    loo::loo(
-      values, r_eff = loo::relative_eff(exp(scale(values, scale = FALSE)), rep(1, nrow(values)))
-    )
+    smoothed_loo(unit_log_likelihoods(fit, groups, owners, pass, draws, threads))
   })
   result <- join_loo(results)
+  warn_of_pareto_k(result$diagnostics$pareto_k, draws, groups$labels)
   fingerprint <- hash_of(list(data_fingerprint(fit$spec), as.integer(groups$group)))
   # `yhash` is what the loo package compares, for a list of results too.
   structure(
     result,
     class = c("mlirt_loo", class(result)), units = groups$labels,
     fingerprint = fingerprint, yhash = fingerprint
+  )
+}
+
+# The loo package's own warning would come once for each pass, with a limit that depends on its
+# version.
+smoothed_loo <- function(values) {
+  efficiency <- loo::relative_eff(exp(scale(values, scale = FALSE)), rep(1, nrow(values)))
+  withCallingHandlers(loo::loo(values, r_eff = efficiency), warning = function(warning) {
+    if (grepl("Pareto k diagnostic", conditionMessage(warning))) invokeRestart("muffleWarning")
+  })
+}
+
+warn_of_pareto_k <- function(k, draws, labels) {
+  limit <- min(1 - 1 / log10(draws), 0.7)
+  high <- which(k > limit)
+  if (!length(high)) {
+    return(invisible())
+  }
+  beyond_help <- sum(k[high] > 0.7)
+  warn(
+    "Pareto k is above ", sprintf("%.2f", limit), ", the limit for ", counted(draws, "draw"),
+    ", in ", length(high), " of ", counted(length(k), "unit"), ": ", quoted(labels[high]),
+    ". Their values of `elpd_loo` are unreliable. ",
+    if (limit < 0.7) "With `draws = 2200` the limit is 0.7. ",
+    if (beyond_help) paste0("More draws seldom help above 0.7, where k is for ", beyond_help, ". "),
+    "See ?loo.mlirt_fit."
   )
 }
 

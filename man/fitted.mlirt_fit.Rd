@@ -29,7 +29,8 @@ a row per response. \code{NULL} stands for the model frame.}
 \value{
 \itemize{
 \item \code{fitted()}: what the regression predicts for each fitted person, with the groups' effects and
-any offset. With several outcomes it is a matrix. A trait among the predictors has its score.
+any offset. With several outcomes it is a matrix. A trait among the predictors has its score,
+and an imputed covariate its posterior mean.
 \item \code{sigma()}: the level-1 residual SD, or one for each outcome and value of \code{variance_by}.
 \item \code{terms()}: those of the fixed effects in the first formula.
 \item \code{model.frame()}: the fitted persons' \code{\link[=scores]{scores()}}, and the columns that the formulas read.

@@ -50,6 +50,14 @@ a parameter; otherwise a warning names the units. Fits with weights or imputed c
 refused.
 }
 
+\section{When the estimate is unreliable}{
+
+Each unit has a diagnostic, Pareto's k. Its estimate can be trusted if k is below
+\code{1 - 1 / log10(draws)} and below 0.7 (Vehtari et al., 2024). That limit is 0.62 for 400 draws,
+and reaches 0.7 at 2,200. A warning counts the units above it, and says whether more draws can
+help. Older versions of the loo package print their table with the fixed limits 0.5 and 0.7.
+}
+
 \section{Memory}{
 
 The log-likelihoods are held for at most 25 million pairs of a unit and a draw at once. Larger
@@ -60,4 +68,8 @@ problems take several passes.
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
 loo(fit, draws = 200)
+}
+\references{
+Vehtari, A., Simpson, D., Gelman, A., Yao, Y. and Gabry, J. (2024). Pareto smoothed
+importance sampling. \emph{Journal of Machine Learning Research}, 25(72).
 }

@@ -281,7 +281,7 @@ attempt <- function(code) {
 # What is wrong with the attempt at a call, as sentences.
 faults_of <- function(result, call, model) {
   foreign <- Filter(function(x) !inherits(x, "mlirt_warning"), result$warnings)
-  # The loo package warns that 20 draws are few.
+  # The loo package warns that 20 draws are too few to fit a Pareto distribution.
   faults <- grep("Pareto", vapply(foreign, conditionMessage, ""), invert = TRUE, value = TRUE)
   error <- result$error
   if (is.null(error)) {

@@ -296,3 +296,12 @@ test_that("the data's fingerprint ignores unseen categories, reversal and offset
   expect_identical(of(data, y ~ math + offset(100 * x)), of(data, y ~ math))
   expect_false(of(transform(data, y = y - 100 * x), y ~ math) == of(data, y ~ math))
 })
+
+test_that("the limit for Pareto k follows the number of draws", {
+  k <- c(0.1, 0.65, 0.9)
+  expect_warning(
+    warn_of_pareto_k(k, 400, letters), "above 0.62.*2 of 3 units: `b`.*`c`.*draws = 2200.*for 1[.]"
+  )
+  expect_warning(warn_of_pareto_k(k, 2200, letters), "above 0.70.*1 of 3 units: `c`")
+  expect_no_warning(warn_of_pareto_k(k[1:2], 2200, letters))
+})
