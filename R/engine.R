@@ -176,6 +176,13 @@ engine_integrate <- function(integrator, state, ...) {
   engine_value(.Call(wrap__engine_integrate, integrator, fields, list(...)))
 }
 
+# Returns once a file, or a folder's list of names, is on the disk.
+engine_sync <- function(path) {
+  path <- if (.Platform$OS.type == "windows") enc2utf8(path) else enc2native(path)
+  problem <- .Call(wrap__engine_sync, charToRaw(path))$error
+  if (!is.null(problem)) stop(problem, call. = FALSE)
+}
+
 # See information-persons.R.
 engine_person_information <- function(parts, ...) {
   engine_value(.Call(wrap__engine_person_information, parts, list(...)))

@@ -80,7 +80,7 @@ data_fingerprint <- function(spec) {
     list(as.numeric(seq_along(values)), comparable_values(values))
   })
   columns <- Filter(length, c(unlist(of_items, recursive = FALSE), observed))
-  hash_of(sort(vapply(columns, hash_of, "", USE.NAMES = FALSE)))
+  hash_of(sort(vapply(columns, hash_of, "", USE.NAMES = FALSE), method = "radix"))
 }
 
 # An item's scores in the direction of the data. Categories are ranked among those that were chosen,

@@ -1,30 +1,6 @@
-# A checkpoint file is a line with its format version and checksum, and then the serialised state
-# of a run. It holds no data, only their fingerprint.
+# Resuming a run from its checkpoint, and keeping that up to date.
 
-checkpoint_signature <- "mlirt checkpoint"
 checkpoint_fields <- c("settings", "working", "snapshots", "seconds")
-
-check_checkpoint_path <- function(path) {
-  if (!is_string(path)) abort("`checkpoint` must be the path of one file.")
-  path <- path.expand(path)
-  if (dir.exists(path)) abort("`checkpoint` must be a file, but ", path, " is a folder.")
-  if (!dir.exists(dirname(path)) || file.access(dirname(path), 2) != 0) {
-    abort(
-      "`checkpoint` must be in a folder that can be written to, but ", dirname(path), " is not."
-    )
-  }
-  path
-}
-
-fingerprint <- function(spec) {
-  model <- engine_model(spec)
-  codings <- lapply(spec$equations, function(equation) equation$fixed$coding)
-  parts <- c(
-    unlist(model$levels, recursive = FALSE), model[-1],
-    list(spec$parameters$name, spec$rows, codings)
-  )
-  hash_of(vapply(parts, hash_of, "", USE.NAMES = FALSE))
-}
 
 open_checkpoint <- function(path, run) {
   if (!is.null(path)) {
@@ -32,38 +8,8 @@ open_checkpoint <- function(path, run) {
   }
 }
 
-refuse_checkpoint <- function(path, ...) {
-  abort(
-    "The `checkpoint` ", path, " ", ..., ". It is left untouched: remove it or give another path."
-  )
-}
-
-read_checkpoint <- function(path) {
-  header <- tryCatch(
-    rawToChar(readBin(path, "raw", checkpoint_header_size)),
-    error = function(error) "", warning = function(warning) ""
-  )
-  if (!grepl(paste0("^", checkpoint_signature, " [0-9]{4} "), header, useBytes = TRUE)) {
-    refuse_checkpoint(path, "is damaged, unreadable or not a checkpoint")
-  }
-  format <- as.integer(sub("^[a-z ]+([0-9]{4}).*", "\\1", header, useBytes = TRUE))
-  if (format > format_version) refuse_checkpoint(path, "comes from a newer version of mlirt")
-  connection <- file(path, "rb")
-  on.exit(close(connection))
-  readBin(connection, "raw", checkpoint_header_size)
-  payload <- readBin(connection, "raw", file.size(path))
-  if (!identical(header, checkpoint_header(payload, format))) refuse_checkpoint(path, "is damaged")
-  unserialize(payload)
-}
-
-checkpoint_header <- function(payload, format = format_version) {
-  sprintf("%s %04d %s\n", checkpoint_signature, format, cli::hash_raw_md5(payload))
-}
-
-checkpoint_header_size <- nchar(checkpoint_signature) + 39
-
 check_belongs <- function(saved, checkpoint, run, draws) {
-  if (!identical(saved$fingerprint, checkpoint$fingerprint)) {
+  if (!has_fingerprint(run$spec, saved$fingerprint)) {
     refuse_checkpoint(checkpoint$path, "belongs to other data, or to another model or priors")
   }
   if (!identical(saved$settings$method, run$settings$method)) {
@@ -91,27 +37,13 @@ resume_checkpoint <- function(checkpoint, run, draws) {
   }
   saved <- read_checkpoint(checkpoint$path)
   check_belongs(saved, checkpoint, run, draws)
+  if (isTRUE(saved$is_previous)) restore_previous(checkpoint$path)
   if (sweep_count(saved) < sweep_count(run)) {
     return(run)
   }
   inform("Resuming from ", checkpoint$path, " after ", counted(sweep_count(saved), "sweep"), ".")
   saved$settings$estimator <- run$settings$estimator
   replace(run, checkpoint_fields, saved[checkpoint_fields])
-}
-
-# The old file is replaced only by a complete new one.
-write_atomically <- function(header, payload, path) {
-  partial <- paste0(path, ".partial")
-  on.exit(unlink(partial))
-  connection <- file(partial, "wb", raw = TRUE)
-  tryCatch(
-    for (bytes in list(charToRaw(header), payload)) writeBin(bytes, connection),
-    finally = close(connection)
-  )
-  if (!identical(file.size(partial), as.numeric(nchar(header) + length(payload)))) {
-    stop("the disk took only part of the file")
-  }
-  if (!file.rename(partial, path)) stop("the file could not be replaced")
 }
 
 # Writes every half second, or less often if writing would take over a tenth of the time.
@@ -121,7 +53,7 @@ save_checkpoint <- function(checkpoint, driver, force = FALSE) {
     return(invisible())
   }
   started <- now()
-  state <- c(current_run(driver)[checkpoint_fields], fingerprint = checkpoint$fingerprint)
+  state <- c(current_run(driver)[checkpoint_fields], list(fingerprint = checkpoint$fingerprint))
   payload <- serialize(state, NULL)
   problem <- NULL
   withCallingHandlers(
@@ -141,6 +73,7 @@ save_checkpoint <- function(checkpoint, driver, force = FALSE) {
     )
   }
   checkpoint$failing <- !is.null(problem)
+  if (driver$finished && !checkpoint$failing) remove_previous(checkpoint$path)
   checkpoint$due <- now() + max(0.5, 10 * (now() - started))
 }
 
@@ -148,11 +81,24 @@ save_checkpoint <- function(checkpoint, driver, force = FALSE) {
 spec_for_checkpoint <- function(path, build) {
   spec <- build(FALSE)
   saved <- if (length(path) && file.exists(path)) read_checkpoint(path)$fingerprint
-  if (is.null(saved) || identical(saved, fingerprint(spec))) {
+  if (is.null(saved) || has_fingerprint(spec, saved)) {
     return(spec)
   }
-  earlier <- or_null(build(TRUE))
-  if (is.null(earlier) || !identical(saved, fingerprint(earlier))) {
+  rebuilt <- function(earlier_rules) {
+    spec <- with_level_orders(if (is.list(saved)) saved$level_orders, or_null(build(earlier_rules)))
+    if (!is.null(spec) && has_fingerprint(spec, saved)) spec
+  }
+  reordered <- rebuilt(FALSE)
+  if (!is.null(reordered)) {
+    note <- paste(
+      "The `checkpoint` was begun in a locale that sorts text in another order. The covariates'",
+      "levels keep that order, and so their reference levels."
+    )
+    inform(note)
+    return(add_notes(reordered, note))
+  }
+  earlier <- rebuilt(TRUE)
+  if (is.null(earlier)) {
     return(spec)
   }
   note <- paste(

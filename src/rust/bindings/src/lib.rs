@@ -1,5 +1,6 @@
 //! The functions that R calls. They convert, and do nothing else.
 
+mod disk;
 mod information;
 mod parameters;
 mod read;
@@ -241,6 +242,11 @@ fn engine_product(left: Robj, right: Robj, transposed: bool) -> List {
     })
 }
 
+#[extendr]
+fn engine_sync(path: &[u8]) -> List {
+    outcome(|| disk::sync(path).map(Robj::from).map_err(|error| Error::new(error.to_string())))
+}
+
 extendr_module! {
     mod mlirt;
     fn engine_instructions;
@@ -262,4 +268,5 @@ extendr_module! {
     fn engine_integrate;
     fn engine_person_information;
     fn engine_product;
+    fn engine_sync;
 }
