@@ -32,7 +32,7 @@ need_packages() {
   # shellcheck disable=SC2086
   { $as_root apt-get update &&
     $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $absent
-  } >.build/apt.log 2>&1 || { tail -20 .build/apt.log; exit 1; }
+  } >"$root/.build/apt.log" 2>&1 || { tail -20 "$root/.build/apt.log"; exit 1; }
 }
 
 # Debian 12's plain rustc is too old; its "-web" packages are current.
@@ -40,7 +40,7 @@ need_rust() {
   minor=$(rustc --version 2>/dev/null | sed 's/^rustc [0-9]*\.\([0-9]*\).*/\1/')
   suffix=
   if grep -qs bookworm /etc/os-release; then suffix=-web; fi
-  if [ "${minor:-0}" -lt 71 ]; then
+  if [ "${minor:-0}" -lt "$(sed -n 's/^rust-version = "1.\(.*\)"/\1/p' "$root/src/rust/Cargo.toml")" ]; then
     need_packages ca-certificates "rustc$suffix" "cargo$suffix"
   fi
   if [ "${1:-}" = linters ] && ! { cargo fmt --version && cargo clippy --version; } >/dev/null 2>&1; then
@@ -55,8 +55,8 @@ need_rust() {
 # What the package needs to be built. The arguments here and below are further Debian packages.
 need_imports() {
   need_packages r-base-dev r-cran-bayesplot r-cran-cli r-cran-coda r-cran-codetools \
-    r-cran-generics r-cran-ggplot2 r-cran-loo r-cran-matrix r-cran-nlme r-cran-posterior \
-    r-cran-rlang r-cran-stringi r-cran-tidyselect r-cran-withr "$@"
+    r-cran-generics r-cran-ggplot2 r-cran-loo r-cran-matrix r-cran-nlme r-cran-parallelly \
+    r-cran-posterior r-cran-rlang r-cran-stringi r-cran-tidyselect r-cran-withr "$@"
   need_rust
 }
 

@@ -16,6 +16,14 @@ jobs:
       - uses: actions/checkout@v4
       - run: .ci/run
 
+  oldest-rust:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: r-lib/actions/setup-r@v2
+      - run: rustup toolchain install 1.77 --profile minimal
+      - run: cargo +1.77 check --locked --workspace --manifest-path src/rust/Cargo.toml
+
   platforms:
     strategy:
       fail-fast: false

@@ -40,7 +40,7 @@ impl Sampler {
         let turn = |(chain, left, outcome): &mut (&mut Chain, usize, Result<Draws>)| {
             // A chain that resumes finds the cache cold, so its turns on a thread start long, and
             // shrink only toward the end.
-            let count = if takes_turns { (*left + 2) / 3 } else { *left };
+            let count = if takes_turns { left.div_ceil(3) } else { *left };
             *left -= count;
             if let Ok(draws) = outcome {
                 if let Err(error) = chain.advance(model, settings, count, within, draws) {

@@ -6,7 +6,7 @@ use crate::update::Phase;
 pub fn phase(sweep: usize, warmup: usize) -> Phase {
     if sweep >= warmup {
         Phase::Sampling
-    } else if sweep < (warmup + 3) / 4 {
+    } else if sweep < warmup.div_ceil(4) {
         Phase::Climbing
     } else {
         Phase::Tuning((4.0 / (sweep - warmup / 4 + 1) as f64).clamp(0.02, 0.2))

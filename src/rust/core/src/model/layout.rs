@@ -116,7 +116,7 @@ impl Layout {
         // Each block ends with a pass over its items, which must stay small beside its rows.
         let wanted =
             (self.row_count() / MIN_BLOCK_ROWS.max(2 * items.count())).clamp(1, ENOUGH_BLOCKS);
-        self.block_packs = ((packs + wanted - 1) / wanted).min(MAX_BLOCK_PACKS);
+        self.block_packs = packs.div_ceil(wanted).min(MAX_BLOCK_PACKS);
         self.most_rows = self.packs.iter().map(|pack| pack.rows.len()).max().unwrap_or(0);
         for (block, units) in order.chunks(self.block_packs * LANES).enumerate() {
             let mut present = vec![false; items.count()];

@@ -87,7 +87,7 @@ impl Field {
             entries.resize(size + triangle(size, 0), Vec::new());
             for entry in entries.iter_mut() {
                 entry.clear();
-                entry.resize((units.len() + LANES - 1) / LANES, [0.0; LANES]);
+                entry.resize(units.len().div_ceil(LANES), [0.0; LANES]);
             }
             for (predictor, precisions) in &here {
                 contribute(
