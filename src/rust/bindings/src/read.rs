@@ -81,6 +81,7 @@ fn term(term: &Value) -> Result<TermSpecification> {
         width: term.field("width")?.count()?,
         units: term.field("units")?.count()?,
         class: term.field("class")?.indices()?,
+        standard: term.field("standard")?.flag()?,
         slices: term.field("slices")?.each(slice)?,
     })
 }
@@ -106,22 +107,35 @@ fn variable(variable: &Value) -> Result<VariableSpecification> {
         values,
         free_intercept: variable.field("free_intercept")?.flag()?,
         linked_to: variable.field("linked_to")?.positions()?.first().copied(),
+        mean_of: variable.field("mean_of")?.positions()?.first().copied(),
         metric: (!metric.is_null()).then(|| rescale(&metric)).transpose()?,
     })
+}
+
+/// A column that multiplies these variables. A negative one is taken less its group mean.
+fn latent_column(variables: &Value) -> Result<Column> {
+    let mut column = Column::default();
+    for code in variables.numbers()? {
+        let variable = (code.abs() as usize).checked_sub(1).ok_or_else(|| variables.malformed())?;
+        column.latent.push(variable);
+        if code < 0.0 && column.centred.replace(variable).is_some() {
+            return Err(variables.malformed());
+        }
+    }
+    Ok(column)
 }
 
 /// A matrix `columns`, a list `latent` with each column's variables, and a list `incomplete` of the
 /// columns that have such covariates.
 fn columns(design: &Value) -> Result<Vec<Column>> {
     let (matrix, latent) = (design.field("columns")?.matrix()?, design.field("latent")?);
-    let variables = latent.each(Value::positions)?;
-    if variables.len() != matrix.ncols() {
+    let mut columns = latent.each(latent_column)?;
+    if columns.len() != matrix.ncols() {
         return Err(latent.malformed());
     }
-    let columns = matrix.columns().into_iter().zip(variables);
-    let mut columns: Vec<Column> = columns
-        .map(|(values, latent)| Column::new(values.iter().map(|&x| x as f32).collect(), latent))
-        .collect();
+    for (column, values) in columns.iter_mut().zip(matrix.columns()) {
+        column.values = values.iter().map(|&x| x as f32).collect();
+    }
     let part =
         |part: &Value| Ok((part.field("variable")?.position()?, part.field("table")?.singles()?));
     for given in design.field("incomplete")?.entries()? {
@@ -187,6 +201,22 @@ fn equation(equation: &Value) -> Result<EquationSpecification> {
     })
 }
 
+/// The `block`, `parent` and `part` are those of the table of parameters.
+fn coefficient_prior(prior: &Value) -> Result<(Coefficient, Normal)> {
+    let (block, at) = (prior.field("block")?, |name| prior.field(name)?.position());
+    let (parent, part, column) = (at("parent")?, at("part")?, at("column")?);
+    let coefficient = match block.text()? {
+        "coefficients" => Coefficient::Mean { equation: parent, outcome: part, column },
+        "dispersion" => Coefficient::LogSd { equation: parent, outcome: part, column },
+        "terms" => Coefficient::Term { level: parent, term: part, index: column },
+        _ => return Err(block.unknown()),
+    };
+    Ok((
+        coefficient,
+        Normal { mean: prior.field("mean")?.number()?, sd: prior.field("sd")?.number()? },
+    ))
+}
+
 fn priors(priors: &Value) -> Result<Priors> {
     let normal = |name| priors.field(name)?.array().map(|[mean, sd]| Normal { mean, sd });
     let half_t = |name| priors.field(name)?.array().map(|[df, scale]| HalfT { df, scale });
@@ -219,9 +249,13 @@ fn priors(priors: &Value) -> Result<Priors> {
         items,
         threshold: normal("b")?,
         logit_threshold: normal("b_logit")?,
-        loading_sd: priors.field("loading_sd")?.number()?,
+        loading: Normal {
+            mean: priors.field("loading_mean")?.numbers()?.first().copied().unwrap_or(0.0),
+            sd: priors.field("loading_sd")?.number()?,
+        },
         guessing: priors.field("c")?.array()?,
         fixed: normal("gamma")?,
+        coefficients: priors.field("coefficients")?.each(coefficient_prior)?.into_iter().collect(),
         covariance,
     })
 }

@@ -39,4 +39,4 @@ pub use parameters::{
     effect_map, parameter_table, state_table, Coding, ParameterLayout, ParameterRow, StateRow,
     SCALING_NAMES,
 };
-pub use priors::{CovariancePrior, HalfT, ItemPrior, Normal, Priors};
+pub use priors::{Coefficient, CovariancePrior, HalfT, ItemPrior, Normal, Priors};

@@ -4,6 +4,7 @@
 use crate::error::{require, Result};
 use statrs::consts::{LN_PI, LN_SQRT_2PI};
 use statrs::function::gamma::ln_gamma;
+use std::collections::BTreeMap;
 use std::f64::consts::LN_2;
 
 #[derive(Debug, Clone, Copy)]
@@ -84,17 +85,27 @@ pub enum CovariancePrior {
     InverseWishart { extra_df: f64, scale: f64 },
 }
 
+/// A fixed effect. The columns of a mean are counted with the intercept.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Coefficient {
+    Mean { equation: usize, outcome: usize, column: usize },
+    LogSd { equation: usize, outcome: usize, column: usize },
+    Term { level: usize, term: usize, index: usize },
+}
+
 #[derive(Debug, Clone)]
 pub struct Priors {
     pub items: ItemPrior,
     /// Each threshold, under the constraint that an item's thresholds increase.
     pub threshold: Normal,
     pub logit_threshold: Normal,
-    /// The SD of each loading of an item that has several.
-    pub loading_sd: f64,
+    /// Each loading of an item that has several.
+    pub loading: Normal,
     /// The two shapes of a beta distribution.
     pub guessing: [f64; 2],
+    /// Each fixed effect that is not among the `coefficients`.
     pub fixed: Normal,
+    pub coefficients: BTreeMap<Coefficient, Normal>,
     pub covariance: CovariancePrior,
 }
 
@@ -132,10 +143,22 @@ impl CovariancePrior {
 }
 
 impl Priors {
+    pub(crate) fn of(&self, coefficient: Coefficient) -> Normal {
+        self.coefficients.get(&coefficient).copied().unwrap_or(self.fixed)
+    }
+
+    pub(crate) fn of_mean(&self, equation: usize, (outcome, column): (usize, usize)) -> Normal {
+        self.of(Coefficient::Mean { equation, outcome, column })
+    }
+
+    pub(crate) fn of_log_sd(&self, equation: usize, (outcome, column): (usize, usize)) -> Normal {
+        self.of(Coefficient::LogSd { equation, outcome, column })
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
-        let mut finite = vec![self.threshold.mean, self.logit_threshold.mean, self.fixed.mean];
-        let mut positive =
-            vec![self.threshold.sd, self.logit_threshold.sd, self.fixed.sd, self.loading_sd];
+        let normals = [self.threshold, self.logit_threshold, self.fixed, self.loading];
+        let (mut finite, mut positive): (Vec<f64>, Vec<f64>) =
+            normals.iter().chain(self.coefficients.values()).map(|x| (x.mean, x.sd)).unzip();
         positive.extend(self.guessing);
         match self.items {
             ItemPrior::LogNormal { mean, sd } => {

@@ -59,6 +59,9 @@ pub fn start(model: &Model, chain: usize, random: &mut Random) -> State {
         };
         state.of_mut(model, index).copy_from_slice(&values);
     }
+    for (regression, drawn) in model.regressions.iter().zip(&mut state.regressions) {
+        regression.means.iter().for_each(|&at| drawn.coefficients[at] = 1.0);
+    }
     state
 }
 
@@ -142,7 +145,10 @@ fn start_term(term: &Term, random: &mut Random) -> TermEffects {
     TermEffects {
         coefficients: vec![0.0; term.count()],
         local_priors: Vec::new(),
-        covariances: start_covariances(term.classes, term.width, random),
+        covariances: match term.standard {
+            true => vec![Covariance::uncorrelated(&[1.0])],
+            false => start_covariances(term.classes, term.width, random),
+        },
     }
 }
 

@@ -29,6 +29,7 @@ impl Specification {
             "a level needs two units",
         )?;
         self.variables.iter().try_for_each(|variable| self.check_variable(variable))?;
+        (0..self.variables.len()).try_for_each(|variable| self.check_group_mean(variable))?;
         (0..self.levels.len()).try_for_each(|level| self.check_test(level))?;
         let mut defined = vec![false; self.variables.len()];
         for equation in &self.equations {
@@ -88,6 +89,25 @@ impl Specification {
         require(fits, "a variable does not fit its level")
     }
 
+    fn check_group_mean(&self, index: usize) -> Result<()> {
+        let mean = &self.variables[index];
+        let Some(variable) = mean.mean_of else { return Ok(()) };
+        let suits = |other: &VariableSpecification| {
+            [mean, other].iter().all(|x| matches!(x.values, Values::Latent))
+                && (mean.linked_to, other.mean_of) == (None, None)
+                && other.level != mean.level
+        };
+        let own = self.equations.iter().find(|equation| equation.outcomes.contains(&variable));
+        let mut items = self.levels.iter().flat_map(|level| &level.items);
+        require(
+            self.variables.get(variable).is_some_and(suits)
+                && self.group_mean(variable) == Some(index)
+                && own.is_some_and(|own| own.fixed.iter().any(|x| x.latent == [index]))
+                && !items.any(|item| item.traits.contains(&index)),
+            "a variable cannot be the group mean of another",
+        )
+    }
+
     fn check_values(&self, variable: &VariableSpecification) -> Result<()> {
         let units = self.levels[variable.level].units;
         let fits = match &variable.values {
@@ -128,6 +148,13 @@ impl Specification {
                 }
         };
         require(level.terms.iter().all(has_size), "a term's classes do not match its size")?;
+        let is_plain = |term: &TermSpecification| {
+            (term.width, class_count(&term.class), term.scales) == (1, 1, None)
+        };
+        require(
+            level.terms.iter().filter(|term| term.standard).all(is_plain),
+            "a term cannot be standard normal",
+        )?;
         let is_loaded = |variable| level.items.iter().any(|item| item.traits.contains(&variable));
         require(
             level.terms.iter().filter_map(|term| term.scales).all(is_loaded),
@@ -212,14 +239,17 @@ impl Specification {
         )?;
         for column in equation.columns() {
             require(
-                column
-                    .latent
-                    .iter()
-                    .all(|&variable| self.reaches(level, variable) && defined[variable]),
+                self.variables_in(column).all(|k| self.reaches(level, k) && defined[k]),
                 "a predictor is not defined before its outcome",
             )?;
+            require(
+                column
+                    .centred
+                    .map_or(true, |k| column.latent.contains(&k) && self.group_mean(k).is_some()),
+                "a column is centred on a mean that does not exist",
+            )?;
             // The product of two traits that are drawn together would not have a normal conditional.
-            let mut levels: Vec<_> = column.latent.iter().map(level_of).collect();
+            let mut levels: Vec<_> = self.variables_in(column).map(|k| level_of(&k)).collect();
             levels.sort_unstable();
             require(increasing(&levels), "a column multiplies two variables of one level")?;
         }

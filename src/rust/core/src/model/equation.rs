@@ -3,7 +3,7 @@
 use super::clusters::common;
 use super::{
     Column, Effect, EquationSpecification, FactorOutline, FactorSpecification, Level,
-    RegressionOutline,
+    RegressionOutline, Specification,
 };
 use std::ops::Range;
 
@@ -51,6 +51,7 @@ fn arrange(columns: &[Column], level: &Level) -> Vec<Column> {
 
 impl Equation {
     pub(super) fn new(
+        specification: &Specification,
         given: &EquationSpecification,
         outline: &RegressionOutline,
         index: usize,
@@ -66,7 +67,7 @@ impl Equation {
             .collect();
 
         let mut predictors: Vec<usize> =
-            given.columns().flat_map(|column| column.latent.clone()).collect();
+            given.columns().flat_map(|column| specification.variables_in(column)).collect();
         predictors.sort_unstable();
         predictors.dedup();
         let mut class_sizes = vec![0.0; outline.classes];

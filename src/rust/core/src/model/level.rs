@@ -5,6 +5,7 @@ use super::{
     Specification, Term, TestOutline,
 };
 use crate::math::{Pack, LANES};
+use crate::priors::Coefficient;
 
 /// Something for each of the two forms in which the kernels hold a row.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -49,8 +50,17 @@ impl Level {
         let (layout, places) = Layout::new(level, &items, &responses, &order);
         let is_scaled = |&k: &usize| level.terms.iter().any(|term| term.scales == Some(traits[k]));
         let scaled: Vec<usize> = (0..traits.len()).filter(is_scaled).collect();
-        let terms = level.terms.iter().map(|term| {
-            let built = Term::new(term, level, &items, &places, &layout, &order);
+        let terms = level.terms.iter().enumerate().map(|(number, term)| {
+            let prior = |k| {
+                specification.priors.of(Coefficient::Term { level: index, term: number, index: k })
+            };
+            let built = Term {
+                priors: (0..term.units).filter(|_| term.class.is_empty()).map(prior).collect(),
+                ..Term::new(term, level, &items, &places, &layout, &order)
+            };
+            if term.standard {
+                return built;
+            }
             if let Some(variable) = term.scales {
                 return Term {
                     scales: scaled.iter().position(|&k| traits[k] == variable),

@@ -66,7 +66,7 @@ impl Model {
         Level::link(&mut levels, specification);
         let equation = |(given, regression): (&EquationSpecification, _)| {
             let level = specification.variables[given.outcomes[0]].level;
-            Equation::new(given, regression, level, &levels[level])
+            Equation::new(specification, given, regression, level, &levels[level])
         };
         let equations: Vec<Equation> =
             specification.equations.iter().zip(&outline.regressions).map(equation).collect();
@@ -85,11 +85,13 @@ impl Model {
     }
 
     /// The positions of an equation's outcomes in [`Level::traits`], if each is measured and drawn at
-    /// that level and enters no other equation.
+    /// that level, enters no other equation and has no group mean.
     pub(crate) fn closed_outcomes(&self, level: &Level, equation: &Equation) -> Option<Vec<usize>> {
         let position = |&variable: &usize| {
-            let suits =
-                !self.variables[variable].predicts && level.items.on(variable).next().is_some();
+            let own = &self.variables[variable];
+            let suits = !own.predicts
+                && own.group_mean.is_none()
+                && level.items.on(variable).next().is_some();
             level.traits[..level.own_traits].iter().position(|&other| suits && other == variable)
         };
         equation.outcomes.iter().map(position).collect()

@@ -36,6 +36,8 @@ pub struct TermOutline {
     pub classes: usize,
     /// See [`TermSpecification::shrinkage`].
     pub shrinkage: Vec<f64>,
+    /// See [`TermSpecification::standard`].
+    pub standard: bool,
 }
 
 /// What pins a variable's origin.
@@ -58,8 +60,12 @@ pub struct Variable {
     pub intercept: Intercept,
     /// Whether only a residual SD of one pins its unit, so that it can stretch with its items.
     pub stretches: bool,
-    /// The variable whose origin and unit it has. That is itself, unless it is linked to another.
+    /// The variable whose origin and unit it has. That is itself, unless it is linked to another or
+    /// is a group mean.
     pub scale: usize,
+    /// See [`VariableSpecification::mean_of`].
+    pub mean_of: Option<usize>,
+    pub group_mean: Option<usize>,
     /// Whether nothing pins its sign.
     pub flips: bool,
     /// Whether any equation has it as a predictor.
@@ -74,6 +80,9 @@ pub struct RegressionOutline {
     pub outcomes: Vec<usize>,
     /// The number of fixed columns, with the intercept.
     pub columns: usize,
+    /// The outcomes that have a group mean, each with its column. That has the coefficient one for
+    /// this outcome, and zero for the others.
+    pub means: Vec<(usize, usize)>,
     /// The number of columns of each log residual SD.
     pub dispersion: usize,
     pub margins: Vec<Margin>,
@@ -119,10 +128,11 @@ impl Outline {
             )?;
         }
         let variable = |index| Variable::new(specification, &tests, index);
+        let regression = |given| RegressionOutline::new(specification, given);
         Ok(Self {
             variables: (0..specification.variables.len()).map(variable).collect(),
             tests,
-            regressions: specification.equations.iter().map(RegressionOutline::new).collect(),
+            regressions: specification.equations.iter().map(regression).collect(),
             priors: specification.priors.clone(),
         })
     }
@@ -135,8 +145,24 @@ impl Outline {
     }
 
     /// The other variables that have the origin and the unit of this one.
-    pub(crate) fn linked_to(&self, first: usize) -> impl Iterator<Item = usize> + '_ {
+    pub(crate) fn on_scale_of(&self, first: usize) -> impl Iterator<Item = usize> + '_ {
         (0..self.variables.len()).filter(move |&k| k != first && self.variables[k].scale == first)
+    }
+
+    /// Those of them that have it through their items.
+    pub(crate) fn linked_to(&self, first: usize) -> impl Iterator<Item = usize> + '_ {
+        self.on_scale_of(first).filter(|&k| self.variables[k].mean_of.is_none())
+    }
+
+    /// The places of the coefficients of an outcome's mean that are parameters.
+    pub(crate) fn free_coefficients(
+        &self,
+        equation: usize,
+        outcome: usize,
+    ) -> impl Iterator<Item = (usize, usize)> + '_ {
+        let RegressionOutline { outcomes, columns, means, .. } = &self.regressions[equation];
+        let first = usize::from(self.variables[outcomes[outcome]].intercept != Intercept::Free);
+        (first..*columns).filter(|&k| means.iter().all(|at| at.1 != k)).map(move |k| (outcome, k))
     }
 
     pub(crate) fn is_linked(&self, variable: usize) -> bool {
@@ -178,6 +204,7 @@ impl TestOutline {
             units: term.units,
             classes: class_count(&term.class),
             shrinkage: term.shrinkage.clone(),
+            standard: term.standard,
         };
         Self {
             units: levels[index].units,
@@ -204,6 +231,8 @@ impl Variable {
         let terms = || specification.levels.iter().flat_map(|level| &level.terms);
         let is_scaled = |k: usize| terms().any(|term| term.scales == Some(k));
         let mut columns = specification.equations.iter().flat_map(EquationSpecification::columns);
+        let (has_own_unit, measured) =
+            (is_first && given.mean_of.is_none(), given.mean_of.unwrap_or(index));
         Self {
             level: given.level,
             values: given.values.clone(),
@@ -222,10 +251,15 @@ impl Variable {
                 Intercept::Zero
             },
             stretches: (latent || matches!(given.values, Values::Propensity))
-                && is_first
+                && has_own_unit
                 && items().all(|(item, k)| !matches!(item.roles[k], Role::Fixed(_))),
-            scale: given.linked_to.unwrap_or(index),
-            flips: latent && is_first && items().all(|(item, k)| item.roles[k] == Role::AnySign),
+            scale: variables[measured].linked_to.unwrap_or(measured),
+            mean_of: given.mean_of,
+            group_mean: specification.group_mean(index),
+            flips: latent
+                && has_own_unit
+                && specification.priors.loading.mean == 0.0
+                && items().all(|(item, k)| item.roles[k] == Role::AnySign),
             predicts: columns.any(|column| column.latent.contains(&index)),
             is_scaled: is_scaled(index),
             metric: given.metric,
@@ -234,11 +268,16 @@ impl Variable {
 }
 
 impl RegressionOutline {
-    fn new(given: &EquationSpecification) -> Self {
+    fn new(specification: &Specification, given: &EquationSpecification) -> Self {
+        let mean = |(outcome, &variable): (usize, &usize)| {
+            let mean = specification.group_mean(variable)?;
+            Some((outcome, 1 + given.fixed.iter().position(|column| column.latent == [mean])?))
+        };
         let factor = |factor| FactorOutline::new(factor, given.outcomes.len());
         Self {
             outcomes: given.outcomes.clone(),
             columns: 1 + given.fixed.len(),
+            means: given.outcomes.iter().enumerate().filter_map(mean).collect(),
             dispersion: given.dispersion.len(),
             margins: given.margins.clone(),
             classes: class_count(&given.class),

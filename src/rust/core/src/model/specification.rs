@@ -77,6 +77,8 @@ pub struct TermSpecification {
     pub units: usize,
     /// Each unit's covariance matrix, by number. Empty for fixed effects, whose width is one.
     pub class: Vec<u32>,
+    /// Whether the coefficients are standard normal, so that the term has no parameter.
+    pub standard: bool,
     pub slices: Vec<SliceSpecification>,
 }
 
@@ -117,6 +119,9 @@ pub struct VariableSpecification {
     pub metric: Option<Rescale>,
     /// The trait whose origin and unit this one has, because they have items in common.
     pub linked_to: Option<usize>,
+    /// The trait of a finer level that varies around this variable. That trait's equation has it
+    /// as a column of ones, whose coefficient is held at one, and the two have one origin and unit.
+    pub mean_of: Option<usize>,
 }
 
 /// `offset` plus each unit's value times its `incomplete` covariates, all times the variables in
@@ -125,6 +130,8 @@ pub struct VariableSpecification {
 pub struct Column {
     pub values: Vec<f32>,
     pub latent: Vec<usize>,
+    /// One of those that is taken less its group mean.
+    pub centred: Option<usize>,
     /// Each covariate's variable, and the number that each category stands for; or for a
     /// continuous one, the number at zero and its slope.
     pub incomplete: Vec<(usize, Vec<f32>)>,
@@ -200,6 +207,17 @@ pub fn class_count(class: &[u32]) -> usize {
     class.iter().max().map_or(0, |&last| last as usize + 1)
 }
 
+impl Specification {
+    pub(crate) fn group_mean(&self, variable: usize) -> Option<usize> {
+        self.variables.iter().position(|other| other.mean_of == Some(variable))
+    }
+
+    /// The variables that a column depends on.
+    pub(crate) fn variables_in<'a>(&self, column: &'a Column) -> impl Iterator<Item = usize> + 'a {
+        column.latent.iter().copied().chain(column.centred.and_then(|k| self.group_mean(k)))
+    }
+}
+
 impl ItemSpecification {
     /// An item with free parameters.
     pub fn new(family: Family, categories: usize, responses: usize, traits: Vec<usize>) -> Self {
@@ -222,7 +240,14 @@ impl ItemSpecification {
 impl VariableSpecification {
     /// A trait with no origin or unit of its own.
     pub fn latent(level: usize) -> Self {
-        Self { level, values: Values::Latent, free_intercept: false, metric: None, linked_to: None }
+        Self {
+            level,
+            values: Values::Latent,
+            free_intercept: false,
+            metric: None,
+            linked_to: None,
+            mean_of: None,
+        }
     }
 }
 

@@ -9,6 +9,7 @@ use super::{
 };
 use crate::family::Kernel;
 use crate::math::LANES;
+use crate::priors::Normal;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -18,6 +19,10 @@ pub struct Term {
     pub scales: Option<usize>,
     /// See [`TermSpecification::shrinkage`].
     pub shrinkage: Vec<f64>,
+    /// For each coefficient of a fixed term, its prior unless it is shrunken.
+    pub priors: Vec<Normal>,
+    /// See [`TermSpecification::standard`].
+    pub standard: bool,
     pub width: usize,
     pub units: usize,
     /// Zero for fixed effects.
@@ -93,6 +98,8 @@ impl Term {
         Self {
             scales: None,
             shrinkage: term.shrinkage.clone(),
+            priors: Vec::new(),
+            standard: term.standard,
             width: term.width,
             units: term.units,
             classes: class_count(&term.class),

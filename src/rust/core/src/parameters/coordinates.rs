@@ -5,21 +5,14 @@ use super::layout::{covariance_of, entries, Block, ParameterLayout};
 use super::population::log_population_prior;
 use crate::error::{require, Result};
 use crate::math::triangle;
-use crate::model::{Intercept, Item, Role};
-use crate::priors::{of_shrunken, Normal, Priors};
+use crate::model::{Item, Role};
+use crate::priors::{of_shrunken, Coefficient, Normal, Priors};
 use crate::state::Covariance;
 
 /// Hands out coordinates one by one.
 type Source<'a> = &'a mut dyn FnMut() -> f64;
 
 impl ParameterLayout<'_> {
-    /// The number of a block's first slots that the model holds at zero.
-    fn held_at_zero(&self, block: Block) -> usize {
-        let (variables, regressions) = (&self.outline.variables, &self.outline.regressions);
-        usize::from(matches!(block, Block::Coefficients { equation, outcome }
-            if variables[regressions[equation].outcomes[outcome]].intercept != Intercept::Free))
-    }
-
     /// A covariance matrix's size, and the places of its free SDs and of its free partial
     /// correlations. Their coordinates are logs and inverse hyperbolic tangents.
     fn free_entries(&self, block: Block) -> (usize, Vec<usize>, Vec<usize>) {
@@ -40,9 +33,10 @@ impl ParameterLayout<'_> {
                 Block::Item { level, item } => {
                     item_coordinates(self.item(level, item), values, &mut point)
                 }
-                Block::Term { .. } | Block::Coefficients { .. } | Block::Dispersion { .. } => {
-                    point.extend(&values[self.held_at_zero(block)..])
-                }
+                Block::Term { .. } | Block::Dispersion { .. } => point.extend(values),
+                Block::Coefficients { equation, outcome } => point.extend(
+                    self.outline.free_coefficients(equation, outcome).map(|at| values[at.1]),
+                ),
                 _ => {
                     let (size, sds, partials) = self.free_entries(block);
                     let covariance = covariance_of(size, values)?;
@@ -84,14 +78,26 @@ impl ParameterLayout<'_> {
                     values.fill_with(&mut *next);
                     let scales = &self.outline.tests[level].terms[term].shrinkage;
                     let density = |(k, &value): (usize, &f64)| {
-                        of_shrunken(scales.get(k).copied().unwrap_or(0.0), priors.fixed, value)
+                        let otherwise = priors.of(Coefficient::Term { level, term, index: k });
+                        of_shrunken(scales.get(k).copied().unwrap_or(0.0), otherwise, value)
                     };
                     values.iter().enumerate().map(density).sum()
                 }
-                Block::Coefficients { .. } | Block::Dispersion { .. } => {
-                    let free = &mut values[self.held_at_zero(block)..];
-                    free.fill_with(&mut *next);
-                    free.iter().map(|&value| priors.fixed.normalised(value)).sum()
+                Block::Coefficients { equation, outcome } => {
+                    let means = self.outline.regressions[equation].means.iter();
+                    means.filter(|at| at.0 == outcome).for_each(|at| values[at.1] = 1.0);
+                    let density = |at: (usize, usize)| {
+                        values[at.1] = next();
+                        priors.of_mean(equation, at).normalised(values[at.1])
+                    };
+                    self.outline.free_coefficients(equation, outcome).map(density).sum()
+                }
+                Block::Dispersion { equation, outcome } => {
+                    values.fill_with(&mut *next);
+                    let density = |(k, &value): (usize, &f64)| {
+                        priors.of_log_sd(equation, (outcome, k)).normalised(value)
+                    };
+                    values.iter().enumerate().map(density).sum()
                 }
                 _ => self.covariance_parameters(block, next, values),
             };
@@ -117,7 +123,7 @@ impl ParameterLayout<'_> {
         }
         matrix.copy_from_slice(&covariance.matrix());
         let sets = self.correlated_sets(block);
-        if !matches!(block, Block::Residual { .. }) {
+        if !matches!(block, Block::Residual { .. }) && !sds.is_empty() {
             let constant: f64 =
                 sets.iter().map(|set| Covariance::log_normaliser(prior, set.len())).sum();
             return log_jacobian + covariance.log_prior(prior, &sets) + constant;
@@ -165,7 +171,7 @@ fn item_parameters(item: &Item, priors: &Priors, next: Source, parameters: &mut 
             Role::Positive => parameters[k] = next().exp(),
             Role::AnySign => {
                 parameters[k] = next();
-                log_prior += Normal { mean: 0.0, sd: priors.loading_sd }.normalised(parameters[k]);
+                log_prior += priors.loading.normalised(parameters[k]);
             }
             Role::Threshold if k == item.thresholds().start => {
                 let density = threshold_parameters(item, priors, next, parameters);

@@ -140,9 +140,14 @@ impl<'a> ParameterLayout<'a> {
 
     /// Whether the working scale holds the variance in this row of a covariance matrix at one.
     pub(super) fn is_held_at_one(&self, block: Block, row: usize) -> bool {
-        let Outline { variables, regressions, .. } = self.outline;
-        matches!(block, Block::Residual { equation, class: 0 }
-            if variables[regressions[equation].outcomes[row]].stretches)
+        let Outline { tests, variables, regressions, .. } = self.outline;
+        match block {
+            Block::Residual { equation, class: 0 } => {
+                variables[regressions[equation].outcomes[row]].stretches
+            }
+            Block::TermCovariance { level, term, .. } => tests[level].terms[term].standard,
+            _ => false,
+        }
     }
 }
 

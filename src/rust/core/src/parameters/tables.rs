@@ -3,7 +3,7 @@
 
 use super::layout::{entries, Block, ParameterLayout};
 use super::scalings::{distinct_scalings, SCALING_NAMES};
-use crate::model::{Intercept, Outline, Role, Values};
+use crate::model::{Outline, Role, Values};
 use std::collections::HashMap;
 
 /// One slot of the vector of parameters.
@@ -95,9 +95,12 @@ fn describe(layout: &ParameterLayout, block: Block, rows: &mut [ParameterRow]) {
         }
         Block::Term { .. } | Block::Dispersion { .. } => {}
         Block::Coefficients { equation, outcome } => {
-            let variable = layout.outline.regressions[equation].outcomes[outcome];
             rows[0].role = "intercept";
-            rows[0].free = layout.outline.variables[variable].intercept == Intercept::Free;
+            rows.iter_mut().for_each(|row| row.free = false);
+            layout
+                .outline
+                .free_coefficients(equation, outcome)
+                .for_each(|at| rows[at.1].free = true);
         }
         _ => {
             let sets = layout.correlated_sets(block);

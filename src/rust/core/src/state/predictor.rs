@@ -68,9 +68,24 @@ impl<'a> Predictor<'a> {
             result.to_mut().iter_mut().for_each(|x| *x += column.offset);
         }
         for &variable in column.latent.iter().filter(|&&variable| Some(variable) != self.slope_in) {
-            self.multiply(result.to_mut(), variable, units.clone(), |value| value);
+            let (out, units) = (result.to_mut(), units.clone());
+            match self.subtracted(column).filter(|_| column.centred == Some(variable)) {
+                None => self.multiply(out, variable, units, |value| value),
+                Some(mean) if Some(mean) == self.slope_in => out.iter_mut().for_each(|x| *x = -*x),
+                Some(mean) => {
+                    let mut of_mean = out.clone();
+                    self.multiply(&mut of_mean, mean, units.clone(), |value| value);
+                    self.multiply(out, variable, units, |value| value);
+                    add_scaled(out, -1.0, &of_mean);
+                }
+            }
         }
         result
+    }
+
+    /// The group mean that is taken off one of a column's traits.
+    fn subtracted(&self, column: &Column) -> Option<usize> {
+        self.model.variables[column.centred?].group_mean
     }
 
     fn multiply(
@@ -90,7 +105,8 @@ impl<'a> Predictor<'a> {
     }
 
     fn counts(&self, column: &Column) -> bool {
-        self.slope_in.map_or(true, |variable| column.latent.contains(&variable))
+        self.slope_in
+            .map_or(true, |k| column.latent.contains(&k) || self.subtracted(column) == Some(k))
     }
 
     /// Adds `sign` times one factor's part of an outcome's mean.

@@ -1,32 +1,17 @@
 //! The models on which the joint distribution is tested for loadings and residual SDs that depend on
 //! covariates, and for shrinkage.
 
-use super::geweke::check;
 use super::joint::{cases, correlated_traits, latent_predictors};
 use super::joint_ridges::repeated;
 use super::joint_terms::factor_at_each_level;
 use super::study::{probit, without_kernel, Study, BINARY};
 use crate::family::{binary, graded, guessing, normal, partial_credit};
 use crate::model::Intercept;
-use crate::update::Goal;
 use crate::Link::{Logit, Probit};
 use crate::Values;
 
-cases!(long: random_items);
-
-/// No step that these add depends on the family of priors.
-macro_rules! under_default_priors {
-    ($($name:ident),*) => {$(
-        mod $name {
-            #[test]
-            fn default_priors() {
-                super::check(&super::$name(), super::Goal::Draw);
-            }
-        }
-    )*};
-}
-
-under_default_priors!(
+cases!(
+    long: random_items,
     random_slopes_alone,
     slopes_of_every_family,
     scaled_cross_loadings,

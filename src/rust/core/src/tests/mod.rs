@@ -6,6 +6,7 @@ mod geweke;
 mod joint;
 mod joint_equations;
 mod joint_items;
+mod joint_means;
 mod joint_repeats;
 mod joint_ridges;
 mod joint_slopes;

@@ -2,9 +2,10 @@
 
 use crate::math::random::{gamma, normal, Random};
 use crate::state::{Covariance, ItemPopulation};
-use crate::{CovariancePrior, HalfT, ItemPrior, Normal, Priors};
+use crate::{Coefficient, CovariancePrior, HalfT, ItemPrior, Normal, Priors};
 use linfa_linalg::cholesky::{Cholesky, InverseC};
 use ndarray::{s, Array1, Array2};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// Tighter than the defaults, so that simulated data are informative, and off centre, so that a
@@ -17,13 +18,31 @@ pub fn default_family() -> Priors {
         },
         threshold: Normal { mean: 0.2, sd: 1.0 },
         logit_threshold: Normal { mean: -0.3, sd: 1.4 },
-        loading_sd: 0.7,
+        loading: Normal { mean: 0.0, sd: 0.7 },
         guessing: [3.0, 8.0],
         fixed: Normal { mean: 0.3, sd: 0.6 },
+        coefficients: BTreeMap::new(),
         covariance: CovariancePrior::Separate { sd: HalfT { df: 5.0, scale: 0.6 }, lkj: 1.5 },
     }
 }
 
+/// A prior for each of the first coefficients of any model, which differs from its neighbours'.
+fn own_priors() -> BTreeMap<Coefficient, Normal> {
+    let mut priors = BTreeMap::new();
+    for (parent, part, column) in (0..36).map(|k| (k / 9, k / 3 % 3, k % 3)) {
+        let prior = |turn: usize| {
+            let (mean, sd) = [(-0.4, 0.4), (0.7, 0.3), (0.0, 0.8), (-0.2, 0.5)]
+                [(parent + 2 * part + column + turn) % 4];
+            Normal { mean, sd }
+        };
+        priors.insert(Coefficient::Mean { equation: parent, outcome: part, column }, prior(0));
+        priors.insert(Coefficient::LogSd { equation: parent, outcome: part, column }, prior(3));
+        priors.insert(Coefficient::Term { level: parent, term: part, index: column }, prior(1));
+    }
+    priors
+}
+
+/// With a mean for the loadings, and with priors for single coefficients.
 pub fn fox_family() -> Priors {
     Priors {
         items: ItemPrior::Conjugate {
@@ -35,6 +54,8 @@ pub fn fox_family() -> Priors {
             graded_scale: 0.5,
         },
         covariance: CovariancePrior::InverseWishart { extra_df: 3.0, scale: 1.2 },
+        loading: Normal { mean: 0.4, sd: 0.6 },
+        coefficients: own_priors(),
         ..default_family()
     }
 }

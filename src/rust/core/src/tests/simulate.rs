@@ -83,9 +83,16 @@ impl<'a> Plain<'a> {
                     f64::from(table[0]) + f64::from(table[1]) * value
                 }
             };
+            let factor = |&variable: &usize| {
+                let mean = self
+                    .specification
+                    .group_mean(variable)
+                    .filter(|_| column.centred == Some(variable));
+                self.value(variable, level, unit) - mean.map_or(0.0, |k| self.value(k, level, unit))
+            };
             let covariates: f64 = column.incomplete.iter().map(number).product();
             (f64::from(column.offset) + f64::from(column.values[unit]) * covariates)
-                * column.latent.iter().map(|&v| self.value(v, level, unit)).product::<f64>()
+                * column.latent.iter().map(factor).product::<f64>()
         };
         let columns: Array1<f64> =
             [1.0].into_iter().chain(given.fixed.iter().map(column)).collect();
@@ -114,13 +121,16 @@ impl<'a> Plain<'a> {
         let (given, equation, regression) =
             (&equations[index], &self.model.equations[index], &mut self.state.regressions[index]);
         for ((outcome, column), value) in regression.coefficients.indexed_iter_mut() {
-            *value = if column > 0 || variables[given.outcomes[outcome]].free_intercept {
-                draw_normal(priors.fixed, random)
-            } else {
-                0.0
+            let variable = given.outcomes[outcome];
+            *value = match averaged_in(self.specification, given, column) {
+                Some(other) => f64::from(u8::from(other == variable)),
+                None if column == 0 && !variables[variable].free_intercept => 0.0,
+                None => draw_normal(priors.of_mean(index, (outcome, column)), random),
             };
         }
-        regression.dispersion.map_inplace(|value| *value = draw_normal(priors.fixed, random));
+        for (at, value) in regression.dispersion.indexed_iter_mut() {
+            *value = draw_normal(priors.of_log_sd(index, at), random);
+        }
         for (factor, drawn) in equation.factors.iter().zip(&mut regression.factors) {
             let roots: Vec<_> = (0..factor.classes)
                 .map(|_| draw_root(&priors.covariance, &factor.blocks, random))
@@ -203,7 +213,7 @@ impl<'a> Plain<'a> {
             Role::Fixed(value) => value,
             Role::Tied => f64::NAN,
             Role::Positive => log_slope.exp(),
-            Role::AnySign => priors.loading_sd * normal(random),
+            Role::AnySign => draw_normal(priors.loading, random),
             Role::Threshold => thresholds[k - item.traits.len()],
             Role::Extra if item.family.is_binary() => {
                 1.0 / (1.0 + gamma(priors.guessing[1], random) / gamma(priors.guessing[0], random))
@@ -215,12 +225,16 @@ impl<'a> Plain<'a> {
 
     fn draw_terms(&mut self, level: usize, random: &mut Random) {
         let priors = &self.specification.priors;
-        for (term, drawn) in
-            self.model.levels[level].terms.iter().zip(&mut self.state.tests[level].terms)
-        {
+        let terms = self.model.levels[level].terms.iter().zip(&mut self.state.tests[level].terms);
+        for (number, (term, drawn)) in terms.enumerate() {
             let roots: Vec<_> = (0..term.classes)
-                .map(|_| {
-                    draw_root(&priors.covariance, std::slice::from_ref(&(0..term.width)), random)
+                .map(|_| match term.standard {
+                    true => Array2::eye(1),
+                    false => draw_root(
+                        &priors.covariance,
+                        std::slice::from_ref(&(0..term.width)),
+                        random,
+                    ),
                 })
                 .collect();
             drawn.covariances = covariances(&roots);
@@ -228,7 +242,10 @@ impl<'a> Plain<'a> {
                 Some(&class) => roots[class as usize].dot(&normals(term.width, random)).to_vec(),
                 None => vec![match term.shrinkage.get(unit) {
                     Some(&scale) if scale > 0.0 => scale * normal(random) / normal(random),
-                    _ => draw_normal(priors.fixed, random),
+                    _ => draw_normal(
+                        priors.of(Coefficient::Term { level, term: number, index: unit }),
+                        random,
+                    ),
                 }],
             };
             drawn.coefficients = (0..term.units).flat_map(of_unit).collect();
@@ -321,6 +338,16 @@ impl<'a> Plain<'a> {
         }
         totals
     }
+}
+
+/// The outcome of an equation whose group mean is in this column, counted with the intercept.
+pub fn averaged_in(
+    specification: &Specification,
+    equation: &EquationSpecification,
+    column: usize,
+) -> Option<usize> {
+    let variable = *equation.fixed.get(column.checked_sub(1)?)?.latent.first()?;
+    specification.variables[variable].mean_of.filter(|other| equation.outcomes.contains(other))
 }
 
 /// A state from the prior, and the specification with responses drawn given that state.

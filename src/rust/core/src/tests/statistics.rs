@@ -1,6 +1,6 @@
 //! The functions of a state that the joint-distribution tests compare.
 
-use super::simulate::Plain;
+use super::simulate::{averaged_in, Plain};
 use crate::math::{mean, triangle};
 use crate::model::Role;
 use crate::state::Covariance;
@@ -126,7 +126,7 @@ impl Statistics {
                 &drawn.covariances,
                 &term.class,
                 |unit, column| units[unit][column],
-                |_, _| true,
+                |_, _| !term.standard,
             );
         }
         if level.items.count() > 0 {
@@ -152,7 +152,10 @@ impl Statistics {
                 .enumerate()
                 .skip(usize::from(!own.free_intercept))
             {
-                add!(self, value, "coefficient {column} of {variable}");
+                match averaged_in(plain.specification, given, column) {
+                    Some(other) => assert_eq!(value, f64::from(u8::from(other == variable))),
+                    None => add!(self, value, "coefficient {column} of {variable}"),
+                }
             }
             values.push(plain.values[variable].clone());
             if let Values::Latent = own.values {

@@ -131,7 +131,9 @@ impl<'a> ItemPriors<'a> {
                     let (term, in_log) = normal(value.ln() - mean, variance);
                     (term, in_log / value)
                 }
-                Role::AnySign => normal(value, self.priors.loading_sd.powi(2)),
+                Role::AnySign => {
+                    normal(value - self.priors.loading.mean, self.priors.loading.variance())
+                }
                 Role::Threshold => item
                     .family
                     .thresholds
@@ -150,7 +152,7 @@ impl<'a> ItemPriors<'a> {
         let (_, variance, regression) = self.of_difficulty(item, &[1.0]);
         match item.roles[position] {
             Role::Positive => 1.0 / self.of_log_slope(item).1 + regression * regression / variance,
-            Role::AnySign => self.priors.loading_sd.powi(-2),
+            Role::AnySign => self.priors.loading.sd.powi(-2),
             Role::Threshold if position == pivot => 1.0 / variance,
             Role::Extra => item.extra().prior_precision(self.priors),
             Role::Threshold => {
@@ -162,13 +164,20 @@ impl<'a> ItemPriors<'a> {
     }
 
     /// Multiplies in the prior of a variable's items and hyperparameters in the log of a new unit.
-    /// Returns the factor of the squared unit, and so covers the loadings of any sign.
-    pub fn in_log_unit(&self, variable: usize, parameters: &[f64], density: &mut Quadratic) -> f64 {
-        let (mut of_square, mut any_positive) = (0.0, false);
+    /// The loadings of any sign add to the factors of that unit and of its square, `of_powers`.
+    pub fn in_log_unit(
+        &self,
+        variable: usize,
+        parameters: &[f64],
+        density: &mut Quadratic,
+        of_powers: &mut [f64; 2],
+    ) {
+        let (prior, mut any_positive) = (self.priors.loading, false);
         for (item, loading) in self.items.on(variable).filter(|(item, _)| !item.is_copy()) {
             let value = parameters[item.parameters().start + loading];
             if item.roles[loading] == Role::AnySign {
-                of_square -= 0.5 * (value / self.priors.loading_sd).powi(2);
+                of_powers[0] += value * prior.mean / prior.variance();
+                of_powers[1] -= 0.5 * (value / prior.sd).powi(2);
                 density.linear += 1.0;
             } else if !self.has_free_mean(item) {
                 density.include(value.ln(), 1.0, self.of_log_slope(item).1);
@@ -180,7 +189,6 @@ impl<'a> ItemPriors<'a> {
                 density.include(offset, slope, variance);
             }
         }
-        of_square
     }
 
     /// The prior of a population's `mean` when it moves in this direction, as normal densities of

@@ -5,7 +5,7 @@ use super::elimination::{Combination, Elimination, Weighted};
 use super::origins::Origins;
 use crate::math::gaussian::Precision;
 use crate::math::random::Random;
-use crate::model::{Intercept, Values};
+use crate::model::Values;
 use crate::state::State;
 use crate::update::{Phase, Sweep};
 use crate::{Error, Result};
@@ -23,22 +23,25 @@ pub fn update(
     (gain, correlation): (Option<f64>, f64),
     random: &mut Random,
 ) -> Result<()> {
-    let (model, equation, prior) = (sweep.model, weighted.equation, sweep.model.priors.fixed);
+    let (model, equation) = (sweep.model, weighted.equation);
     let origins = Origins::new(model, state, index, gain.is_none());
-    let prior_precision = if gain.is_none() { 1.0 / prior.variance() } else { 0.0 };
+    // A coefficient's prior mean and precision.
+    let prior_of = |at: (usize, usize)| {
+        let prior = model.priors.of_mean(index, at);
+        (prior.mean, if gain.is_none() { 1.0 / prior.variance() } else { 0.0 })
+    };
     // The origins come first.
     let mut unknowns: Vec<(usize, usize)> =
         origins.outcomes.iter().map(|&outcome| (outcome, 0)).collect();
-    for (outcome, &variable) in equation.outcomes.iter().enumerate() {
-        let first = usize::from(model.variables[variable].intercept != Intercept::Free);
-        unknowns.extend((first..equation.fixed.len()).map(|column| (outcome, column)));
-    }
+    unknowns.extend((0..equation.outcomes.len()).flat_map(|k| model.free_coefficients(index, k)));
     let (count, moved) = (unknowns.len(), origins.outcomes.len());
     let mut combinations: Vec<Combination> = unknowns
         .iter()
         .map(|&(outcome, column)| vec![weighted.fixed(outcome, column, 1.0)])
         .collect();
-    combinations.push(weighted.outcomes());
+    let held = model.regressions[index].means.iter();
+    let held = held.map(|&(outcome, column)| weighted.fixed(outcome, column, -1.0));
+    combinations.push(weighted.outcomes().into_iter().chain(held).collect());
     // Where no factor above needs them, the columns are spared their passes over the groups.
     let alike = weighted.hierarchy.alike.as_ref();
     let untracked =
@@ -63,15 +66,17 @@ pub fn update(
             (0..=k).for_each(|other| with_origins[[k, other]] = origins.precision[[k, other]]);
             drawn.push(product(k, count) + origins.linear[k]);
         } else {
-            drawn.push(product(k, count) + prior.mean * prior_precision);
+            let (prior_mean, prior_precision) = prior_of(unknowns[k]);
+            drawn.push(product(k, count) + prior_mean * prior_precision);
         }
     }
     // The prior of a linked trait's intercept is for what the new origins leave of it.
     for (k, &(outcome, _)) in unknowns.iter().enumerate().skip(moved).filter(|(_, at)| at.1 == 0) {
         let rises = origins.rises(equation.outcomes[outcome]);
+        let (prior_mean, prior_precision) = prior_of((outcome, 0));
         for (origin, rise) in rises.iter().enumerate() {
             with_origins[[k, origin]] += prior_precision * rise;
-            drawn[origin] += prior_precision * rise * prior.mean;
+            drawn[origin] += prior_precision * rise * prior_mean;
             (0..=origin).for_each(|other| {
                 with_origins[[origin, other]] += prior_precision * rise * rises[other]
             });
@@ -82,7 +87,7 @@ pub fn update(
             "the fixed effects cannot be told apart from each other or from the group effects";
         let entry = |k: usize, other: usize| match other < moved {
             true => product(k, other) + with_origins[[k, other]],
-            false => product(k, other) + if k == other { prior_precision } else { 0.0 },
+            false => product(k, other) + if k == other { prior_of(unknowns[k]).1 } else { 0.0 },
         };
         precision.factor(count, entry).then_some(()).ok_or_else(|| Error::new(failure))?;
         let mut old = vec![0.0; moved];

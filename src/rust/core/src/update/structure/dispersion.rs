@@ -16,7 +16,12 @@ pub fn update(sweep: Sweep, state: &mut State, (index, goal): (usize, Goal), ran
     let residuals = sweep.map(chunks(equation.units()), |units| predictor.residuals(units));
     for outcome in 0..equation.outcomes.len() {
         let aim = |state: &State| {
-            aim(sweep, Predictor::new(sweep.model, state, index), &residuals, (outcome, goal))
+            aim(
+                sweep,
+                Predictor::new(sweep.model, state, index),
+                &residuals,
+                (index, outcome, goal),
+            )
         };
         let Some(here) = aim(state) else { continue };
         let step = here.step(goal, 0.0, random);
@@ -34,7 +39,7 @@ fn aim(
     sweep: Sweep,
     predictor: Predictor,
     residuals: &[Vec<Vec<f32>>],
-    (outcome, goal): (usize, Goal),
+    (index, outcome, goal): (usize, usize, Goal),
 ) -> Option<Newton> {
     let (equation, by_class) = (predictor.equation, predictor.regression.precisions());
     let coefficients = row(&predictor.regression.dispersion, outcome);
@@ -66,8 +71,8 @@ fn aim(
     let (mut value, mut gradient) = (sums[0], sums[1..=size].to_vec());
     let mut curvature =
         Array2::from_shape_fn((size, size), |(i, j)| sums[1 + size + triangle(i.max(j), i.min(j))]);
-    let prior = sweep.model.priors.fixed;
     for (k, &coefficient) in coefficients.iter().enumerate().filter(|_| goal == Goal::Draw) {
+        let prior = sweep.model.priors.of_log_sd(index, (outcome, k));
         value += prior.log_density(coefficient);
         gradient[k] += (prior.mean - coefficient) / prior.variance();
         curvature[[k, k]] += 1.0 / prior.variance();

@@ -3,7 +3,7 @@
 //! The items' thresholds follow exactly. An outcome that such a trait predicts takes up its main
 //! effect, in its intercept if that is free and else by moving too. What remains, from random
 //! slopes and interactions, changes that outcome's residuals. A linked trait moves with its first, and
-//! its intercept takes that up.
+//! its intercept takes that up. A trait follows its group mean as any outcome follows a predictor.
 
 use crate::math::dot;
 use crate::model::{Equation, Intercept, Model};
@@ -62,7 +62,7 @@ impl Origins {
         for later in index + 1..model.equations.len() {
             let Equation { predictors, outcomes, .. } = &model.equations[later];
             if !predictors.iter().chain(outcomes).all(|&k| is_zero(&origins.falls[k])) {
-                origins.pass_on(model, Predictor::new(model, state, later));
+                origins.pass_on(model, later, Predictor::new(model, state, later));
                 origins.include_residuals(Predictor::new(model, state, later));
             }
         }
@@ -97,7 +97,7 @@ impl Origins {
     }
 
     /// Lets the outcomes of a later equation take up the main effects of what has moved.
-    fn pass_on(&mut self, model: &Model, later: Predictor) {
+    fn pass_on(&mut self, model: &Model, index: usize, later: Predictor) {
         // Were both factors of a product to move, the density would not be normal.
         let is_in_product = |variable: usize| {
             model
@@ -112,6 +112,7 @@ impl Origins {
                 (self.rises[variable].clone(), later.regression.coefficients.row(outcome));
             for (column, &value) in later.equation.fixed.iter().zip(coefficients) {
                 if column.latent.len() == 1
+                    && column.centred.is_none()
                     && column.incomplete.is_empty()
                     && column.values.iter().all(|&x| x == 1.0)
                 {
@@ -120,7 +121,7 @@ impl Origins {
             }
             match model.variables[variable].intercept {
                 Intercept::Free => {
-                    let prior = model.priors.fixed;
+                    let prior = model.priors.of_mean(index, (outcome, 0));
                     if self.has_priors {
                         self.include(coefficients[0] - prior.mean, &passed, prior.variance());
                     }

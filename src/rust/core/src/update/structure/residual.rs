@@ -6,7 +6,7 @@
 use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
 use crate::math::{add_all, dot, triangle, weighted, Short};
-use crate::model::{sums_by, Equation, Intercept, Model};
+use crate::model::{sums_by, Equation, Model};
 use crate::state::{chunks, divide_by_factors, Covariance, Predictor, Regression, State};
 use crate::update::items::ItemPriors;
 use crate::update::scatter::Scatter;
@@ -98,7 +98,7 @@ pub fn update(sweep: Sweep, state: &mut State, index: usize, random: &mut Random
 
 /// The log prior of all that [`State::stretch`] changes, with its Jacobian, as a density of the
 /// logs of new units for an equation's outcomes. The other variables' units must be one, unless
-/// they are linked to those.
+/// they are linked to those or are their group means.
 pub fn log_prior_in_units<'a>(
     model: &'a Model,
     state: &'a State,
@@ -106,36 +106,35 @@ pub fn log_prior_in_units<'a>(
 ) -> impl Fn(&[f64]) -> f64 + 'a {
     let outcomes = &model.equations[index].outcomes;
     let stretches = |&k: &usize| model.variables[k].stretches;
-    let linked = outcomes.iter().copied().filter(stretches).flat_map(|k| model.linked_to(k));
-    let elsewhere: Vec<usize> = linked.filter(|k| !outcomes.contains(k)).collect();
+    let linked = outcomes.iter().copied().filter(stretches).flat_map(|k| model.on_scale_of(k));
+    let means = outcomes.iter().filter_map(|&k| model.variables[k].group_mean);
+    let mut elsewhere: Vec<usize> = linked.chain(means).filter(|k| !outcomes.contains(k)).collect();
+    elsewhere.sort_unstable();
+    elsewhere.dedup();
     let moved = [outcomes, &elsewhere[..]].concat();
-    let mut of_items = vec![(Quadratic::default(), 0.0); moved.len()];
+    let mut of_items = vec![(Quadratic::default(), [0.0; 2]); moved.len()];
     for (level, test) in state.tests.iter().enumerate().filter(|(_, test)| !test.items.is_empty()) {
         let priors = ItemPriors::new(model, state, level);
-        for (&variable, (density, of_square)) in moved.iter().zip(&mut of_items) {
+        for (&variable, (density, of_powers)) in moved.iter().zip(&mut of_items) {
             if stretches(&model.variables[variable].scale) {
-                *of_square += priors.in_log_unit(variable, &test.items, density);
+                priors.in_log_unit(variable, &test.items, density, of_powers);
             }
         }
     }
     move |units: &[f64]| {
-        let of_variable = |(&variable, (density, of_square)): (&usize, &(Quadratic, f64))| {
+        let of_variable = |(&variable, (density, of_powers)): (&usize, &(Quadratic, [f64; 2]))| {
             let unit = units[model.variables[variable].scale];
-            density.at(unit.ln()) + of_square * unit.powi(2)
+            density.at(unit.ln()) + of_powers[0] * unit + of_powers[1] * unit.powi(2)
         };
         let of_sd = |&variable: &usize| {
             let sd = |(index, k): (usize, usize)| state.regressions[index].residual[0].sd(k);
-            let unit = units[model.variables[variable].scale];
-            log_prior_in_unit(model, model.place_of(variable).map_or(1.0, sd), unit)
+            log_prior_in_unit(model, model.place_of(variable).map_or(1.0, sd), units[variable])
         };
-        let equations = model.equations.iter().zip(&state.regressions);
-        let involved = equations
-            .filter(|(equation, _)| moved.iter().any(|&variable| equation.involves(variable)));
+        let involved = (0..model.equations.len())
+            .filter(|&k| moved.iter().any(|&variable| model.equations[k].involves(variable)));
         moved.iter().zip(&of_items).map(of_variable).sum::<f64>()
             + elsewhere.iter().map(of_sd).sum::<f64>()
-            + involved
-                .map(|(equation, regression)| stretched_prior(model, equation, regression, units))
-                .sum::<f64>()
+            + involved.map(|k| stretched_prior(model, k, &state.regressions[k], units)).sum::<f64>()
     }
 }
 
@@ -162,7 +161,7 @@ pub fn unit_slopes(model: &Model, state: &State, index: usize) -> Vec<f64> {
     let here = density(&units);
     let slope = |&variable: &usize| {
         let mut moved = units.clone();
-        let on_scale = model.linked_to(variable).chain([variable]);
+        let on_scale = model.on_scale_of(variable).chain([variable]);
         on_scale
             .filter(|_| model.variables[variable].stretches)
             .for_each(|k| moved[k] *= 1.0 + DIFFERENCE);
@@ -171,20 +170,13 @@ pub fn unit_slopes(model: &Model, state: &State, index: usize) -> Vec<f64> {
     equation.outcomes.iter().map(slope).collect()
 }
 
-fn stretched_prior(
-    model: &Model,
-    equation: &Equation,
-    regression: &Regression,
-    units: &[f64],
-) -> f64 {
-    let (priors, mut density) = (&model.priors, 0.0);
+fn stretched_prior(model: &Model, index: usize, regression: &Regression, units: &[f64]) -> f64 {
+    let (equation, priors, mut density) = (&model.equations[index], &model.priors, 0.0);
     for (outcome, &variable) in equation.outcomes.iter().enumerate() {
-        let first = usize::from(model.variables[variable].intercept != Intercept::Free);
-        for (column, value) in
-            equation.fixed.iter().zip(regression.coefficients.row(outcome)).skip(first)
-        {
-            let by = equation.stretch_factor(outcome, &column.latent, units);
-            density += priors.fixed.log_density(value * by) + by.ln();
+        for at in model.free_coefficients(index, outcome) {
+            let by = equation.stretch_factor(outcome, &equation.fixed[at.1].latent, units);
+            let value = regression.coefficients[at];
+            density += priors.of_mean(index, at).log_density(value * by) + by.ln();
         }
         for class in &regression.residual[1..] {
             density += log_prior_in_unit(model, class.sd(outcome), units[variable]);

@@ -136,8 +136,8 @@ impl Part<'_> {
         for (item, k) in
             level.items.on(variable).filter(|(item, k)| item.roles[*k] == Role::AnySign)
         {
-            let (at, variance) = (item.parameters().start + k, model.priors.loading_sd.powi(2));
-            densities[at].include(test.items[at], 1.0, variance);
+            let (at, prior) = (item.parameters().start + k, model.priors.loading);
+            densities[at].include(test.items[at] - prior.mean, 1.0, prior.variance());
             steps[at] = draw(&densities[at], random);
             test.items[at] += steps[at];
         }

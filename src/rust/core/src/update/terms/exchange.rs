@@ -14,8 +14,7 @@ pub fn exchange(model: &Model, state: &mut State, level: usize, goal: Goal, rand
     let (terms, drawn) = (&model.levels[level].terms, &mut state.tests[level].terms);
     for &Nesting { coarse, fine, ref sets } in &model.levels[level].nestings {
         let is_drawn = goal == Goal::Draw || terms[coarse].classes > 0;
-        let priors =
-            [coarse, fine].map(|k| (k, TermPrior::new(&terms[k], &drawn[k], model.priors.fixed)));
+        let priors = [coarse, fine].map(|k| (k, TermPrior::new(&terms[k], &drawn[k])));
         for (index, members) in sets.iter().filter(|_| is_drawn || goal != Goal::Hold) {
             let conditional = |(term, prior): &(usize, TermPrior), index: usize| {
                 let width = terms[*term].width;

@@ -99,10 +99,15 @@ impl<'a> Structure<'a> {
     }
 
     fn density(&self, rise: f64) -> f64 {
-        let priors = &self.model.priors;
+        let (priors, &Gap { equation, outcome, .. }) = (&self.model.priors, self.gap);
         let of_parameter = match self.gap.kind {
             GapKind::Class(_) => priors.covariance.of_sd(self.value * rise.exp()).0 + rise,
-            _ => priors.fixed.log_density(self.value + rise),
+            GapKind::Mean(k) => {
+                priors.of_mean(equation, (outcome, k)).log_density(self.value + rise)
+            }
+            GapKind::LogSd(k) => {
+                priors.of_log_sd(equation, (outcome, k)).log_density(self.value + rise)
+            }
         };
         let of_unit =
             |(x, density): &(f32, Quadratic)| density.at(f64::from(1.0 - (-rise as f32 * x).exp()));
@@ -147,8 +152,8 @@ fn step(sweep: Sweep, state: &mut State, (index, gap): (usize, &Gap), random: &m
     let density = |rise: f64| {
         let of_effect = |(repeat, fall): (&Repeat, &f64)| {
             let value = test.terms[repeat.term].coefficients[repeat.coefficient] - fall * rise;
-            let scale = level.terms[repeat.term].shrinkage[repeat.coefficient];
-            of_shrunken(scale, model.priors.fixed, value)
+            let term = &level.terms[repeat.term];
+            of_shrunken(term.shrinkage[repeat.coefficient], term.priors[repeat.coefficient], value)
         };
         let of_effects: f64 = gap.repeats.iter().zip(&falls).map(of_effect).sum();
         structure.density(rise) + of_items.at(rise) + of_effects

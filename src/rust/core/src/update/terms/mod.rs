@@ -53,7 +53,7 @@ pub fn update_terms(
     for (index, term) in sweep.model.levels[level].terms.iter().enumerate() {
         if goal == Goal::Draw {
             let drawn = &mut state.tests[level].terms[index];
-            prior::draw_local_priors(term, drawn, sweep.model.priors.fixed, random);
+            prior::draw_local_priors(term, drawn, random);
         }
         for (slice, tuning) in term.slices.iter().zip(&mut tuning.slices[index]) {
             let part = Part { sweep, level, index, term, slice };
@@ -72,7 +72,7 @@ pub fn update_terms(
                 );
             }
         }
-        if goal != Goal::Hold {
+        if goal != Goal::Hold && !term.standard {
             update_covariances(
                 sweep,
                 term,
@@ -130,7 +130,8 @@ impl Part<'_> {
         random: &mut Random,
     ) {
         let Self { sweep, level, index, term, .. } = self;
-        let spreads = term.classes > 0 && term.width == 1;
+        let has_sds = term.classes > 0 && !term.standard;
+        let spreads = has_sds && term.width == 1;
         // Items that follow the SDs need their own sums, which the coefficients' step would outdate.
         let mut here = if spreads && tuning.is_in_use() && is_due(tuning.spread_skipped, random) {
             self.walk_variances(state, work, None, tuning, random)
@@ -143,7 +144,7 @@ impl Part<'_> {
             tuning.learn_spread(self, drawn, &here);
         } else if spreads {
             here = self.walk_variances(state, work, Some(here), tuning, random);
-        } else if term.classes > 0 {
+        } else if has_sds {
             self.stretch(drawn, work, &here, random);
         }
         if self.has_transfer() && is_due(tuning.transfer_skipped, random) {
@@ -164,7 +165,7 @@ impl Part<'_> {
         if self.term.classes > 0 {
             let mut here = self.lines().evaluate(self.sweep, work, &[]);
             self.update_coefficients(drawn, work, &mut here, random);
-            if let Some(gain) = gain {
+            if let Some(gain) = gain.filter(|_| !self.term.standard) {
                 self.maximise_spread(drawn, work, &here, gain);
             }
             if self.has_transfer() {

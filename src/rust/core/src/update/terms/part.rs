@@ -30,7 +30,7 @@ impl<'a> Part<'a> {
     }
 
     pub fn prior(self, drawn: &TermEffects) -> TermPrior<'a> {
-        TermPrior::new(self.term, drawn, self.sweep.model.priors.fixed)
+        TermPrior::new(self.term, drawn)
     }
 
     /// Each coefficient of the slice: its unit, its column and its index.

@@ -8,33 +8,32 @@ use crate::state::{Covariance, TermEffects};
 
 pub struct TermPrior<'a> {
     term: &'a Term,
-    mean: f64,
-    /// Class after class, and row after row; fixed effects have one.
+    /// Of random coefficients: class after class, and row after row.
     precisions: Vec<f64>,
     sds: Vec<Covariance>,
-    /// See [`TermEffects::local_priors`].
+    /// Of fixed ones: each one's mean and precision.
     local: Vec<[f64; 2]>,
 }
 
 /// A Cauchy prior of scale s is a normal one whose precision is chi-squared over s^2. Given the
 /// coefficient x, that precision is exponential with the rate (s^2 + x^2) / 2.
-pub fn draw_local_priors(term: &Term, drawn: &mut TermEffects, fixed: Normal, random: &mut Random) {
-    let prior = |(&scale, value): (&f64, &f64)| match scale > 0.0 {
+pub fn draw_local_priors(term: &Term, drawn: &mut TermEffects, random: &mut Random) {
+    let prior = |((&scale, value), fixed): ((&f64, &f64), &Normal)| match scale > 0.0 {
         true => [0.0, -2.0 * log_uniform(random) / (scale * scale + value * value)],
         false => [fixed.mean, 1.0 / fixed.variance()],
     };
-    drawn.local_priors = term.shrinkage.iter().zip(&drawn.coefficients).map(prior).collect();
+    drawn.local_priors =
+        term.shrinkage.iter().zip(&drawn.coefficients).zip(&term.priors).map(prior).collect();
 }
 
 impl<'a> TermPrior<'a> {
-    pub fn new(term: &'a Term, drawn: &TermEffects, fixed: Normal) -> Self {
-        let (mean, sds) = if term.classes == 0 {
-            (fixed.mean, vec![Covariance::uncorrelated(&[fixed.sd])])
-        } else {
-            (0.0, drawn.covariances.clone())
+    pub fn new(term: &'a Term, drawn: &TermEffects) -> Self {
+        let local = match drawn.local_priors.is_empty() {
+            true => term.priors.iter().map(|x| [x.mean, x.sd.recip().powi(2)]).collect(),
+            false => drawn.local_priors.clone(),
         };
-        let precisions = sds.iter().flat_map(Covariance::inverse).collect();
-        Self { term, mean, precisions, sds, local: drawn.local_priors.clone() }
+        let precisions = drawn.covariances.iter().flat_map(Covariance::inverse).collect();
+        Self { term, precisions, sds: drawn.covariances.clone(), local }
     }
 
     #[inline(always)]
@@ -55,7 +54,7 @@ impl<'a> TermPrior<'a> {
         // Nearly every term has one column, and there may be several units for each person.
         if width == 1 {
             let [mean, precision] =
-                self.local.get(unit).copied().unwrap_or([self.mean, self.precisions[class]]);
+                self.local.get(unit).copied().unwrap_or_else(|| [0.0, self.precisions[class]]);
             density.linear -= precision * (coefficients[unit] - mean);
             density.precision += precision;
             return;
@@ -63,8 +62,7 @@ impl<'a> TermPrior<'a> {
         let own = &coefficients[unit * width..];
         for &column in columns {
             let row = &self.precisions[(class * width + column) * width..][..width];
-            density.linear -=
-                row.iter().zip(own).map(|(weight, x)| weight * (x - self.mean)).sum::<f64>();
+            density.linear -= row.iter().zip(own).map(|(weight, x)| weight * x).sum::<f64>();
             density.precision += columns.iter().map(|&other| row[other]).sum::<f64>();
         }
     }
@@ -91,11 +89,7 @@ impl<'a> TermPrior<'a> {
             return self.conditional(&drawn.coefficients, unit, column);
         }
         let (mut density, sd) = (Quadratic::default(), self.sds[self.class(unit)].sd(column));
-        density.include(
-            drawn.coefficients[unit * self.term.width + column] - self.mean,
-            1.0,
-            sd * sd,
-        );
+        density.include(drawn.coefficients[unit * self.term.width + column], 1.0, sd * sd);
         density
     }
 }

@@ -28,7 +28,7 @@ pub fn recentre(sweep: Sweep, state: &mut State, ridges: &ScaledRidges, random: 
     }
     let rest = |cell: &Cell| test.fall(cell) * (1.0 - 1.0 / test.factor(cell));
     let falls: Vec<f64> = absorption.cells.iter().map(rest).collect();
-    let prior = TermPrior::new(&level.terms[*term], &test.terms[*term], model.priors.fixed);
+    let prior = TermPrior::new(&level.terms[*term], &test.terms[*term]);
     for (unit, fall) in falls.iter().enumerate() {
         let of_cell = prior.conditional(&test.terms[*term].coefficients, unit, 0);
         density.linear -= fall * of_cell.linear;

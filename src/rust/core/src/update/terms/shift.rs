@@ -11,7 +11,7 @@ use crate::math::{add_scaled, row_mut};
 use crate::model::{Factor, RandomColumn, Shift};
 use crate::priors::Normal;
 use crate::state::{Covariance, GroupEffects, State};
-use ndarray::Array2;
+use ndarray::{Array1, Array2};
 
 /// The density of a rise of the trait in each cluster, and how far each has risen so far.
 struct Rises {
@@ -32,11 +32,16 @@ impl Rises {
         &mut self,
         columns: &[(usize, Vec<f32>)],
         coefficients: &mut [f64],
-        prior: Normal,
+        prior_of: impl Fn(usize) -> Normal,
         random: &mut Random,
     ) {
-        let mut precision = Array2::eye(columns.len()) / prior.variance();
-        let pull = |(k, _): &(usize, _)| (prior.mean - coefficients[*k]) / prior.variance();
+        let mut precision = Array2::from_diag(&Array1::from_iter(
+            columns.iter().map(|x| 1.0 / prior_of(x.0).variance()),
+        ));
+        let pull = |(k, _): &(usize, _)| {
+            let prior = prior_of(*k);
+            (prior.mean - coefficients[*k]) / prior.variance()
+        };
         let mut steps: Vec<f64> = columns.iter().map(pull).collect();
         for (k, density) in self.densities.iter().enumerate().filter(|(_, x)| x.precision > 0.0) {
             let values: Vec<f64> = columns.iter().map(|(_, x)| f64::from(x[k])).collect();
@@ -100,7 +105,8 @@ impl Part<'_> {
         let mut rises = Rises { densities, totals: vec![0.0; clusters.count] };
         let regression = &mut state.regressions[equation];
         let coefficients = row_mut(&mut regression.coefficients, outcome);
-        rises.draw_fixed(&shift.fixed, coefficients, model.priors.fixed, random);
+        let prior_of = |column| model.priors.of_mean(equation, (outcome, column));
+        rises.draw_fixed(&shift.fixed, coefficients, prior_of, random);
         for column in &shift.random {
             let factor = &model.equations[equation].factors[column.factor];
             let mut effects = factor.effects.iter();

@@ -211,12 +211,13 @@ impl Axes {
             }
             curvature[[row, row]] += LEAST_PRECISION * (sd(l) / sd(k)).powi(2);
             let precision =
-                if goal == Goal::Draw { (sd(l) / model.priors.loading_sd).powi(2) } else { 0.0 };
+                if goal == Goal::Draw { (sd(l) / model.priors.loading.sd).powi(2) } else { 0.0 };
             for (_, items) in
                 self.followers.iter().filter(|(free, _)| free.contains(&k) && free.contains(&l))
             {
                 for item in items.iter().map(|&item| level.items.get(item)) {
-                    gradient[row] += precision * loading(item, k) * loading(item, l);
+                    let offset = loading(item, l) - model.priors.loading.mean / sd(l);
+                    gradient[row] += precision * loading(item, k) * offset;
                     if !equation.orthogonal {
                         curvature[[row, row]] += precision * loading(item, k).powi(2);
                     }

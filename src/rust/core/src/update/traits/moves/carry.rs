@@ -32,19 +32,21 @@ impl Carry {
 
     fn units(&self, model: &Model, growth: f64) -> Vec<f64> {
         let mut units = vec![1.0; model.variables.len()];
-        units[self.variable] = (-growth).exp();
+        let moved = model.variables[self.variable].group_mean.into_iter().chain([self.variable]);
+        moved.for_each(|variable| units[variable] = (-growth).exp());
         units
     }
 
-    /// The change of the parameters' log prior, with their Jacobian. That of the traits and the
-    /// group effects cancels against their normal densities.
+    /// The change of the parameters' log prior, with their Jacobian. That of the traits, their
+    /// means and the group effects cancels against their normal densities.
     pub fn prior_gain(&self, model: &Model, state: &State) -> f64 {
         let (regression, priors) = (&state.regressions[self.equation], &model.priors);
         let (intercept, sd) =
             (regression.coefficients[[self.outcome, 0]], regression.residual[0].sd(self.outcome));
         let in_units = log_prior_in_units(model, state, self.equation);
+        let of_intercept = priors.of_mean(self.equation, (self.outcome, 0));
         let density = |shift: f64, growth: f64| {
-            priors.fixed.log_density(intercept + shift)
+            of_intercept.log_density(intercept + shift)
                 + (priors.covariance.of_sd(sd * growth.exp()).0 + growth)
                 + in_units(&self.units(model, growth))
         };
@@ -53,6 +55,9 @@ impl Carry {
 
     pub fn apply(&self, model: &Model, state: &mut State) {
         state.regressions[self.equation].coefficients[[self.outcome, 0]] += self.shift;
+        if let Some(mean) = model.variables[self.variable].group_mean {
+            state.of_mut(model, mean).iter_mut().for_each(|x| *x *= self.growth.exp() as f32);
+        }
         state.stretch_equations(model, &self.units(model, self.growth));
     }
 }

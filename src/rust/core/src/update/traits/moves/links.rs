@@ -193,9 +193,10 @@ impl<'a> Line<'a> {
         let (in_columns, in_classes) = gradient.split_at_mut(links.takers.columns.len());
         for (&column, gradient) in links.takers.columns.iter().zip(in_columns) {
             let coefficient = regression.coefficients[[0, column]];
-            value += priors.fixed.log_density(coefficient);
+            let prior = priors.of_mean(links.equation, (0, column));
+            value += prior.log_density(coefficient);
             *gradient += dot(slopes, &equation.fixed[column].values)
-                - (coefficient - priors.fixed.mean) / priors.fixed.variance();
+                - (coefficient - prior.mean) / prior.variance();
         }
         let factors = self.factors(point);
         let mut by_class = sums_by(&equation.class, factors.len(), slopes, &self.spread);

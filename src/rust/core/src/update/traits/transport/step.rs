@@ -162,9 +162,9 @@ impl Transport {
         for k in 0..shared {
             curvature[[of_classes + k; 2]] += classes[0].sd(k % size).powi(-2);
         }
-        let (dispersion, prior) =
-            (&state.regressions[self.equation].dispersion, model.priors.fixed);
-        value += dispersion.iter().map(|&x| prior.log_density(x)).sum::<f64>();
+        let dispersion = state.regressions[self.equation].dispersion.indexed_iter();
+        let with_priors = dispersion.map(|(at, &x)| (model.priors.of_log_sd(self.equation, at), x));
+        value += with_priors.map(|(prior, x)| prior.log_density(x)).sum::<f64>();
         // The groups' coordinates end where those of the log SDs begin.
         let end = gradient.len() - size * course.dispersion.len();
         if let Some(groups) = course.groups {
