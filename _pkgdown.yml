@@ -9,6 +9,7 @@ reference:
       - items
       - as_fixed
       - true_score
+      - group_mean
       - mlirt_priors
       - mlirt-data
       - mlirt-long
@@ -38,6 +39,7 @@ reference:
       - item_fit
       - residuals.mlirt_fit
       - outliers
+      - joint_outliers
       - dif
       - variance_test
       - pp_check

@@ -22,18 +22,19 @@ text_note <- function(covariates) {
   items_note("Text read as numbers", as_typed(names(covariates))[from_text])
 }
 
-# The model matrix of one side of a formula. `latent` has each column's positions in `traits`.
-expand_columns <- function(expression, frame, scope, limit, traits = character()) {
-  terms <- without_idle_variables(formula_terms(expression))
+# The model matrix of one side of a formula, without the terms whose parts are `left_out`. `traits`
+# are from predictor_codes(), and `latent` has those of each column.
+expand_columns <- function(expression, frame, scope, limit, traits = integer(), left_out = NULL) {
+  terms <- without_idle_variables(without_terms(formula_terms(expression), left_out))
   intercept <- attr(terms, "intercept") == 1
-  covariates <- term_covariates(terms, frame, scope, traits)
+  covariates <- term_covariates(terms, frame, scope, names(traits))
   width <- if (length(attr(terms, "term.labels"))) check_width(terms, covariates, limit) else 1
   check_memory(32 * width * nrow(frame), paste(big_number(width), limit))
   columns <- blaming(paste0("The terms `", as_typed(expression), "` failed"), {
     stats::model.matrix(terms, covariates)
   })
   assign <- attr(columns, "assign")
-  by_term <- lapply(term_parts(terms), function(parts) which(traits %in% symbols_of(parts)))
+  by_term <- lapply(term_parts(terms), \(x) unname(traits[names(traits) %in% symbols_of(x)]))
   latent <- c(list(integer()), by_term)[assign + 1]
   names <- replace(as_typed(colnames(columns)), seq_len(intercept), "1")
   columns <- matrix(columns, nrow(frame))
@@ -129,8 +130,9 @@ combination_for <- function(columns, target) {
 
 # `columns` leave out the constant, and `coding` has a first column for it, because a change of
 # origin adds one. `constant` says where the formula has it: "intercept", "columns" or "none".
-fixed_design <- function(expression, frame, scope, traits = character()) {
-  design <- standardise(expand_columns(expression, frame, scope, "fixed effects", traits), TRUE)
+fixed_design <- function(expression, frame, scope, traits = integer(), left_out = NULL) {
+  design <- expand_columns(expression, frame, scope, "fixed effects", traits, left_out)
+  design <- standardise(design, TRUE)
   if (design$intercept) {
     design$columns <- design$columns[, -1, drop = FALSE]
     design$latent <- design$latent[-1]
@@ -153,19 +155,19 @@ with_reported_intercept <- function(design) {
 
 # Moving the origin of a trait that is a predictor changes other coefficients: that of `trait:x`
 # passes into that of `x`. For each such trait, the matrix that says which coefficients pass into
-# which. The constant is its first column.
+# which. The constant is its first column. A trait less its group mean has no origin to move.
 origin_margins <- function(design, traits) {
   columns <- if (length(unlist(design$latent))) cbind(1, design$columns)
   latent <- c(list(integer()), design$latent)
-  lapply(sort(unique(unlist(latent))), function(variable) {
+  lapply(sort(unique(abs(as.integer(unlist(latent))))), function(variable) {
     weights <- matrix(0, length(latent), length(latent))
-    holders <- which(vapply(latent, function(set) variable %in% set, TRUE))
-    for (k in holders) {
+    holders <- which(vapply(latent, function(set) variable %in% abs(set), TRUE))
+    for (k in Filter(function(k) variable %in% latent[[k]], holders)) {
       rest <- which(vapply(latent, identical, TRUE, setdiff(latent[[k]], variable)))
       weights[k, rest] <- combination_for(columns[, rest, drop = FALSE], columns[, k]) %||% abort(
         "`formula` has `", rev(design$names)[length(latent) + 1 - k],
-        "`, so it needs the same term ",
-        "without `", traits[variable], "` too: a trait has no zero of its own. Join them with `*`."
+        "`, so it needs the same term without `", names(traits)[variable],
+        "` too: a trait has no zero of its own. Join them with `*`."
       )
     }
     list(variable = variable, holders = holders, weights = weights)

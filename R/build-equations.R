@@ -41,7 +41,7 @@ read_classes <- function(frame, name) {
 }
 
 build_equation <- function(spec, parsed, frame, classes) {
-  traits <- variable_names(spec)[variables_of_kind(spec, "latent")]
+  traits <- predictor_codes(spec)
   outcomes <- match(parsed$names, variable_names(spec))
   level <- unique(pluck(spec$variables[outcomes], "level", 1))
   if (length(level) > 1) {
@@ -49,13 +49,15 @@ build_equation <- function(spec, parsed, frame, classes) {
   }
   expressions <- c(covariates_of(parsed), ids_of(parsed))
   frame <- frame_of_level(frame, spec$levels[[level]], parsed, expressions)
-  fixed <- fixed_design(parsed$fixed, frame, parsed$scope, traits)
+  fixed <- fixed_design(parsed$fixed, frame, parsed$scope, traits, parsed[["left_out"]])
+  fixed$notes <- c(fixed$notes, parsed[["notes"]])
   if (fixed$constant == "none" && needs_intercept(parsed, spec)) {
     fixed <- with_reported_intercept(fixed)
   }
   unit <- if (is_person_level(level)) "person" else paste0("`", spec$levels[[level]]$name, "`")
   factors <- lapply(terms_by_factor(random_terms(parsed)), random_design, frame, traits, unit)
   for (design in c(list(fixed), factors)) check_latent_columns(design, spec, level, parsed$names)
+  for (design in c(list(fixed), factors)) check_centred_columns(design, spec)
   fixed$margins <- origin_margins(fixed, traits)
   for (variable in spec$variables[outcomes]) check_residual(variable, fixed, factors)
   if (!is_person_level(level)) classes <- NULL
@@ -94,7 +96,7 @@ level_frame <- function(frame, level) {
 }
 
 check_latent_columns <- function(design, spec, level, outcomes) {
-  for (set in unique(design$latent)) {
+  for (set in lapply(unique(design$latent), variables_in, spec)) {
     names <- variable_names(spec)[set]
     reached <- vapply(set, function(k) !is.null(units_of_variable(spec, level, k)), TRUE)
     if (!all(reached)) {

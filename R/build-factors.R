@@ -1,9 +1,9 @@
 # The random terms of one grouping factor in a regression.
 
 # `unit` says what the rows of `frame` are.
-random_design <- function(terms, frame, traits = character(), unit = "person") {
+random_design <- function(terms, frame, traits = integer(), unit = "person") {
   name <- terms[[1]]$name
-  if (any(symbols_of(terms[[1]]$parts) %in% traits)) {
+  if (any(symbols_of(terms[[1]]$parts) %in% names(traits))) {
     abort("The grouping factor `", name, "` cannot be a trait.")
   }
   groups <- read_groups(terms[[1]], frame, unit)
@@ -67,7 +67,7 @@ effect_margins <- function(factor) {
   block <- rep(seq_along(factor$blocks), factor$blocks)
   original <- if (length(unlist(factor$latent))) factor$columns %*% solve(factor$coding)
   margins <- lapply(seq_along(block), function(k) {
-    lapply(factor$latent[[k]], function(variable) {
+    lapply(Filter(function(code) code > 0, factor$latent[[k]]), function(variable) {
       is_margin <- function(other) {
         identical(factor$latent[[other]], setdiff(factor$latent[[k]], variable)) &&
           isTRUE(all.equal(original[, other], original[, k]))

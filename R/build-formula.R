@@ -158,6 +158,16 @@ ids_of <- function(parsed) {
   unique(unlist(lapply(parsed$random, `[[`, "parts")))
 }
 
+# The terms without those that have these parts. The others keep their coding.
+without_terms <- function(terms, parts) {
+  kept <- !vapply(term_parts(terms), function(own) any(vapply(parts, setequal, TRUE, own)), TRUE)
+  if (!all(kept)) {
+    attr(terms, "factors") <- attr(terms, "factors")[, kept, drop = FALSE]
+    for (name in c("term.labels", "order")) attr(terms, name) <- attr(terms, name)[kept]
+  }
+  terms
+}
+
 # The terms without the variables that none of them has, such as offsets.
 without_idle_variables <- function(terms) {
   factors <- attr(terms, "factors")

@@ -53,7 +53,7 @@ add_imputation <- function(spec, frame, gaps) {
 # times a number for each of its `covariates`. That number is looked up in a `table` by category, or
 # is `table[1] + table[2]` times the standardised value.
 incomplete_columns <- function(design, frame, covariates, spec, level) {
-  frames <- recipe_frames(design, frame, trait_names(spec))
+  frames <- recipe_frames(design, frame, predictor_names(spec))
   plain <- recipe_columns(design, frames)
   used <- lapply(recipe_variables(design), intersect, x = names(covariates))
   if (length(unlist(used)) && !is.null(design$class_multipliers)) {

@@ -1,13 +1,16 @@
 # The levels of a model, which are the persons and the groups that have traits, and its variables.
 
-# For each `level` of a trait, the expressions that give its groups.
-name_levels <- function(latent, formulas, table) {
+# For each `level` of a trait or of the group `means`, the expressions that give its groups.
+name_levels <- function(latent, means, formulas, table) {
   random <- unlist(lapply(formulas, random_terms), recursive = FALSE)
-  lapply(unique(unlist(lapply(unname(latent), `[[`, "level"))), function(name) {
+  lapply(unique(c(unlist(lapply(unname(latent), `[[`, "level")), unname(means))), function(name) {
     columns <- if (name %in% table$names) name else strsplit(name, ":", fixed = TRUE)[[1]]
     known <- Find(function(term) term$name == name, random)
     if (is.null(known) && !all(columns %in% table$names)) {
-      abort("`level` must name a grouping factor, but `data` has no column `", name, "`.")
+      abort(
+        if (name %in% means) "group_mean()" else "`level`", " must name a grouping factor, but ",
+        "`data` has no column `", name, "`."
+      )
     }
     known %||% list(name = name, parts = lapply(columns, as.name), environment = baseenv())
   })
@@ -50,7 +53,8 @@ build_variables <- function(spec, latent, frame) {
 outcome_sources <- function(formulas, traits, frame) {
   sources <- unlist(recursive = FALSE, lapply(formulas, function(parsed) {
     offsets <- offsets_of(parsed)
-    if (length(offsets) && any(c(parsed$names, symbols_of(offsets)) %in% traits)) {
+    latent <- c(traits, mean_symbols(parsed$means))
+    if (length(offsets) && any(c(parsed$names, symbols_of(offsets)) %in% latent)) {
       abort(
         "An offset must be observed, and so must its outcome; `", as_typed(parsed$formula),
         "` has a trait there. Use that term as a predictor."

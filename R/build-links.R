@@ -81,7 +81,7 @@ add_links <- function(spec, items, latent) {
 
 # The metric of linked traits is set by all their items together.
 add_linked_metrics <- function(spec, items, without_constant) {
-  first <- scale_variables(spec)
+  first <- scale_variables(spec)[measured_traits(spec)]
   pooled <- lapply(Filter(function(item) !isTRUE(item$is_copy), items), function(item) {
     replace(item, "listed", list(first[item$listed]))
   })

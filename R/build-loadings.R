@@ -2,7 +2,7 @@
 
 # Returns the items, and the sets of traits that are `rotatable`.
 identify_loadings <- function(items, spec, formulas) {
-  traits <- variables_of_kind(spec, "latent")
+  traits <- measured_traits(spec)
   names <- variable_names(spec)[traits]
   loadings <- loading_matrix(items, length(traits))
   # Ranks are judged in the units of each trait's typical fixed slope.

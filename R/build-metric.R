@@ -19,7 +19,7 @@ metric_of <- function(centre, spread) {
 # typical anchor then has a slope of one and a difficulty of zero. The priors are stated on that
 # scale, so they follow the anchors into any origin and unit.
 add_metrics <- function(spec, items, without_constant) {
-  traits <- variables_of_kind(spec, "latent")
+  traits <- measured_traits(spec)
   slopes <- loading_matrix(items, length(traits))
   difficulty <- vapply(items, function(x) item_location(x)[1] + mean(x$thresholds %||% NA), 1)
   spreads <- trait_spreads(items, slopes)
@@ -44,7 +44,7 @@ add_metrics <- function(spec, items, without_constant) {
 # The traits in each formula that has no constant. If all of them have anchors, the regression goes
 # through the anchors' own zero, so that zero must stay where it is.
 traits_without_constant <- function(spec, formulas, frame) {
-  traits <- trait_names(spec)
+  traits <- predictor_codes(spec)
   lacking <- Filter(function(parsed) {
     attr(formula_terms(parsed$fixed), "intercept") == 0 &&
       fixed_design(parsed$fixed, frame, parsed$scope, traits)$constant == "none"

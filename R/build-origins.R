@@ -14,7 +14,7 @@ with_pinned_origins <- function(spec, everywhere) {
   }, TRUE))
   for (index in loose) {
     equation <- spec$equations[[index]]
-    spec$equations[[index]]$fixed <- with_working_intercept(equation$fixed, trait_names(spec))
+    spec$equations[[index]]$fixed <- with_working_intercept(equation$fixed, predictor_codes(spec))
     for (k in equation$outcomes) spec$variables[[k]]$free_intercept <- has_origin[k]
   }
   if (length(loose)) as_spec(spec) else spec

@@ -52,10 +52,9 @@ complete_formulas <- function(formulas, spec, latent, frame) {
   lacking <- setdiff(names(latent), unlist(lapply(formulas, `[[`, "names")))
   predicting <- intersect(lacking, unlist(lapply(formulas, predictors_of)))
   level <- pluck(spec$variables, "level", 1)[match(predicting, names(latent))]
+  traits <- c(names(latent), mean_symbols(requested_means(formulas)))
   implied <- lapply(unique(level), function(at_level) {
-    implied_formula(
-      predicting[level == at_level], spec$levels[[at_level]], ordered, names(latent), frame
-    )
+    implied_formula(predicting[level == at_level], spec$levels[[at_level]], ordered, traits, frame)
   })
   plain <- lapply(setdiff(lacking, predicting), function(name) {
     parse_formula(stats::as.formula(call("~", as.name(name), 1), baseenv()))

@@ -35,7 +35,8 @@ person_uses <- function(table, formulas, latent, trait_levels, options) {
   find_columns(table, as_utf8(variance_by))
   of_formulas <- lapply(formulas, function(parsed) {
     observed <- function(expressions) {
-      Filter(function(x) !any(symbols_of(list(x)) %in% names(latent)), expressions)
+      traits <- c(names(latent), mean_symbols(parsed$means))
+      Filter(function(x) !any(symbols_of(list(x)) %in% traits), expressions)
     }
     c(
       expression_uses(observed(c(parsed$outcomes, offsets_of(parsed))), "outcome", parsed),

@@ -25,22 +25,24 @@ build_spec <- function(formula, data, latent, missing, priors, options = list())
 
 assemble_spec <- function(formula, data, latent, missing, priors, options) {
   priors <- check_priors(priors)
-  formulas <- parse_formulas(formula)
+  given <- parse_formulas(formula)
   options$dispersion <- parse_variance(options[["variance"]])
   check_measures(latent)
   table <- as_table(data)
   if (length(options$long)) table <- long_table(table, options$long)
-  latent <- check_latent(lapply(latent, complete_measure, table), formulas)
+  latent <- check_latent(lapply(latent, complete_measure, table), given)
+  formulas <- lapply(given, with_group_means, names(latent))
+  means <- requested_means(formulas)
   latent <- lapply(latent, with_item_slopes, table)
   if (length(options$long)) table <- with_measures(table, latent)
-  trait_levels <- name_levels(latent, formulas, table)
+  trait_levels <- name_levels(latent, means, formulas, table)
   persons <- read_persons(table, formulas, latent, trait_levels, options)
   # A covariate that is imputed for whole groups needs those as a level.
   trait_levels <- c(trait_levels, lapply(unname(persons$gaps), `[[`, "term"))
   trait_levels <- Filter(length, trait_levels)
   trait_levels <- trait_levels[!duplicated(pluck(trait_levels, "name", ""))]
   spec <- list(
-    formulas = lapply(formulas, function(parsed) without_environment(parsed$formula)),
+    formulas = saved_formulas(given),
     input_rows = table$rows,
     row_names = table$row_names,
     rows = persons$rows,
@@ -56,12 +58,16 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   if (options$earlier_rules) spec$earlier_rules <- TRUE
   spec$long <- without(table$long, c("table", "lacking"))
   spec$variables <- build_variables(spec, latent, persons$frame)
-  formulas <- order_formulas(complete_formulas(formulas, spec, latent, persons$frame))
+  if (length(means)) spec$symbolic_formulas <- saved_formulas(formulas)
+  formulas <- complete_formulas(formulas, spec, latent, persons$frame)
+  spec <- add_mean_variables(spec, with_fellow_means(means, formulas, spec))
+  formulas <- order_formulas(unlist(lapply(formulas, split_by_means, spec, persons$frame), FALSE))
   no_constant <- if (!options$earlier_rules) traits_without_constant(spec, formulas, persons$frame)
-  spec <- add_items(spec, latent, table, missing, formulas, no_constant)
+  spec <- with_mean_metrics(add_items(spec, latent, table, missing, formulas, no_constant))
   spec <- add_equations(spec, formulas, persons$frame, options$variance_by)
   spec <- add_dispersion(spec, options$dispersion, persons$frame)
   spec <- add_item_side(spec, latent, table, persons$frame)
+  spec <- add_shared_errors(spec, read_error_covariances(spec, latent))
   warn_of_hidden_gaps(latent, formulas, table)
   if (length(persons$gaps)) spec <- add_imputation(spec, persons$frame, persons$gaps)
   if (length(options$weights)) {
@@ -71,6 +77,10 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   spec$missing <- missing
   spec <- as_spec(spec)
   replace(spec, "parameters", list(parameter_table(spec)))
+}
+
+saved_formulas <- function(formulas) {
+  lapply(formulas, function(parsed) without_environment(parsed$formula))
 }
 
 add_notes <- function(spec, ...) {

@@ -63,7 +63,7 @@ unlinked_warning <- function(items, by_item, group) {
 }
 
 data_warnings <- function(spec) {
-  unique(unlist(lapply(variables_of_kind(spec, "latent"), function(variable) {
+  unique(unlist(lapply(measured_traits(spec), function(variable) {
     index <- level_of_test(spec, variable)
     level <- spec$levels[[index]]
     in_test <- items_of_trait(level, variable)

@@ -56,6 +56,7 @@ weighted_groupings <- function(spec) {
   if (any(explained, pluck(spec$sides, "kind", "") != "gamma")) {
     refuse("testlets, or with random terms in the formulas of items()")
   }
+  if (length(spec[["error_covariances"]])) refuse("`error_covariance`")
   refuse_shrinkage(spec, "the covariance under `weights` needs the data to identify the model")
   traits <- unlist(lapply(persons_of(spec)$items, `[[`, "traits"))
   if (any(!is_person_level(pluck(spec$variables[traits], "level", 1)))) {

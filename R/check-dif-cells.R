@@ -106,6 +106,6 @@ cell_labels <- function(side, cells, spec) {
     item = item, trait = trait, term = term, group = group,
     parameter = substring(side$owner, nchar(trait) + 2)
   )
-  if (length(trait_names(spec)) == 1) table$trait <- NULL
+  if (length(measured_traits(spec)) == 1) table$trait <- NULL
   table
 }

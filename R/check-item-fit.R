@@ -74,7 +74,7 @@ item_fit <- function(fit, by = NULL, draws = NULL, threads = NULL) {
   by_judged <- split(means, rep(seq_along(judged), each = length(means) / length(judged)))
   table <- stack_tables(Map(item_fit_rows, judged, by_judged))
   table$group <- grouping$labels[table$group]
-  if (length(trait_names(spec)) == 1) table$trait <- NULL
+  if (length(measured_traits(spec)) == 1) table$trait <- NULL
   table
 }
 

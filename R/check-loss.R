@@ -40,11 +40,12 @@ predictive_loss <- function(fit, draws = 200, threads = NULL) {
 
 # Each set of items that measures a trait, named by its traits.
 distinct_tests <- function(spec) {
-  tests <- lapply(variables_of_kind(spec, "latent"), function(trait) {
+  tests <- lapply(measured_traits(spec), function(trait) {
     level <- level_of_test(spec, trait)
     list(level = level, items = items_of_trait(spec$levels[[level]], trait))
   })
-  names <- vapply(split(trait_names(spec), match(tests, unique(tests))), paste, "", collapse = ", ")
+  traits <- split(trait_names(spec)[measured_traits(spec)], match(tests, unique(tests)))
+  names <- vapply(traits, paste, "", collapse = ", ")
   stats::setNames(unique(tests), names)
 }
 

@@ -61,7 +61,8 @@ residuals.mlirt_fit <- function(object, level = "response", type = "response", d
 #'
 #' The mean of the probabilities says nothing about the fit of the model: it stays near 0.046 even
 #' if many persons answer at random. A person is outlying whose trait or outcome is far from what
-#' the regression predicts. To find odd patterns of answers, use [person_fit()].
+#' the regression predicts. To find odd patterns of answers, use [person_fit()]. For several
+#' residuals at once, see [joint_outliers()].
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param threshold The number of SDs beyond which a residual is outlying.

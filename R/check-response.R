@@ -32,14 +32,18 @@ response_labels <- function(spec) {
   if (anyNA(table$row)) table else without(table, c("grpvar", "grp"))
 }
 
-response_residuals <- function(fit, type, threshold, draws, threads) {
-  spec <- fit$spec
+# The function that gives response_moments() for all responses in a state.
+moments_of_responses <- function(spec, type, threshold) {
   by_item <- lapply(spec$levels, function(level) if (length(level$items)) responses_by_item(level))
-  means <- average_states(fit, draws, threads, function(state) {
+  function(state) {
     join_fields(unlist(recursive = FALSE, lapply(answering_levels(spec), function(index) {
       all <- responses_at(spec, index, state, by_item[[index]])
       Map(response_moments, all, spec$levels[[index]]$items, type, list(threshold))
     })))
-  })
-  residual_table(response_labels(spec), means, threshold)
+  }
+}
+
+response_residuals <- function(fit, type, threshold, draws, threads) {
+  means <- average_states(fit, draws, threads, moments_of_responses(fit$spec, type, threshold))
+  residual_table(response_labels(fit$spec), means, threshold)
 }

@@ -81,6 +81,19 @@ check_predictors <- function(x, name, columns, rows) {
   matrix(values, ncol = columns, dimnames = list(NULL, names))
 }
 
+# read.table() calls the columns of every file `V1`, `V2` and so on. Where such names clash, the
+# predictors are named as if they had none.
+with_distinct_defaults <- function(items, predictors) {
+  names <- c(items, unlist(lapply(predictors, colnames)))
+  Map(function(x, argument) {
+    is_default <- grepl("^V[0-9]+$", colnames(x))
+    if (any(is_default & colnames(x) %in% names[duplicated(names)])) {
+      colnames(x)[is_default] <- paste0(argument, which(is_default))
+    }
+    x
+  }, predictors, names(predictors))
+}
+
 numeric_predictor <- function(x, name) {
   values <- if (is.numeric(x) || is.logical(x)) x else parse_numbers(as.character(x))
   if (NCOL(x) > 1 || any(is.na(values) & !is.na(x))) {

@@ -112,11 +112,13 @@ default_missing_code <- function(responses) {
 # The formula and data that the arguments stand for, and the `layout` that the result needs.
 classic_model <- function(responses, S, nll, given, explains) {
   group <- rep(seq_along(nll), nll)
-  level1 <- cbind(
-    check_predictors(given$X, "X", S[2], length(group)),
-    check_predictors(given$XF, "XF", S[3], length(group))
-  )
-  level2 <- check_predictors(given$W, "W", S[4], unique(c(length(group), length(nll))))
+  given <- with_distinct_defaults(names(responses), list(
+    X = check_predictors(given$X, "X", S[2], length(group)),
+    XF = check_predictors(given$XF, "XF", S[3], length(group)),
+    W = check_predictors(given$W, "W", S[4], unique(c(length(group), length(nll))))
+  ))
+  level1 <- cbind(given$X, given$XF)
+  level2 <- given$W
   if (nrow(level2) != length(group)) level2 <- level2[group, , drop = FALSE]
   by_group <- group_values(level2, group)
   predictors <- cbind(level1, level2)

@@ -51,8 +51,14 @@ engine_model <- function(spec) {
     equations = lapply(
       c(spec$equations, lapply(spec$imputation$equations, shifted, "outcomes")), equation
     ),
-    priors = unclass(spec$priors)
+    priors = engine_priors(spec)
   )
+}
+
+engine_priors <- function(spec) {
+  priors <- without(unclass(spec$priors), "coefficients")
+  if (all(priors[["loading_mean"]] == 0)) priors$loading_mean <- NULL
+  `[[<-`(priors, "coefficients", unname(spec[["coefficient_priors"]]))
 }
 
 # The same without the data, which is all that the engine needs to answer questions about the

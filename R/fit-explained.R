@@ -35,6 +35,7 @@ explained_variance <- function(fit, level = 0.95) {
     slots <- spec$layout$slots$coefficients[[index]][-1, , drop = FALSE]
     stack_tables(Map(function(outcome, position) {
       slopes <- x[, slots[, position], drop = FALSE]
+      slopes[, are_held_columns(spec$equations[[index]], spec)] <- 0
       explained <- do.call(cbind, lapply(products, function(m) rowSums(slopes %*% m * slopes)))
       own <- unexplained[[outcome]]
       rest <- cbind(t(rowsum(t(own$groups), colnames(own$groups) %||% character())), own$rest)
@@ -78,7 +79,7 @@ products_by_level <- function(fit, index) {
     return(split_up(fixed$columns))
   }
   mean_of(for_states(fit, 40, function(state) {
-    for (trait in unique(unlist(fixed$latent))) {
+    for (trait in unique(variables_in(unlist(fixed$latent), spec))) {
       state$values[[trait]] <- reported_values(state$values[[trait]], state, trait)
     }
     split_up(columns_at(fixed, spec, equation$level, state))

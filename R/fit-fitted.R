@@ -47,7 +47,7 @@ sigma.mlirt_fit <- function(object, ...) {
 #' @export
 terms.mlirt_fit <- function(x, ...) {
   warn_unused_dots()
-  stats::terms(fixed_formula(as_fit(x, needs_draws = FALSE)$spec$formulas[[1]]))
+  stats::terms(fixed_formula(symbolic_formulas(as_fit(x, needs_draws = FALSE)$spec)[[1]]))
 }
 
 fixed_formula <- function(formula) {
@@ -67,7 +67,10 @@ model.frame.mlirt_fit <- function(formula, ...) {
   if (is.null(spec[["frame"]])) {
     abort("This fit was saved by a version of mlirt that did not keep its columns. Fit it again.")
   }
-  traits <- as.list(scores(fit)[spec$rows, trait_names(spec), drop = FALSE])
+  codes <- predictor_codes(spec)
+  codes <- codes[codes > 0 | names(codes) %in% symbols_of(symbolic_formulas(spec))]
+  scores <- lapply(trait_moments(fit), `[[`, "mean")
+  traits <- lapply(codes, predictor_values, spec, person_level, scores)
   frame <- keep_rows(c(traits, without(spec$frame, names(traits))), seq_along(spec$rows))
   structure(`row.names<-`(frame, fitted_row_names(spec)), terms = terms.mlirt_fit(fit))
 }
@@ -122,7 +125,8 @@ fitted_by_outcome <- function(fit, means) {
   unlist(recursive = FALSE, lapply(equations, function(index) {
     outcomes <- spec$equations[[index]]$outcomes
     lapply(stats::setNames(outcomes, variable_names(spec)[outcomes]), function(outcome) {
-      regression_terms(fit, index, outcome, means)$fitted[units_of_variable(spec, person_level, outcome)]
+      units <- units_of_variable(spec, person_level, outcome)
+      regression_terms(fit, index, outcome, means)$fitted[units]
     })
   }))
 }

@@ -47,7 +47,7 @@ item_table <- function(fit, form = "slope") {
     n = as.integer(responses[as.character(layout$item[slopes]), ]),
     categories = vapply(items, function(item) paste(item$labels, collapse = " < "), "")
   )
-  if (length(trait_names(fit$spec)) == 1) table$trait <- NULL
+  if (length(measured_traits(fit$spec)) == 1) table$trait <- NULL
   forms <- list(slope = slope_form, difficulty = difficulty_form, loading = loading_form)
   formed <- forms[[check_choice(form, "form", names(forms))]](fit, layout)
   sds <- parameter_sds(fit, formed$draws)

@@ -123,7 +123,7 @@ icc_table <- function(fit, level) {
 # add, and of the `rest`.
 unexplained_variances <- function(points) {
   spec <- points$spec
-  moments <- scale_map(points, new_scale("latent"))
+  moments <- function(code) predictor_moments(points, code)
   slots <- spec$layout$slots
   parts <- map_parts(spec$equations, "outcomes", function(index, outcome) {
     equation <- spec$equations[[index]]
@@ -158,6 +158,28 @@ class_shares <- function(equation, x, slots) {
   matrix(sums, nrow(x), classes, byrow = TRUE) / length(equation$class)
 }
 
+# Draws of the `mean` and the `variance` of what a column multiplies. Around its group mean, a trait
+# has the variance of its residual and of its observed covariates.
+predictor_moments <- function(points, code) {
+  spec <- points$spec
+  trait <- spec$variables[[abs(code)]]$mean_of %||% abs(code)
+  map <- scale_map(points, new_scale("latent"))
+  whole <- list(mean = map$origin[, trait], variance = map$unit[, trait]^2)
+  if (code == trait) {
+    return(whole)
+  }
+  index <- equation_index(spec, trait)
+  equation <- spec$equations[[index]]
+  outcome <- match(trait, equation$outcomes)
+  slots <- lapply(spec$layout$slots[equation_blocks], `[[`, index)
+  shares <- class_shares(equation, points$x, slots$dispersion[, outcome])
+  slopes <- points$x[, slots$coefficients[-1, outcome], drop = FALSE]
+  within <- rowSums(slopes %*% stats::cov(equation$fixed$columns) * slopes) +
+    rowSums(points$x[, vapply(slots$residual, `[`, 1, outcome, outcome), drop = FALSE] * shares)
+  between <- list(mean = whole$mean, variance = pmax(whole$variance - within, 0))
+  if (code < 0) list(mean = 0, variance = within) else between
+}
+
 # The mean of z' T z over the units. A trait in z is taken as independent of what multiplies it.
 factor_variance <- function(factor, classes, x, outcome, outcomes, moments) {
   effects <- which(effect_layout(factor, outcomes)$outcome == outcome)
@@ -169,8 +191,8 @@ factor_variance <- function(factor, classes, x, outcome, outcomes, moments) {
       part <- x[, classes[[class]][pair[1], pair[2]]] * products[entry[1], entry[2]]
       traits <- unlist(factor$latent[entry])
       for (trait in unique(traits)) {
-        mean <- moments$origin[, trait]
-        part <- part * if (sum(traits == trait) == 2) mean^2 + moments$unit[, trait]^2 else mean
+        own <- moments(trait)
+        part <- part * if (sum(traits == trait) == 2) own$mean^2 + own$variance else own$mean
       }
       total <- total + part
     }

@@ -17,9 +17,14 @@ warm_estimates <- function(fit) {
     testlets <- state$terms[[side$level]][side$term]
     state$terms[[side$level]][side$term] <- lapply(testlets, `*`, 0)
   }
+  state <- with_shared_errors_at(state, spec, 0)
+  spec <- with_whole_errors(spec)
   from <- neutral_map(points)
   to <- scale_map(points, fit$scale)
   lapply(variables_of_kind(spec, "latent"), function(trait) {
+    if (trait %in% mean_variables(spec)) {
+      return(list(mean = NA * state$values[[trait]], sd = NA * state$values[[trait]]))
+    }
     found <- solve_warm(trait_lines(spec, state, trait), state$values[[trait]])
     stretch <- mean(from$unit[, trait] / to$unit[, trait])
     origin <- mean((from$origin[, trait] - to$origin[, trait]) / to$unit[, trait])

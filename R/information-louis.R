@@ -113,7 +113,9 @@ closed_form_fails <- function(frame, spec) {
 # independent, so each gives a variance of its own.
 sampled_information <- function(held, frame, normal, threads) {
   # Where the closed form is nearly right, its correction needs fewer draws of the clusters.
+  # A contextual effect needs the most: it multiplies a group mean that competes with an intercept.
   wanted <- if (closed_form_fails(frame, held$spec)) 2000 else 800
+  if (length(mean_variables(held$spec))) wanted <- 8000
   count <- min(max(8, ceiling(wanted / nrow(normal$scores))), 80)
   total <- list(information = 0, scores = 0, squares = 0)
   # A cluster's weight is a power on its integral, and so multiplies its variance once.
@@ -180,19 +182,21 @@ score_variance <- function(scores) {
 # takes those directions out of any change of the parameters, such that the items do not move on
 # average. Fixed parameters have slots too, so it serves anchored traits as well.
 gauge_projection <- function(spec, centre) {
-  traits <- variables_of_kind(spec, "latent")
+  traits <- measured_traits(spec)
+  measured <- vapply(seq_along(spec$variables), \(k) spec$variables[[k]]$mean_of %||% k, 1)
   factors <- unlist(lapply(spec$equations, `[[`, "factors"), recursive = FALSE)
   anchored <- !vapply(all_items(spec), has_free_difficulty, TRUE) | has_modelled_difficulty(spec)
   pinned <- unlist(c(
     lapply(all_items(spec)[anchored], `[[`, "traits"), lapply(factors, `[[`, "latent"),
     pivoted_traits(spec)
   ))
-  shifted <- setdiff(traits, pinned)
+  shifted <- setdiff(traits, measured[pinned[pinned > 0]])
   count <- length(shifted) + length(traits)
   step <- 1e-6
   map <- identity_map(spec, count)
   map$origin[cbind(seq_along(shifted), shifted)] <- step
   map$unit[cbind(length(shifted) + seq_along(traits), traits)] <- 1 + step
+  map <- lapply(map, function(x) x[, measured, drop = FALSE])
   x <- matrix(centre, count, length(centre), byrow = TRUE)
   points <- points_at(spec, x, identity_map(spec, count))
   orbits <- (t(working_parameters(points, function(points) map)) - centre) / step

@@ -30,7 +30,20 @@
 #' | Name | Default | Meaning |
 #' |---|---|---|
 #' | `loading_sd` | `2` | normal SD of each loading of an item that is in several traits |
+#' | `loading_mean` | `0` | their mean; a positive one says which end of each trait is high |
 #' | `c` | `c(5, 17)` | beta shapes of each chance of a right guess |
+#'
+#' @section A prior for one coefficient:
+#' `coefficients = list("gamma[math~escs]" = c(0.3, 0.1))` gives that effect a normal prior with
+#' mean 0.3 and SD 0.1. Unlike the other priors, it is in the units in which the fit reports the
+#' effect.
+#'
+#' A trait that is reported with SD one has a unit that is itself estimated. A short pilot run finds
+#' that unit, and the prior is converted once. So even a very tight prior leaves the reported effect
+#' with the uncertainty of the unit, which is a few percent of its size.
+#'
+#' The effect must not change when covariates or traits are centred. That excludes most intercepts,
+#' and a main effect beside its interaction with a trait.
 #'
 #' @section The families of Fox (2007):
 #' The binary items' `(log(a), b)` are bivariate normal with a normal-inverse-Wishart hyperprior.
@@ -52,14 +65,17 @@
 #'
 #' @param family `"default"` or `"fox2007"`.
 #' @param ... Values to change, named as in the tables.
+#' @param coefficients A list with the normal mean and SD of single fixed effects, named as the
+#'   parameters of [mlirt()] are.
 #' @return An object of class `mlirt_priors`.
 #' @references Fox, J.-P. (2007). Multilevel IRT modeling in practice with the package mlirt.
 #'   *Journal of Statistical Software*, 20(5).
 #' @examples
 #' mlirt_priors(gamma = c(0, 1), lkj = 2)
+#' mlirt_priors(coefficients = list("gamma[math~escs]" = c(0.3, 0.1)))
 #' mlirt_priors("fox2007")
 #' @export
-mlirt_priors <- function(family = "default", ...) {
+mlirt_priors <- function(family = "default", ..., coefficients = NULL) {
   local_plain_options()
   family <- check_choice(family, "family", names(prior_families))
   kinds <- c(prior_families[[family]], common_priors)
@@ -67,7 +83,26 @@ mlirt_priors <- function(family = "default", ...) {
   values <- Map(function(name, kind) {
     check_prior(if (name %in% names(given)) given[[name]] else kind$default, name, kind$above)
   }, names(kinds), kinds)
+  values$coefficients <- check_coefficient_priors(coefficients)
   structure(c(list(family = family), values), class = "mlirt_priors")
+}
+
+check_coefficient_priors <- function(priors) {
+  if (!length(priors)) {
+    return(NULL)
+  }
+  if (!is.list(priors) || is.null(names(priors))) {
+    abort("`coefficients` must be a named list, as in `list(\"gamma[math~escs]\" = c(0.3, 0.1))`.")
+  }
+  Map(check_normal_prior, check_names(names(priors), "coefficients"), priors)
+}
+
+check_normal_prior <- function(name, prior) {
+  if (setequal(names(prior), c("mean", "sd"))) prior <- prior[c("mean", "sd")]
+  if (!is.numeric(prior) || length(prior) != 2 || !all(is.finite(prior), prior[2] > 0)) {
+    abort("The prior of `", name, "` must be two numbers: a mean, and an SD above 0.")
+  }
+  c(mean = prior[[1]], sd = prior[[2]])
 }
 
 # `above` names each value, and gives the bound that it must exceed.
@@ -99,7 +134,8 @@ prior_families <- list(
 
 common_priors <- list(
   loading_sd = prior_kind(2, sd = 0),
-  c = prior_kind(c(5, 17), right = 0, wrong = 0)
+  c = prior_kind(c(5, 17), right = 0, wrong = 0),
+  loading_mean = prior_kind(0, mean = -Inf)
 )
 
 check_prior <- function(value, name, above) {
@@ -130,9 +166,14 @@ print.mlirt_priors <- function(x, ...) {
   local_plain_options()
   warn_unused_in_print()
   cat("Priors of the ", x$family, " family, on the working scale\n", sep = "")
-  values <- vapply(unclass(x)[-1], function(value) {
-    paste(names(value), "=", value, collapse = ", ")
-  }, "")
-  cat(paste0("  ", format(names(values)), "  ", values, "\n"), sep = "")
+  show <- function(priors) {
+    values <- vapply(priors, function(value) paste(names(value), "=", value, collapse = ", "), "")
+    cat(paste0("  ", format(names(values)), "  ", values, "\n"), sep = "")
+  }
+  show(without(unclass(x), c("family", "coefficients")))
+  if (length(x[["coefficients"]])) {
+    cat("Normal priors of single coefficients, in the reported units\n")
+    show(x$coefficients)
+  }
   invisible(x)
 }

@@ -7,6 +7,9 @@
 #' @param error_variance Its error variance: one number, a number for each row of the data, or the
 #'   name of a column that holds them. An error SD below 1e-5 of the score's SD is fitted as that.
 #' @param level The grouping factor whose groups have the score, if not the persons.
+#' @param error_covariance The covariances of its error with those of other true scores, named by
+#'   their traits, as in `c(reading = 0.1)`. Errors correlate when two scores come from one test.
+#'   Each pair needs to be given only once. It cannot be used with survey weights.
 #' @return An object of class `mlirt_true_score`, for the `latent` argument of [mlirt()].
 #' @references Fox, J.-P. (2001). *Multilevel IRT: A Bayesian Perspective on Estimating Parameters
 #'   and Testing Statistical Hypotheses*. Doctoral thesis, University of Twente.
@@ -17,7 +20,7 @@
 #' fit <- mlirt(grade ~ iq, pupils, list(iq = true_score("score", 0.25)), seed = 1)
 #' fixef(fit)
 #' @export
-true_score <- function(column, error_variance, level = NULL) {
+true_score <- function(column, error_variance, level = NULL, error_covariance = NULL) {
   check_given(c("column", "error_variance"))
   if (!is_string(column)) abort("`column` must be the name of one column.")
   given <- stats::na.omit(if (is.numeric(error_variance)) as.vector(error_variance))
@@ -30,7 +33,18 @@ true_score <- function(column, error_variance, level = NULL) {
     item = column, a = 1, b = 0
   ))
   measure$error_variance <- error_variance
+  measure$error_covariance <- check_error_covariance(error_covariance)
   structure(measure, class = c("mlirt_true_score", class(measure)))
+}
+
+check_error_covariance <- function(x) {
+  if (!length(x)) {
+    return(NULL)
+  }
+  if (!is.numeric(x) || !all(is.finite(x)) || is.null(names(x))) {
+    abort("`error_covariance` must be numbers named by other traits, as in `c(reading = 0.1)`.")
+  }
+  stats::setNames(as.numeric(x), check_names(names(x), "error_covariance"))
 }
 
 is_true_score <- function(measure) {
@@ -44,6 +58,8 @@ print.mlirt_true_score <- function(x, ...) {
   cat(
     "True score of ", x$columns, ", error variance ", listing(x$error_variance, 3), "\n", sep = ""
   )
+  shared <- x[["error_covariance"]]
+  cat(sprintf("  error covariance with %s: %s\n", names(shared), shared), sep = "")
   invisible(x)
 }
 

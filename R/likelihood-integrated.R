@@ -59,9 +59,11 @@ log_jacobian <- function(spec) {
 
 # A trait's origin and unit are not estimated, unless fixed item parameters set them.
 free_parameter_count <- function(spec) {
-  pinned <- vapply(variables_of_kind(spec, "latent"), function(trait) {
+  pinned <- vapply(measured_traits(spec), function(trait) {
     has_free_unit(trait, spec) + !has_set_origin(trait, spec)
   }, 1)
+  # A trait with a group mean has no intercept of its own.
+  pinned <- c(pinned, length(mean_variables(spec)), length(held_coefficients(spec)))
   explained <- has_modelled_difficulty(spec) & !vapply(all_items(spec), has_fixed_thresholds, TRUE)
   nrow(spec$parameters) - sum(!item_layout(spec)$free, pinned, explained, shared_surplus(spec))
 }

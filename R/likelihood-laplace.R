@@ -182,7 +182,7 @@ multiplies_persons <- function(integral) {
   any(vapply(integral$spec$equations, function(equation) {
     products <- Filter(function(set) length(set) > 1, equation$fixed$latent)
     multiplying <- unlist(c(products, lapply(equation$factors, `[[`, "latent")))
-    any(multiplying %in% integral$unknowns$person_traits)
+    any(abs(as.integer(multiplying)) %in% integral$unknowns$person_traits)
   }, TRUE))
 }
 

@@ -110,7 +110,8 @@ equation_slopes <- function(spec, index, state, unknowns) {
     )
   })
   designs <- c(list(equation$fixed), equation$factors)
-  predictors <- lapply(unique(unlist(lapply(designs, `[[`, "latent"))), function(trait) {
+  traits <- unique(variables_in(unlist(lapply(designs, `[[`, "latent")), spec))
+  predictors <- lapply(traits, function(trait) {
     raised <- state
     raised$values[[trait]] <- raised$values[[trait]] + 1
     change <- equation_means(spec, index, state) - equation_means(spec, index, raised)

@@ -14,6 +14,7 @@
 #' | traits correlated at every level | `cbind(read, math) ~ escs + (1 \| school)` |
 #' | uncorrelated traits, or a path model | `list(math ~ interest, interest ~ escs)` |
 #' | a latent predictor | `grade ~ iq * female + (1 + iq \| school)` |
+#' | a contextual effect; see [group_mean()] | `grade ~ iq + group_mean(iq, school)` |
 #'
 #' `||` separates every column of a term, a factor's too. See [items()] for the measurement models.
 #'
@@ -80,8 +81,13 @@
 #' @param draws Draws per chain. `NULL` runs until convergence.
 #' @param seed A whole number. `NULL` takes one from R's generator, so [set.seed()] works too.
 #'   The same seed gives the same draws on any number of threads.
-#' @param threads The number of threads. `NULL` takes the option `mlirt.threads`, or all cores.
+#' @param threads The number of threads. `NULL` takes the option `mlirt.threads`, or else the cores
+#'   that [parallelly::availableCores()] says this process may use.
 #' @param checkpoint A file in which the run keeps its progress; see [extend()].
+#' @param start Starting values: an earlier fit, or numbers named by parameter and in the reported
+#'   units. Parameters that it lacks start where a short pilot run ends. All chains then start at
+#'   one point, so R-hat is less able to reveal a second mode. The default needs no help in most
+#'   models.
 #' @param progress Whether to show a progress bar.
 #' @return An object of class `mlirt_fit`, which is plain R data. See [summary.mlirt_fit()],
 #'   [fixef.mlirt_fit()], [item_table()], [scores()], [mlirt-draws] and [dic()].
@@ -101,7 +107,8 @@ mlirt <- function(formula, data, latent, ...,
                   priors = mlirt_priors(), scaling = NULL, method = "mcmc",
                   chains = 4, warmup = NULL, draws = NULL, seed = NULL, threads = NULL,
                   checkpoint = NULL, progress = interactive(),
-                  estimator = "mean", weight_scaling = "size", long = NULL, variance = NULL) {
+                  estimator = "mean", weight_scaling = "size", long = NULL, variance = NULL,
+                  start = NULL) {
   check_given(c("formula", "data", "latent"))
   check_dots(match.call(expand.dots = FALSE)$...)
   local_plain_options()
@@ -123,11 +130,25 @@ mlirt <- function(formula, data, latent, ...,
       formula, data, latent, missing, priors, c(options, earlier_rules = earlier_rules)
     )
     if (method == "sem") refuse_shrinkage(spec, "`method = \"sem\"` has no priors")
-    with_pinned_origins(spec, everywhere = method == "sem")
+    with_prior_scale(with_pinned_origins(spec, everywhere = method == "sem"), scale)
   })
+  settings$start <- starting_values(start, spec, scale)
   if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")
   fit <- estimate_from(new_run(spec, settings, scale, match.call()), control)
   warn_unconverged(fit)
   warn_pressed_slopes(fit)
   fit
+}
+
+starting_values <- function(start, spec, scale) {
+  if (inherits(start, c("mlirt_fit", "mlirt_classic"))) {
+    return(check_start(colMeans(parameter_matrix(as_fit(start), scale)), spec, is_fit = TRUE))
+  }
+  if (is.null(start)) {
+    return(NULL)
+  }
+  if (!is.numeric(start) || !all(is.finite(start)) || is.null(names(start))) {
+    abort("`start` must be an earlier fit, or finite numbers named by parameter.")
+  }
+  check_start(stats::setNames(as.numeric(start), check_names(names(start), "start")), spec, FALSE)
 }

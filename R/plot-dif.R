@@ -4,7 +4,7 @@ plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
   table <- stack_tables(lapply(dif_sets(fit, check_level(level)), function(set) {
     cbind(set$table, size = set$table$estimate * set$steps)
   }))
-  traits <- unique(table[["trait"]]) %||% trait_names(fit$spec)
+  traits <- unique(table[["trait"]]) %||% trait_names(fit$spec)[1]
   name <- traits[choose_one(trait, "trait", traits)]
   if (length(traits) > 1) table <- table[table$trait == name, ]
   offered <- length(unique(table$item))

@@ -4,8 +4,8 @@
 # Each of those has its `index` in the level and the `draws` of its parameters.
 plotted_test <- function(fit, trait, items) {
   spec <- fit$spec
-  traits <- variables_of_kind(spec, "latent")
-  position <- choose_one(trait, "trait", trait_names(spec))
+  traits <- measured_traits(spec)
+  position <- choose_one(trait, "trait", trait_names(spec)[traits])
   variable <- traits[position]
   level <- level_of_test(spec, variable)
   points <- fit_points(fit)
@@ -22,10 +22,11 @@ plotted_test <- function(fit, trait, items) {
     abort("`items` must name items of `", trait_names(spec)[position], "`: ", quoted(names), ".")
   }
   moments <- trait_moments(fit)
+  means <- vapply(moments, function(x) mean(x$mean), 1)
   list(
     name = trait_names(spec)[position], variable = variable, level = level, items = members[chosen],
     scores = moments[[position]]$mean, grid = trait_grid(moments[[position]]),
-    means = replace(numeric(length(spec$variables)), traits, sapply(moments, \(x) mean(x$mean)))
+    means = replace(numeric(length(spec$variables)), seq_along(means), means)
   )
 }
 

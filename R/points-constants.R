@@ -2,7 +2,8 @@
 
 # Finds the parameters that vary only by rounding, and gives each one value. A free item parameter
 # that the sampler never moved is not among them, so that the diagnostics still see it. Of the fixed
-# effects, only the traits' intercepts and the effects on difficulties can be constant.
+# effects, only the traits' intercepts, their group means and the effects on difficulties can be
+# constant.
 pin_constants <- function(draws, points, layout, map) {
   location <- location_scales(points$spec, layout, map)
   is_location <- !is.na(location$unit)
@@ -11,7 +12,9 @@ pin_constants <- function(draws, points, layout, map) {
     is_location, 1e-11 * location$unit + 1e-14 * (size + abs(location$origin)), 1e-11 * size
   )
   is_flat <- function(k, rows = TRUE) diff(range(draws[rows, k])) <= rounding[k]
-  candidates <- which(is_location | points$spec$parameters$kind != "gamma")
+  table <- points$spec$parameters
+  is_held <- table$name %in% held_coefficients(points$spec)
+  candidates <- which(is_location | is_held | table$kind != "gamma")
   flat <- Filter(is_flat, Filter(function(k) is_flat(k, c(1, nrow(draws))), candidates))
   free <- intersect(flat, which(layout$free))
   if (length(free)) {

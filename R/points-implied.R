@@ -8,13 +8,16 @@ implied_map <- function(spec, point) {
   noises <- new.env()
   noises$variances <- list()
   variables <- vector("list", length(spec$variables))
+  of_code <- function(code) {
+    Reduce(function(x, y) sum_of(x, scaled_quantity(y, -1)), variables[variables_in(code, spec)])
+  }
   for (index in which(lengths(lapply(spec$equations, `[[`, "explains")) == 0)) {
     equation <- spec$equations[[index]]
     unit <- spec$levels[[equation$level]]$group
     columns <- function(design) {
       lapply(seq_len(ncol(design$columns)), function(k) {
         quantity <- list(mean = design$columns[unit, k], loads = list())
-        Reduce(function(x, y) product_of(x, y, noises), variables[design$latent[[k]]], quantity)
+        Reduce(\(x, y) product_of(x, y, noises), lapply(design$latent[[k]], of_code), quantity)
       })
     }
     outcomes <- new_noises(point$residual[[index]], equation$class[unit], noises)

@@ -68,7 +68,7 @@ chain_signs <- function(spec, orientations, scale) {
       signs[, trait] <- ifelse(agreement < 0, -1, 1)
     }
   }
-  signs
+  signs[, scale_variables(spec), drop = FALSE]
 }
 
 # For each point and variable, the reported value is (working value - origin) / unit.

@@ -63,7 +63,7 @@ read_new_persons <- function(spec, table) {
   needed <- setdiff(intersect(names(expressions), unlist(c(
     lapply(recipes_of(designs), recipe_keys), as_utf8(spec$variance_by),
     lapply(outcomes, `[`, c("key", "offsets")), lapply(of_responses, `[[`, "columns")
-  ))), trait_names(spec))
+  ))), predictor_names(spec))
   ids <- intersect(names(expressions), unlist(lapply(c(designs, spec$levels), id_keys)))
   # The rows are doubled, because R drops a matrix of one row to a vector.
   doubled <- table_rows(conformed_table(table, spec), c(seq_len(table$rows), 1))

@@ -4,7 +4,7 @@
 
 #' @exportS3Method insight::find_formula
 find_formula.mlirt_fit <- function(x, ...) {
-  formula <- as_fit(x)$spec$formulas[[1]]
+  formula <- symbolic_formulas(as_fit(x)$spec)[[1]]
   random <- lapply(parse_formula(formula)$random, function(term) {
     group <- Reduce(function(a, b) call(":", a, b), term$parts)
     stats::as.formula(call("~", call("|", term$columns, group)), globalenv())

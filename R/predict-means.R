@@ -22,11 +22,11 @@ NULL
 
 # The `name` of one outcome, with its `equation` and its `formula` of fixed effects.
 chosen_outcome <- function(spec, outcome = NULL) {
-  parsed <- lapply(spec$formulas, parse_formula)
+  parsed <- lapply(symbolic_formulas(spec), parse_formula)
   names <- lapply(parsed, `[[`, "names")
   position <- choose_one(outcome, "outcome", unlist(names))
   name <- unlist(names)[position]
-  formula <- fixed_formula(spec$formulas[[rep(seq_along(names), lengths(names))[position]]])
+  formula <- fixed_formula(parsed[[rep(seq_along(names), lengths(names))[position]]]$formula)
   formula[[2]] <- as.name(name)
   index <- equation_index(spec, match(name, variable_names(spec)))
   list(name = name, equation = spec$equations[[index]], formula = formula)
@@ -37,7 +37,7 @@ chosen_outcome <- function(spec, outcome = NULL) {
 grid_columns <- function(spec, fixed, grid) {
   table <- frame_table(grid)
   spec <- ready_for_new_data(spec, table)
-  traits <- trait_names(spec)
+  traits <- predictor_names(spec)
   keys <- setdiff(design_keys(list(fixed)), traits)
   values <- naming_table("newdata", repeat_expressions(spec$expressions[keys], table))
   frames <- recipe_frames(fixed, keep_rows(values, seq_len(table$rows)), traits)
@@ -45,7 +45,7 @@ grid_columns <- function(spec, fixed, grid) {
   if (ncol(columns) < length(fixed$names)) columns <- cbind(1, columns)
   latent <- by_given_column(fixed$latent, fixed, integer())
   for (k in which(lengths(latent) > 0)) {
-    columns[, k] <- Reduce(`*`, grid[variable_names(spec)[latent[[k]]]], columns[, k])
+    columns[, k] <- Reduce(`*`, grid[predictor_names(spec, latent[[k]])], columns[, k])
   }
   columns
 }

@@ -46,7 +46,7 @@ redraw_terms <- function(spec, state, new_groups) {
       state$terms[[at]] <- c(t(draw_by_class(state$term_covariances[[at]], class)))
     }
   }
-  state
+  with_shared_errors_at(state, spec, 1)
 }
 
 simulated_frame <- function(spec, state) {

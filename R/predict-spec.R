@@ -42,7 +42,7 @@ new_persons_spec <- function(fitted, new, all_items = FALSE) {
   for (side in Filter(function(side) side$argument != "difficulty", fitted$sides)) {
     spec <- add_new_side(spec, side, new)
   }
-  as_spec(spec)
+  as_spec(add_shared_errors(spec, if (!all_items) fitted[["error_covariances"]]))
 }
 
 with_responses <- function(level, responses) {
@@ -111,7 +111,7 @@ new_equation <- function(equation, spec, fitted, frame) {
   if (length(equation$class_labels)) keys <- c(keys, as_utf8(fitted$variance_by))
   frame <- new_level_frame(frame, spec$levels[[equation$level]], keys)
   columns <- function(design) {
-    recipe_columns(design, recipe_frames(design, frame, trait_names(fitted)), are_new = TRUE)
+    recipe_columns(design, recipe_frames(design, frame, predictor_names(fitted)), are_new = TRUE)
   }
   equation$class <- rep(1L, nrow(frame))
   if (length(equation$class_labels)) {

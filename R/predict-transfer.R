@@ -51,7 +51,9 @@ transfer_terms <- function(spec, specs, states, draw = FALSE) {
   terms <- lapply(spec$levels, function(level) {
     lapply(level$terms, function(term) rep(NA_real_, term$units * term$width))
   })
-  covariances <- lapply(terms, lapply, function(term) list())
+  covariances <- lapply(spec$levels, function(level) {
+    lapply(are_shared_errors(level), \(is_standard) if (is_standard) list(diag(1)) else list())
+  })
   for (side in spec$sides) {
     old <- match(side$names, side$source$names)
     fitted <- states[[length(states)]]$term_covariances[[side$level]][side$source$term[old]]

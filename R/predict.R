@@ -141,6 +141,7 @@ fitted_probabilities <- function(fit, draws, threads) {
   everything$levels[whole] <- lapply(spec$levels[whole], with_every_response)
   check_memory(64 * response_count(everything), "every person's probabilities")
   response_frame(average_states(fit, draws, threads, function(state) {
+    state <- with_shared_errors_at(state, spec, 0)
     state$items[whole] <- lapply(whole, reported_items, spec, state)
     state$terms[whole] <- list(list())
     expected_responses(everything, state)

@@ -6,13 +6,17 @@
 #'
 #' @section Checkpoints:
 #' With `checkpoint = path`, a run writes its state about twice a second, or less often when
-#' writing would take more than a tenth of the time. The file is replaced only by a complete new
-#' one. If R is killed, the same call resumes from the file and ends with the draws of an
-#' uninterrupted run; a call with more `draws` carries it further.
+#' writing would take more than a tenth of the time. If R is killed, the same call resumes from
+#' the file and ends with the draws of an uninterrupted run. A call with more `draws` carries it
+#' further, and the file can be resumed on another machine.
 #'
-#' A file that is damaged, or that belongs to other data, priors or settings, is refused and left
-#' as it is. A folder that does not exist is refused before sampling starts. If a write fails later,
-#' the run warns and goes on.
+#' A new file replaces the old one only when it is complete and on the disk. Until the run ends, the
+#' one before is kept as `<path>.previous`. If a power cut damages the newer file, the run resumes
+#' from the older with a warning, and the damaged one is kept as `<path>.damaged`.
+#'
+#' A file that belongs to other data, priors or settings is refused and left as it is. So is a
+#' damaged file without an older one. A folder that does not exist is refused before sampling
+#' starts. If a write fails later, the run warns and goes on.
 #'
 #' @section Exactness:
 #' Draws are reproduced bit for bit by the same version of the package on the same platform and

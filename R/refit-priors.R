@@ -76,11 +76,13 @@ stretched_priors <- function(priors, by) {
     if (any(spread)) priors[[name]] <- priors[[name]] * by^(spread * (1 + name %in% of_variances))
   }
   priors$c <- priors$c / by^2
+  priors$coefficients <- lapply(priors[["coefficients"]], `*`, c(1, by))
   check_priors(priors)
 }
 
 refit_under <- function(priors, name, fit, control, rule) {
   fit$spec$priors <- priors
+  fit$settings$start <- NULL
   # The call must not claim the original priors.
   fit$call$priors <- as.name("<mlirt_priors>")
   refit <- estimate_from(new_run(fit$spec, fit$settings, fit$scale, fit$call), control)

@@ -16,6 +16,7 @@ run_chains <- function(run, control, judge) {
   limit <- draw_limit(draw_count(run))
   checkpoint <- open_checkpoint(control$checkpoint, run)
   run <- resume_checkpoint(checkpoint, run, control$draws)
+  if (is.null(run$snapshots)) run <- prepared_run(run, control$threads)
   driver <- new_driver(run, control)
   on.exit(close_driver(driver, checkpoint))
   bar <- start_progress(control$progress)

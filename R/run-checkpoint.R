@@ -43,6 +43,7 @@ resume_checkpoint <- function(checkpoint, run, draws) {
   }
   inform("Resuming from ", checkpoint$path, " after ", counted(sweep_count(saved), "sweep"), ".")
   saved$settings$estimator <- run$settings$estimator
+  run$spec$coefficient_priors <- saved[["coefficient_priors"]]
   replace(run, checkpoint_fields, saved[checkpoint_fields])
 }
 
@@ -54,6 +55,7 @@ save_checkpoint <- function(checkpoint, driver, force = FALSE) {
   }
   started <- now()
   state <- c(current_run(driver)[checkpoint_fields], list(fingerprint = checkpoint$fingerprint))
+  state$coefficient_priors <- driver$run$spec[["coefficient_priors"]]
   payload <- serialize(state, NULL)
   problem <- NULL
   withCallingHandlers(
@@ -84,11 +86,7 @@ spec_for_checkpoint <- function(path, build) {
   if (is.null(saved) || has_fingerprint(spec, saved)) {
     return(spec)
   }
-  rebuilt <- function(earlier_rules) {
-    spec <- with_level_orders(if (is.list(saved)) saved$level_orders, or_null(build(earlier_rules)))
-    if (!is.null(spec) && has_fingerprint(spec, saved)) spec
-  }
-  reordered <- rebuilt(FALSE)
+  reordered <- rebuilt_for(saved, build, FALSE)
   if (!is.null(reordered)) {
     note <- paste(
       "The `checkpoint` was begun in a locale that sorts text in another order. The covariates'",
@@ -97,7 +95,7 @@ spec_for_checkpoint <- function(path, build) {
     inform(note)
     return(add_notes(reordered, note))
   }
-  earlier <- rebuilt(TRUE)
+  earlier <- rebuilt_for(saved, build, TRUE)
   if (is.null(earlier)) {
     return(spec)
   }
@@ -108,4 +106,10 @@ spec_for_checkpoint <- function(path, build) {
   )
   warn(note)
   add_notes(earlier, note)
+}
+
+# The specification with its factors' levels in the `saved` order, if it has that fingerprint.
+rebuilt_for <- function(saved, build, earlier_rules) {
+  spec <- with_level_orders(if (is.list(saved)) saved$level_orders, or_null(build(earlier_rules)))
+  if (!is.null(spec) && has_fingerprint(spec, saved)) spec
 }

@@ -5,6 +5,7 @@ format_version <- 3L
 
 new_run <- function(spec, settings, scale, call) {
   settings$warmup <- settings$warmup %||% default_warmup(spec)
+  spec <- with_prior_scale(spec, scale)
   structure(
     list(
       format = format_version,
@@ -18,6 +19,12 @@ new_run <- function(spec, settings, scale, call) {
     ),
     class = "mlirt_fit"
   )
+}
+
+# The priors of single coefficients keep the scale on which they were first given.
+with_prior_scale <- function(spec, scale) {
+  spec$prior_scale <- if (length(spec$priors[["coefficients"]])) spec[["prior_scale"]] %||% scale
+  spec
 }
 
 # do.call() puts whole functions, tables and formulas into a call; they are not to be saved twice.

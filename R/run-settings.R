@@ -23,7 +23,7 @@ with_method <- function(settings, method, estimator, priors) {
     if (estimator != "mean") abort("`estimator` applies only to `method = \"sem\"`.")
     return(settings)
   }
-  if (!identical(priors, mlirt_priors())) {
+  if (!identical(check_priors(priors), mlirt_priors())) {
     abort("`method = \"sem\"` is maximum likelihood, which has no `priors`.")
   }
   c(settings, list(method = "sem", estimator = estimator))

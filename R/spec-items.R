@@ -35,13 +35,17 @@ has_free_difficulty <- function(item) {
   !has_fixed_thresholds(item) && !isTRUE(item$centred)
 }
 
-# For each variable, the one whose origin and unit it has: itself, or the first of those linked.
+# For each variable, the one whose origin and unit it has: itself, or the first of those linked. A
+# group mean has those of its trait.
 scale_variables <- function(spec) {
-  vapply(seq_along(spec$variables), function(k) spec$variables[[k]]$linked_to %||% k, 1)
+  vapply(seq_along(spec$variables), function(k) {
+    trait <- spec$variables[[k]]$mean_of %||% k
+    spec$variables[[trait]]$linked_to %||% trait
+  }, 1)
 }
 
 is_linked <- function(variable, spec) {
-  !is.null(spec$variables[[variable]]$linked_to)
+  !is.null(spec$variables[[spec$variables[[variable]]$mean_of %||% variable]]$linked_to)
 }
 
 # The variables that have the origin and the unit of this one, itself among them.
@@ -78,11 +82,12 @@ has_free_unit <- function(variable, spec) {
   slopes <- unlist(lapply(on_scale_of(variable, spec), function(trait) {
     vapply(items_on(spec, trait), function(item) item$fixed[which(item$traits == trait)], 1)
   }))
-  length(slopes) > 0 && all(is.na(slopes)) && !is_linked(variable, spec)
+  length(slopes) > 0 && all(is.na(slopes)) && scale_variables(spec)[variable] == variable
 }
 
 has_free_sign <- function(variable, spec) {
-  has_free_unit(variable, spec) && all(pluck(items_on(spec, variable), "signed", TRUE))
+  has_free_unit(variable, spec) && all(pluck(items_on(spec, variable), "signed", TRUE)) &&
+    all(spec$priors[["loading_mean"]] == 0)
 }
 
 # Whether a fixed threshold or a true score says where a trait is zero.

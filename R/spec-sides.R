@@ -20,6 +20,27 @@ side_positions <- function(side, spec, column) {
   }
 }
 
+# Whether each of a level's terms is a part that the errors of true scores share. Those terms belong
+# to no side.
+are_shared_errors <- function(level) {
+  vapply(level$terms, function(term) isTRUE(term[["standard"]]), TRUE)
+}
+
+# The specification in which each true score's own error includes those parts.
+with_whole_errors <- function(spec) {
+  spec$levels <- lapply(spec$levels, function(level) {
+    for (term in level$terms[are_shared_errors(level)]) {
+      item <- item_of_response(level)
+      is_measured <- are_continuous(level$items)[item]
+      sds <- vapply(level$items, function(x) utils::tail(x$fixed, 1), 1)[item]
+      shared <- ifelse(term$slices[[1]]$coefficient > 0, term$slices[[1]]$value / sds, 0)
+      level$weight <- 1 / (1 / level$weight + shared[is_measured]^2)
+    }
+    level
+  })
+  spec
+}
+
 # What a term adds to each response.
 term_offsets <- function(term, coefficients) {
   Reduce(`+`, lapply(term$slices, function(slice) {

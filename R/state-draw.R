@@ -32,3 +32,13 @@ redraw_state <- function(spec, state, new_groups = FALSE) {
   }
   state
 }
+
+# The state with new values of what the errors of true scores share: normal ones with this `sd`.
+with_shared_errors_at <- function(state, spec, sd) {
+  for (index in seq_along(spec$levels)) {
+    for (k in which(are_shared_errors(spec$levels[[index]]))) {
+      state$terms[[index]][[k]] <- stats::rnorm(spec$levels[[index]]$units, sd = sd)
+    }
+  }
+  state
+}

@@ -56,8 +56,8 @@ completed_spec <- function(spec, state) {
 columns_at <- function(design, spec, level, state) {
   columns <- completed_columns(design, spec, level, state)
   for (k in which(lengths(design$latent) > 0)) {
-    for (trait in design$latent[[k]]) {
-      columns[, k] <- columns[, k] * state$values[[trait]][units_of_variable(spec, level, trait)]
+    for (code in design$latent[[k]]) {
+      columns[, k] <- columns[, k] * predictor_values(code, spec, level, state$values)
     }
   }
   columns

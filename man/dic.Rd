@@ -15,7 +15,8 @@ dic(fit, type = "marginal", draws = NULL, threads = NULL)
 200, or 50 where the likelihood needs Laplace's method. The deviance of the responses given the
 traits is kept for every draw, so the conditional DIC needs this for observed outcomes only.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
 A list with \code{dic}, the effective number of parameters \code{pd}, \code{mean_deviance},

@@ -13,7 +13,8 @@ dif(fit, level = 0.95, draws = 20, threads = NULL)
 
 \item{draws}{The number of posterior states over which the effects on the scores are averaged.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
 A data frame with a row for each item, covariate or group, and parameter.

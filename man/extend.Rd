@@ -21,7 +21,8 @@ interrupted_fit()
 \item{draws}{The draws to add to each chain. \code{NULL} continues until convergence, or at most
 until each has reached the next multiple of 10,000.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 
 \item{checkpoint}{A file in which the run keeps its progress; see \code{\link[=extend]{extend()}}.}
 
@@ -38,13 +39,17 @@ R session had reached, which can be read or extended like any fit.
 \section{Checkpoints}{
 
 With \code{checkpoint = path}, a run writes its state about twice a second, or less often when
-writing would take more than a tenth of the time. The file is replaced only by a complete new
-one. If R is killed, the same call resumes from the file and ends with the draws of an
-uninterrupted run; a call with more \code{draws} carries it further.
+writing would take more than a tenth of the time. If R is killed, the same call resumes from
+the file and ends with the draws of an uninterrupted run. A call with more \code{draws} carries it
+further, and the file can be resumed on another machine.
 
-A file that is damaged, or that belongs to other data, priors or settings, is refused and left
-as it is. A folder that does not exist is refused before sampling starts. If a write fails later,
-the run warns and goes on.
+A new file replaces the old one only when it is complete and on the disk. Until the run ends, the
+one before is kept as \verb{<path>.previous}. If a power cut damages the newer file, the run resumes
+from the older with a warning, and the damaged one is kept as \verb{<path>.damaged}.
+
+A file that belongs to other data, priors or settings is refused and left as it is. So is a
+damaged file without an older one. A folder that does not exist is refused before sampling
+starts. If a write fails later, the run warns and goes on.
 }
 
 \section{Exactness}{

@@ -19,7 +19,8 @@ values is cut into fifths.}
 \item{draws}{The number of posterior states. \code{NULL} takes from 10 to 200, the more the smaller
 the data.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
 A data frame.

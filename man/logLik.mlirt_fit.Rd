@@ -15,7 +15,8 @@
 \arguments{
 \item{object}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 
 \item{...}{For \code{AIC()} and \code{BIC()}, further fits of the same data. \code{logLik()} ignores them, with
 a warning.}

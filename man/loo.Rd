@@ -18,7 +18,8 @@ loo.mlirt_fit(x, unit = "person", draws = 400, threads = NULL, ...)
 
 \item{draws}{The number of posterior draws.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
 An object of the loo package's class \code{psis_loo}. \code{loo::loo_compare()} refuses those of

@@ -26,7 +26,8 @@ or 200 where the likelihood needs Laplace's method.}
 
 \item{seed}{A whole number. \code{NULL} takes the fit's.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 
 \item{...}{Passed to \code{marginal_likelihood()}.}
 }

@@ -26,7 +26,8 @@ mlirt(
   estimator = "mean",
   weight_scaling = "size",
   long = NULL,
-  variance = NULL
+  variance = NULL,
+  start = NULL
 )
 }
 \arguments{
@@ -68,7 +69,8 @@ guessing or with items that load on several traits of one level.}
 \item{seed}{A whole number. \code{NULL} takes one from R's generator, so \code{\link[=set.seed]{set.seed()}} works too.
 The same seed gives the same draws on any number of threads.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 
 \item{checkpoint}{A file in which the run keeps its progress; see \code{\link[=extend]{extend()}}.}
 
@@ -85,6 +87,11 @@ the largest likelihood.}
 
 \item{variance}{A one-sided formula for the log of every level-1 SD, such as \code{~ age + female}.
 \code{sigma2} is then the variance where those covariates are zero; see \link{mlirt-invariance}.}
+
+\item{start}{Starting values: an earlier fit, or numbers named by parameter and in the reported
+units. Parameters that it lacks start where a short pilot run ends. All chains then start at
+one point, so R-hat is less able to reveal a second mode. The default needs no help in most
+models.}
 }
 \value{
 An object of class \code{mlirt_fit}, which is plain R data. See \code{\link[=summary.mlirt_fit]{summary.mlirt_fit()}},
@@ -105,6 +112,7 @@ chains reach 10,000 draws each, or the \code{draws} asked for.
    traits correlated at every level \tab \verb{cbind(read, math) ~ escs + (1 \| school)} \cr
    uncorrelated traits, or a path model \tab \code{list(math ~ interest, interest ~ escs)} \cr
    a latent predictor \tab \verb{grade ~ iq * female + (1 + iq \| school)} \cr
+   a contextual effect; see \code{\link[=group_mean]{group_mean()}} \tab \code{grade ~ iq + group_mean(iq, school)} \cr
 }
 
 

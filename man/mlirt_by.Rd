@@ -45,7 +45,8 @@ See \link{mlirt-data} for how terms are evaluated.}
 \item{seed}{A whole number. \code{NULL} takes one from R's generator, so \code{\link[=set.seed]{set.seed()}} works too.
 The same seed gives the same draws on any number of threads.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 
 \item{checkpoint}{A folder, which is made if it does not exist.}
 

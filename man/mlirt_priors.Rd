@@ -4,12 +4,15 @@
 \alias{mlirt_priors}
 \title{Prior distributions}
 \usage{
-mlirt_priors(family = "default", ...)
+mlirt_priors(family = "default", ..., coefficients = NULL)
 }
 \arguments{
 \item{family}{\code{"default"} or \code{"fox2007"}.}
 
 \item{...}{Values to change, named as in the tables.}
+
+\item{coefficients}{A list with the normal mean and SD of single fixed effects, named as the
+parameters of \code{\link[=mlirt]{mlirt()}} are.}
 }
 \value{
 An object of class \code{mlirt_priors}.
@@ -48,8 +51,23 @@ prior of a mean of such thresholds.
 \tabular{lll}{
    Name \tab Default \tab Meaning \cr
    \code{loading_sd} \tab \code{2} \tab normal SD of each loading of an item that is in several traits \cr
+   \code{loading_mean} \tab \code{0} \tab their mean; a positive one says which end of each trait is high \cr
    \code{c} \tab \code{c(5, 17)} \tab beta shapes of each chance of a right guess \cr
 }
+}
+
+\section{A prior for one coefficient}{
+
+\code{coefficients = list("gamma[math~escs]" = c(0.3, 0.1))} gives that effect a normal prior with
+mean 0.3 and SD 0.1. Unlike the other priors, it is in the units in which the fit reports the
+effect.
+
+A trait that is reported with SD one has a unit that is itself estimated. A short pilot run finds
+that unit, and the prior is converted once. So even a very tight prior leaves the reported effect
+with the uncertainty of the unit, which is a few percent of its size.
+
+The effect must not change when covariates or traits are centred. That excludes most intercepts,
+and a main effect beside its interaction with a trait.
 }
 
 \section{The families of Fox (2007)}{
@@ -73,6 +91,7 @@ posterior is proper, and the level-1 variance needs no prior on the working scal
 
 \examples{
 mlirt_priors(gamma = c(0, 1), lkj = 2)
+mlirt_priors(coefficients = list("gamma[math~escs]" = c(0.3, 0.1)))
 mlirt_priors("fox2007")
 }
 \references{

@@ -15,7 +15,8 @@ outliers(fit, level = "response", threshold = 2, draws = NULL, threads = NULL)
 
 \item{draws}{The number of posterior states. \code{NULL} is 100 for responses and 400 otherwise.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
 The table of \link[=residuals.mlirt_fit]{residuals(type = "latent")} with the column
@@ -30,7 +31,8 @@ above one half.
 \details{
 The mean of the probabilities says nothing about the fit of the model: it stays near 0.046 even
 if many persons answer at random. A person is outlying whose trait or outcome is far from what
-the regression predicts. To find odd patterns of answers, use \code{\link[=person_fit]{person_fit()}}.
+the regression predicts. To find odd patterns of answers, use \code{\link[=person_fit]{person_fit()}}. For several
+residuals at once, see \code{\link[=joint_outliers]{joint_outliers()}}.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

@@ -24,7 +24,8 @@ plausible_values(
 
 \item{...}{\code{scaling}, \code{mean} and \code{sd}, as in \code{\link[=set_scale]{set_scale()}}. The default is the fit's scale.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
 Each table has a row for each row of the input, with \code{NA} where that was not fitted.

@@ -30,7 +30,8 @@ pp_check(object, ...)
 
 \item{plot}{\code{FALSE} returns the table alone.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
 A ggplot whose \verb{$data} is a table with the \code{observed} feature, the simulated ones' mean

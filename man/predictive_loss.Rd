@@ -11,7 +11,8 @@ predictive_loss(fit, draws = 200, threads = NULL)
 
 \item{draws}{The number of replicates.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
 A data frame with a row for each outcome and test, and a last row \code{"total"}: the

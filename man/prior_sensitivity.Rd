@@ -20,7 +20,8 @@ every spread halved (\code{narrow}) and doubled (\code{wide}); those of correlat
 
 \item{draws}{Draws per chain. \code{NULL} runs until convergence.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 
 \item{progress}{Whether to show a progress bar.}
 }

@@ -22,7 +22,8 @@ first. If each group has one effect, as under \code{(0 + country || school)}, th
 
 \item{draws}{The number of draws. \code{NULL} is 1,000, or as many as fit in 200 MB.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
 \itemize{

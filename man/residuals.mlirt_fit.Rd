@@ -22,7 +22,8 @@
 
 \item{draws}{The number of posterior states. \code{NULL} is 100 for responses and 400 otherwise.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 
 \item{...}{Must be empty.}
 }

@@ -15,7 +15,8 @@
 
 \item{new_groups}{Whether the groups' effects and traits are drawn afresh too, as lme4 does.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 
 \item{...}{Must be empty.}
 }

@@ -4,7 +4,7 @@
 \alias{true_score}
 \title{A score with a known error variance}
 \usage{
-true_score(column, error_variance, level = NULL)
+true_score(column, error_variance, level = NULL, error_covariance = NULL)
 }
 \arguments{
 \item{column}{The name of the observed score's column.}
@@ -13,6 +13,10 @@ true_score(column, error_variance, level = NULL)
 name of a column that holds them. An error SD below 1e-5 of the score's SD is fitted as that.}
 
 \item{level}{The grouping factor whose groups have the score, if not the persons.}
+
+\item{error_covariance}{The covariances of its error with those of other true scores, named by
+their traits, as in \code{c(reading = 0.1)}. Errors correlate when two scores come from one test.
+Each pair needs to be given only once. It cannot be used with survey weights.}
 }
 \value{
 An object of class \code{mlirt_true_score}, for the \code{latent} argument of \code{\link[=mlirt]{mlirt()}}.

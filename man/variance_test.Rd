@@ -17,7 +17,8 @@ five values are cut at their quintiles, so give ids as a factor.}
 
 \item{draws}{The number of posterior states.}
 
-\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or all cores.}
+\item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
+that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
 A list of \code{by} and of data frames, which cover each outcome that belongs to persons:

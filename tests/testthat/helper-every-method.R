@@ -36,6 +36,7 @@ method_calls <- alist(
   residuals_person = residuals(fit, "person", draws = 3),
   residuals_group = residuals(fit, "group", draws = 3),
   outliers = outliers(fit, draws = 3),
+  joint_outliers = joint_outliers(fit, outliers(fit, draws = 2)[1:2, ], draws = 2),
   dif = dif(fit, draws = 2),
   item_fit = item_fit(fit, draws = 2),
   person_fit = person_fit(fit, draws = 2),
@@ -114,8 +115,10 @@ lacks_likelihood <- function(model) model$weighted || model$imputed
 has_group_terms <- function(model) has_bar(vapply(model$formulas, deparse1, ""))
 
 has_groups <- function(model) {
-  has_group_terms(model) || any(c("climate", "ethos") %in% model$symbols)
+  has_group_terms(model) || any(c("climate", "ethos") %in% model$symbols) || has_mean(model)
 }
+
+has_mean <- function(model) model$structure == "contextual"
 
 has_random_terms <- function(model) has_group_terms(model) || has_random_item_side(model)
 
@@ -217,6 +220,7 @@ permitted_gaps <- list(
   ),
   gap(c("lz", "p_value"), "(item|person)_fit"),
   gap("", "person_fit|scores_warm|frame|augment|outside_predicted", lacks_values),
+  gap("", "scores_warm", has_mean),
   gap(c("row", "pupil"), "^(residuals|outliers|plot_outliers)"),
   gap("", "^(scores|scale_500|plausible|simulate|predict|rotate)", lacks_values),
   gap("", "^predict", function(model) length(model$long$item) > 0),

@@ -6,8 +6,8 @@ one_of <- function(...) ...elt(sample(...length(), 1))
 
 happens <- function(chance) runif(1) < chance
 
-# Braces stand for drawn terms. `math` and `read` are the persons' traits, `iq` is a true score,
-# `climate` and `ethos` are the schools' traits, and `y` is an observed outcome.
+# Braces stand for drawn terms. `math` and `read` are the persons' traits, `iq` and `memory` are
+# true scores, `climate` and `ethos` are the schools' traits, and `y` is an observed outcome.
 random_structures <- list(
   single = "math ~ {fixed} {random}",
   correlated = "cbind(math, read) ~ {fixed} {random}",
@@ -21,7 +21,9 @@ random_structures <- list(
   group_predictor = "math ~ {fixed} + climate {random}",
   group_alone = "climate ~ w",
   group_behind = c("math ~ {fixed}", "ethos ~ 1"),
-  waves = "cbind(math, read) ~ {fixed} {random}"
+  waves = "cbind(math, read) ~ {fixed} {random}",
+  contextual = "y ~ {fixed} + {own} + group_mean(math, school) {random}",
+  two_scores = "math ~ {fixed} + iq + memory {random}"
 )
 
 random_fixed_terms <- c("1", "x", "x + w", "x * f", "0 + f", "f + poly(w, 2)")
@@ -50,6 +52,7 @@ random_pupils <- function(schools = 50) {
   data$y <- one_of(1, 1, 1e-9, 1e9) * (one_of(0, 100) + math + ethos / 2 + rnorm(count))
   data$base <- rnorm(count, mean(data$y), sd(data$y) / 3)
   data$score <- 100 + 15 * (traits$read + rnorm(count, 0, 0.5))
+  data$recall <- math + data$z
   data$x <- one_of(1, 1, 1e-6, 1e6) * (data$x + one_of(0, 50))
   list(data = data, traits = traits)
 }
@@ -231,6 +234,9 @@ random_formulas <- function(structure) {
   text <- random_structures[[structure]]
   text <- sub("{fixed}", sample(random_fixed_terms, 1), text, fixed = TRUE)
   text <- sub("{offset}", one_of("", "+ offset(base)"), text, fixed = TRUE)
+  if (structure == "contextual") {
+    text <- sub("{own}", one_of("math", "I(math - group_mean(math, school))"), text, fixed = TRUE)
+  }
   text <- sub("{random}", sample(random_group_terms, 1), text, fixed = TRUE)
   lapply(text, stats::as.formula, env = globalenv())
 }
@@ -243,6 +249,9 @@ random_call <- function(model) {
     do.call("items", options)
   })
   if ("iq" %in% model$symbols) latent$iq <- true_score("score", 56)
+  if ("memory" %in% model$symbols) {
+    latent$memory <- true_score("recall", 0.2, error_covariance = c(iq = 1.5))
+  }
   list(
     formula = model$formulas, data = model$data, latent = latent, method = model$method,
     long = model$long, missing = NA, variance = model[["variance"]],
@@ -310,7 +319,7 @@ has_random_item_side <- function(model) {
 }
 
 can_be_weighted <- function(model) {
-  !has_random_item_side(model) && !any(c("district", "ethos") %in% model$symbols)
+  !has_random_item_side(model) && !any(c("district", "ethos", "memory") %in% model$symbols)
 }
 
 # The fit; for mlirt_by(), the list of one fit.

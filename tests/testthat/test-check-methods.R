@@ -59,3 +59,15 @@ test_that("bad arguments are refused", {
   expect_refused(prior_sensitivity(fit, list(1)), "mlirt_priors")
   expect_refused(prior_sensitivity(fit, list(sd = mlirt_priors())), "names")
 })
+
+test_that("the joint outlying probability is that of one row alone, and at most that of each", {
+  for (level in c("response", "person", "group")) {
+    rows <- outliers(converged, level, 1, draws = 40)[c(1, 4), ]
+    joint <- function(rows) joint_outliers(converged, rows, 1, draws = 40)
+    expect_equal(joint(rows[2, ]), rows$probability[2])
+    expect_lte(joint(rows), rows$probability[2])
+    expect_gte(joint(rows), sum(rows$probability) - 1 - 1e-9)
+  }
+  expect_refused(joint_outliers(converged, transform(rows, grp = "none")), "that this fit lacks")
+  expect_refused(joint_outliers(converged, 1:2), "rows of a table")
+})

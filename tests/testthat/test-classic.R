@@ -126,3 +126,14 @@ test_that("mlirtout() gives no likelihood that a fit lacks, and no posterior of 
 test_that("a level-2 predictor that varies within a group is refused in any unit", {
   expect_refused(short(S = c(1, 0, 0, 1), W = 1e-12 * study$XF[, 1]), "`W` must be constant")
 })
+
+test_that("inputs from read.table(), whose columns are all called V1, can be fitted", {
+  study <- simmlirtdata(N = 100, K = 4, C = 1, nll = rep(10, 10), S = c(1, 0, 1, 1), seed = 1)
+  read <- function(x) as.matrix(utils::read.table(text = apply(x, 1, paste, collapse = " ")))
+  fitted <- function(...) {
+    ignoring_convergence(estmlirt(S = study$S, nll = study$nll, XG = 5, warmup = 5, seed = 1, ...))
+  }
+  fit <- fitted(Y = read(study$Y), XF = read(study$XF), W = read(study$W))
+  expect_identical(names(fixef(fit)), c("(Intercept)", "XF1", "W1"))
+  expect_same_draws(fit, fitted(Y = study$Y, XF = study$XF, W = study$W), tolerance = 1e-5)
+})

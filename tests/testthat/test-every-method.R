@@ -28,7 +28,7 @@ test_that("those calls cover every export and every method", {
   makers <- c(random_call, random_classic_model, fit_random_model)
   called <- unlist(lapply(c(method_calls, slow_method_calls, lapply(makers, body)), all.names))
   # These are called by their names, as the `interface` of a model or through do.call().
-  called <- c(called, "mlirt", "mlirt_by", "estmlirt", "items")
+  called <- c(called, "mlirt", "mlirt_by", "estmlirt", "items", "group_mean")
   expect_identical(setdiff(getNamespaceExports("mlirt"), called), character())
 
   methods <- getNamespaceInfo("mlirt", "S3methods")

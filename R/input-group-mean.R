@@ -1,0 +1,60 @@
+#' The mean of a trait or a covariate in each group
+#'
+#' Use `group_mean()` in a formula of [mlirt()] to ask whether the ability of a pupil's schoolmates
+#' matters beside the pupil's own. That is called a contextual effect.
+#'
+#' | To say | Write |
+#' |---|---|
+#' | the contextual effect of a trait | `grade ~ iq + group_mean(iq, school) + (1 \| school)` |
+#' | the effect within schools | `grade ~ I(iq - group_mean(iq, school)) + (1 \| school)` |
+#' | a school's mean of a covariate | `math ~ escs + group_mean(escs, school) + (1 \| school)` |
+#'
+#' With both `I(iq - group_mean(iq, school))` and `group_mean(iq, school)`, the second has the whole
+#' effect between schools. The centred trait may have a random slope (Fox, 2001, section 4.6).
+#'
+#' @section The mean of a trait:
+#' This is a latent variable of the groups, as in a two-level structural equation model. It allows
+#' for the error of the test, and for the error of knowing only some of each group's members (Lüdtke
+#' et al., 2008). It has the scale of its trait, and [scores()] estimates it. A trait can have a
+#' mean for one grouping factor.
+#'
+#' The mean takes the place of the trait's random intercept, so the trait's regression is shown as
+#' two. One is for the mean, and has the covariates of the groups. Its `sigma2` is the variance
+#' between groups. The other is for the trait, and has the mean with a coefficient held at one.
+#'
+#' If the trait's regression has covariates of persons, the mean is adjusted for them: it is what
+#' the group would have with average values of those covariates. A message says so. For the
+#' unadjusted mean, give the trait the formula `iq ~ 1`, or centre those covariates in their groups.
+#'
+#' @section The mean of a covariate:
+#' This is the plain mean of the values that the group has in `data`. [predict()] cannot repeat it
+#' for new persons, so store it as a column if you need that.
+#'
+#' @param x A trait, or numbers.
+#' @param group The grouping factor.
+#' @return For numbers, the mean of each one's group, without the missing values.
+#' @references Fox, J.-P. (2001). *Multilevel IRT: A Bayesian Perspective on Estimating Parameters
+#'   and Testing Statistical Hypotheses*. Doctoral thesis, University of Twente.
+#'
+#'   Lüdtke, O., Marsh, H. W., Robitzsch, A., Trautwein, U., Asparouhov, T. and Muthén, B. (2008).
+#'   The multilevel latent covariate model. *Psychological Methods*, 13, 203-229.
+#' @examples
+#' study <- simmlirtdata(N = 400, K = 8, C = 1, nll = rep(10, 40), S = c(1, 0, 0, 0), seed = 1)
+#' pupils <- data.frame(study$Y, school = rep(1:40, each = 10))
+#' set.seed(1)
+#' pupils$grade <- study$theta + 0.5 * group_mean(study$theta, pupils$school) + rnorm(400)
+#'
+#' fit <- mlirt(grade ~ iq + group_mean(iq, school) + (1 | school),
+#'   data = pupils, latent = list(iq = items(1:8)), seed = 1
+#' )
+#' fixef(fit)
+#' @export
+group_mean <- function(x, group) {
+  check_given(c("x", "group"))
+  if (!(is.numeric(x) || is.logical(x)) || NCOL(x) > 1 || length(group) != length(x)) {
+    abort("group_mean() needs numbers, and a `group` for each of them.", showing_text(x))
+  }
+  position <- match(group, unique(group[!is.na(group)]))
+  means <- vapply(split(as.numeric(x), position), mean, 1, na.rm = TRUE, USE.NAMES = FALSE)
+  replace(means, is.nan(means), NA)[position]
+}

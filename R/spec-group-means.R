@@ -1,0 +1,57 @@
+# The group means of traits in a specification. A design's `latent` has a code for each variable
+# that a column multiplies: its position, or minus that for a trait less its group mean.
+
+mean_variables <- function(spec) {
+  which(lengths(lapply(spec$variables, `[[`, "mean_of")) > 0)
+}
+
+# The position of a trait's group mean, if it has one.
+group_mean_of <- function(trait, spec) {
+  Filter(function(mean) spec$variables[[mean]]$mean_of == trait, mean_variables(spec))
+}
+
+# The traits that have items.
+measured_traits <- function(spec) {
+  setdiff(variables_of_kind(spec, "latent"), mean_variables(spec))
+}
+
+# The codes, named by the symbols that formulas have for them.
+predictor_codes <- function(spec) {
+  means <- spec$variables[mean_variables(spec)]
+  centred <- pluck(means, "mean_of", 1L)
+  names <- sprintf("I(%s - %s)", variable_names(spec)[centred], pluck(means, "name", ""))
+  stats::setNames(c(variables_of_kind(spec, "latent"), -centred), c(trait_names(spec), names))
+}
+
+predictor_names <- function(spec, codes = predictor_codes(spec)) {
+  names(predictor_codes(spec))[match(codes, predictor_codes(spec))]
+}
+
+# The variables behind some codes.
+variables_in <- function(codes, spec) {
+  c(abs(as.integer(codes)), unlist(lapply(-as.integer(codes[codes < 0]), group_mean_of, spec)))
+}
+
+# What a code stands for in each unit of a level. `values` are by variable.
+predictor_values <- function(code, spec, level, values) {
+  Reduce(`-`, lapply(variables_in(code, spec), \(k) values[[k]][units_of_variable(spec, level, k)]))
+}
+
+# Whether each of an equation's fixed columns is the group mean of one of its outcomes.
+are_held_columns <- function(equation, spec) {
+  means <- unlist(lapply(equation$outcomes, group_mean_of, spec))
+  vapply(equation$fixed$latent, function(codes) any(codes %in% means), TRUE)
+}
+
+# The names of those columns' coefficients, which are one or zero.
+held_coefficients <- function(spec) {
+  unlist(lapply(spec$equations, function(equation) {
+    held <- variable_names(spec)[unlist(equation$fixed$latent[are_held_columns(equation, spec)])]
+    lapply(variable_names(spec)[equation$outcomes], \(x) fixed_parameters(spec, x, held)$name)
+  }))
+}
+
+# The user's formulas, with a symbol in place of each group mean of a trait.
+symbolic_formulas <- function(spec) {
+  spec[["symbolic_formulas"]] %||% spec$formulas
+}
