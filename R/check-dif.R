@@ -1,28 +1,28 @@
 #' Differential item functioning
 #'
-#' Lists how each item differs between groups, or with a covariate, at the same value of the trait.
-#' The model must have such terms in `effects` or `discrimination`; [mlirt-invariance] says how to
-#' write them, and what each way assumes. Terms that are the same for all items, such as those of
-#' raters, are left to [fixef()][fixef.mlirt_fit] and `ranef()`.
+#' Lists how each item differs between groups, or with a covariate, among persons who have the same
+#' value of the trait. The model must allow for this in the `effects` or `discrimination` of
+#' [items()], as in `effects = ~ item:female`; see [mlirt-invariance]. For effects that are the same
+#' on all items, such as those of raters, use [fixef()][fixef.mlirt_fit] and `ranef()`.
 #'
 #' @param fit A fit from [mlirt()].
 #' @param level The probability of the central intervals.
-#' @param draws The number of posterior states over which the effects on the scores are averaged.
+#' @param draws The number of posterior draws over which the effects on the scores are averaged.
 #' @inheritParams mlirt
 #' @return A data frame with a row for each item, covariate or group, and parameter.
 #' * `item`, and `trait` if the model has several.
 #' * `term`: the covariate as R names its column, or the grouping factor.
-#' * `group`: the group of a random term, and `NA` for a fixed one.
+#' * `group`: the group of a random effect, and `NA` for a fixed effect.
 #' * `parameter`: the argument of [items()] that has the term. Under `"effects"` a positive estimate
 #'   makes the item easier, and under `"difficulty"` harder. Under `"discrimination"` it is a
 #'   difference in `log(a)`, so 0.1 is a slope that is about 10% steeper.
-#' * `estimate`, `sd`, `lower`, `upper`: the coefficient. The interval of a random one is a normal
-#'   approximation. No interval is adjusted for the number of rows.
+#' * `estimate`, `sd`, `lower`, `upper`: the coefficient. The interval of a random effect is a
+#'   normal approximation. No interval is adjusted for multiple comparisons.
 #' * `score_effect`: how much higher the expected score on that item is than it would be without
-#'   this coefficient, averaged over the persons who have it. For a covariate with more than two
-#'   values it is the effect of one SD. The scores of categories are 0, 1, and so on.
-#' * `score_distance`: the same without its sign. A change of slope helps some persons and hurts
-#'   others, and so shows mainly here.
+#'   this coefficient, averaged over the persons to whom it applies. For a covariate with more than
+#'   two values it is the effect of one SD. The scores of categories are 0, 1, and so on.
+#' * `score_distance`: the mean absolute size of that change. A change of slope helps some persons
+#'   and hurts others, and so shows mainly here.
 #' @seealso `plot(fit, "dif")` maps the table, and `plot(fit, "items", by = )` draws each group's
 #'   curves; see [plot.mlirt_fit()].
 #' @examples

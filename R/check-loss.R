@@ -1,10 +1,10 @@
 #' Expected squared distance between the data and a replicate
 #'
-#' The criterion E\[L^2\] of Fox (2001, equations 4.18 to 4.22); smaller is better. Each observed
-#' outcome is compared with a replicate given its predictors and group effects, and each test's sum
-#' scores with replicates given the traits. An item scores 0, 1, ... by category; observed outcomes,
-#' true scores and continuous items are in their own units. To compare an item response model with
-#' a true-score model, give the latter the sum scores as they are.
+#' The criterion E\[L^2\] of Fox (2001, equations 4.18 to 4.22); smaller is better. A replicate is
+#' data simulated from the fit. Observed outcomes are simulated given their predictors and the group
+#' effects, and each test's sum scores given the traits. An item scores 0, 1, ... by category;
+#' observed outcomes, true scores and continuous items are in their own units. To compare an item
+#' response model with a [true_score()] model, fit the latter to the unstandardised sum scores.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param draws The number of replicates.

@@ -2,7 +2,7 @@
 #'
 #' Residuals depend on the same parameters, so one odd answer can make another look odd. The joint
 #' probability says whether they are outlying together (Fox, 2001, section 5.3). If it is far below
-#' the product of their own probabilities, then either is odd but not both.
+#' the product of their separate probabilities, then one or the other is an outlier, but not both.
 #'
 #' @param rows Some rows of a table from [outliers()] for the same fit.
 #' @inheritParams outliers

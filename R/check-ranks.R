@@ -1,23 +1,24 @@
 #' Draws of the groups' effects, and their ranks
 #'
-#' A fit keeps only the mean and the SD of each group's effect. These functions make joint draws by
-#' continuing its chains, so the same fit always gives the same result. Under maximum likelihood the
-#' parameters stay at their estimates.
+#' A fit keeps only the mean and the SD of each group's random effect. These functions draw all
+#' groups' effects jointly, by running the fit's chains further. The same fit always gives the same
+#' result. Under maximum likelihood the parameters stay at their estimates.
 #'
-#' Ranks are usually far less certain than a league table suggests, so report their intervals. They
-#' are ranks of the random effects, which is after the covariates have been allowed for.
+#' Ranks are usually far less certain than a league table suggests, so report their intervals. The
+#' groups are ranked by their random effects, that is, after adjusting for the covariates.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param by The name of a grouping factor, as in [ranef()][ranef.mlirt_fit]. The default is the
 #'   first.
-#' @param term One of that factor's effects, named as its column in `ranef()`. The default is the
-#'   first. If each group has one effect, as under `(0 + country || school)`, the default is all.
+#' @param term Which random effect to rank, named as its column in `ranef()`. The default is the
+#'   first. If each group has only one, as under `(0 + country || school)`, the default is to rank
+#'   all groups together.
 #' @param level The probability of the central intervals.
 #' @param draws The number of draws. `NULL` is 1,000, or as many as fit in 200 MB.
 #' @inheritParams mlirt
 #' @return
-#' * `group_draws()`: a [posterior::draws_matrix] on the fit's reporting scale, with a column for
-#'   each group and term of the factor, named as in `school[12,(Intercept)]`.
+#' * `group_draws()`: a [posterior::draws_matrix] on the fit's [reporting scale][set_scale], with a
+#'   column for each group and random effect, named as in `school[12,(Intercept)]`.
 #' * `ranks()`: a data frame with a row for each `group`, the highest effect first. It has the mean
 #'   `effect`; the `rank`, which orders the groups by their mean ranks; and the `lower` and `upper`
 #'   ends of the rank's interval.

@@ -7,18 +7,18 @@
 #' @section Levels:
 #' * `"response"`: a score less its expectation given the traits. An item scores 0, 1, ... by
 #'   category. Continuous items and true scores are in their own units, negated if reversed.
-#' * `"person"`: the level-1 residual of each outcome, on the fit's reporting scale.
-#' * `"group"`: every random effect of [ranef()][ranef.mlirt_fit], and as `(Residual)` the residual
-#'   of each outcome that belongs to groups.
+#' * `"person"`: the level-1 residual of each outcome, on the fit's [reporting scale][set_scale].
+#' * `"group"`: every random effect of [ranef()][ranef.mlirt_fit]. An outcome that is measured on
+#'   groups, such as a school's climate, also has its residual here, named `(Residual)`.
 #'
 #' @section Types:
 #' * `"response"`: the plain difference, which for an item is Fox's Bayesian residual.
 #' * `"pearson"`: the difference divided by the SD that the model gives it.
 #' * `"latent"`: the error of the continuous variable behind a response. Under the logit link it is
-#'   turned into the normal value of the same tail probability, so that it is standard normal in
-#'   every model. A partial-credit item has no such variable, and takes the normal value that
-#'   lies between the chances of a lower score and of a higher one. For persons, groups and
-#'   continuous items it is the same as `"pearson"`.
+#'   converted to the normal quantile with the same tail probability, so that it is standard normal
+#'   in every model. A partial-credit item has no such variable; its residual is a normal quantile
+#'   between those of the probabilities of scoring below, and of scoring at most, the observed
+#'   score. For persons, groups and continuous items it is the same as `"pearson"`.
 #'
 #' Posterior means are shrunk toward zero, and so vary less than the residuals themselves.
 #' `plot(fit, "qq")` allows for that.
@@ -26,12 +26,12 @@
 #' @param object A fit from [mlirt()] or [estmlirt()].
 #' @param level `"response"`, `"person"` or `"group"`.
 #' @param type `"response"`, `"pearson"` or `"latent"`.
-#' @param draws The number of posterior states. `NULL` is 100 for responses and 400 otherwise.
+#' @param draws The number of posterior draws. `NULL` is 100 for responses and 400 otherwise.
 #' @param ... Must be empty.
 #' @inheritParams mlirt
 #' @return A data frame with the posterior mean `residual` and its `sd`, after these columns:
-#' * responses: `row` in the input, `item`, `score` and `fitted`. A group's own answers have
-#'   `grpvar` and `grp` in place of `row`.
+#' * responses: `row` in the input, `item`, `score` and `fitted`. Items that are answered once for a
+#'   whole group have `grpvar` and `grp` in place of `row`.
 #' * persons: `row`, `outcome` and `fitted`, which includes the group effects and any offset.
 #' * groups: the grouping factor `grpvar`, the group's label `grp`, and `term`.
 #' @inherit predictive_loss references
@@ -55,9 +55,9 @@ residuals.mlirt_fit <- function(object, level = "response", type = "response", d
 #' Outlying responses, persons and groups
 #'
 #' The outlying probability of Fox (2001, section 5.3) is the posterior probability that a residual
-#' is more than `threshold` of its model SDs from zero. Before the data are seen it is
-#' `2 * pnorm(-threshold)`, which is 0.046 for the default. Look at the rows whose probability is
-#' above one half.
+#' is more than `threshold` SDs from zero, with the SD that the model gives it. Before the data are
+#' seen it is `2 * pnorm(-threshold)`, which is 0.046 for the default. Look at the rows whose
+#' probability is above one half.
 #'
 #' The mean of the probabilities says nothing about the fit of the model: it stays near 0.046 even
 #' if many persons answer at random. A person is outlying whose trait or outcome is far from what

@@ -1,28 +1,29 @@
 #' Test whether the level-1 variance is the same in all groups
 #'
-#' The tests of Fox (2001, section 5.4), from the persons' residuals in each posterior state. A
-#' statistic's posterior mean is referred to its chi-squared distribution.
+#' The tests of Fox (2001, section 5.4). Each statistic is computed from the persons' residuals in
+#' each posterior draw, and its posterior mean is compared with a chi-squared distribution.
 #'
 #' * `"Bartlett"` asks whether equal variances lie in the highest posterior density region.
 #' * `"log variance"` compares the logarithms of the groups' mean squares. It uses their exact
 #'   means, variances and kurtoses, so that it suits small groups; hence its fractional `df`.
 #'
-#' Both assume normal residuals. A trait is drawn under the fitted model, which pulls the groups'
-#' variances together, the more so the shorter the test. The tests are then conservative; to
-#' estimate the variances, refit with `variance_by`. In a fit that has `variance_by`, the tests and
-#' the ratio are of what it leaves: each residual is divided by its own SD.
+#' Both assume normal residuals. The traits are drawn under the fitted model, which makes the
+#' groups' variances look more alike than they are, especially with few items. The tests are then
+#' conservative; to estimate the variances, refit with `variance_by`. If the fit already has
+#' `variance_by`, each residual is first divided by its fitted SD, so the tests and the ratio show
+#' only the differences that remain.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param by The name of a grouping factor or a covariate of the regressions, or a vector with a
 #'   value for each row of the data. `NULL` is the first grouping factor. Numbers with more than
 #'   five values are cut at their quintiles, so give ids as a factor.
 #' @param level The probability of the highest posterior density intervals.
-#' @param draws The number of posterior states.
+#' @param draws The number of posterior draws.
 #' @inheritParams mlirt
-#' @return A list of `by` and of data frames, which cover each outcome that belongs to persons:
+#' @return A list with `by` and these data frames, which cover each person-level outcome:
 #' * `tests`: each test's `statistic`, `df` and `p_value`.
 #' * `groups`: each group's label `grp`, size `n`, and the posterior median of its `variance` on the
-#'   reporting scale, between `lower` and `upper`.
+#'   [reporting scale][set_scale], with an interval from `lower` to `upper`.
 #' * `ratio`: with two groups, the same for the second's variance divided by the first's.
 #' @inherit predictive_loss references
 #' @examples

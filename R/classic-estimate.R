@@ -1,17 +1,18 @@
 #' Fit a multilevel IRT model with the arguments of Fox (2007)
 #'
-#' A thin layer over the engine of [mlirt()], for scripts written against the original package. The
-#' trait is called `theta` and the grouping factor `group`. Every method for a fit works on the
-#' result.
+#' Fits the models of [mlirt()] from the arguments of the original mlirt package, so that scripts
+#' written for it can be run. The trait is called `theta` and the grouping factor `group`. Every
+#' method for a fit works on the result.
 #'
-#' The draws follow a warm-up of their own, so the estimates need no burn-in. A warning names the
+#' The sampler warms up before the `XG` draws, so no burn-in need be dropped. A warning names the
 #' parameters with an R-hat above 1.05 or an effective sample size below 100.
 #'
-#' @section Where the interface comes from:
-#' The paper gives `Y`, `S`, `nll`, `XG`, `design`, `scaling1`, `fixm` and `fixsd`. One user's
-#' script gives `XF`, `W`, the name `S2`, the eight numbered positions of the result and the order
-#' of [mlirtout()]'s arguments. `X`, the reading of `S2`, the order of the columns at position 17,
-#' the other positions and all names of components are this package's own.
+#' @section What follows the original package:
+#' `Y`, `S`, `nll`, `XG`, `design`, `scaling1`, `fixm` and `fixsd` are as described in Fox (2007).
+#' `XF`, `W`, the name `S2`, the eight positions listed under Value and the order of [mlirtout()]'s
+#' arguments follow scripts written for the original package. `X`, the meaning of `S2`, the order of
+#' the columns at position 17, the other positions and all names of components are this package's
+#' own.
 #'
 #' @param Y The responses, a row per person: 0 and 1 for binary items, 1 to C for graded ones.
 #'   `NA` and 9 are missing. See [mlirt-data] for other forms.
@@ -25,28 +26,38 @@
 #'   column per `W`, which says which coefficients each level-2 predictor explains. The default is
 #'   the intercept only; `0` means none.
 #' @param design 0 also returns imputations of the missing responses; 1 (missing by design) does
-#'   not. The posterior is the same.
+#'   not. The posterior is the same either way.
 #' @param scaling1 1, 2 or 3, for the scalings `"latent"`, `"items"` and `"first"` of [set_scale()].
 #' @param fixm,fixsd The trait's mean and SD when `scaling1` is 1.
 #' @param ... `seed`, `chains` (default 1), `warmup`, `threads`, `priors`, `missing` (default 9),
 #'   `checkpoint` and `progress` as in [mlirt()], and `reverse` as in [items()].
 #' @return A list of class `mlirt_classic`. Draws are matrices with `XG` rows. With several chains
-#'   they hold the first, and the estimates use all; [coda::as.mcmc.list()] gives every chain.
+#'   these hold the first chain, while the estimates use all; [coda::as.mcmc.list()] gives every
+#'   chain.
 #'
 #' | Position | Name | Content |
 #' |---|---|---|
 #' | 13 | `discrimination` | posterior means of `a` |
 #' | 16 | `difficulty` | posterior means of `b`; with graded items, a matrix of thresholds |
 #' | 17 | `item_draws` | draws of all `a`, then of all `b` or thresholds, item by item |
-#' | 30 | `gamma_draws` | draws of the intercept and each random slope, each with its predictors |
+#' | 30 | `gamma_draws` | draws of the fixed intercept and `X` slopes, and of all effects of `W` |
 #' | 31 | `sigma2_draws` | draws of the level-1 variance |
 #' | 32 | `beta_draws` | draws of the slopes of `XF` |
 #' | 34 | `random_intercepts` | posterior means of each group's intercept, fixed part included |
 #' | 35 | `tau_draws` | draws of the level-2 variances and covariances, upper triangle |
 #'
-#' Among the other components are `theta` and `theta_sd`, the SDs of the estimates above, the
-#' settings, and `imputed`: the fitted items' responses, with one joint posterior draw of those
-#' that are missing.
+#' **Check any script that reads position 34.** Scripts written for the original package take it
+#' for the groups' deviations, with a mean near zero. Here it includes the fixed part: the overall
+#' intercept and the effects of `W` on it. For the deviations of a result `out`, use
+#' `ranef(out)$group` or `out$group_effects`.
+#'
+#' At position 30, each level-1 coefficient is followed by the effects of `W` on it. Parameters are
+#' named after the predictors' columns. `read.table()` calls the columns of every file `V1`, `V2`,
+#' ...; where such names clash, the predictors get the default names `X1`, `XF1`, `W1` and so on.
+#'
+#' Other components include the persons' scores `theta` and `theta_sd`, the SDs of the estimates
+#' above, and the settings. `imputed` has the responses to the fitted items, with the missing ones
+#' filled in by one joint posterior draw.
 #' @references Fox, J.-P. (2007). Multilevel IRT modeling in practice with the package mlirt.
 #'   *Journal of Statistical Software*, 20(5).
 #' @examples

@@ -1,7 +1,7 @@
 #' Report the result of estmlirt()
 #'
-#' @param burnin The number of draws to drop from the start of each chain. They follow a warm-up,
-#'   so 0 will do.
+#' @param burnin The number of draws to drop from the start of each chain. The sampler's warm-up is
+#'   already left out, so 0 will do.
 #' @param out The result of [estmlirt()], or of [mlirt()]. The two arguments may come in either
 #'   order.
 #' @return Prints, and invisibly returns, a list. `estimates` has each parameter's posterior mean,

@@ -1,8 +1,8 @@
 #' Likelihood-ratio tests
 #'
-#' Compares maximum likelihood fits of the same data, each with the one that has the next fewest
-#' parameters. It is for you to see that the models are nested. A test that a variance is zero lies
-#' on a boundary, and its p-value is then too large, by about a factor of two.
+#' Compares maximum likelihood fits of the same data. The fits are ordered by their numbers of
+#' parameters, and each is tested against the one before. You must check that the models are nested.
+#' A variance of zero is on the boundary, so the p-value of its test is about twice too large.
 #'
 #' @param object,... Two or more fits from [mlirt()] with `method = "sem"`.
 #' @return A table of class `anova`, as lme4 gives.

@@ -4,15 +4,15 @@
 #' random effects integrated out. It is the one for comparing regressions. The conditional DIC uses
 #' the likelihood given the traits and the effects, which it counts as parameters.
 #'
-#' `parts` splits the deviance as Fox (2007, equation 42) does. The measurement part is that of the
-#' responses given the traits: the conditional DIC's, and so the same under both types. The
-#' multilevel part is what the model for the traits and the observed outcomes adds to it.
+#' `parts` splits the deviance in two, as Fox (2007, equation 42) does. The measurement part is the
+#' deviance of the responses given the traits, and is the same under both types. The multilevel part
+#' is the rest, which comes from the model for the traits and the observed outcomes.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param type `"marginal"` or `"conditional"`.
 #' @param draws The number of evenly spaced draws over which the deviance is averaged. `NULL` is
-#'   200, or 50 where the likelihood needs Laplace's method. The deviance of the responses given the
-#'   traits is kept for every draw, so the conditional DIC needs this for observed outcomes only.
+#'   200, or 50 where the likelihood needs Laplace's method. The conditional DIC uses every draw for
+#'   the item responses, and `draws` only for observed outcomes.
 #' @inheritParams mlirt
 #' @return A list with `dic`, the effective number of parameters `pd`, `mean_deviance`,
 #'   `deviance_at_mean`, the Monte Carlo standard error `se` of `dic`, `type`, and `parts`.

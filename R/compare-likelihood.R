@@ -1,9 +1,10 @@
 #' Log-likelihood, AIC and BIC
 #'
 #' `logLik()` is the likelihood with the traits and all random effects integrated out (Fox 2007,
-#' equation 41), at the estimates or posterior means on the default scale, whatever scale the fit
-#' reports on. It covers the responses and the observed outcomes. `AIC()` and `BIC()` follow from
-#' it, and refuse fits of different data; the sample size of BIC is the number of persons.
+#' equation 41). It is evaluated at the estimates or posterior means on the default scale, so
+#' [set_scale()] does not change it. It covers the responses and the observed outcomes. `AIC()` and
+#' `BIC()` follow from it, and refuse fits of different data; the sample size of BIC is the number
+#' of persons.
 #'
 #' @section Method and error:
 #' For one trait without continuous items and with at most one grouping factor, each trait is
@@ -14,10 +15,10 @@
 #' The other unknowns (group effects, groups' traits, random difficulties and effects, testlets) are
 #' integrated by Laplace's method, corrected by importance sampling with 200 draws.
 #'
-#' Beyond six dimensions, fixed normal draws take the place of quadrature. The attribute `"error"`
-#' combines the change from a coarser rule with the standard error of the importance sampling.
-#' It leaves out rounding, which reaches about 1e-4 a person where an outcome fixes a sum of traits
-#' to a hundredth of their SD.
+#' Beyond six dimensions, a fixed set of normal draws replaces quadrature. The attribute `"error"`
+#' estimates the numerical error, from the difference to a coarser quadrature and the standard error
+#' of the importance sampling. It leaves out rounding error. That reaches about 1e-4 per person in
+#' the extreme case that an outcome determines a sum of traits to within 1% of their SD.
 #'
 #' @param object A fit from [mlirt()] or [estmlirt()].
 #' @param ... For `AIC()` and `BIC()`, further fits of the same data. `logLik()` ignores them, with

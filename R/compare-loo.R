@@ -1,19 +1,20 @@
 #' Leave-one-out cross-validation
 #'
-#' Pareto-smoothed importance sampling by the loo package. What is left out is all the data of one
-#' person (a row of the data) or of one group, with the answers and outcomes of any group that lies
-#' wholly within it. The data of larger groups always stay in, and are not predicted.
+#' Estimates how well the model predicts data that it has not seen, by the Pareto-smoothed
+#' importance sampling of the loo package. One *unit* is left out at a time: a person (a row of the
+#' data) or a group, with all its data. That includes the answers and outcomes of any group wholly
+#' within it. Data measured on larger groups always stay in, and are not predicted.
 #'
 #' @section What is integrated out:
-#' Every trait and random effect that belongs to the left-out unit alone is integrated out: the
-#' persons' traits and testlet effects, their or their group's effects on the item side, and the
-#' effects and traits of each group that has no one else in it. What the unit shares with others is
-#' taken from the posterior draws: the effects of larger or crossing groups, and the items'
-#' parameters, random difficulties included. So `unit = "person"` predicts a new pupil of a known
-#' school, and `unit = "school"` a new school.
+#' `unit = "person"` predicts a new pupil of a known school, and `unit = "school"` a new school. So
+#' the traits and random effects that belong only to the left-out unit are integrated out. These are
+#' its persons' traits and testlet effects, its random effects in the formulas of [items()], and the
+#' effects and traits of any group with no other members. Whatever the unit shares with others is
+#' taken from the posterior draws: the effects of larger or crossed groups, and the item parameters,
+#' random difficulties included.
 #'
-#' The persons' traits are integrated by quadrature, and so are up to two further unknowns of a
-#' unit. More are integrated by Laplace's method at each draw, and corrected by importance sampling
+#' The persons' traits are integrated by quadrature, and so are up to two further latent variables
+#' of a unit. With more, Laplace's method is used at each draw, and corrected by importance sampling
 #' over all draws. A warning says when that correction is imprecise, as in large groups with
 #' testlets.
 #'

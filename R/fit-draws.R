@@ -1,9 +1,9 @@
 #' The chains of a fit
 #'
-#' The draws of the named parameters (see [mlirt()]) on the fit's reporting scale, for the coda,
-#' posterior and bayesplot packages. Every `posterior::as_draws_*()` function works, and so does
-#' `bayesplot::mcmc_trace(fit)`. For draws of persons and groups, see [plausible_values()] and
-#' [group_draws()].
+#' The draws of the parameters (named as in [mlirt()]) on the fit's [reporting scale][set_scale],
+#' for the coda, posterior and bayesplot packages. Every `posterior::as_draws_*()` function works,
+#' and so does `bayesplot::mcmc_trace(fit)`. For draws of persons and groups, see
+#' [plausible_values()] and [group_draws()].
 #'
 #' @param x A fit from [mlirt()] or [estmlirt()].
 #' @param ... Ignored, with a warning.

@@ -1,8 +1,9 @@
 #' Fixed and random effects
 #'
-#' Posterior means on the fit's reporting scale, in the shapes that lme4 uses. Where a model
-#' has several regressions, a term is named after its outcome, as in `read~escs`; so is one on the
-#' item side, as in `read.effects~female`. An effect that a group does not have is `NA`.
+#' Posterior means on the fit's [reporting scale][set_scale], in the shapes that lme4 uses. With
+#' several regressions, a coefficient's name starts with its outcome, as in `read~escs`.
+#' Coefficients from the formulas of [items()] are named as in `read.effects~female`. An effect that
+#' a group does not have is `NA`.
 #'
 #' @param object A fit from [mlirt()] or [estmlirt()].
 #' @param ... Ignored, with a warning.

@@ -1,19 +1,18 @@
 #' The variance that the covariates explain at each level
 #'
 #' The fixed part of each regression is split into what varies between the groups of each factor and
-#' what varies within them, as in Rights and Sterba (2019). A level's explained share is its part,
-#' over that plus the level's unexplained variance. No second model is fitted, so a share is never
-#' negative.
+#' what varies within them, as in Rights and Sterba (2019). At each level, the share is
+#' `explained / (explained + unexplained)`. No second model is fitted, so a share is never negative.
 #'
-#' Factors are taken from the one with the fewest groups on, which for nested factors is from the
-#' top down. The groups' means of a covariate are those of the sample. Random slopes count as
-#' unexplained variance of their factor, as in [icc()].
+#' The split starts with the grouping factor that has the fewest groups: schools before classes,
+#' say. It uses the groups' sample means of each covariate. Random slopes count as unexplained
+#' variance of their grouping factor, as in [icc()].
 #'
 #' @inheritParams VarCorr.mlirt_fit
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @return A data frame with a row for each `outcome` and `level`: each grouping factor, then
-#'   `"Residual"` for the outcome's own units, and `"Total"`. It has the share's `estimate`, `sd`,
-#'   `lower` and `upper`.
+#'   `"Residual"` for the outcome's lowest level (usually persons), and `"Total"`. It has the
+#'   share's `estimate`, `sd`, `lower` and `upper`.
 #' @references Rights, J. D. and Sterba, S. K. (2019). Quantifying explained variance in multilevel
 #'   models. *Psychological Methods*, 24, 309-338.
 #' @examples

@@ -4,19 +4,20 @@
 #' [residuals()][residuals.mlirt_fit] and [predict()][predict.mlirt_fit].
 #'
 #' @param object,x,formula A fit from [mlirt()] or [estmlirt()].
-#' @param data For `augment()`, the fitted table, to which the columns are added. Long data may have
-#'   a row per response. `NULL` stands for the model frame.
+#' @param data For `augment()`, the data that were fitted, to which the columns are added. Long data
+#'   may have a row per response. `NULL` stands for the model frame.
 #' @param ... Ignored, with a warning.
 #' @return
 #' * `fitted()`: what the regression predicts for each fitted person, with the groups' effects and
-#'   any offset. With several outcomes it is a matrix. A trait among the predictors has its score,
-#'   and an imputed covariate its posterior mean.
+#'   any offset. With several outcomes it is a matrix. A trait among the predictors is set to the
+#'   person's score, and an imputed covariate to its posterior mean.
 #' * `sigma()`: the level-1 residual SD, or one for each outcome and value of `variance_by`.
-#' * `terms()`: those of the fixed effects in the first formula.
+#' * `terms()`: the terms of the fixed part of the first formula.
 #' * `model.frame()`: the fitted persons' [scores()], and the columns that the formulas read.
 #' * `augment()`: that frame, or `data`, with the score `.score`, its SD `.score_sd`, the `.fitted`
-#'   value and their difference `.resid`. With several outcomes, each name ends in the outcome's. A
-#'   score is shrunk toward its fitted value, so `.resid` varies less than the true residuals.
+#'   value and their difference `.resid`. With several outcomes, the outcome's name is appended, as
+#'   in `.score_math`. A score is shrunk toward its fitted value, so `.resid` varies less than the
+#'   true residuals.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(20, 10), S = c(1, 0, 1, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, XF = study$XF, seed = 1)

@@ -4,12 +4,13 @@
 #' @param form `"slope"`, `"difficulty"` or `"loading"`; see the section on forms.
 #' @section Forms:
 #' * `"slope"` has the model's own parameters, in which a response depends on `a * theta - b`.
-#' * `"difficulty"` has `b / a` as `difficulty`, in the units of the trait, so on a scale of 500 and
-#'   100 it is in points. Thresholds and steps become `difficulty1`, `difficulty2`, and so on. If
-#'   some item measures several traits, all are divided by the length of their vector of slopes,
-#'   `mdisc`, and are named `mdiff`. A continuous item has no difficulty.
-#' * `"loading"` has the standardised `loading` and `threshold` of factor analysis: those of a
-#'   variable of variance one behind each response, on traits of variance one. A logistic error
+#' * `"difficulty"` has `b / a` as `difficulty`, in the units of the trait: in points, if the trait
+#'   has mean 500 and SD 100. Thresholds and steps become `difficulty1`, `difficulty2`, and so on.
+#'   If some item measures several traits, every item's difficulties are instead divided by the
+#'   length of its vector of slopes, `mdisc`, and are named `mdiff`. A continuous item has no
+#'   difficulty.
+#' * `"loading"` has the standardised `loading` and `threshold` of factor analysis, in which the
+#'   traits and the continuous variable behind each response have variance one. A logistic error
 #'   counts as a normal one with the SD 1.702. For partial credit that is an approximation.
 #' @return A data frame with a row per fitted item: its name `item`, its number of responses `n`,
 #'   its `categories` from lowest to highest, and the posterior means of those of `a`, `b`,
@@ -18,10 +19,10 @@
 #'   anyone chose. With several traits there is a column `trait`, and an item has a row for each of
 #'   its traits. The last columns are the item's `family` (`"binary"`, `"guessing"`, `"graded"`,
 #'   `"partial_credit"` or `"continuous"`), its `link`, and whether it is `reversed` if any item is.
-#'   Shared thresholds are given in full; `summary()` and `tidy()` have their parts `b` and `tau`.
+#'   With `thresholds = "shared"` the table has each item's whole thresholds; `summary()` and
+#'   `tidy()` have their parts `b` and `tau`.
 #'
-#'   In the form `"slope"`, any of its rows can be given to `fixed` in [items()], to put new data
-#'   on this fit's scale.
+#'   To put new data on this fit's scale, give rows of the form `"slope"` to `fixed` in [items()].
 #' @seealso [items()] for the parameters' meaning.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 4, C = 3, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

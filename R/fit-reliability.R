@@ -1,8 +1,8 @@
 #' The reliability of scores and of groups' means
 #'
-#' The share of the true variance that the estimates have: the variance of the posterior means, over
-#' that plus the mean posterior variance. For persons this is the EAP reliability of TAM, and mirt's
-#' empirical one. The covariates and the groups inform the scores too, so for the reliability of the
+#' Reliability is the variance of the posterior means, divided by the sum of that variance and the
+#' mean posterior variance. For persons this is TAM's EAP reliability and mirt's empirical
+#' reliability. The covariates and the groups inform the scores too, so for the reliability of the
 #' test alone, fit `trait ~ 1`.
 #'
 #' For a grouping factor it is the reliability of the random intercepts, which is how well the

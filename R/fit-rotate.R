@@ -1,16 +1,17 @@
 #' Rotate the traits of an exploratory model
 #'
-#' Where every item loads on every trait, the triangular constraint picks one of many equivalent
-#' solutions. This finds a simpler one from the posterior mean loadings, and applies that one
-#' rotation to every draw. The traits are rotated on the scale where their residual SDs are one.
+#' When every item loads on every trait, many rotations of the loadings fit equally well. [mlirt()]
+#' picks one by fixing a triangle of loadings at zero; see "Several traits" in [items()]. This
+#' function finds a simpler solution from the posterior mean loadings, and applies that one rotation
+#' to every draw. The traits are first scaled to residual SDs of one.
 #'
-#' @param fit A fit from [mlirt()] to which the triangular constraint was applied.
+#' @param fit A fit from [mlirt()] with one set of traits on which all their items load.
 #' @param method `"varimax"`, `"promax"`, the name of a rotation of the GPArotation package such as
 #'   `"oblimin"`, or a function that takes a matrix of loadings and returns a list with `loadings`.
 #' @param ... Passed to that function.
 #' @return A list of posterior means: `loadings` with their SDs `loadings_sd`, a row per item;
 #'   `correlations` of the rotated traits' residuals; `fixed` effects, a column per trait; and
-#'   `scores`, a row per input row. `rotation` takes the fit's own loadings to these.
+#'   `scores`, a row per input row. The fit's loadings times the matrix `rotation` give `loadings`.
 #' @examples
 #' set.seed(1)
 #' loadings <- cbind(rep(c(1, 0), 5), rep(c(0, 1), 5))

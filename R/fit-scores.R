@@ -1,7 +1,7 @@
 #' Each person's traits
 #'
-#' Each person's value of each trait, with its uncertainty, on the fit's reporting scale. For new
-#' persons, see [predict.mlirt_fit()].
+#' Each person's value of each trait, with its uncertainty, on the fit's
+#' [reporting scale][set_scale]. For new persons, see [predict.mlirt_fit()].
 #'
 #' `"eap"` gives posterior means and SDs. They are shrunk toward what the regression predicts for
 #' the person, so do not use them as the outcome of another regression; [plausible_values()] are for
@@ -9,8 +9,9 @@
 #'
 #' `"wle"` gives the weighted likelihood estimates of Warm (1989) and their standard errors. They
 #' use the person's own answers alone, so the same answers get the same score, which suits reports
-#' to individuals. The items and their `effects` are held at their estimates, and testlets at zero.
-#' A person without answers has `NA`. Each item must measure one trait.
+#' to individuals. The item parameters and `effects` are held at their estimates, and testlet
+#' effects at zero. Each item must measure one trait. Warm's estimate is `NA` for a person without
+#' answers, and for the [group_mean()] of a trait, which has no items of its own.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param type `"eap"` or `"wle"`.

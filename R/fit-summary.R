@@ -1,13 +1,17 @@
-#' Summarise a fit
+#' Summarise a fit, with central or HPD intervals
 #'
 #' `print()` shows the regression and whether the chains converged. `summary()` adds the items, the
-#' intraclass correlation and the notes on the data.
+#' intraclass correlation and notes on what was recoded or dropped in the data.
+#'
+#' `confint()` gives central intervals. For highest posterior density (HPD) intervals, use
+#' `confint(fit, type = "hpd")`.
 #'
 #' @param object,x A fit from [mlirt()] or [estmlirt()].
 #' @param level The probability of the intervals.
-#' @param parm Names or positions of parameters. A fixed effect may be named by its term alone.
-#' @param type `"quantile"` for central intervals, which for maximum likelihood are Wald's, or
-#'   `"hpd"` for a posterior's shortest intervals, as from [coda::HPDinterval()].
+#' @param parm Names or positions of parameters. A fixed effect may be named as in [fixef()], such
+#'   as `"escs"` for `"gamma[math~escs]"`.
+#' @param type `"quantile"` for central intervals (Wald intervals under maximum likelihood), or
+#'   `"hpd"` for HPD intervals, as from [coda::HPDinterval()]. These need a posterior.
 #' @param digits The decimals to print. A small number gets more, or an exponent.
 #' @param ... Ignored, with a warning.
 #' @return

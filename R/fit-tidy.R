@@ -6,7 +6,7 @@
 #' | `"fixed"` | fixed effect |
 #' | `"ran_pars"` | variance and covariance, or SD and correlation; see `scales` |
 #' | `"ran_vals"` | effect of a group, as in [ranef()][ranef.mlirt_fit], with a normal interval |
-#' | `"ran_coefs"` | coefficient of a group, as in [coef()][ranef.mlirt_fit], without an error |
+#' | `"ran_coefs"` | coefficient of a group, as in [coef()][ranef.mlirt_fit]; no standard error |
 #'
 #' @param x A fit from [mlirt()] or [estmlirt()].
 #' @param conf.level The probability of the intervals.
@@ -14,12 +14,14 @@
 #' @param conf.int Whether to give the intervals.
 #' @param conf.method `"quantile"`, or `"hpd"` (also `"HPDinterval"`); see
 #'   [confint()][confint.mlirt_fit].
-#' @param effects Which rows to give, from the table.
+#' @param effects Which kinds of row to give; see the table above.
 #' @param scales `"vcov"` for variances and covariances. With `"sdcor"` their rows become SDs and
 #'   correlations, named as in `sd[school,math~1]` and `cor[read,math]`, without diagnostics.
-#' @return A data frame with each parameter's name (`term`), its `effect`, its owner (`group`) and
-#'   `label`, the `estimate`, `std.error`, `conf.low` and `conf.high`, and the diagnostics of
-#'   [summary()][summary.mlirt_fit]. Rows of single groups add the column `level`.
+#' @return A data frame with each parameter's full name (`term`), its kind (`effect`), the item,
+#'   outcome or grouping factor that it belongs to (`group`) and its short name (`label`). Then come
+#'   `estimate`, `std.error`, `conf.low`, `conf.high` and the diagnostics of
+#'   [summary()][summary.mlirt_fit]. `"ran_vals"` and `"ran_coefs"` add the group's label as
+#'   `level`.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, XF = study$XF, seed = 1)

@@ -11,11 +11,12 @@
 #'
 #'   `icc()` gives a data frame with the posterior of each intraclass correlation: the share of an
 #'   outcome's unexplained variance that lies between the groups of a factor. With random slopes,
-#'   `variance` or `variance_by` the variances are averaged over the persons. For a factor in
-#'   `effects` it is the share of what the trait's and the effects' unexplained parts add to a
-#'   response's linear predictor. Where there is more than one outcome, the column `of` names it. A
-#'   model without a grouping factor is refused; `(1 | item)` in `difficulty`, testlets and the
-#'   terms of `discrimination` make no groups.
+#'   `variance` or `variance_by` the variances are averaged over the persons. For a grouping factor
+#'   in the `effects` of [items()], such as raters, the share is of the unexplained variance of a
+#'   response's linear predictor, which comes from the trait and from those effects. With several
+#'   outcomes, the column `of` names each. A model without a grouping factor is refused;
+#'   `(1 | item)` in `difficulty`, testlets and random terms in `discrimination` do not count as
+#'   one.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)

@@ -15,24 +15,25 @@
 #' @section The mean of a trait:
 #' This is a latent variable of the groups, as in a two-level structural equation model. It allows
 #' for the error of the test, and for the error of knowing only some of each group's members (Lüdtke
-#' et al., 2008). It has the scale of its trait, and [scores()] estimates it. A trait can have a
-#' mean for one grouping factor.
+#' et al., 2008). It has the scale of its trait, and [scores()] estimates it. Each trait can have a
+#' group mean for only one grouping factor.
 #'
-#' The mean takes the place of the trait's random intercept, so the trait's regression is shown as
-#' two. One is for the mean, and has the covariates of the groups. Its `sigma2` is the variance
-#' between groups. The other is for the trait, and has the mean with a coefficient held at one.
+#' The group mean replaces the trait's random intercept, so the output splits the trait's regression
+#' in two. The first predicts the group mean from the group-level covariates; its `sigma2` is the
+#' variance between groups. The second predicts the trait, with the group mean's coefficient fixed
+#' at one.
 #'
 #' If the trait's regression has covariates of persons, the mean is adjusted for them: it is what
 #' the group would have with average values of those covariates. A message says so. For the
 #' unadjusted mean, give the trait the formula `iq ~ 1`, or centre those covariates in their groups.
 #'
 #' @section The mean of a covariate:
-#' This is the plain mean of the values that the group has in `data`. [predict()] cannot repeat it
-#' for new persons, so store it as a column if you need that.
+#' This is the plain mean of the values that the group has in `data`. [predict()] cannot compute it
+#' for new persons; if you need that, store the mean as a column before fitting.
 #'
 #' @param x A trait, or numbers.
 #' @param group The grouping factor.
-#' @return For numbers, the mean of each one's group, without the missing values.
+#' @return For numbers, a vector with the mean of each element's group, ignoring missing values.
 #' @references Fox, J.-P. (2001). *Multilevel IRT: A Bayesian Perspective on Estimating Parameters
 #'   and Testing Statistical Hypotheses*. Doctoral thesis, University of Twente.
 #'

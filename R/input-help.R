@@ -1,8 +1,8 @@
 #' What mlirt does with your data
 #'
-#' [mlirt()] and [estmlirt()] read data in the same way. Whatever is recoded or dropped is said once
-#' in a message, and is listed by `summary()` and kept in `summary(fit)$notes`. What is ambiguous
-#' is an error of class `mlirt_error` that names the column and the cure.
+#' [mlirt()] and [estmlirt()] read data in the same way. A message reports whatever is recoded or
+#' dropped; `summary()` lists these notes, and `summary(fit)$notes` keeps them. Ambiguous data give
+#' an error of class `mlirt_error` that names the column and says how to fix it.
 #'
 #' @section Tables:
 #' Data frames, tibbles, data tables and matrices give the same result, as do one-column matrices
@@ -24,56 +24,58 @@
 #' | a value far from the others, or 9, 99 or -9 after a gap | an error, unless `missing = NA` |
 #' | a category that nobody chose | left out, with the exceptions below |
 #' | raw answers, such as letters | scored by the `key` of [items()] |
-#' | an item that is constant or has no response | dropped, unless it is fixed; see [items()] |
-#' | items that run against the others | a warning that gives the `reverse =` to paste |
+#' | an item that is constant or has no response | dropped, unless it is in `fixed` of [items()] |
+#' | items that correlate negatively with the rest | a warning that gives the `reverse =` to paste |
 #' | booklets that share no item and no group | a warning |
 #' | a person with no response, or with all right or all wrong | fitted |
 #'
-#' A threshold keeps the number of the category below it: if nobody chose the third of five, the
-#' item has `kappa[item,1]`, `kappa[item,2]` and `kappa[item,4]`. The scale is taken from an ordered
-#' factor's levels, from the values that most items have, or from the item's own equal steps.
-#' `summary()` shows the two categories that each threshold separates.
+#' A threshold is numbered by the category below it: if nobody chose the third of five, the item has
+#' `kappa[item,1]`, `kappa[item,2]` and `kappa[item,4]`. The full set of categories is taken from an
+#' ordered factor's levels, from the values that most items have, or from equal steps between the
+#' item's own values. `summary()` shows the two categories that each threshold separates.
 #'
-#' An item keeps such a category if its thresholds are fixed or shared, or if it has partial credit.
-#' The scores of partial credit are a factor's levels, or else run in the test's smallest steps up
-#' to the item's highest value. So an item with only 0 and 2, beside others with 0 and 1, has three.
+#' An item keeps a category that nobody chose if its thresholds are fixed or shared, or if it is a
+#' partial-credit item. The scores of a partial-credit item are a factor's levels, or else run up to
+#' the item's highest value in the smallest step found in the test. So an item with only 0 and 2,
+#' beside others with 0 and 1, has the three scores 0, 1 and 2.
 #'
-#' A code that directly follows the real categories, such as 9 after 1 to 8, cannot be recognised.
+#' A missing-value code that directly follows the real categories, such as 9 after 1 to 8, cannot be
+#' recognised, so list it in `missing`.
 #'
 #' @section Formulas:
 #' Every formula means what it means to [lm()] and to lme4. Each term is evaluated once, on all
 #' rows, and may use values and functions from where the formula was written. Rows in which a term
 #' is missing are dropped afterwards, so `scale(x)` sees the whole column and `addNA(f)` drops
-#' nobody. A term that cannot take missing values, such as `poly(x, 2)`, gets the rows that have its
-#' columns.
+#' nobody. A term that cannot take missing values, such as `poly(x, 2)`, is evaluated on the rows
+#' where its variables are present.
 #'
-#' In `difficulty` and `effects`, a term of the items' columns is evaluated on `item_data`, a term
-#' of the persons' columns on `data`, and a term of both on the responses.
+#' In the `difficulty` and `effects` of [items()], a term with only item variables is evaluated on
+#' `item_data`, one with only person variables on `data`, and one with both on a row per response.
 #'
 #' | Input | What happens |
 #' |---|---|
-#' | a factor with contrasts | used; if a level has no row, a warning and the default ones |
+#' | a factor with contrasts | used; if a level has no row, default contrasts and a warning |
 #' | an interaction with an empty cell | its column is left out, with a message |
 #' | two columns with one name, such as level `1` of `v2` and `v21` | the later becomes `v21.1` |
-#' | `offset()` | taken from an observed outcome; an error for a trait |
+#' | `offset()` | subtracted from an observed outcome; an error for a trait |
 #' | an observed outcome with two values | a linear model, with a message |
 #'
 #' @section Covariates and groups:
 #' | Input | What happens |
 #' |---|---|
 #' | a missing covariate, observed outcome or group id | the row is dropped, with a count for each |
-#' | any units | the same fit, reported in those units |
-#' | an infinite or constant covariate, or one that follows from others | an error |
+#' | a covariate on any scale, large or small | the same fit, reported in the covariate's units |
+#' | an infinite, constant or collinear covariate | an error |
 #' | a code such as -99 or 999, far from the other values | fitted, with a warning |
 #' | numbers as text, with two values or any decimals | read as numbers |
 #' | other numbers as text | an error that asks whether they are categories |
-#' | numbers such as "5,3", "1,200" or "12%" | an error; a warning if a factor or few |
+#' | numbers such as "5,3" or "12%" | an error; categories and a warning if a factor or few values |
 #' | labels that differ only in spaces or invisible characters | one label |
 #' | labels that look alike, as "girl", "GIRL" and "gril" do | different labels, with a warning |
 #' | a label such as "N/A" or "." | a label, with a warning |
 #' | group ids as numbers, text, a factor or `integer64`, in any order | the same draws |
 #' | ids too long for a double to hold | a warning that groups may have merged |
-#' | groups of one | fitted |
+#' | groups with only one person | fitted |
 #' | a single group, or one group per person | an error |
 #'
 #' `missing =` applies to the items only. Covariates can also be imputed; see [mlirt-surveys].
@@ -81,7 +83,7 @@
 #' @section Limits:
 #' | What | At most |
 #' |---|---|
-#' | categories of an item | 40; above 12, half its number of responses |
+#' | categories of an item | 40; more than 12 only with twice as many responses as categories |
 #' | items | 20,000 |
 #' | traits | 30 |
 #' | fixed effects of a formula | 1,000 |

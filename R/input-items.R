@@ -1,7 +1,8 @@
 #' Say which items measure a trait
 #'
-#' Whether an item has two categories or more is read from the data, and each item has its own
-#' number. With `F` the normal or the logistic distribution function:
+#' A trait is a latent variable `theta`, such as ability. Each item has a slope (discrimination)
+#' `a`, and a difficulty `b` or several thresholds. Its number of categories is read from the data,
+#' and may differ between items. With `F` the normal (probit) or the logistic distribution function:
 #' * binary: `P(correct) = c + (1 - c) * F(a * theta - b)`, where `c` is zero without `guessing`;
 #' * graded: `P(above the k-th category) = F(a * theta - kappa[k])`;
 #' * partial credit: the log odds of the score k over the one below are `a * theta - delta[k]`;
@@ -16,51 +17,56 @@
 #' | graded rating scale | `thresholds = "shared"` |
 #' | some items of each family | `family = c(q7 = "partial_credit", q8 = "graded")` |
 #'
-#' Partial credit has the logit link, and so do the other items of that call. Its steps `delta`
-#' need not increase. Items with two categories stay binary, and may have `guessing`.
+#' Partial credit uses the logit link, which then applies to all items of that `items()` call. Its
+#' steps `delta` need not increase. Items with two categories stay binary, and may have `guessing`.
 #'
 #' With shared thresholds, each `delta[item,k]` or `kappa[item,k]` is `b[item] + tau[trait,k]`,
-#' where the `tau` sum to zero. All three are reported. The items get one set of categories: all
-#' that any of them has. An item whose only two values are not above the lowest two stays binary,
-#' unless it is a factor with more levels. If `fixed` has an item's thresholds, they fix `tau`.
+#' where the `tau` sum to zero. All three are reported. Every item gets all the categories that
+#' occur in any of them. An item with only two values, neither above the second lowest category (0
+#' and 1 among items scored 0 to 3), stays binary, unless it is a factor with more levels. Giving
+#' one item's thresholds in `fixed` also fixes `tau`.
 #'
-#' In both cases a category that nobody chose keeps its score, and a message says so. The prior then
-#' limits the thresholds beside it. They have no maximum likelihood estimate, unless they are shared
-#' with an item in which that category was chosen.
+#' With partial credit or shared thresholds, a category that nobody chose keeps its score, and a
+#' message says so. Only the prior then keeps the thresholds beside it finite. They have no maximum
+#' likelihood estimate, unless they are shared with an item in which that category was chosen.
 #'
 #' @section Answer keys:
 #' `key = c(q1 = "B", q2 = "D")` scores raw answers as right or wrong; `list(q1 = c("B", "C"))`
 #' allows several right ones. Answers may be letters in either case, numbers or words. A blank, `NA`
 #' and a code in the `missing` of [mlirt()] are no response; any other answer is wrong. A message
-#' names answers outside the usual options, a key that under 5% chose, and an option that those who
-#' do better on the other items prefer to the key. `predict()` takes raw answers too, and
-#' `simulate()` gives them.
+#' points out possible mistakes: answers outside the usual options, a key that under 5% chose, and a
+#' wrong option that persons who do well on the other items prefer to the key. `predict()` takes raw
+#' answers too, and `simulate()` gives them.
 #'
 #' @section Fixed parameters:
-#' `fixed` has a column `item`, and any of `a`, `b`, `c`, `error`, `kappa1`, `kappa2`, ... and
-#' `delta1`, `delta2`, ...; `NA` is free. An item's thresholds are fixed all or none. A fixed slope
-#' sets the trait's unit, a fixed threshold its origin, and by default the fit reports in that
-#' metric. The priors follow that metric, so anchors on a 500/100 scale give the same fit as on any
-#' other. [as_fixed()] converts published parameters, and those of mirt and TAM.
+#' Items whose parameters are held at known values are called *anchors*. They put a new fit on an
+#' existing scale. `fixed` has a column `item`, and any of `a`, `b`, `c`, `error`, `kappa1`,
+#' `kappa2`, ... and `delta1`, `delta2`, ...; `NA` means estimate it. Fix all of an item's
+#' thresholds or none. A fixed slope sets the trait's unit and a fixed threshold its zero, and by
+#' default results are reported on that scale. The priors adapt to it, so anchors on a scale with
+#' mean 500 and SD 100 give the same fit as on any other. [as_fixed()] converts published
+#' parameters, and those of mirt and TAM.
 #'
-#' Rows of [item_table()] from an earlier fit will do. They bring each item's link, family,
-#' direction and categories along, so `link`, `family`, `guessing`, `continuous` and `reverse` need
-#' not be repeated.
+#' Rows of [item_table()] from an earlier fit can be given as `fixed`. They record each item's link
+#' function, family, direction and categories, so `link`, `family`, `guessing`, `continuous` and
+#' `reverse` need not be repeated.
 #'
-#' An item with fixed thresholds counts even if everyone gave the same answer, and keeps the
+#' An item with fixed thresholds is used even if everyone gave the same answer, and keeps the
 #' categories that nobody chose. These are known from a column `categories` such as `"1 < 2 < 3"`,
 #' from a factor's levels, or from the other items' answers; otherwise an error asks for them.
 #'
 #' @section Several traits:
 #' A column that is in several `items()` loads on each of those traits, with loadings of either
-#' sign; `a = 0` in `fixed` removes one. A model whose traits could be rotated into each other is
-#' refused. If every item loads on every trait, the first item is left off the second trait, the
-#' first two off the third, and so on, and the traits' residuals are uncorrelated; see
-#' [rotate_traits()]. A trait whose sign is free is turned so that its loadings have a positive sum.
+#' sign; `a = 0` in `fixed` removes a loading. A model that is not identified, because its traits
+#' could be rotated into each other, is refused. The exception is the exploratory model, in which
+#' every item loads on every trait. There the first item gets no loading on the second trait, the
+#' first two none on the third, and so on, and the traits' residuals are uncorrelated; see
+#' [rotate_traits()]. If nothing says which end of a trait is high, its sign is chosen so that its
+#' loadings have a positive sum.
 #'
-#' @section Terms on the item side:
+#' @section Formulas for the items:
 #' `difficulty`, `effects` and `discrimination` are one-sided formulas, with random terms as in
-#' lme4. They may use `item` and the columns of `item_data`. The persons' columns may be used in
+#' lme4. They may use `item` and the columns of `item_data`. The persons' covariates may be used in
 #' `effects` and `discrimination`, and as random slopes by item in `difficulty`.
 #'
 #' | Model | Write |
@@ -76,46 +82,48 @@
 #' | slopes that change with age | `discrimination = ~ item:age` |
 #' | slopes by group | `discrimination = ~ (1 \| item:country)` |
 #'
-#' In a study of DIF, put the covariate in the trait's formula too; see [mlirt-invariance].
+#' DIF is differential item functioning. To study it, put the covariate in the trait's formula too;
+#' see [mlirt-invariance].
 #'
-#' An item's difficulty is the mean of its thresholds or steps. Effects and testlets are added to
-#' `a * theta`, so a positive one makes an item easier, and no scaling changes them. The terms of
-#' `discrimination` are added to `log(a)`. The items' own difficulties and slopes are the intercepts
-#' of those two formulas, and so hold where the covariates are zero. Centre a covariate whose zero
-#' is far from the data.
+#' An item's difficulty is the mean of its thresholds or steps. `effects` and testlet effects are
+#' added to `a * theta`, so a positive one makes an item easier, and [set_scale()] does not change
+#' them. The terms of `discrimination` are added to `log(a)`. The items' own difficulties and slopes
+#' act as the intercepts of `effects` and `discrimination`, and so apply where the covariates are
+#' zero. Centre a covariate whose zero is far from the data.
 #'
 #' @param columns The items' columns in the data: their names, their positions as in `3:13`, a range
 #'   such as `q1:q11`, or a [tidyselect][tidyselect::language] choice such as `starts_with("M")`.
-#'   With a row per response they are values of the column of items, by default all of them; see
-#'   [mlirt-long].
+#'   With a row per response, give values of the column that names the item; the default is all
+#'   items. See [mlirt-long].
 #' @param link `"probit"` or `"logit"`. If `fixed` has a column `link`, that is the default. With
 #'   partial credit it is the logit.
-#' @param slopes `"free"`, or `"equal"` to fix every `a` at one (Rasch), or at the slope that the
-#'   anchors in `fixed` share.
+#' @param slopes `"free"`, or `"equal"` to fix every `a` at one (Rasch). If the items in `fixed`
+#'   share a slope, `"equal"` uses that one instead.
 #' @param guessing `TRUE` for all binary items, or the names of those that can be guessed.
 #' @param reverse The names of the items whose highest category means the least of the trait. One
-#'   vector may serve several `items()`: each takes the names that are its own.
+#'   vector may serve several `items()` calls: each uses the names of its own items.
 #' @param fixed A data frame of parameters to hold at given values.
 #' @param continuous `TRUE` for all items, or the names of those that are continuous.
-#' @param level The grouping factor whose groups have this trait. The columns are then the groups'
-#'   own answers, constant within each group; or, if a persons' trait uses them too, the trait is a
-#'   factor behind the persons' answers.
-#' @param testlets Sets of items that share an effect within each person: each item's testlet
-#'   (`NA` for none), a named list of items, or the name of a column of `item_data`.
+#' @param level For a trait of groups, such as a school's climate, the grouping factor. The columns
+#'   are then answered once for each group, and must be constant within it. If a person-level trait
+#'   uses the same columns, this trait is instead a group-level factor behind the persons' answers.
+#' @param testlets Sets of items, such as those on one reading passage, that share a random effect
+#'   within each person. Give each item's testlet (`NA` for none), a named list of items, or the
+#'   name of a column of `item_data`.
 #' @param item_data A data frame with a row per item, and their names in the column `item`.
-#' @param difficulty A mixed model for the difficulties.
-#' @param effects Fixed and random terms that are added to each response.
+#' @param difficulty A one-sided formula with a mixed model for the items' difficulties.
+#' @param effects A one-sided formula, added to the linear predictor of each response.
 #' @param family `"graded"` or `"partial_credit"`, for the items with more than two categories. In a
 #'   vector named by item, those not named are graded.
-#' @param thresholds `"free"`, or `"shared"` for the same distances between them in every item.
+#' @param thresholds `"free"`, or `"shared"` for the same spacing of the thresholds in every item.
 #' @param key The right answers, in a vector or a list that is named by item or has an element for
-#'   each. Items that it does not name are read as scores.
+#'   each. Items that it does not name are taken to be scored already.
 #' @param item_names For each column, the name of its item. Columns of one name share their
 #'   parameters, within a trait or across traits; see [mlirt-long].
-#' @param discrimination Fixed and random terms that are added to the log of each slope `a`.
-#' @param shrinkage `TRUE` pulls the fixed terms with `item` in `effects` and `discrimination`
-#'   toward zero, unless the data clearly need them. A number is the scale of that prior, by default
-#'   0.05; see [mlirt-invariance].
+#' @param discrimination A one-sided formula, added to the log of each slope `a`.
+#' @param shrinkage `TRUE` pulls the items' own fixed effects in `effects` and `discrimination`,
+#'   such as `item:female`, toward zero, unless the data clearly need them. A number is the scale of
+#'   that prior, by default 0.05; see [mlirt-invariance].
 #' @return An object of class `mlirt_items`, for the `latent` argument of [mlirt()].
 #' @seealso [mlirt-data] for the forms that the responses may take, and [true_score()].
 #' @references Andrich, D. (1978). A rating formulation for ordered response categories.

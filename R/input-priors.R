@@ -1,11 +1,13 @@
 #' Prior distributions
 #'
-#' Priors are stated on the working scale, where a trait has a level-1 residual SD of one and an
-#' intercept of zero at the covariates' means. Fixed or equal slopes free that SD, and fixed
-#' thresholds that intercept; the working scale is then the one on which the median fixed slope is
-#' one and the median anchor's difficulty is zero. Covariates, observed outcomes, true scores and
-#' continuous items are centred and divided by their SD, except that covariates under `||` or `0 +`
-#' are not centred. Results are reported in the user's units.
+#' Priors are stated on a standardised scale that the sampler uses, called the *working scale*, so
+#' the defaults suit data in any units. Results are still reported in your units. On that scale:
+#' * A trait has a level-1 residual SD of one, and an intercept of zero at the covariates' means.
+#' * With fixed or equal slopes, that SD is estimated, and the median fixed slope is one instead.
+#'   With fixed thresholds, the intercept is estimated, and the median difficulty of the fixed items
+#'   is zero instead.
+#' * Covariates, observed outcomes, true scores and continuous items are centred and divided by
+#'   their SD, except that covariates under `||` or `0 +` are not centred.
 #'
 #' @section Default family:
 #' | Name | Default | Meaning |
@@ -18,13 +20,13 @@
 #' | `sd` | `c(3, 2.5)` | half-t degrees of freedom and scale of every other free SD |
 #' | `lkj` | `1` | LKJ shape of the correlations of group effects and of residuals |
 #'
-#' The terms of `discrimination` and `variance` add to a logarithm, so their `gamma` and `sd` are a
-#' fifth as wide: by default a normal SD of one and a half-t scale of 0.5. Those of `discrimination`
-#' are for the difference between a covariate's two values, or else for one SD of it. For
-#' `shrinkage`, see [mlirt-invariance].
+#' Coefficients in the formulas `discrimination` and `variance` act on a log scale, so their priors
+#' `gamma` and `sd` are a fifth as wide: by default a normal SD of one and a half-t scale of 0.5. In
+#' `discrimination` the prior is for the difference between a binary covariate's two values, or for
+#' one SD of any other covariate. For `shrinkage`, see [mlirt-invariance].
 #'
-#' Shared thresholds have the distances that one item's would have. Each item's `b` then has the
-#' prior of a mean of such thresholds.
+#' With `thresholds = "shared"`, the distances between the thresholds have the same prior as in a
+#' single item with free thresholds. Each item's `b` has the prior of the mean of such thresholds.
 #'
 #' @section Both families:
 #' | Name | Default | Meaning |
@@ -38,12 +40,13 @@
 #' mean 0.3 and SD 0.1. Unlike the other priors, it is in the units in which the fit reports the
 #' effect.
 #'
-#' A trait that is reported with SD one has a unit that is itself estimated. A short pilot run finds
-#' that unit, and the prior is converted once. So even a very tight prior leaves the reported effect
-#' with the uncertainty of the unit, which is a few percent of its size.
+#' When a trait is reported with SD one, the factor between the two scales is itself estimated. A
+#' short pilot run finds it, and the prior is converted once to the working scale. So even under a
+#' very tight prior, the reported effect stays uncertain by a few percent of its size.
 #'
-#' The effect must not change when covariates or traits are centred. That excludes most intercepts,
-#' and a main effect beside its interaction with a trait.
+#' Such a prior is allowed only for an effect that does not change when covariates or traits are
+#' centred. That excludes most intercepts, and the main effect of a variable that interacts with a
+#' trait.
 #'
 #' @section The families of Fox (2007):
 #' The binary items' `(log(a), b)` are bivariate normal with a normal-inverse-Wishart hyperprior.
@@ -61,7 +64,7 @@
 #' | `b` | `c(0, 10)` | normal mean and SD of each graded item's ordered thresholds |
 #' | `b_logit` | `c(0, 17)` | the same under the logit link, and of each partial-credit step |
 #' | `gamma` | `c(0, 10)` | normal mean and SD of each fixed effect |
-#' | `group_covariance` | `c(1, 1)` | the same, less the number of effects |
+#' | `group_covariance` | `c(1, 1)` | degrees of freedom minus the number of effects, and scale |
 #'
 #' @param family `"default"` or `"fox2007"`.
 #' @param ... Values to change, named as in the tables.

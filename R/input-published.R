@@ -1,4 +1,4 @@
-#' Published item parameters as anchors
+#' Convert published item parameters for use as fixed values
 #'
 #' Converts item parameters, as assessment programmes publish them or as mirt and TAM print them,
 #' into a table for `fixed` in [items()]. All are for the logit link.
@@ -9,25 +9,25 @@
 #' partial credit, the log odds of score k over the one below are
 #' `D * slope * (theta - location + step[k])`. Column names may be in any case.
 #'
-#' | Column | Also | Meaning |
+#' | Column | Other names | Meaning |
 #' |---|---|---|
 #' | `item` | the row names | the item's column in your data |
 #' | `slope` | `a` | one if there is no such column |
 #' | `location` | `b`, `difficulty`, `delta` | |
 #' | `guessing` | `c`, `g`, `guess` | `NA` or zero for none |
-#' | `step1`, `step2`, ... | `d1`, `d2`, ... | taken from the location: TIMSS, NAEP, recent PISA |
+#' | `step1`, `step2`, ... | `d1`, `d2`, ... | subtracted from location: TIMSS, NAEP, recent PISA |
 #' | `tau1`, `tau2`, ... | | added to the location instead, as in ConQuest and earlier PISA |
 #'
-#' An item with three scores needs both of its steps. The trait is then on the scale of the
-#' calibration, and not yet on a reporting scale such as 500/100.
+#' An item with three scores needs both of its steps. The trait is then on the scale on which the
+#' items were calibrated, not yet on the programme's published scale (such as mean 500 and SD 100).
 #'
 #' @section mirt and TAM:
 #' From mirt, give `coef(model, simplify = TRUE)`, with or without `IRTpars = TRUE`. Its item types
 #' `"Rasch"`, `"2PL"`, `"3PL"`, `"graded"`, `"gpcm"`, `"gpcmIRT"` and `"rsm"` can be converted. From
 #' TAM, give the model, or its table `item` or `item_irt`.
 #'
-#' Both packages leave out or renumber a category that nobody chose. See [items()] for how an
-#' anchor's categories are found in your data.
+#' Both packages leave out or renumber a category that nobody chose. See "Fixed parameters" in
+#' [items()] for how a fixed item's categories are found in your data.
 #'
 #' @param parameters A data frame or a matrix with a row for each item, or what mirt or TAM returns.
 #' @param from `"published"`, `"mirt"` or `"TAM"`.

@@ -1,12 +1,12 @@
 #' A score with a known error variance
 #'
 #' The trait is the true score behind an observed one (Fox 2001, chapter 4). It may be an outcome
-#' or a predictor, and is reported in the score's own units. A missing score drops no row.
+#' or a predictor, and is reported in the score's own units. Rows without a score are kept.
 #'
 #' @param column The name of the observed score's column.
 #' @param error_variance Its error variance: one number, a number for each row of the data, or the
-#'   name of a column that holds them. An error SD below 1e-5 of the score's SD is fitted as that.
-#' @param level The grouping factor whose groups have the score, if not the persons.
+#'   name of a column that holds them. An error SD below 1e-5 of the score's SD is raised to that.
+#' @param level For a score of groups rather than persons, the grouping factor.
 #' @param error_covariance The covariances of its error with those of other true scores, named by
 #'   their traits, as in `c(reading = 0.1)`. Errors correlate when two scores come from one test.
 #'   Each pair needs to be given only once. It cannot be used with survey weights.

@@ -1,8 +1,8 @@
 #' One model for each country, or for each replicate weight
 #'
-#' Fits the same model many times, each fit as a future under the user's [future::plan()]. A fit
-#' that fails does not stop the others. Every fit has the same `seed`, and so the draws of [mlirt()]
-#' on its data alone, wherever it runs.
+#' Fits the same model many times, in parallel if you have set a [future::plan()]. A fit that fails
+#' does not stop the others. Every fit uses the same `seed`, so it has the draws that [mlirt()]
+#' would give on its data alone, wherever it runs.
 #'
 #' @section Many machines:
 #' | Plan | Runs on |
@@ -13,10 +13,10 @@
 #' | `plan(future.batchtools::batchtools_slurm)` | a Slurm queue |
 #'
 #' The workers need this version of mlirt. Their draws match to the last bit if they have the same
-#' platform and instruction set. Each takes no more threads than its plan gives it.
+#' platform and CPU instruction set. No worker uses more threads than the plan gives it.
 #'
-#' [mlirt()] and [extend()] send their chains to the same workers, a stretch of about two minutes at
-#' a time. With a `checkpoint`, a lost worker then costs that stretch.
+#' [mlirt()] and [extend()] also run their chains on these workers, for about two minutes at a time.
+#' With a `checkpoint`, losing a worker then costs only those two minutes.
 #'
 #' @section Resuming:
 #' With a `checkpoint` folder that the workers can reach, each fit keeps its progress there; see
@@ -26,7 +26,8 @@
 #' @inheritParams mlirt
 #' @param ... Further arguments of [mlirt()].
 #' @param by The column whose values each get a fit.
-#' @param replicates Columns that each take the place of the persons' weight in `weights`.
+#' @param replicates Columns of replicate weights. Each gets a fit, in which it replaces the
+#'   persons' weight in `weights`.
 #' @param checkpoint A folder, which is made if it does not exist.
 #' @return A named list of class `mlirt_list`, with a fit or the error for each. With both `by` and
 #'   `replicates`, the names join the two. Warnings are raised once all fits are done, and messages

@@ -1,8 +1,8 @@
 #' Long data, raters and repeated measures
 #'
 #' With `long`, [mlirt()] reads data that have several rows for a person, in any order. Only the
-#' responses that were given are held, so an adaptive test from a bank of thousands of items stays
-#' small.
+#' responses that were given are stored, so an adaptive test from a bank of thousands of items needs
+#' little memory.
 #'
 #' | The data have | Write |
 #' |---|---|
@@ -14,9 +14,9 @@
 #' Each value of `person`, or each combination of its columns, has one value of each trait.
 #'
 #' @section A row per response:
-#' The `columns` of [items()] are then values of the column of items, and `items()` without them
-#' takes all. Formulas may call that column `item`. If the response is a factor with two levels, the
-#' second is the higher, as for `glmer()`.
+#' The `columns` of [items()] are then values of the column that names the item; by default all
+#' items are used. Formulas may call that column `item`. If the response is a factor with two
+#' levels, the second is the higher, as for `glmer()`.
 #'
 #' | A column that | May be used in |
 #' |---|---|
@@ -24,22 +24,22 @@
 #' | is constant within each item | `difficulty`, `effects` and `testlets`, without `item_data` |
 #' | varies by response, as a position or a rater does | `effects` |
 #'
-#' A person's covariate need be given in only one of their rows. A row without a person, an item or
-#' a column that `effects` reads from it is dropped, with a message.
+#' A person's covariate need be given in only one of their rows. A row is dropped, with a message,
+#' if its person, its item or a response-level variable of `effects` is missing.
 #'
 #' `difficulty = ~ type + (1 + treated | item)` gives each item its own effect of a person's
-#' covariate, correlated with its difficulty, as the same term does in lme4. Both parts make the
-#' item harder, so their signs are the opposite of lme4's and their correlation is the same. The
-#' mean effect belongs in the trait's formula.
+#' covariate, correlated with its difficulty, as the same term does in lme4. Here a positive
+#' intercept or slope makes the item harder, so their signs are the opposite of lme4's and their
+#' correlation is the same. Put the covariate's mean effect in the trait's formula.
 #'
 #' @section Raters:
 #' A person may have several responses to one item. They are independent given the trait and the
-#' `effects`, which are added to `a * theta`: a severe rater has a negative one. Scores are free of
-#' these effects. With several ratings of it, a single item will do.
+#' `effects`, which are added to `a * theta`: a severe rater has a negative effect. The persons'
+#' scores are adjusted for these effects. A single item is enough if it is rated several times.
 #'
 #' | Model | `effects` |
 #' |---|---|
-#' | fixed raters, beside the first | `~ rater`, with `rater` a factor or text |
+#' | fixed raters, compared with the first | `~ rater`, with `rater` a factor or text |
 #' | random raters | `~ (1 \| rater)` |
 #' | raters who differ by item too | `~ (1 \| rater) + (1 \| rater:item)` |
 #' | all raters see the same performance | `~ (1 \| rater) + (1 \| id:item)` |
@@ -54,9 +54,9 @@
 #' responses or on the covariates, but not on what would have been answered.
 #'
 #' @section Waves as columns:
-#' Give each wave a trait, and give the columns of one item the same name in `item_names`. They
-#' share all their parameters. The first trait then sets the origin and the unit, and the means and
-#' variances of the later ones are estimated on its scale. A wave may have further items of its own.
+#' Give each wave a trait, and give the columns of one item the same name in `item_names`. Those
+#' columns share all their parameters. The first wave's trait then sets the scale, on which the
+#' means and variances of the later ones are estimated. A wave may have further items of its own.
 #' Within one trait, columns of one name are repeated responses to that item.
 #'
 #' @section Results:

@@ -1,34 +1,36 @@
 #' Survey weights and missing covariates
 #'
-#' Both work with either `method`, and with each other.
+#' Weights and imputed covariates work with either `method` of [mlirt()], and can be combined.
 #'
 #' @section Weights:
-#' A weight is a power on the likelihood of a person or a group, with its traits and effects
-#' integrated out (Rabe-Hesketh and Skrondal 2006). The chains draw each unit's own latent variables
-#' without its weight, and count that weight in all that is above it. Raising the conditional
-#' density to the power instead would shrink heavy persons less, and bias the variances.
+#' The likelihood of each person or group, with its traits and random effects integrated out, is
+#' raised to the power of its weight (Rabe-Hesketh and Skrondal 2006). So a pupil's weight is not
+#' used in drawing that pupil's trait, but counts for the school's effect and for the parameters.
+#' Weighting the likelihood given the traits instead would shrink persons with large weights less,
+#' and bias the variances.
 #'
-#' A unit's weight is taken to be that within its group. The top level's weights are scaled to a
-#' mean of one, and the others by `weight_scaling`:
+#' Each weight is read as conditional on the level above, such as a pupil's weight within the
+#' school. The top level's weights are scaled to a mean of one, and the others by `weight_scaling`:
 #'
 #' | `weight_scaling` | Within each group, the weights sum to |
 #' |---|---|
-#' | `"size"` | its number of units |
+#' | `"size"` | its number of members |
 #' | `"effective"` | its effective number, `sum(w)^2 / sum(w^2)` |
-#' | `"total"` | what they do once their mean over all groups is one |
-#' | `"none"` | what they do as given |
+#' | `"total"` | their sum after dividing by the mean weight over all groups |
+#' | `"none"` | their sum as given |
 #'
-#' The first two remove any factor that a group's weights share. So a final weight such as PISA's
-#' can be given as it is, but the schools then need theirs too. If the data have none, the mean of
-#' their pupils' final weights, `ave(w, school)`, gives every pupil their final weight back.
+#' The first two cancel any multiplier that is common to a group. So a pupil's final (overall)
+#' weight, such as PISA's, can be given as it is, but the schools then need weights too. If the data
+#' have none, use the mean of the pupils' final weights, `ave(w, school)`: under `"size"` the two
+#' levels then multiply to the final weight, up to a constant.
 #'
 #' A weight of zero leaves its rows out, with a message. A negative or missing one is an error.
 #'
 #' @section Uncertainty under weights:
 #' The result is a pseudo-posterior, or a pseudo-likelihood estimate. Its covariance is a sandwich
-#' estimate over the top-level groups, or over the persons if there are none. The draws are moved
-#' linearly to have that covariance; R-hat and the effective sample sizes are those of the chains
-#' before that. The sandwich knows nothing of strata, and is too small with under about 30 groups.
+#' estimate over the top-level groups, or over the persons if there are none. The draws are
+#' transformed linearly to have that covariance; R-hat and the effective sample sizes are those of
+#' the chains before that. The sandwich ignores strata, and is too small with under about 30 groups.
 #' For replicate weights, see [mlirt_by()]. With few persons in a group, weighted variances are
 #' biased under any scaling.
 #'
@@ -40,20 +42,20 @@
 #' answers measure are refused too.
 #'
 #' @section Missing covariates:
-#' With `missing_covariates = "impute"`, the chains draw each missing value from its own model times
-#' the regressions that it enters, so interactions and random slopes count (Bartlett and others
-#' 2015). The values must be missing at random.
+#' With `missing_covariates = "impute"`, the chains draw each missing value given both a model for
+#' that covariate and the regressions in which it is a predictor. So the imputations respect
+#' interactions and random slopes (Bartlett and others 2015). The values must be missing at random.
 #'
 #' | Covariate | Its own model |
 #' |---|---|
 #' | numbers | a normal regression |
-#' | categories, or just two numbers | a probit regression for each against those after it |
+#' | categories, or just two numbers | a probit regression of each category against the later ones |
 #'
-#' Those regressions have the model's complete covariates, the incomplete ones before them, and a
-#' random intercept for each grouping factor. A covariate that is constant within the groups of a
-#' factor is imputed for whole groups, from group means, and comes first. Their parameters have the
-#' priors of the other regressions and are not reported; standard errors of maximum likelihood and
-#' of the sandwich take them as known.
+#' Each covariate is predicted from the model's complete covariates, the incomplete ones imputed
+#' before it, and a random intercept for each grouping factor. A group-level covariate is imputed
+#' first, once for each group, from the predictors' group means. The parameters of these imputation
+#' models have the same priors as the other regressions, and are not reported. Maximum likelihood
+#' and sandwich standard errors take them as known.
 #'
 #' A covariate may be transformed, as in `log(income)`, and that is what is imputed. It cannot have
 #' two forms, as in `x + I(x^2)`. A row is still dropped, with a message, if it lacks a group id, an

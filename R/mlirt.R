@@ -1,9 +1,12 @@
 #' Fit a multilevel item response model
 #'
-#' The items measure a trait, and the trait follows the linear mixed model of `formula`. By
-#' default four chains run until every parameter has an R-hat of at most 1.01 and bulk and tail
-#' effective sample sizes of at least 400. A warning names the parameters that fall short when the
-#' chains reach 10,000 draws each, or the `draws` asked for.
+#' The items measure a trait (a latent variable, such as ability), and the trait follows the linear
+#' mixed model of `formula`. Persons are level 1.
+#'
+#' By default four MCMC chains run until every parameter has an R-hat of at most 1.01 and bulk and
+#' tail effective sample sizes of at least 400.
+#' A warning names the parameters that fall short when the chains reach 10,000 draws each, or the
+#' `draws` asked for.
 #'
 #' @section Models:
 #' | To say | Write |
@@ -16,21 +19,26 @@
 #' | a latent predictor | `grade ~ iq * female + (1 + iq \| school)` |
 #' | a contextual effect; see [group_mean()] | `grade ~ iq + group_mean(iq, school)` |
 #'
-#' `||` separates every column of a term, a factor's too. See [items()] for the measurement models.
+#' `||` makes all of a term's random effects uncorrelated, even those of a factor's levels. See
+#' [items()] for the measurement models.
 #'
-#' `math ~ 0 + x` goes through zero if anchors or a true score say where each of its traits is zero.
-#' Otherwise that point is arbitrary, so an intercept is reported, with a message.
+#' `math ~ 0 + x` goes through the origin only if each trait in the formula has a defined zero, from
+#' fixed item thresholds or a [true_score()]. Otherwise a trait's zero is arbitrary, so an intercept
+#' is reported anyway, with a message.
 #'
 #' @section Latent predictors:
-#' An outcome is a trait or a numeric column. A trait is a predictor as it is, or multiplied by
-#' covariates or by a trait of another level. Regressions may be chained without cycles, so an
-#' indirect effect is a product of two `gamma`s, draw by draw.
+#' An outcome is a trait or a numeric column. A trait can also be a predictor, alone or in an
+#' interaction with covariates or with a trait of another level. The outcome of one regression may
+#' be a predictor in another, as long as there is no cycle. For an indirect effect, multiply the
+#' draws of the two coefficients (`gamma`).
 #'
-#' A predictor without a formula gets the observed covariates and the random intercepts of the
-#' outcomes that it predicts, as far as they are at its level or above, and correlates with the
-#' other such predictors of its level. `iq ~ 1` makes it independent of them. `print()` shows every
-#' formula. A random slope that is uncorrelated with the intercept is so at the trait's mean,
-#' or with fixed thresholds at its median anchor's difficulty.
+#' If a trait is a predictor and has no formula, it is given one. It is regressed on the observed
+#' covariates and random intercepts of the outcomes that it predicts, as far as these are at its
+#' level or above. Such traits of one level are correlated with each other. To make the trait `iq`
+#' independent of all these, add the formula `iq ~ 1`. `print()` shows every formula.
+#'
+#' In `(1 + iq || school)`, the slope is uncorrelated with the intercept at the mean of `iq`; or, if
+#' its items have fixed thresholds, at the median difficulty of those items.
 #'
 #' @section Parameter names:
 #' | Name | Meaning |
@@ -39,10 +47,10 @@
 #' | `a[item,trait]` | a loading of an item that is in several traits |
 #' | `kappa[item,k]` | the threshold above a graded item's k-th category |
 #' | `delta[item,k]` | the step of a partial-credit item to the score k |
-#' | `tau[trait,k]` | with shared thresholds, the k-th less the item's `b` |
-#' | `error[item]`, `testlet[unit]` | a continuous item's residual variance; a testlet's variance |
+#' | `tau[trait,k]` | with shared thresholds, the k-th threshold minus the item's `b` |
+#' | `error[item]`, `testlet[name]` | a continuous item's residual variance; a testlet's variance |
 #' | `gamma[math~1]`, `gamma[math~escs]` | intercept and fixed effects of the trait `math` |
-#' | `gamma[math.difficulty~x]`, `gamma[math.effects~x]` | fixed effects on the item side |
+#' | `gamma[math.difficulty~x]`, `gamma[math.effects~x]` | fixed effects from [items()] |
 #' | `gamma[math.discrimination~x]`, `gamma[math.variance~x]` | effects on log `a`, on the log SD |
 #' | `sigma2[math]`, `cov[read,math]` | level-1 residual variances and covariances |
 #' | `sigma2[math,FRA]`, `cov[read,math,FRA]` | the same with `variance_by` |
@@ -69,15 +77,17 @@
 #'   [mlirt-sem].
 #' @param estimator For stochastic EM: the `"mean"` of the iterates, or with `"max"` the iterate of
 #'   the largest likelihood.
-#' @param variance_by A column whose values each get their own level-1 variances.
+#' @param variance_by The name of a column, such as `"country"`. Each of its values gets its own
+#'   level-1 residual variances.
 #' @param variance A one-sided formula for the log of every level-1 SD, such as `~ age + female`.
 #'   `sigma2` is then the variance where those covariates are zero; see [mlirt-invariance].
 #' @param priors From [mlirt_priors()].
-#' @param scaling `"latent"`, `"items"` or `"first"`; see [set_scale()]. `NULL` is `"latent"`,
-#'   except that a trait with fixed or equal slopes, anchors or a true score keeps that metric.
+#' @param scaling The scale on which the traits are reported: `"latent"`, `"items"` or `"first"`;
+#'   see [set_scale()]. `NULL` is `"latent"` (mean 0 and SD 1), except for a trait whose scale is
+#'   set by equal slopes, fixed item parameters or a true score.
 #' @param chains The number of chains. They run under [future::plan()]; see [mlirt_by()].
-#' @param warmup Sweeps of each chain before its first draw. The default is 200, or 400 with
-#'   guessing or with items that load on several traits of one level.
+#' @param warmup Iterations of each chain before its first kept draw. The default is 200, or 400
+#'   with guessing or with items that load on several traits of one level.
 #' @param draws Draws per chain. `NULL` runs until convergence.
 #' @param seed A whole number. `NULL` takes one from R's generator, so [set.seed()] works too.
 #'   The same seed gives the same draws on any number of threads.
@@ -85,9 +95,8 @@
 #'   that [parallelly::availableCores()] says this process may use.
 #' @param checkpoint A file in which the run keeps its progress; see [extend()].
 #' @param start Starting values: an earlier fit, or numbers named by parameter and in the reported
-#'   units. Parameters that it lacks start where a short pilot run ends. All chains then start at
-#'   one point, so R-hat is less able to reveal a second mode. The default needs no help in most
-#'   models.
+#'   units. Other parameters start where a short pilot run ends. All chains then start at one point,
+#'   so R-hat is less able to reveal a second mode. Most models need no starting values.
 #' @param progress Whether to show a progress bar.
 #' @return An object of class `mlirt_fit`, which is plain R data. See [summary.mlirt_fit()],
 #'   [fixef.mlirt_fit()], [item_table()], [scores()], [mlirt-draws] and [dic()].

@@ -86,24 +86,25 @@ plot_group_check <- function(table) {
 
 #' Posterior predictive checks
 #'
-#' Sets a feature of the data beside the same feature of data simulated from the posterior, with the
-#' same covariates and the same responses missing. This is a method for the generic of the bayesplot
-#' package; mlirt's `pp_check()` passes any object on to that generic.
+#' Compares a feature of the data with the same feature of data simulated from the posterior, with
+#' the same covariates and the same responses missing. This is a method for the generic of the
+#' bayesplot package; mlirt's `pp_check()` passes any object on to that generic.
 #'
 #' | `type` | Feature | Simulated anew |
 #' |---|---|---|
 #' | `"scores"` | the counts of each test's sum scores, and of each observed outcome | persons |
-#' | `"items"` | the misfit of an item's mean scores in five bands of the other items' | persons |
+#' | `"items"` | the misfit of an item's mean score in five bands of the rest score | persons |
 #' | `"pairs"` | the correlation of two items' residuals given the traits (Yen's Q3) | responses |
 #' | `"groups"` | the SD, lowest and highest of the groups' mean scores | groups and persons |
 #'
-#' An item scores 0, 1, ... by category. Scores with many values are counted in 20 bands. A pair
-#' needs 20 persons who answered both items. A group's mean score is of its persons' mean item
-#' scores. Random effects on the item side are not simulated anew.
+#' An item scores 0, 1, ... by category, and the rest score is a person's score on the other items.
+#' Scores with many values are counted in 20 bands. A pair needs 20 persons who answered both items.
+#' A group's mean score is the average of its persons' mean item scores. Random effects from the
+#' formulas of [items()] are not simulated anew.
 #'
 #' A small `p_value` always means misfit: it is one-sided for `"items"` and two-sided otherwise. It
-#' cannot be less than about `1 / draws` a side, and is not adjusted for the number of rows. Such
-#' p-values are conservative, since the same data fit the model and check it.
+#' cannot be less than about `1 / draws` for each tail, and is not adjusted for multiple
+#' comparisons. Such p-values are conservative, since the same data fit the model and check it.
 #'
 #' @param object A fit from [mlirt()] or [estmlirt()].
 #' @param type `"scores"`, `"items"`, `"pairs"` or `"groups"`.

@@ -1,12 +1,12 @@
 #' Plot a fit
 #'
-#' Every plot is on the fit's reporting scale. Long names are shortened in the middle, and where
-#' labels would run into each other, some are left out; a larger figure then shows more.
+#' Every plot is on the fit's [reporting scale][set_scale]. Long names are shortened in the middle,
+#' and where labels would run into each other, some are left out; a larger figure then shows more.
 #'
 #' | `type` | Shows | Arguments |
 #' |---|---|---|
 #' | `"trace"`, `"rank"` | the chains, and histograms of their ranks | `pars` |
-#' | `"iterates"` | those of stochastic EM, which `"trace"` shows too | `pars` |
+#' | `"iterates"` | the iterates of stochastic EM, which `"trace"` shows too | `pars` |
 #' | `"intervals"` | estimates with 50% and 90% intervals, by kind of parameter | `pars` |
 #' | `"density"`, `"pairs"` | each chain's posterior density; scatter plots of the draws | `pars` |
 #' | `"items"` | item curves over the observed proportions | `items`, `trait`, `by`, `draws` |
@@ -21,7 +21,7 @@
 #'
 #' @section Arguments of the plots:
 #' * `pars`: names of parameters, or their stems such as `"a"` and `"gamma"`. The default is the
-#'   first 12 that are neither of items nor constant, and 4 for `"pairs"`.
+#'   first 12 (4 for `"pairs"`) that are neither item parameters nor constant.
 #' * `items`: names of items. The default is the first 20 for `"items"`, the 40 that differ most for
 #'   `"dif"`, and otherwise all.
 #' * `trait`, `outcome`, `covariate`: one name each. The default is the first.
@@ -31,21 +31,25 @@
 #' * `level`: `"person"`, `"group"` or `"response"`; see [residuals.mlirt_fit()]. The default is
 #'   `"person"`, or `"group"` where only groups have outcomes. `"qq"` has no `"response"`. For
 #'   `"dif"` it is the probability of the intervals.
-#' * `draws`: the number of posterior states. These plots also take `threads`.
+#' * `draws`: the number of posterior draws. The plots that take it also take `threads`.
 #'
 #' @section Reading them:
-#' An item has a curve for passing each threshold. The points are of eight equal bands of the
-#' trait's posterior draws, which unlike [scores()] are not shrunk. For an item with several traits,
-#' terms or a testlet, and under `by`, the line joins what the model expects in those bands.
+#' `"items"`: each curve is the probability of passing one threshold. The points are the observed
+#' proportions in eight equal bands of the trait's posterior draws, which unlike [scores()] are not
+#' shrunk. For an item with several traits, a testlet, or `effects` or `discrimination`, and under
+#' `by`, the line instead joins what the model expects in those bands.
 #'
-#' Information counts an item by the share of persons who answered it, so with booklets it is that
-#' of an average booklet. Other traits are at their means, and item-side effects at zero. An item's
-#' location, `b / a`, is where the chance of passing a threshold is one half, guessing apart.
+#' `"information"`: each item is weighted by the share of persons who answered it, so with booklets
+#' the curve is that of an average booklet. Other traits are held at their means, and the `effects`
+#' of [items()] at zero.
 #'
-#' A fitted line passes through its group's mean fitted value. Its slope takes in the covariate's
-#' random slopes and interactions, but not transformations such as `I(x^2)`. An offset adds its
-#' least-squares line within the group. For a factor, the line joins the group's mean fitted values
-#' in the levels.
+#' `"map"`: an item's location, `b / a`, is the value of the trait at which the chance of passing a
+#' threshold is one half, ignoring guessing.
+#'
+#' `"lines"`: each line passes through its group's mean fitted value. Its slope includes the
+#' covariate's random slopes and interactions, but not transformations such as `I(x^2)`. An offset
+#' is represented by its least-squares line within the group. For a factor, the line joins the
+#' group's mean fitted values at the factor's levels.
 #'
 #' @param x A fit from [mlirt()] or [estmlirt()].
 #' @param type The kind of plot, from the table.

@@ -3,8 +3,8 @@
 #' A fit works with `emmeans::emmeans()`, `emmeans::emtrends()`, the ggeffects package and
 #' `parameters::model_parameters()`, and with the accessors of the insight package that those need.
 #'
-#' Marginal means are those of a trait on the fit's reporting scale, for a group whose random
-#' effects are zero. A posterior gives them medians and highest posterior density intervals, and
+#' Marginal means are those of a trait on the fit's [reporting scale][set_scale], for a group whose
+#' random effects are zero. An MCMC fit gives medians and highest posterior density intervals, and
 #' maximum likelihood gives Wald intervals. With several outcomes, name one, as in
 #' `emmeans(fit, ~ female, outcome = "read")`; the default is the first. A trait among the
 #' predictors is held at its mean score unless `at` says otherwise.

@@ -9,7 +9,7 @@
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param n The number of sets.
-#' @param data The data that were fitted, or any table with their rows, to go beside the values.
+#' @param data The data that were fitted, or any table with the same rows, to add the values to.
 #' @param format `"wide"` or `"list"`.
 #' @param ... `scaling`, `mean` and `sd`, as in [set_scale()]. The default is the fit's scale.
 #' @inheritParams mlirt

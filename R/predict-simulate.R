@@ -1,11 +1,13 @@
 #' New data from a fit
 #'
-#' Each set takes one draw of the parameters, or the estimates, and gives new persons the fitted
-#' persons' covariates and items. Their traits, testlet effects and responses are drawn afresh.
+#' Each data set uses one posterior draw of the parameters, or the maximum likelihood estimates. Its
+#' persons have the same covariates and answer the same items as the fitted ones, but their traits,
+#' testlet effects and responses are drawn afresh.
 #'
 #' @param object A fit from [mlirt()] or [estmlirt()].
 #' @param nsim The number of data sets.
-#' @param seed A whole number, which leaves R's generator as it was. `NULL` uses that generator.
+#' @param seed A whole number, which does not change R's random number state. `NULL` uses that
+#'   state.
 #' @param new_groups Whether the groups' effects and traits are drawn afresh too, as lme4 does.
 #' @param ... Must be empty.
 #' @inheritParams mlirt

@@ -5,10 +5,10 @@
 #' likelihood the parameters stay at their estimates.
 #'
 #' @section New data:
-#' Each term is repeated as it was fitted. The fit keeps the local values and functions that it
-#' needs, its contrasts, and what `mean()`, `scale()` or `poly()` learned from the fitted rows. So a
-#' prediction does not depend on the workspace, nor on the other new persons, apart from those in
-#' the same new group and from Monte Carlo error.
+#' Each term of a formula is computed as it was in the fit. The fit keeps the local values and
+#' functions that it needs, its contrasts, and what `mean()`, `scale()` or `poly()` learned from the
+#' fitted rows. So a prediction does not depend on the workspace. Up to Monte Carlo error, it does
+#' not depend on the other new persons either, except those in the same new group.
 #'
 #' | In `newdata` | What happens |
 #' |---|---|
@@ -16,7 +16,7 @@
 #' | a new group | they are inferred from its new persons, by Laplace's method |
 #' | no group id, or no such column | each person is in a new group of their own |
 #' | an item without a column or a response | it is left out; covariates alone give a score |
-#' | an id or label in another type, as `1` for `"0001"` | it is the fitted one |
+#' | an id or label in another type, as `1` for `"0001"` | matched to the fitted one |
 #' | answers as plain words, dates as `2020-12-31`, durations in other units | read as fitted |
 #' | a category, a level or an empty cell that the fit lacks | an error |
 #' | a term that needs other rows, such as `rank(x)` or `ave(x, school)` | an error that names it |
@@ -31,8 +31,8 @@
 #' @inheritParams mlirt
 #' @return A data frame with a row for each row of the data; for long data see [mlirt-long].
 #' * `"scores"`: the columns `<trait>` and `<trait>_sd`, as from [scores()].
-#' * `"response"`: for a new attempt at each item, given the person's responses. A binary item has
-#'   the probability of its higher category, an item with more categories a column
+#' * `"response"`: the prediction for a new attempt at each item, given the person's responses. A
+#'   binary item has the probability of its higher category, an item with more categories a column
 #'   `<item>.<category>` for each, and a continuous one its expected value. Without `newdata`, an
 #'   item with `effects` or a testlet has `NA` for those who did not answer it.
 #' @examples

@@ -5,10 +5,10 @@
 #' R session had reached, which can be read or extended like any fit.
 #'
 #' @section Checkpoints:
-#' With `checkpoint = path`, a run writes its state about twice a second, or less often when
-#' writing would take more than a tenth of the time. If R is killed, the same call resumes from
-#' the file and ends with the draws of an uninterrupted run. A call with more `draws` carries it
-#' further, and the file can be resumed on another machine.
+#' With `checkpoint = path`, a run saves its progress about twice a second, or less often when
+#' writing would take more than a tenth of the time. If R is killed, the same call resumes from the
+#' file and ends with the draws of an uninterrupted run. A call with more `draws` extends the run,
+#' and the file can be resumed on another machine.
 #'
 #' A new file replaces the old one only when it is complete and on the disk. Until the run ends, the
 #' one before is kept as `<path>.previous`. If a power cut damages the newer file, the run resumes
@@ -24,9 +24,9 @@
 #'
 #' @section If the chains do not converge:
 #' More draws usually suffice. If they do not, look at the parameters that the warning names. The
-#' usual causes are an item that is unrelated to the others or runs against them, and a variance
-#' with very few groups, for which a tighter prior helps; see [mlirt_priors()]. The warning says so
-#' if it finds a very steep item, a trait with one or two items, two traits that correlate almost
+#' usual causes are an item that is unrelated or negatively related to the others, and a variance
+#' with very few groups, for which a tighter prior helps; see [mlirt_priors()]. The warning also
+#' points out a very steep item, a trait with one or two items, two traits that correlate almost
 #' perfectly, or a variance with at most four groups.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].

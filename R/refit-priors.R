@@ -4,14 +4,14 @@
 #' 5.5) advises. The fit holds all that is needed, so the data need not be at hand.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
-#' @param priors From [mlirt_priors()], or a named list of such. `NULL` tries the fit's own with
-#'   every spread halved (`narrow`) and doubled (`wide`); those of correlations stay.
+#' @param priors From [mlirt_priors()], or a named list of such. `NULL` tries the fit's own priors
+#'   made half as wide (`narrow`) and twice as wide (`wide`); the priors of correlations are kept.
 #' @inheritParams mlirt
 #' @return A list with the new `fits` and the data frame `estimates`. That has a row for each
 #'   `parameter` that is not a constant, its posterior mean `estimate` and `sd` on the fit's
-#'   reporting scale, and for each of the `priors` the columns
+#'   [reporting scale][set_scale], and for each of the `priors` the columns
 #' * `<name>` and `<name>_sd`: the new posterior mean and SD;
-#' * `<name>_shift`: the change of the mean in the original SDs;
+#' * `<name>_shift`: the change of the mean, divided by the original posterior SD;
 #' * `<name>_error`: the Monte Carlo standard error of that shift, were the two runs independent.
 #'
 #' `print()` shows the parameters that moved most.

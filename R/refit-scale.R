@@ -1,19 +1,22 @@
 #' Report a fit on another scale
 #'
-#' A trait has no origin or unit of its own. The chains run on one working scale, and a reporting
-#' scale is a map applied to each draw afterwards, so changing it needs no new sampling.
+#' A trait has no zero or unit of its own, so they must be chosen. That choice is the fit's
+#' *reporting scale*, on which all results are given. Each draw is converted to it after sampling,
+#' so changing it needs no refit.
 #'
-#' * `"latent"`: in each draw the trait's values have the given `mean` and `sd`.
-#'   For maximum likelihood they are the mean and SD that the model implies. Weights count in both.
-#' * `"items"`: the product of the discriminations is one, and the binary items' difficulties sum
-#'   to zero. In a test without binary items, the first threshold is zero.
+#' * `"latent"`: in each draw, the trait's values in the sample have the given `mean` and `sd`.
+#'   Under maximum likelihood these are the mean and SD that the model implies. Survey weights are
+#'   used in both cases.
+#' * `"items"`: the product of the discriminations is one, and the binary items' difficulties sum to
+#'   zero. In a test without binary items, the first threshold is zero.
 #' * `"first"`: the first item has discrimination one, and difficulty or first threshold zero.
 #' * `NULL`: `"latent"`, except that a trait with equal or fixed slopes, fixed thresholds or a true
-#'   score keeps that metric.
+#'   score keeps the scale that these give it.
 #'
-#' Only an item that loads on one trait has a difficulty on it; without such an item the trait's
-#' mean is zero. A change of origin moves each difficulty by its own slope, and the fixed effects of
-#' a `difficulty` model by the least-squares fit to those moves. Observed outcomes keep their units.
+#' Only items that load on a single trait can set its zero by their difficulties; without such an
+#' item the trait's mean is zero. Moving the zero shifts each item's difficulty in proportion to its
+#' slope. The fixed effects of a `difficulty` formula then change by the least-squares fit to those
+#' shifts. Observed outcomes keep their units.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param scaling `"latent"`, `"items"`, `"first"` or `NULL`.

@@ -25,11 +25,12 @@ table with the posterior of each SD and correlation, which is what is printed.
 
 \code{icc()} gives a data frame with the posterior of each intraclass correlation: the share of an
 outcome's unexplained variance that lies between the groups of a factor. With random slopes,
-\code{variance} or \code{variance_by} the variances are averaged over the persons. For a factor in
-\code{effects} it is the share of what the trait's and the effects' unexplained parts add to a
-response's linear predictor. Where there is more than one outcome, the column \code{of} names it. A
-model without a grouping factor is refused; \code{(1 | item)} in \code{difficulty}, testlets and the
-terms of \code{discrimination} make no groups.
+\code{variance} or \code{variance_by} the variances are averaged over the persons. For a grouping factor
+in the \code{effects} of \code{\link[=items]{items()}}, such as raters, the share is of the unexplained variance of a
+response's linear predictor, which comes from the trait and from those effects. With several
+outcomes, the column \code{of} names each. A model without a grouping factor is refused;
+\code{(1 | item)} in \code{difficulty}, testlets and random terms in \code{discrimination} do not count as
+one.
 }
 \description{
 Variance components

@@ -13,9 +13,9 @@
 A table of class \code{anova}, as lme4 gives.
 }
 \description{
-Compares maximum likelihood fits of the same data, each with the one that has the next fewest
-parameters. It is for you to see that the models are nested. A test that a variance is zero lies
-on a boundary, and its p-value is then too large, by about a factor of two.
+Compares maximum likelihood fits of the same data. The fits are ordered by their numbers of
+parameters, and each is tested against the one before. You must check that the models are nested.
+A variance of zero is on the boundary, so the p-value of its test is about twice too large.
 }
 \examples{
 study <- simmlirtdata(N = 400, K = 6, C = 1, nll = rep(20, 20), S = c(1, 0, 1, 0), seed = 1)

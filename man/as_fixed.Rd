@@ -2,7 +2,7 @@
 % Please edit documentation in R/input-published.R
 \name{as_fixed}
 \alias{as_fixed}
-\title{Published item parameters as anchors}
+\title{Convert published item parameters for use as fixed values}
 \usage{
 as_fixed(parameters, from, scaling = NULL, family = NULL, traits = NULL)
 }
@@ -33,18 +33,18 @@ With \code{from = "published"}, \code{D} the \code{scaling} and \code{F} the log
 item has \code{P(correct) = guessing + (1 - guessing) * F(D * slope * (theta - location))}. Under
 partial credit, the log odds of score k over the one below are
 \code{D * slope * (theta - location + step[k])}. Column names may be in any case.\tabular{lll}{
-   Column \tab Also \tab Meaning \cr
+   Column \tab Other names \tab Meaning \cr
    \code{item} \tab the row names \tab the item's column in your data \cr
    \code{slope} \tab \code{a} \tab one if there is no such column \cr
    \code{location} \tab \code{b}, \code{difficulty}, \code{delta} \tab  \cr
    \code{guessing} \tab \code{c}, \code{g}, \code{guess} \tab \code{NA} or zero for none \cr
-   \code{step1}, \code{step2}, ... \tab \code{d1}, \code{d2}, ... \tab taken from the location: TIMSS, NAEP, recent PISA \cr
+   \code{step1}, \code{step2}, ... \tab \code{d1}, \code{d2}, ... \tab subtracted from location: TIMSS, NAEP, recent PISA \cr
    \code{tau1}, \code{tau2}, ... \tab  \tab added to the location instead, as in ConQuest and earlier PISA \cr
 }
 
 
-An item with three scores needs both of its steps. The trait is then on the scale of the
-calibration, and not yet on a reporting scale such as 500/100.
+An item with three scores needs both of its steps. The trait is then on the scale on which the
+items were calibrated, not yet on the programme's published scale (such as mean 500 and SD 100).
 }
 
 \section{mirt and TAM}{
@@ -53,8 +53,8 @@ From mirt, give \code{coef(model, simplify = TRUE)}, with or without \code{IRTpa
 \code{"Rasch"}, \code{"2PL"}, \code{"3PL"}, \code{"graded"}, \code{"gpcm"}, \code{"gpcmIRT"} and \code{"rsm"} can be converted. From
 TAM, give the model, or its table \code{item} or \code{item_irt}.
 
-Both packages leave out or renumber a category that nobody chose. See \code{\link[=items]{items()}} for how an
-anchor's categories are found in your data.
+Both packages leave out or renumber a category that nobody chose. See "Fixed parameters" in
+\code{\link[=items]{items()}} for how a fixed item's categories are found in your data.
 }
 
 \examples{

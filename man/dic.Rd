@@ -12,8 +12,8 @@ dic(fit, type = "marginal", draws = NULL, threads = NULL)
 \item{type}{\code{"marginal"} or \code{"conditional"}.}
 
 \item{draws}{The number of evenly spaced draws over which the deviance is averaged. \code{NULL} is
-200, or 50 where the likelihood needs Laplace's method. The deviance of the responses given the
-traits is kept for every draw, so the conditional DIC needs this for observed outcomes only.}
+200, or 50 where the likelihood needs Laplace's method. The conditional DIC uses every draw for
+the item responses, and \code{draws} only for observed outcomes.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
 that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
@@ -28,9 +28,9 @@ random effects integrated out. It is the one for comparing regressions. The cond
 the likelihood given the traits and the effects, which it counts as parameters.
 }
 \details{
-\code{parts} splits the deviance as Fox (2007, equation 42) does. The measurement part is that of the
-responses given the traits: the conditional DIC's, and so the same under both types. The
-multilevel part is what the model for the traits and the observed outcomes adds to it.
+\code{parts} splits the deviance in two, as Fox (2007, equation 42) does. The measurement part is the
+deviance of the responses given the traits, and is the same under both types. The multilevel part
+is the rest, which comes from the model for the traits and the observed outcomes.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

@@ -11,7 +11,7 @@ dif(fit, level = 0.95, draws = 20, threads = NULL)
 
 \item{level}{The probability of the central intervals.}
 
-\item{draws}{The number of posterior states over which the effects on the scores are averaged.}
+\item{draws}{The number of posterior draws over which the effects on the scores are averaged.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
 that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
@@ -21,24 +21,24 @@ A data frame with a row for each item, covariate or group, and parameter.
 \itemize{
 \item \code{item}, and \code{trait} if the model has several.
 \item \code{term}: the covariate as R names its column, or the grouping factor.
-\item \code{group}: the group of a random term, and \code{NA} for a fixed one.
+\item \code{group}: the group of a random effect, and \code{NA} for a fixed effect.
 \item \code{parameter}: the argument of \code{\link[=items]{items()}} that has the term. Under \code{"effects"} a positive estimate
 makes the item easier, and under \code{"difficulty"} harder. Under \code{"discrimination"} it is a
 difference in \code{log(a)}, so 0.1 is a slope that is about 10\% steeper.
-\item \code{estimate}, \code{sd}, \code{lower}, \code{upper}: the coefficient. The interval of a random one is a normal
-approximation. No interval is adjusted for the number of rows.
+\item \code{estimate}, \code{sd}, \code{lower}, \code{upper}: the coefficient. The interval of a random effect is a
+normal approximation. No interval is adjusted for multiple comparisons.
 \item \code{score_effect}: how much higher the expected score on that item is than it would be without
-this coefficient, averaged over the persons who have it. For a covariate with more than two
-values it is the effect of one SD. The scores of categories are 0, 1, and so on.
-\item \code{score_distance}: the same without its sign. A change of slope helps some persons and hurts
-others, and so shows mainly here.
+this coefficient, averaged over the persons to whom it applies. For a covariate with more than
+two values it is the effect of one SD. The scores of categories are 0, 1, and so on.
+\item \code{score_distance}: the mean absolute size of that change. A change of slope helps some persons
+and hurts others, and so shows mainly here.
 }
 }
 \description{
-Lists how each item differs between groups, or with a covariate, at the same value of the trait.
-The model must have such terms in \code{effects} or \code{discrimination}; \link{mlirt-invariance} says how to
-write them, and what each way assumes. Terms that are the same for all items, such as those of
-raters, are left to \link[=fixef.mlirt_fit]{fixef()} and \code{ranef()}.
+Lists how each item differs between groups, or with a covariate, among persons who have the same
+value of the trait. The model must allow for this in the \code{effects} or \code{discrimination} of
+\code{\link[=items]{items()}}, as in \code{effects = ~ item:female}; see \link{mlirt-invariance}. For effects that are the same
+on all items, such as those of raters, use \link[=fixef.mlirt_fit]{fixef()} and \code{ranef()}.
 }
 \examples{
 study <- simmlirtdata(N = 600, K = 8, C = 1, nll = rep(20, 30), S = c(1, 0, 0, 0), seed = 1)

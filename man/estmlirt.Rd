@@ -40,7 +40,7 @@ column per \code{W}, which says which coefficients each level-2 predictor explai
 the intercept only; \code{0} means none.}
 
 \item{design}{0 also returns imputations of the missing responses; 1 (missing by design) does
-not. The posterior is the same.}
+not. The posterior is the same either way.}
 
 \item{scaling1}{1, 2 or 3, for the scalings \code{"latent"}, \code{"items"} and \code{"first"} of \code{\link[=set_scale]{set_scale()}}.}
 
@@ -51,12 +51,13 @@ not. The posterior is the same.}
 }
 \value{
 A list of class \code{mlirt_classic}. Draws are matrices with \code{XG} rows. With several chains
-they hold the first, and the estimates use all; \code{\link[coda:mcmc.list]{coda::as.mcmc.list()}} gives every chain.\tabular{lll}{
+these hold the first chain, while the estimates use all; \code{\link[coda:mcmc.list]{coda::as.mcmc.list()}} gives every
+chain.\tabular{lll}{
    Position \tab Name \tab Content \cr
    13 \tab \code{discrimination} \tab posterior means of \code{a} \cr
    16 \tab \code{difficulty} \tab posterior means of \code{b}; with graded items, a matrix of thresholds \cr
    17 \tab \code{item_draws} \tab draws of all \code{a}, then of all \code{b} or thresholds, item by item \cr
-   30 \tab \code{gamma_draws} \tab draws of the intercept and each random slope, each with its predictors \cr
+   30 \tab \code{gamma_draws} \tab draws of the fixed intercept and \code{X} slopes, and of all effects of \code{W} \cr
    31 \tab \code{sigma2_draws} \tab draws of the level-1 variance \cr
    32 \tab \code{beta_draws} \tab draws of the slopes of \code{XF} \cr
    34 \tab \code{random_intercepts} \tab posterior means of each group's intercept, fixed part included \cr
@@ -64,25 +65,35 @@ they hold the first, and the estimates use all; \code{\link[coda:mcmc.list]{coda
 }
 
 
-Among the other components are \code{theta} and \code{theta_sd}, the SDs of the estimates above, the
-settings, and \code{imputed}: the fitted items' responses, with one joint posterior draw of those
-that are missing.
+\strong{Check any script that reads position 34.} Scripts written for the original package take it
+for the groups' deviations, with a mean near zero. Here it includes the fixed part: the overall
+intercept and the effects of \code{W} on it. For the deviations of a result \code{out}, use
+\code{ranef(out)$group} or \code{out$group_effects}.
+
+At position 30, each level-1 coefficient is followed by the effects of \code{W} on it. Parameters are
+named after the predictors' columns. \code{read.table()} calls the columns of every file \code{V1}, \code{V2},
+...; where such names clash, the predictors get the default names \code{X1}, \code{XF1}, \code{W1} and so on.
+
+Other components include the persons' scores \code{theta} and \code{theta_sd}, the SDs of the estimates
+above, and the settings. \code{imputed} has the responses to the fitted items, with the missing ones
+filled in by one joint posterior draw.
 }
 \description{
-A thin layer over the engine of \code{\link[=mlirt]{mlirt()}}, for scripts written against the original package. The
-trait is called \code{theta} and the grouping factor \code{group}. Every method for a fit works on the
-result.
+Fits the models of \code{\link[=mlirt]{mlirt()}} from the arguments of the original mlirt package, so that scripts
+written for it can be run. The trait is called \code{theta} and the grouping factor \code{group}. Every
+method for a fit works on the result.
 }
 \details{
-The draws follow a warm-up of their own, so the estimates need no burn-in. A warning names the
+The sampler warms up before the \code{XG} draws, so no burn-in need be dropped. A warning names the
 parameters with an R-hat above 1.05 or an effective sample size below 100.
 }
-\section{Where the interface comes from}{
+\section{What follows the original package}{
 
-The paper gives \code{Y}, \code{S}, \code{nll}, \code{XG}, \code{design}, \code{scaling1}, \code{fixm} and \code{fixsd}. One user's
-script gives \code{XF}, \code{W}, the name \code{S2}, the eight numbered positions of the result and the order
-of \code{\link[=mlirtout]{mlirtout()}}'s arguments. \code{X}, the reading of \code{S2}, the order of the columns at position 17,
-the other positions and all names of components are this package's own.
+\code{Y}, \code{S}, \code{nll}, \code{XG}, \code{design}, \code{scaling1}, \code{fixm} and \code{fixsd} are as described in Fox (2007).
+\code{XF}, \code{W}, the name \code{S2}, the eight positions listed under Value and the order of \code{\link[=mlirtout]{mlirtout()}}'s
+arguments follow scripts written for the original package. \code{X}, the meaning of \code{S2}, the order of
+the columns at position 17, the other positions and all names of components are this package's
+own.
 }
 
 \examples{

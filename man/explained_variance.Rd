@@ -13,19 +13,18 @@ explained_variance(fit, level = 0.95)
 }
 \value{
 A data frame with a row for each \code{outcome} and \code{level}: each grouping factor, then
-\code{"Residual"} for the outcome's own units, and \code{"Total"}. It has the share's \code{estimate}, \code{sd},
-\code{lower} and \code{upper}.
+\code{"Residual"} for the outcome's lowest level (usually persons), and \code{"Total"}. It has the
+share's \code{estimate}, \code{sd}, \code{lower} and \code{upper}.
 }
 \description{
 The fixed part of each regression is split into what varies between the groups of each factor and
-what varies within them, as in Rights and Sterba (2019). A level's explained share is its part,
-over that plus the level's unexplained variance. No second model is fitted, so a share is never
-negative.
+what varies within them, as in Rights and Sterba (2019). At each level, the share is
+\code{explained / (explained + unexplained)}. No second model is fitted, so a share is never negative.
 }
 \details{
-Factors are taken from the one with the fewest groups on, which for nested factors is from the
-top down. The groups' means of a covariate are those of the sample. Random slopes count as
-unexplained variance of their factor, as in \code{\link[=icc]{icc()}}.
+The split starts with the grouping factor that has the fewest groups: schools before classes,
+say. It uses the groups' sample means of each covariate. Random slopes count as unexplained
+variance of their grouping factor, as in \code{\link[=icc]{icc()}}.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(20, 10), S = c(1, 0, 1, 0), seed = 1)

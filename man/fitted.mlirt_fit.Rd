@@ -23,20 +23,21 @@
 
 \item{...}{Ignored, with a warning.}
 
-\item{data}{For \code{augment()}, the fitted table, to which the columns are added. Long data may have
-a row per response. \code{NULL} stands for the model frame.}
+\item{data}{For \code{augment()}, the data that were fitted, to which the columns are added. Long data
+may have a row per response. \code{NULL} stands for the model frame.}
 }
 \value{
 \itemize{
 \item \code{fitted()}: what the regression predicts for each fitted person, with the groups' effects and
-any offset. With several outcomes it is a matrix. A trait among the predictors has its score,
-and an imputed covariate its posterior mean.
+any offset. With several outcomes it is a matrix. A trait among the predictors is set to the
+person's score, and an imputed covariate to its posterior mean.
 \item \code{sigma()}: the level-1 residual SD, or one for each outcome and value of \code{variance_by}.
-\item \code{terms()}: those of the fixed effects in the first formula.
+\item \code{terms()}: the terms of the fixed part of the first formula.
 \item \code{model.frame()}: the fitted persons' \code{\link[=scores]{scores()}}, and the columns that the formulas read.
 \item \code{augment()}: that frame, or \code{data}, with the score \code{.score}, its SD \code{.score_sd}, the \code{.fitted}
-value and their difference \code{.resid}. With several outcomes, each name ends in the outcome's. A
-score is shrunk toward its fitted value, so \code{.resid} varies less than the true residuals.
+value and their difference \code{.resid}. With several outcomes, the outcome's name is appended, as
+in \code{.score_math}. A score is shrunk toward its fitted value, so \code{.resid} varies less than the
+true residuals.
 }
 }
 \description{

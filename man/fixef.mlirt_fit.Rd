@@ -34,9 +34,10 @@ no random term. For the items, see \code{\link[=item_table]{item_table()}}.
 }
 }
 \description{
-Posterior means on the fit's reporting scale, in the shapes that lme4 uses. Where a model
-has several regressions, a term is named after its outcome, as in \code{read~escs}; so is one on the
-item side, as in \code{read.effects~female}. An effect that a group does not have is \code{NA}.
+Posterior means on the fit's \link[=set_scale]{reporting scale}, in the shapes that lme4 uses. With
+several regressions, a coefficient's name starts with its outcome, as in \code{read~escs}.
+Coefficients from the formulas of \code{\link[=items]{items()}} are named as in \code{read.effects~female}. An effect that
+a group does not have is \code{NA}.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(20, 10), S = c(1, 0, 1, 0), seed = 1)

@@ -12,7 +12,7 @@ group_mean(x, group)
 \item{group}{The grouping factor.}
 }
 \value{
-For numbers, the mean of each one's group, without the missing values.
+For numbers, a vector with the mean of each element's group, ignoring missing values.
 }
 \description{
 Use \code{group_mean()} in a formula of \code{\link[=mlirt]{mlirt()}} to ask whether the ability of a pupil's schoolmates
@@ -34,12 +34,13 @@ effect between schools. The centred trait may have a random slope (Fox, 2001, se
 
 This is a latent variable of the groups, as in a two-level structural equation model. It allows
 for the error of the test, and for the error of knowing only some of each group's members (Lüdtke
-et al., 2008). It has the scale of its trait, and \code{\link[=scores]{scores()}} estimates it. A trait can have a
-mean for one grouping factor.
+et al., 2008). It has the scale of its trait, and \code{\link[=scores]{scores()}} estimates it. Each trait can have a
+group mean for only one grouping factor.
 
-The mean takes the place of the trait's random intercept, so the trait's regression is shown as
-two. One is for the mean, and has the covariates of the groups. Its \code{sigma2} is the variance
-between groups. The other is for the trait, and has the mean with a coefficient held at one.
+The group mean replaces the trait's random intercept, so the output splits the trait's regression
+in two. The first predicts the group mean from the group-level covariates; its \code{sigma2} is the
+variance between groups. The second predicts the trait, with the group mean's coefficient fixed
+at one.
 
 If the trait's regression has covariates of persons, the mean is adjusted for them: it is what
 the group would have with average values of those covariates. A message says so. For the
@@ -48,8 +49,8 @@ unadjusted mean, give the trait the formula \code{iq ~ 1}, or centre those covar
 
 \section{The mean of a covariate}{
 
-This is the plain mean of the values that the group has in \code{data}. \code{\link[=predict]{predict()}} cannot repeat it
-for new persons, so store it as a column if you need that.
+This is the plain mean of the values that the group has in \code{data}. \code{\link[=predict]{predict()}} cannot compute it
+for new persons; if you need that, store the mean as a column before fitting.
 }
 
 \examples{

@@ -13,11 +13,10 @@ person_fit(fit, draws = NULL, threads = NULL)
 \item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
 \item{by}{Groups in which to judge each item: the name of a grouping factor or of a covariate in
-the model, or a vector with a group for each row of the data. A numeric one with more than five
-values is cut into fifths.}
+the model, or a vector with a group for each row of the data. A numeric variable with more than
+five values is cut at its quintiles.}
 
-\item{draws}{The number of posterior states. \code{NULL} takes from 10 to 200, the more the smaller
-the data.}
+\item{draws}{The number of posterior draws. \code{NULL} takes from 10 for large data to 200 for small.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
 that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
@@ -27,7 +26,7 @@ A data frame.
 \itemize{
 \item \code{item_fit()}: a row for each item, and under \code{by} for each \code{group} that answered it, with the
 number of responses \code{n}, \code{infit}, \code{outfit}, \code{rmsd}, \code{md} and \code{p_value}. With several traits,
-\code{trait} is the item's first.
+\code{trait} is the first that the item measures.
 \item \code{person_fit()}: the rows of \code{\link[=scores]{scores()}}, with \code{n}, \code{infit}, \code{outfit}, \code{lz} and \code{p_value}.
 }
 }
@@ -40,8 +39,8 @@ in some group. \code{person_fit()} finds odd patterns of answers, as from guessi
 
 \code{outfit} is the mean of the squared standardised residuals, and \code{infit} weights them by their
 variances. Both are near one if the model holds. Above one the responses are noisier than
-expected, and below one more predictable. Free slopes take up most of that, so an item's mean
-squares say most about Rasch models.
+expected, and below one more predictable. Estimated discriminations absorb most of that misfit,
+so an item's mean squares are most useful in Rasch models.
 
 For items they agree with TAM's \code{msq.itemfit()}. Programs that put in a point estimate of each
 trait give values somewhat below one.
@@ -50,10 +49,10 @@ trait give values somewhat below one.
 \section{Items}{
 
 \code{rmsd} is the root mean squared distance between an item's observed and expected curves, weighted
-by where its respondents are on the trait. It is averaged over the categories. PISA frees an item
-in a country when this exceeds 0.12. \code{md} is the mean of observed minus expected scores, as a
-share of the highest score, so it is positive where the item is easier than expected. For a
-continuous item both are in the item's SDs. Survey weights are used.
+by where its respondents are on the trait. It is averaged over the categories. PISA gives an item
+separate parameters in a country when this exceeds 0.12. \code{md} is the mean of observed minus
+expected scores, as a share of the highest score, so it is positive where the item is easier than
+expected. For a continuous item both are in the item's SDs. Survey weights are used.
 
 \code{p_value} is from a score test in the manner of Glas (1999). It asks whether the curve should be
 higher, steeper or differently bent. In a large sample it also finds misfit that is too small to
@@ -64,9 +63,9 @@ matter, so read it beside the other columns. In a small sample it is conservativ
 
 \code{lz} is the standardised log likelihood of a person's answers, with the correction of Snijders
 (2001) for the unknown trait. A large negative value marks an unlikely pattern. \code{p_value} is its
-lower tail, and allows for its skewness. Both are \code{NA} for a person with one answer. In a test
-of 15 items it finds about four in five persons who answer at random, and half of those who do so
-only in its later half. No p-value is adjusted for the number of rows.
+lower tail probability, and allows for its skewness. Both are \code{NA} for a person with one answer.
+With 15 items, this test finds about four in five persons who answer at random, and half of those
+who do so only on the later half of the items. No p-value is adjusted for multiple comparisons.
 }
 
 \examples{

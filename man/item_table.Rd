@@ -19,10 +19,10 @@ followed by its SD. \code{kappa2} separates the second category of the scale fro
 anyone chose. With several traits there is a column \code{trait}, and an item has a row for each of
 its traits. The last columns are the item's \code{family} (\code{"binary"}, \code{"guessing"}, \code{"graded"},
 \code{"partial_credit"} or \code{"continuous"}), its \code{link}, and whether it is \code{reversed} if any item is.
-Shared thresholds are given in full; \code{summary()} and \code{tidy()} have their parts \code{b} and \code{tau}.
+With \code{thresholds = "shared"} the table has each item's whole thresholds; \code{summary()} and
+\code{tidy()} have their parts \code{b} and \code{tau}.
 
-In the form \code{"slope"}, any of its rows can be given to \code{fixed} in \code{\link[=items]{items()}}, to put new data
-on this fit's scale.
+To put new data on this fit's scale, give rows of the form \code{"slope"} to \code{fixed} in \code{\link[=items]{items()}}.
 }
 \description{
 The item parameters
@@ -31,12 +31,13 @@ The item parameters
 
 \itemize{
 \item \code{"slope"} has the model's own parameters, in which a response depends on \code{a * theta - b}.
-\item \code{"difficulty"} has \code{b / a} as \code{difficulty}, in the units of the trait, so on a scale of 500 and
-100 it is in points. Thresholds and steps become \code{difficulty1}, \code{difficulty2}, and so on. If
-some item measures several traits, all are divided by the length of their vector of slopes,
-\code{mdisc}, and are named \code{mdiff}. A continuous item has no difficulty.
-\item \code{"loading"} has the standardised \code{loading} and \code{threshold} of factor analysis: those of a
-variable of variance one behind each response, on traits of variance one. A logistic error
+\item \code{"difficulty"} has \code{b / a} as \code{difficulty}, in the units of the trait: in points, if the trait
+has mean 500 and SD 100. Thresholds and steps become \code{difficulty1}, \code{difficulty2}, and so on.
+If some item measures several traits, every item's difficulties are instead divided by the
+length of its vector of slopes, \code{mdisc}, and are named \code{mdiff}. A continuous item has no
+difficulty.
+\item \code{"loading"} has the standardised \code{loading} and \code{threshold} of factor analysis, in which the
+traits and the continuous variable behind each response have variance one. A logistic error
 counts as a normal one with the SD 1.702. For partial credit that is an approximation.
 }
 }

@@ -28,60 +28,62 @@ items(
 \arguments{
 \item{columns}{The items' columns in the data: their names, their positions as in \code{3:13}, a range
 such as \code{q1:q11}, or a \link[tidyselect:language]{tidyselect} choice such as \code{starts_with("M")}.
-With a row per response they are values of the column of items, by default all of them; see
-\link{mlirt-long}.}
+With a row per response, give values of the column that names the item; the default is all
+items. See \link{mlirt-long}.}
 
 \item{link}{\code{"probit"} or \code{"logit"}. If \code{fixed} has a column \code{link}, that is the default. With
 partial credit it is the logit.}
 
-\item{slopes}{\code{"free"}, or \code{"equal"} to fix every \code{a} at one (Rasch), or at the slope that the
-anchors in \code{fixed} share.}
+\item{slopes}{\code{"free"}, or \code{"equal"} to fix every \code{a} at one (Rasch). If the items in \code{fixed}
+share a slope, \code{"equal"} uses that one instead.}
 
 \item{guessing}{\code{TRUE} for all binary items, or the names of those that can be guessed.}
 
 \item{reverse}{The names of the items whose highest category means the least of the trait. One
-vector may serve several \code{items()}: each takes the names that are its own.}
+vector may serve several \code{items()} calls: each uses the names of its own items.}
 
 \item{fixed}{A data frame of parameters to hold at given values.}
 
 \item{continuous}{\code{TRUE} for all items, or the names of those that are continuous.}
 
-\item{level}{The grouping factor whose groups have this trait. The columns are then the groups'
-own answers, constant within each group; or, if a persons' trait uses them too, the trait is a
-factor behind the persons' answers.}
+\item{level}{For a trait of groups, such as a school's climate, the grouping factor. The columns
+are then answered once for each group, and must be constant within it. If a person-level trait
+uses the same columns, this trait is instead a group-level factor behind the persons' answers.}
 
-\item{testlets}{Sets of items that share an effect within each person: each item's testlet
-(\code{NA} for none), a named list of items, or the name of a column of \code{item_data}.}
+\item{testlets}{Sets of items, such as those on one reading passage, that share a random effect
+within each person. Give each item's testlet (\code{NA} for none), a named list of items, or the
+name of a column of \code{item_data}.}
 
 \item{item_data}{A data frame with a row per item, and their names in the column \code{item}.}
 
-\item{difficulty}{A mixed model for the difficulties.}
+\item{difficulty}{A one-sided formula with a mixed model for the items' difficulties.}
 
-\item{effects}{Fixed and random terms that are added to each response.}
+\item{effects}{A one-sided formula, added to the linear predictor of each response.}
 
 \item{family}{\code{"graded"} or \code{"partial_credit"}, for the items with more than two categories. In a
 vector named by item, those not named are graded.}
 
-\item{thresholds}{\code{"free"}, or \code{"shared"} for the same distances between them in every item.}
+\item{thresholds}{\code{"free"}, or \code{"shared"} for the same spacing of the thresholds in every item.}
 
 \item{key}{The right answers, in a vector or a list that is named by item or has an element for
-each. Items that it does not name are read as scores.}
+each. Items that it does not name are taken to be scored already.}
 
 \item{item_names}{For each column, the name of its item. Columns of one name share their
 parameters, within a trait or across traits; see \link{mlirt-long}.}
 
-\item{discrimination}{Fixed and random terms that are added to the log of each slope \code{a}.}
+\item{discrimination}{A one-sided formula, added to the log of each slope \code{a}.}
 
-\item{shrinkage}{\code{TRUE} pulls the fixed terms with \code{item} in \code{effects} and \code{discrimination}
-toward zero, unless the data clearly need them. A number is the scale of that prior, by default
-0.05; see \link{mlirt-invariance}.}
+\item{shrinkage}{\code{TRUE} pulls the items' own fixed effects in \code{effects} and \code{discrimination},
+such as \code{item:female}, toward zero, unless the data clearly need them. A number is the scale of
+that prior, by default 0.05; see \link{mlirt-invariance}.}
 }
 \value{
 An object of class \code{mlirt_items}, for the \code{latent} argument of \code{\link[=mlirt]{mlirt()}}.
 }
 \description{
-Whether an item has two categories or more is read from the data, and each item has its own
-number. With \code{F} the normal or the logistic distribution function:
+A trait is a latent variable \code{theta}, such as ability. Each item has a slope (discrimination)
+\code{a}, and a difficulty \code{b} or several thresholds. Its number of categories is read from the data,
+and may differ between items. With \code{F} the normal (probit) or the logistic distribution function:
 \itemize{
 \item binary: \code{P(correct) = c + (1 - c) * F(a * theta - b)}, where \code{c} is zero without \code{guessing};
 \item graded: \verb{P(above the k-th category) = F(a * theta - kappa[k])};
@@ -100,17 +102,18 @@ number. With \code{F} the normal or the logistic distribution function:
 }
 
 
-Partial credit has the logit link, and so do the other items of that call. Its steps \code{delta}
-need not increase. Items with two categories stay binary, and may have \code{guessing}.
+Partial credit uses the logit link, which then applies to all items of that \code{items()} call. Its
+steps \code{delta} need not increase. Items with two categories stay binary, and may have \code{guessing}.
 
 With shared thresholds, each \code{delta[item,k]} or \code{kappa[item,k]} is \code{b[item] + tau[trait,k]},
-where the \code{tau} sum to zero. All three are reported. The items get one set of categories: all
-that any of them has. An item whose only two values are not above the lowest two stays binary,
-unless it is a factor with more levels. If \code{fixed} has an item's thresholds, they fix \code{tau}.
+where the \code{tau} sum to zero. All three are reported. Every item gets all the categories that
+occur in any of them. An item with only two values, neither above the second lowest category (0
+and 1 among items scored 0 to 3), stays binary, unless it is a factor with more levels. Giving
+one item's thresholds in \code{fixed} also fixes \code{tau}.
 
-In both cases a category that nobody chose keeps its score, and a message says so. The prior then
-limits the thresholds beside it. They have no maximum likelihood estimate, unless they are shared
-with an item in which that category was chosen.
+With partial credit or shared thresholds, a category that nobody chose keeps its score, and a
+message says so. Only the prior then keeps the thresholds beside it finite. They have no maximum
+likelihood estimate, unless they are shared with an item in which that category was chosen.
 }
 
 \section{Answer keys}{
@@ -118,24 +121,26 @@ with an item in which that category was chosen.
 \code{key = c(q1 = "B", q2 = "D")} scores raw answers as right or wrong; \code{list(q1 = c("B", "C"))}
 allows several right ones. Answers may be letters in either case, numbers or words. A blank, \code{NA}
 and a code in the \code{missing} of \code{\link[=mlirt]{mlirt()}} are no response; any other answer is wrong. A message
-names answers outside the usual options, a key that under 5\% chose, and an option that those who
-do better on the other items prefer to the key. \code{predict()} takes raw answers too, and
-\code{simulate()} gives them.
+points out possible mistakes: answers outside the usual options, a key that under 5\% chose, and a
+wrong option that persons who do well on the other items prefer to the key. \code{predict()} takes raw
+answers too, and \code{simulate()} gives them.
 }
 
 \section{Fixed parameters}{
 
-\code{fixed} has a column \code{item}, and any of \code{a}, \code{b}, \code{c}, \code{error}, \code{kappa1}, \code{kappa2}, ... and
-\code{delta1}, \code{delta2}, ...; \code{NA} is free. An item's thresholds are fixed all or none. A fixed slope
-sets the trait's unit, a fixed threshold its origin, and by default the fit reports in that
-metric. The priors follow that metric, so anchors on a 500/100 scale give the same fit as on any
-other. \code{\link[=as_fixed]{as_fixed()}} converts published parameters, and those of mirt and TAM.
+Items whose parameters are held at known values are called \emph{anchors}. They put a new fit on an
+existing scale. \code{fixed} has a column \code{item}, and any of \code{a}, \code{b}, \code{c}, \code{error}, \code{kappa1},
+\code{kappa2}, ... and \code{delta1}, \code{delta2}, ...; \code{NA} means estimate it. Fix all of an item's
+thresholds or none. A fixed slope sets the trait's unit and a fixed threshold its zero, and by
+default results are reported on that scale. The priors adapt to it, so anchors on a scale with
+mean 500 and SD 100 give the same fit as on any other. \code{\link[=as_fixed]{as_fixed()}} converts published
+parameters, and those of mirt and TAM.
 
-Rows of \code{\link[=item_table]{item_table()}} from an earlier fit will do. They bring each item's link, family,
-direction and categories along, so \code{link}, \code{family}, \code{guessing}, \code{continuous} and \code{reverse} need
-not be repeated.
+Rows of \code{\link[=item_table]{item_table()}} from an earlier fit can be given as \code{fixed}. They record each item's link
+function, family, direction and categories, so \code{link}, \code{family}, \code{guessing}, \code{continuous} and
+\code{reverse} need not be repeated.
 
-An item with fixed thresholds counts even if everyone gave the same answer, and keeps the
+An item with fixed thresholds is used even if everyone gave the same answer, and keeps the
 categories that nobody chose. These are known from a column \code{categories} such as \code{"1 < 2 < 3"},
 from a factor's levels, or from the other items' answers; otherwise an error asks for them.
 }
@@ -143,16 +148,18 @@ from a factor's levels, or from the other items' answers; otherwise an error ask
 \section{Several traits}{
 
 A column that is in several \code{items()} loads on each of those traits, with loadings of either
-sign; \code{a = 0} in \code{fixed} removes one. A model whose traits could be rotated into each other is
-refused. If every item loads on every trait, the first item is left off the second trait, the
-first two off the third, and so on, and the traits' residuals are uncorrelated; see
-\code{\link[=rotate_traits]{rotate_traits()}}. A trait whose sign is free is turned so that its loadings have a positive sum.
+sign; \code{a = 0} in \code{fixed} removes a loading. A model that is not identified, because its traits
+could be rotated into each other, is refused. The exception is the exploratory model, in which
+every item loads on every trait. There the first item gets no loading on the second trait, the
+first two none on the third, and so on, and the traits' residuals are uncorrelated; see
+\code{\link[=rotate_traits]{rotate_traits()}}. If nothing says which end of a trait is high, its sign is chosen so that its
+loadings have a positive sum.
 }
 
-\section{Terms on the item side}{
+\section{Formulas for the items}{
 
 \code{difficulty}, \code{effects} and \code{discrimination} are one-sided formulas, with random terms as in
-lme4. They may use \code{item} and the columns of \code{item_data}. The persons' columns may be used in
+lme4. They may use \code{item} and the columns of \code{item_data}. The persons' covariates may be used in
 \code{effects} and \code{discrimination}, and as random slopes by item in \code{difficulty}.\tabular{ll}{
    Model \tab Write \cr
    difficulties explained in part \tab \verb{difficulty = ~ type + (1 \| item)} \cr
@@ -168,13 +175,14 @@ lme4. They may use \code{item} and the columns of \code{item_data}. The persons'
 }
 
 
-In a study of DIF, put the covariate in the trait's formula too; see \link{mlirt-invariance}.
+DIF is differential item functioning. To study it, put the covariate in the trait's formula too;
+see \link{mlirt-invariance}.
 
-An item's difficulty is the mean of its thresholds or steps. Effects and testlets are added to
-\code{a * theta}, so a positive one makes an item easier, and no scaling changes them. The terms of
-\code{discrimination} are added to \code{log(a)}. The items' own difficulties and slopes are the intercepts
-of those two formulas, and so hold where the covariates are zero. Centre a covariate whose zero
-is far from the data.
+An item's difficulty is the mean of its thresholds or steps. \code{effects} and testlet effects are
+added to \code{a * theta}, so a positive one makes an item easier, and \code{\link[=set_scale]{set_scale()}} does not change
+them. The terms of \code{discrimination} are added to \code{log(a)}. The items' own difficulties and slopes
+act as the intercepts of \code{effects} and \code{discrimination}, and so apply where the covariates are
+zero. Centre a covariate whose zero is far from the data.
 }
 
 \examples{

@@ -13,7 +13,7 @@ joint_outliers(fit, rows, threshold = 2, draws = 400, threads = NULL)
 
 \item{threshold}{The number of SDs beyond which a residual is outlying.}
 
-\item{draws}{The number of posterior states. \code{NULL} is 100 for responses and 400 otherwise.}
+\item{draws}{The number of posterior draws. \code{NULL} is 100 for responses and 400 otherwise.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
 that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
@@ -25,7 +25,7 @@ SDs from zero.
 \description{
 Residuals depend on the same parameters, so one odd answer can make another look odd. The joint
 probability says whether they are outlying together (Fox, 2001, section 5.3). If it is far below
-the product of their own probabilities, then either is odd but not both.
+the product of their separate probabilities, then one or the other is an outlier, but not both.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

@@ -28,9 +28,10 @@ An object of class \code{logLik}; or a criterion, in a table if there are severa
 }
 \description{
 \code{logLik()} is the likelihood with the traits and all random effects integrated out (Fox 2007,
-equation 41), at the estimates or posterior means on the default scale, whatever scale the fit
-reports on. It covers the responses and the observed outcomes. \code{AIC()} and \code{BIC()} follow from
-it, and refuse fits of different data; the sample size of BIC is the number of persons.
+equation 41). It is evaluated at the estimates or posterior means on the default scale, so
+\code{\link[=set_scale]{set_scale()}} does not change it. It covers the responses and the observed outcomes. \code{AIC()} and
+\code{BIC()} follow from it, and refuse fits of different data; the sample size of BIC is the number
+of persons.
 }
 \section{Method and error}{
 
@@ -42,10 +43,10 @@ For any other model, each person's traits are integrated by adaptive Gauss-Hermi
 The other unknowns (group effects, groups' traits, random difficulties and effects, testlets) are
 integrated by Laplace's method, corrected by importance sampling with 200 draws.
 
-Beyond six dimensions, fixed normal draws take the place of quadrature. The attribute \code{"error"}
-combines the change from a coarser rule with the standard error of the importance sampling.
-It leaves out rounding, which reaches about 1e-4 a person where an outcome fixes a sum of traits
-to a hundredth of their SD.
+Beyond six dimensions, a fixed set of normal draws replaces quadrature. The attribute \code{"error"}
+estimates the numerical error, from the difference to a coarser quadrature and the standard error
+of the importance sampling. It leaves out rounding error. That reaches about 1e-4 per person in
+the extreme case that an outcome determines a sum of traits to within 1\% of their SD.
 }
 
 \examples{

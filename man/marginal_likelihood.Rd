@@ -40,10 +40,10 @@ The marginal likelihood is the likelihood of \link[=logLik.mlirt_fit]{logLik()} 
 priors, so it depends on them far more than the estimates do; see \code{\link[=mlirt_priors]{mlirt_priors()}}.
 }
 \details{
-It is estimated by bridge sampling (Meng and Wong 1996): the
-first half of the fit's draws shapes a normal proposal, and \code{draws} of the others are bridged to
-as many from that proposal. The standard error covers the bridge and the likelihood's own
-numerical error. A model with many parameters may need a longer fit; see \code{\link[=extend]{extend()}}.
+It is estimated by bridge sampling (Meng and Wong 1996). A normal proposal distribution is fitted
+to the first half of the fit's draws. The estimate then uses \code{draws} draws from the second half,
+and as many from the proposal. The standard error covers both this sampling and the likelihood's
+numerical error. A model with many parameters may need a longer run; see \code{\link[=extend]{extend()}}.
 
 \code{method = "harmonic"} is the harmonic mean of the likelihoods that Fox (2007) uses. It can have
 infinite variance, hardly depends on the priors, and always warns.

@@ -4,9 +4,9 @@
 \alias{mlirt-data}
 \title{What mlirt does with your data}
 \description{
-\code{\link[=mlirt]{mlirt()}} and \code{\link[=estmlirt]{estmlirt()}} read data in the same way. Whatever is recoded or dropped is said once
-in a message, and is listed by \code{summary()} and kept in \code{summary(fit)$notes}. What is ambiguous
-is an error of class \code{mlirt_error} that names the column and the cure.
+\code{\link[=mlirt]{mlirt()}} and \code{\link[=estmlirt]{estmlirt()}} read data in the same way. A message reports whatever is recoded or
+dropped; \code{summary()} lists these notes, and \code{summary(fit)$notes} keeps them. Ambiguous data give
+an error of class \code{mlirt_error} that names the column and says how to fix it.
 }
 \section{Tables}{
 
@@ -30,23 +30,25 @@ wave, see \link{mlirt-long}.
    a value far from the others, or 9, 99 or -9 after a gap \tab an error, unless \code{missing = NA} \cr
    a category that nobody chose \tab left out, with the exceptions below \cr
    raw answers, such as letters \tab scored by the \code{key} of \code{\link[=items]{items()}} \cr
-   an item that is constant or has no response \tab dropped, unless it is fixed; see \code{\link[=items]{items()}} \cr
-   items that run against the others \tab a warning that gives the \verb{reverse =} to paste \cr
+   an item that is constant or has no response \tab dropped, unless it is in \code{fixed} of \code{\link[=items]{items()}} \cr
+   items that correlate negatively with the rest \tab a warning that gives the \verb{reverse =} to paste \cr
    booklets that share no item and no group \tab a warning \cr
    a person with no response, or with all right or all wrong \tab fitted \cr
 }
 
 
-A threshold keeps the number of the category below it: if nobody chose the third of five, the
-item has \code{kappa[item,1]}, \code{kappa[item,2]} and \code{kappa[item,4]}. The scale is taken from an ordered
-factor's levels, from the values that most items have, or from the item's own equal steps.
-\code{summary()} shows the two categories that each threshold separates.
+A threshold is numbered by the category below it: if nobody chose the third of five, the item has
+\code{kappa[item,1]}, \code{kappa[item,2]} and \code{kappa[item,4]}. The full set of categories is taken from an
+ordered factor's levels, from the values that most items have, or from equal steps between the
+item's own values. \code{summary()} shows the two categories that each threshold separates.
 
-An item keeps such a category if its thresholds are fixed or shared, or if it has partial credit.
-The scores of partial credit are a factor's levels, or else run in the test's smallest steps up
-to the item's highest value. So an item with only 0 and 2, beside others with 0 and 1, has three.
+An item keeps a category that nobody chose if its thresholds are fixed or shared, or if it is a
+partial-credit item. The scores of a partial-credit item are a factor's levels, or else run up to
+the item's highest value in the smallest step found in the test. So an item with only 0 and 2,
+beside others with 0 and 1, has the three scores 0, 1 and 2.
 
-A code that directly follows the real categories, such as 9 after 1 to 8, cannot be recognised.
+A missing-value code that directly follows the real categories, such as 9 after 1 to 8, cannot be
+recognised, so list it in \code{missing}.
 }
 
 \section{Formulas}{
@@ -54,16 +56,16 @@ A code that directly follows the real categories, such as 9 after 1 to 8, cannot
 Every formula means what it means to \code{\link[=lm]{lm()}} and to lme4. Each term is evaluated once, on all
 rows, and may use values and functions from where the formula was written. Rows in which a term
 is missing are dropped afterwards, so \code{scale(x)} sees the whole column and \code{addNA(f)} drops
-nobody. A term that cannot take missing values, such as \code{poly(x, 2)}, gets the rows that have its
-columns.
+nobody. A term that cannot take missing values, such as \code{poly(x, 2)}, is evaluated on the rows
+where its variables are present.
 
-In \code{difficulty} and \code{effects}, a term of the items' columns is evaluated on \code{item_data}, a term
-of the persons' columns on \code{data}, and a term of both on the responses.\tabular{ll}{
+In the \code{difficulty} and \code{effects} of \code{\link[=items]{items()}}, a term with only item variables is evaluated on
+\code{item_data}, one with only person variables on \code{data}, and one with both on a row per response.\tabular{ll}{
    Input \tab What happens \cr
-   a factor with contrasts \tab used; if a level has no row, a warning and the default ones \cr
+   a factor with contrasts \tab used; if a level has no row, default contrasts and a warning \cr
    an interaction with an empty cell \tab its column is left out, with a message \cr
    two columns with one name, such as level \code{1} of \code{v2} and \code{v21} \tab the later becomes \code{v21.1} \cr
-   \code{offset()} \tab taken from an observed outcome; an error for a trait \cr
+   \code{offset()} \tab subtracted from an observed outcome; an error for a trait \cr
    an observed outcome with two values \tab a linear model, with a message \cr
 }
 }
@@ -72,18 +74,18 @@ of the persons' columns on \code{data}, and a term of both on the responses.\tab
 \tabular{ll}{
    Input \tab What happens \cr
    a missing covariate, observed outcome or group id \tab the row is dropped, with a count for each \cr
-   any units \tab the same fit, reported in those units \cr
-   an infinite or constant covariate, or one that follows from others \tab an error \cr
+   a covariate on any scale, large or small \tab the same fit, reported in the covariate's units \cr
+   an infinite, constant or collinear covariate \tab an error \cr
    a code such as -99 or 999, far from the other values \tab fitted, with a warning \cr
    numbers as text, with two values or any decimals \tab read as numbers \cr
    other numbers as text \tab an error that asks whether they are categories \cr
-   numbers such as "5,3", "1,200" or "12\%" \tab an error; a warning if a factor or few \cr
+   numbers such as "5,3" or "12\%" \tab an error; categories and a warning if a factor or few values \cr
    labels that differ only in spaces or invisible characters \tab one label \cr
    labels that look alike, as "girl", "GIRL" and "gril" do \tab different labels, with a warning \cr
    a label such as "N/A" or "." \tab a label, with a warning \cr
    group ids as numbers, text, a factor or \code{integer64}, in any order \tab the same draws \cr
    ids too long for a double to hold \tab a warning that groups may have merged \cr
-   groups of one \tab fitted \cr
+   groups with only one person \tab fitted \cr
    a single group, or one group per person \tab an error \cr
 }
 
@@ -94,7 +96,7 @@ of the persons' columns on \code{data}, and a term of both on the responses.\tab
 \section{Limits}{
 \tabular{ll}{
    What \tab At most \cr
-   categories of an item \tab 40; above 12, half its number of responses \cr
+   categories of an item \tab 40; more than 12 only with twice as many responses as categories \cr
    items \tab 20,000 \cr
    traits \tab 30 \cr
    fixed effects of a formula \tab 1,000 \cr

@@ -29,10 +29,10 @@ as_draws.mlirt_fit(x, ...)
 \code{as.array()} give them apart, and \code{as_draws()} gives a \code{draws_array}.
 }
 \description{
-The draws of the named parameters (see \code{\link[=mlirt]{mlirt()}}) on the fit's reporting scale, for the coda,
-posterior and bayesplot packages. Every \verb{posterior::as_draws_*()} function works, and so does
-\code{bayesplot::mcmc_trace(fit)}. For draws of persons and groups, see \code{\link[=plausible_values]{plausible_values()}} and
-\code{\link[=group_draws]{group_draws()}}.
+The draws of the parameters (named as in \code{\link[=mlirt]{mlirt()}}) on the fit's \link[=set_scale]{reporting scale},
+for the coda, posterior and bayesplot packages. Every \verb{posterior::as_draws_*()} function works,
+and so does \code{bayesplot::mcmc_trace(fit)}. For draws of persons and groups, see
+\code{\link[=plausible_values]{plausible_values()}} and \code{\link[=group_draws]{group_draws()}}.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

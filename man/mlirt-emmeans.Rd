@@ -8,8 +8,8 @@ A fit works with \code{emmeans::emmeans()}, \code{emmeans::emtrends()}, the ggef
 \code{parameters::model_parameters()}, and with the accessors of the insight package that those need.
 }
 \details{
-Marginal means are those of a trait on the fit's reporting scale, for a group whose random
-effects are zero. A posterior gives them medians and highest posterior density intervals, and
+Marginal means are those of a trait on the fit's \link[=set_scale]{reporting scale}, for a group whose
+random effects are zero. An MCMC fit gives medians and highest posterior density intervals, and
 maximum likelihood gives Wald intervals. With several outcomes, name one, as in
 \code{emmeans(fit, ~ female, outcome = "read")}; the default is the first. A trait among the
 predictors is held at its mean score unless \code{at} says otherwise.

@@ -9,11 +9,11 @@ for which that fails has differential item functioning (DIF). In \code{\link[=it
 items' difficulties differ and \code{discrimination} their slopes. \code{\link[=dif]{dif()}} lists the differences.
 }
 \details{
-The data alone cannot tell a gap in the trait from the same DIF in every item. Each model below
-separates the two by an assumption. In all of them, the covariate belongs in the trait's formula
-too: without it a true gap is shown as DIF, and a warning says so.
+The data alone cannot tell a true gap between the groups' traits from the same DIF in every item.
+Each model below separates the two by an assumption. In all of them, the covariate belongs in the
+trait's formula too: without it a true gap is shown as DIF, and a warning says so.
 }
-\section{No anchor items are known}{
+\section{No item is known to be free of DIF}{
 
 
 \if{html}{\out{<div class="sourceCode r">}}\preformatted{items(columns, effects = ~ item:female, shrinkage = TRUE)
@@ -22,13 +22,15 @@ too: without it a true gap is shown as DIF, and a warning says so.
 This assumes that \strong{most items have little or no DIF}, so the gap is the one on which most items
 agree. The DIF of the others may all go one way. If about half the items have DIF, the answer is
 not to be trusted. Add \code{discrimination = ~ item:female} to look for DIF in the slopes too, and
-then \code{variance_by = "female"} in \code{\link[=mlirt]{mlirt()}}, lest a wider group look like steeper items.
+then \code{variance_by = "female"} in \code{\link[=mlirt]{mlirt()}}. Otherwise a group with a larger variance seems to
+have steeper items.
 
-Each such coefficient has a Cauchy prior around zero with the scale 0.05, or the number given as
-\code{shrinkage}. Half of that prior lies within 0.05, and a tenth beyond 0.3. The scale is for the
-difference between a covariate's two values, or else for one SD of it. For \code{effects} it is in
-probits, and 1.7 times as much in logits. Small DIF is pulled toward zero, so an interval that
-excludes zero is strong evidence. Maximum likelihood and survey weights cannot be used.
+Each DIF coefficient has a Cauchy prior around zero with the scale 0.05, or the number given as
+\code{shrinkage}. Half of that prior lies within 0.05 of zero, and a tenth beyond 0.3. The scale is
+for the difference between a binary covariate's two values, or for one SD of any other covariate.
+For \code{effects} it is in probits, and is multiplied by 1.7 under the logit link. Small DIF is
+pulled toward zero, so an interval that excludes zero is strong evidence. \code{shrinkage} cannot be
+used with maximum likelihood or survey weights.
 }
 
 \section{Some items are known to be free of DIF}{
@@ -40,8 +42,8 @@ Mark the others in a column of \code{item_data}, here \code{suspect}, with 1 or 
 )
 }\if{html}{\out{</div>}}
 
-This assumes that \strong{the unmarked items have no DIF}. They alone identify the gap, and the ratio
-of the variances.
+This assumes that \strong{the unmarked items, called anchor items, have no DIF}. They alone identify
+the gap, and the ratio of the groups' variances.
 
 To test invariance in the usual steps, mark all items but one, and give the groups their own
 means and variances. Compare the fits by \link[=anova.mlirt_fit]{anova()} under \code{method = "sem"}, or by
@@ -68,10 +70,10 @@ mlirt(read ~ country + (0 + country || school), pupils, list(read = test),
 
 Each country's item parameters are drawn around the common ones, as in Fox (2010, chapter 7).
 With \code{(0 + item || country)} each item has a variance of its own. This assumes that \strong{a country's
-DIF averages out over the items}. That is what identifies its mean, and likewise for the slopes
-its variance. So a country's mean is less certain than under invariance: by about the SD of the
-effects, divided by the typical slope and the root of the number of items. More pupils do not
-reduce that.
+DIF averages out over the items}. That identifies the country's mean, and the same assumption
+for the slopes identifies its variance. So a country's mean is less certain than under
+invariance. The added error is about \code{sd / (a * sqrt(K))}, with \code{sd} the SD of the DIF, \code{a} the
+typical slope and \code{K} the number of items. More pupils do not reduce it.
 }
 
 \section{Continuous covariates}{
@@ -79,18 +81,19 @@ reduce that.
 \code{effects = ~ item:age} and \code{discrimination = ~ item:age} work as for groups. \code{variance = ~ age}
 in \code{\link[=mlirt]{mlirt()}} lets the log of the trait's level-1 SD change with age. The three together are
 moderated factor analysis (Bauer 2017). With several outcomes, each SD has coefficients of its
-own, and the correlations stay the same. Persons who lack such a covariate are dropped: it is not
-imputed.
+own, and the correlations stay the same. Persons for whom such a covariate is missing are
+dropped: it is not imputed.
 }
 
 \section{Where the curves cross}{
 
-With \code{f} the exponential of the terms of \code{discrimination}, and \code{e} the sum of those of \code{effects},
-an item's \code{a * theta} becomes \code{a * m + a * f * (theta - m) + e}. So a change of slope leaves the
-responses alone at \code{m}, and \code{e} is the difference between the groups there. \code{m} is the mean that
-the fixed effects give the trait. On the default scale that is zero, but for the mean of the
-sample's random effects and residuals. With fixed thresholds, \code{m} is the median anchor's
-difficulty.
+DIF in a slope turns the item's curve about one value \code{m} of the trait. The item's \code{a * theta}
+becomes \code{a * m + a * f * (theta - m) + e}, where \code{log(f)} is the sum of the terms of
+\code{discrimination} and \code{e} the sum of those of \code{effects}. So \code{e} is the difference between the
+groups at \code{m}, where the change of slope has no effect. \code{m} is the trait's mean as the fixed
+effects predict it. On the default scale it differs from zero only by the sample mean of the
+random effects and residuals. With fixed thresholds, \code{m} is the median difficulty of the fixed
+items.
 
 The reported \code{a}, \code{b} and \code{sigma2} are those of persons whose covariates are zero.
 }

@@ -5,8 +5,8 @@
 \title{Long data, raters and repeated measures}
 \description{
 With \code{long}, \code{\link[=mlirt]{mlirt()}} reads data that have several rows for a person, in any order. Only the
-responses that were given are held, so an adaptive test from a bank of thousands of items stays
-small.
+responses that were given are stored, so an adaptive test from a bank of thousands of items needs
+little memory.
 }
 \details{
 \tabular{ll}{
@@ -22,9 +22,9 @@ Each value of \code{person}, or each combination of its columns, has one value o
 }
 \section{A row per response}{
 
-The \code{columns} of \code{\link[=items]{items()}} are then values of the column of items, and \code{items()} without them
-takes all. Formulas may call that column \code{item}. If the response is a factor with two levels, the
-second is the higher, as for \code{glmer()}.\tabular{ll}{
+The \code{columns} of \code{\link[=items]{items()}} are then values of the column that names the item; by default all
+items are used. Formulas may call that column \code{item}. If the response is a factor with two
+levels, the second is the higher, as for \code{glmer()}.\tabular{ll}{
    A column that \tab May be used in \cr
    is constant within each person \tab the trait's formula, \code{effects}, \code{weights} and \code{variance_by} \cr
    is constant within each item \tab \code{difficulty}, \code{effects} and \code{testlets}, without \code{item_data} \cr
@@ -32,22 +32,22 @@ second is the higher, as for \code{glmer()}.\tabular{ll}{
 }
 
 
-A person's covariate need be given in only one of their rows. A row without a person, an item or
-a column that \code{effects} reads from it is dropped, with a message.
+A person's covariate need be given in only one of their rows. A row is dropped, with a message,
+if its person, its item or a response-level variable of \code{effects} is missing.
 
 \code{difficulty = ~ type + (1 + treated | item)} gives each item its own effect of a person's
-covariate, correlated with its difficulty, as the same term does in lme4. Both parts make the
-item harder, so their signs are the opposite of lme4's and their correlation is the same. The
-mean effect belongs in the trait's formula.
+covariate, correlated with its difficulty, as the same term does in lme4. Here a positive
+intercept or slope makes the item harder, so their signs are the opposite of lme4's and their
+correlation is the same. Put the covariate's mean effect in the trait's formula.
 }
 
 \section{Raters}{
 
 A person may have several responses to one item. They are independent given the trait and the
-\code{effects}, which are added to \code{a * theta}: a severe rater has a negative one. Scores are free of
-these effects. With several ratings of it, a single item will do.\tabular{ll}{
+\code{effects}, which are added to \code{a * theta}: a severe rater has a negative effect. The persons'
+scores are adjusted for these effects. A single item is enough if it is rated several times.\tabular{ll}{
    Model \tab \code{effects} \cr
-   fixed raters, beside the first \tab \code{~ rater}, with \code{rater} a factor or text \cr
+   fixed raters, compared with the first \tab \code{~ rater}, with \code{rater} a factor or text \cr
    random raters \tab \verb{~ (1 \| rater)} \cr
    raters who differ by item too \tab \verb{~ (1 \| rater) + (1 \| rater:item)} \cr
    all raters see the same performance \tab \verb{~ (1 \| rater) + (1 \| id:item)} \cr
@@ -68,9 +68,9 @@ responses or on the covariates, but not on what would have been answered.
 
 \section{Waves as columns}{
 
-Give each wave a trait, and give the columns of one item the same name in \code{item_names}. They
-share all their parameters. The first trait then sets the origin and the unit, and the means and
-variances of the later ones are estimated on its scale. A wave may have further items of its own.
+Give each wave a trait, and give the columns of one item the same name in \code{item_names}. Those
+columns share all their parameters. The first wave's trait then sets the scale, on which the
+means and variances of the later ones are estimated. A wave may have further items of its own.
 Within one trait, columns of one name are repeated responses to that item.
 }
 

@@ -5,16 +5,29 @@
 \alias{mlirt-package}
 \title{mlirt: multilevel item response theory}
 \description{
-Test items measure a trait, and the trait follows a linear mixed model. \code{\link[=mlirt]{mlirt()}} fits both
-parts at once from a formula; \code{\link[=estmlirt]{estmlirt()}} does so with the arguments of Fox (2007).
+Test items measure a trait (a latent variable, such as ability), and the trait follows a linear
+mixed model. \code{\link[=mlirt]{mlirt()}} fits both parts at once from a formula; \code{\link[=estmlirt]{estmlirt()}} does so with the
+arguments of Fox (2007).
 }
+\section{Guides}{
+
+Start with \code{vignette("mlirt")}. For particular tasks, see:
+\itemize{
+\item \code{vignette("questionnaire")}: analysing a questionnaire.
+\item \code{vignette("rasch")}: Rasch models.
+\item \code{vignette("invariance")}: whether items work alike in all groups.
+\item \code{vignette("long-data")}: data with several rows for a person.
+\item \code{vignette("linking")}: putting tests on a common scale.
+}
+}
+
 \section{Options}{
 
 \itemize{
 \item \code{mlirt.threads}: the default number of threads. Unset, it is the number of cores.
 \item \code{mlirt.memory_limit}: the memory, in GB, past which a model is refused. The default is 16.
-\item \code{mlirt.loo_cells}: the log-likelihoods that \code{\link[=loo]{loo()}} holds at once. The default is 2.5e7.
-\item \code{mlirt.portable}: \code{TRUE} turns the vector instructions off.
+\item \code{mlirt.loo_cells}: how many log-likelihoods \code{\link[=loo]{loo()}} holds at once. The default is 2.5e7.
+\item \code{mlirt.portable}: \code{TRUE} turns off the CPU's vector (SIMD) instructions.
 }
 }
 

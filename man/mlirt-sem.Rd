@@ -11,44 +11,49 @@ of the completed data's likelihood.
 }
 \section{Estimates}{
 
-\code{estimator = "mean"} is the mean of the iterates after the burn-in. \code{"max"} is the iterate with
-the largest likelihood: a quadratic approximation ranks them all, and the best 30 get their exact
-likelihood. The mean is the more precise, and the Monte Carlo error that is reported is its own.
+Each iteration gives a set of parameter values, called an iterate. \code{estimator = "mean"} is the
+mean of the iterates after the burn-in. \code{"max"} is the iterate with the largest likelihood: a
+quadratic approximation ranks them all, and the best 30 get their exact likelihood. The mean is
+the more precise, and the reported Monte Carlo error is always that of the mean.
 
-Standard errors come from the identity of Louis (1982), and reach the reporting scale by the
-delta method. Intervals are Wald's, on the log scale for variances and the log odds for shares. A
-random difficulty is no parameter, so its item reports its conditional mean and SD. \code{\link[=scores]{scores()}},
-\code{ranef()}, \code{\link[=plausible_values]{plausible_values()}} and \code{predict()} take the estimates as known.
+Standard errors come from the identity of Louis (1982), and are converted to the
+\link[=set_scale]{reporting scale} by the delta method. Intervals are Wald intervals, computed on the
+log scale for variances and the logit scale for proportions. A random item difficulty is a random
+effect, so its conditional mean and SD are reported. \code{\link[=scores]{scores()}}, \code{ranef()}, \code{\link[=plausible_values]{plausible_values()}}
+and \code{predict()} take the estimates as known.
 
 With crossed factors, testlets or groups' traits, the standard errors can take minutes, and keep
 a Monte Carlo error of a few percent.
 
-The \code{"latent"} scale uses the mean and SD that the model implies for the population, where a
-posterior uses those of the sample. Sampling error in the groups therefore adds to the items'
-standard errors, and is missing from the intercept's. The scales \code{"items"} and \code{"first"} mean the
-same under both methods.
+The \code{"latent"} scale of \code{\link[=set_scale]{set_scale()}} standardises the trait by the mean and SD that the model
+implies for the population, whereas MCMC uses those of the sample. The error from sampling the
+groups therefore shows in the items' standard errors, and not in the intercept's. The scales
+\code{"items"} and \code{"first"} mean the same under both methods.
 }
 
 \section{When it stops}{
 
-The chains start from a few sweeps of the sampler and run through \code{warmup}. A further burn-in is
-cut off where that makes the mean most precise. The run stops once each Monte Carlo error is
-under 0.03 standard errors, or at 10,000 iterates a chain, and warns above 0.1. \code{draws} sets the
-number of iterates instead; \code{\link[=extend]{extend()}} and \code{checkpoint} work as for the sampler. See \code{plot(fit, "iterates")}.
+The chains start from a few iterations of the sampler, and then run \code{warmup} iterations. More
+early iterates are dropped if that makes the mean more precise. The run stops once each Monte
+Carlo error is under 0.03 standard errors, or at 10,000 iterates a chain; it warns if one is
+above 0.1. \code{draws} sets the number of iterates instead; \code{\link[=extend]{extend()}} and \code{checkpoint} work as for
+the sampler. See \code{plot(fit, "iterates")}.
 }
 
 \section{Warnings}{
 
 A parameter gets a warning and no standard error if it is a variance within a tenth of a standard
 error of zero, if it runs off to infinity or to a bound, or if the information matrix is not
-positive definite in it. Guessing parameters and the variances of random slopes often do. The
-rest of the fit stands; priors are the cure.
+positive definite in its direction. This often happens to guessing parameters and to the
+variances of random slopes. The other estimates remain valid. To avoid it, use priors:
+\code{method = "mcmc"}.
 }
 
 \section{Methods}{
 
-Whatever reads a fit works, as do \code{logLik()}, \code{AIC()}, \code{BIC()}, \link[=anova.mlirt_fit]{anova()},
-\code{residuals()}, \code{\link[=outliers]{outliers()}}, \code{plot()} and \code{simulate()}. These need a posterior, and say so:
+The functions that extract results work as usual, as do \code{logLik()}, \code{AIC()}, \code{BIC()},
+\link[=anova.mlirt_fit]{anova()}, \code{residuals()}, \code{\link[=outliers]{outliers()}}, \code{plot()} and \code{simulate()}. The following
+need a posterior, and give an error:
 \code{as.mcmc()}, \code{as_draws()}, \code{\link[=dic]{dic()}}, \code{\link[=loo]{loo()}}, \code{\link[=marginal_likelihood]{marginal_likelihood()}}, \code{\link[=bayes_factor]{bayes_factor()}},
 \code{\link[=pp_check]{pp_check()}}, \code{\link[=variance_test]{variance_test()}}, \code{\link[=predictive_loss]{predictive_loss()}} and \code{\link[=prior_sensitivity]{prior_sensitivity()}}.
 }

@@ -4,28 +4,30 @@
 \alias{mlirt-surveys}
 \title{Survey weights and missing covariates}
 \description{
-Both work with either \code{method}, and with each other.
+Weights and imputed covariates work with either \code{method} of \code{\link[=mlirt]{mlirt()}}, and can be combined.
 }
 \section{Weights}{
 
-A weight is a power on the likelihood of a person or a group, with its traits and effects
-integrated out (Rabe-Hesketh and Skrondal 2006). The chains draw each unit's own latent variables
-without its weight, and count that weight in all that is above it. Raising the conditional
-density to the power instead would shrink heavy persons less, and bias the variances.
+The likelihood of each person or group, with its traits and random effects integrated out, is
+raised to the power of its weight (Rabe-Hesketh and Skrondal 2006). So a pupil's weight is not
+used in drawing that pupil's trait, but counts for the school's effect and for the parameters.
+Weighting the likelihood given the traits instead would shrink persons with large weights less,
+and bias the variances.
 
-A unit's weight is taken to be that within its group. The top level's weights are scaled to a
-mean of one, and the others by \code{weight_scaling}:\tabular{ll}{
+Each weight is read as conditional on the level above, such as a pupil's weight within the
+school. The top level's weights are scaled to a mean of one, and the others by \code{weight_scaling}:\tabular{ll}{
    \code{weight_scaling} \tab Within each group, the weights sum to \cr
-   \code{"size"} \tab its number of units \cr
+   \code{"size"} \tab its number of members \cr
    \code{"effective"} \tab its effective number, \code{sum(w)^2 / sum(w^2)} \cr
-   \code{"total"} \tab what they do once their mean over all groups is one \cr
-   \code{"none"} \tab what they do as given \cr
+   \code{"total"} \tab their sum after dividing by the mean weight over all groups \cr
+   \code{"none"} \tab their sum as given \cr
 }
 
 
-The first two remove any factor that a group's weights share. So a final weight such as PISA's
-can be given as it is, but the schools then need theirs too. If the data have none, the mean of
-their pupils' final weights, \code{ave(w, school)}, gives every pupil their final weight back.
+The first two cancel any multiplier that is common to a group. So a pupil's final (overall)
+weight, such as PISA's, can be given as it is, but the schools then need weights too. If the data
+have none, use the mean of the pupils' final weights, \code{ave(w, school)}: under \code{"size"} the two
+levels then multiply to the final weight, up to a constant.
 
 A weight of zero leaves its rows out, with a message. A negative or missing one is an error.
 }
@@ -33,9 +35,9 @@ A weight of zero leaves its rows out, with a message. A negative or missing one 
 \section{Uncertainty under weights}{
 
 The result is a pseudo-posterior, or a pseudo-likelihood estimate. Its covariance is a sandwich
-estimate over the top-level groups, or over the persons if there are none. The draws are moved
-linearly to have that covariance; R-hat and the effective sample sizes are those of the chains
-before that. The sandwich knows nothing of strata, and is too small with under about 30 groups.
+estimate over the top-level groups, or over the persons if there are none. The draws are
+transformed linearly to have that covariance; R-hat and the effective sample sizes are those of
+the chains before that. The sandwich ignores strata, and is too small with under about 30 groups.
 For replicate weights, see \code{\link[=mlirt_by]{mlirt_by()}}. With few persons in a group, weighted variances are
 biased under any scaling.
 
@@ -49,20 +51,20 @@ answers measure are refused too.
 
 \section{Missing covariates}{
 
-With \code{missing_covariates = "impute"}, the chains draw each missing value from its own model times
-the regressions that it enters, so interactions and random slopes count (Bartlett and others
-2015). The values must be missing at random.\tabular{ll}{
+With \code{missing_covariates = "impute"}, the chains draw each missing value given both a model for
+that covariate and the regressions in which it is a predictor. So the imputations respect
+interactions and random slopes (Bartlett and others 2015). The values must be missing at random.\tabular{ll}{
    Covariate \tab Its own model \cr
    numbers \tab a normal regression \cr
-   categories, or just two numbers \tab a probit regression for each against those after it \cr
+   categories, or just two numbers \tab a probit regression of each category against the later ones \cr
 }
 
 
-Those regressions have the model's complete covariates, the incomplete ones before them, and a
-random intercept for each grouping factor. A covariate that is constant within the groups of a
-factor is imputed for whole groups, from group means, and comes first. Their parameters have the
-priors of the other regressions and are not reported; standard errors of maximum likelihood and
-of the sandwich take them as known.
+Each covariate is predicted from the model's complete covariates, the incomplete ones imputed
+before it, and a random intercept for each grouping factor. A group-level covariate is imputed
+first, once for each group, from the predictors' group means. The parameters of these imputation
+models have the same priors as the other regressions, and are not reported. Maximum likelihood
+and sandwich standard errors take them as known.
 
 A covariate may be transformed, as in \code{log(income)}, and that is what is imputed. It cannot have
 two forms, as in \code{x + I(x^2)}. A row is still dropped, with a message, if it lacks a group id, an

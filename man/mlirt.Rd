@@ -49,20 +49,22 @@ draws the missing values within the chains; see \link{mlirt-surveys}.}
 \item{weights}{The column of the persons' survey weights, or columns named by their level, as in
 \code{c(person = "w_student", school = "w_school")}; see \link{mlirt-surveys}.}
 
-\item{variance_by}{A column whose values each get their own level-1 variances.}
+\item{variance_by}{The name of a column, such as \code{"country"}. Each of its values gets its own
+level-1 residual variances.}
 
 \item{priors}{From \code{\link[=mlirt_priors]{mlirt_priors()}}.}
 
-\item{scaling}{\code{"latent"}, \code{"items"} or \code{"first"}; see \code{\link[=set_scale]{set_scale()}}. \code{NULL} is \code{"latent"},
-except that a trait with fixed or equal slopes, anchors or a true score keeps that metric.}
+\item{scaling}{The scale on which the traits are reported: \code{"latent"}, \code{"items"} or \code{"first"};
+see \code{\link[=set_scale]{set_scale()}}. \code{NULL} is \code{"latent"} (mean 0 and SD 1), except for a trait whose scale is
+set by equal slopes, fixed item parameters or a true score.}
 
 \item{method}{\code{"mcmc"} for the posterior, or \code{"sem"} for maximum likelihood by stochastic EM; see
 \link{mlirt-sem}.}
 
 \item{chains}{The number of chains. They run under \code{\link[future:plan]{future::plan()}}; see \code{\link[=mlirt_by]{mlirt_by()}}.}
 
-\item{warmup}{Sweeps of each chain before its first draw. The default is 200, or 400 with
-guessing or with items that load on several traits of one level.}
+\item{warmup}{Iterations of each chain before its first kept draw. The default is 200, or 400
+with guessing or with items that load on several traits of one level.}
 
 \item{draws}{Draws per chain. \code{NULL} runs until convergence.}
 
@@ -89,19 +91,22 @@ the largest likelihood.}
 \code{sigma2} is then the variance where those covariates are zero; see \link{mlirt-invariance}.}
 
 \item{start}{Starting values: an earlier fit, or numbers named by parameter and in the reported
-units. Parameters that it lacks start where a short pilot run ends. All chains then start at
-one point, so R-hat is less able to reveal a second mode. The default needs no help in most
-models.}
+units. Other parameters start where a short pilot run ends. All chains then start at one point,
+so R-hat is less able to reveal a second mode. Most models need no starting values.}
 }
 \value{
 An object of class \code{mlirt_fit}, which is plain R data. See \code{\link[=summary.mlirt_fit]{summary.mlirt_fit()}},
 \code{\link[=fixef.mlirt_fit]{fixef.mlirt_fit()}}, \code{\link[=item_table]{item_table()}}, \code{\link[=scores]{scores()}}, \link{mlirt-draws} and \code{\link[=dic]{dic()}}.
 }
 \description{
-The items measure a trait, and the trait follows the linear mixed model of \code{formula}. By
-default four chains run until every parameter has an R-hat of at most 1.01 and bulk and tail
-effective sample sizes of at least 400. A warning names the parameters that fall short when the
-chains reach 10,000 draws each, or the \code{draws} asked for.
+The items measure a trait (a latent variable, such as ability), and the trait follows the linear
+mixed model of \code{formula}. Persons are level 1.
+}
+\details{
+By default four MCMC chains run until every parameter has an R-hat of at most 1.01 and bulk and
+tail effective sample sizes of at least 400.
+A warning names the parameters that fall short when the chains reach 10,000 draws each, or the
+\code{draws} asked for.
 }
 \section{Models}{
 \tabular{ll}{
@@ -116,23 +121,28 @@ chains reach 10,000 draws each, or the \code{draws} asked for.
 }
 
 
-\code{||} separates every column of a term, a factor's too. See \code{\link[=items]{items()}} for the measurement models.
+\code{||} makes all of a term's random effects uncorrelated, even those of a factor's levels. See
+\code{\link[=items]{items()}} for the measurement models.
 
-\code{math ~ 0 + x} goes through zero if anchors or a true score say where each of its traits is zero.
-Otherwise that point is arbitrary, so an intercept is reported, with a message.
+\code{math ~ 0 + x} goes through the origin only if each trait in the formula has a defined zero, from
+fixed item thresholds or a \code{\link[=true_score]{true_score()}}. Otherwise a trait's zero is arbitrary, so an intercept
+is reported anyway, with a message.
 }
 
 \section{Latent predictors}{
 
-An outcome is a trait or a numeric column. A trait is a predictor as it is, or multiplied by
-covariates or by a trait of another level. Regressions may be chained without cycles, so an
-indirect effect is a product of two \code{gamma}s, draw by draw.
+An outcome is a trait or a numeric column. A trait can also be a predictor, alone or in an
+interaction with covariates or with a trait of another level. The outcome of one regression may
+be a predictor in another, as long as there is no cycle. For an indirect effect, multiply the
+draws of the two coefficients (\code{gamma}).
 
-A predictor without a formula gets the observed covariates and the random intercepts of the
-outcomes that it predicts, as far as they are at its level or above, and correlates with the
-other such predictors of its level. \code{iq ~ 1} makes it independent of them. \code{print()} shows every
-formula. A random slope that is uncorrelated with the intercept is so at the trait's mean,
-or with fixed thresholds at its median anchor's difficulty.
+If a trait is a predictor and has no formula, it is given one. It is regressed on the observed
+covariates and random intercepts of the outcomes that it predicts, as far as these are at its
+level or above. Such traits of one level are correlated with each other. To make the trait \code{iq}
+independent of all these, add the formula \code{iq ~ 1}. \code{print()} shows every formula.
+
+In \code{(1 + iq || school)}, the slope is uncorrelated with the intercept at the mean of \code{iq}; or, if
+its items have fixed thresholds, at the median difficulty of those items.
 }
 
 \section{Parameter names}{
@@ -142,10 +152,10 @@ or with fixed thresholds at its median anchor's difficulty.
    \code{a[item,trait]} \tab a loading of an item that is in several traits \cr
    \code{kappa[item,k]} \tab the threshold above a graded item's k-th category \cr
    \code{delta[item,k]} \tab the step of a partial-credit item to the score k \cr
-   \code{tau[trait,k]} \tab with shared thresholds, the k-th less the item's \code{b} \cr
-   \code{error[item]}, \code{testlet[unit]} \tab a continuous item's residual variance; a testlet's variance \cr
+   \code{tau[trait,k]} \tab with shared thresholds, the k-th threshold minus the item's \code{b} \cr
+   \code{error[item]}, \code{testlet[name]} \tab a continuous item's residual variance; a testlet's variance \cr
    \code{gamma[math~1]}, \code{gamma[math~escs]} \tab intercept and fixed effects of the trait \code{math} \cr
-   \code{gamma[math.difficulty~x]}, \code{gamma[math.effects~x]} \tab fixed effects on the item side \cr
+   \code{gamma[math.difficulty~x]}, \code{gamma[math.effects~x]} \tab fixed effects from \code{\link[=items]{items()}} \cr
    \code{gamma[math.discrimination~x]}, \code{gamma[math.variance~x]} \tab effects on log \code{a}, on the log SD \cr
    \code{sigma2[math]}, \code{cov[read,math]} \tab level-1 residual variances and covariances \cr
    \code{sigma2[math,FRA]}, \code{cov[read,math,FRA]} \tab the same with \code{variance_by} \cr

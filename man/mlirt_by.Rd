@@ -40,7 +40,8 @@ See \link{mlirt-data} for how terms are evaluated.}
 
 \item{by}{The column whose values each get a fit.}
 
-\item{replicates}{Columns that each take the place of the persons' weight in \code{weights}.}
+\item{replicates}{Columns of replicate weights. Each gets a fit, in which it replaces the
+persons' weight in \code{weights}.}
 
 \item{seed}{A whole number. \code{NULL} takes one from R's generator, so \code{\link[=set.seed]{set.seed()}} works too.
 The same seed gives the same draws on any number of threads.}
@@ -59,9 +60,9 @@ are in each \code{summary()}. \code{tidy()}, \code{glance()} and \code{\link[=it
 their names in the column \code{fit}. \code{fixef()} gives a matrix with a row for each fit.
 }
 \description{
-Fits the same model many times, each fit as a future under the user's \code{\link[future:plan]{future::plan()}}. A fit
-that fails does not stop the others. Every fit has the same \code{seed}, and so the draws of \code{\link[=mlirt]{mlirt()}}
-on its data alone, wherever it runs.
+Fits the same model many times, in parallel if you have set a \code{\link[future:plan]{future::plan()}}. A fit that fails
+does not stop the others. Every fit uses the same \code{seed}, so it has the draws that \code{\link[=mlirt]{mlirt()}}
+would give on its data alone, wherever it runs.
 }
 \section{Many machines}{
 \tabular{ll}{
@@ -74,10 +75,10 @@ on its data alone, wherever it runs.
 
 
 The workers need this version of mlirt. Their draws match to the last bit if they have the same
-platform and instruction set. Each takes no more threads than its plan gives it.
+platform and CPU instruction set. No worker uses more threads than the plan gives it.
 
-\code{\link[=mlirt]{mlirt()}} and \code{\link[=extend]{extend()}} send their chains to the same workers, a stretch of about two minutes at
-a time. With a \code{checkpoint}, a lost worker then costs that stretch.
+\code{\link[=mlirt]{mlirt()}} and \code{\link[=extend]{extend()}} also run their chains on these workers, for about two minutes at a time.
+With a \code{checkpoint}, losing a worker then costs only those two minutes.
 }
 
 \section{Resuming}{

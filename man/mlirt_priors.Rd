@@ -18,12 +18,16 @@ parameters of \code{\link[=mlirt]{mlirt()}} are.}
 An object of class \code{mlirt_priors}.
 }
 \description{
-Priors are stated on the working scale, where a trait has a level-1 residual SD of one and an
-intercept of zero at the covariates' means. Fixed or equal slopes free that SD, and fixed
-thresholds that intercept; the working scale is then the one on which the median fixed slope is
-one and the median anchor's difficulty is zero. Covariates, observed outcomes, true scores and
-continuous items are centred and divided by their SD, except that covariates under \code{||} or \verb{0 +}
-are not centred. Results are reported in the user's units.
+Priors are stated on a standardised scale that the sampler uses, called the \emph{working scale}, so
+the defaults suit data in any units. Results are still reported in your units. On that scale:
+\itemize{
+\item A trait has a level-1 residual SD of one, and an intercept of zero at the covariates' means.
+\item With fixed or equal slopes, that SD is estimated, and the median fixed slope is one instead.
+With fixed thresholds, the intercept is estimated, and the median difficulty of the fixed items
+is zero instead.
+\item Covariates, observed outcomes, true scores and continuous items are centred and divided by
+their SD, except that covariates under \code{||} or \verb{0 +} are not centred.
+}
 }
 \section{Default family}{
 \tabular{lll}{
@@ -38,13 +42,13 @@ are not centred. Results are reported in the user's units.
 }
 
 
-The terms of \code{discrimination} and \code{variance} add to a logarithm, so their \code{gamma} and \code{sd} are a
-fifth as wide: by default a normal SD of one and a half-t scale of 0.5. Those of \code{discrimination}
-are for the difference between a covariate's two values, or else for one SD of it. For
-\code{shrinkage}, see \link{mlirt-invariance}.
+Coefficients in the formulas \code{discrimination} and \code{variance} act on a log scale, so their priors
+\code{gamma} and \code{sd} are a fifth as wide: by default a normal SD of one and a half-t scale of 0.5. In
+\code{discrimination} the prior is for the difference between a binary covariate's two values, or for
+one SD of any other covariate. For \code{shrinkage}, see \link{mlirt-invariance}.
 
-Shared thresholds have the distances that one item's would have. Each item's \code{b} then has the
-prior of a mean of such thresholds.
+With \code{thresholds = "shared"}, the distances between the thresholds have the same prior as in a
+single item with free thresholds. Each item's \code{b} has the prior of the mean of such thresholds.
 }
 
 \section{Both families}{
@@ -62,12 +66,13 @@ prior of a mean of such thresholds.
 mean 0.3 and SD 0.1. Unlike the other priors, it is in the units in which the fit reports the
 effect.
 
-A trait that is reported with SD one has a unit that is itself estimated. A short pilot run finds
-that unit, and the prior is converted once. So even a very tight prior leaves the reported effect
-with the uncertainty of the unit, which is a few percent of its size.
+When a trait is reported with SD one, the factor between the two scales is itself estimated. A
+short pilot run finds it, and the prior is converted once to the working scale. So even under a
+very tight prior, the reported effect stays uncertain by a few percent of its size.
 
-The effect must not change when covariates or traits are centred. That excludes most intercepts,
-and a main effect beside its interaction with a trait.
+Such a prior is allowed only for an effect that does not change when covariates or traits are
+centred. That excludes most intercepts, and the main effect of a variable that interacts with a
+trait.
 }
 
 \section{The families of Fox (2007)}{
@@ -85,7 +90,7 @@ posterior is proper, and the level-1 variance needs no prior on the working scal
    \code{b} \tab \code{c(0, 10)} \tab normal mean and SD of each graded item's ordered thresholds \cr
    \code{b_logit} \tab \code{c(0, 17)} \tab the same under the logit link, and of each partial-credit step \cr
    \code{gamma} \tab \code{c(0, 10)} \tab normal mean and SD of each fixed effect \cr
-   \code{group_covariance} \tab \code{c(1, 1)} \tab the same, less the number of effects \cr
+   \code{group_covariance} \tab \code{c(1, 1)} \tab degrees of freedom minus the number of effects, and scale \cr
 }
 }
 

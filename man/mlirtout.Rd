@@ -7,8 +7,8 @@
 mlirtout(burnin, out)
 }
 \arguments{
-\item{burnin}{The number of draws to drop from the start of each chain. They follow a warm-up,
-so 0 will do.}
+\item{burnin}{The number of draws to drop from the start of each chain. The sampler's warm-up is
+already left out, so 0 will do.}
 
 \item{out}{The result of \code{\link[=estmlirt]{estmlirt()}}, or of \code{\link[=mlirt]{mlirt()}}. The two arguments may come in either
 order.}

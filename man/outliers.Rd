@@ -13,7 +13,7 @@ outliers(fit, level = "response", threshold = 2, draws = NULL, threads = NULL)
 
 \item{threshold}{The number of SDs beyond which a residual is outlying.}
 
-\item{draws}{The number of posterior states. \code{NULL} is 100 for responses and 400 otherwise.}
+\item{draws}{The number of posterior draws. \code{NULL} is 100 for responses and 400 otherwise.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
 that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
@@ -24,9 +24,9 @@ The table of \link[=residuals.mlirt_fit]{residuals(type = "latent")} with the co
 }
 \description{
 The outlying probability of Fox (2001, section 5.3) is the posterior probability that a residual
-is more than \code{threshold} of its model SDs from zero. Before the data are seen it is
-\code{2 * pnorm(-threshold)}, which is 0.046 for the default. Look at the rows whose probability is
-above one half.
+is more than \code{threshold} SDs from zero, with the SD that the model gives it. Before the data are
+seen it is \code{2 * pnorm(-threshold)}, which is 0.046 for the default. Look at the rows whose
+probability is above one half.
 }
 \details{
 The mean of the probabilities says nothing about the fit of the model: it stays near 0.046 even

@@ -18,7 +18,7 @@ plausible_values(
 
 \item{n}{The number of sets.}
 
-\item{data}{The data that were fitted, or any table with their rows, to go beside the values.}
+\item{data}{The data that were fitted, or any table with the same rows, to add the values to.}
 
 \item{format}{\code{"wide"} or \code{"list"}.}
 

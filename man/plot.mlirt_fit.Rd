@@ -17,14 +17,14 @@
 A ggplot object; for \code{"pairs"}, a grid of them from \code{\link[bayesplot:MCMC-scatterplots]{bayesplot::mcmc_pairs()}}.
 }
 \description{
-Every plot is on the fit's reporting scale. Long names are shortened in the middle, and where
-labels would run into each other, some are left out; a larger figure then shows more.
+Every plot is on the fit's \link[=set_scale]{reporting scale}. Long names are shortened in the middle,
+and where labels would run into each other, some are left out; a larger figure then shows more.
 }
 \details{
 \tabular{lll}{
    \code{type} \tab Shows \tab Arguments \cr
    \code{"trace"}, \code{"rank"} \tab the chains, and histograms of their ranks \tab \code{pars} \cr
-   \code{"iterates"} \tab those of stochastic EM, which \code{"trace"} shows too \tab \code{pars} \cr
+   \code{"iterates"} \tab the iterates of stochastic EM, which \code{"trace"} shows too \tab \code{pars} \cr
    \code{"intervals"} \tab estimates with 50\% and 90\% intervals, by kind of parameter \tab \code{pars} \cr
    \code{"density"}, \code{"pairs"} \tab each chain's posterior density; scatter plots of the draws \tab \code{pars} \cr
    \code{"items"} \tab item curves over the observed proportions \tab \code{items}, \code{trait}, \code{by}, \code{draws} \cr
@@ -42,7 +42,7 @@ labels would run into each other, some are left out; a larger figure then shows 
 
 \itemize{
 \item \code{pars}: names of parameters, or their stems such as \code{"a"} and \code{"gamma"}. The default is the
-first 12 that are neither of items nor constant, and 4 for \code{"pairs"}.
+first 12 (4 for \code{"pairs"}) that are neither item parameters nor constant.
 \item \code{items}: names of items. The default is the first 20 for \code{"items"}, the 40 that differ most for
 \code{"dif"}, and otherwise all.
 \item \code{trait}, \code{outcome}, \code{covariate}: one name each. The default is the first.
@@ -52,24 +52,28 @@ regression, or a vector with a group for each row of the data.
 \item \code{level}: \code{"person"}, \code{"group"} or \code{"response"}; see \code{\link[=residuals.mlirt_fit]{residuals.mlirt_fit()}}. The default is
 \code{"person"}, or \code{"group"} where only groups have outcomes. \code{"qq"} has no \code{"response"}. For
 \code{"dif"} it is the probability of the intervals.
-\item \code{draws}: the number of posterior states. These plots also take \code{threads}.
+\item \code{draws}: the number of posterior draws. The plots that take it also take \code{threads}.
 }
 }
 
 \section{Reading them}{
 
-An item has a curve for passing each threshold. The points are of eight equal bands of the
-trait's posterior draws, which unlike \code{\link[=scores]{scores()}} are not shrunk. For an item with several traits,
-terms or a testlet, and under \code{by}, the line joins what the model expects in those bands.
+\code{"items"}: each curve is the probability of passing one threshold. The points are the observed
+proportions in eight equal bands of the trait's posterior draws, which unlike \code{\link[=scores]{scores()}} are not
+shrunk. For an item with several traits, a testlet, or \code{effects} or \code{discrimination}, and under
+\code{by}, the line instead joins what the model expects in those bands.
 
-Information counts an item by the share of persons who answered it, so with booklets it is that
-of an average booklet. Other traits are at their means, and item-side effects at zero. An item's
-location, \code{b / a}, is where the chance of passing a threshold is one half, guessing apart.
+\code{"information"}: each item is weighted by the share of persons who answered it, so with booklets
+the curve is that of an average booklet. Other traits are held at their means, and the \code{effects}
+of \code{\link[=items]{items()}} at zero.
 
-A fitted line passes through its group's mean fitted value. Its slope takes in the covariate's
-random slopes and interactions, but not transformations such as \code{I(x^2)}. An offset adds its
-least-squares line within the group. For a factor, the line joins the group's mean fitted values
-in the levels.
+\code{"map"}: an item's location, \code{b / a}, is the value of the trait at which the chance of passing a
+threshold is one half, ignoring guessing.
+
+\code{"lines"}: each line passes through its group's mean fitted value. Its slope includes the
+covariate's random slopes and interactions, but not transformations such as \code{I(x^2)}. An offset
+is represented by its least-squares line within the group. For a factor, the line joins the
+group's mean fitted values at the factor's levels.
 }
 
 \examples{

@@ -39,27 +39,28 @@ A ggplot whose \verb{$data} is a table with the \code{observed} feature, the sim
 For \code{"scores"}, \code{p_overall} is that of the whole distribution.
 }
 \description{
-Sets a feature of the data beside the same feature of data simulated from the posterior, with the
-same covariates and the same responses missing. This is a method for the generic of the bayesplot
-package; mlirt's \code{pp_check()} passes any object on to that generic.
+Compares a feature of the data with the same feature of data simulated from the posterior, with
+the same covariates and the same responses missing. This is a method for the generic of the
+bayesplot package; mlirt's \code{pp_check()} passes any object on to that generic.
 }
 \details{
 \tabular{lll}{
    \code{type} \tab Feature \tab Simulated anew \cr
    \code{"scores"} \tab the counts of each test's sum scores, and of each observed outcome \tab persons \cr
-   \code{"items"} \tab the misfit of an item's mean scores in five bands of the other items' \tab persons \cr
+   \code{"items"} \tab the misfit of an item's mean score in five bands of the rest score \tab persons \cr
    \code{"pairs"} \tab the correlation of two items' residuals given the traits (Yen's Q3) \tab responses \cr
    \code{"groups"} \tab the SD, lowest and highest of the groups' mean scores \tab groups and persons \cr
 }
 
 
-An item scores 0, 1, ... by category. Scores with many values are counted in 20 bands. A pair
-needs 20 persons who answered both items. A group's mean score is of its persons' mean item
-scores. Random effects on the item side are not simulated anew.
+An item scores 0, 1, ... by category, and the rest score is a person's score on the other items.
+Scores with many values are counted in 20 bands. A pair needs 20 persons who answered both items.
+A group's mean score is the average of its persons' mean item scores. Random effects from the
+formulas of \code{\link[=items]{items()}} are not simulated anew.
 
 A small \code{p_value} always means misfit: it is one-sided for \code{"items"} and two-sided otherwise. It
-cannot be less than about \code{1 / draws} a side, and is not adjusted for the number of rows. Such
-p-values are conservative, since the same data fit the model and check it.
+cannot be less than about \code{1 / draws} for each tail, and is not adjusted for multiple
+comparisons. Such p-values are conservative, since the same data fit the model and check it.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

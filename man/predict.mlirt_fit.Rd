@@ -31,8 +31,8 @@ that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says 
 A data frame with a row for each row of the data; for long data see \link{mlirt-long}.
 \itemize{
 \item \code{"scores"}: the columns \verb{<trait>} and \verb{<trait>_sd}, as from \code{\link[=scores]{scores()}}.
-\item \code{"response"}: for a new attempt at each item, given the person's responses. A binary item has
-the probability of its higher category, an item with more categories a column
+\item \code{"response"}: the prediction for a new attempt at each item, given the person's responses. A
+binary item has the probability of its higher category, an item with more categories a column
 \verb{<item>.<category>} for each, and a continuous one its expected value. Without \code{newdata}, an
 item with \code{effects} or a testlet has \code{NA} for those who did not answer it.
 }
@@ -44,16 +44,16 @@ likelihood the parameters stay at their estimates.
 }
 \section{New data}{
 
-Each term is repeated as it was fitted. The fit keeps the local values and functions that it
-needs, its contrasts, and what \code{mean()}, \code{scale()} or \code{poly()} learned from the fitted rows. So a
-prediction does not depend on the workspace, nor on the other new persons, apart from those in
-the same new group and from Monte Carlo error.\tabular{ll}{
+Each term of a formula is computed as it was in the fit. The fit keeps the local values and
+functions that it needs, its contrasts, and what \code{mean()}, \code{scale()} or \code{poly()} learned from the
+fitted rows. So a prediction does not depend on the workspace. Up to Monte Carlo error, it does
+not depend on the other new persons either, except those in the same new group.\tabular{ll}{
    In \code{newdata} \tab What happens \cr
    a group that was fitted \tab its effects and traits are the fit's \cr
    a new group \tab they are inferred from its new persons, by Laplace's method \cr
    no group id, or no such column \tab each person is in a new group of their own \cr
    an item without a column or a response \tab it is left out; covariates alone give a score \cr
-   an id or label in another type, as \code{1} for \code{"0001"} \tab it is the fitted one \cr
+   an id or label in another type, as \code{1} for \code{"0001"} \tab matched to the fitted one \cr
    answers as plain words, dates as \code{2020-12-31}, durations in other units \tab read as fitted \cr
    a category, a level or an empty cell that the fit lacks \tab an error \cr
    a term that needs other rows, such as \code{rank(x)} or \code{ave(x, school)} \tab an error that names it \cr

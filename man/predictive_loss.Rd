@@ -20,11 +20,11 @@ posterior mean \code{estimate} and the \code{sd} of the sum of squares, and \cod
 divided by the number of persons. Traits with the same items share a row.
 }
 \description{
-The criterion E[L^2] of Fox (2001, equations 4.18 to 4.22); smaller is better. Each observed
-outcome is compared with a replicate given its predictors and group effects, and each test's sum
-scores with replicates given the traits. An item scores 0, 1, ... by category; observed outcomes,
-true scores and continuous items are in their own units. To compare an item response model with
-a true-score model, give the latter the sum scores as they are.
+The criterion E[L^2] of Fox (2001, equations 4.18 to 4.22); smaller is better. A replicate is
+data simulated from the fit. Observed outcomes are simulated given their predictors and the group
+effects, and each test's sum scores given the traits. An item scores 0, 1, ... by category;
+observed outcomes, true scores and continuous items are in their own units. To compare an item
+response model with a \code{\link[=true_score]{true_score()}} model, fit the latter to the unstandardised sum scores.
 }
 \examples{
 study <- simmlirtdata(N = 300, K = 8, C = 1, nll = 300, S = c(0, 0, 0, 0), seed = 1)

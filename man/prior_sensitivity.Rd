@@ -15,8 +15,8 @@ prior_sensitivity(
 \arguments{
 \item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{priors}{From \code{\link[=mlirt_priors]{mlirt_priors()}}, or a named list of such. \code{NULL} tries the fit's own with
-every spread halved (\code{narrow}) and doubled (\code{wide}); those of correlations stay.}
+\item{priors}{From \code{\link[=mlirt_priors]{mlirt_priors()}}, or a named list of such. \code{NULL} tries the fit's own priors
+made half as wide (\code{narrow}) and twice as wide (\code{wide}); the priors of correlations are kept.}
 
 \item{draws}{Draws per chain. \code{NULL} runs until convergence.}
 
@@ -28,10 +28,10 @@ that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says 
 \value{
 A list with the new \code{fits} and the data frame \code{estimates}. That has a row for each
 \code{parameter} that is not a constant, its posterior mean \code{estimate} and \code{sd} on the fit's
-reporting scale, and for each of the \code{priors} the columns
+\link[=set_scale]{reporting scale}, and for each of the \code{priors} the columns
 \itemize{
 \item \verb{<name>} and \verb{<name>_sd}: the new posterior mean and SD;
-\item \verb{<name>_shift}: the change of the mean in the original SDs;
+\item \verb{<name>_shift}: the change of the mean, divided by the original posterior SD;
 \item \verb{<name>_error}: the Monte Carlo standard error of that shift, were the two runs independent.
 }
 

@@ -15,8 +15,9 @@ group_draws(fit, by = NULL, draws = NULL, threads = NULL)
 \item{by}{The name of a grouping factor, as in \link[=ranef.mlirt_fit]{ranef()}. The default is the
 first.}
 
-\item{term}{One of that factor's effects, named as its column in \code{ranef()}. The default is the
-first. If each group has one effect, as under \code{(0 + country || school)}, the default is all.}
+\item{term}{Which random effect to rank, named as its column in \code{ranef()}. The default is the
+first. If each group has only one, as under \code{(0 + country || school)}, the default is to rank
+all groups together.}
 
 \item{level}{The probability of the central intervals.}
 
@@ -27,21 +28,21 @@ that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says 
 }
 \value{
 \itemize{
-\item \code{group_draws()}: a \link[posterior:draws_matrix]{posterior::draws_matrix} on the fit's reporting scale, with a column for
-each group and term of the factor, named as in \code{school[12,(Intercept)]}.
+\item \code{group_draws()}: a \link[posterior:draws_matrix]{posterior::draws_matrix} on the fit's \link[=set_scale]{reporting scale}, with a
+column for each group and random effect, named as in \code{school[12,(Intercept)]}.
 \item \code{ranks()}: a data frame with a row for each \code{group}, the highest effect first. It has the mean
 \code{effect}; the \code{rank}, which orders the groups by their mean ranks; and the \code{lower} and \code{upper}
 ends of the rank's interval.
 }
 }
 \description{
-A fit keeps only the mean and the SD of each group's effect. These functions make joint draws by
-continuing its chains, so the same fit always gives the same result. Under maximum likelihood the
-parameters stay at their estimates.
+A fit keeps only the mean and the SD of each group's random effect. These functions draw all
+groups' effects jointly, by running the fit's chains further. The same fit always gives the same
+result. Under maximum likelihood the parameters stay at their estimates.
 }
 \details{
-Ranks are usually far less certain than a league table suggests, so report their intervals. They
-are ranks of the random effects, which is after the covariates have been allowed for.
+Ranks are usually far less certain than a league table suggests, so report their intervals. The
+groups are ranked by their random effects, that is, after adjusting for the covariates.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(20, 10), S = c(1, 0, 0, 0), seed = 1)

@@ -15,9 +15,9 @@ the name of a grouping factor, and the rows of the traits' own scores come first
 without a random intercept has no row. Survey weights are used.
 }
 \description{
-The share of the true variance that the estimates have: the variance of the posterior means, over
-that plus the mean posterior variance. For persons this is the EAP reliability of TAM, and mirt's
-empirical one. The covariates and the groups inform the scores too, so for the reliability of the
+Reliability is the variance of the posterior means, divided by the sum of that variance and the
+mean posterior variance. For persons this is TAM's EAP reliability and mirt's empirical
+reliability. The covariates and the groups inform the scores too, so for the reliability of the
 test alone, fit \code{trait ~ 1}.
 }
 \details{

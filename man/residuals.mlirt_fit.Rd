@@ -20,7 +20,7 @@
 
 \item{type}{\code{"response"}, \code{"pearson"} or \code{"latent"}.}
 
-\item{draws}{The number of posterior states. \code{NULL} is 100 for responses and 400 otherwise.}
+\item{draws}{The number of posterior draws. \code{NULL} is 100 for responses and 400 otherwise.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
 that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
@@ -30,8 +30,8 @@ that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says 
 \value{
 A data frame with the posterior mean \code{residual} and its \code{sd}, after these columns:
 \itemize{
-\item responses: \code{row} in the input, \code{item}, \code{score} and \code{fitted}. A group's own answers have
-\code{grpvar} and \code{grp} in place of \code{row}.
+\item responses: \code{row} in the input, \code{item}, \code{score} and \code{fitted}. Items that are answered once for a
+whole group have \code{grpvar} and \code{grp} in place of \code{row}.
 \item persons: \code{row}, \code{outcome} and \code{fitted}, which includes the group effects and any offset.
 \item groups: the grouping factor \code{grpvar}, the group's label \code{grp}, and \code{term}.
 }
@@ -46,9 +46,9 @@ the fit's chains. The same fit always gives the same table.
 \itemize{
 \item \code{"response"}: a score less its expectation given the traits. An item scores 0, 1, ... by
 category. Continuous items and true scores are in their own units, negated if reversed.
-\item \code{"person"}: the level-1 residual of each outcome, on the fit's reporting scale.
-\item \code{"group"}: every random effect of \link[=ranef.mlirt_fit]{ranef()}, and as \code{(Residual)} the residual
-of each outcome that belongs to groups.
+\item \code{"person"}: the level-1 residual of each outcome, on the fit's \link[=set_scale]{reporting scale}.
+\item \code{"group"}: every random effect of \link[=ranef.mlirt_fit]{ranef()}. An outcome that is measured on
+groups, such as a school's climate, also has its residual here, named \code{(Residual)}.
 }
 }
 
@@ -58,10 +58,10 @@ of each outcome that belongs to groups.
 \item \code{"response"}: the plain difference, which for an item is Fox's Bayesian residual.
 \item \code{"pearson"}: the difference divided by the SD that the model gives it.
 \item \code{"latent"}: the error of the continuous variable behind a response. Under the logit link it is
-turned into the normal value of the same tail probability, so that it is standard normal in
-every model. A partial-credit item has no such variable, and takes the normal value that
-lies between the chances of a lower score and of a higher one. For persons, groups and
-continuous items it is the same as \code{"pearson"}.
+converted to the normal quantile with the same tail probability, so that it is standard normal
+in every model. A partial-credit item has no such variable; its residual is a normal quantile
+between those of the probabilities of scoring below, and of scoring at most, the observed
+score. For persons, groups and continuous items it is the same as \code{"pearson"}.
 }
 
 Posterior means are shrunk toward zero, and so vary less than the residuals themselves.

@@ -7,7 +7,7 @@
 rotate_traits(fit, method = "varimax", ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} to which the triangular constraint was applied.}
+\item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} with one set of traits on which all their items load.}
 
 \item{method}{\code{"varimax"}, \code{"promax"}, the name of a rotation of the GPArotation package such as
 \code{"oblimin"}, or a function that takes a matrix of loadings and returns a list with \code{loadings}.}
@@ -17,12 +17,13 @@ rotate_traits(fit, method = "varimax", ...)
 \value{
 A list of posterior means: \code{loadings} with their SDs \code{loadings_sd}, a row per item;
 \code{correlations} of the rotated traits' residuals; \code{fixed} effects, a column per trait; and
-\code{scores}, a row per input row. \code{rotation} takes the fit's own loadings to these.
+\code{scores}, a row per input row. The fit's loadings times the matrix \code{rotation} give \code{loadings}.
 }
 \description{
-Where every item loads on every trait, the triangular constraint picks one of many equivalent
-solutions. This finds a simpler one from the posterior mean loadings, and applies that one
-rotation to every draw. The traits are rotated on the scale where their residual SDs are one.
+When every item loads on every trait, many rotations of the loadings fit equally well. \code{\link[=mlirt]{mlirt()}}
+picks one by fixing a triangle of loadings at zero; see "Several traits" in \code{\link[=items]{items()}}. This
+function finds a simpler solution from the posterior mean loadings, and applies that one rotation
+to every draw. The traits are first scaled to residual SDs of one.
 }
 \examples{
 set.seed(1)

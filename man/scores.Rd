@@ -17,8 +17,8 @@ A data frame with a row for each row of the input, in its order, and the columns
 that were not fitted are \code{NA}. With \link[=mlirt-long]{long data} there is a row for each person.
 }
 \description{
-Each person's value of each trait, with its uncertainty, on the fit's reporting scale. For new
-persons, see \code{\link[=predict.mlirt_fit]{predict.mlirt_fit()}}.
+Each person's value of each trait, with its uncertainty, on the fit's
+\link[=set_scale]{reporting scale}. For new persons, see \code{\link[=predict.mlirt_fit]{predict.mlirt_fit()}}.
 }
 \details{
 \code{"eap"} gives posterior means and SDs. They are shrunk toward what the regression predicts for
@@ -27,8 +27,9 @@ that.
 
 \code{"wle"} gives the weighted likelihood estimates of Warm (1989) and their standard errors. They
 use the person's own answers alone, so the same answers get the same score, which suits reports
-to individuals. The items and their \code{effects} are held at their estimates, and testlets at zero.
-A person without answers has \code{NA}. Each item must measure one trait.
+to individuals. The item parameters and \code{effects} are held at their estimates, and testlet
+effects at zero. Each item must measure one trait. Warm's estimate is \code{NA} for a person without
+answers, and for the \code{\link[=group_mean]{group_mean()}} of a trait, which has no items of its own.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

@@ -18,23 +18,26 @@ trait.}
 The fit on the new scale.
 }
 \description{
-A trait has no origin or unit of its own. The chains run on one working scale, and a reporting
-scale is a map applied to each draw afterwards, so changing it needs no new sampling.
+A trait has no zero or unit of its own, so they must be chosen. That choice is the fit's
+\emph{reporting scale}, on which all results are given. Each draw is converted to it after sampling,
+so changing it needs no refit.
 }
 \details{
 \itemize{
-\item \code{"latent"}: in each draw the trait's values have the given \code{mean} and \code{sd}.
-For maximum likelihood they are the mean and SD that the model implies. Weights count in both.
-\item \code{"items"}: the product of the discriminations is one, and the binary items' difficulties sum
-to zero. In a test without binary items, the first threshold is zero.
+\item \code{"latent"}: in each draw, the trait's values in the sample have the given \code{mean} and \code{sd}.
+Under maximum likelihood these are the mean and SD that the model implies. Survey weights are
+used in both cases.
+\item \code{"items"}: the product of the discriminations is one, and the binary items' difficulties sum to
+zero. In a test without binary items, the first threshold is zero.
 \item \code{"first"}: the first item has discrimination one, and difficulty or first threshold zero.
 \item \code{NULL}: \code{"latent"}, except that a trait with equal or fixed slopes, fixed thresholds or a true
-score keeps that metric.
+score keeps the scale that these give it.
 }
 
-Only an item that loads on one trait has a difficulty on it; without such an item the trait's
-mean is zero. A change of origin moves each difficulty by its own slope, and the fixed effects of
-a \code{difficulty} model by the least-squares fit to those moves. Observed outcomes keep their units.
+Only items that load on a single trait can set its zero by their difficulties; without such an
+item the trait's mean is zero. Moving the zero shifts each item's difficulty in proportion to its
+slope. The fixed effects of a \code{difficulty} formula then change by the least-squares fit to those
+shifts. Observed outcomes keep their units.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0), seed = 1)

@@ -11,7 +11,8 @@
 
 \item{nsim}{The number of data sets.}
 
-\item{seed}{A whole number, which leaves R's generator as it was. \code{NULL} uses that generator.}
+\item{seed}{A whole number, which does not change R's random number state. \code{NULL} uses that
+state.}
 
 \item{new_groups}{Whether the groups' effects and traits are drawn afresh too, as lme4 does.}
 
@@ -27,8 +28,9 @@ its true traits, on the fit's scale, as the attribute \code{"traits"}. For long 
 \link{mlirt-long}.
 }
 \description{
-Each set takes one draw of the parameters, or the estimates, and gives new persons the fitted
-persons' covariates and items. Their traits, testlet effects and responses are drawn afresh.
+Each data set uses one posterior draw of the parameters, or the maximum likelihood estimates. Its
+persons have the same covariates and answer the same items as the fitted ones, but their traits,
+testlet effects and responses are drawn afresh.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

@@ -5,7 +5,7 @@
 \alias{summary.mlirt_fit}
 \alias{confint.mlirt_fit}
 \alias{glance.mlirt_fit}
-\title{Summarise a fit}
+\title{Summarise a fit, with central or HPD intervals}
 \usage{
 \method{print}{mlirt_fit}(x, digits = 3, ...)
 
@@ -24,10 +24,11 @@
 
 \item{level}{The probability of the intervals.}
 
-\item{parm}{Names or positions of parameters. A fixed effect may be named by its term alone.}
+\item{parm}{Names or positions of parameters. A fixed effect may be named as in \code{\link[=fixef]{fixef()}}, such
+as \code{"escs"} for \code{"gamma[math~escs]"}.}
 
-\item{type}{\code{"quantile"} for central intervals, which for maximum likelihood are Wald's, or
-\code{"hpd"} for a posterior's shortest intervals, as from \code{\link[coda:HPDinterval]{coda::HPDinterval()}}.}
+\item{type}{\code{"quantile"} for central intervals (Wald intervals under maximum likelihood), or
+\code{"hpd"} for HPD intervals, as from \code{\link[coda:HPDinterval]{coda::HPDinterval()}}. These need a posterior.}
 }
 \value{
 \itemize{
@@ -42,7 +43,11 @@ see \link{mlirt-sem}. The list also has the variances and covariances as SDs and
 }
 \description{
 \code{print()} shows the regression and whether the chains converged. \code{summary()} adds the items, the
-intraclass correlation and the notes on the data.
+intraclass correlation and notes on what was recoded or dropped in the data.
+}
+\details{
+\code{confint()} gives central intervals. For highest posterior density (HPD) intervals, use
+\code{confint(fit, type = "hpd")}.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0), seed = 1)

@@ -26,15 +26,17 @@
 \item{conf.method}{\code{"quantile"}, or \code{"hpd"} (also \code{"HPDinterval"}); see
 \link[=confint.mlirt_fit]{confint()}.}
 
-\item{effects}{Which rows to give, from the table.}
+\item{effects}{Which kinds of row to give; see the table above.}
 
 \item{scales}{\code{"vcov"} for variances and covariances. With \code{"sdcor"} their rows become SDs and
 correlations, named as in \code{sd[school,math~1]} and \code{cor[read,math]}, without diagnostics.}
 }
 \value{
-A data frame with each parameter's name (\code{term}), its \code{effect}, its owner (\code{group}) and
-\code{label}, the \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}, and the diagnostics of
-\link[=summary.mlirt_fit]{summary()}. Rows of single groups add the column \code{level}.
+A data frame with each parameter's full name (\code{term}), its kind (\code{effect}), the item,
+outcome or grouping factor that it belongs to (\code{group}) and its short name (\code{label}). Then come
+\code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high} and the diagnostics of
+\link[=summary.mlirt_fit]{summary()}. \code{"ran_vals"} and \code{"ran_coefs"} add the group's label as
+\code{level}.
 }
 \description{
 \tabular{ll}{
@@ -43,7 +45,7 @@ A data frame with each parameter's name (\code{term}), its \code{effect}, its ow
    \code{"fixed"} \tab fixed effect \cr
    \code{"ran_pars"} \tab variance and covariance, or SD and correlation; see \code{scales} \cr
    \code{"ran_vals"} \tab effect of a group, as in \link[=ranef.mlirt_fit]{ranef()}, with a normal interval \cr
-   \code{"ran_coefs"} \tab coefficient of a group, as in \link[=ranef.mlirt_fit]{coef()}, without an error \cr
+   \code{"ran_coefs"} \tab coefficient of a group, as in \link[=ranef.mlirt_fit]{coef()}; no standard error \cr
 }
 }
 \examples{

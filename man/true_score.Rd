@@ -10,9 +10,9 @@ true_score(column, error_variance, level = NULL, error_covariance = NULL)
 \item{column}{The name of the observed score's column.}
 
 \item{error_variance}{Its error variance: one number, a number for each row of the data, or the
-name of a column that holds them. An error SD below 1e-5 of the score's SD is fitted as that.}
+name of a column that holds them. An error SD below 1e-5 of the score's SD is raised to that.}
 
-\item{level}{The grouping factor whose groups have the score, if not the persons.}
+\item{level}{For a score of groups rather than persons, the grouping factor.}
 
 \item{error_covariance}{The covariances of its error with those of other true scores, named by
 their traits, as in \code{c(reading = 0.1)}. Errors correlate when two scores come from one test.
@@ -23,7 +23,7 @@ An object of class \code{mlirt_true_score}, for the \code{latent} argument of \c
 }
 \description{
 The trait is the true score behind an observed one (Fox 2001, chapter 4). It may be an outcome
-or a predictor, and is reported in the score's own units. A missing score drops no row.
+or a predictor, and is reported in the score's own units. Rows without a score are kept.
 }
 \examples{
 set.seed(1)

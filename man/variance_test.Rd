@@ -15,23 +15,23 @@ five values are cut at their quintiles, so give ids as a factor.}
 
 \item{level}{The probability of the highest posterior density intervals.}
 
-\item{draws}{The number of posterior states.}
+\item{draws}{The number of posterior draws.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
 that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 }
 \value{
-A list of \code{by} and of data frames, which cover each outcome that belongs to persons:
+A list with \code{by} and these data frames, which cover each person-level outcome:
 \itemize{
 \item \code{tests}: each test's \code{statistic}, \code{df} and \code{p_value}.
 \item \code{groups}: each group's label \code{grp}, size \code{n}, and the posterior median of its \code{variance} on the
-reporting scale, between \code{lower} and \code{upper}.
+\link[=set_scale]{reporting scale}, with an interval from \code{lower} to \code{upper}.
 \item \code{ratio}: with two groups, the same for the second's variance divided by the first's.
 }
 }
 \description{
-The tests of Fox (2001, section 5.4), from the persons' residuals in each posterior state. A
-statistic's posterior mean is referred to its chi-squared distribution.
+The tests of Fox (2001, section 5.4). Each statistic is computed from the persons' residuals in
+each posterior draw, and its posterior mean is compared with a chi-squared distribution.
 }
 \details{
 \itemize{
@@ -40,10 +40,11 @@ statistic's posterior mean is referred to its chi-squared distribution.
 means, variances and kurtoses, so that it suits small groups; hence its fractional \code{df}.
 }
 
-Both assume normal residuals. A trait is drawn under the fitted model, which pulls the groups'
-variances together, the more so the shorter the test. The tests are then conservative; to
-estimate the variances, refit with \code{variance_by}. In a fit that has \code{variance_by}, the tests and
-the ratio are of what it leaves: each residual is divided by its own SD.
+Both assume normal residuals. The traits are drawn under the fitted model, which makes the
+groups' variances look more alike than they are, especially with few items. The tests are then
+conservative; to estimate the variances, refit with \code{variance_by}. If the fit already has
+\code{variance_by}, each residual is first divided by its fitted SD, so the tests and the ratio show
+only the differences that remain.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(20, 10), S = c(1, 0, 1, 0), seed = 1)
