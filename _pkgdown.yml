@@ -49,12 +49,11 @@ reference:
     contents: [logLik.mlirt_fit, anova.mlirt_fit, dic, loo, marginal_likelihood, predictive_loss]
 
 articles:
-  - title: Using the package
+  - title: Guides
     navbar: ~
-    contents: [mlirt, classic, large-assessments]
-  - title: The thesis of Fox (2001)
-    navbar: The thesis
-    contents: [sum-scores, latent-predictors, checking, stochastic-em]
-  - title: Other papers
-    navbar: Other papers
-    contents: [crossed-rasch, several-traits]
+    contents: [mlirt, questionnaire, rasch, invariance, long-data, linking, large-assessments]
+  - title: Replications of the papers
+    navbar: Replications
+    desc: Our results beside the published ones. Most use data simulated from the published estimates.
+    contents:
+      [classic, sum-scores, latent-predictors, checking, stochastic-em, crossed-rasch, several-traits]

@@ -102,7 +102,7 @@ warn_of_pareto_k <- function(k, draws, labels) {
     ", in ", length(high), " of ", counted(length(k), "unit"), ": ", quoted(labels[high]),
     ". Their values of `elpd_loo` are unreliable. ",
     if (limit < 0.7) "With `draws = 2200` the limit is 0.7. ",
-    if (beyond_help) paste0("More draws seldom help above 0.7, where k is for ", beyond_help, ". "),
+    if (beyond_help) paste0("In ", beyond_help, ", k is above 0.7, where more draws seldom help. "),
     "See ?loo.mlirt_fit."
   )
 }

@@ -47,6 +47,9 @@
 #' mean 500 and SD 100 give the same fit as on any other. [as_fixed()] converts published
 #' parameters, and those of mirt and TAM.
 #'
+#' Anchors are taken as exact, so intervals leave out the error with which they were estimated. To
+#' include that linking error, fit the old and the new data together; see `vignette("linking")`.
+#'
 #' Rows of [item_table()] from an earlier fit can be given as `fixed`. They record each item's link
 #' function, family, direction and categories, so `link`, `family`, `guessing`, `continuous` and
 #' `reverse` need not be repeated.

@@ -38,8 +38,9 @@
 #' checks of a model count each person once.
 #'
 #' Weights need nested groups. Crossed factors and random difficulties leave no independent groups
-#' for the sandwich. Testlets, random terms in `effects`, and a group's trait that its persons'
-#' answers measure are refused too.
+#' for the sandwich. Testlets, random terms in `effects` or `discrimination`, `shrinkage`, true
+#' scores with an `error_covariance`, and a group's trait that its persons' answers measure are
+#' refused too.
 #'
 #' @section Missing covariates:
 #' With `missing_covariates = "impute"`, the chains draw each missing value given both a model for

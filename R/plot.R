@@ -43,8 +43,9 @@
 #' the curve is that of an average booklet. Other traits are held at their means, and the `effects`
 #' of [items()] at zero.
 #'
-#' `"map"`: an item's location, `b / a`, is the value of the trait at which the chance of passing a
-#' threshold is one half, ignoring guessing.
+#' `"map"`: an item's location is the value of the trait at which the chance of passing a threshold
+#' is one half, ignoring guessing. For a binary item that is `b / a`. For a partial-credit item
+#' these are the Thurstonian thresholds, and not the steps of [item_table()].
 #'
 #' `"lines"`: each line passes through its group's mean fitted value. Its slope includes the
 #' covariate's random slopes and interactions, but not transformations such as `I(x^2)`. An offset

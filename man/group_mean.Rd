@@ -40,7 +40,8 @@ group mean for only one grouping factor.
 The group mean replaces the trait's random intercept, so the output splits the trait's regression
 in two. The first predicts the group mean from the group-level covariates; its \code{sigma2} is the
 variance between groups. The second predicts the trait, with the group mean's coefficient fixed
-at one.
+at one. In the names of parameters a comma becomes \verb{_}, as in
+\verb{gamma[grade~group_mean(iq_ school)]}.
 
 If the trait's regression has covariates of persons, the mean is adjusted for them: it is what
 the group would have with average values of those covariates. A message says so. For the

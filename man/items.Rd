@@ -136,6 +136,9 @@ default results are reported on that scale. The priors adapt to it, so anchors o
 mean 500 and SD 100 give the same fit as on any other. \code{\link[=as_fixed]{as_fixed()}} converts published
 parameters, and those of mirt and TAM.
 
+Anchors are taken as exact, so intervals leave out the error with which they were estimated. To
+include that linking error, fit the old and the new data together; see \code{vignette("linking")}.
+
 Rows of \code{\link[=item_table]{item_table()}} from an earlier fit can be given as \code{fixed}. They record each item's link
 function, family, direction and categories, so \code{link}, \code{family}, \code{guessing}, \code{continuous} and
 \code{reverse} need not be repeated.

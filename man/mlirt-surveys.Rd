@@ -45,8 +45,9 @@ biased under any scaling.
 checks of a model count each person once.
 
 Weights need nested groups. Crossed factors and random difficulties leave no independent groups
-for the sandwich. Testlets, random terms in \code{effects}, and a group's trait that its persons'
-answers measure are refused too.
+for the sandwich. Testlets, random terms in \code{effects} or \code{discrimination}, \code{shrinkage}, true
+scores with an \code{error_covariance}, and a group's trait that its persons' answers measure are
+refused too.
 }
 
 \section{Missing covariates}{

@@ -138,8 +138,8 @@ draws of the two coefficients (\code{gamma}).
 
 If a trait is a predictor and has no formula, it is given one. It is regressed on the observed
 covariates and random intercepts of the outcomes that it predicts, as far as these are at its
-level or above. Such traits of one level are correlated with each other. To make the trait \code{iq}
-independent of all these, add the formula \code{iq ~ 1}. \code{print()} shows every formula.
+level or above and are not themselves affected by the trait. Such traits of one level are
+correlated with each other. To make the trait \code{iq} independent of all these, add the formula \code{iq ~ 1}. \code{print()} shows every formula.
 
 In \code{(1 + iq || school)}, the slope is uncorrelated with the intercept at the mean of \code{iq}; or, if
 its items have fixed thresholds, at the median difficulty of those items.

@@ -67,8 +67,9 @@ shrunk. For an item with several traits, a testlet, or \code{effects} or \code{d
 the curve is that of an average booklet. Other traits are held at their means, and the \code{effects}
 of \code{\link[=items]{items()}} at zero.
 
-\code{"map"}: an item's location, \code{b / a}, is the value of the trait at which the chance of passing a
-threshold is one half, ignoring guessing.
+\code{"map"}: an item's location is the value of the trait at which the chance of passing a threshold
+is one half, ignoring guessing. For a binary item that is \code{b / a}. For a partial-credit item
+these are the Thurstonian thresholds, and not the steps of \code{\link[=item_table]{item_table()}}.
 
 \code{"lines"}: each line passes through its group's mean fitted value. Its slope includes the
 covariate's random slopes and interactions, but not transformations such as \code{I(x^2)}. An offset

@@ -1,4 +1,4 @@
-# Code that several vignettes show.
+# Code that several vignettes run without showing it.
 
 ## ---- helpers
 library(mlirt)

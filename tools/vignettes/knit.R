@@ -11,4 +11,8 @@ options(width = 100, digits = 3, knitr.kable.NA = "")
 source <- file.path("../tools/vignettes", paste0(name, ".Rmd"))
 text <- knitr::knit(text = readLines(source), quiet = TRUE, envir = globalenv())
 note <- paste0("\\1\n<!-- Written by tools/precompute from tools/vignettes/", name, ".Rmd. -->\n")
+# A palette of few colours makes a figure a third of the size.
+for (figure in Sys.glob(paste0("figures/", name, "-*.png"))) {
+  stopifnot(system2("pngquant", c("--force --strip --nofs --ext .png 32", figure)) == 0)
+}
 writeLines(sub("(?s)^(---.*?\n---\n)", note, text, perl = TRUE), paste0(name, ".Rmd"))
