@@ -82,11 +82,15 @@ loo.mlirt_fit <- function(x, unit = "person", # nolint: object_name_linter. A me
 }
 
 # The loo package's own warning would come once for each pass, with a limit that depends on its
-# version.
+# version. That an effective sample size has been capped is no news to a user.
 smoothed_loo <- function(values) {
-  efficiency <- loo::relative_eff(exp(scale(values, scale = FALSE)), rep(1, nrow(values)))
-  withCallingHandlers(loo::loo(values, r_eff = efficiency), warning = function(warning) {
-    if (grepl("Pareto k diagnostic", conditionMessage(warning))) invokeRestart("muffleWarning")
+  muffle <- function(warning) {
+    is_handled <- grepl("Pareto k diagnostic|ESS has been capped", conditionMessage(warning))
+    if (is_handled) invokeRestart("muffleWarning")
+  }
+  withCallingHandlers(warning = muffle, {
+    efficiency <- loo::relative_eff(exp(scale(values, scale = FALSE)), rep(1, nrow(values)))
+    loo::loo(values, r_eff = efficiency)
   })
 }
 

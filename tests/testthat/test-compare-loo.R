@@ -300,7 +300,7 @@ test_that("the data's fingerprint ignores unseen categories, reversal and offset
 test_that("the limit for Pareto k follows the number of draws", {
   k <- c(0.1, 0.65, 0.9)
   expect_warning(
-    warn_of_pareto_k(k, 400, letters), "above 0.62.*2 of 3 units: `b`.*`c`.*draws = 2200.*for 1[.]"
+    warn_of_pareto_k(k, 400, letters), "above 0.62.*2 of 3 units: `b`.*`c`.*draws = 2200.*In 1, "
   )
   expect_warning(warn_of_pareto_k(k, 2200, letters), "above 0.70.*1 of 3 units: `c`")
   expect_no_warning(warn_of_pareto_k(k[1:2], 2200, letters))

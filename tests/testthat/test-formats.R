@@ -28,8 +28,10 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
   })
 
   test_that(paste("the checkpoint", basename(stem), "resumes"), {
-    # Its fingerprint is of standardised columns, whose last digits depend on the platform.
+    # Its fingerprint is a hash of standardised columns, whose last digits depend on the platform.
+    # Those of poly() depend on the BLAS too.
     skip_if_not(R.version$arch == "x86_64" && Sys.info()[["sysname"]] == "Linux")
+    skip_if(model == "anchors" && grepl("openblas|flexi|mkl", extSoftVersion()[["BLAS"]]))
     copy <- withr::local_tempfile()
     file.copy(paste0(stem, ".checkpoint"), copy)
     run <- evaluate_promise(format_fit(model, draws = 12, checkpoint = copy))
@@ -40,3 +42,10 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
     expect_equal(opening_draws(run$result), opening_draws(readRDS(path)$fit))
   })
 }
+
+test_that("a checkpoint with the sums of its numbers resumes on any platform", {
+  copy <- withr::local_tempfile()
+  file.copy(test_path("formats", "portable-anchors.checkpoint"), copy)
+  run <- evaluate_promise(format_fit("anchors", draws = 12, checkpoint = copy))
+  expect_match(run$messages, "after 30 sweeps", all = FALSE)
+})

@@ -82,7 +82,12 @@ test_that("a worker that is killed loses no fit", {
     tools::pskill(pid, tools::SIGKILL)
   }, list(folder, pids[1]))
   wait_until(function() file.exists(paste0(folder, ".ready")), killer)
-  fits <- by_country(seed = 1, draws = 3000, checkpoint = folder)
+  # Newer versions of future report the loss themselves.
+  fits <- withCallingHandlers(
+    by_country(seed = 1, draws = 3000, checkpoint = folder),
+    FutureWarning = function(warning) invokeRestart("muffleWarning")
+  )
+  expect_identical(formals(future::plan())$workers, cluster)
   killer$wait()
   expect_true(killer$get_result())
   expect_identical(all_working(fits), expected)
