@@ -57,6 +57,7 @@ loo <- function(x, ...) {
 #' @exportS3Method loo::loo
 loo.mlirt_fit <- function(x, unit = "person", # nolint: object_name_linter. A method.
                           draws = 400, threads = NULL, ...) {
+  local_plain_options()
   check_dots(list(...))
   fit <- need_likelihood(need_posterior(as_fit(x), "loo()"), "loo()")
   draws <- check_count(draws, "draws", 20)

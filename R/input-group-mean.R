@@ -53,9 +53,12 @@
 #' @export
 group_mean <- function(x, group) {
   check_given(c("x", "group"))
-  if (!(is.numeric(x) || is.logical(x)) || NCOL(x) > 1 || length(group) != length(x)) {
-    abort("group_mean() needs numbers, and a `group` for each of them.", showing_text(x))
+  if (is.character(x)) x <- clean_text(x)
+  if (is.character(x) && !length(showing_text(x))) x <- parse_numbers(x)
+  if (!(is.numeric(x) || is.logical(x)) || NCOL(x) > 1) {
+    abort("group_mean() needs one column of numbers.", showing_text(x))
   }
+  if (length(group) != length(x)) abort("group_mean() needs a `group` for each value of `x`.")
   position <- match(group, unique(group[!is.na(group)]))
   means <- vapply(split(as.numeric(x), position), mean, 1, na.rm = TRUE, USE.NAMES = FALSE)
   replace(means, is.nan(means), NA)[position]

@@ -85,7 +85,7 @@ test_that("a worker that is killed loses no fit", {
   # Newer versions of future report the loss themselves.
   fits <- withCallingHandlers(
     by_country(seed = 1, draws = 3000, checkpoint = folder),
-    FutureWarning = function(warning) invokeRestart("muffleWarning")
+    warning = function(x) if (grepl("FUTURE INTERRUPTED", x$message)) invokeRestart("muffleWarning")
   )
   expect_identical(formals(future::plan())$workers, cluster)
   killer$wait()

@@ -91,5 +91,7 @@ test_that("the group mean of a covariate is its plain mean", {
     quick(transform(pupils, m = stats::ave(x, school)), math ~ m),
     tolerance = 1e-6
   )
-  expect_refused(group_mean("a", 1), "needs numbers")
+  expect_identical(group_mean(c("\u22121", " 4", ""), c(1, 1, 1)), rep(1.5, 3))
+  expect_refused(group_mean("a", 1), "column of numbers.*\"a\"")
+  expect_refused(group_mean(1:2, 1), "for each value")
 })

@@ -1,4 +1,4 @@
-odd_options <- list(OutDec = ",", scipen = -9, digits = 2L)
+odd_options <- list(OutDec = ",", scipen = -9L, digits = 2L)
 
 test_that("numbers become the same text under any printing options", {
   withr::local_options(c(odd_options, warn = 2))
