@@ -34,8 +34,9 @@
 #'
 #' @section Raters:
 #' A person may have several responses to one item. They are independent given the trait and the
-#' `effects`, which are added to `a * theta`: a severe rater has a negative effect. The persons'
-#' scores are adjusted for these effects. A single item is enough if it is rated several times.
+#' `effects`, which are added to `a * theta`: a severe rater has a negative effect. The
+#' persons' scores are adjusted for these effects. A single item is enough if it is rated several
+#' times.
 #'
 #' | Model | `effects` |
 #' |---|---|

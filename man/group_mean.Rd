@@ -58,7 +58,8 @@ for new persons; if you need that, store the mean as a column before fitting.
 study <- simmlirtdata(N = 400, K = 8, C = 1, nll = rep(10, 40), S = c(1, 0, 0, 0), seed = 1)
 pupils <- data.frame(study$Y, school = rep(1:40, each = 10))
 set.seed(1)
-pupils$grade <- study$theta + 0.5 * group_mean(study$theta, pupils$school) + rnorm(400)
+theta <- study$truth$theta
+pupils$grade <- theta + 0.5 * group_mean(theta, pupils$school) + rnorm(400)
 
 fit <- mlirt(grade ~ iq + group_mean(iq, school) + (1 | school),
   data = pupils, latent = list(iq = items(1:8)), seed = 1

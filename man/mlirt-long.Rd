@@ -44,8 +44,9 @@ correlation is the same. Put the covariate's mean effect in the trait's formula.
 \section{Raters}{
 
 A person may have several responses to one item. They are independent given the trait and the
-\code{effects}, which are added to \code{a * theta}: a severe rater has a negative effect. The persons'
-scores are adjusted for these effects. A single item is enough if it is rated several times.\tabular{ll}{
+\code{effects}, which are added to \code{a * theta}: a severe rater has a negative effect. The
+persons' scores are adjusted for these effects. A single item is enough if it is rated several
+times.\tabular{ll}{
    Model \tab \code{effects} \cr
    fixed raters, compared with the first \tab \code{~ rater}, with \code{rater} a factor or text \cr
    random raters \tab \verb{~ (1 \| rater)} \cr
