@@ -20,6 +20,7 @@ reference:
   - title: Read a fit
     contents:
       - summary.mlirt_fit
+      - tidy.mlirt_fit
       - fixef.mlirt_fit
       - VarCorr.mlirt_fit
       - explained_variance
