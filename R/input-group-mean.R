@@ -5,9 +5,9 @@
 #'
 #' | To say | Write |
 #' |---|---|
-#' | the contextual effect of a trait | `grade ~ iq + group_mean(iq, school) + (1 \| school)` |
-#' | the effect within schools | `grade ~ I(iq - group_mean(iq, school)) + (1 \| school)` |
-#' | a school's mean of a covariate | `math ~ escs + group_mean(escs, school) + (1 \| school)` |
+#' | the contextual effect of a trait | \code{grade ~ iq + group_mean(iq, school) + (1 | school)} |
+#' | the effect within schools | \code{grade ~ I(iq - group_mean(iq, school)) + (1 | school)} |
+#' | a school's mean of a covariate | \code{math ~ escs + group_mean(escs, school) + (1 | school)} |
 #'
 #' With both `I(iq - group_mean(iq, school))` and `group_mean(iq, school)`, the second has the whole
 #' effect between schools. The centred trait may have a random slope (Fox, 2001, section 4.6).

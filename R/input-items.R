@@ -74,16 +74,16 @@
 #'
 #' | Model | Write |
 #' |---|---|
-#' | difficulties explained in part | `difficulty = ~ type + (1 \| item)` |
+#' | difficulties explained in part | \code{difficulty = ~ type + (1 | item)} |
 #' | difficulties explained in full (LLTM) | `difficulty = ~ type` |
-#' | an item's own effect of a treatment | `difficulty = ~ (1 + treated \| item)` |
+#' | an item's own effect of a treatment | \code{difficulty = ~ (1 + treated | item)} |
 #' | a predictor of all responses | `effects = ~ rater` |
 #' | DIF, with no anchor items known | `effects = ~ item:female, shrinkage = TRUE` |
 #' | DIF in some items | `effects = ~ item:suspect:female`, with `suspect` 0 or 1 |
-#' | item type by group | `effects = ~ (0 + type \| school)` |
-#' | item by group | `effects = ~ (1 \| item:country)` |
+#' | item type by group | \code{effects = ~ (0 + type | school)} |
+#' | item by group | \code{effects = ~ (1 | item:country)} |
 #' | slopes that change with age | `discrimination = ~ item:age` |
-#' | slopes by group | `discrimination = ~ (1 \| item:country)` |
+#' | slopes by group | \code{discrimination = ~ (1 | item:country)} |
 #'
 #' DIF is differential item functioning. To study it, put the covariate in the trait's formula too;
 #' see [mlirt-invariance].

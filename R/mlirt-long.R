@@ -41,9 +41,9 @@
 #' | Model | `effects` |
 #' |---|---|
 #' | fixed raters, compared with the first | `~ rater`, with `rater` a factor or text |
-#' | random raters | `~ (1 \| rater)` |
-#' | raters who differ by item too | `~ (1 \| rater) + (1 \| rater:item)` |
-#' | all raters see the same performance | `~ (1 \| rater) + (1 \| id:item)` |
+#' | random raters | \code{~ (1 | rater)} |
+#' | raters who differ by item too | \code{~ (1 | rater) + (1 | rater:item)} |
+#' | all raters see the same performance | \code{~ (1 | rater) + (1 | id:item)} |
 #'
 #' Rows that are the same in every column count as further responses, with a message.
 #'

@@ -11,12 +11,12 @@
 #' @section Models:
 #' | To say | Write |
 #' |---|---|
-#' | random slopes, correlated or not | `(1 + x \| school)`, `(1 + x \|\| school)` |
-#' | nested or crossed factors | `(1 \| school/class)`, `(1 \| school) + (1 \| district)` |
-#' | a level-2 variance per country | `(0 + country \|\| school)` |
-#' | traits correlated at every level | `cbind(read, math) ~ escs + (1 \| school)` |
+#' | random slopes, correlated or not | \code{(1 + x | school)}, \code{(1 + x || school)} |
+#' | nested or crossed factors | \code{(1 | school/class)}, \code{(1 | school) + (1 | district)} |
+#' | a level-2 variance per country | \code{(0 + country || school)} |
+#' | traits correlated at every level | \code{cbind(read, math) ~ escs + (1 | school)} |
 #' | uncorrelated traits, or a path model | `list(math ~ interest, interest ~ escs)` |
-#' | a latent predictor | `grade ~ iq * female + (1 + iq \| school)` |
+#' | a latent predictor | \code{grade ~ iq * female + (1 + iq | school)} |
 #' | a contextual effect; see [group_mean()] | `grade ~ iq + group_mean(iq, school)` |
 #'
 #' `||` makes all of a term's random effects uncorrelated, even those of a factor's levels. See

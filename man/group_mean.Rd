@@ -21,9 +21,9 @@ matters beside the pupil's own. That is called a contextual effect.
 \details{
 \tabular{ll}{
    To say \tab Write \cr
-   the contextual effect of a trait \tab \verb{grade ~ iq + group_mean(iq, school) + (1 \| school)} \cr
-   the effect within schools \tab \verb{grade ~ I(iq - group_mean(iq, school)) + (1 \| school)} \cr
-   a school's mean of a covariate \tab \verb{math ~ escs + group_mean(escs, school) + (1 \| school)} \cr
+   the contextual effect of a trait \tab \code{grade ~ iq + group_mean(iq, school) + (1 | school)} \cr
+   the effect within schools \tab \code{grade ~ I(iq - group_mean(iq, school)) + (1 | school)} \cr
+   a school's mean of a covariate \tab \code{math ~ escs + group_mean(escs, school) + (1 | school)} \cr
 }
 
 

@@ -165,16 +165,16 @@ loadings have a positive sum.
 lme4. They may use \code{item} and the columns of \code{item_data}. The persons' covariates may be used in
 \code{effects} and \code{discrimination}, and as random slopes by item in \code{difficulty}.\tabular{ll}{
    Model \tab Write \cr
-   difficulties explained in part \tab \verb{difficulty = ~ type + (1 \| item)} \cr
+   difficulties explained in part \tab \code{difficulty = ~ type + (1 | item)} \cr
    difficulties explained in full (LLTM) \tab \code{difficulty = ~ type} \cr
-   an item's own effect of a treatment \tab \verb{difficulty = ~ (1 + treated \| item)} \cr
+   an item's own effect of a treatment \tab \code{difficulty = ~ (1 + treated | item)} \cr
    a predictor of all responses \tab \code{effects = ~ rater} \cr
    DIF, with no anchor items known \tab \verb{effects = ~ item:female, shrinkage = TRUE} \cr
    DIF in some items \tab \code{effects = ~ item:suspect:female}, with \code{suspect} 0 or 1 \cr
-   item type by group \tab \verb{effects = ~ (0 + type \| school)} \cr
-   item by group \tab \verb{effects = ~ (1 \| item:country)} \cr
+   item type by group \tab \code{effects = ~ (0 + type | school)} \cr
+   item by group \tab \code{effects = ~ (1 | item:country)} \cr
    slopes that change with age \tab \code{discrimination = ~ item:age} \cr
-   slopes by group \tab \verb{discrimination = ~ (1 \| item:country)} \cr
+   slopes by group \tab \code{discrimination = ~ (1 | item:country)} \cr
 }
 
 

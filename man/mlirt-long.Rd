@@ -49,9 +49,9 @@ persons' scores are adjusted for these effects. A single item is enough if it is
 times.\tabular{ll}{
    Model \tab \code{effects} \cr
    fixed raters, compared with the first \tab \code{~ rater}, with \code{rater} a factor or text \cr
-   random raters \tab \verb{~ (1 \| rater)} \cr
-   raters who differ by item too \tab \verb{~ (1 \| rater) + (1 \| rater:item)} \cr
-   all raters see the same performance \tab \verb{~ (1 \| rater) + (1 \| id:item)} \cr
+   random raters \tab \code{~ (1 | rater)} \cr
+   raters who differ by item too \tab \code{~ (1 | rater) + (1 | rater:item)} \cr
+   all raters see the same performance \tab \code{~ (1 | rater) + (1 | id:item)} \cr
 }
 
 

@@ -111,12 +111,12 @@ A warning names the parameters that fall short when the chains reach 10,000 draw
 \section{Models}{
 \tabular{ll}{
    To say \tab Write \cr
-   random slopes, correlated or not \tab \verb{(1 + x \| school)}, \verb{(1 + x \|\| school)} \cr
-   nested or crossed factors \tab \verb{(1 \| school/class)}, \verb{(1 \| school) + (1 \| district)} \cr
-   a level-2 variance per country \tab \verb{(0 + country \|\| school)} \cr
-   traits correlated at every level \tab \verb{cbind(read, math) ~ escs + (1 \| school)} \cr
+   random slopes, correlated or not \tab \code{(1 + x | school)}, \code{(1 + x || school)} \cr
+   nested or crossed factors \tab \code{(1 | school/class)}, \code{(1 | school) + (1 | district)} \cr
+   a level-2 variance per country \tab \code{(0 + country || school)} \cr
+   traits correlated at every level \tab \code{cbind(read, math) ~ escs + (1 | school)} \cr
    uncorrelated traits, or a path model \tab \code{list(math ~ interest, interest ~ escs)} \cr
-   a latent predictor \tab \verb{grade ~ iq * female + (1 + iq \| school)} \cr
+   a latent predictor \tab \code{grade ~ iq * female + (1 + iq | school)} \cr
    a contextual effect; see \code{\link[=group_mean]{group_mean()}} \tab \code{grade ~ iq + group_mean(iq, school)} \cr
 }
 

@@ -10,6 +10,11 @@ knitr::read_chunk("../tools/vignettes/chunks.R")
 options(width = 100, digits = 3, knitr.kable.NA = "")
 source <- file.path("../tools/vignettes", paste0(name, ".Rmd"))
 text <- knitr::knit(text = readLines(source), quiet = TRUE, envir = globalenv())
+# In a table, pandoc would set what lies between two tildes of a parameter's name as a subscript.
+text <- strsplit(text, "\n")[[1]]
+in_table <- grepl("^[|][^`]*$", text)
+text[in_table] <- gsub("~", "\\~", text[in_table], fixed = TRUE)
+text <- paste(text, collapse = "\n")
 note <- paste0("\\1\n<!-- Written by tools/precompute from tools/vignettes/", name, ".Rmd. -->\n")
 # A palette of few colours makes a figure a third of the size.
 for (figure in Sys.glob(paste0("figures/", name, "-*.png"))) {
