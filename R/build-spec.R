@@ -68,7 +68,7 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   spec <- add_dispersion(spec, options$dispersion, persons$frame)
   spec <- add_item_side(spec, latent, table, persons$frame)
   spec <- add_shared_errors(spec, read_error_covariances(spec, latent))
-  warn_of_hidden_gaps(latent, formulas, table)
+  spec <- check_design(spec, latent, formulas, table, persons$frame)
   if (length(persons$gaps)) spec <- add_imputation(spec, persons$frame, persons$gaps)
   if (length(options$weights)) {
     spec <- add_weights(spec, options$weights, persons$weights, options$scaling)

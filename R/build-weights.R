@@ -22,6 +22,11 @@ check_weights <- function(weights) {
   stats::setNames(as_utf8(weights), names)
 }
 
+# The argument `weights` of one replicate, whose final weights are in this `column`.
+replicated_weights <- function(weights, column) {
+  replace(weights %||% character(), "person", column)
+}
+
 # The `values` of each column in the `rows` that are kept. A weight of zero drops its rows.
 read_weights <- function(table, weights, rows) {
   values <- Map(function(name, position) {

@@ -117,7 +117,7 @@ highest_density <- function(draws, name, level) {
 #' @export
 print.mlirt_variance_test <- function(x, digits = 3, ...) {
   local_plain_options()
-  warn_unused_in_print()
+  refuse_unused_in_print()
   groups <- length(unique(x$groups$grp))
   cat("Equal level-1 variances in ", counted(groups, "group"), " of ", x$by, "\n", sep = "")
   for (table in Filter(length, list(x$tests, if (groups <= 10) x$groups, x$ratio))) {

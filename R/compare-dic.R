@@ -116,7 +116,7 @@ outcome_given_rest <- function(outcome, spec, state) {
 
 #' @export
 print.mlirt_dic <- function(x, ...) {
-  warn_unused_in_print()
+  refuse_unused_in_print()
   cat(sprintf(
     "DIC (%s) %.1f, Monte Carlo SE %.1f; effective number of parameters %.1f\n",
     x$type, x$dic, x$se, x$pd

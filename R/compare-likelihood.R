@@ -38,7 +38,7 @@
 #' @export
 logLik.mlirt_fit <- function(object, threads = NULL, ...) {
   local_plain_options()
-  warn_unused_dots()
+  refuse_unused_dots()
   fit <- need_likelihood(as_fit(object), "logLik()")
   log_likelihood_at_mean(fit, TRUE, check_threads(threads))
 }

@@ -130,14 +130,14 @@ bayes_factor <- function(fit, other, ...) {
 
 #' @export
 print.mlirt_marginal <- function(x, ...) {
-  warn_unused_in_print()
+  refuse_unused_in_print()
   cat(sprintf("Log marginal likelihood (%s) %.2f, standard error %.2f\n", x$method, x$log, x$se))
   invisible(x)
 }
 
 #' @export
 print.mlirt_bayes_factor <- function(x, ...) {
-  warn_unused_in_print()
+  refuse_unused_in_print()
   cat(sprintf("Bayes factor %.3g; its log %.2f, standard error %.2f\n", x$bf, x$log, x$se))
   invisible(x)
 }

@@ -35,7 +35,10 @@ engine_model <- function(spec) {
       "family", "link", "categories", "responses", "traits", "fixed", "signed", "centred",
       "reported", "standardised", "leader", "original"
     ))
-    only(level, "units", "parents", "items", "unit", "category", "value", "weight", "terms")
+    only(
+      level, "units", "parents", "items", "unit", "category", "value", "weight", "terms",
+      "population"
+    )
   }
   equation <- function(equation) {
     c(only(equation, "outcomes", "class", "orthogonal"), list(

@@ -6,7 +6,7 @@
 #' [plausible_values()] and [group_draws()].
 #'
 #' @param x A fit from [mlirt()] or [estmlirt()].
-#' @param ... Ignored, with a warning.
+#' @param ... Must be empty.
 #' @return `as.mcmc()` and `as.matrix()` give the chains one after another. `as.mcmc.list()` and
 #'   `as.array()` give them apart, and `as_draws()` gives a `draws_array`.
 #' @examples
@@ -20,14 +20,14 @@ NULL
 #' @rdname mlirt-draws
 #' @exportS3Method coda::as.mcmc
 as.mcmc.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
-  warn_unused_dots()
+  refuse_unused_dots()
   coda::mcmc(parameter_matrix(with_chains(x)))
 }
 
 #' @rdname mlirt-draws
 #' @exportS3Method coda::as.mcmc.list
 as.mcmc.list.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
-  warn_unused_dots()
+  refuse_unused_dots()
   fit <- with_chains(x)
   draws <- parameter_matrix(fit)
   chain <- rep(seq_len(fit$settings$chains), each = draw_count(fit))
@@ -37,14 +37,14 @@ as.mcmc.list.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A met
 #' @rdname mlirt-draws
 #' @exportS3Method posterior::as_draws
 as_draws.mlirt_fit <- function(x, ...) { # nolint: object_name_linter. A method.
-  warn_unused_dots()
+  refuse_unused_dots()
   posterior::as_draws_array(structure(parameter_draws(with_chains(x)), pinned = NULL))
 }
 
 #' @rdname mlirt-draws
 #' @export
 as.array.mlirt_fit <- function(x, ...) {
-  warn_unused_dots()
+  refuse_unused_dots()
   draws <- structure(parameter_draws(with_chains(x)), pinned = NULL)
   names(dimnames(draws)) <- c("iteration", "chain", "parameter")
   draws
@@ -53,7 +53,7 @@ as.array.mlirt_fit <- function(x, ...) {
 #' @rdname mlirt-draws
 #' @export
 as.matrix.mlirt_fit <- function(x, ...) {
-  warn_unused_dots()
+  refuse_unused_dots()
   parameter_matrix(with_chains(x))
 }
 

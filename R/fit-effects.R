@@ -6,7 +6,7 @@
 #' a group does not have is `NA`.
 #'
 #' @param object A fit from [mlirt()] or [estmlirt()].
-#' @param ... Ignored, with a warning.
+#' @param ... Must be empty.
 #' @return
 #' * `fixef()`: a named vector. `vcov()`: its posterior covariance matrix.
 #' * `ranef()`: a list with a data frame for each grouping factor, a row per group. Each has the
@@ -22,7 +22,7 @@
 #' head(as.data.frame(ranef(fit)))
 #' @export
 fixef.mlirt_fit <- function(object, ...) {
-  warn_unused_dots()
+  refuse_unused_dots()
   fixed <- draws_of(as_fit(object), "gamma")
   stats::setNames(colMeans(fixed$draws), fixed$table$term)
 }
@@ -31,7 +31,7 @@ fixef.mlirt_fit <- function(object, ...) {
 #' @importFrom stats vcov
 #' @export
 vcov.mlirt_fit <- function(object, ...) {
-  warn_unused_dots("complete")
+  refuse_unused_dots("complete")
   fit <- as_fit(object)
   fixed <- draws_of(fit, "gamma")
   structure(parameter_covariance(fit, fixed$draws), dimnames = rep(list(fixed$table$term), 2))
@@ -41,7 +41,7 @@ vcov.mlirt_fit <- function(object, ...) {
 #' @export
 ranef.mlirt_fit <- function(object, ...) {
   local_plain_options()
-  warn_unused_dots()
+  refuse_unused_dots()
   sets <- group_effects(as_fit(object))
   names <- pluck(sets, "name", "")
   effects <- lapply(unique(names), function(name) {
@@ -63,14 +63,14 @@ ranef.mlirt_fit <- function(object, ...) {
 print.mlirt_ranef <- function(x, digits = NULL, ...) {
   digits <- digits %||% getOption("digits")
   local_plain_options()
-  warn_unused_in_print(c(names(formals(print.data.frame)), names(formals(print.default))))
+  refuse_unused_in_print(c(names(formals(print.data.frame)), names(formals(print.default))))
   print(unclass(x), digits = digits, ...)
   invisible(x)
 }
 
 #' @export
 as.data.frame.mlirt_ranef <- function(x, ...) {
-  warn_unused_dots(data_frame_arguments)
+  refuse_unused_dots(data_frame_arguments)
   tables <- Map(function(name, effects) {
     data.frame(
       grpvar = name,
@@ -87,7 +87,7 @@ as.data.frame.mlirt_ranef <- function(x, ...) {
 #' @importFrom stats coef
 #' @export
 coef.mlirt_fit <- function(object, ...) {
-  warn_unused_dots("complete")
+  refuse_unused_dots("complete")
   fixed <- fixef(object)
   random <- unclass(ranef(object))
   if (!length(random)) {
@@ -106,14 +106,14 @@ coef.mlirt_fit <- function(object, ...) {
 #' @importFrom stats nobs
 #' @export
 nobs.mlirt_fit <- function(object, ...) {
-  warn_unused_dots("use.fallback")
+  refuse_unused_dots("use.fallback")
   length(as_fit(object, needs_draws = FALSE)$spec$rows)
 }
 
 #' @importFrom stats formula
 #' @export
 formula.mlirt_fit <- function(x, ...) {
-  warn_unused_dots("env")
+  refuse_unused_dots("env")
   formulas <- as_fit(x, needs_draws = FALSE)$spec$formulas
   if (length(formulas) == 1) formulas[[1]] else formulas
 }

@@ -6,7 +6,7 @@
 #' @param object,x,formula A fit from [mlirt()] or [estmlirt()].
 #' @param data For `augment()`, the data that were fitted, to which the columns are added. Long data
 #'   may have a row per response. `NULL` stands for the model frame.
-#' @param ... Ignored, with a warning.
+#' @param ... Must be empty.
 #' @return
 #' * `fitted()`: what the regression predicts for each fitted person, with the groups' effects and
 #'   any offset. With several outcomes it is a matrix. A trait among the predictors is set to the
@@ -28,7 +28,7 @@
 #' @export
 fitted.mlirt_fit <- function(object, ...) {
   local_plain_options()
-  warn_unused_dots()
+  refuse_unused_dots()
   fit <- as_fit(object)
   values <- do.call(cbind, fitted_by_outcome(fit, posterior_means(fit)))
   rownames(values) <- fitted_row_names(fit$spec)
@@ -39,7 +39,7 @@ fitted.mlirt_fit <- function(object, ...) {
 #' @importFrom stats sigma
 #' @export
 sigma.mlirt_fit <- function(object, ...) {
-  warn_unused_dots("use.fallback")
+  refuse_unused_dots("use.fallback")
   attr(VarCorr(as_fit(object)), "sc")
 }
 
@@ -47,7 +47,7 @@ sigma.mlirt_fit <- function(object, ...) {
 #' @importFrom stats terms
 #' @export
 terms.mlirt_fit <- function(x, ...) {
-  warn_unused_dots()
+  refuse_unused_dots()
   stats::terms(fixed_formula(symbolic_formulas(as_fit(x, needs_draws = FALSE)$spec)[[1]]))
 }
 
@@ -62,7 +62,7 @@ fixed_formula <- function(formula) {
 #' @export
 model.frame.mlirt_fit <- function(formula, ...) {
   local_plain_options()
-  warn_unused_dots()
+  refuse_unused_dots()
   fit <- as_fit(formula)
   spec <- fit$spec
   if (is.null(spec[["frame"]])) {
@@ -80,7 +80,7 @@ model.frame.mlirt_fit <- function(formula, ...) {
 #' @export
 augment.mlirt_fit <- function(x, data = NULL, ...) {
   local_plain_options()
-  warn_unused_dots()
+  refuse_unused_dots()
   fit <- as_fit(x)
   spec <- fit$spec
   means <- posterior_means(fit)
@@ -102,17 +102,6 @@ augment.mlirt_fit <- function(x, data = NULL, ...) {
   if (is.matrix(data)) data <- as.data.frame(data)
   data[names(columns)] <- lapply(columns, function(x) unname(x)[rows])
   data
-}
-
-# For each row of the user's table, its position among the fitted persons.
-fitted_row_of <- function(table, spec) {
-  if (table$rows == spec$input_rows) {
-    return(match(seq_len(table$rows), spec$rows))
-  }
-  if (!isTRUE(table$rows == spec$long$rows)) {
-    abort("`data` must be the table that was fitted, with its ", spec$input_rows, " persons.")
-  }
-  match(spec$long$person, spec$rows)
 }
 
 fitted_row_names <- function(spec) {

@@ -151,7 +151,7 @@ print_regression <- function(summary, digits) {
 #' @export
 print.mlirt_fit <- function(x, digits = 3, ...) {
   local_plain_options()
-  warn_unused_in_print()
+  refuse_unused_in_print()
   fit <- as_fit(x, needs_draws = FALSE)
   if (draw_count(fit) == 0 || is_unfinished(fit)) {
     when <- if (draw_count(fit) == 0) "during warm-up" else "before its end"
@@ -165,7 +165,7 @@ print.mlirt_fit <- function(x, digits = 3, ...) {
 #' @export
 print.mlirt_summary <- function(x, digits = 3, ...) {
   local_plain_options()
-  warn_unused_in_print()
+  refuse_unused_in_print()
   print_regression(x, digits)
   if (!is.null(x$icc)) {
     cat("\nIntraclass correlation\n")

@@ -13,7 +13,7 @@
 #' @param type `"quantile"` for central intervals (Wald intervals under maximum likelihood), or
 #'   `"hpd"` for HPD intervals, as from [coda::HPDinterval()]. These need a posterior.
 #' @param digits The decimals to print. A small number gets more, or an exponent.
-#' @param ... Ignored, with a warning.
+#' @param ... Must be empty.
 #' @return
 #' * `summary()`: a list whose `parameters` has a row per parameter, with the posterior mean
 #'   (`estimate`), SD, interval, R-hat and effective sample sizes. For maximum likelihood it has
@@ -33,7 +33,7 @@
 #' @export
 summary.mlirt_fit <- function(object, level = 0.95, ...) {
   local_plain_options()
-  warn_unused_dots()
+  refuse_unused_dots()
   fit <- as_fit(object)
   diagnostics <- fit_diagnostics(fit)
   structure(
@@ -67,7 +67,7 @@ interval_labels <- function(level) {
 #' @export
 confint.mlirt_fit <- function(object, parm = NULL, level = 0.95, ..., type = "quantile") {
   local_plain_options()
-  warn_unused_dots()
+  refuse_unused_dots()
   fit <- as_fit(object)
   type <- check_choice(type, "type", c("quantile", "hpd"))
   table <- fit$spec$parameters
@@ -103,7 +103,7 @@ parameter_positions <- function(table, parm) {
 #' @export
 glance.mlirt_fit <- function(x, ...) {
   local_plain_options()
-  warn_unused_dots()
+  refuse_unused_dots()
   fit <- as_fit(x)
   criteria <- list(logLik = NA_real_, AIC = NA_real_, BIC = NA_real_)
   if (has_likelihood(fit$spec)) {

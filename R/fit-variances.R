@@ -1,7 +1,8 @@
 #' Variance components
 #'
 #' @param x,fit A fit from [mlirt()] or [estmlirt()].
-#' @param sigma,... Ignored, with a warning.
+#' @param sigma Not used; [set_scale()] changes the scale.
+#' @param ... Must be empty.
 #' @param level The probability of the central interval.
 #' @return `VarCorr()` gives, as lme4 does, a list with the posterior mean of each grouping
 #'   factor's covariance matrix; testlets are the entry `testlet`. The attributes `"stddev"` and
@@ -25,7 +26,7 @@
 #' @export
 VarCorr.mlirt_fit <- function(x, sigma = 1, ..., level = 0.95) {
   local_plain_options()
-  warn_unused_dots()
+  refuse_unused_dots()
   if (!(is_number(sigma) && sigma == 1)) {
     warn_no_effect("sigma", "the variances are on the fit's scale, which set_scale() changes")
   }
@@ -51,7 +52,7 @@ VarCorr.mlirt_fit <- function(x, sigma = 1, ..., level = 0.95) {
 
 #' @export
 as.data.frame.mlirt_varcorr <- function(x, ...) {
-  warn_unused_dots(data_frame_arguments)
+  refuse_unused_dots(data_frame_arguments)
   matrices <- c(unclass(x), list(Residual = attr(x, "residual")))
   tables <- Map(function(name, covariance) {
     pairs <- which(upper.tri(covariance) & covariance != 0, arr.ind = TRUE)
@@ -70,7 +71,7 @@ as.data.frame.mlirt_varcorr <- function(x, ...) {
 #' @export
 print.mlirt_varcorr <- function(x, digits = 3, ...) {
   local_plain_options()
-  warn_unused_in_print()
+  refuse_unused_in_print()
   table <- attr(x, "intervals")
   # A result that an earlier version saved has none.
   if (is.null(table)) {

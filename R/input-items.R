@@ -127,6 +127,10 @@
 #' @param shrinkage `TRUE` pulls the items' own fixed effects in `effects` and `discrimination`,
 #'   such as `item:female`, toward zero, unless the data clearly need them. A number is the scale of
 #'   that prior, by default 0.05; see [mlirt-invariance].
+#' @param equivalent_groups Some designs split the persons into sets with no item or no rater in
+#'   common, so that the answers cannot show how the sets differ. Such a design is refused. `TRUE`
+#'   states that the sets are alike in the trait, apart from the covariates in its formula, as when
+#'   booklets or raters were assigned at random.
 #' @return An object of class `mlirt_items`, for the `latent` argument of [mlirt()].
 #' @seealso [mlirt-data] for the forms that the responses may take, and [true_score()].
 #' @references Andrich, D. (1978). A rating formulation for ordered response categories.
@@ -159,7 +163,7 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
                   fixed = NULL, continuous = NULL, level = NULL, testlets = NULL,
                   item_data = NULL, difficulty = NULL, effects = NULL, family = "graded",
                   thresholds = "free", key = NULL, item_names = NULL, discrimination = NULL,
-                  shrinkage = FALSE) {
+                  shrinkage = FALSE, equivalent_groups = FALSE) {
   local_plain_options()
   given <- names(match.call())[-1] %||% character()
   if (missing(columns)) {
@@ -209,7 +213,8 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
       key = check_key(key, columns, continuous),
       sources = sources,
       discrimination = check_one_sided(discrimination, "discrimination"),
-      shrinkage = check_shrinkage(shrinkage)
+      shrinkage = check_shrinkage(shrinkage),
+      equivalent_groups = check_flag(equivalent_groups, "equivalent_groups")
     ),
     class = "mlirt_items"
   )
@@ -334,7 +339,7 @@ testlets_in_order <- function(testlets, columns) {
 
 #' @export
 print.mlirt_items <- function(x, ...) {
-  warn_unused_in_print()
+  refuse_unused_in_print()
   if (is_pending(x)) {
     writeLines("Items that the data will complete")
     return(invisible(x))

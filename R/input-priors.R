@@ -167,7 +167,7 @@ check_priors <- function(priors) {
 #' @export
 print.mlirt_priors <- function(x, ...) {
   local_plain_options()
-  warn_unused_in_print()
+  refuse_unused_in_print()
   cat("Priors of the ", x$family, " family, on the working scale\n", sep = "")
   show <- function(priors) {
     values <- vapply(priors, function(value) paste(names(value), "=", value, collapse = ", "), "")

@@ -54,7 +54,7 @@ is_true_score <- function(measure) {
 #' @export
 print.mlirt_true_score <- function(x, ...) {
   local_plain_options()
-  warn_unused_in_print()
+  refuse_unused_in_print()
   cat(
     "True score of ", x$columns, ", error variance ", listing(x$error_variance, 3), "\n", sep = ""
   )

@@ -123,7 +123,7 @@ list_tasks <- function(table, by, replicates, weights) {
   find_columns(table, replicates <- check_names(replicates, "replicates"))
   tasks <- lapply(rows, function(task_rows) {
     sapply(replicates, simplify = FALSE, function(name) {
-      list(rows = task_rows, weights = replace(weights %||% character(), "person", name))
+      list(rows = task_rows, weights = replicated_weights(weights, name))
     })
   })
   unlist(tasks, recursive = FALSE)
@@ -210,7 +210,7 @@ report_tasks <- function(results, has_checkpoints) {
 #' @export
 print.mlirt_list <- function(x, ...) {
   local_plain_options()
-  warn_unused_in_print()
+  refuse_unused_in_print()
   states <- vapply(x, function(fit) {
     if (inherits(fit, "error")) {
       return(paste("Failed:", conditionMessage(fit)))

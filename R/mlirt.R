@@ -144,10 +144,7 @@ mlirt <- function(formula, data, latent, ...,
   })
   settings$start <- starting_values(start, spec, scale)
   if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")
-  fit <- estimate_from(new_run(spec, settings, scale, match.call()), control)
-  warn_unconverged(fit)
-  warn_pressed_slopes(fit)
-  fit
+  with_warnings(estimate_from(new_run(spec, settings, scale, match.call()), control))
 }
 
 starting_values <- function(start, spec, scale) {

@@ -7,7 +7,7 @@ plot_groups <- function(fit, by = NULL) {
 #' @export
 plot.mlirt_ranef <- function(x, by = NULL, ...) {
   local_plain_options()
-  warn_unused_dots()
+  refuse_unused_dots()
   table <- as.data.frame(x)
   if (!nrow(table)) abort("This model has no random term, so there are no group effects to plot.")
   factors <- unique(table$grpvar)

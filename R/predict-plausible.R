@@ -49,21 +49,3 @@ plausible_values <- function(fit, n = 10, data = NULL, format = "wide", ..., thr
   names(columns) <- paste0(names, "_pv", rep(seq_len(n), each = length(names)))
   beside_data(columns[order(rep(seq_along(names), n))], data, spec)
 }
-
-beside_data <- function(columns, data, spec) {
-  if (is.null(data)) {
-    return(input_frame(columns, spec))
-  }
-  table <- as_table(data)
-  if (isTRUE(table$rows == spec$long$rows)) {
-    columns <- lapply(columns, `[`, spec$long$person)
-  } else if (table$rows != spec$input_rows) {
-    rows <- spec$long$rows %||% spec$input_rows
-    abort("`data` must have the ", counted(rows, "row"), " of the fitted data.")
-  }
-  taken <- intersect(names(columns), table$names)
-  if (length(taken)) abort("`data` already has a column ", quoted(taken), ". Rename or drop it.")
-  data <- as.data.frame(data)
-  data[names(columns)] <- columns
-  data
-}

@@ -50,10 +50,8 @@ extend <- function(fit, draws = NULL, threads = NULL, checkpoint = NULL, progres
   control <- run_control(draws, threads, checkpoint, progress)
   if (!is.null(draws)) control$draws <- control$draws + draw_count(plain)
   plain$settings$seed_given <- TRUE
-  longer <- estimate_from(plain, control)
-  warn_unconverged(longer, if (inherits(fit, "mlirt_classic")) classic_rule else convergence_rule)
-  warn_pressed_slopes(longer)
-  in_form_of(fit, longer)
+  rule <- if (inherits(fit, "mlirt_classic")) classic_rule else convergence_rule
+  in_form_of(fit, with_warnings(estimate_from(plain, control), rule))
 }
 
 #' @rdname extend

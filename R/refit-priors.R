@@ -105,7 +105,7 @@ posterior_moments <- function(fit) {
 #' @export
 print.mlirt_sensitivity <- function(x, digits = 3, ...) {
   local_plain_options()
-  warn_unused_in_print()
+  refuse_unused_in_print()
   shifts <- paste0(names(x$fits), "_shift")
   largest <- do.call(pmax, unname(abs(x$estimates[shifts])))
   rows <- utils::head(order(-largest), 10)

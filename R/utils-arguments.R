@@ -63,22 +63,22 @@ check_dots <- function(dots, allowed = character()) {
   dots
 }
 
-# Warns of what is in the calling method's `...`, without evaluating it. R's own functions give
+# Stops at what is in the calling method's `...`, without evaluating it. R's own functions give
 # the arguments in `passed` to every method of a generic.
-warn_unused_dots <- function(passed = character(), frame = parent.frame()) {
+refuse_unused_dots <- function(passed = character(), frame = parent.frame()) {
   given <- eval(quote(...names()), frame) %||% character(eval(quote(...length()), frame))
   unknown <- setdiff(given[nzchar(given)], passed)
   unnamed <- sum(!nzchar(given))
-  if (length(unknown)) warn("Unknown argument ", quoted(unknown), " is ignored.")
-  if (unnamed) warn("Ignored: ", counted(unnamed, "further argument"), " without a name.")
+  if (length(unknown)) abort("Unknown argument ", quoted(unknown), ".")
+  if (unnamed) abort("There is no use for ", counted(unnamed, "further argument"), " without a name.")
 }
 
 # What data.frame() passes to as.data.frame().
 data_frame_arguments <- c("row.names", "optional", "stringsAsFactors")
 
 # show() passes `useS4` to print().
-warn_unused_in_print <- function(passed = character(), frame = parent.frame()) {
-  warn_unused_dots(c("useS4", passed), frame)
+refuse_unused_in_print <- function(passed = character(), frame = parent.frame()) {
+  refuse_unused_dots(c("useS4", passed), frame)
 }
 
 # Warns that the arguments of these `names`, if there are any, do nothing in the case at hand.

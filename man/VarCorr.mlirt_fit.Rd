@@ -12,7 +12,9 @@ icc(fit, level = 0.95)
 \arguments{
 \item{x, fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{sigma, ...}{Ignored, with a warning.}
+\item{sigma}{Not used; \code{\link[=set_scale]{set_scale()}} changes the scale.}
+
+\item{...}{Must be empty.}
 
 \item{level}{The probability of the central interval.}
 }

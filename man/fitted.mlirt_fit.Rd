@@ -21,7 +21,7 @@
 \arguments{
 \item{object, x, formula}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{...}{Ignored, with a warning.}
+\item{...}{Must be empty.}
 
 \item{data}{For \code{augment()}, the data that were fitted, to which the columns are added. Long data
 may have a row per response. \code{NULL} stands for the model frame.}

@@ -21,7 +21,7 @@
 \arguments{
 \item{object}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{...}{Ignored, with a warning.}
+\item{...}{Must be empty.}
 }
 \value{
 \itemize{

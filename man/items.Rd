@@ -22,7 +22,8 @@ items(
   key = NULL,
   item_names = NULL,
   discrimination = NULL,
-  shrinkage = FALSE
+  shrinkage = FALSE,
+  equivalent_groups = FALSE
 )
 }
 \arguments{
@@ -76,6 +77,11 @@ parameters, within a trait or across traits; see \link{mlirt-long}.}
 \item{shrinkage}{\code{TRUE} pulls the items' own fixed effects in \code{effects} and \code{discrimination},
 such as \code{item:female}, toward zero, unless the data clearly need them. A number is the scale of
 that prior, by default 0.05; see \link{mlirt-invariance}.}
+
+\item{equivalent_groups}{Some designs split the persons into sets with no item or no rater in
+common, so that the answers cannot show how the sets differ. Such a design is refused. \code{TRUE}
+states that the sets are alike in the trait, apart from the covariates in its formula, as when
+booklets or raters were assigned at random.}
 }
 \value{
 An object of class \code{mlirt_items}, for the \code{latent} argument of \code{\link[=mlirt]{mlirt()}}.

@@ -22,7 +22,7 @@ as_draws.mlirt_fit(x, ...)
 \arguments{
 \item{x}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
-\item{...}{Ignored, with a warning.}
+\item{...}{Must be empty.}
 }
 \value{
 \code{as.mcmc()} and \code{as.matrix()} give the chains one after another. \code{as.mcmc.list()} and

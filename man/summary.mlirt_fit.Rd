@@ -18,7 +18,7 @@
 \arguments{
 \item{digits}{The decimals to print. A small number gets more, or an exponent.}
 
-\item{...}{Ignored, with a warning.}
+\item{...}{Must be empty.}
 
 \item{object, x}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 

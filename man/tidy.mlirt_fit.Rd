@@ -19,7 +19,7 @@
 
 \item{conf.level}{The probability of the intervals.}
 
-\item{...}{Ignored, with a warning.}
+\item{...}{Must be empty.}
 
 \item{conf.int}{Whether to give the intervals.}
 

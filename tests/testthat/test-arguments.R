@@ -2,7 +2,7 @@ expect_ignored <- function(code, text) {
   testthat::expect_warning(utils::capture.output(invisible(code)), text, class = "mlirt_warning")
 }
 
-test_that("every method of a fit warns of an unknown argument, or refuses it", {
+test_that("every method of a fit refuses an unknown argument", {
   fit <- quick()
   methods <- getNamespaceInfo("mlirt", "S3methods")
   # These packages hand their own arguments on to every method.
@@ -11,10 +11,8 @@ test_that("every method of a fit warns of an unknown argument, or refuses it", {
   generics <- setdiff(methods[methods[, 2] == "mlirt_fit", 1], c("AIC", "BIC"))
   expect_gt(length(generics), 15)
   for (generic in generics) {
-    result <- attempt(get(paste0(generic, ".mlirt_fit"))(fit, nonsense = 1))
-    said <- c(result$warnings, list(result$error))
-    said <- Filter(function(x) inherits(x, c("mlirt_warning", "mlirt_error")), said)
-    expect_match(vapply(said, conditionMessage, ""), "Unknown argument `nonsense`", label = generic)
+    method <- get(paste0(generic, ".mlirt_fit"))
+    expect_refused(method(fit, nonsense = 1), "Unknown argument `nonsense`")
   }
 })
 
@@ -24,16 +22,15 @@ test_that("so do the methods of results", {
     summary(fit), ranef(fit), VarCorr(fit), dic(fit, draws = 2), variance_test(fit, draws = 2),
     mlirt_priors()
   )
-  for (result in results) expect_ignored(print(result, nonsense = 1), "`nonsense` is ignored")
-  expect_ignored(as.data.frame(ranef(fit), nonsense = 1), "`nonsense`")
-  expect_ignored(as.data.frame(VarCorr(fit), order = "lower.tri"), "`order`")
+  for (result in results) expect_refused(print(result, nonsense = 1), "argument `nonsense`")
+  expect_refused(as.data.frame(ranef(fit), nonsense = 1), "`nonsense`")
+  expect_refused(as.data.frame(VarCorr(fit), order = "lower.tri"), "`order`")
 })
 
-test_that("an ignored argument is not evaluated, and changes nothing", {
+test_that("an unknown argument is refused without being evaluated", {
   fit <- quick()
-  expect_warning(values <- fixef(fit, other = stop("evaluated")), "`other`")
-  expect_identical(values, fixef(fit))
-  expect_ignored(fixef(fit, 1, 2), "2 further arguments without a name")
+  expect_refused(fixef(fit, other = stop("evaluated")), "`other`")
+  expect_refused(fixef(fit, 1, 2), "2 further arguments without a name")
 })
 
 test_that("what R's own functions pass to a method is let through", {
