@@ -2,7 +2,7 @@
 
 # The results of `use` on `draws` states, with random numbers that depend on the fit alone.
 check_states <- function(fit, draws, threads, use) {
-  draws <- check_count(draws, "draws", 2)
+  draws <- check_count(draws, "draws", 2, most_states)
   with_fixed_seed(fit$settings$seed, for_states(fit, draws, use, check_threads(threads)))
 }
 

@@ -43,13 +43,12 @@
 #' | 30 | `gamma_draws` | draws of the fixed intercept and `X` slopes, and of all effects of `W` |
 #' | 31 | `sigma2_draws` | draws of the level-1 variance |
 #' | 32 | `beta_draws` | draws of the slopes of `XF` |
-#' | 34 | `random_intercepts` | posterior means of each group's intercept, fixed part included |
+#' | 34 | `intercept_deviations` | posterior means of the groups' deviations from the intercept |
 #' | 35 | `tau_draws` | draws of the level-2 variances and covariances, upper triangle |
 #'
-#' **Check any script that reads position 34.** Scripts written for the original package take it
-#' for the groups' deviations, with a mean near zero. Here it includes the fixed part: the overall
-#' intercept and the effects of `W` on it. For the deviations of a result `out`, use
-#' `ranef(out)$group` or `out$group_effects`.
+#' The deviations at position 34 are zero unless the intercept is random. `random_intercepts` has
+#' each group's whole intercept, with the overall intercept and the effects of `W` on it.
+#' `group_effects` has the deviations of the slopes too.
 #'
 #' At position 30, each level-1 coefficient is followed by the effects of `W` on it. Parameters are
 #' named after the predictors' columns. `read.table()` calls the columns of every file `V1`, `V2`,
@@ -86,11 +85,12 @@ estmlirt <- function(Y, S, nll, XG, X = NULL, XF = NULL, W = NULL, S2 = NULL,
   model <- classic_model(responses, S, nll, list(X = X, XF = XF, W = W), check_cross_level(S2, S))
   warn_unasked(list(X = X, XF = XF, W = W, S2 = S2), S)
   latent <- list(theta = items(names(responses), reverse = dots$reverse))
-  spec <- build_spec(model$formula, model$data, latent, missing, dots$priors %||% mlirt_priors())
-  fit <- estimate_from(new_run(spec, settings, scale, match.call()), control)
-  warn_unconverged(fit, classic_rule)
-  warn_pressed_slopes(fit)
-  classic_result(fit, c(list(S = S, nll = nll, design = design), model$layout))
+  spec <- keeping_work(
+    build_spec(model$formula, model$data, latent, missing, dots$priors %||% mlirt_priors())
+  )
+  run <- new_run(spec, settings, scale, match.call())
+  layout <- c(list(S = S, nll = nll, design = design), model$layout)
+  with_warnings(estimate_from(run, control), classic_rule, \(fit) classic_result(fit, layout))
 }
 
 # `XG` is the user's choice and there is usually one chain, so only a clear failure is reported.

@@ -48,10 +48,11 @@ classic_result <- function(fit, settings) {
       sigma2_draws = chain(of_kind("sigma2")),
       beta_draws = chain(beta),
       group_effects = groups$effects,
-      random_intercepts = groups$intercepts,
+      intercept_deviations = groups$deviations,
       tau_draws = chain(of_kind("T")),
       settings = settings,
-      fit = fit
+      fit = fit,
+      random_intercepts = groups$intercepts
     ),
     class = c("mlirt_classic", "mlirt_fit")
   )
@@ -79,9 +80,10 @@ classic_groups <- function(fit, settings, terms, coefficients) {
   if (sum(settings$S[1:2]) > 0) {
     effects <- as.matrix(ranef(fit)$group)
     effects <- effects[match(seq_along(settings$nll), rownames(effects)), , drop = FALSE]
-    if (settings$S[1] == 1) intercepts <- intercepts + effects[, 1]
   }
-  list(effects = effects, intercepts = stats::setNames(intercepts, seq_along(intercepts)))
+  deviations <- if (settings$S[1] == 1) effects[, 1] else numeric(length(settings$nll))
+  names(deviations) <- seq_along(deviations)
+  list(effects = effects, deviations = deviations, intercepts = deviations + intercepts)
 }
 
 # The last state of the first chain is one joint draw of the traits and the items.

@@ -1,8 +1,10 @@
 #' Continue a run
 #'
 #' `extend()` adds draws to a fit. They are exactly the draws of one longer run, also after the fit
-#' has been saved and read again. `interrupted_fit()` returns what the last interrupted run of this
-#' R session had reached, which can be read or extended like any fit.
+#' has been saved and read again. `interrupted_fit()` returns what the last interrupted call of this
+#' R session had reached, which can be read or extended like any fit. That is the whole fit if the
+#' chains had ended, and for [mlirt_by()] the list of its fits. It is an error if that call was
+#' stopped before its chains began.
 #'
 #' @section Checkpoints:
 #' With `checkpoint = path`, a run saves its progress about twice a second, or less often when
@@ -31,7 +33,8 @@
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param draws The draws to add to each chain. `NULL` continues until convergence, or at most
-#'   until each has reached the next multiple of 10,000.
+#'   until each has reached the next multiple of 10,000. With 0, a fit that was stopped while its
+#'   standard errors were computed gets those alone.
 #' @inheritParams mlirt
 #' @return A fit.
 #' @examples
@@ -47,15 +50,20 @@ extend <- function(fit, draws = NULL, threads = NULL, checkpoint = NULL, progres
   local_plain_options()
   check_given("fit")
   plain <- as_fit(fit, needs_draws = FALSE)
-  control <- run_control(draws, threads, checkpoint, progress)
-  if (!is.null(draws)) control$draws <- control$draws + draw_count(plain)
+  control <- run_control(NULL, threads, checkpoint, progress)
+  if (!is.null(draws)) {
+    control$draws <- draw_count(plain) + check_count(draws, "draws", +(draw_count(plain) == 0))
+  }
   plain$settings$seed_given <- TRUE
   rule <- if (inherits(fit, "mlirt_classic")) classic_rule else convergence_rule
-  in_form_of(fit, with_warnings(estimate_from(plain, control), rule))
+  with_warnings(estimate_from(plain, control), rule, function(longer) in_form_of(fit, longer))
 }
 
 #' @rdname extend
 #' @export
 interrupted_fit <- function() {
-  interrupted$run %||% abort("No run has been interrupted in this R session.")
+  local_plain_options()
+  (interrupted$form %||% identity)(interrupted$run %||% abort(
+    "No run has been interrupted in this R session, or the last had not begun its chains."
+  ))
 }

@@ -38,8 +38,10 @@ run_chains <- function(run, control, judge) {
     expected <- min(max(expected, target), limit)
   }
   result <- verdict$finish(current_run(driver))
-  driver$finished <- TRUE
-  replace(result, "seconds", now() - driver$started)
+  suspendInterrupts({
+    driver$finished <- TRUE
+    note_finished(replace(result, "seconds", now() - driver$started))
+  })
 }
 
 # A driver advances a run. It has a `sampler` in this process, or else sends the chains to others.
@@ -119,16 +121,6 @@ current_run <- function(driver) {
 
 close_driver <- function(driver, checkpoint) {
   on.exit(engine_release(driver$sampler))
-  if (!driver$finished) keep_interrupted(driver)
+  if (!driver$finished) keep_run(current_run(driver))
   save_checkpoint(checkpoint, driver, force = TRUE)
-}
-
-interrupted <- new.env(parent = emptyenv())
-
-keep_interrupted <- function(driver) {
-  interrupted$run <- current_run(driver)
-  inform(
-    "Stopped after ", counted(draw_count(interrupted$run), "draw"), " per chain. ",
-    "interrupted_fit() returns them, and extend() continues from there."
-  )
 }

@@ -41,6 +41,8 @@ advance_remotely <- function(driver, target) {
   size <- driver$stretch %||% max(100, run$settings$warmup)
   target <- min(target, driver$sweeps + size)
   run$working <- list()
+  # The engine reads neither the persons' ids nor their columns as the user gave them.
+  run$spec <- without(run$spec, c("row_names", "long", "frame", "columns", "notes"))
   stretches <- blaming_workers({
     future::value(lapply(seq_len(run$settings$chains), function(number) {
       one_chain <- replace(run, "snapshots", list(run$snapshots[number]))
@@ -99,6 +101,8 @@ call_until_loss <- function(name, names, arguments_of, keep) {
       }
     }
   }
+  # After Ctrl-C, the calls that have ended are still kept.
+  on.exit(collect())
   for (task in names) {
     started <- tryCatch(call_remotely(name, arguments_of(task)), error = identity)
     if (inherits(started, "error")) round$errors[[task]] <- started else running[[task]] <- started
@@ -121,7 +125,10 @@ leave_lost_workers <- function() {
   # The arguments of plan() become the defaults of the function that it returns; see ?future::tweak.
   cluster <- formals(future::plan())[["workers"]]
   if (!inherits(cluster, "cluster")) {
-    future::plan(future::plan(future::sequential))
+    # plan() reads a call in its argument as a strategy to tweak, so this takes two steps.
+    previous <- future::plan("list")
+    future::plan(future::sequential)
+    future::plan(previous)
     return(FALSE)
   }
   alive <- Filter(function(k) {

@@ -13,7 +13,31 @@ check_start <- function(start, spec, is_fit) {
       quoted(spec$parameters$name[!duplicated(spec$parameters$kind)]), "."
     )
   }
-  start[is_known]
+  start <- start[is_known]
+  if (is_fit) start[!names(start) %in% in_partial_sets(names(start), spec$parameters)] else start
+}
+
+# The parameters of each covariance matrix, and the thresholds of each item, of which some are not
+# `given`. The others had another meaning without them: an intercept's variance changes with a
+# random slope beside it.
+in_partial_sets <- function(given, table) {
+  set <- match(table$kind, c("T", threshold_kinds(TRUE)))
+  set <- paste(set, table$owner)[replace(seq_along(set), is.na(set), NA)]
+  table$name[!is.na(set) & set %in% set[!table$name %in% given]]
+}
+
+# The `values` of all named parameters with the `given` ones in their `position`. A covariance that
+# is not given keeps its correlation, so that it suits the given variances.
+with_given_values <- function(values, position, given, table) {
+  target <- replace(values, position, given)
+  is_variance <- table$kind %in% variance_kinds & table$first == table$second
+  stretch <- function(rows, effect) {
+    key <- paste(table$owner, table$first, sep = "\r")[is_variance]
+    own <- which(is_variance)[match(paste(table$owner[rows], effect[rows], sep = "\r"), key)]
+    sqrt(abs(target[own] / values[own]))
+  }
+  open <- setdiff(which(table$kind %in% variance_kinds & !is_variance), position)
+  replace(target, open, values[open] * stretch(open, table$first) * stretch(open, table$second))
 }
 
 # The engine's parameters at a run's starting values, and at the `centre` where there are none.
@@ -49,7 +73,8 @@ with_named_values <- function(points, values) {
   rows <- which(seq_len(nrow(spec$parameters)) > length(layout$slot))
   slots <- setdiff(seq_len(slot_count(spec)), slots_of(spec, "items"))
   slots <- c(slots, setdiff(unlist(shared_slots(spec)), layout$slot[direct]))
-  target <- replace(named_parameters(points, new_scale("latent"))[1, ], position, values)
+  target <- named_parameters(points, new_scale("latent"))[1, ]
+  target <- with_given_values(target, position, values, spec$parameters)
   for (step in seq_len(if (length(slots_of(spec, "dispersion"))) 6 else 1)) {
     named <- named_slopes(points, slots, new_scale("latent"))
     sizes <- apply(abs(named$slopes), 1, max)

@@ -1,25 +1,29 @@
 # Whole states of the chains, persons and groups included. A run keeps only each chain's last state,
 # so others are made by continuing the chains. The same run always gives the same ones.
 
+most_states <- 1e6
+
 # The results of `use` on `count` states that are `spacing` sweeps apart, taken from the chains in
 # turn. Beside what read_state() gives, each has a point's covariance matrices and the `map` to the
 # reporting scale.
 run_states <- function(run, count, use, threads, spacing) {
-  sampler <- engine_start(run$spec, run$settings, run$snapshots)
+  results <- vector("list", check_count(count, "draws", highest = most_states))
+  driver <- new_driver(run, list(threads = threads))
+  sampler <- driver$sampler
   on.exit(engine_release(sampler))
-  results <- vector("list", count)
   chains <- run$settings$chains
   for (first in seq(0, count - 1, by = chains)) {
-    if (spacing > 1) engine_advance(sampler, spacing - 1, threads)
+    advance_to(driver, driver$sweeps + spacing - 1)
+    driver$chunks <- list()
     points <- run_points(replace(run, "working", list(engine_advance(sampler, 1, threads))))
     snapshots <- engine_snapshots(sampler)
     map <- scale_map(points, run$scale)
     for (chain in seq_len(min(chains, count - first))) {
-      results[[first + chain]] <- use(c(
+      results[first + chain] <- list(use(c(
         read_state(run$spec, snapshots[[chain]]),
         as_point(run$spec, points$x[chain, ], covariance_blocks),
         list(map = lapply(map, function(x) x[chain, ]))
-      ))
+      )))
       Sys.sleep(0)
     }
   }

@@ -27,8 +27,15 @@ test_that("a script in the old style runs, and finds the truth at the old positi
   within_four_sd(out[[35]], study$truth$T)
   expect_equal(c(out[[13]], out[[16]]), colMeans(out[[17]]))
   expect_gt(
-    cor(out[[34]], tapply(study$truth$theta - study$XF %*% c(1, 1), rep(1:40, each = 25), mean)),
+    cor(
+      out$random_intercepts,
+      tapply(study$truth$theta - study$XF %*% c(1, 1), rep(1:40, each = 25), mean)
+    ),
     0.95
+  )
+  expect_equal(unname(out[[34]]), ranef(out)$group[[1]])
+  expect_equal(
+    unname(out$random_intercepts - out[[34]]), c(cbind(1, study$W) %*% colMeans(out[[30]]))
   )
   expect_lt(max(abs(coda::geweke.diag(coda::mcmc(out[[30]]))$z)), 4)
 
