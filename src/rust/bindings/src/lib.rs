@@ -1,6 +1,7 @@
 //! The functions that R calls. They convert, and do nothing else.
 
 mod disk;
+mod implied;
 mod information;
 mod parameters;
 mod read;
@@ -148,6 +149,16 @@ fn engine_responses(item: Robj, request: Robj) -> List {
     outcome(|| responses::evaluate(&Value::new("item", item), &Value::new("request", request)))
 }
 
+#[extendr]
+fn engine_implied(sheet: Robj, quantity: Robj) -> List {
+    outcome(|| implied::of_holders(&Value::new("sheet", sheet), &Value::new("quantity", quantity)))
+}
+
+#[extendr]
+fn engine_information(sheets: Robj) -> List {
+    outcome(|| implied::information_by_block(&Value::new("sheets", sheets)))
+}
+
 /// Three numbers for each parameter of `draws`, whose `shape` is the draws a chain and the chains.
 #[extendr]
 fn engine_diagnose(draws: Robj, shape: Robj, threads: Robj) -> List {
@@ -260,6 +271,8 @@ extendr_module! {
     fn engine_effect_map;
     fn engine_family;
     fn engine_responses;
+    fn engine_implied;
+    fn engine_information;
     fn engine_diagnose;
     fn engine_effective_sizes;
     fn engine_release;

@@ -26,6 +26,7 @@ fn level(level: &Value) -> Result<LevelSpecification> {
         measurements: measurements.map(|(value, weight)| [value, weight]).collect(),
         terms: level.field("terms")?.each(term)?,
         weights: level.field("weights")?.singles()?,
+        population: level.field("population")?.singles()?,
         by_response: level.field("by_response")?.flag()?,
     })
 }
@@ -249,6 +250,7 @@ fn priors(priors: &Value) -> Result<Priors> {
         items,
         threshold: normal("b")?,
         logit_threshold: normal("b_logit")?,
+        location_sd: priors.field("location_sd")?.numbers()?.first().copied().unwrap_or(0.0),
         loading: Normal {
             mean: priors.field("loading_mean")?.numbers()?.first().copied().unwrap_or(0.0),
             sd: priors.field("loading_sd")?.number()?,

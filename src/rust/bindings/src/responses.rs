@@ -5,9 +5,10 @@ use crate::value::Value;
 use crate::write::{by_row, column, from_one};
 use extendr_api::prelude::*;
 use mlirt_core::family::{Derivatives, Given, Noise};
+use mlirt_core::implied::{chances, Response};
 use mlirt_core::{Family, ItemRows, Result};
 
-struct Item {
+pub struct Item {
     family: Family,
     parameters: Vec<f64>,
     /// For each response. There may be no weights.
@@ -16,7 +17,7 @@ struct Item {
 }
 
 impl Item {
-    fn read(item: &Value) -> Result<Self> {
+    pub fn read(item: &Value) -> Result<Self> {
         let (family, given) = (crate::read::family(item)?, item.field("parameters")?);
         let (parameters, weight) = (given.numbers()?, item.field("weight")?);
         let (eta, weights) = (item.field("eta")?.numbers()?, weight.numbers()?);
@@ -35,7 +36,17 @@ impl Item {
         Given { weight: self.weights.get(row).copied().unwrap_or(1.0), ..given }
     }
 
-    fn scores(&self, given: &Value) -> Result<Vec<f64>> {
+    pub fn count(&self) -> usize {
+        self.eta.len()
+    }
+
+    /// One response, to which an effect with this SD is added.
+    pub fn response(&self, row: usize, spread: f64) -> Response<'_> {
+        let (family, slopes) = (self.family, [1.0].into_iter().collect());
+        Response { item: 0, family, given: self.given(row), spread, slopes, score: 0.0 }
+    }
+
+    pub fn scores(&self, given: &Value) -> Result<Vec<f64>> {
         let (scores, highest) = (given.numbers()?, self.given(0).thresholds.len() as f64);
         let is_category = |x: &f64| x.fract() == 0.0 && (0.0..=highest).contains(x);
         if scores.len() == self.eta.len()
@@ -76,13 +87,17 @@ pub fn describe(item: &Value) -> Result<Robj> {
 }
 
 /// A matrix of the `request`'s `quantity`, with a row for each of the item's `eta`. Some quantities
-/// also need the item's `score`, and the request's `limit` or its matrix of `noises`.
+/// also need the item's `score`, and the request's `limit`, `spread` or its matrix of `noises`.
 pub fn evaluate(given: &Value, request: &Value) -> Result<Robj> {
     let (item, quantity) = (Item::read(given)?, request.field("quantity")?);
     let (distribution, rows) = (item.family.distribution, item.eta.len());
     let scores = || item.scores(&given.field("score")?);
     match quantity.text()? {
         "probabilities" => by_row(rows, |row| Ok(distribution.probabilities(item.given(row)))),
+        "marginal_probabilities" => {
+            let spread = request.field("spread")?.number()?;
+            by_row(rows, |row| Ok(chances(&item.response(row, spread))))
+        }
         "moments" => by_row(rows, |row| Ok(distribution.moments(item.given(row)))),
         "information" => by_row(rows, |row| Ok([distribution.information(item.given(row))])),
         "log_density" => {

@@ -30,6 +30,7 @@ fn priors() -> Priors {
         items: ItemPrior::LogNormal { mean: normal(1.0), sd: HalfT { df: 3.0, scale: 0.5 } },
         threshold: normal(3.0),
         logit_threshold: normal(5.0),
+        location_sd: 10.0,
         loading: normal(2.0),
         guessing: [5.0, 17.0],
         fixed: normal(5.0),

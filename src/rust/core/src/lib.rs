@@ -8,6 +8,7 @@ mod chain;
 mod diagnostics;
 mod error;
 pub mod family;
+pub mod implied;
 mod kernel;
 mod likelihood;
 mod math;

@@ -99,6 +99,9 @@ pub struct Priors {
     /// Each threshold, under the constraint that an item's thresholds increase.
     pub threshold: Normal,
     pub logit_threshold: Normal,
+    /// The SD of each trait's location l, around zero. The thresholds' prior mean is raised by
+    /// `a l`, so it follows the items to wherever they lie. Zero holds l at zero.
+    pub location_sd: f64,
     /// Each loading of an item that has several.
     pub loading: Normal,
     /// The two shapes of a beta distribution.
@@ -178,7 +181,8 @@ impl Priors {
         }
         require(
             finite.iter().chain(&positive).all(|x| x.is_finite())
-                && positive.iter().all(|&x| x > 0.0),
+                && positive.iter().all(|&x| x > 0.0)
+                && (0.0..f64::INFINITY).contains(&self.location_sd),
             "the priors are not proper",
         )
     }

@@ -117,7 +117,7 @@ impl Chain {
             Method::Conditional(maps) => maps[variable],
             _ => Rescale::standardising(
                 self.state.of(sweep.model, variable),
-                sweep.model.level_of(variable).unit_weights(),
+                &sweep.model.level_of(variable).population,
             ),
         };
         let scalings = scalings(sweep.model, standardising, &items, &self.orientation);

@@ -13,8 +13,9 @@ use std::slice::from_mut;
 
 pub type Snapshot = BTreeMap<String, Vec<f64>>;
 
-/// Tuning that a saved chain may lack. It is then zero, under which every update is valid.
-const OPTIONAL: [&str; 12] = [
+/// What a saved chain may lack. It is then zero, under which every update is valid.
+const OPTIONAL: [&str; 13] = [
+    "item_locations",
     "trait_curvature",
     "item_wide_share",
     "item_shapes",
@@ -67,7 +68,9 @@ impl Chain {
             visitor.packs("values", model.level_of(variable), values);
             let mut population = state.populations[variable].to_array();
             visitor.0("populations", &mut population);
-            state.populations[variable] = ItemPopulation::from_array(population);
+            let mut location = state.populations[variable].location;
+            visitor.0("item_locations", from_mut(&mut location));
+            state.populations[variable] = ItemPopulation::from_array(population, location);
             for sums in moments.traits[variable].iter_mut().flat_map(|sums| &mut sums.0) {
                 visitor.units("trait_moments", model.level_of(variable), sums);
             }

@@ -74,6 +74,38 @@ pub struct Derivatives {
     pub second: Short,
 }
 
+#[derive(Debug, Clone, Copy)]
+pub struct Sharpness {
+    /// A bound on minus the second derivative of a log density.
+    pub curvature: f64,
+    /// The density has no pole within `pi / rate` of the real axis.
+    pub rate: f64,
+}
+
+impl Sharpness {
+    /// The logistic function's poles slow the trapezoid rule's convergence unless the spacing times
+    /// the rate is below this.
+    const LARGEST_STEP: f64 = 0.7;
+
+    /// That of a standard normal density.
+    pub const NORMAL: Self = Self { curvature: 1.0, rate: 0.0 };
+
+    /// In a variable that the linear predictor has with this slope.
+    pub fn along(self, slope: f64) -> Self {
+        Self { curvature: self.curvature * slope * slope, rate: self.rate * slope.abs() }
+    }
+
+    /// Of the product of two densities.
+    pub fn times(self, other: Self) -> Self {
+        Self { curvature: self.curvature + other.curvature, rate: self.rate.max(other.rate) }
+    }
+
+    /// The trapezoid rule's relative error at this spacing is about `2 exp(-2 pi^2)`, which is 5e-9.
+    pub fn spacing(self) -> f64 {
+        (1.0 / self.curvature.sqrt()).min(Self::LARGEST_STEP / self.rate)
+    }
+}
+
 /// A standard distribution of random numbers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Noise {
@@ -103,6 +135,12 @@ pub trait Distribution: Debug + Sync {
     /// Thresholds that give about these cumulative shares of the categories, for a standard normal
     /// trait and this slope under the probit link.
     fn start(&self, link: Link, shares: &[f64], slope: f64) -> Vec<f64>;
+
+    /// How fast the distribution changes with the linear predictor, which sets the spacing of a
+    /// quadrature. A binary item has one for both.
+    fn sharpness(&self, _given: Given) -> Sharpness {
+        Sharpness { curvature: 1.0, rate: 1.0 }
+    }
 
     fn probabilities(&self, given: Given) -> Short {
         (0..=given.thresholds.len()).map(|k| self.log_density(given, k as f64).exp()).collect()

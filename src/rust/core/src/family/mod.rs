@@ -12,7 +12,7 @@ mod steps;
 
 pub use binary::binary;
 pub(crate) use definition::Extra;
-pub use definition::{Derivatives, Family, Given, Kernel, Noise, Scores, Weight};
+pub use definition::{Derivatives, Family, Given, Kernel, Noise, Scores, Sharpness, Weight};
 pub use graded::graded;
 pub use guessing::guessing;
 pub use link::Link;

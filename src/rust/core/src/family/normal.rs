@@ -1,7 +1,7 @@
 //! Continuous items: the linear predictor less one threshold, plus a normal error.
 
 use super::definition::{
-    Derivatives, Distribution, Extra, Family, Given, Kernel, Noise, Scores, Weight,
+    Derivatives, Distribution, Extra, Family, Given, Kernel, Noise, Scores, Sharpness, Weight,
 };
 use super::ordered::Ordered;
 use super::Link;
@@ -55,6 +55,10 @@ impl Distribution for Normal {
                 (3.0 * square - 1.0) / extra.powi(2)
             ],
         }
+    }
+
+    fn sharpness(&self, given: Given) -> Sharpness {
+        Sharpness::NORMAL.along(1.0 / mean_and_sd(given).1)
     }
 
     fn noises(&self, _: Given) -> Vec<Noise> {

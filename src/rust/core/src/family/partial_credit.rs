@@ -1,7 +1,9 @@
 //! Partial-credit items (Masters 1982; Muraki 1992): the log odds of a category over the one below
 //! are the linear predictor less that category's step.
 
-use super::definition::{Derivatives, Distribution, Family, Given, Kernel, Noise, Scores, Weight};
+use super::definition::{
+    Derivatives, Distribution, Family, Given, Kernel, Noise, Scores, Sharpness, Weight,
+};
 use super::graded::residual_within;
 use super::steps::Steps;
 use super::Link;
@@ -79,6 +81,13 @@ impl Distribution for PartialCredit {
 
     fn information(&self, given: Given) -> f64 {
         self.moments(given)[1]
+    }
+
+    /// The score's variance is largest when it is at both ends. The denominator is a polynomial in
+    /// `exp(eta)` with positive coefficients, whose roots are `pi / degree` or more from the axis.
+    fn sharpness(&self, given: Given) -> Sharpness {
+        let steps = given.thresholds.len() as f64;
+        Sharpness { curvature: (0.25 * steps * steps).max(1.0), rate: steps }
     }
 
     fn noises(&self, _: Given) -> Vec<Noise> {

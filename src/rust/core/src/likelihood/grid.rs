@@ -1,17 +1,13 @@
 //! Each person's trait integrated out by the trapezoid rule on one shared grid.
 //!
-//! The integrand is smooth and no narrower than a normal density of SD `1 / sqrt(1 + sum(a^2))`.
-//! With that spacing the rule's relative error is below `2 exp(-2 pi^2)`, which is 5e-9.
+//! The integrand is smooth, and the items' [`Sharpness`] gives the spacing.
 
 use super::person::{Parameters, Person};
 use crate::error::{require, Result};
+use crate::family::Sharpness;
 use crate::math::{add_scaled, normal};
 use crate::model::Items;
 use rayon::prelude::*;
-
-/// The logistic function's poles slow the rule's convergence unless the spacing times a is below
-/// this; the error is then of the same order.
-const LARGEST_STEP: f64 = 0.7;
 
 /// How far, in marginal SDs, the grid reaches around each person's mean.
 const REACH: f64 = 9.0;
@@ -38,17 +34,19 @@ impl Grid {
             parameters.items[items.get(items.of_cell(cell)).parameters().start]
                 * parameters.residual_sd
         };
-        let squared: Vec<f64> =
-            (0..items.cell_count() as u32).map(|cell| slope(cell).powi(2)).collect();
-        let (mut start, mut end, mut information) = (f64::INFINITY, f64::NEG_INFINITY, 1.0_f64);
+        let of_cell = |cell: u32| {
+            let item = items.get(items.of_cell(cell));
+            let given = item.family.given(&parameters.items[item.parameters()][1..], 0.0);
+            item.family.distribution.sharpness(given).along(slope(cell))
+        };
+        let sharpness: Vec<Sharpness> = (0..items.cell_count() as u32).map(of_cell).collect();
+        let (mut start, mut end, mut spacing) = (f64::INFINITY, f64::NEG_INFINITY, 1.0_f64);
         for person in persons {
             start = start.min(person.mean - REACH * person.marginal_sd());
             end = end.max(person.mean + REACH * person.marginal_sd());
-            information = information
-                .max(1.0 + person.cells.iter().map(|&cell| squared[cell as usize]).sum::<f64>());
+            let of_cells = person.cells.iter().map(|&cell| sharpness[cell as usize]);
+            spacing = spacing.min(of_cells.fold(Sharpness::NORMAL, Sharpness::times).spacing());
         }
-        let steepest = squared.iter().copied().fold(0.0, f64::max).sqrt();
-        let spacing = (1.0 / information.sqrt()).min(LARGEST_STEP / steepest);
         let nodes = ((end - start) / spacing).ceil() + 1.0;
         require(
             nodes * items.cell_count() as f64 <= LARGEST_TABLE,

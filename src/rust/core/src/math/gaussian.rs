@@ -140,8 +140,20 @@ impl Quadratic {
         self.linear -= slope * offset / variance;
     }
 
+    /// An exact step, on a line where the density is normal.
+    pub fn draw(&self, random: &mut Random) -> f64 {
+        self.linear / self.precision + normal(random) / self.precision.sqrt()
+    }
+
     pub fn at(&self, x: f64) -> f64 {
         x * (self.linear - 0.5 * self.precision * x)
+    }
+}
+
+impl std::ops::AddAssign for Quadratic {
+    fn add_assign(&mut self, other: Self) {
+        self.precision += other.precision;
+        self.linear += other.linear;
     }
 }
 

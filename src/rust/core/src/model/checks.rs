@@ -192,6 +192,7 @@ impl Specification {
         }
         require(
             are_weights(&level.weights, level.units)
+                && are_weights(&level.population, level.units)
                 && (level.weights.is_empty()
                     || level.terms.iter().all(|term| term.class.is_empty())),
             "the weights do not suit their level",

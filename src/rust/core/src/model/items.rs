@@ -103,6 +103,14 @@ impl Item {
             && !self.explained
     }
 
+    /// Whether the prior of its difficulty follows the locations of its traits.
+    pub fn is_located(&self, priors: &Priors) -> bool {
+        priors.location_sd > 0.0
+            && self.has_free_difficulty()
+            && !self.explained
+            && !self.is_conjugate(priors)
+    }
+
     /// The rules for a parameter whose role is [`Role::Extra`].
     pub(crate) fn extra(&self) -> &'static dyn Extra {
         self.family.extra.expect("only a family with an extra parameter gives that role")

@@ -36,6 +36,8 @@ pub struct Level {
     pub scaled_ridges: Vec<ScaledRidges>,
     /// See [`super::LevelSpecification::weights`]. Lanes past the last unit have one.
     pub weights: Vec<Pack>,
+    /// By position: the weights under which a trait is standardised. Empty if they are all one.
+    pub population: Vec<f32>,
     /// Other levels, each with the position there of every unit's parent.
     parents: Vec<(usize, Vec<u32>)>,
 }
@@ -89,7 +91,10 @@ impl Level {
                 units.get(lane).map_or(1.0, |&unit| level.weights[unit as usize])
             })
         };
+        let population =
+            if level.population.is_empty() { &level.weights } else { &level.population };
         Self {
+            population: order.iter().filter_map(|&k| population.get(k as usize).copied()).collect(),
             weights: order
                 .chunks(LANES)
                 .filter(|_| !level.weights.is_empty())

@@ -34,6 +34,8 @@ pub struct LevelSpecification {
     pub terms: Vec<TermSpecification>,
     /// Each unit's survey weight times those of its groups; empty if there are none.
     pub weights: Vec<f32>,
+    /// How much of the population each unit stands for; empty if the `weights` say that.
+    pub population: Vec<f32>,
     /// Whether results will be wanted for each response, which takes memory.
     pub by_response: bool,
 }

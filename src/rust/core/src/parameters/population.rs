@@ -1,10 +1,12 @@
 //! The joint prior of each trait's positive log slopes, and of its conjugate items' difficulties,
-//! with their hyperparameters integrated out.
+//! with their hyperparameters integrated out; and the same for the traits' locations.
 
 use super::layout::ParameterLayout;
+use crate::math::gaussian::Precision;
 use crate::math::{log_sum_exp, mean};
 use crate::model::Role;
 use crate::priors::{log_multigamma, HalfT, ItemPrior, Normal};
+use ndarray::Array2;
 use statrs::consts::{LN_PI, LN_SQRT_2PI};
 use statrs::function::gamma::ln_gamma;
 use std::collections::BTreeMap;
@@ -32,7 +34,32 @@ pub fn log_population_prior(layout: &ParameterLayout, parameters: &[f64]) -> f64
                 - (shape + 0.5 * count) * (scale + 0.5 * squares).ln()
         }
     };
-    sets.into_iter().map(of_set).sum()
+    sets.into_iter().map(of_set).sum::<f64>() + of_locations(layout, parameters)
+}
+
+/// What integrating out the locations l adds to the difficulties' log prior at l = 0. With their
+/// offsets r = A l + e and the variances V of e, and with l in units of its SD, that is
+/// `(h' P^-1 h - log det P) / 2` for `P = I + A' V^-1 A` and `h = A' V^-1 r`.
+fn of_locations(layout: &ParameterLayout, parameters: &[f64]) -> f64 {
+    let priors = &layout.outline.priors;
+    let located = || layout.all_items().filter(|(_, item, _)| item.is_located(priors));
+    let Some(last) = located().flat_map(|(_, item, _)| item.traits.clone()).max() else {
+        return 0.0;
+    };
+    let (mut precision, mut linear) = (Array2::eye(last + 1), vec![0.0; last + 1]);
+    for (_, item, slots) in located() {
+        let (values, prior) = (&parameters[slots], item.family.link.threshold_prior(priors));
+        let weight = item.thresholds().len() as f64 / prior.variance();
+        let slopes = || item.traits.iter().zip(values).map(|(&k, a)| (k, a * priors.location_sd));
+        for (row, slope) in slopes() {
+            linear[row] += weight * slope * (item.difficulty(values) - prior.mean);
+            slopes().for_each(|(column, other)| precision[[row, column]] += weight * slope * other);
+        }
+    }
+    Precision::of(&precision).map_or(f64::NAN, |precision| {
+        precision.whiten(&mut linear);
+        0.5 * (linear.iter().map(|x| x * x).sum::<f64>() - precision.log_determinant())
+    })
 }
 
 /// The mean is integrated exactly, and the log SD on a grid from -14 to 5.

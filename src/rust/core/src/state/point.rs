@@ -70,8 +70,8 @@ pub struct GroupEffects {
     pub effects: Array2<f64>,
 }
 
-/// The hyperparameters of the items that load on one trait alone. The default priors use only
-/// `mean[0]` and `variance`.
+/// The hyperparameters of a trait's items. The default priors use only `mean[0]`, `variance` and
+/// `location`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ItemPopulation {
     /// Of log a, and of b.
@@ -83,6 +83,8 @@ pub struct ItemPopulation {
     pub residual_variance: f64,
     /// Of log a, for the items outside the conjugate family.
     pub graded_variance: f64,
+    /// Where on the trait the items lie; see [`crate::priors::Priors::location_sd`].
+    pub location: f64,
 }
 
 impl ItemPopulation {
@@ -92,8 +94,10 @@ impl ItemPopulation {
         slope: 0.0,
         residual_variance: 1.0,
         graded_variance: 1.0,
+        location: 0.0,
     };
 
+    /// All but the location.
     pub fn to_array(&self) -> [f64; 6] {
         [
             self.mean[0],
@@ -107,8 +111,9 @@ impl ItemPopulation {
 
     pub fn from_array(
         [a, b, variance, slope, residual_variance, graded_variance]: [f64; 6],
+        location: f64,
     ) -> Self {
-        Self { mean: [a, b], variance, slope, residual_variance, graded_variance }
+        Self { mean: [a, b], variance, slope, residual_variance, graded_variance, location }
     }
 }
 

@@ -28,6 +28,7 @@ impl State {
             let factor = (1.0 / unit) as f32;
             change_each(self.of_mut(model, variable), |value| value * factor);
             self.populations[variable].mean[0] += unit.ln();
+            self.populations[variable].location /= unit;
             self.rescaled[variable].unit *= unit;
             for (level, item, loading) in model.items_on(variable) {
                 item.family

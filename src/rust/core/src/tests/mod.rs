@@ -3,6 +3,7 @@
 mod determinism;
 mod families;
 mod geweke;
+mod implied;
 mod joint;
 mod joint_equations;
 mod joint_items;

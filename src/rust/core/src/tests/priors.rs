@@ -18,6 +18,7 @@ pub fn default_family() -> Priors {
         },
         threshold: Normal { mean: 0.2, sd: 1.0 },
         logit_threshold: Normal { mean: -0.3, sd: 1.4 },
+        location_sd: 0.8,
         loading: Normal { mean: 0.0, sd: 0.7 },
         guessing: [3.0, 8.0],
         fixed: Normal { mean: 0.3, sd: 0.6 },
@@ -71,6 +72,7 @@ pub fn draw_population(prior: &ItemPrior, random: &mut Random) -> ItemPopulation
             let root = inverse_wishart(2, df, scale, random).cholesky().unwrap();
             let noise = root.dot(&normals(2, random)) / weight.sqrt();
             ItemPopulation {
+                location: 0.0,
                 mean: [mean[0] + noise[0], mean[1] + noise[1]],
                 variance: root[[0, 0]].powi(2),
                 slope: root[[1, 0]] / root[[0, 0]],

@@ -43,6 +43,10 @@ impl<'a> Plain<'a> {
                 .copy_from_slice(&model.level_of(variable).arrange(&values));
             plain.state.populations[variable] =
                 draw_population(&specification.priors.items, random);
+            let is_used =
+                model.items_on(variable).any(|(_, item, _)| item.is_located(&specification.priors));
+            plain.state.populations[variable].location =
+                if is_used { specification.priors.location_sd * normal(random) } else { 0.0 };
         }
         for (index, level) in model.levels.iter().enumerate() {
             plain.state.tests[index].items =
@@ -197,6 +201,7 @@ impl<'a> Plain<'a> {
             thresholds.iter_mut().for_each(|threshold| *threshold += shift);
         }
         let mut log_slope = population.mean[0] + population.variance.sqrt() * normal(random);
+        let mut is_located = !item.centred && explained.is_none();
         if let ItemPrior::Conjugate { .. } = priors.items {
             if item.family.is_binary()
                 && item.roles[..2] == [Role::Positive, Role::Threshold]
@@ -205,6 +210,7 @@ impl<'a> Plain<'a> {
             {
                 let mean = population.mean[1] + population.slope * (log_slope - population.mean[0]);
                 thresholds[0] = mean + population.residual_variance.sqrt() * normal(random);
+                is_located = false;
             } else {
                 log_slope = population.graded_variance.sqrt() * normal(random);
             }
@@ -220,7 +226,13 @@ impl<'a> Plain<'a> {
             }
             Role::Extra => draw_sd(&priors.covariance, random),
         };
-        item.roles.iter().enumerate().map(value).collect()
+        let mut values: Vec<f64> = item.roles.iter().enumerate().map(value).collect();
+        let of_trait = |(&k, a): (&usize, &f64)| a * self.state.populations[k].location;
+        let shift: f64 = item.traits.iter().zip(&values).map(of_trait).sum();
+        for (value, role) in values.iter_mut().zip(&item.roles) {
+            *value += if is_located && *role == Role::Threshold { shift } else { 0.0 };
+        }
+        values
     }
 
     fn draw_terms(&mut self, level: usize, random: &mut Random) {

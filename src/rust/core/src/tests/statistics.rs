@@ -2,7 +2,7 @@
 
 use super::simulate::{averaged_in, Plain};
 use crate::math::{mean, triangle};
-use crate::model::Role;
+use crate::model::{Item, Role};
 use crate::state::Covariance;
 use crate::Values;
 
@@ -99,6 +99,18 @@ impl Statistics {
                         "population {k} of {variable}"
                     );
                 }
+            }
+            let located =
+                || level.items.on(variable).filter(|x| x.0.is_located(&plain.model.priors));
+            if located().count() > 0 {
+                let location = plain.state.populations[variable].location;
+                let offset = |(item, k): (&Item, usize)| {
+                    let own = &test.items[item.parameters()];
+                    item.difficulty(own) - own[k] * location
+                };
+                add!(self, location, "location of {variable}");
+                add!(self, mean(located().map(offset)), "offset from {variable}");
+                add!(self, mean(located().map(|x| offset(x).powi(2))).ln(), "spread on {variable}");
             }
             if loadings().count() > 0 {
                 add!(

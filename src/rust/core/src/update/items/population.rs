@@ -1,6 +1,7 @@
 //! The distribution that a trait's items are drawn from.
 
 use super::ItemPriors;
+use crate::math::gaussian::Quadratic;
 use crate::math::random::{gamma, normal, Random};
 use crate::math::{mean, slice};
 use crate::model::{Model, Role};
@@ -9,8 +10,18 @@ use crate::state::{ItemPopulation, State};
 
 /// Updates the hyperparameters of each trait that a level's items measure.
 pub fn update_populations(model: &Model, state: &mut State, index: usize, random: &mut Random) {
-    let (level, priors) = (&model.levels[index], ItemPriors::new(model, state, index));
+    let level = &model.levels[index];
     for &variable in &level.traits {
+        let priors = ItemPriors::new(model, state, index);
+        if let Some(prior) = priors.of_location(variable) {
+            let mut density = Quadratic::default();
+            density.include(state.populations[variable].location, 1.0, prior.variance());
+            for (item, k) in level.items.on(variable).filter(|(item, _)| priors.is_located(item)) {
+                let values = &state.tests[index].items[item.parameters()];
+                priors.along_difficulty(item, values, -values[k], &mut density);
+            }
+            state.populations[variable].location += density.draw(random);
+        }
         let (mut conjugate, mut others) = (Vec::new(), Vec::new());
         for (item, _) in
             level.items.on(variable).filter(|(item, k)| item.roles[*k] == Role::Positive)

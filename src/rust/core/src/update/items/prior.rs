@@ -81,8 +81,44 @@ impl<'a> ItemPriors<'a> {
         } else if let Some(explained) = self.explained[item.index] {
             (explained.mean, explained.variance(), 0.0)
         } else {
-            (prior.mean, prior.variance() / (item.categories - 1) as f64, 0.0)
+            let shift: f64 = self.locations(item).zip(item_values).map(|(x, a)| x * a).sum();
+            (prior.mean + shift, prior.variance() / (item.categories - 1) as f64, 0.0)
         }
+    }
+
+    pub fn is_located(&self, item: &Item) -> bool {
+        !self.flat && item.is_located(self.priors)
+    }
+
+    /// For each of an item's loadings, what a unit of it adds to the prior mean of the difficulty.
+    fn locations<'b>(&'b self, item: &'b Item) -> impl Iterator<Item = f64> + 'b {
+        let traits = if self.is_located(item) { &item.traits[..] } else { &[] };
+        traits.iter().map(|&variable| self.populations[variable].location)
+    }
+
+    /// The prior of a variable's location, if that is a hyperparameter of these items.
+    pub fn of_location(&self, variable: usize) -> Option<Normal> {
+        let is_used = self.items.on(variable).any(|(item, _)| self.is_located(item));
+        is_used.then_some(Normal { mean: 0.0, sd: self.priors.location_sd })
+    }
+
+    /// The prior of a located item's difficulty, as a density of a step in one of its loadings.
+    pub fn along_loading(&self, item: &Item, values: &[f64], loading: usize) -> Quadratic {
+        let mut density = Quadratic::default();
+        if let Some(location) = self.locations(item).nth(loading) {
+            self.along_difficulty(item, values, -location, &mut density);
+        }
+        density
+    }
+
+    /// The log prior of the located items' difficulties.
+    pub fn of_located(&self, parameters: &[f64]) -> f64 {
+        let of_item = |item: &Item| {
+            let values = &parameters[item.parameters()];
+            let (mean, variance, _) = self.of_difficulty(item, values);
+            -0.5 * (item.difficulty(values) - mean).powi(2) / variance
+        };
+        self.items.iter().filter(|item| self.is_located(item)).map(of_item).sum()
     }
 
     /// Multiplies in the prior of a difficulty that rises by `rate` times a step.
@@ -97,7 +133,8 @@ impl<'a> ItemPriors<'a> {
         density.include(item.difficulty(values) - mean, rate, variance);
     }
 
-    /// The same for the log of a positive slope.
+    /// The same for the log of a positive slope, less the part that is not normal in that log, which
+    /// [`Self::along_loading`] gives.
     pub fn along_log_slope(&self, item: &Item, values: &[f64], rate: f64, density: &mut Quadratic) {
         let (mean, variance) = self.of_log_slope(item);
         density.include(values[0].ln() - mean, rate, variance);
@@ -116,6 +153,7 @@ impl<'a> ItemPriors<'a> {
                 .iter_mut()
                 .for_each(|x| *x += pull / (item.categories - 1) as f64);
             gradient[0] -= if regression == 0.0 { 0.0 } else { pull * regression / item_values[0] };
+            gradient.iter_mut().zip(self.locations(item)).for_each(|(x, at)| *x -= pull * at);
         }
         if self.flat {
             return density;
@@ -164,13 +202,14 @@ impl<'a> ItemPriors<'a> {
     }
 
     /// Multiplies in the prior of a variable's items and hyperparameters in the log of a new unit.
-    /// The loadings of any sign add to the factors of that unit and of its square, `of_powers`.
+    /// The loadings of any sign and the location add to `of_powers`, the factors of that unit to the
+    /// powers 1, 2 and -2.
     pub fn in_log_unit(
         &self,
         variable: usize,
         parameters: &[f64],
         density: &mut Quadratic,
-        of_powers: &mut [f64; 2],
+        of_powers: &mut [f64; 3],
     ) {
         let (prior, mut any_positive) = (self.priors.loading, false);
         for (item, loading) in self.items.on(variable).filter(|(item, _)| !item.is_copy()) {
@@ -183,6 +222,10 @@ impl<'a> ItemPriors<'a> {
                 density.include(value.ln(), 1.0, self.of_log_slope(item).1);
             }
             any_positive |= item.roles[loading] == Role::Positive;
+        }
+        if let Some(prior) = self.of_location(variable) {
+            of_powers[2] += prior.log_density(self.populations[variable].location);
+            density.linear -= 1.0;
         }
         if any_positive {
             for (offset, slope, variance) in self.hyperprior(variable, [1.0, 0.0]) {

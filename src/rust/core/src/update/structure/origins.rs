@@ -1,13 +1,13 @@
 //! What follows a change of an equation's outcomes' origins, and its prior in those origins.
 //!
-//! The items' thresholds follow exactly. An outcome that such a trait predicts takes up its main
+//! The items' thresholds and their location follow exactly. An outcome that such a trait predicts takes up its main
 //! effect, in its intercept if that is free and else by moving too. What remains, from random
 //! slopes and interactions, changes that outcome's residuals. A linked trait moves with its first, and
 //! its intercept takes that up. A trait follows its group mean as any outcome follows a predictor.
 
 use crate::math::dot;
 use crate::model::{Equation, Intercept, Model};
-use crate::state::{Predictor, State};
+use crate::state::{ItemPopulation, Predictor, State};
 use crate::update::items::ItemPriors;
 use ndarray::Array2;
 
@@ -22,6 +22,8 @@ pub struct Origins {
     rises: Vec<Vec<f64>>,
     /// By variable: how far the mean of its items' b falls with it.
     typical_slopes: Vec<f64>,
+    /// The variables whose items have a location.
+    located: Vec<usize>,
     has_priors: bool,
 }
 
@@ -49,6 +51,7 @@ impl Origins {
             falls: zeros.clone(),
             rises: zeros,
             typical_slopes: vec![0.0; model.variables.len()],
+            located: Vec::new(),
             outcomes,
             has_priors,
         };
@@ -76,6 +79,7 @@ impl Origins {
                 &ItemPriors::new(model, state, level),
                 &model.levels[level].traits,
                 &test.items,
+                &state.populations,
             );
         }
         origins
@@ -172,7 +176,13 @@ impl Origins {
         }
     }
 
-    fn include_items(&mut self, priors: &ItemPriors, traits: &[usize], parameters: &[f64]) {
+    fn include_items(
+        &mut self,
+        priors: &ItemPriors,
+        traits: &[usize],
+        parameters: &[f64],
+        populations: &[ItemPopulation],
+    ) {
         let mut slopes = vec![0.0; self.outcomes.len()];
         for &variable in traits {
             self.typical_slopes[variable] = priors.typical_slope(variable, parameters);
@@ -185,8 +195,14 @@ impl Origins {
                     .for_each(|(x, fall)| *x = slope * fall);
                 self.include(offset, &slopes, variance);
             }
+            if let Some(prior) = priors.of_location(variable) {
+                let falls = self.falls[variable].clone();
+                self.include(-populations[variable].location, &falls, prior.variance());
+                self.located.push(variable);
+            }
         }
-        for item in priors.items.iter().filter(|item| item.has_free_difficulty()) {
+        for item in priors.items.iter().filter(|x| x.has_free_difficulty() && !priors.is_located(x))
+        {
             let own = &parameters[item.parameters()];
             slopes.fill(0.0);
             for (&variable, loading) in item.traits.iter().zip(own) {
@@ -207,6 +223,9 @@ impl Origins {
                 if !is_zero(&self.falls[variable]) {
                     let fall = dot(&self.falls[variable], origins);
                     state.populations[variable].mean[1] -= self.typical_slopes[variable] * fall;
+                    if self.located.contains(&variable) {
+                        state.populations[variable].location -= fall;
+                    }
                     state.shift(model, variable, fall);
                 }
             }

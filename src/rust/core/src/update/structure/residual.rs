@@ -112,7 +112,7 @@ pub fn log_prior_in_units<'a>(
     elsewhere.sort_unstable();
     elsewhere.dedup();
     let moved = [outcomes, &elsewhere[..]].concat();
-    let mut of_items = vec![(Quadratic::default(), [0.0; 2]); moved.len()];
+    let mut of_items = vec![(Quadratic::default(), [0.0; 3]); moved.len()];
     for (level, test) in state.tests.iter().enumerate().filter(|(_, test)| !test.items.is_empty()) {
         let priors = ItemPriors::new(model, state, level);
         for (&variable, (density, of_powers)) in moved.iter().zip(&mut of_items) {
@@ -122,9 +122,10 @@ pub fn log_prior_in_units<'a>(
         }
     }
     move |units: &[f64]| {
-        let of_variable = |(&variable, (density, of_powers)): (&usize, &(Quadratic, [f64; 2]))| {
+        let of_variable = |(&variable, (density, of_powers)): (&usize, &(Quadratic, [f64; 3]))| {
             let unit = units[model.variables[variable].scale];
-            density.at(unit.ln()) + of_powers[0] * unit + of_powers[1] * unit.powi(2)
+            let in_powers = of_powers.iter().zip([1, 2, -2]).map(|(x, power)| x * unit.powi(power));
+            density.at(unit.ln()) + in_powers.sum::<f64>()
         };
         let of_sd = |&variable: &usize| {
             let sd = |(index, k): (usize, usize)| state.regressions[index].residual[0].sd(k);

@@ -5,13 +5,13 @@
 //! on the trait and its item's effects can undo each other too.
 
 use super::part::Part;
-use super::step::draw;
 use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
 use crate::math::{log_product, slice};
 use crate::model::{Absorption, Cell, Role};
 use crate::state::State;
 use crate::update::field::Field;
+use crate::update::items::ItemPriors;
 use crate::update::{Goal, Workspace};
 
 /// Below this the sums would cancel in double precision, and the SD is left to the other updates.
@@ -92,10 +92,8 @@ impl Part<'_> {
             include(effects, covariance.sd(0).powi(-2), &mut groups);
         }
 
-        let (steps, mut changes) = (
-            groups.iter().map(|x| draw(x, random)).collect::<Vec<_>>(),
-            vec![0.0; self.term.units],
-        );
+        let (steps, mut changes) =
+            (groups.iter().map(|x| x.draw(random)).collect::<Vec<_>>(), vec![0.0; self.term.units]);
         for effect in by_class.iter().flatten() {
             changes[effect.index] = -effect.fall * steps[effect.group];
         }
@@ -125,6 +123,7 @@ impl Part<'_> {
         };
         let cells =
             absorption.cells.iter().filter_map(|x| Some((x.coefficient, x.loading?, fall(x))));
+        let priors = ItemPriors::new(model, state, self.level);
         let (cells, test) = (cells.collect::<Vec<_>>(), &mut state.tests[self.level]);
         let drawn = &mut test.terms[self.index];
         let mut densities = vec![Quadratic::default(); test.items.len()];
@@ -138,7 +137,8 @@ impl Part<'_> {
         {
             let (at, prior) = (item.parameters().start + k, model.priors.loading);
             densities[at].include(test.items[at] - prior.mean, 1.0, prior.variance());
-            steps[at] = draw(&densities[at], random);
+            densities[at] += priors.along_loading(item, &test.items[item.parameters()], k);
+            steps[at] = densities[at].draw(random);
             test.items[at] += steps[at];
         }
         let mut changes = vec![0.0; self.term.units];

@@ -2,7 +2,6 @@
 //! what is left is normal.
 
 use super::prior::TermPrior;
-use super::step::draw;
 use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
 use crate::model::{Model, Nesting};
@@ -29,7 +28,7 @@ pub fn exchange(model: &Model, state: &mut State, level: usize, goal: Goal, rand
             }
             let step = match goal.gain().filter(|_| !is_drawn) {
                 Some(gain) => gain * density.linear / density.precision,
-                None => draw(&density, random),
+                None => density.draw(random),
             };
             drawn[coarse].coefficients[*index] += step;
             members.iter().for_each(|&(k, fall)| drawn[fine].coefficients[k] -= fall * step);

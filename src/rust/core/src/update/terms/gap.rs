@@ -137,6 +137,8 @@ fn step(sweep: Sweep, state: &mut State, (index, gap): (usize, &Gap), random: &m
         (ItemPriors::new(model, state, index), Structure::new(model, state, gap));
     let (test, mut of_items) = (&mut state.tests[index], Quadratic::default());
     let is_of_means = matches!(gap.kind, GapKind::Mean(_));
+    // For each slope that moves: its value, the rate of its log, and the prior of its difficulty.
+    let mut slopes = Vec::new();
     let fall = |repeat: &Repeat| {
         let item = level.items.get(repeat.item);
         let values = &test.items[item.parameters()];
@@ -145,6 +147,7 @@ fn step(sweep: Sweep, state: &mut State, (index, gap): (usize, &Gap), random: &m
             priors.along_difficulty(item, values, -fall * repeat.constant, &mut of_items);
         } else {
             priors.along_log_slope(item, values, fall * repeat.constant, &mut of_items);
+            slopes.push((values[0], fall * repeat.constant, priors.along_loading(item, values, 0)));
         }
         fall
     };
@@ -156,7 +159,11 @@ fn step(sweep: Sweep, state: &mut State, (index, gap): (usize, &Gap), random: &m
             of_shrunken(term.shrinkage[repeat.coefficient], term.priors[repeat.coefficient], value)
         };
         let of_effects: f64 = gap.repeats.iter().zip(&falls).map(of_effect).sum();
-        structure.density(rise) + of_items.at(rise) + of_effects
+        let of_slope = |(slope, rate, density): &(f64, f64, Quadratic)| {
+            density.at(slope * (rate * rise).exp_m1())
+        };
+        let of_slopes: f64 = slopes.iter().map(of_slope).sum();
+        structure.density(rise) + of_items.at(rise) + of_effects + of_slopes
     };
     let rise = slice::sample(0.0, density(0.0), WIDTH, random, density).0;
     for (repeat, fall) in gap.repeats.iter().zip(falls) {

@@ -6,8 +6,8 @@ use super::step::Local;
 use super::step::Step;
 use super::transfer;
 use crate::math::gaussian::Quadratic;
-use crate::math::random::{normal, Random};
-use crate::model::{Slice, Term, Trade};
+use crate::math::random::{log_uniform, Random};
+use crate::model::{Item, Slice, Term, Trade};
 use crate::state::{State, TermEffects};
 use crate::update::items::ItemPriors;
 use crate::update::{Sweep, Workspace};
@@ -125,8 +125,9 @@ impl<'a> Part<'a> {
         priors
     }
 
-    /// Raises coefficients together with the thresholds or the slopes that undo them: an exact normal
-    /// draw, or with a `gain` an M-step for the items. The coefficients' part is added to `changes`.
+    /// Raises coefficients together with the thresholds or the slopes that undo them: a normal
+    /// draw, or with a `gain` an M-step for the items. What slopes add to the prior mean of the
+    /// difficulties accepts or refuses their draw. The coefficients' part is added to `changes`.
     pub fn trade(
         self,
         state: &mut State,
@@ -160,10 +161,17 @@ impl<'a> Part<'a> {
                 }
             }
             let mode = density.linear / density.precision;
-            let step = gain.map_or_else(
-                || mode + normal(random) / density.precision.sqrt(),
-                |gain| gain * mode,
-            );
+            let step = gain.map_or_else(|| density.draw(random), |gain| gain * mode);
+            if of_slopes && gain.is_none() {
+                let of_item = |(item, weight): (&Item, f64)| {
+                    let values = &test.items[item.parameters()];
+                    let change = values[0] * (-weight * step).exp_m1();
+                    item_priors.along_loading(item, values, 0).at(change)
+                };
+                if log_uniform(random) > items().map(of_item).sum() {
+                    continue;
+                }
+            }
             for &index in coefficients {
                 (drawn[index], changes[index]) = (drawn[index] + step, changes[index] + step);
             }

@@ -4,7 +4,6 @@
 //! the effect on that item in that group the rest. What is left is normal.
 
 use super::prior::TermPrior;
-use super::step::draw;
 use crate::math::gaussian::Quadratic;
 use crate::math::random::Random;
 use crate::model::{Cell, ScaledRidges};
@@ -34,7 +33,7 @@ pub fn recentre(sweep: Sweep, state: &mut State, ridges: &ScaledRidges, random: 
         density.linear -= fall * of_cell.linear;
         density.precision += fall * fall * of_cell.precision;
     }
-    let rise = draw(&density, random);
+    let rise = density.draw(random);
     let coefficients = &mut state.tests[ridges.level].terms[*term].coefficients;
     coefficients.iter_mut().zip(falls).for_each(|(value, fall)| *value -= fall * rise);
     state.shift(model, variable, -rise);

@@ -4,7 +4,6 @@
 //! the item's loading, leaves the likelihood and the residuals alone. What is left is normal.
 
 use super::part::Part;
-use super::step::draw;
 use crate::math::gaussian::{Precision, Quadratic};
 use crate::math::random::Random;
 use crate::math::{add_scaled, row_mut};
@@ -76,7 +75,7 @@ impl Rises {
             groups[k as usize].linear += f64::from(value) * density.linear;
             groups[k as usize].precision += f64::from(value).powi(2) * density.precision;
         }
-        let steps: Vec<f64> = groups.iter().map(|x| draw(x, random)).collect();
+        let steps: Vec<f64> = groups.iter().map(|x| x.draw(random)).collect();
         add_scaled(row_mut(&mut drawn.effects, effect), 1.0, &steps);
         self.add(|k| steps[group[k] as usize] * f64::from(values[k]));
     }

@@ -56,8 +56,3 @@ impl Step {
         passes(1.0 - before * over_after) || (passes(ratio - 1.0) && passes(ratio.ln()))
     }
 }
-
-/// An exact step, on a line where the density is normal.
-pub fn draw(density: &Quadratic, random: &mut Random) -> f64 {
-    density.linear / density.precision + normal(random) / density.precision.sqrt()
-}

@@ -10,6 +10,7 @@ use crate::math::random::Random;
 use crate::math::triangle;
 use crate::model::{Equation, Intercept, Item, Level, Model, Role};
 use crate::state::{sandwich, State};
+use crate::update::items::ItemPriors;
 use crate::update::newton::Newton;
 use crate::update::scatter::Scatter;
 use crate::update::structure::{log_prior_of_matrices, scatters, unit_slopes, units_of};
@@ -172,7 +173,8 @@ impl Axes {
         let sums = leaks(sweep, work, &self.held, &self.positions);
         let log_likelihoods: Vec<f64> = sums.iter().map(|sums| sums[0]).collect();
         let mut value = log_likelihoods.iter().sum::<f64>()
-            + log_prior_of_matrices(model, state, self.equation);
+            + log_prior_of_matrices(model, state, self.equation)
+            + ItemPriors::new(model, state, work.level).of_located(parameters);
         for (factor, drawn) in equation.factors.iter().zip(&regression.factors) {
             for class in &drawn.covariances {
                 value -= factor.blocks.iter().map(|block| class.log_jacobian(block)).sum::<f64>();
