@@ -2,9 +2,11 @@
 # moving the trait's origin. A prior pins that direction, but the likelihood does not.
 
 # Such equations get the working form of `math ~ f`, and still report the coefficients that the user
-# asked for. Maximum likelihood needs that `everywhere`. A posterior needs it where terms scale the
-# slopes, since those turn the items' curves about the working zero.
+# asked for. Maximum likelihood needs that `everywhere`, and so does a posterior whose thresholds
+# have a free location. Any other needs it where terms scale the slopes, since those turn the items'
+# curves about the working zero.
 with_pinned_origins <- function(spec, everywhere) {
+  everywhere <- everywhere || any(spec$priors[["location_sd"]] > 0)
   has_origin <- vapply(seq_along(spec$variables), function(k) {
     spec$variables[[k]]$kind != "latent" || has_set_origin(k, spec)
   }, TRUE)

@@ -61,6 +61,7 @@ engine_model <- function(spec) {
 engine_priors <- function(spec) {
   priors <- without(unclass(spec$priors), "coefficients")
   if (all(priors[["loading_mean"]] == 0)) priors$loading_mean <- NULL
+  if (all(priors[["location_sd"]] == 0)) priors$location_sd <- NULL
   `[[<-`(priors, "coefficients", unname(spec[["coefficient_priors"]]))
 }
 
@@ -136,6 +137,15 @@ engine_family <- function(at) {
 engine_responses <- function(at, quantity, columns, ...) {
   values <- engine_value(.Call(wrap__engine_responses, at, list(quantity = quantity, ...)))
   if (length(values)) values else matrix(0, length(at$eta), columns)
+}
+
+# These two take the sheets of implied-responses.R.
+engine_implied <- function(sheet, quantity) {
+  engine_value(.Call(wrap__engine_implied, sheet, quantity))
+}
+
+engine_information <- function(sheets) {
+  engine_value(.Call(wrap__engine_information, sheets))
 }
 
 engine_orientations <- function(sampler) {

@@ -21,8 +21,8 @@ category_chances <- function(at) {
 }
 
 # The chance of a score above each threshold, a column each.
-chances_above <- function(at) {
-  category_chances(at) %*% outer(seq_len(at$categories), seq_len(at$categories - 1), `>`)
+chances_above <- function(at, chances = category_chances(at)) {
+  chances %*% outer(seq_len(at$categories), seq_len(at$categories - 1), `>`)
 }
 
 score_moments <- function(at) {
@@ -58,26 +58,4 @@ response_derivatives <- function(at) {
   list(
     first = values[, seq_len(count), drop = FALSE], second = values[, -seq_len(count), drop = FALSE]
   )
-}
-
-# The outcomes that each response could have, a column each: their `chances`, and each one's `log`
-# density and its `slope` in the linear predictor. A continuous item has the nodes of a quadrature.
-# `seen` has those two for the observed score.
-possible_outcomes <- function(at) {
-  if (is_continuous(at)) {
-    moments <- score_moments(at)
-    of <- function(z) list(log = -z^2 / 2, slope = z / sqrt(moments$variance))
-    rule <- lapply(gauss_hermite(4), function(x) outer(1 + 0 * at$eta, x))
-    seen <- of((at$score - moments$mean) / sqrt(moments$variance))
-    return(c(of(rule$nodes), list(chances = rule$weights, seen = seen)))
-  }
-  logs <- log_chances(at)
-  all <- list(log = logs, slope = (log_chances(at, 1e-5) - logs) / 1e-5)
-  seen <- lapply(all, `[`, cbind(seq_along(at$score), at$score + 1))
-  c(all, list(chances = exp(logs), seen = seen))
-}
-
-log_chances <- function(at, shift = 0) {
-  at$eta <- at$eta + shift
-  log(pmax(category_chances(at), 1e-300))
 }

@@ -12,6 +12,9 @@
 #' * `"loading"` has the standardised `loading` and `threshold` of factor analysis, in which the
 #'   traits and the continuous variable behind each response have variance one. A logistic error
 #'   counts as a normal one with the SD 1.702. For partial credit that is an approximation.
+#'   That variable includes the testlet's effect, and the random terms of `effects` and
+#'   `discrimination` that vary between an item's responses, such as those of raters. Fixed effects
+#'   are at their reference values.
 #' @return A data frame with a row per fitted item: its name `item`, its number of responses `n`,
 #'   its `categories` from lowest to highest, and the posterior means of those of `a`, `b`,
 #'   `kappa1`, `kappa2`, ..., `delta1`, `delta2`, ..., `c` and `error` that the model has, each
@@ -19,6 +22,7 @@
 #'   anyone chose. With several traits there is a column `trait`, and an item has a row for each of
 #'   its traits. The last columns are the item's `family` (`"binary"`, `"guessing"`, `"graded"`,
 #'   `"partial_credit"` or `"continuous"`), its `link`, and whether it is `reversed` if any item is.
+#'   With testlets, they are followed by each item's `testlet` and that `testlet_variance`.
 #'   With `thresholds = "shared"` the table has each item's whole thresholds; `summary()` and
 #'   `tidy()` have their parts `b` and `tau`.
 #'
@@ -65,7 +69,27 @@ item_table <- function(fit, form = "slope") {
   table$link <- pluck(items, "link", "")
   reversed <- pluck(items, "reversed", TRUE)
   if (any(reversed)) table$reversed <- reversed
+  testlets <- testlets_of_items(fit)
+  table[names(testlets)] <- lapply(testlets, `[`, layout$item[slopes])
   table
+}
+
+# For each of all_items(), its `testlet` and the `testlet_variance`; NULL if there are none.
+testlets_of_items <- function(fit) {
+  spec <- fit$spec
+  sides <- Filter(function(side) side$kind == "testlet", spec$sides)
+  if (length(sides)) {
+    members <- unlist(recursive = FALSE, lapply(sides, function(side) {
+      lapply(side$members, among_all_items, spec = spec, level = side$level)
+    }))
+    testlet <- rep(seq_along(members), lengths(members))
+    testlet <- testlet[match(seq_along(all_items(spec)), unlist(members))]
+    variances <- draws_of(fit, "testlet")
+    list(
+      testlet = variances$table$term[testlet],
+      testlet_variance = unname(colMeans(variances$draws))[testlet]
+    )
+  }
 }
 
 # Each form gives `draws`, with each column's `item` and its `column` in the table. It begins with
@@ -118,9 +142,19 @@ loading_form <- function(fit, layout) {
   slopes <- formed$draws[, is_slope, drop = FALSE]
   item <- layout$item[is_slope]
   moments <- trait_covariance(fit, anyDuplicated(item) > 0)
+  variable <- layout$variable[is_slope]
+  by_slope <- function(x) rep(x[variable], each = nrow(slopes))
+  x <- fit_points(fit)$x
+  # A random factor exp(u) on a slope has the mean exp(v / 2), for the variance v of u.
+  of_logs <- 0 * slopes
+  for (trait in intersect(variable, pivoted_traits(fit$spec))) {
+    of_logs[, variable == trait] <- term_variances(fit$spec, x, trait)[, item[variable == trait]]
+  }
+  slopes <- slopes * exp(of_logs / 2)
+  of_slopes <- slopes^2 * expm1(of_logs) * by_slope(diag(moments$cov) + moments$center^2)
   with_others <- slopes
   for (own in split(seq_along(item), item)) {
-    traits <- layout$variable[is_slope][own]
+    traits <- variable[own]
     with_others[, own] <- slopes[, own, drop = FALSE] %*% moments$cov[traits, traits]
   }
   items <- all_items(fit$spec)[layout$item]
@@ -129,8 +163,8 @@ loading_form <- function(fit, layout) {
   errors <- which(layout$kind == "error")
   own_error <- errors[match(layout$item, layout$item[errors])]
   noise[, !is.na(own_error)] <- formed$draws[, stats::na.omit(own_error)]
-  sds <- sqrt(summed_by_item(slopes * with_others, layout) + noise)
-  by_slope <- function(x) rep(x[layout$variable[is_slope]], each = nrow(slopes))
+  noise <- noise + term_variances(fit$spec, x)[, layout$item, drop = FALSE]
+  sds <- sqrt(summed_by_item(slopes * with_others + of_slopes, layout) + noise)
   means <- summed_by_item(slopes * by_slope(moments$center), layout)
   cuts <- layout$role == "threshold"
   formed$draws[, cuts] <- (formed$draws - means)[, cuts] / sds[, cuts]
@@ -152,7 +186,6 @@ trait_covariance <- function(fit, shared) {
       units <- units_of_variable(spec, person_level, trait)
       reported_values(state$values[[trait]], state, trait)[units]
     }, as.numeric(spec$rows))
-    weights <- persons_of(spec)$powers %||% rep(1, nrow(values))
-    stats::cov.wt(values, weights)[c("cov", "center")]
+    stats::cov.wt(values, population_weights(spec))[c("cov", "center")]
   }))
 }

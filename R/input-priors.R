@@ -34,6 +34,13 @@
 #' | `loading_sd` | `2` | normal SD of each loading of an item that is in several traits |
 #' | `loading_mean` | `0` | their mean; a positive one says which end of each trait is high |
 #' | `c` | `c(5, 17)` | beta shapes of each chance of a right guess |
+#' | `location_sd` | `10` | normal SD of the place on each trait at which its items lie |
+#'
+#' The prior of an item's thresholds is centred at `a * location` plus the mean in `b`, where
+#' `location` is estimated for each trait. So the prior follows a test that is far too hard or too
+#' easy for its takers, such as a symptom scale, and does not pull on the trait's mean. If you give
+#' `b` or `b_logit` yourself, `location_sd` defaults to zero, so that your prior holds as you state
+#' it. Difficulties with a model of their own, and the binary items of Fox's family, have no location.
 #'
 #' @section A prior for one coefficient:
 #' `coefficients = list("gamma[math~escs]" = c(0.3, 0.1))` gives that effect a normal prior with
@@ -82,12 +89,21 @@ mlirt_priors <- function(family = "default", ..., coefficients = NULL) {
   local_plain_options()
   family <- check_choice(family, "family", names(prior_families))
   kinds <- c(prior_families[[family]], common_priors)
-  given <- check_dots(list(...), names(kinds))
+  given <- check_dots(list(...), c(names(kinds), "location_sd"))
   values <- Map(function(name, kind) {
     check_prior(if (name %in% names(given)) given[[name]] else kind$default, name, kind$above)
   }, names(kinds), kinds)
+  values$location_sd <- check_location_sd(given)
   values$coefficients <- check_coefficient_priors(coefficients)
   structure(c(list(family = family), values), class = "mlirt_priors")
+}
+
+check_location_sd <- function(given) {
+  sd <- given[["location_sd"]] %||% if (any(c("b", "b_logit") %in% names(given))) 0 else 10
+  if (!is_number(sd) || sd < 0 || sd > 1e3) {
+    abort("The prior `location_sd` must be one number from 0 to 1,000.")
+  }
+  c(sd = as.numeric(sd))
 }
 
 check_coefficient_priors <- function(priors) {

@@ -1,7 +1,8 @@
 # Item curves over the observed proportions, and what the plots of a test share.
 
 # A trait's `name`, `variable` and `level`, its `scores`, and the chosen `items` that load on it.
-# Each of those has its `index` in the level and the `draws` of its parameters.
+# Each of those has its `index` in the level, the `slots` and the `draws` of its parameters among
+# the `points`, and the `spread` that random terms add to its linear predictor.
 plotted_test <- function(fit, trait, items) {
   spec <- fit$spec
   traits <- measured_traits(spec)
@@ -10,9 +11,9 @@ plotted_test <- function(fit, trait, items) {
   level <- level_of_test(spec, variable)
   points <- fit_points(fit)
   x <- rescaled(points, scale_map(points, fit$scale))
-  all <- Map(function(item, slots) {
-    c(item, list(draws = x[, slots, drop = FALSE]))
-  }, all_items(spec), item_slots(spec))
+  all <- Map(function(item, slots, variance) {
+    c(item, list(slots = slots, draws = x[, slots, drop = FALSE], spread = sqrt(variance)))
+  }, all_items(spec), item_slots(spec), term_variances(spec, t(colMeans(x))))
   members <- seq_along(spec$levels[[level]]$items)
   members <- Map(c, all[among_all_items(spec, level, members)], index = members)
   members <- Filter(function(item) variable %in% item$traits, members)
@@ -25,7 +26,7 @@ plotted_test <- function(fit, trait, items) {
   means <- vapply(moments, function(x) mean(x$mean), 1)
   list(
     name = trait_names(spec)[position], variable = variable, level = level, items = members[chosen],
-    scores = moments[[position]]$mean, grid = trait_grid(moments[[position]]),
+    points = x, scores = moments[[position]]$mean, grid = trait_grid(moments[[position]]),
     means = replace(numeric(length(spec$variables)), seq_along(means), means)
   )
 }
@@ -44,8 +45,11 @@ item_along <- function(item, test, parameters = colMeans(item$draws)) {
 }
 
 # A column for each curve of an item: the chance to pass a threshold, or a continuous item's mean.
-curve_values <- function(at) {
-  if (is_continuous(at)) cbind(score_moments(at)$mean) else chances_above(at)
+curve_values <- function(at, spread = 0) {
+  if (is_continuous(at)) {
+    return(cbind(score_moments(at)$mean))
+  }
+  if (spread > 0) marginal_chances_above(at, spread) else chances_above(at)
 }
 
 curve_bands <- 8
@@ -92,9 +96,10 @@ curve_labels <- function(item, points) {
   data.frame(item = rep(item$name, length(threshold)), threshold = threshold)
 }
 
-# An item has one curve only if nothing but the trait varies between its respondents.
+# An item has one curve only if nothing but the trait and a testlet's effect varies between its
+# respondents.
 has_one_curve <- function(item, test, spec) {
-  varies <- function(side) side$level == test$level && side$argument != "difficulty"
+  varies <- function(side) side$level == test$level && is_of_responses(side)
   length(item$traits) == 1 && !length(Filter(varies, spec$sides))
 }
 
@@ -117,7 +122,7 @@ plot_curves <- function(fit, test, draws, threads) {
     if (item$responses > 0 && !has_one_curve(item, test, fit$spec)) {
       return(points[points$item == item$name, names(points) != "observed"])
     }
-    expected <- c(curve_values(item_along(item, test)))
+    expected <- c(curve_values(item_along(item, test), item$spread))
     cbind(curve_labels(item, length(test$grid)), trait = test$grid, expected = expected)
   }))
   curves$item <- in_given_order(curves$item)

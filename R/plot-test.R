@@ -1,41 +1,47 @@
 # A test as a whole: its information, and the map of persons and items.
 
-# Fisher's information on the trait. `at` is from item_along().
-item_information <- function(at) {
-  at$slope^2 * response_information(at)
-}
-
 plot_information <- function(fit, items = NULL, trait = NULL) {
   test <- plotted_test(fit, trait, items)
-  shares <- pluck(test$items, "responses", 1) / fit$spec$levels[[test$level]]$units
+  spec <- fit$spec
+  level <- spec$levels[[test$level]]
+  chosen <- pluck(test$items, "index", 1)
+  own <- own_effects(spec, test$level, "The information")
+  designs <- block_designs(spec, test$level, own, chosen)
   # The delta method needs every point around the estimate.
-  draws <- seq_len(nrow(test$items[[1]]$draws))
+  draws <- seq_len(nrow(test$points))
   if (estimate_kind(fit)$are_draws) draws <- evenly_spaced(draws, 100)
-  totals <- vapply(draws, function(draw) {
-    each <- vapply(test$items, function(item) {
-      item_information(item_along(item, test, item$draws[draw, ]))
-    }, test$grid)
-    drop(each %*% shares)
-  }, test$grid)
-  table <- cbind(trait = test$grid, summarise_parameters(fit, t(totals), 0.95, "positive"))
+  # The mean comes first, since the engine chooses the patterns of answers by the first version.
+  x <- rbind(colMeans(test$points), test$points[draws, , drop = FALSE])
+  item <- item_of_response(level)
+  spreads <- lapply(seq_len(nrow(x)), function(k) {
+    covariances <- as_point(spec, x[k, ], "term_covariances")[[1]][[test$level]]
+    function(rows) own_spreads(own, covariances, rows) * response_spreads(level)[item[rows]]
+  })
+  totals <- test_information(designs, item, spreads = spreads, count = length(test$grid), \(k, row) {
+    item <- test$items[[match(k, chosen)]]
+    item_along(item, test, x[row, item$slots])
+  })
+  summary <- summarise_parameters(fit, totals[-1, , drop = FALSE], 0.95, "positive")
+  table <- cbind(trait = test$grid, summary)
+  answered <- sum(population_weights(spec, test$level)[level$unit[item %in% chosen]]) / level$units
   new_plot(table, x = "trait", y = "estimate", ymin = "lower", ymax = "upper") +
     ggplot2::geom_ribbon(fill = plot_colours[["band"]]) +
     ggplot2::geom_line(colour = plot_colours[["model"]]) +
     ggplot2::expand_limits(y = 0) +
     ggplot2::labs(x = test$name, y = "Information", caption = sprintf(
       "%s, of which a respondent answered %.1f on average",
-      counted(length(shares), "item"), sum(shares)
+      counted(length(chosen), "item"), answered
     ))
 }
 
 # The linear predictors at which each threshold is passed half the time, guessing apart.
-halfway_points <- function(item, parameters) {
+halfway_points <- function(item, parameters, spread = 0) {
   thresholds <- parameters[threshold_positions(item)]
   if (family_of(item)$ordered) {
     return(thresholds)
   }
   vapply(seq_along(thresholds), function(k) {
-    excess <- function(eta) chances_above(item_at(item, parameters, eta))[k] - 0.5
+    excess <- function(eta) marginal_chances_above(item_at(item, parameters, eta), spread)[k] - 0.5
     stats::uniroot(excess, range(thresholds) + c(-1, 1), extendInt = "upX", tol = 1e-8)$root
   }, 1)
 }
@@ -50,7 +56,7 @@ item_locations <- function(test) {
   }
   table <- stack_tables(lapply(located, function(item) {
     means <- colMeans(item$draws)
-    data.frame(item = item$name, location = halfway_points(item, means) / means[1])
+    data.frame(item = item$name, location = halfway_points(item, means, item$spread) / means[1])
   }))
   edges <- range(test$grid) + c(-0.2, 0.2) * diff(range(test$grid))
   table$shown <- pmin(pmax(table$location, edges[1]), edges[2])

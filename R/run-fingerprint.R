@@ -5,6 +5,8 @@ fingerprint_parts <- function(spec) {
   model <- engine_model(spec)
   # A pilot run makes the working priors of single coefficients, and it differs between machines.
   model$priors$coefficients <- c(spec$priors[["coefficients"]], spec[["prior_scale"]])
+  # The population changes what is reported, and not the chains.
+  model$levels <- lapply(model$levels, without, "population")
   codings <- lapply(spec$equations, function(equation) equation$fixed$coding)
   c(
     unlist(model$levels, recursive = FALSE), model[-1],

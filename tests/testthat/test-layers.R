@@ -1,9 +1,9 @@
 # The order of the layers in docs/architecture.md, checked on the sources.
 
 r_layers <- c(
-  "utils", "engine", "family", "spec", "input", "build", "state", "points", "run", "likelihood",
-  "information", "estimate", "fit", "compare", "check", "predict", "plot", "classic", "refit",
-  "mlirt"
+  "utils", "engine", "family", "spec", "input", "build", "state", "points", "implied", "run",
+  "likelihood", "information", "estimate", "fit", "compare", "check", "predict", "plot", "classic",
+  "refit", "mlirt"
 )
 
 # R CMD check keeps the sources in a folder of their own.
