@@ -55,15 +55,16 @@ need_rust() {
 # What the package needs to be built. The arguments here and below are further Debian packages.
 need_imports() {
   need_packages r-base-dev r-cran-bayesplot r-cran-cli r-cran-coda r-cran-codetools \
-    r-cran-generics r-cran-ggplot2 r-cran-loo r-cran-matrix r-cran-nlme r-cran-parallelly \
-    r-cran-posterior r-cran-rlang r-cran-stringi r-cran-tidyselect r-cran-withr "$@"
+    r-cran-generics r-cran-ggplot2 r-cran-gparotation r-cran-loo r-cran-matrix r-cran-nlme \
+    r-cran-parallelly r-cran-posterior r-cran-rlang r-cran-stringi r-cran-tidyselect \
+    r-cran-withr "$@"
   need_rust
 }
 
 # What R CMD check needs too.
 need_suggests() {
   need_imports devscripts pandoc qpdf r-cran-bit64 r-cran-callr r-cran-data.table r-cran-emmeans \
-    r-cran-future r-cran-future.batchtools r-cran-ggeffects r-cran-gparotation r-cran-gridextra \
+    r-cran-future r-cran-future.batchtools r-cran-ggeffects r-cran-gridextra \
     r-cran-haven r-cran-insight r-cran-knitr r-cran-lavaan r-cran-lme4 r-cran-mitools \
     r-cran-multilevel r-cran-parameters r-cran-psychtools r-cran-rmarkdown r-cran-survey \
     r-cran-testthat r-cran-tibble xz-utils "$@"

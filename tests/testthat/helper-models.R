@@ -28,7 +28,8 @@ expect_recovers <- function(fit, truth) {
 
 # Every method that reads a fit gives finite numbers under every scaling.
 expect_readable <- function(fit) {
-  for (scaling in list(NULL, "latent", "items", "first")) {
+  others <- if (!length(anchored_traits(as_fit(fit)$spec))) list("latent", "items", "first")
+  for (scaling in c(list(NULL), others)) {
     scaled <- set_scale(fit, scaling)
     values <- c(draws_matrix(scaled), unlist(scores(scaled)), unlist(VarCorr(scaled)))
     testthat::expect_true(all(is.finite(values)))

@@ -45,11 +45,11 @@ test_that("every family has its densities, moments and information under its lin
 
 test_that("information is Birnbaum's for an item with guessing", {
   at <- list(
-    family = "guessing", link = "logit", categories = 2, parameters = c(1, 0.2), slope = 2,
+    family = "guessing", link = "logit", categories = 2, parameters = c(1, 0.2),
     eta = c(0, 1, 2, 3)
   )
   chance <- 0.2 + 0.8 * stats::plogis(at$eta - 1)
-  expect_equal(item_information(at), 4 * (1 - chance) / chance * ((chance - 0.2) / 0.8)^2)
+  expect_equal(response_information(at), (1 - chance) / chance * ((chance - 0.2) / 0.8)^2)
 })
 
 test_that("latent residuals agree with numerical integration", {

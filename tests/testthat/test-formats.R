@@ -19,8 +19,7 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
       expect_refused(predict(saved$fit, data.frame(q1 = 1)), "Fit the model again")
     }
     if (length(saved$predictions)) {
-      predictions <- suppressMessages(predict(saved$fit, format_data()[4:12, ], draws = 4))
-      expect_equal(predictions, saved$predictions)
+      expect_equal(format_predictions(saved$fit, model), saved$predictions)
     }
     longer <- suppressWarnings(extend(saved$fit, 5))
     expect_equal(opening_draws(longer), opening_draws(saved$fit))
