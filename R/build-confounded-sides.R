@@ -89,8 +89,10 @@ check_beside <- function(sides, level, columns, labels) {
     labels <- labels[kept]
   }
   is_judged <- rep(TRUE, length(columns))
+  has_item <- !is_judged
   for (side in sides) {
     is_judged <- c(is_judged, (side[["shrinkage"]] %||% numeric(length(side$names))) == 0)
+    has_item <- c(has_item, side$dif$is_shrinkable %||% logical(length(side$names)))
     columns <- c(columns, Map(function(term, position) {
       slice <- level$terms[[term]]$slices[[1]]
       rows <- which(slice$coefficient == position)
@@ -106,12 +108,16 @@ check_beside <- function(sides, level, columns, labels) {
       own_parameters(sides[[1]], "A covariate of the items alone")
     )
   }
-  refuse_confounded(
-    (gram / outer(size, size))[is_judged, is_judged, drop = FALSE], labels[is_judged], paste(
+  gram <- (gram / outer(size, size))[is_judged, is_judged, drop = FALSE]
+  refuse_confounded(gram, labels[is_judged], function(found) {
+    if (!any(has_item[is_judged][found])) {
+      return("Leave one of them out.")
+    }
+    paste(
       "Leave one of them out, leave some items without the effect, or set `shrinkage = TRUE`; see",
       "?mlirt-invariance."
     )
-  )
+  })
 }
 
 # The end of a message about a `term` that only repeats the items' own parameters.

@@ -4,13 +4,14 @@
 # matrices Z Z' that they multiply are; each such matrix V is stood in for by R' V R, for a few
 # arbitrary columns R.
 
-refuse_confounded <- function(columns, labels, advice = "Leave one of them out.") {
+# `advice` is a function of the positions of the columns that are confounded.
+refuse_confounded <- function(columns, labels, advice = function(found) "Leave one of them out.") {
   found <- dependent_column(columns, 1e-8)
   if (length(found)) {
     others <- setdiff(labels[found[-1]], labels[found[1]])
     abort(
       "The model is not identified: ", labels[found[1]], " cannot be told apart from ",
-      listing(if (length(others)) others else "itself in other groups", 4), ". ", advice
+      listing(if (length(others)) others else "itself in other groups", 4), ". ", advice(found)
     )
   }
 }

@@ -130,9 +130,11 @@ combination_for <- function(columns, target) {
 
 # `columns` leave out the constant, and `coding` has a first column for it, because a change of
 # origin adds one. `constant` says where the formula has it: "intercept", "columns" or "none".
-fixed_design <- function(expression, frame, scope, traits = integer(), left_out = NULL) {
+# `adjust` may change the result of expand_columns().
+fixed_design <- function(expression, frame, scope, traits = integer(), left_out = NULL,
+                         adjust = identity) {
   design <- expand_columns(expression, frame, scope, "fixed effects", traits, left_out)
-  design <- standardise(design, TRUE)
+  design <- standardise(adjust(design), TRUE)
   if (design$intercept) {
     design$columns <- design$columns[, -1, drop = FALSE]
     design$latent <- design$latent[-1]

@@ -38,9 +38,12 @@ add_dispersion <- function(spec, parsed, frame) {
       "are then arbitrary. Say which items measure which trait."
     )
   }
-  design <- fixed_design(parsed$fixed, frame, parsed$scope)
+  centres <- covariate_centres(parsed, frame)
+  centres <- centres[vapply(names(centres), has_margins, TRUE, side_terms(parsed, frame, NULL))]
+  design <- fixed_design(parsed$fixed, less_centres(frame, centres), parsed$scope)
+  if (length(centres)) design$centres <- centres
   check_beyond_classes(design, spec$equations[[of_persons[1]]]$class)
-  spec <- add_notes(spec, design$notes, far_from_zero_note(design))
+  spec <- add_notes(spec, design$notes, centre_notes(centres, parsed, frame, "`sigma2` is given"))
   design$columns <- design$columns * log_column_unit
   design$coding[, -1] <- design$coding[, -1] * log_column_unit
   for (index in of_persons) {
@@ -56,17 +59,6 @@ check_beyond_classes <- function(design, class) {
     refuse_confounded(
       cbind(outer(class, seq_len(max(class)), `==`) + 0, design$columns),
       c(rep("`variance_by`", max(class)), paste0("`", design$names[-1], "` in `variance`"))
-    )
-  }
-}
-
-# The first row of the coding has minus each column's mean, in its SDs.
-far_from_zero_note <- function(design) {
-  far <- design$names[-1][abs(design$coding[1, -1]) > 10]
-  if (length(far)) {
-    paste0(
-      "`sigma2` is the variance where ", quoted(far), " is zero, which is far from the data. ",
-      "Centre it to get a variance that can be read."
     )
   }
 }

@@ -50,10 +50,18 @@ add_effects <- function(spec, test, formula, table, frame) {
   joint <- read_uses(frame_table(frame), expression_uses(sorted$responses, "other", parsed), FALSE)
   warn_of_typing(joint[intersect(names(joint), sorted$rows)], seq_along(rows))
   frame[names(joint)] <- frame_of(joint, seq_along(rows))
+  of_joint <- Filter(function(x) all(x$formula$columns %in% names(of_items)), joint)
+  terms <- side_terms(parsed, frame, c(names(of_items), names(of_joint)))
   responses <- list(
-    frame = frame, scope = parsed$scope, rows = rows, item = item,
-    spread = response_spreads(level, scales)[test$items], are_logs = length(scales) > 0
+    frame = frame, scope = parsed$scope, rows = rows, item = item, unit = level$unit[rows],
+    spread = response_spreads(level, scales)[test$items], are_logs = length(scales) > 0,
+    terms = terms, centres = side_centres(parsed, terms, frame, of_units, length(scales) > 0)
   )
+  what <- paste0("the items' parameters of `", test$trait, "` are given")
+  spec <- add_notes(spec, centre_notes(responses$centres, parsed, frame, what))
+  if (formula == "effects") {
+    spec$facets <- c(spec$facets, lapply(facets_of(terms, responses), c, variable = test$variable))
+  }
   side <- list(
     argument = if (length(scales)) formula else "effects", level = test$level,
     owner = paste0(test$trait, ".", response_arguments[[formula]]),
@@ -61,15 +69,29 @@ add_effects <- function(spec, test, formula, table, frame) {
     expressions = lapply(joint, `[[`, "formula")
   )
   side$scales <- scales
-  if (length(sorted$rows)) side$row_columns <- sorted$rows
+  if (length(sorted$rows)) {
+    side[c("row_columns", "row_values")] <- list(sorted$rows, as.list(of_rows))
+  }
+  if (length(responses$centres)) side$centres <- responses$centres
   spec$side_formulas <- c(spec$side_formulas, paste(side$owner, "~", as_typed(parsed$formula[[2]])))
   spec <- add_fixed_effects(spec, side, parsed, responses, test)
   before <- length(spec$sides)
-  spec <- add_random_effects(spec, side, parsed, responses)
+  spec <- add_random_effects(spec, side, parsed, responses, test)
   if (formula == "item_slopes") {
     for (k in setdiff(seq_along(spec$sides), seq_len(before))) spec <- as_difficulties(spec, k)
   }
   spec
+}
+
+# A covariate of the persons is centred over the persons, and any other over the responses. A log
+# has no use for a value far from the data, so there it is centred even if that changes the model.
+side_centres <- function(parsed, terms, frame, of_units, are_logs) {
+  keys <- unlist(lapply(terms, `[[`, "covariates"))
+  centres <- c(
+    covariate_centres(parsed, of_units[intersect(keys, names(of_units))]),
+    covariate_centres(parsed, frame[setdiff(keys, names(of_units))])
+  )
+  centres[are_logs | vapply(names(centres), has_margins, TRUE, terms)]
 }
 
 # The test without the items whose loading on its trait is held at zero.
@@ -86,7 +108,7 @@ loaded_part <- function(test, spec) {
   replace(test, fields, lapply(test[fields], `[`, loads))
 }
 
-add_random_effects <- function(spec, side, parsed, responses) {
+add_random_effects <- function(spec, side, parsed, responses, test) {
   level <- spec$levels[[side$level]]
   rows <- responses$rows
   for (terms in terms_by_factor(random_terms(parsed))) {
@@ -104,6 +126,7 @@ add_random_effects <- function(spec, side, parsed, responses) {
       if (!length(design$names)) abort("A random term of `", name, "` has no effects.")
       if (term$correlated) check_limit(length(design$names), "random effects")
       seen <- check_effect_names(c(seen, design$names), name)
+      side$dif <- random_dif(design, term, groups, side, responses, spec, test)
       spec <- add_random_side(add_notes(spec, design$notes), c(
         side, design[c("names", "multipliers", "recipes")], groups[c("labels", "shown", "keys")],
         list(kind = "T", name = name, parts = term$parts, correlated = term$correlated)
@@ -113,57 +136,80 @@ add_random_effects <- function(spec, side, parsed, responses) {
   spec
 }
 
-# The items' own parameters are the intercept and the main effects of `item`. They are put in the
-# formula so that factors beside them get contrasts, and then left out.
 add_fixed_effects <- function(spec, side, parsed, responses, test) {
-  given <- term_parts(formula_terms(parsed$fixed))
-  is_of_items <- function(part) {
-    key <- expression_key(part)
-    reads <- if (key %in% names(side$expressions)) side$expressions[[key]]$columns else key
-    all(reads %in% names(side$item_data))
-  }
-  margins <- Filter(length, lapply(given, Filter, f = is_of_items))
-  all <- lapply(c(margins, given), join_terms, operator = ":")
-  terms <- formula_terms(join_terms("+", c(1, all)))
-  wanted <- vapply(term_parts(terms), function(parts) {
-    any(vapply(given, setequal, TRUE, parts)) && !identical(parts, list(quote(item)))
-  }, TRUE)
-  if (!any(wanted)) {
+  model <- fixed_terms(parsed, responses, spec, test)
+  if (!length(model$wanted)) {
     return(spec)
   }
-  has_item <- vapply(term_parts(terms), function(parts) list(quote(item)) %in% parts, TRUE)
+  has_item <- vapply(model$keys, function(keys) "item" %in% keys, TRUE)
   responses$shrunk <- which(has_item & length(test$measure[["shrinkage"]]) > 0)
-  design <- response_columns(terms, responses, which(wanted), function(covariates) {
+  design <- response_columns(model$terms, responses, model$wanted, function(covariates) {
     # TRUE marks the items that have an effect; as a factor it would give the others one too.
-    of_items <- vapply(variables_of(terms), is_of_items, TRUE)
-    marks <- of_items & vapply(covariates, is.logical, TRUE)
+    keys <- frame_keys(responses$frame, variables_of(model$terms), responses$scope)
+    marks <- keys %in% model$of_items & vapply(covariates, is.logical, TRUE)
     replace(covariates, marks, lapply(covariates[marks], as.numeric))
   })
+  design$dif <- fixed_dif(design, model, side, responses, spec, test)
+  design <- without_unasked(design, model, side, spec)
+  if (!length(design$names)) {
+    return(add_notes(spec, design$notes))
+  }
+  if (!responses$are_logs) design <- with_unbounded(design, model, side, responses, spec)
   if (any(design$is_shrunk)) side$shrinkage <- design$is_shrunk * working_shrinkage(test, side)
   check_limit(length(design$names), "fixed effects")
   side <- c(
-    side, design[c("names", "recipes")], list(
+    side, design[c("names", "recipes", "dif")], list(
       coding = diag(design$multipliers, length(design$multipliers))
     )
   )
   spec <- add_fixed_side(add_notes(spec, design$notes), side, design$columns)
+  free <- own_intercepts(spec, side)
   for (term in unique(utils::tail(spec$sides, 1)[[1]]$term)) {
-    spec$levels[[test$level]] <- centre_within_items(spec$levels[[test$level]], term, spec, test)
+    spec$levels[[test$level]] <- centre_within_items(spec$levels[[test$level]], term, free)
   }
   spec
 }
 
+# The fixed `terms`, each with its `keys` and its entry of side_terms() as `described`; and those
+# that are `wanted`. The items' own parameters are the intercept and the main effects of `item`.
+# They are put in the formula so that factors beside them get contrasts, and then left out.
+#
+# In `item * g` every item has an effect of `g`, as in `item:g`. That leaves nothing for `g` alone,
+# unless the items' effects are shrunk toward it and the trait does not have it.
+fixed_terms <- function(parsed, responses, spec, test) {
+  given <- Filter(function(term) !term$is_random, responses$terms)
+  of_items <- unlist(lapply(given, `[[`, "of_items"))
+  keys_of <- function(parts) frame_keys(responses$frame, parts, responses$scope)
+  parts <- term_parts(formula_terms(parsed$fixed))
+  margins <- Filter(length, lapply(parts, function(own) own[keys_of(own) %in% of_items]))
+  all <- lapply(c(margins, parts), join_terms, operator = ":")
+  terms <- formula_terms(join_terms("+", c(1, all)))
+  keys <- lapply(term_parts(terms), keys_of)
+  position_of <- function(own) Position(function(x) setequal(x, own), keys)
+  described <- vector("list", length(keys))
+  described[vapply(given, function(term) position_of(term$columns), 1)] <- given
+  wanted <- setdiff(which(lengths(described) > 0), position_of("item"))
+  for (k in wanted[vapply(described[wanted], is_in_every_item, TRUE)]) {
+    main <- position_of(described[[k]]$covariates)
+    if (is.na(main)) next
+    attr(terms, "factors")[keys_of(variables_of(terms)) == "item", k] <- 2L
+    is_needed <- length(test$measure[["shrinkage"]]) &&
+      length(lacking_part(described[[k]], responses, spec, test))
+    if (!is_needed) wanted <- setdiff(wanted, main)
+  }
+  list(terms = terms, keys = keys, described = described, wanted = wanted, of_items = of_items)
+}
+
 # Centres a fixed term within each item that has only one of its coefficients, and a difficulty or a
-# slope that is free to take up the mean. The two then hardly depend on each other.
-centre_within_items <- function(level, term, spec, test) {
+# slope that is `free` to take up the mean. The two then hardly depend on each other.
+centre_within_items <- function(level, term, free) {
   slice <- level$terms[[term]]$slices[[1]]
   scales <- level$terms[[term]]$scales
   ranges <- response_ranges(level)
-  explained <- if (is.null(scales)) explained_items(spec, test$level)
-  for (k in setdiff(test$items, c(explained, tied_items(level)))) {
+  for (k in free) {
     responses <- ranges[[k]]
     coefficient <- setdiff(slice$coefficient[responses], 0L)
-    if (length(coefficient) == 1 && has_own_intercept(level$items[[k]], scales)) {
+    if (length(coefficient) == 1) {
       middle <- mean(slice$value[responses])
       slice$coefficient[responses] <- coefficient
       slice$value[responses] <- slice$value[responses] - middle

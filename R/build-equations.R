@@ -3,6 +3,10 @@
 add_equations <- function(spec, formulas, frame, variance_by) {
   classes <- if (!is.null(variance_by)) read_classes(frame, variance_by)
   for (parsed in formulas) {
+    within <- parsed[["within"]]
+    for (key in names(within$means)) {
+      spec$levels[[within$level]]$covariates[key] <- within$means[key]
+    }
     equation <- build_equation(spec, parsed, frame, classes)
     for (variable in equation$outcomes) {
       spec$variables[[variable]] <- settle_origin(
@@ -49,13 +53,16 @@ build_equation <- function(spec, parsed, frame, classes) {
   }
   expressions <- c(covariates_of(parsed), ids_of(parsed))
   frame <- frame_of_level(frame, spec$levels[[level]], parsed, expressions)
-  fixed <- fixed_design(parsed$fixed, frame, parsed$scope, traits, parsed[["left_out"]])
-  fixed$notes <- c(fixed$notes, parsed[["notes"]])
+  fixed <- fixed_design(
+    parsed$fixed, frame, parsed$scope, traits, parsed[["left_out"]], centring(parsed, spec, level)
+  )
   if (fixed$constant == "none" && needs_intercept(parsed, spec)) {
     fixed <- with_reported_intercept(fixed)
   }
   unit <- if (is_person_level(level)) "person" else paste0("`", spec$levels[[level]]$name, "`")
-  factors <- lapply(terms_by_factor(random_terms(parsed)), random_design, frame, traits, unit)
+  factors <- lapply(terms_by_factor(random_terms(parsed)), function(terms) {
+    random_design(terms, frame, traits, unit, centring(parsed, spec, level, terms[[1]], frame))
+  })
   for (design in c(list(fixed), factors)) check_latent_columns(design, spec, level, parsed$names)
   for (design in c(list(fixed), factors)) check_centred_columns(design, spec)
   fixed$margins <- origin_margins(fixed, traits)
@@ -91,8 +98,10 @@ frame_of_level <- function(frame, level, parsed, expressions) {
   level_frame(used, level)
 }
 
+# A row for each unit of a level, with the level's own `covariates` too.
 level_frame <- function(frame, level) {
-  keep_rows(frame, which(!duplicated(level$group)))
+  first <- which(!duplicated(level$group))
+  keep_rows(c(keep_rows(frame, first), level[["covariates"]]), seq_along(first))
 }
 
 check_latent_columns <- function(design, spec, level, outcomes) {

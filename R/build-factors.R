@@ -1,7 +1,7 @@
 # The random terms of one grouping factor in a regression.
 
-# `unit` says what the rows of `frame` are.
-random_design <- function(terms, frame, traits = integer(), unit = "person") {
+# `unit` says what the rows of `frame` are, and `adjust` may change each result of expand_columns().
+random_design <- function(terms, frame, traits = integer(), unit = "person", adjust = identity) {
   name <- terms[[1]]$name
   if (any(symbols_of(terms[[1]]$parts) %in% names(traits))) {
     abort("The grouping factor `", name, "` cannot be a trait.")
@@ -10,7 +10,7 @@ random_design <- function(terms, frame, traits = integer(), unit = "person") {
   designs <- lapply(terms, function(term) {
     limit <- if (term$correlated) "random effects" else "fixed effects"
     expanded <- expand_columns(term$columns, frame, term$scope, limit, traits)
-    design <- standardise(expanded, centre = term$correlated)
+    design <- standardise(adjust(expanded), centre = term$correlated)
     size <- length(design$names)
     if (size == 0) abort("A random term of `", name, "` has no effects.")
     c(design, list(blocks = if (term$correlated) size else rep(1L, size)))
@@ -27,6 +27,7 @@ random_design <- function(terms, frame, traits = integer(), unit = "person") {
     recipes = unlist(part("recipes"), recursive = FALSE),
     notes = unlist(part("notes"))
   ))
+  factor$within <- joined_within(designs)
   factor <- as_classes(factor)
   factor$margins <- effect_margins(factor)
   factor

@@ -47,7 +47,8 @@ with_mean_metrics <- function(spec) {
 }
 
 # In place of the formula of traits with group means: one for those means, and one for the traits.
-split_by_means <- function(parsed, spec, frame) {
+# `imputed` has the keys of the covariates that the chains draw.
+split_by_means <- function(parsed, spec, frame, imputed = character()) {
   means <- unlist(lapply(match(parsed$names, variable_names(spec)), group_mean_of, spec))
   if (!length(means)) {
     return(list(parsed))
@@ -66,15 +67,18 @@ split_by_means <- function(parsed, spec, frame) {
     call("(", call(if (term$correlated) "|" else "||", term$columns, join_terms(":", term$parts)))
   })
   symbols <- lapply(variable_names(spec)[means], as.name)
-  of_means <- formula_for(symbols, c(fixed[between], random[place == "between"]), parsed)
   within <- c(symbols, fixed[!between], random[place == "within"])
   of_traits <- formula_for(parsed$outcomes, within, parsed)
   # The terms that have moved still decide how the factors in the others are coded.
   of_traits$fixed <- join_terms("+", c(symbols, fixed))
   of_traits$left_out <- term_parts(terms)[between]
   of_traits$symbols <- union(of_traits$symbols, parsed$symbols)
+  covariates <- within_covariates(of_traits, spec, index, frame, imputed)
+  of_traits$within <- list(level = index, means = covariates$means)
+  added <- distinct_means(covariates$fixed, fixed[between], spec, index, frame, parsed$scope)
+  of_means <- formula_for(symbols, c(fixed[between], added, random[place == "between"]), parsed)
   of_means$symbols <- union(of_means$symbols, mean_symbols_in(of_means, parsed))
-  of_traits$notes <- adjustment_note(symbols, fixed[!between])
+  of_means$within <- of_traits$within
   list(of_means, of_traits)
 }
 
@@ -120,16 +124,14 @@ place_of_random <- function(term, level, is_above, frame, outcomes) {
       term$name, "`. Write the slopes apart, as in `(0 + x | ", term$name, ")`."
     )
   }
-  if (has_slopes) "within" else "own"
-}
-
-adjustment_note <- function(means, terms) {
-  if (length(terms)) {
-    paste0(
-      quoted(vapply(means, as_typed, "")), " is adjusted for the groups' differences in ",
-      quoted(vapply(terms, as_typed, "")), "; see ?group_mean."
+  if (has_slopes && is_above(variables_of(columns))) {
+    abort(
+      "The group means of ", quoted(outcomes), " are all that differs between the groups of `",
+      term$name, "`, so their formula cannot have random effects of `", as_typed(term$columns),
+      "` by those groups. Write `(1 | ", term$name, ")`."
     )
   }
+  if (has_slopes) "within" else "own"
 }
 
 # A trait, its group mean and their difference cannot all be predictors.

@@ -16,7 +16,8 @@ group_mean_call <- function(x, traits) {
       "unlike `", as_typed(x), "`."
     )
   }
-  call("group_mean", matched$x, matched$group)
+  # `school/class` stands for its finest groups, under the name that a random term gives them.
+  call("group_mean", matched$x, join_terms(":", rev(nested_factors(matched$group))[[1]]))
 }
 
 # The same for `I(trait - group_mean(trait, group))`.

@@ -3,29 +3,6 @@
 # A cell's effect on the score is averaged over at most this many responses.
 most_in_cell <- 500
 
-# The pieces of a side's column names that stand for something about the item. With `marks`, only
-# those that say no more than which item it is.
-item_pieces <- function(side, marks = FALSE) {
-  recipe <- side$recipes[[1]]
-  of_items <- Map(function(key, name) {
-    values <- side$item_data[[key]]
-    is_mark <- key == "item" || (!name %in% names(recipe$levels) && all(values %in% 0:1))
-    if (length(values) && (is_mark || !marks)) {
-      paste0(as_typed(name), c(recipe$levels[[name]], if (key != "item") c("", "TRUE")))
-    }
-  }, recipe_keys(recipe), names(recipe$kinds))
-  pieces <- as.character(unlist(of_items, use.names = FALSE))
-  # model.matrix() writes a letter that the locale lacks by its code, as "<U+00F6>".
-  unique(c(pieces, enc2native(pieces), iconv(pieces, "UTF-8", "ASCII", sub = "Unicode")))
-}
-
-# Names that are joined by colons, without the first of each of some `pieces`.
-without_pieces <- function(names, pieces) {
-  padded <- paste0(":", names, ":")
-  for (piece in pieces) padded <- sub(paste0(":", piece, ":"), ":", padded, fixed = TRUE)
-  substring(padded, 2, nchar(padded) - 1)
-}
-
 # A term's entries as the user's columns have them, before any centring within items.
 term_entries <- function(level, index) {
   term <- level$terms[[index]]
@@ -40,10 +17,8 @@ term_entries <- function(level, index) {
   }))
 }
 
-# The entries of the side's columns that are of the items, each with its `column` and `group`.
-side_entries_by_item <- function(side, spec) {
-  is_by_item <- any(symbols_of(side$parts) %in% names(side$item_data))
-  wanted <- which(is_by_item | without_pieces(side$names, item_pieces(side)) != side$names)
+# The entries of the side's `wanted` columns, each with its `column` and `group`.
+side_entries_by_item <- function(side, spec, wanted) {
   parts <- lapply(split(wanted, side$term[wanted]), function(columns) {
     entries <- term_entries(spec$levels[[side$level]], side$term[columns[1]])
     positions <- lapply(columns, side_positions, side = side, spec = spec)
@@ -59,7 +34,7 @@ side_entries_by_item <- function(side, spec) {
 # effect is for, and the `responses` have their `cell`, `row` and `item`. NULL if there are no
 # cells.
 side_cells <- function(side, spec) {
-  entries <- side_entries_by_item(side, spec)
+  entries <- side_entries_by_item(side, spec, which(side$dif$is_by_item))
   if (!length(entries$row)) {
     return(NULL)
   }
@@ -87,24 +62,11 @@ side_cells <- function(side, spec) {
 }
 
 cell_labels <- function(side, cells, spec) {
-  item <- pluck(spec$levels[[side$level]]$items, "name", "")[cells$item]
-  term <- without_pieces(side$names, c(item_pieces(side, marks = TRUE), "1"))[cells$column]
-  group <- NA_character_
-  if (side$kind != "gamma") {
-    group <- side$labels[cells$group]
-    if ("item" %in% symbols_of(side$parts)) {
-      for (own in split(seq_along(item), item)) {
-        group[own] <- without_pieces(group[own], item[own[1]])
-      }
-    }
-    group[!nzchar(group)] <- NA
-    factor <- without_pieces(side$name, "item")
-    term <- paste0(term, ifelse(nzchar(term) & nzchar(factor), " | ", ""), factor)
-  }
-  trait <- variable_names(spec)[side$variable]
   table <- data.frame(
-    item = item, trait = trait, term = term, group = group,
-    parameter = substring(side$owner, nchar(trait) + 2)
+    item = pluck(spec$levels[[side$level]]$items, "name", "")[cells$item],
+    trait = variable_names(spec)[side$variable], term = side$dif$term[cells$column],
+    group = side$dif$groups[cells$group] %||% NA_character_,
+    parameter = if (isTRUE(side$of_difficulty)) "difficulty" else side$argument
   )
   if (length(measured_traits(spec)) == 1) table$trait <- NULL
   table

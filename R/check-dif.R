@@ -60,6 +60,7 @@ dif_sets <- function(fit, level) {
     abort("This fit was saved by a version of mlirt that did not keep its terms. Fit it again.")
   }
   sets <- Filter(length, lapply(sides, function(side) {
+    side$dif <- side[["dif"]] %||% saved_dif(side, spec)
     cells <- side_cells(side, spec)
     if (length(cells)) dif_set(side, cells, fit, level)
   }))
@@ -74,33 +75,75 @@ dif_sets <- function(fit, level) {
 
 dif_set <- function(side, cells, fit, level) {
   spec <- fit$spec
-  estimates <- if (side$kind == "gamma") {
-    names <- side_parameters(side, spec)$name
-    values <- parameter_matrix(fit)[, names, drop = FALSE]
-    summarise_parameters(fit, values, level)[cells$column, ]
-  } else {
-    moments <- side_effects(side, term_moments(fit), spec)
-    moments <- lapply(moments[c("mean", "sd")], `[`, cbind(cells$group, cells$column))
-    half <- stats::qnorm(tail_shares(level)[2]) * moments$sd
-    data.frame(
-      estimate = moments$mean, sd = moments$sd, lower = moments$mean - half,
-      upper = moments$mean + half
-    )
-  }
+  labels <- cell_labels(side, cells, spec)
+  estimates <- cell_estimates(side, cells, labels, fit, level)
   multipliers <- (side$multipliers %||% diag(side$coding))[cells$column]
   spreads <- response_spreads(spec$levels[[side$level]], side[["scales"]])[cells$item]
   responses <- cells$responses
   responses$change <- (cells$step * estimates$estimate / multipliers)[responses$cell]
   list(
-    table = cbind(cell_labels(side, cells, spec), estimates), responses = responses,
+    table = cbind(labels, estimates), responses = responses,
     steps = cells$step * spreads / abs(multipliers), level = side$level, scales = side[["scales"]]
   )
+}
+
+cell_estimates <- function(side, cells, labels, fit, level) {
+  spec <- fit$spec
+  parameters <- parameter_matrix(fit)
+  is_unknown <- side$dif$is_unbounded[cells$column] %||% logical(length(cells$column))
+  slopes <- cell_slopes(side, cells, parameters, spec)
+  if (side$kind == "gamma") {
+    values <- parameters[, side_parameters(side, spec)$name[cells$column], drop = FALSE]
+    sds <- parameter_sds(fit, values)
+  } else {
+    moments <- side_effects(side, term_moments(fit), spec)
+    values <- t(moments$mean[cbind(cells$group, cells$column)])
+    sds <- abs(moments$sd[cbind(cells$group, cells$column)])
+    slopes <- t(colMeans(slopes))
+  }
+  shared <- which(!is.na(side$dif$common[cells$column]) & !is_unknown)
+  family <- crossed_categories(lapply(labels[c("term", "group")], function(x) match(x, x)))$category
+  for (own in split(shared, family[shared])) {
+    values[, own] <- less_common(values[, own, drop = FALSE], slopes[, own, drop = FALSE], sds[own])
+    is_unknown[own] <- length(own) == 1
+  }
+  estimates <- if (side$kind == "gamma") {
+    summarise_parameters(fit, values, level)
+  } else {
+    half <- stats::qnorm(tail_shares(level)[2]) * sds
+    data.frame(estimate = c(values), sd = sds, lower = c(values) - half, upper = c(values) + half)
+  }
+  estimates[is_unknown, ] <- NA
+  estimates
+}
+
+# What a common part is multiplied by in each cell, at each of the fit's points: a gap in the trait
+# by the item's slope, and a shift by one.
+cell_slopes <- function(side, cells, parameters, spec) {
+  layout <- item_layout(spec)
+  items <- original_items(spec)[among_all_items(spec, side$level, cells$item)]
+  of_trait <- which(layout$kind == "a" & layout$variable %in% on_scale_of(side$variable, spec))
+  slopes <- parameters[, of_trait[match(items, layout$item[of_trait])], drop = FALSE]
+  slopes[, !side$dif$common[cells$column] %in% "gap"] <- 1
+  slopes
+}
+
+# The effects of one covariate on all items, a column each, less `slopes` times their common part.
+# That part is fitted by weighted least squares to the items that agree with the median, so a few
+# items with DIF do not pull it.
+less_common <- function(values, slopes, sds) {
+  means <- colMeans(values)
+  a <- colMeans(slopes)
+  off <- abs(means - a * stats::median((means / a)[a != 0]))
+  sds[!is.finite(sds) | sds == 0] <- 1
+  weights <- (off <= 2.5 * pmax(sds, stats::median(off))) * a / sds^2
+  values - slopes * drop(values %*% weights) / drop(slopes %*% weights)
 }
 
 # For each cell of a set, the mean change of the expected score and of its size, in one state.
 score_effects <- function(set, spec, at, parts) {
   responses <- set$responses
-  shifts <- responses$change
+  shifts <- replace(responses$change, is.na(responses$change), 0)
   if (length(set$scales)) shifts <- -expm1(-shifts) * parts[[set$scales]][responses$row]
   effects <- numeric(length(shifts))
   for (own in split(seq_along(shifts), responses$item)) {
@@ -112,7 +155,8 @@ score_effects <- function(set, spec, at, parts) {
     spread <- spec$levels[[set$level]]$items[[item]]$standardised[2]
     effects[own] <- spread * (expected(0) - expected(shifts[own]))
   }
-  weights <- spec$levels[[set$level]]$powers[spec$levels[[set$level]]$unit[responses$row]] %||% 1
+  weights <- population_weights(spec, set$level)[spec$levels[[set$level]]$unit[responses$row]]
+  effects[is.na(responses$change)] <- NA
   sums <- rowsum(weights * cbind(effects, abs(effects), 1), responses$cell)
   cbind(score_effect = unname(sums[, 1]), score_distance = sums[, 2]) / sums[, 3]
 }

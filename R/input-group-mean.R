@@ -59,8 +59,35 @@ group_mean <- function(x, group) {
   if (!(is.numeric(x) || is.logical(x)) || NCOL(x) > 1) {
     abort("group_mean() needs one column of numbers.", showing_text(x))
   }
-  if (length(group) != length(x)) abort("group_mean() needs a `group` for each value of `x`.")
-  position <- match(group, unique(group[!is.na(group)]))
+  ids <- group_ids(rlang::enquo(group), length(x))
+  if (any(lengths(ids) != length(x))) abort("group_mean() needs a `group` for each value of `x`.")
+  numbered <- function(id) match(id, unique(id[!is.na(id)]))
+  position <- Reduce(function(x, id) numbered(x * (length(id) + 1) + numbered(id)), ids, 0)
   means <- vapply(split(as.numeric(x), position), mean, 1, na.rm = TRUE, USE.NAMES = FALSE)
   replace(means, is.nan(means), NA)[position]
+}
+
+# The ids whose combinations are the groups. As in a random term, `/` and `:` join columns of ids;
+# between anything else, as in `1:6`, they keep their usual meaning.
+group_ids <- function(group, count) {
+  value_of <- function(x) rlang::eval_tidy(x, env = rlang::quo_get_env(group))
+  ids_in <- function(x) {
+    if (is_call_to(x, "(")) {
+      return(ids_in(x[[2]]))
+    }
+    is_sum <- is_call_to(x, c("+", "*")) && all(vapply(as.list(x), is.name, TRUE))
+    is_joined <- (is_sum || is_call_to(x, c("/", ":"))) && length(x) == 3
+    ids <- if (is_joined) c(ids_in(x[[2]]), ids_in(x[[3]]))
+    if (!is_joined || any(lengths(ids) != count)) {
+      return(list(value_of(x)))
+    }
+    if (is_sum) {
+      abort(
+        "`", as_typed(x), "` is arithmetic on ids, which pools different groups. For the mean in ",
+        "each combination, write `", deparse1(call(":", x[[2]], x[[3]])), "`."
+      )
+    }
+    ids
+  }
+  ids_in(rlang::quo_get_expr(group))
 }

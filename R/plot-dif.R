@@ -15,7 +15,7 @@ plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
   table$column <- in_given_order(ifelse(is_alone, table$group, column))
   table$item <- factor(table$item, rev(unique(table$item)))
   table$panel <- in_given_order(dif_panels[table$parameter])
-  reach <- max(abs(table$size))
+  reach <- max(0, abs(table$size), na.rm = TRUE)
   plot <- new_plot(table, x = "column", y = "item") +
     ggplot2::geom_tile(by_name(fill = "size")) +
     ggplot2::geom_point(data = table[which(table$lower > 0 | table$upper < 0), ], size = 0.8) +
@@ -29,7 +29,7 @@ plot_dif <- function(fit, items = NULL, trait = NULL, level = 0.95) {
     x = NULL, y = paste("Items of", name), fill = "Estimate",
     caption = paste(collapse = "\n", c(
       paste0("A dot marks a ", 100 * level, "% interval that excludes zero."),
-      if (any(abs(table$size - table$estimate) > 1e-6 * reach)) {
+      if (any(abs(table$size - table$estimate) > 1e-6 * reach, na.rm = TRUE)) {
         "A covariate counts by its SD, or its two values."
       },
       if (is.null(items) && offered > most_labels) {

@@ -38,6 +38,7 @@ new_persons_spec <- function(fitted, new, all_items = FALSE) {
   variables <- fitted$variables[pluck(fitted$variables, "kind", "") != "difficulty"]
   spec$variables <- lapply(variables, new_variable, spec, fitted, new$frame)
   equations <- Filter(function(equation) is.null(equation$explains), fitted$equations)
+  for (equation in equations) spec <- add_new_means(spec, equation, fitted, new$frame)
   spec$equations <- lapply(equations, new_equation, spec, fitted, new$frame)
   for (side in Filter(function(side) side$argument != "difficulty", fitted$sides)) {
     spec <- add_new_side(spec, side, new)
@@ -106,12 +107,47 @@ new_variable <- function(variable, spec, fitted, frame) {
   )
 }
 
+# A design's model frames for new rows, centred as the fitted ones were.
+centred_frames <- function(design, frame, traits = character()) {
+  Map(function(covariates, recipe) {
+    less_centres(covariates, design[["centres"]], recipe_keys(recipe))
+  }, recipe_frames(design, frame, traits), design$recipes)
+}
+
+# A design's columns as the user wrote them, for new rows.
+new_columns <- function(design, frame, fitted) {
+  recipe_columns(design, centred_frames(design, frame, predictor_names(fitted)), are_new = TRUE)
+}
+
+# Adds the group means of the columns that an equation has centred. A fitted group keeps its own.
+add_new_means <- function(spec, equation, fitted, frame) {
+  for (design in Filter(function(design) length(design[["within"]]), designs_of(equation))) {
+    index <- design$within$level
+    own <- new_level_frame(frame, spec$levels[[equation$level]], design_keys(list(design)))
+    group <- units_of_level(spec, equation$level, index)
+    means <- rowsum(new_columns(design, own, fitted), group) / tabulate(group)
+    known <- match(spec$levels[[index]]$labels, fitted$levels[[index]]$labels)
+    for (k in which(!is.na(design$within$keys))) {
+      key <- design$within$keys[k]
+      before <- fitted$levels[[index]]$covariates[[key]][known]
+      spec$levels[[index]]$covariates[key] <- list(ifelse(is.na(known), means[, k], before))
+    }
+  }
+  spec
+}
+
 new_equation <- function(equation, spec, fitted, frame) {
   keys <- design_keys(designs_of(equation))
   if (length(equation$class_labels)) keys <- c(keys, as_utf8(fitted$variance_by))
   frame <- new_level_frame(frame, spec$levels[[equation$level]], keys)
   columns <- function(design) {
-    recipe_columns(design, recipe_frames(design, frame, predictor_names(fitted)), are_new = TRUE)
+    given <- new_columns(design, frame, fitted)
+    index <- design[["within"]]$level
+    if (is.null(index)) {
+      return(given)
+    }
+    group <- units_of_level(spec, equation$level, index)
+    less_group_means(given, design$within, spec$levels[[index]], group)
   }
   equation$class <- rep(1L, nrow(frame))
   if (length(equation$class_labels)) {
@@ -181,7 +217,7 @@ add_new_side <- function(spec, side, new) {
       own[names(side$expressions)] <- naming_table(
         "newdata", repeat_expressions(side$expressions, frame_table(own))
       )
-      item_entries(widened$recipes[[1]], recipe_frames(widened, own)[[1]], item)
+      item_entries(widened$recipes[[1]], centred_frames(widened, own)[[1]], item)
     }
     by_name <- split(seq_along(entries$row), factor(entries$names[entries$column], side$names))
     # What is reported is in the thresholds already.

@@ -1,0 +1,41 @@
+# Fits of format 3 and earlier do not say which item and covariate each column of a side is of.
+
+# The `dif` of a side that was saved without one. Its columns are found by their names among those
+# that its recipe gives. Its groups' labels have the item at the place that it has in the term.
+saved_dif <- function(side, spec) {
+  recipe <- side$recipes[[1]]
+  covariates <- Map(function(name, key, kind) {
+    if (kind == "categories") {
+      x <- factor(recipe$levels[[name]], recipe$levels[[name]])
+      return(`attr<-`(x, "contrasts", recipe$contrasts[[name]]))
+    }
+    if (kind != "numbers") {
+      return(TRUE)
+    }
+    table <- frame_table(keep_rows(spec$frame, seq_along(spec$rows)))
+    side$item_data[[key]] %||% or_null(repeat_expressions(spec$expressions[key], table)[[1]]) %||% 1
+  }, as.character(names(recipe$kinds)), recipe_keys(recipe), recipe$kinds)
+  covariates[recipe$kinds == "numbers"] <- lapply(covariates[recipe$kinds == "numbers"], `+`, 0)
+  pieces <- column_pieces(recipe, covariates)
+  names <- as_typed(joined_pieces(pieces))
+  names[!nzchar(names)] <- "1"
+  # model.matrix() writes a letter that the locale lacks by its code, as "<U+00F6>".
+  coded <- function(x) iconv(x, "UTF-8", "ASCII", sub = "Unicode")
+  pieces <- pieces[match(coded(side$names), coded(names)), , drop = FALSE]
+  dif <- dif_labels(pieces, side$item_data, side$parts)
+  is_own <- vapply(side$parts, is_item, TRUE)
+  if (!all(is_own)) dif$groups <- side$labels
+  if (any(is_own) && !all(is_own)) dif$groups <- saved_groups(side, spec, which(is_own))
+  c(dif, list(common = rep(NA_character_, length(side$names))))
+}
+
+saved_groups <- function(side, spec, place) {
+  entries <- side_entries_by_item(side, spec, seq_along(side$names))
+  item <- entries$item[match(seq_along(side$labels), entries$group)]
+  item <- pluck(spec$levels[[side$level]]$items, "name", "")[item]
+  if (place == length(side$parts)) {
+    return(substring(side$labels, 1, nchar(side$labels) - nchar(item) - 1))
+  }
+  padded <- paste0(":", side$labels)
+  substring(stringi::stri_replace_first_fixed(padded, paste0(":", item, ":"), ":"), 2)
+}
