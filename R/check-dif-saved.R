@@ -4,18 +4,10 @@
 # that its recipe gives. Its groups' labels have the item at the place that it has in the term.
 saved_dif <- function(side, spec) {
   recipe <- side$recipes[[1]]
-  covariates <- Map(function(name, key, kind) {
-    if (kind == "categories") {
-      x <- factor(recipe$levels[[name]], recipe$levels[[name]])
-      return(`attr<-`(x, "contrasts", recipe$contrasts[[name]]))
-    }
-    if (kind != "numbers") {
-      return(TRUE)
-    }
-    table <- frame_table(keep_rows(spec$frame, seq_along(spec$rows)))
-    side$item_data[[key]] %||% or_null(repeat_expressions(spec$expressions[key], table)[[1]]) %||% 1
-  }, as.character(names(recipe$kinds)), recipe_keys(recipe), recipe$kinds)
-  covariates[recipe$kinds == "numbers"] <- lapply(covariates[recipe$kinds == "numbers"], `+`, 0)
+  covariates <- Map(
+    saved_covariate, as.character(names(recipe$kinds)), recipe_keys(recipe),
+    MoreArgs = list(side = side, spec = spec)
+  )
   pieces <- column_pieces(recipe, covariates)
   names <- as_typed(joined_pieces(pieces))
   names[!nzchar(names)] <- "1"
@@ -27,6 +19,20 @@ saved_dif <- function(side, spec) {
   if (!all(is_own)) dif$groups <- side$labels
   if (any(is_own) && !all(is_own)) dif$groups <- saved_groups(side, spec, which(is_own))
   c(dif, list(common = rep(NA_character_, length(side$names))))
+}
+
+# A stand-in with the covariate's levels and contrasts, or with its columns if it is a matrix.
+saved_covariate <- function(name, key, side, spec) {
+  recipe <- side$recipes[[1]]
+  if (recipe$kinds[[name]] != "numbers") {
+    levels <- recipe$levels[[name]] %||% c("FALSE", "TRUE")
+    return(`attr<-`(factor(levels, levels), "contrasts", recipe$contrasts[[name]]))
+  }
+  frozen <- spec$expressions[[key]]
+  table <- frame_table(keep_rows(spec$frame, seq_along(spec$rows)))
+  values <- side$item_data[[key]] %||%
+    or_null(evaluate_in(frozen$call, table, frozen_environment(frozen))$value)
+  if (is.matrix(values)) values else 1
 }
 
 saved_groups <- function(side, spec, place) {
