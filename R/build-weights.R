@@ -1,9 +1,10 @@
-# Survey weights, as the `powers` of the units of each level and factor: a unit's own weight times
-# those of the groups that it lies in.
+# Survey weights. The units of each level and factor get `powers` for the likelihood: a unit's
+# scaled weight within its group, times the group's power. They also get the weights that they have
+# in the `population`, where those differ.
 
 weight_scalings <- c("size", "effective", "total", "none")
 
-# The columns' names, named by their grouping factors or "person".
+# The columns' names, named by their grouping factors or by one of `person_roles`.
 check_weights <- function(weights) {
   if (is.null(weights)) {
     return(NULL)
@@ -11,7 +12,7 @@ check_weights <- function(weights) {
   if (!is.character(weights) || !length(weights) || anyNA(weights)) {
     abort(
       "`weights` must name columns of `data`, as in `\"w_student\"` or ",
-      "`c(person = \"w_student\", school = \"w_school\")`."
+      "`c(final = \"w_student\", school = \"w_school\")`."
     )
   }
   names <- as_utf8(names(weights) %||% character(length(weights)))
@@ -22,9 +23,11 @@ check_weights <- function(weights) {
   stats::setNames(as_utf8(weights), names)
 }
 
-# The argument `weights` of one replicate, whose final weights are in this `column`.
+# The argument `weights` of one replicate, whose persons' weights are in this `column`. Unless the
+# groups get theirs from it, the full sample's weights stay, to tell how the replicate changes them.
 replicated_weights <- function(weights, column) {
-  replace(weights %||% character(), "person", column)
+  is_alone <- all(names(weights) %in% c("person", "final"))
+  if (is_alone) c(person = column) else c(weights, .replicate = column)
 }
 
 # The `values` of each column in the `rows` that are kept. A weight of zero drops its rows.
@@ -46,6 +49,7 @@ read_weights <- function(table, weights, rows) {
     }
     x
   }, weights, find_columns(table, weights))
+  names(values)[names(values) == "person"] <- evident_role(values)
   kept <- Reduce(`&`, lapply(values, `>`, 0))
   if (sum(kept) < 2) abort("`weights` are above zero in ", counted(sum(kept), "usable row"), ".")
   list(
@@ -91,68 +95,120 @@ scale_weights <- function(x, parent, scaling) {
 
 add_weights <- function(spec, weights, values, scaling) {
   groupings <- weighted_groupings(spec)
+  position <- weighted_positions(names(weights), groupings)
+  of_groups <- values[match(seq_along(groupings[-1]), position)]
+  for (k in which(lengths(of_groups) > 0)) {
+    if (!is_constant_within(of_groups[[k]], groupings[[k]]$group)) {
+      abort(
+        "The weight `", weights[match(k, position)], "` must be constant within `",
+        groupings[[k]]$name, "`."
+      )
+    }
+  }
+  above <- Reduce(`*`, Filter(length, of_groups), rep(1, length(spec$rows)))
+  own <- which(position == length(groupings))
+  final <- above
+  if (length(own)) {
+    role <- person_role(spec, weights, own, values, above, groupings[[1]]$group)
+    spec <- add_notes(spec, role$note)
+    names(weights)[own] <- role$name
+    final <- values[[own]] * if (role$name == "within") above else 1
+    # Groups that have no weights, beside a weight within them, were drawn with equal chances.
+    if (role$name == "within" && identical(unique(lengths(of_groups)), 0L)) of_groups[[1]] <- above
+  }
+  multipliers <- replicate_multipliers(values[[".replicate"]], c(list(final), values[own]))
+  overall <- overall_weights(groupings, of_groups, final, multipliers)
+  spec$weights <- list(columns = weights, scaling = scaling, top = groupings[[1]]$name)
+  with_weights(spec, Map(unit_weights, scaled_powers(groupings, overall, scaling), overall))
+}
+
+# For each name in `weights`, its position among the groupings; NA for a replicate.
+weighted_positions <- function(given, groupings) {
   names <- pluck(groupings, "name", "")
   # A nested factor such as `class:school` may be named by its first part.
-  position <- match(names(weights), names)
-  position[is.na(position)] <- match(names(weights), sub(":.*", "", names))[is.na(position)]
-  if (anyNA(position)) {
+  position <- match(given, names)
+  position[is.na(position)] <- match(given, sub(":.*", "", names))[is.na(position)]
+  position[is.na(position) & given %in% person_roles] <- length(names)
+  unknown <- is.na(position) & given != ".replicate"
+  if (any(unknown)) {
     abort(
-      "`weights` names ", quoted(names(weights)[is.na(position)]), ", but this model's levels are ",
+      "`weights` names ", quoted(given[unknown]), ", but this model's levels are ",
       quoted(rev(names)), "."
     )
   }
-  total <- parent <- rep(1, length(spec$rows))
-  powers <- list()
-  for (k in seq_along(groupings)) {
-    group <- groupings[[k]]$group
-    given <- match(k, position)
-    x <- if (is.na(given)) rep(1, length(group)) else values[[given]]
-    if (!is_constant_within(x, group)) {
-      abort("The weight `", weights[given], "` must be constant within `", names[k], "`.")
-    }
-    first <- match(seq_len(max(group)), group)
-    within <- scale_weights(x[first], parent[first], if (k == 1) "total" else scaling)
-    powers[[names[k]]] <- total[first] * within
-    total <- powers[[names[k]]][group]
-    parent <- group
-  }
-  if (max(abs(log10(total))) > 9) abort("`weights` span too wide a range: some are all but zero.")
-  spec <- add_notes(spec, lost_weights_note(groupings, position, values, weights, scaling))
-  spec$weights <- list(columns = weights, scaling = scaling, top = names[1])
-  with_powers(spec, powers)
+  twice <- position %in% position[duplicated(position)]
+  if (any(twice)) abort("`weights` names one level twice, as ", quoted(given[twice]), ".")
+  position
 }
 
-with_powers <- function(spec, powers) {
+# What a replicate multiplies each person's weight by. It is made from the persons' final weights or
+# from those within their groups, and its ratio to the right one of these `bases` varies least.
+replicate_multipliers <- function(replicate, bases) {
+  if (is.null(replicate)) {
+    return(1)
+  }
+  ratios <- lapply(bases, function(base) replicate / base)
+  ratios[[which.min(vapply(ratios, function(x) stats::var(log(x)), 1))]]
+}
+
+# By grouping, how much of the population each of its units stands for. A group with a weight has it
+# times those given above it, and times the mean of its persons' `multipliers`. One without has the
+# mean of its members' weights, so that scaling within it loses nothing.
+overall_weights <- function(groupings, of_groups, final, multipliers) {
+  groups <- stats::setNames(lapply(groupings, `[[`, "group"), pluck(groupings, "name", ""))
+  overall <- replace(groups, length(groups), list(final * multipliers))
+  for (k in rev(seq_along(of_groups))) {
+    group <- groups[[k]]
+    overall[[k]] <- if (is.null(of_groups[[k]])) {
+      group_means(overall[[k + 1]], group[first_members(groups[[k + 1]])], max(group))
+    } else {
+      given <- Reduce(`*`, Filter(length, of_groups[seq_len(k)]))
+      given[first_members(group)] * c(rowsum(final * multipliers, group) / rowsum(final, group))
+    }
+  }
+  overall
+}
+
+first_members <- function(group) {
+  match(seq_len(max(group)), group)
+}
+
+scaled_powers <- function(groupings, overall, scaling) {
+  powers <- overall
+  powers[[1]] <- overall[[1]] / mean(overall[[1]])
+  for (k in seq_along(groupings)[-1]) {
+    parent <- groupings[[k - 1]]$group[first_members(groupings[[k]]$group)]
+    within <- scale_weights(overall[[k]] / overall[[k - 1]][parent], parent, scaling)
+    powers[[k]] <- powers[[k - 1]][parent] * within
+  }
+  if (max(abs(log10(powers[[length(powers)]]))) > 9) {
+    abort("`weights` span too wide a range: some are all but zero.")
+  }
+  powers
+}
+
+# The fields of a level or a factor.
+unit_weights <- function(powers, overall) {
+  differs <- diff(range(log(overall / powers))) > 1e-10
+  c(list(powers = powers), if (differs) list(population = overall / mean(overall)))
+}
+
+# `fields` are those of unit_weights(), by grouping.
+with_weights <- function(spec, fields) {
+  map_weighted(spec, function(x, name) replace(x, names(fields[[name]]), fields[[name]]))
+}
+
+# The specification with `change` applied to each level and grouping factor, and its name.
+map_weighted <- function(spec, change) {
   spec$levels <- lapply(spec$levels, function(level) {
-    replace(level, "powers", powers[if (is_above_persons(level)) level$name else "person"])
+    change(level, if (is_above_persons(level)) level$name else "person")
   })
   of_equation <- function(equation) {
-    equation$factors <- lapply(equation$factors, function(factor) {
-      replace(factor, "powers", powers[factor$name])
-    })
-    equation
+    replace(equation, "factors", list(lapply(equation$factors, \(x) change(x, x$name))))
   }
   spec$equations <- lapply(spec$equations, of_equation)
   if (length(spec$imputation)) {
     spec$imputation$equations <- lapply(spec$imputation$equations, of_equation)
   }
   spec
-}
-
-# Scaling within groups removes what a final weight says of the groups' chances of selection.
-lost_weights_note <- function(groupings, position, values, weights, scaling) {
-  count <- length(groupings)
-  if (count == 1 || any(position != count) || !scaling %in% c("size", "effective")) {
-    return(NULL)
-  }
-  x <- values[[1]]
-  share <- stats::var(stats::ave(x, groupings[[count - 1]]$group)) / stats::var(x)
-  if (isTRUE(share > 0.5)) {
-    paste0(
-      round(100 * share), "% of the variance of `", weights, "` lies between the groups of `",
-      groupings[[count - 1]]$name,
-      "`, and scaling within them removes that part. If it is a final ",
-      "weight, give the groups' weights too; see ?mlirt-surveys."
-    )
-  }
 }

@@ -9,30 +9,57 @@
 #' Weighting the likelihood given the traits instead would shrink persons with large weights less,
 #' and bias the variances.
 #'
-#' Each weight is read as conditional on the level above, such as a pupil's weight within the
-#' school. The top level's weights are scaled to a mean of one, and the others by `weight_scaling`:
+#' | `weights` | Says |
+#' |---|---|
+#' | `"w"` | `w` is the persons' final weight |
+#' | `c(final = "w", school = "ws")` | the same, and `ws` is the schools' weight |
+#' | `c(within = "w", school = "ws")` | the final weight is `w * ws` |
+#' | `c(within = "w")` | `w` is the weight within the group, and the groups have equal weights |
+#' | `c(school = "ws")` | all persons of a school have its weight |
+#'
+#' A *final* weight is the number of persons in the population that one in the sample stands for, as
+#' in the files of PISA and TIMSS. The final weights define the population. The `"latent"`
+#' [scale][set_scale], [icc()], [explained_variance()] and [reliability()] all describe it.
+#'
+#' A group's weight is read as that within the nearest level above it that has one. A grouping
+#' factor without a weight gets the mean of its members' overall weights, so that none of a final
+#' weight is lost.
+#'
+#' Beside groups' weights, `person = "w"` leaves it to the data whether `w` is `final` or `within`,
+#' and a message says which was taken. It is final if it rises with the groups' weight, or if its
+#' ratio to that is never below one and at its lowest below 1.5. It is within if it falls with the
+#' groups' weight, or is at least one and often below the groups' weight. If the weights show
+#' neither or both, it is taken as within provided that this moves the mean answer by less than 0.02
+#' SDs or half a standard error. Otherwise you are asked to say which.
+#'
+#' For the likelihood, the top level's weights are scaled to a mean of one. The weights within each
+#' group are scaled by `weight_scaling`:
 #'
 #' | `weight_scaling` | Within each group, the weights sum to |
 #' |---|---|
 #' | `"size"` | its number of members |
 #' | `"effective"` | its effective number, `sum(w)^2 / sum(w^2)` |
 #' | `"total"` | their sum after dividing by the mean weight over all groups |
-#' | `"none"` | their sum as given |
+#' | `"none"` | their sum as given; a final weight is first divided by the group's |
 #'
-#' The first two cancel any multiplier that is common to a group. So a pupil's final (overall)
-#' weight, such as PISA's, can be given as it is, but the schools then need weights too. If the data
-#' have none, use the mean of the pupils' final weights, `ave(w, school)`: under `"size"` the two
-#' levels then multiply to the final weight, up to a constant.
+#' The regression describes the population of groups, in which a large school counts as much as a
+#' small one. If large schools do better, its intercept therefore lies below the persons' mean.
 #'
 #' A weight of zero leaves its rows out, with a message. A negative or missing one is an error.
 #'
 #' @section Uncertainty under weights:
 #' The result is a pseudo-posterior, or a pseudo-likelihood estimate. Its covariance is a sandwich
 #' estimate over the top-level groups, or over the persons if there are none. The draws are
-#' transformed linearly to have that covariance; R-hat and the effective sample sizes are those of
-#' the chains before that. The sandwich ignores strata, and is too small with under about 30 groups.
-#' For replicate weights, see [mlirt_by()]. With few persons in a group, weighted variances are
-#' biased under any scaling.
+#' transformed linearly to have that covariance. R-hat and the effective sample sizes are the worse
+#' of those before and after that.
+#'
+#' With fewer than 50 groups, or their equivalent under unequal weights, the groups alone would give
+#' errors that are often far too small. The sandwich is then averaged with the covariance that the
+#' model expects under these weights, which counts the more the fewer groups there are. So with a
+#' handful of groups the errors rest on the model, as they do without weights.
+#'
+#' The sandwich ignores strata, which as a rule makes it too large. For replicate weights, see
+#' [mlirt_by()]. With few persons in a group, weighted variances are biased under any scaling.
 #'
 #' `logLik()`, `AIC()`, `BIC()`, `anova()`, [dic()], [loo()] and [bayes_factor()] are refused. The
 #' checks of a model count each person once.
@@ -61,7 +88,7 @@
 #' A covariate may be transformed, as in `log(income)`, and that is what is imputed. It cannot have
 #' two forms, as in `x + I(x^2)`. A row is still dropped, with a message, if it lacks a group id, an
 #' observed outcome, or a variable of `effects` or `variance_by`. The likelihood and the criteria
-#' that rest on it are refused.
+#' that rest on it are refused. Each set of [plausible_values()] has its own draw of the covariates.
 #'
 #' @references Bartlett, J. W., Seaman, S. R., White, I. R. and Carpenter, J. R. (2015). Multiple
 #'   imputation of covariates by fully conditional specification: accommodating the substantive
@@ -80,7 +107,7 @@
 #' pupils$w_school <- 10 + pupils$school
 #' \donttest{
 #' mlirt(math ~ 1 + (1 | school), pupils, test,
-#'   weights = c(person = "w_pupil", school = "w_school"), seed = 1
+#'   weights = c(within = "w_pupil", school = "w_school"), seed = 1
 #' )
 #' }
 #' @name mlirt-surveys

@@ -1,4 +1,5 @@
-# The mean and the SD that the equations imply for each variable, over the units that were fitted.
+# The mean and the SD that the equations imply for each variable, over the population that the
+# fitted units stand for.
 #
 # For every unit a `quantity` has a `mean`, and `loads` on independent noises. These are numbered
 # as they are met, and `noises$variances` has each one's variance for every unit.
@@ -50,11 +51,8 @@ overall_moments <- function(x, variable, spec, noises) {
   }
   level <- spec$levels[[variable$level]]
   first <- !duplicated(level$group)
-  average <- function(values) {
-    stats::weighted.mean(
-      rep_len(values, length(first))[first], level$powers %||% rep(1, sum(first))
-    )
-  }
+  weights <- population_weights(spec, variable$level)[level$group[first]]
+  average <- function(values) mean(rep_len(values, length(first))[first] * weights)
   centre <- average(x$mean)
   c(centre, sqrt(average((x$mean - centre)^2 + covariance_of(x, x, noises))))
 }
@@ -104,10 +102,10 @@ product_of <- function(x, y, noises) {
 }
 
 # A function from rows of parameters near `centre` to their implied maps, by a linear approximation.
-local_implied_map <- function(spec, centre) {
+# `middle` is the map at `centre`, as a vector, where that is known better from elsewhere.
+local_implied_map <- function(spec, centre, middle = at(centre)) {
   at <- function(x) unlist(implied_map(spec, as_point(spec, x, equation_blocks)))
   structural <- intersect(slots_of(spec, equation_blocks), which(spec$layout$parameters$free))
-  middle <- at(centre)
   slopes <- vapply(structural, function(k) {
     step <- replace(0 * centre, k, 1e-5)
     (at(centre + step) - at(centre - step)) / 2e-5

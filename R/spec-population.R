@@ -2,7 +2,16 @@
 
 # How much of the population each unit of a level stands for, with a mean of one.
 population_weights <- function(spec, level = person_level) {
-  own <- spec$levels[[level]]
-  weights <- own[["population"]] %||% own[["powers"]] %||% rep(1, own$units)
+  weights_of(spec$levels[[level]], spec$levels[[level]]$units)
+}
+
+# The same for each group of one of an equation's grouping factors.
+group_weights <- function(factor) {
+  weights_of(factor, length(factor$class))
+}
+
+# A level or a factor has a `population` only where that differs from the likelihood's `powers`.
+weights_of <- function(units, count) {
+  weights <- units[["population"]] %||% units[["powers"]] %||% rep(1, count)
   weights / mean(weights)
 }

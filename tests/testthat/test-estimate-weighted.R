@@ -2,7 +2,7 @@ weighted <- local({
   set.seed(1)
   cbind(pupils, one = 7, pupil = runif(300, 0.5, 3), place = runif(20, 1, 4)[pupils$school])
 })
-both <- c(person = "pupil", school = "place")
+both <- c(within = "pupil", school = "place")
 
 test_that("equal weights give the unweighted chains and estimates", {
   plain <- quick(weighted, draws = 500)
@@ -102,9 +102,7 @@ test_that("a weighted fit says what it is, goes on, and refuses the criteria", {
   longer <- ignoring_convergence(extend(quick(weighted, weights = both, draws = 150), 50))
   expect_same_draws(longer, fit)
   expect_true(is.na(glance(fit)$logLik))
-  expect_equal(
-    weighted.mean(plausible_values(fit, 1)[[1]], fit$spec$levels[[1]]$powers), 0, tolerance = 1e-5
-  )
+  expect_equal(with(weighted, weighted.mean(scores(fit)$math, pupil * place)), 0, tolerance = 1e-5)
   for (method in list(logLik, AIC, BIC, dic, loo, marginal_likelihood)) {
     expect_refused(method(fit), "no meaning under survey weights")
   }
@@ -123,7 +121,7 @@ test_that("bad weights get a clear message", {
   expect_refused(quick(weighted, weights = weighted$pupil), "must name columns")
   expect_refused(quick(weighted, weights = c(school = "pupil")), "constant within `school`")
   expect_refused(quick(weighted, weights = c(town = "place")), "`town`, but this model's levels")
-  expect_message(quick(weighted, weights = "place"), "lies between the groups")
+  expect_refused(quick(weighted, weights = c(both, final = "one")), "one level twice")
   crossed <- cbind(weighted, area = 1:10)
   expect_refused(
     quick(crossed, math ~ (1 | school) + (1 | area), weights = "pupil"), "crossed factors"
