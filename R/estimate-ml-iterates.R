@@ -22,13 +22,40 @@ after_burn_in <- function(run, burn_in) {
   which(rep(seq_len(draw_count(run)) > burn_in, length(run$working)))
 }
 
+# The states over which a summary of imputed covariates is averaged.
+imputed_states <- 40
+
+# A function from rows of parameters near `centre` to the maps that standardise the variables in the
+# population. `rows` are the iterates that `centre` comes from.
+population_map <- function(run, centre, rows, threads = check_threads(NULL)) {
+  spec <- run$spec
+  # The equations describe the units as the likelihood weights them. Where the population weights
+  # them otherwise, its mean and SD are those of the traits that the iterations drew.
+  if (any(lengths(lapply(spec$levels, `[[`, "population")))) {
+    drawn <- lapply(scale_map(run_points(run), new_scale("latent")), \(x) x[rows, , drop = FALSE])
+    middle <- rbind(colMeans(drawn$origin * sign(drawn$unit)), colMeans(abs(drawn$unit)))
+    middle[, -variables_of_kind(spec, "latent")] <- 0:1
+    return(local_implied_map(spec, centre, c(t(middle))))
+  }
+  if (!length(spec$imputation)) {
+    return(local_implied_map(spec, centre))
+  }
+  point <- as_point(spec, centre, equation_blocks)
+  completed <- NULL
+  maps <- run_states(run, imputed_states, threads = threads, spacing = 2, use = function(state) {
+    completed <<- completed_spec(spec, state)
+    unlist(implied_map(completed, point))
+  })
+  local_implied_map(completed, centre, rowMeans(do.call(cbind, maps)))
+}
+
 # The named parameters of each iterate, as iterates by chains by parameters.
 iterate_draws <- function(run) {
   spec <- run$spec
   points <- run_points(run)
   x <- rescaled(points, aligned_map(points))
   # The map depends only on the equations, which are recorded as their working parameters.
-  scales <- engine_transform(spec, "scales", x, local_implied_map(spec, colMeans(x))(x))
+  scales <- engine_transform(spec, "scales", x, population_map(run, colMeans(x), TRUE)(x))
   points <- list(spec = spec, x = x, scales = scales, chains = points$chains)
   `attr<-`(parameters_by_chain(points, run$scale), "pinned", NULL)
 }
@@ -80,7 +107,7 @@ estimate_by_em <- function(run, burn_in, threads, rough = FALSE) {
   if (!rough && identical(run$settings$estimator, "max")) {
     centre <- likeliest_iterate(run, iterates$x, threads)
   }
-  map_of <- local_implied_map(spec, centre)
+  map_of <- population_map(run, centre, after_burn_in(run, burn_in), threads)
   map <- map_of(t(centre))
   held <- if (rough) {
     # The state is only where the search for a mode starts.
@@ -95,7 +122,8 @@ estimate_by_em <- function(run, burn_in, threads, rough = FALSE) {
   inverse <- invert_information(observed$information, directions)
   root <- inverse$root
   if (is_weighted(spec) && !rough) {
-    root <- root %*% matrix_power(score_variance(engine_product(observed$scores, root)), 0.5)
+    variance <- score_variance(held_run(run, held), centre, observed, root, threads)
+    root <- root %*% matrix_power(variance, 0.5)
   }
   middle <- centre + colMeans(iterates$modelled - iterates$x)
   estimate <- around_estimate(spec, middle, cbind(root, difficulty_spreads(spec, iterates)), map_of)

@@ -38,9 +38,9 @@ with_adjusted <- function(diagnostics, fit, threads = check_threads(NULL)) {
   diagnostics
 }
 
-# No coordinate is taken to be less certain than this precision, whatever the curvature says.
-least_precision <- 0.3
-
+# The draws are mapped to the covariance (I + P)^-1 (V + P) (I + P)^-1, with the information I, the
+# prior's precision P and the variance V of the total score. Without P beside V, a parameter that
+# only the prior pins down would have scores of zero, and so seem certain.
 sandwich_estimate <- function(run, threads) {
   spec <- run$spec
   points <- run_points(run)
@@ -55,23 +55,58 @@ sandwich_estimate <- function(run, threads) {
     list(origin = x[, origins, drop = FALSE], unit = exp(x[, -origins, drop = FALSE]))
   }
   held <- hold_parameters(run, local$centre, as_map(t(colMeans(moments))), 1, threads)
-  observed <- observed_information(held_run(run, held), local$centre, threads)
+  held <- held_run(run, held)
+  observed <- observed_information(held, local$centre, threads)
 
-  prior <- diag(pmax(local$prior, least_precision), length(middle))
-  precision <- engine_product(t(local$jacobian), observed$information, local$jacobian) + prior
-  bread <- matrix_power(precision, -1, least_precision)
-  # The prior's curvature is added to the scores' variance too. Otherwise a parameter that only the
-  # prior pins down would have scores of zero, and so seem certain.
-  meat <- score_variance(engine_product(observed$scores, local$jacobian)) + prior
-  sandwich <- engine_product(bread, meat, bread)
   steps <- x - rep(middle, each = nrow(x))
-  spread <- if (nrow(x) > 3 * ncol(x)) engine_crossprod(steps) / (nrow(x) - 1) else bread
+  information <- engine_product(t(local$jacobian), observed$information, local$jacobian)
+  axes <- posterior_axes(information, local$prior, steps)
+  directions <- engine_product(local$jacobian, axes$root)
+  meat <- score_variance(held, local$centre, observed, directions, threads) + axes$prior
+  sandwich <- engine_product(axes$root, meat, t(axes$root))
+  # Too few draws to show their own covariance matrix are taken to have (I + P)^-1.
+  spread <- engine_crossprod(if (nrow(x) > 3 * ncol(x)) steps / sqrt(nrow(x) - 1) else t(axes$root))
   changes <- engine_product(steps, t(transport(spread, sandwich))) - steps
   # Each draw's mean and SD of the traits follow the parameters as they do within the chains.
   slopes <- solve(spread, stats::cov(steps, moments))
   adjusted <- engine_transform(spec, "values", x + changes)
   points <- points_at(spec, adjusted, as_map(moments + changes %*% slopes), points$chains)
   list(points = without(points, "spec"))
+}
+
+# The draws that each row of a covariance matrix needs.
+draws_per_axis <- 50
+
+# A `root` of (I + P)^-1, and the `prior` P in the directions of its columns.
+#
+# The prior's `curvature` in single coordinates only bounds P. A hierarchical prior holds each item
+# close to the others, and hardly holds them all. So P is what the precision of the draws, given as
+# `steps` from their mean, has beyond I, between zero and that bound. It is found along axes on
+# which I is diagonal and the bound is one: jointly for those where the prior can matter most.
+posterior_axes <- function(information, curvature, steps) {
+  units <- 1 / sqrt(pmax(curvature, 1))
+  parts <- eigen(information * outer(units, units), symmetric = TRUE)
+  known <- pmax(parts$values, 0)
+  root <- parts$vectors * units
+  prior <- diag(length(known))
+  most <- nrow(steps) %/% draws_per_axis
+  joint <- utils::tail(which(known < 10), most)
+  if (most > 1) {
+    along <- engine_product(steps, parts$vectors / units) / sqrt(nrow(steps) - 1)
+    diag(prior) <- pmin(pmax(1 / colSums(along^2) - known, 0), 1)
+  }
+  whitening <- 1 / sqrt(known + diag(prior))
+  root <- root * rep(whitening, each = nrow(root))
+  prior <- prior * outer(whitening, whitening)
+  if (length(joint) > 1) {
+    of_data <- diag(known[joint])
+    beyond <- eigen(solve(crossprod(along[, joint])) - of_data, symmetric = TRUE)
+    own <- beyond$vectors %*% (pmin(pmax(beyond$values, 0), 1) * t(beyond$vectors))
+    whitening <- matrix_power(of_data + own, -0.5)
+    root[, joint] <- (parts$vectors[, joint] * units) %*% whitening
+    prior[joint, joint] <- whitening %*% own %*% whitening
+  }
+  list(root = root, prior = prior)
 }
 
 # At the coordinates `middle`: the parameters, their derivatives, and the prior's curvature in each

@@ -119,11 +119,7 @@ sampled_information <- function(held, frame, normal, threads) {
   count <- min(max(8, ceiling(wanted / nrow(normal$scores))), 80)
   total <- list(information = 0, scores = 0, squares = 0)
   # A cluster's weight is a power on its integral, and so multiplies its variance once.
-  powers <- if (is_weighted(held$spec)) {
-    c(tapply(frame$weights, frame$atom_cluster, utils::tail, 1))
-  } else {
-    1
-  }
+  powers <- if (is_weighted(held$spec)) cluster_powers(frame) else 1
   squares <- function(scores) engine_crossprod(scores / sqrt(powers))
   run_states(held, count, threads = threads, spacing = 10, use = function(state) {
     own <- frame
@@ -147,8 +143,16 @@ sampled_information <- function(held, frame, normal, threads) {
   result
 }
 
+# The power of each cluster's top-level group, which is its atom in the set with the fewest atoms.
+cluster_powers <- function(frame) {
+  sizes <- diff(sort(unique(unlist(frame$first))))
+  coarsest <- order(frame$atom_cluster, rep(sizes, sizes))
+  frame$weights[coarsest[!duplicated(frame$atom_cluster[coarsest])]]
+}
+
 # For a run whose chains hold the parameters at `centre`: the `information` in the slots, and the
-# `scores` of the top-level groups, or of the persons if there are none. Both are weighted.
+# `scores` of the top-level groups, or of the persons if there are none. Both are weighted, and
+# `weights` has the total weight in each of those groups.
 observed_information <- function(held, centre, threads, rough = FALSE) {
   spec <- held$spec
   slots <- slot_count(spec)
@@ -167,13 +171,10 @@ observed_information <- function(held, centre, threads, rough = FALSE) {
     for (name in names(sampled)) result[[name]] <- result[[name]] + sampled[[name]] - closed[[name]]
   }
   project <- gauge_projection(spec, centre)
-  list(information = project(t(project(result$information))), scores = project(result$scores))
-}
-
-# The variance of the total score, from that between the clusters.
-score_variance <- function(scores) {
-  centred <- scores - rep(colMeans(scores), each = nrow(scores))
-  engine_crossprod(centred) * nrow(scores) / (nrow(scores) - 1)
+  list(
+    information = project(t(project(result$information))), scores = project(result$scores),
+    weights = c(rowsum(frame$weights, frame$atom_cluster))
+  )
 }
 
 # Shifting or stretching a trait, with a matching change of its items, leaves the likelihood as it
