@@ -16,6 +16,31 @@ as_fit <- function(x, needs_draws = TRUE) {
   x
 }
 
+scale_arguments <- c("scaling", "mean", "sd", "intercept", "slope")
+
+# The fit on the scale that a user asks for with these `arguments` of set_scale().
+with_asked_scale <- function(fit, arguments) {
+  linear <- Filter(Negate(is.null), arguments[names(arguments) %in% c("intercept", "slope")])
+  others <- without(arguments, c("intercept", "slope"))
+  if (!length(linear)) {
+    fit <- do.call(with_scale, c(list(fit), others), quote = TRUE)
+    check_link(fit$spec, fit$scale)
+    return(fit)
+  }
+  if (length(unlist(others))) {
+    abort(
+      "`intercept` and `slope` map the fit's default scale, so leave out ",
+      quoted(names(Filter(length, others))), "."
+    )
+  }
+  fit$scale <- new_scale(
+    NULL, linear$intercept %||% 0, linear$slope %||% 1, c("intercept", "slope"),
+    trait_names(fit$spec), linear = TRUE
+  )
+  fit$diagnostics <- NULL
+  fit
+}
+
 with_scale <- function(fit, scaling = "latent", mean = 0, sd = 1) {
   fit$scale <- new_scale(scaling, mean, sd, traits = trait_names(fit$spec))
   fit$diagnostics <- NULL

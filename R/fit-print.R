@@ -32,10 +32,13 @@ describe_scale <- function(spec, scale) {
   traits <- spec$variables[variables_of_kind(spec, "latent")]
   has_metric <- lengths(lapply(traits, `[[`, "metric")) > 0
   shown <- function(x, otherwise) signif(for_traits(x, spec, otherwise), 5)
-  each <- ifelse(scale$scaling == "default" & has_metric, "its own metric", switch(scale$scaling,
+  means <- shown(scale$mean, 0)
+  sds <- shown(scale$sd, 1)
+  own <- paste0(ifelse(means == 0 & sds == 1, "", paste(means, "+", sds, "* ")), "its own metric")
+  each <- ifelse(scale$scaling == "default" & has_metric, own, switch(scale$scaling,
     items = "fixed by all items",
     first = "fixed by the first item",
-    paste("mean", shown(scale$mean, 0), "and SD", shown(scale$sd, 1))
+    paste("mean", means, "and SD", sds)
   ))
   first <- scale_variables(spec)[seq_along(traits)]
   is_later <- first != seq_along(first)
@@ -59,9 +62,10 @@ describe_fit <- function(fit) {
 describe_weights <- function(fit) {
   weights <- fit$spec$weights
   if (!is.null(weights)) {
+    roles <- replace(names(weights$columns), names(weights$columns) == ".replicate", "replicate")
     top <- if (weights$top == "person") "persons" else paste0("groups of ", weights$top)
     paste0(
-      "Weights: ", listing(paste0(weights$columns, " (", names(weights$columns), ")")),
+      "Weights: ", listing(paste0(weights$columns, " (", roles, ")")),
       "; a pseudo-",
       if (is_ml(fit)) "likelihood" else "posterior", " with a sandwich covariance over the ", top
     )

@@ -7,7 +7,10 @@
 
 scalings <- c("latent", "items", "first")
 
-new_scale <- function(scaling, mean = 0, sd = 1, names = c("mean", "sd"), traits = character()) {
+# A scale is a `scaling`, or the "default" one for NULL, times `sd` and plus `mean`. Users can give
+# those two for "latent", and for the default scale if they ask for a `linear` map of it.
+new_scale <- function(scaling, mean = 0, sd = 1, names = c("mean", "sd"), traits = character(),
+                      linear = FALSE) {
   by_trait <- function(x, name, positive) {
     if (is.null(names(x)) || (length(x) == 1 && length(traits) <= 1)) {
       return(check_number(x, name, positive))
@@ -22,10 +25,33 @@ new_scale <- function(scaling, mean = 0, sd = 1, names = c("mean", "sd"), traits
     mean = by_trait(mean, names[1], FALSE),
     sd = by_trait(sd, names[2], TRUE)
   )
-  if (scale$scaling != "latent" && any(mean != 0, sd != 1)) {
+  if (!linear && scale$scaling != "latent" && any(mean != 0, sd != 1)) {
     abort("`", names[1], "` and `", names[2], "` apply only when the trait's own scale is fixed.")
   }
   scale
+}
+
+# The traits that items with fixed thresholds link to the scale of another calibration. A true score
+# has units, but links nothing.
+anchored_traits <- function(spec) {
+  is_anchor <- function(item) has_fixed_thresholds(item) && !item$is_score
+  anchored <- unlist(lapply(Filter(is_anchor, all_items(spec)), `[[`, "traits"))
+  intersect(measured_traits(spec), unlist(lapply(unique(anchored), on_scale_of, spec)))
+}
+
+# Every scaling but the default one takes its zero and unit from this fit alone.
+check_link <- function(spec, scale) {
+  anchored <- variable_names(spec)[anchored_traits(spec)]
+  if (scale$scaling == "default" || !length(anchored)) {
+    return(invisible())
+  }
+  moves <- if (any(scale$mean != 0, scale$sd != 1)) scale else list(mean = 500, sd = 100)
+  abort(
+    "Items with fixed parameters link ", quoted(anchored), " to their scale, and the scaling \"",
+    scale$scaling, "\" would undo that link. Leave out `scaling`, `mean` and `sd`. For other ",
+    "units, map the linked scale with `set_scale(fit, intercept = ", deparse1(moves$mean),
+    ", slope = ", deparse1(moves$sd), ")`, which keeps the link."
+  )
 }
 
 for_traits <- function(x, spec, otherwise) {
