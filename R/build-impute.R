@@ -45,7 +45,8 @@ add_imputation <- function(spec, frame, gaps) {
   models <- lapply(seq_along(covariates), covariate_model, covariates, spec)
   part <- function(name) unlist(lapply(models, `[[`, name), recursive = FALSE)
   replace(spec, "imputation", list(list(
-    names = names(covariates), variables = part("variables"), equations = part("equations")
+    names = names(covariates), variables = part("variables"), equations = part("equations"),
+    codings = lapply(covariates, function(x) x[names(x) %in% c("categories", "location")])
   )))
 }
 

@@ -4,20 +4,34 @@
 #' Unlike [scores()] they are not shrunk, so an analysis of each set, pooled by Rubin's rules, gives
 #' unbiased slopes and variances. That holds for the covariates and groups that are in the model.
 #'
+#' All sets are on one scale, that of the fit's [item_table()]. So a set does not have exactly the
+#' mean and the SD of the `"latent"` scale. They vary around those from set to set, and Rubin's
+#' rules take that variation as the error of measurement.
+#'
 #' The same fit always gives the same values. For maximum likelihood they are drawn at the
 #' estimates.
 #'
+#' @section Imputed covariates:
+#' With `missing_covariates = "impute"`, each set also has its own draw of every incomplete
+#' covariate, in the units or categories of the data. Analyse it with that set's traits. A covariate
+#' that the formula has as `factor(x)`, `scale(x)`, `log(x)` or `log1p(x)` is given as `x`. One that
+#' cannot be turned back, such as `I(x > 3)`, gets a column with the name of that term, and `data`
+#' must then not have the incomplete `x`.
+#'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param n The number of sets.
-#' @param data The data that were fitted, or any table with the same rows, to add the values to.
+#' @param data The data that were fitted, or some of their columns, to add the values to.
 #' @param format `"wide"` or `"list"`.
-#' @param ... `scaling`, `mean` and `sd`, as in [set_scale()]. The default is the fit's scale.
+#' @param ... `scaling`, `mean` and `sd`, or `intercept` and `slope`, as in [set_scale()]. The
+#'   default is the fit's scale.
 #' @inheritParams mlirt
 #' @return Each table has a row for each row of the input, with `NA` where that was not fitted.
 #'   With [long data][mlirt-long] it has a row for each person.
 #' * `"wide"`: a data frame with the columns `<trait>_pv1`, `<trait>_pv2`, and so on, for
-#'   `mitools::withPV()` and for a design of the survey package.
-#' * `"list"`: `n` data frames with a column for each trait, for `mitools::imputationList()`.
+#'   `mitools::withPV()` and for a design of the survey package. An imputed covariate has such
+#'   columns too.
+#' * `"list"`: `n` data frames with a column for each trait, for `mitools::imputationList()`. The
+#'   gaps of an imputed covariate are filled in each.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, XF = study$XF, seed = 1)
@@ -33,19 +47,102 @@ plausible_values <- function(fit, n = 10, data = NULL, format = "wide", ..., thr
   n <- check_count(n, "n", highest = 1e4)
   format <- check_choice(format, "format", c("wide", "list"))
   spacing <- state_spacing(fit, independent = TRUE)
-  if (length(check_dots(list(...), c("scaling", "mean", "sd")))) fit <- with_scale(fit, ...)
+  if (length(check_dots(list(...), scale_arguments))) fit <- with_asked_scale(fit, list(...))
   spec <- fit$spec
-  names <- trait_names(spec)
+  covariates <- imputed_covariates(spec, if (length(data)) as_table(data)$names)
+  names <- c(trait_names(spec), names(covariates))
   check_memory(16 * n * length(names) * spec$input_rows, "these plausible values")
+  target <- scale_targets(spec, fit$scale)
+  fit$scale[c("mean", "sd")] <- list(0, 1)
+  map_of <- common_map(fit)
   sets <- for_states(fit, n, threads = check_threads(threads), spacing = spacing, function(state) {
-    lapply(variables_of_kind(spec, "latent"), function(trait) {
-      by_input_row(reported_values(state$values[[trait]], state, trait), spec, trait)
+    state$map <- map_of(state)
+    traits <- lapply(variables_of_kind(spec, "latent"), function(trait) {
+      values <- reported_values(state$values[[trait]], state, trait)
+      by_input_row(target$mean[trait] + target$sd[trait] * values, spec, trait)
     })
+    persons <- match(seq_len(spec$input_rows), spec$rows)
+    stats::setNames(c(traits, lapply(covariates, \(x) x$values(state)[persons])), names)
   })
   if (format == "list") {
-    return(lapply(sets, function(set) beside_data(stats::setNames(set, names), data, spec)))
+    return(sets_beside_data(sets, covariates, data, spec))
   }
   columns <- unlist(sets, recursive = FALSE)
   names(columns) <- paste0(names, "_pv", rep(seq_len(n), each = length(names)))
   beside_data(columns[order(rep(seq_along(names), n))], data, spec)
+}
+
+# A table for each set. The rows of `data` are matched once, through columns of row numbers.
+sets_beside_data <- function(sets, covariates, data, spec) {
+  traits <- trait_names(spec)
+  table <- beside_data(sapply(traits, \(x) seq_len(spec$input_rows), simplify = FALSE), data, spec)
+  rows <- table[[traits[1]]]
+  person <- match(rows, spec$rows)
+  lapply(sets, function(set) {
+    set <- lapply(set, `[`, rows)
+    for (name in intersect(names(covariates), names(table))) {
+      gaps <- which(covariates[[name]]$is_gap[person] | (is.na(table[[name]]) & !is.na(person)))
+      set[[name]] <- with_gaps_filled(table[[name]], gaps, set[[name]][gaps])
+    }
+    table[names(set)] <- set
+    table
+  })
+}
+
+# A function from a state to its map onto the scale of the items' posterior means.
+#
+# The map of the "latent" scale would give every state the same mean and SD, and the working scale
+# would add the drift of its own origin. So each state's map is moved until its items are closest
+# to their means, by least squares weighted with their posterior precisions. An origin or a unit
+# that the items define already stays.
+common_map <- function(fit) {
+  spec <- fit$spec
+  if (!estimate_kind(fit)$are_draws || !fit$scale$scaling %in% c("latent", "default")) {
+    return(function(state) state$map)
+  }
+  points <- run_points(fit)
+  x <- rescaled(points, scale_map(points, fit$scale))
+  means <- colMeans(x)
+  spreads <- column_sds(x)
+  precisions <- ifelse(spreads > 1e-9 * abs(means) & nrow(x) > 1, spreads^-2, 0)
+  table <- spec$layout$parameters
+  loadings <- which(table$role == "loading")
+  thresholds <- unlist(threshold_slots(spec))
+  item_of <- replace(numeric(ncol(x)), unlist(item_slots(spec)), rep(
+    seq_along(all_items(spec)), lengths(item_slots(spec))
+  ))
+  first <- scale_variables(spec)
+  traits <- unique(first[table$variable[loadings]])
+  on_trait <- outer(first[table$variable[loadings]], traits, `==`)
+  is_default <- fit$scale$scaling == "default"
+  has_unit <- is_default & lengths(lapply(spec$variables[traits], `[[`, "metric")) > 0
+  has_zero <- is_default & vapply(traits, has_own_zero, TRUE, spec)
+  by_variable <- function(x, otherwise) c(x, otherwise)[match(first, traits, length(x) + 1)]
+  function(state) {
+    own <- recorded_items(spec, state)
+    by_threshold <- function(x) rowsum(x, item_of[loadings])[item_of[thresholds], , drop = FALSE]
+    slopes <- own[loadings] * state$map$unit[table$variable[loadings]]
+    lowered <- by_threshold(own[loadings] * state$map$origin[table$variable[loadings]])
+    pulls <- on_trait * (precisions * means)[loadings]
+    stretch <- colSums(pulls * means[loadings]) / colSums(pulls * slopes)
+    roots <- sqrt(precisions[thresholds])
+    shift <- qr.coef(
+      qr(roots * by_threshold(on_trait * slopes) * rep(!has_zero, each = length(roots))),
+      roots * (own[thresholds] - c(lowered) - means[thresholds])
+    )
+    list(
+      origin = state$map$origin + state$map$unit * by_variable(replace(shift, is.na(shift), 0), 0),
+      unit = state$map$unit * by_variable(replace(stretch, has_unit | is.na(stretch), 1), 1)
+    )
+  }
+}
+
+# A state's items in their slots, as a run records them: with their terms, in the responses' units.
+recorded_items <- function(spec, state) {
+  reported <- unlist(lapply(seq_along(spec$levels), reported_items, spec, state), recursive = FALSE)
+  values <- Map(function(item, values) {
+    is_threshold <- seq_along(values) %in% threshold_positions(item)
+    values * item$standardised[2] - is_threshold * item$standardised[1]
+  }, all_items(spec), reported)
+  replace(numeric(slot_count(spec)), unlist(item_slots(spec)), unlist(values))
 }

@@ -1,0 +1,77 @@
+# The imputed covariates of a state, as the user's data have them.
+
+# By name, for each imputed covariate: whether each person's value `is_gap`, and a function from a
+# state to all persons' `values`. `given` are the names of the columns that they will stand beside.
+imputed_covariates <- function(spec, given) {
+  positions <- which(pluck(spec$imputation$variables, "kind", "") == "incomplete")
+  unlist(recursive = FALSE, unname(Map(function(position, name) {
+    variable <- spec$imputation$variables[[position]]
+    unit <- spec$levels[[variable$level]]$group
+    symbol <- Find(function(x) x$name == name, spec$expressions)$columns[1]
+    column <- if (length(symbol)) spec$frame[[symbol]]
+    is_gap <- is.na(variable$values[unit])
+    decode <- NULL
+    if (length(column) == length(unit)) {
+      is_gap <- is_gap | is.na(column)
+      find <- if (length(variable$propensities)) category_decoder else number_decoder
+      decode <- find(variable$values[unit][!is_gap], column[!is_gap])
+    }
+    if (is.null(decode)) {
+      if (any(setdiff(symbol, name) %in% given)) refuse_decoding(symbol, name)
+      values <- function(state) term_values(state$imputed[[position]][unit], spec, name)
+    } else {
+      name <- symbol
+      values <- function(state) {
+        with_gaps_filled(column, is_gap, decode(state$imputed[[position]][unit[is_gap]]))
+      }
+    }
+    stats::setNames(list(list(is_gap = is_gap, values = values)), name)
+  }, positions, spec$imputation$names)))
+}
+
+# These two give the function from the chains' values to the data's, given pairs of them; or NULL.
+category_decoder <- function(working, given) {
+  decode <- function(x) given[match(x, working)]
+  if (all(decode(working) == given)) decode
+}
+
+number_decoder <- function(working, given) {
+  given <- unclass(given)
+  forms <- list(c(identity, identity), c(log, exp), c(log1p, expm1))
+  for (form in if (is.numeric(given)) forms[min(given) > c(-Inf, 0, -1)]) {
+    transformed <- form[[1]](as.numeric(given))
+    line <- stats::.lm.fit(cbind(1, working), transformed)
+    if (max(abs(line$residuals)) <= 1e-6 * stats::sd(transformed)) {
+      return(function(x) form[[2]](line$coefficients[1] + line$coefficients[2] * x))
+    }
+  }
+  NULL
+}
+
+# The chains' values `x` as those of the formula's term with this `name`.
+term_values <- function(x, spec, name) {
+  coding <- spec$imputation$codings[[name]] %||% refuse_decoding(NULL, name)
+  coding$categories[x + 1] %||% (coding$location[1] + coding$location[2] * x)
+}
+
+refuse_decoding <- function(symbol, name) {
+  abort(
+    "The fit imputes `", name, "`, and its draws cannot be turned back into the data's column, ",
+    "whose gaps would drop rows from an analysis. ",
+    if (length(symbol)) {
+      paste0(
+        "Leave that column out, with `data = data[names(data) != ", deparse1(symbol), "]`: each ",
+        "set then has a column with the name of the term."
+      )
+    } else {
+      "Fit the model again."
+    }
+  )
+}
+
+with_gaps_filled <- function(column, gaps, values) {
+  if (is.factor(column) || is.factor(values)) {
+    return(replace(column, gaps, as.character(values)))
+  }
+  `oldClass<-`(replace(unclass(column), gaps, unclass(values)), oldClass(column))
+}
