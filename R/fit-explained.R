@@ -6,7 +6,8 @@
 #'
 #' The split starts with the grouping factor that has the fewest groups: schools before classes,
 #' say. It uses the groups' sample means of each covariate. Random slopes count as unexplained
-#' variance of their grouping factor, as in [icc()].
+#' variance of their grouping factor, as in [icc()]. Persons count by their final survey weights,
+#' and with their imputed covariates.
 #'
 #' @inheritParams VarCorr.mlirt_fit
 #' @param fit A fit from [mlirt()] or [estmlirt()].
@@ -28,9 +29,11 @@ explained_variance <- function(fit, level = 0.95) {
   points <- fit_points(fit)
   map <- scale_map(points, fit$scale)
   x <- rescaled(points, map)
-  unexplained <- unexplained_variances(points)
+  unexplained <- unexplained_variances(fit)
   stack_tables(lapply(shown_equations(spec), function(index) {
     products <- products_by_level(fit, index)
+    factors <- utils::head(names(products), -1)
+    about <- c(as.list(factors), list(NULL, factors))
     slots <- spec$layout$slots$coefficients[[index]][-1, , drop = FALSE]
     stack_tables(Map(function(outcome, position) {
       slopes <- x[, slots[, position], drop = FALSE]
@@ -38,12 +41,12 @@ explained_variance <- function(fit, level = 0.95) {
       explained <- do.call(cbind, lapply(products, function(m) rowSums(slopes %*% m * slopes)))
       own <- unexplained[[outcome]]
       rest <- cbind(t(rowsum(t(own$groups), colnames(own$groups) %||% character())), own$rest)
-      rest <- rest[, c(match(utils::head(names(products), -1), colnames(rest)), ncol(rest))]
+      rest <- rest[, c(match(factors, colnames(rest)), ncol(rest))]
       both <- explained + rest / map$unit[, outcome]^2
       shares <- cbind(explained / both, rowSums(explained) / rowSums(both))
       cbind(
         outcome = variable_names(spec)[outcome], level = c(names(products), "Total"),
-        summarise_parameters(fit, unname(shares), check_level(level), "share")
+        summarise_shares(fit, shares, check_level(level), about)
       )
     }, spec$equations[[index]]$outcomes, seq_len(ncol(slots))))
   }))
@@ -57,7 +60,7 @@ products_by_level <- function(fit, index) {
   names <- pluck(equation$factors, "name", "")
   groups <- lapply(stats::setNames(equation$factors, names)[!duplicated(names)], `[[`, "group")
   groups <- groups[order(vapply(groups, max, 1))]
-  weights <- spec$levels[[equation$level]]$powers %||% rep(1, length(equation$class))
+  weights <- population_weights(spec, equation$level)
   split_up <- function(columns) {
     means <- function(group) {
       group <- match(group, unique(group))
@@ -77,7 +80,7 @@ products_by_level <- function(fit, index) {
   if (!length(c(unlist(fixed$latent), fixed$incomplete))) {
     return(split_up(fixed$columns))
   }
-  mean_of(for_states(fit, 40, function(state) {
+  mean_of(for_states(fit, imputed_states, function(state) {
     for (trait in unique(variables_in(unlist(fixed$latent), spec))) {
       state$values[[trait]] <- reported_values(state$values[[trait]], state, trait)
     }

@@ -7,11 +7,13 @@
 #'
 #' For a grouping factor it is the reliability of the random intercepts, which is how well the
 #' groups can be told apart after the covariates are allowed for. It grows with the groups' sizes.
+#' An error that all groups or all persons share, such as that of the intercept, does not count. So
+#' the result is the same on every [reporting scale][set_scale].
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @return A data frame with the `trait`, the `level` and the `estimate`. The level is `"person"` or
 #'   the name of a grouping factor, and the rows of the traits' own scores come first. A factor
-#'   without a random intercept has no row. Survey weights are used.
+#'   without a random intercept has no row. Persons and groups count by their survey weights.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
@@ -23,36 +25,74 @@ reliability <- function(fit) {
   fit <- as_fit(fit)
   spec <- fit$spec
   traits <- variables_of_kind(spec, "latent")
+  # On this scale no person's SD includes the error of the origin or the unit, which all share.
+  scale <- new_scale("latent")
   of_scores <- Map(function(trait, moments) {
-    level <- spec$levels[[spec$variables[[trait]]$level]]
-    name <- if (is_above_persons(level)) level$name else "person"
-    reliability_row(variable_names(spec)[trait], name, moments, level$powers)
-  }, traits, trait_moments(fit))
-  of_groups <- Map(function(equation, by_factor) {
-    Map(intercept_reliability, equation$factors, by_factor, list(equation), list(spec))
-  }, spec$equations, factor_moments(fit, with_scale(fit)$scale))
+    index <- spec$variables[[trait]]$level
+    name <- if (is_above_persons(spec$levels[[index]])) spec$levels[[index]]$name else "person"
+    reliability_row(variable_names(spec)[trait], name, moments, population_weights(spec, index))
+  }, traits, trait_moments(fit, scale))
+  moments <- factor_moments(fit, scale)
+  draws <- effect_draws(with_scale(fit), state_spacing(fit))
+  of_groups <- map_parts(spec$equations, "factors", function(index, position) {
+    at <- c(index, position)
+    intercept_reliability(spec, index, position, moments[[at]], lapply(draws, `[[`, at))
+  })
   is_of_persons <- is_person_level(pluck(spec$variables[traits], "level", 1))
   stack_tables(c(of_scores[order(!is_of_persons)], unlist(of_groups, recursive = FALSE)))
 }
 
-reliability_row <- function(trait, level, moments, weights) {
-  weights <- weights %||% rep(1, length(moments$mean))
+# `own` is the share of the posterior variances that counts.
+reliability_row <- function(trait, level, moments, weights, own = 1) {
   between <- stats::cov.wt(cbind(moments$mean), weights, method = "ML")$cov[1]
-  within <- stats::weighted.mean(moments$sd^2, weights)
+  within <- own * stats::weighted.mean(moments$sd^2, weights)
   data.frame(trait = trait, level = level, estimate = between / (between + within))
 }
 
+# For some states, each equation's and factor's effects, in the form of factor_moments(). Few groups
+# need many states. Maximum likelihood needs none, since it holds the intercept.
+effect_draws <- function(fit, spacing) {
+  equations <- fit$spec$equations
+  factors <- unlist(lapply(equations, `[[`, "factors"), recursive = FALSE)
+  if (!length(factors) || !estimate_kind(fit)$are_draws) {
+    return(list())
+  }
+  count <- min(max(ceiling(1500 / min(lengths(lapply(factors, `[[`, "class")))), 8), 200)
+  for_states(fit, count, spacing = spacing, function(state) {
+    map_parts(equations, "factors", function(index, position) {
+      equation <- equations[[index]]
+      map <- engine_effect_map(equation$factors[[position]], equation$outcomes, state$map)
+      tcrossprod(state$effects[[index]][[position]], map)
+    })
+  })
+}
+
+# The share of the groups' posterior variances that is left once each draw is centred. The rest is
+# the error of their mean, which trades off with the intercept and tells no group from another.
+# `draws` has a column for each draw.
+centred_share <- function(draws, weights) {
+  errors <- draws - rowMeans(draws)
+  1 - sum(colMeans(weights * errors)^2) / sum(colMeans(weights * errors^2))
+}
+
 # Under `(0 + country || school)` each group has the effect of its own class as its intercept.
-intercept_reliability <- function(factor, moments, equation, spec) {
+intercept_reliability <- function(spec, index, position, moments, draws) {
+  equation <- spec$equations[[index]]
+  factor <- equation$factors[[position]]
   effects <- reported_effects(factor, length(equation$outcomes))
-  set <- factor_effects(factor, moments, equation, spec)
   is_intercept <- factor$names[effects$column] == "1" | length(factor$class_multipliers) > 0
   traits <- intersect(equation$outcomes, variables_of_kind(spec, "latent"))
   stack_tables(lapply(traits, function(trait) {
     wanted <- is_intercept & equation$outcomes[effects$outcome] == trait
+    intercepts <- function(matrices) {
+      set <- factor_effects(factor, matrices, equation, spec)
+      lapply(set[names(matrices)], function(x) rowSums(x[, wanted, drop = FALSE], TRUE))
+    }
     if (any(wanted)) {
-      own <- lapply(set[c("mean", "sd")], function(x) rowSums(x[, wanted, drop = FALSE], TRUE))
-      reliability_row(variable_names(spec)[trait], factor$name, own, factor$powers)
+      weights <- group_weights(factor)
+      drawn <- lapply(draws, function(x) intercepts(list(mean = x))$mean)
+      own <- if (length(drawn)) centred_share(do.call(cbind, drawn), weights) else 1
+      reliability_row(variable_names(spec)[trait], factor$name, intercepts(moments), weights, own)
     }
   }))
 }

@@ -12,12 +12,14 @@
 #'
 #'   `icc()` gives a data frame with the posterior of each intraclass correlation: the share of an
 #'   outcome's unexplained variance that lies between the groups of a factor. With random slopes,
-#'   `variance` or `variance_by` the variances are averaged over the persons. For a grouping factor
+#'   `variance` or `variance_by` the variances are averaged over the persons, with their final
+#'   survey weights and their imputed covariates. For a grouping factor
 #'   in the `effects` of [items()], such as raters, the share is of the unexplained variance of a
 #'   response's linear predictor, which comes from the trait and from those effects. With several
 #'   outcomes, the column `of` names each. A model without a grouping factor is refused;
 #'   `(1 | item)` in `difficulty`, testlets and random terms in `discrimination` do not count as
-#'   one.
+#'   one. Under maximum likelihood, a share that rests on a variance without a standard error, such
+#'   as one that is estimated at zero, has `NA` for its own error and interval.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
@@ -108,125 +110,16 @@ why_no_icc <- function(parameters) {
 # NULL if the model has no grouping factor.
 icc_table <- function(fit, level) {
   points <- fit_points(fit)
-  parts <- unexplained_variances(points)
+  parts <- unexplained_variances(fit)
   parts <- c(parts, response_variances(points, parts))
   rows <- Map(function(of, own) {
     shares <- own$groups / (rowSums(own$groups) + own$rest)
     if (ncol(shares)) {
-      cbind(group = colnames(shares), of = of, summarise_parameters(fit, shares, level, "share"))
+      summary <- summarise_shares(fit, shares, level, as.list(colnames(shares)))
+      cbind(group = colnames(shares), of = of, summary)
     }
   }, names(parts), parts)
   result <- do.call(rbind, unname(rows))
   if (length(parts) == 1) result$of <- NULL
   result
-}
-
-# For each variable, draws on the working scale of the mean variance that each factor's `groups`
-# add, and of the `rest`.
-unexplained_variances <- function(points) {
-  spec <- points$spec
-  moments <- function(code) predictor_moments(points, code)
-  slots <- spec$layout$slots
-  parts <- map_parts(spec$equations, "outcomes", function(index, outcome) {
-    equation <- spec$equations[[index]]
-    variances <- vapply(slots$residual[[index]], `[`, 1, outcome, outcome)
-    shares <- class_shares(equation, points$x, slots$dispersion[[index]][, outcome])
-    groups <- Map(factor_variance, equation$factors, slots$covariances[[index]], MoreArgs = list(
-      x = points$x, outcome = outcome, outcomes = length(equation$outcomes), moments = moments
-    ))
-    list(
-      groups = matrix(
-        as.numeric(unlist(groups)), nrow(points$x),
-        dimnames = list(NULL, pluck(equation$factors, "name", ""))
-      ),
-      rest = rowSums(points$x[, variances, drop = FALSE] * shares)
-    )
-  })
-  outcomes <- unlist(lapply(spec$equations, `[[`, "outcomes"))
-  stats::setNames(unlist(parts, recursive = FALSE)[order(outcomes)], variable_names(spec))
-}
-
-# A row for each point and a column for each residual class: its share of the units, of which each
-# counts by the square of the factor on its SD.
-class_shares <- function(equation, x, slots) {
-  classes <- max(equation$class)
-  sums <- if (is.null(slots)) {
-    tabulate(equation$class)
-  } else {
-    apply(x[, slots, drop = FALSE], 1, function(coefficients) {
-      rowsum(exp(2 * equation$dispersion$columns %*% coefficients), equation$class)
-    })
-  }
-  matrix(sums, nrow(x), classes, byrow = TRUE) / length(equation$class)
-}
-
-# Draws of the `mean` and the `variance` of what a column multiplies. Around its group mean, a trait
-# has the variance of its residual and of its observed covariates.
-predictor_moments <- function(points, code) {
-  spec <- points$spec
-  trait <- spec$variables[[abs(code)]]$mean_of %||% abs(code)
-  map <- scale_map(points, new_scale("latent"))
-  whole <- list(mean = map$origin[, trait], variance = map$unit[, trait]^2)
-  if (code == trait) {
-    return(whole)
-  }
-  index <- equation_index(spec, trait)
-  equation <- spec$equations[[index]]
-  outcome <- match(trait, equation$outcomes)
-  slots <- lapply(spec$layout$slots[equation_blocks], `[[`, index)
-  shares <- class_shares(equation, points$x, slots$dispersion[, outcome])
-  slopes <- points$x[, slots$coefficients[-1, outcome], drop = FALSE]
-  within <- rowSums(slopes %*% stats::cov(equation$fixed$columns) * slopes) +
-    rowSums(points$x[, vapply(slots$residual, `[`, 1, outcome, outcome), drop = FALSE] * shares)
-  between <- list(mean = whole$mean, variance = pmax(whole$variance - within, 0))
-  if (code < 0) list(mean = 0, variance = within) else between
-}
-
-# The mean of z' T z over the units. A trait in z is taken as independent of what multiplies it.
-factor_variance <- function(factor, classes, x, outcome, outcomes, moments) {
-  effects <- which(effect_layout(factor, outcomes)$outcome == outcome)
-  total <- 0
-  for (class in seq_along(classes)) {
-    products <- crossprod(factor$columns[factor$class[factor$group] == class, , drop = FALSE])
-    for (entry in asplit(which(products != 0, arr.ind = TRUE), 1)) {
-      pair <- effects[entry]
-      part <- x[, classes[[class]][pair[1], pair[2]]] * products[entry[1], entry[2]]
-      traits <- unlist(factor$latent[entry])
-      for (trait in unique(traits)) {
-        own <- moments(trait)
-        part <- part * if (sum(traits == trait) == 2) own$mean^2 + own$variance else own$mean
-      }
-      total <- total + part
-    }
-  }
-  total / nrow(factor$columns)
-}
-
-# The variance that the random terms of `effects` add to a response, and those of a `difficulty`
-# that has no `(1 | item)`.
-response_variances <- function(points, of_variables) {
-  spec <- points$spec
-  sides <- Filter(function(side) side$kind == "T" && is.null(side[["scales"]]), spec$sides)
-  owners <- pluck(sides, "owner", "")
-  lapply(split(sides, factor(owners, unique(owners))), function(of_owner) {
-    added <- do.call(cbind, lapply(of_owner, function(side) {
-      entries <- side_entries(side)
-      weights <- if (side$correlated) side$mean_squares[entries] else side$mean_squares
-      points$x[, side_slots(side, spec), drop = FALSE] %*%
-        (weights * (2 - (entries[, 1] == entries[, 2])))
-    }))
-    trait <- of_owner[[1]]$variable
-    layout <- item_layout(spec, with_copies = TRUE)
-    slopes <- which(layout$variable == trait & !is.na(layout$slot))
-    items <- all_items(spec)[layout$item[slopes]]
-    spread <- vapply(items, function(item) item$standardised[2], 1)
-    counts <- pluck(items, "responses", 1)
-    loadings <- points$x[, layout$slot[slopes], drop = FALSE]
-    squares <- loadings^2 %*% (counts / spread^2) / sum(counts)
-    of_trait <- of_variables[[trait]]
-    list(
-      groups = t(rowsum(t(added), pluck(of_owner, "name", ""), reorder = FALSE)),
-      rest = drop(squares) * (rowSums(of_trait$groups) + of_trait$rest)
-    )
-  })
 }
