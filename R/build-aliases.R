@@ -46,11 +46,18 @@ alias_note <- function(names, aliases) {
   )
 }
 
-# Stops at new rows that need a coefficient that was left out.
-check_estimable <- function(columns, aliases) {
+# By how much new rows' left-out columns differ from what the others imply. A row with a difference
+# needs a coefficient that the fit lacks.
+alias_gaps <- function(columns, aliases) {
   given <- columns[, aliases$dropped, drop = FALSE]
   rounding <- 1e-9 * abs(columns) %*% abs(aliases$weights) + 1e-5 * aliases$sizes[col(given)]
-  differs <- abs(columns %*% aliases$weights - given) > rounding
+  gaps <- given - columns %*% aliases$weights
+  gaps * (abs(gaps) > rounding)
+}
+
+check_estimable <- function(columns, aliases) {
+  given <- alias_gaps(columns, aliases)
+  differs <- given != 0
   if (any(differs)) {
     abort(
       "`newdata` has a combination of covariates that the fitted data did not, and so needs the ",

@@ -1,39 +1,4 @@
-#' Fitted values and the data of a fit
-#'
-#' These methods describe the regressions, whose outcomes are the traits. For single responses see
-#' [residuals()][residuals.mlirt_fit] and [predict()][predict.mlirt_fit].
-#'
-#' @param object,x,formula A fit from [mlirt()] or [estmlirt()].
-#' @param data For `augment()`, the data that were fitted, to which the columns are added. Long data
-#'   may have a row per response. `NULL` stands for the model frame.
-#' @param ... Must be empty.
-#' @return
-#' * `fitted()`: what the regression predicts for each fitted person, with the groups' effects and
-#'   any offset. With several outcomes it is a matrix. A trait among the predictors is set to the
-#'   person's score, and an imputed covariate to its posterior mean.
-#' * `sigma()`: the level-1 residual SD, or one for each outcome and value of `variance_by`.
-#' * `terms()`: the terms of the fixed part of the first formula.
-#' * `model.frame()`: the fitted persons' [scores()], and the columns that the formulas read.
-#' * `augment()`: that frame, or `data`, with the score `.score`, its SD `.score_sd`, the `.fitted`
-#'   value and their difference `.resid`. With several outcomes, the outcome's name is appended, as
-#'   in `.score_math`. A score is shrunk toward its fitted value, so `.resid` varies less than the
-#'   true residuals.
-#' @examples
-#' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(20, 10), S = c(1, 0, 1, 0), seed = 1)
-#' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, XF = study$XF, seed = 1)
-#' head(fitted(fit))
-#' sigma(fit)
-#' head(augment(fit))
-#' @importFrom stats fitted
-#' @export
-fitted.mlirt_fit <- function(object, ...) {
-  local_plain_options()
-  refuse_unused_dots()
-  fit <- as_fit(object)
-  values <- do.call(cbind, fitted_by_outcome(fit, posterior_means(fit)))
-  rownames(values) <- fitted_row_names(fit$spec)
-  if (ncol(values) == 1) values[, 1] else values
-}
+# The regressions at the fitted persons, and the columns that they read.
 
 #' @rdname fitted.mlirt_fit
 #' @importFrom stats sigma
@@ -72,53 +37,64 @@ model.frame.mlirt_fit <- function(formula, ...) {
   codes <- codes[codes > 0 | names(codes) %in% symbols_of(symbolic_formulas(spec))]
   scores <- lapply(trait_moments(fit), `[[`, "mean")
   traits <- lapply(codes, predictor_values, spec, person_level, scores)
-  frame <- keep_rows(c(traits, without(spec$frame, names(traits))), seq_along(spec$rows))
+  columns <- completed_frame(fit)
+  frame <- keep_rows(c(traits, without(columns, names(traits))), seq_along(spec$rows))
   structure(`row.names<-`(frame, fitted_row_names(spec)), terms = terms.mlirt_fit(fit))
 }
 
-#' @rdname fitted.mlirt_fit
-#' @export
-augment.mlirt_fit <- function(x, data = NULL, ...) {
-  local_plain_options()
-  refuse_unused_dots()
-  fit <- as_fit(x)
+# The fitted persons' columns. An imputed number is at its posterior mean, and an imputed category is
+# one posterior draw, which keeps the categories' shares.
+completed_frame <- function(fit, states = 40) {
   spec <- fit$spec
-  means <- posterior_means(fit)
-  sds <- lapply(trait_moments(fit), `[[`, "sd")
-  fitted <- fitted_by_outcome(fit, means)
-  columns <- unlist(recursive = FALSE, unname(Map(function(name, fitted_values) {
-    outcome <- match(name, variable_names(spec))
-    unit <- units_of_variable(spec, person_level, outcome)
-    score <- means$values[[outcome]][unit]
-    own <- list(
-      .score = score, .score_sd = sds[outcome][[1]][unit],
-      .fitted = fitted_values, .resid = score - fitted_values
-    )
-    own <- Filter(length, own)
-    stats::setNames(own, paste0(names(own), if (length(fitted) > 1) paste0("_", name)))
-  }, names(fitted), fitted)))
-  rows <- if (is.null(data)) seq_along(spec$rows) else fitted_row_of(as_table(data), spec)
-  data <- if (is.null(data)) `attr<-`(model.frame(fit), "terms", NULL) else data
-  if (is.matrix(data)) data <- as.data.frame(data)
-  data[names(columns)] <- lapply(columns, function(x) unname(x)[rows])
-  data
+  frame <- spec$frame
+  if (!length(spec$imputation$variables)) {
+    return(frame)
+  }
+  drawn <- for_states(fit, states, function(state) state$imputed)
+  incomplete <- which(pluck(spec$imputation$variables, "kind", "") == "incomplete")
+  expressions <- spec$expressions[match(spec$imputation$names, pluck(spec$expressions, "name", ""))]
+  for (k in seq_along(incomplete)) {
+    variable <- spec$imputation$variables[[incomplete[k]]]
+    values <- vapply(drawn, `[[`, variable$values, incomplete[k])
+    values <- if (length(variable$propensities)) values[, states] else rowMeans(values)
+    unit <- units_of_level(spec, person_level, variable$level)
+    name <- expressions[[k]]$columns
+    frame[name] <- lapply(frame[name], fill_like, values[unit])
+  }
+  frame
 }
 
-fitted_row_names <- function(spec) {
-  as.character(spec$row_names[spec$rows] %||% spec$rows)
+# Fills the gaps of a column from rows with a like value of the imputed term, which may be a function
+# of the column.
+fill_like <- function(x, term) {
+  gaps <- which(is.na(plain_column(x, "", na_level = TRUE)))
+  known <- setdiff(seq_along(x), gaps)
+  rows <- replace(seq_along(x), gaps, known[match(term[gaps], term[known])])
+  x <- take_rows(x, rows)
+  open <- is.na(rows)
+  if (any(open) && is.numeric(unclass(x)) && !is.factor(x)) {
+    values <- unclass(x)
+    values[open] <- stats::approx(term[known], values[known], term[open], rule = 2, ties = mean)$y
+    attributes(values) <- attributes(x)
+    x <- values
+  }
+  x
 }
 
-# For each outcome of the user's regressions, each person's fitted value.
+# The names of the outcomes of the regressions, which leaves out the items' difficulties.
+regression_outcomes <- function(spec) {
+  equations <- Filter(\(x) is.null(x$explains), spec$equations[shown_equations(spec)])
+  variable_names(spec)[unlist(lapply(equations, `[[`, "outcomes"))]
+}
+
+# For each of those, each person's fitted value.
 fitted_by_outcome <- function(fit, means) {
   spec <- fit$spec
-  equations <- Filter(\(k) is.null(spec$equations[[k]]$explains), shown_equations(spec))
-  unlist(recursive = FALSE, lapply(equations, function(index) {
-    outcomes <- spec$equations[[index]]$outcomes
-    lapply(stats::setNames(outcomes, variable_names(spec)[outcomes]), function(outcome) {
-      units <- units_of_variable(spec, person_level, outcome)
-      regression_terms(fit, index, outcome, means)$fitted[units]
-    })
-  }))
+  sapply(regression_outcomes(spec), simplify = FALSE, function(name) {
+    outcome <- match(name, variable_names(spec))
+    units <- units_of_variable(spec, person_level, outcome)
+    regression_terms(fit, equation_index(spec, outcome), outcome, means)$fitted[units]
+  })
 }
 
 # The `values` of every variable on the reporting scale, NULL for the difficulties, and the
@@ -168,11 +144,9 @@ regression_terms <- function(fit, index, outcome, means) {
       columns = at(columns, by_given_column(fixed$latent, fixed, integer()))
     )),
     Map(function(factor, moments) {
-      effects <- reported_effects(factor, length(equation$outcomes))
-      is_of_outcome <- equation$outcomes[effects$outcome] == outcome
-      of_units <- factor_effects(factor, moments, equation, spec)$mean[factor$group, is_of_outcome]
+      effects <- outcome_group_effects(factor, moments, equation, outcome, spec)
       list(
-        names = factor$names, coefficients = replace(of_units, is.na(of_units), 0),
+        names = factor$names, coefficients = effects[factor$group, ],
         columns = at(user_columns(factor), factor$latent)
       )
     }, equation$factors, factor_moments(fit)[[index]])
@@ -181,4 +155,11 @@ regression_terms <- function(fit, index, outcome, means) {
   terms <- c(terms["names"], lapply(terms[c("columns", "coefficients")], matrix, nrow(columns)))
   offset <- offset_of(spec$variables[[outcome]])
   c(terms, list(fitted = rowSums(terms$columns * terms$coefficients) + offset))
+}
+
+# A factor's mean effects on one outcome, a row per group. An effect that a group lacks is zero.
+outcome_group_effects <- function(factor, moments, equation, outcome, spec) {
+  effects <- reported_effects(factor, length(equation$outcomes))
+  means <- factor_effects(factor, moments, equation, spec)$mean
+  replace(means, is.na(means), 0)[, equation$outcomes[effects$outcome] == outcome, drop = FALSE]
 }

@@ -73,6 +73,30 @@ refuse_unused_dots <- function(passed = character(), frame = parent.frame()) {
   if (unnamed) abort("There is no use for ", counted(unnamed, "further argument"), " without a name.")
 }
 
+# The same for the generic of another package, whose documented arguments are the names of `usual`.
+# Each may be NULL or have one of the values that are listed for it.
+refuse_unusual_dots <- function(usual = list(), passed = "verbose", frame = parent.frame()) {
+  refuse_unused_dots(c(names(usual), passed), frame)
+  given <- eval(quote(...names()), frame)
+  for (k in which(given %in% names(usual))) {
+    value <- eval(call("...elt", k), frame)
+    allowed <- usual[[given[k]]]
+    if (!is.null(value) && !(is.atomic(value) && all(value %in% allowed))) {
+      abort(
+        "`", given[k], "` is not available for a fit of mlirt",
+        if (length(allowed)) paste0(", except as ", listing(vapply(allowed, deparse1, ""))), "."
+      )
+    }
+  }
+}
+
+# The frame of the innermost running call of another package's function, or NULL.
+frame_of_caller <- function(package, name) {
+  wanted <- if (isNamespaceLoaded(package)) asNamespace(package)[[name]]
+  found <- Find(function(k) identical(sys.function(k), wanted), seq_len(sys.nframe()), right = TRUE)
+  if (length(found)) sys.frame(found)
+}
+
 # What data.frame() passes to as.data.frame().
 data_frame_arguments <- c("row.names", "optional", "stringsAsFactors")
 

@@ -5,8 +5,7 @@ expect_ignored <- function(code, text) {
 test_that("every method of a fit refuses an unknown argument", {
   fit <- quick()
   methods <- getNamespaceInfo("mlirt", "S3methods")
-  # These packages hand their own arguments on to every method.
-  methods <- methods[!methods[, 4] %in% c("emmeans", "insight", "parameters"), ]
+  if (!requireNamespace("emmeans", quietly = TRUE)) methods <- methods[!methods[, 4] %in% "emmeans", ]
   # AIC() and BIC() take whatever is in `...` for another model.
   generics <- setdiff(methods[methods[, 2] == "mlirt_fit", 1], c("AIC", "BIC"))
   expect_gt(length(generics), 15)

@@ -107,7 +107,7 @@ test_that("augment() puts each person's values on their rows", {
   stacked <- quietly(long, long = list(person = "id", item = "item", response = "score"))
   by_id <- scores(stacked)
   expect_identical(augment(stacked, long)$.score, by_id$math[match(long$id, by_id$id)])
-  expect_refused(augment(fit, data[1:5, ]), "table that was fitted")
+  expect_refused(augment(fit, data.frame(id = 1:5)), "table that was fitted")
 })
 
 test_that("columns are chosen by position, by range and with helpers", {
@@ -140,7 +140,8 @@ test_that("emmeans gives lme4's means, contrasts and trends", {
   skip_if_not_installed("emmeans")
   peer <- exact_peer()
   both <- lapply(list(exact_fit, peer), function(fit) {
-    means <- emmeans::emmeans(fit, ~f, lmer.df = "asymptotic", data = exact)
+    own <- if (identical(fit, peer)) list(lmer.df = "asymptotic")
+    means <- do.call(emmeans::emmeans, c(list(fit, ~f, data = exact), own))
     rbind(summary(pairs(means))[2:3], stats::setNames(summary(means)[2:3], c("estimate", "SE")))
   })
   expect_equal(both[[1]], both[[2]], tolerance = 0.05, ignore_attr = TRUE)
