@@ -42,8 +42,8 @@ model.frame.mlirt_fit <- function(formula, ...) {
   structure(`row.names<-`(frame, fitted_row_names(spec)), terms = terms.mlirt_fit(fit))
 }
 
-# The fitted persons' columns. An imputed number is at its posterior mean, and an imputed category is
-# one posterior draw, which keeps the categories' shares.
+# The fitted persons' columns. An imputed number is at its posterior mean, and an imputed category
+# is one posterior draw, which keeps the categories' shares.
 completed_frame <- function(fit, states = 40) {
   spec <- fit$spec
   frame <- spec$frame
@@ -64,8 +64,8 @@ completed_frame <- function(fit, states = 40) {
   frame
 }
 
-# Fills the gaps of a column from rows with a like value of the imputed term, which may be a function
-# of the column.
+# Fills the gaps of a column from rows with a like value of the imputed term, which may be a
+# function of the column.
 fill_like <- function(x, term) {
   gaps <- which(is.na(plain_column(x, "", na_level = TRUE)))
   known <- setdiff(seq_along(x), gaps)

@@ -205,7 +205,8 @@ interval_spread <- function(fit, values, added, levels) {
     table <- summarise_parameters(fit, values, check_level(level, "ci"))
     ends <- table[c("lower", "upper")] - table$estimate
     if (!identical(added, 0)) ends[] <- lapply(stats::qnorm(tail_shares(level)), `*`, errors)
-    stats::setNames(ends, paste0(c("CI_low", "CI_high"), if (length(levels) > 1) paste0("_", level)))
+    suffix <- if (length(levels) > 1) paste0("_", level)
+    stats::setNames(ends, paste0(c("CI_low", "CI_high"), suffix))
   })
   c(list(SE = errors), unlist(reach, recursive = FALSE))
 }

@@ -19,14 +19,15 @@
 #'
 #' @section ggeffects and insight:
 #' These describe the first outcome. `insight::get_predicted()` includes the effects of the groups
-#' that `data` names, unless `include_random = FALSE`; `ggeffects::ggpredict()` includes those of the
-#' grouping factors in `terms` or `condition` if `type = "random"`. A prediction interval is for a
-#' new person, who is in a new group of each factor whose effects are not included. Prediction
+#' that `data` names, unless `include_random = FALSE`; `ggeffects::ggpredict()` includes those of
+#' the grouping factors in `terms` or `condition` if `type = "random"`. A prediction interval is for
+#' a new person, who is in a new group of each factor whose effects are not included. Prediction
 #' intervals, and intervals with groups' effects, are normal approximations.
 #'
 #' @section performance:
 #' `r2()` is the share of the variance of the first outcome's [scores()] that [fitted()] accounts
-#' for, under any survey weights. For the share of the trait's own variance, see [explained_variance()].
+#' for, under any survey weights. For the share of the trait's own variance, see
+#' [explained_variance()].
 #'
 #' @examplesIf requireNamespace("emmeans", quietly = TRUE)
 #' study <- simmlirtdata(N = 300, K = 6, C = 1, nll = rep(15, 20), S = c(1, 0, 0, 0), seed = 1)

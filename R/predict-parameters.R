@@ -66,7 +66,9 @@ easystats_table <- function(table, ci) {
       Parameter = ifelse(table$effect == "ran_pars", paste0(kind, " (", label, ")"), table$label),
       Level = table[["level"]], Coefficient = table$estimate, SE = table$std.error
     ),
-    if (length(ci)) list(CI = rep(ci, nrow(table)), CI_low = table$conf.low, CI_high = table$conf.high),
+    if (length(ci)) {
+      list(CI = rep(ci, nrow(table)), CI_low = table$conf.low, CI_high = table$conf.high)
+    },
     list(Effects = ifelse(is_fixed, "fixed", "random"), Group = ifelse(is_fixed, "", table$group))
   )))
 }

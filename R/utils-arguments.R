@@ -70,7 +70,9 @@ refuse_unused_dots <- function(passed = character(), frame = parent.frame()) {
   unknown <- setdiff(given[nzchar(given)], passed)
   unnamed <- sum(!nzchar(given))
   if (length(unknown)) abort("Unknown argument ", quoted(unknown), ".")
-  if (unnamed) abort("There is no use for ", counted(unnamed, "further argument"), " without a name.")
+  if (unnamed) {
+    abort("There is no use for ", counted(unnamed, "further argument"), " without a name.")
+  }
 }
 
 # The same for the generic of another package, whose documented arguments are the names of `usual`.

@@ -5,7 +5,8 @@ expect_ignored <- function(code, text) {
 test_that("every method of a fit refuses an unknown argument", {
   fit <- quick()
   methods <- getNamespaceInfo("mlirt", "S3methods")
-  if (!requireNamespace("emmeans", quietly = TRUE)) methods <- methods[!methods[, 4] %in% "emmeans", ]
+  absent <- if (!requireNamespace("emmeans", quietly = TRUE)) "emmeans"
+  methods <- methods[!methods[, 4] %in% absent, ]
   # AIC() and BIC() take whatever is in `...` for another model.
   generics <- setdiff(methods[methods[, 2] == "mlirt_fit", 1], c("AIC", "BIC"))
   expect_gt(length(generics), 15)

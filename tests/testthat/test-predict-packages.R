@@ -41,12 +41,14 @@ test_that("emmeans finds the means that lm() cannot estimate", {
   peer <- lm(y ~ f * g * x, data)
   for (method in c("mcmc", "sem")) {
     fit <- suppressMessages(moderate(score ~ f * g * x, data, exact_score, method = method))
-    found <- lapply(list(fit, peer), function(model) suppressMessages(c(
-      summary(emmeans::emmeans(model, ~ f * g))$emmean,
-      summary(emmeans::emmeans(model, ~f))$emmean,
-      summary(emmeans::emmeans(model, ~f, weights = "cells"))$emmean,
-      summary(emmeans::emtrends(model, ~ f * g, var = "x"))$x.trend
-    )))
+    found <- suppressMessages(lapply(list(fit, peer), function(model) {
+      c(
+        summary(emmeans::emmeans(model, ~ f * g))$emmean,
+        summary(emmeans::emmeans(model, ~f))$emmean,
+        summary(emmeans::emmeans(model, ~f, weights = "cells"))$emmean,
+        summary(emmeans::emtrends(model, ~ f * g, var = "x"))$x.trend
+      )
+    }))
     expect_identical(is.na(found[[1]]), is.na(found[[2]]))
     expect_lt(max(abs(found[[1]] - found[[2]]), na.rm = TRUE), 0.05)
   }
@@ -83,13 +85,16 @@ test_that("emmeans adds an offset as it was fitted", {
   fit <- quietly(varied, y ~ math + offset(rate * (z - mean(z))))
   rm(rate)
   means <- emmeans::emmeans(fit, ~1, at = list(z = 9, math = 0))
-  expect_equal(summary(means)$emmean, median(gamma_draws(fit)[, "gamma[y~1]"]) + 2 * (9 - mean(varied$z)))
+  intercept <- median(gamma_draws(fit)[, "gamma[y~1]"])
+  expect_equal(summary(means)$emmean, intercept + 2 * (9 - mean(varied$z)))
 })
 
 test_that("persons with imputed covariates stay in the frame, the grid and the predictions", {
   need_packages("emmeans", "insight")
   gaps <- which(plain$y > 1.5)[c(TRUE, FALSE)]
-  data <- transform(plain, x = replace(x, gaps, NA), z = replace(z, 1:9, NA), g = replace(g, 5:20, NA))
+  data <- transform(plain,
+    x = replace(x, gaps, NA), z = replace(z, 1:9, NA), g = replace(g, 5:20, NA)
+  )
   fit <- suppressMessages(
     moderate(score ~ x + exp(z / 9) + g, data, exact_score, missing_covariates = "impute")
   )
