@@ -19,7 +19,7 @@ within_covariates <- function(parsed, spec, index, frame, imputed) {
     colnames(means) <- mean_name(design$names, spec$levels[[index]]$name)
     check_within_traits(design, means, spec, index, parsed$names)
     is_drawn <- are_drawn(design, imputed)
-    for (k in which(is_drawn)) check_alike(design$columns[, k], group, design$names[k], parsed$names)
+    for (k in which(is_drawn)) check_alike(design$columns[, k], group, design$names[k], parsed)
     wanted <- lengths(design$latent) == 0 & design$names != "1" & !is_drawn
     lapply(asplit(means[, wanted, drop = FALSE], 2), as.vector)
   }
@@ -39,14 +39,14 @@ are_drawn <- function(design, imputed) {
 }
 
 # An imputed column cannot be centred in its groups. It needs no centring if they are alike in it.
-check_alike <- function(x, group, name, outcomes) {
+check_alike <- function(x, group, name, parsed) {
   means <- group_means(x, group, max(group))[group]
   df <- c(max(group) - 1, length(x) - max(group))
   ratio <- sum((means - mean(x))^2) / df[1] / (sum((x - means)^2) / df[2])
   if (stats::pf(ratio, df[1], df[2], lower.tail = FALSE) < 0.001) {
     abort(
-      "The group mean of ", quoted(outcomes), " needs the groups' means of `", name, "`, in which ",
-      "they differ, and those are not known while it is imputed. Set ",
+      "The group mean of ", quoted(parsed$names), " needs the groups' means of `", name, "`, in ",
+      "which they differ, and those are not known while it is imputed. Set ",
       "`missing_covariates = \"drop\"`, or fit data that have been imputed beforehand."
     )
   }
@@ -61,17 +61,12 @@ check_within_traits <- function(design, means, spec, index, outcomes) {
     if (any(codes < 0 | codes %in% own) || is_centred) next
     level <- spec$levels[[index]]$name
     trait <- variable_names(spec)[codes[1]]
+    is_within <- is.null(units_of_variable(spec, index, codes[1]))
+    name <- if (is_within) trait else setdiff(recipe_variables(design)[[k]], trait)[1]
     abort(
-      "With `", design$names[k], "` in the formula of ", quoted(outcomes), ", its group mean would ",
-      "be adjusted for that term, and not be the mean of each `", level, "`. ",
-      if (is.null(units_of_variable(spec, index, codes[1]))) {
-        paste0(
-          "In place of `", trait, "`, write `", centred_name(trait, level), " + ",
-          mean_name(trait, level), "`."
-        )
-      } else {
-        paste0("Centre what `", trait, "` multiplies, as in `", centred_name("x", level), "`.")
-      }
+      "With `", design$names[k], "` in the formula of ", quoted(outcomes), ", its group mean ",
+      "would be adjusted for that term, and not be the mean of each `", level, "`. In place of `",
+      name, "`, write `(", centred_name(name, level), " + ", mean_name(name, level), ")`."
     )
   }
 }

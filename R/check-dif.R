@@ -5,6 +5,19 @@
 #' [items()], as in `effects = ~ item:female`; see [mlirt-invariance]. For effects that are the same
 #' on all items, such as those of raters, use [fixef()][fixef.mlirt_fit] and `ranef()`.
 #'
+#' @section What is not DIF:
+#' A gap between the groups' traits makes every item easier for one group, and a larger variance
+#' makes every item steeper. If every item has an effect of a covariate and the trait's model has
+#' none, as in `math ~ 1` with `effects = ~ item:female`, the coefficients include that common part.
+#' `dif()` takes it out, so its estimates then differ from those of `fixef()`. It finds the common
+#' part from the items that agree with the median, which assumes that **most items have little or no
+#' DIF**. The same is done for a rater's severity in `effects = ~ item:rater`.
+#'
+#' An item has no row for a comparison that its answers cannot make, as when it was asked in one
+#' year only. If the reference group was not asked, `term` names the group that takes its place, as
+#' in `"countryC vs countryB"`. An estimate is `NA` if a group's answers to the item are all in the
+#' lowest category or all in the highest, since the data then set no limit to it.
+#'
 #' @param fit A fit from [mlirt()].
 #' @param level The probability of the central intervals.
 #' @param draws The number of posterior draws over which the effects on the scores are averaged.
@@ -19,8 +32,9 @@
 #' * `estimate`, `sd`, `lower`, `upper`: the coefficient. The interval of a random effect is a
 #'   normal approximation. No interval is adjusted for multiple comparisons.
 #' * `score_effect`: how much higher the expected score on that item is than it would be without
-#'   this coefficient, averaged over the persons to whom it applies. For a covariate with more than
-#'   two values it is the effect of one SD. The scores of categories are 0, 1, and so on.
+#'   this coefficient, averaged over the persons to whom it applies, with any survey weights. For a
+#'   covariate with more than two values it is the effect of one SD. The scores of categories are
+#'   0, 1, and so on.
 #' * `score_distance`: the mean absolute size of that change. A change of slope helps some persons
 #'   and hurts others, and so shows mainly here.
 #' @seealso `plot(fit, "dif")` maps the table, and `plot(fit, "items", by = )` draws each group's

@@ -24,16 +24,24 @@
 #' at one. In the names of parameters a comma becomes `_`, as in
 #' `gamma[grade~group_mean(iq_ school)]`.
 #'
-#' If the trait's regression has covariates of persons, the mean is adjusted for them: it is what
-#' the group would have with average values of those covariates. A message says so. For the
-#' unadjusted mean, give the trait the formula `iq ~ 1`, or centre those covariates in their groups.
+#' The trait's regression, whether you write it or it is implied, may have covariates of persons.
+#' Each is split into its mean in the group, which predicts the trait's group mean, and the rest,
+#' which predicts the trait. So `gamma[iq~escs]` is the effect within schools, and
+#' `gamma[group_mean(iq_ school)~group_mean(escs_ school)]` the effect between them. A random slope
+#' by school multiplies the same rest. For new persons, [predict()] uses a fitted group's means of
+#' the covariates, and for a new group the means of its persons in `newdata`.
+#'
+#' Two kinds of predictor cannot be split in that way, and are refused. Another trait of the persons
+#' must be split by you, as in `I(read - group_mean(read, school)) + group_mean(read, school)`. A
+#' covariate can be imputed only if the groups do not differ in it beyond chance (p > 0.001).
 #'
 #' @section The mean of a covariate:
 #' This is the plain mean of the values that the group has in `data`. [predict()] cannot compute it
 #' for new persons; if you need that, store the mean as a column before fitting.
 #'
 #' @param x A trait, or numbers.
-#' @param group The grouping factor.
+#' @param group The grouping factor. `school/class` and `school:class` both mean each class of each
+#'   school, as in a random term.
 #' @return For numbers, a vector with the mean of each element's group, ignoring missing values.
 #' @references Fox, J.-P. (2001). *Multilevel IRT: A Bayesian Perspective on Estimating Parameters
 #'   and Testing Statistical Hypotheses*. Doctoral thesis, University of Twente.

@@ -6,7 +6,8 @@
 #'
 #' The data alone cannot tell a true gap between the groups' traits from the same DIF in every item.
 #' Each model below separates the two by an assumption. In all of them, the covariate belongs in the
-#' trait's formula too: without it a true gap is shown as DIF, and a warning says so.
+#' trait's formula too. Without it the gap is not estimated: it goes into the items' effects, from
+#' which [dif()] takes it out again. `item * female` means the same as `item:female`.
 #'
 #' @section No item is known to be free of DIF:
 #' ```r
@@ -15,8 +16,7 @@
 #' This assumes that **most items have little or no DIF**, so the gap is the one on which most items
 #' agree. The DIF of the others may all go one way. If about half the items have DIF, the answer is
 #' not to be trusted. Add `discrimination = ~ item:female` to look for DIF in the slopes too, and
-#' then `variance_by = "female"` in [mlirt()]. Otherwise a group with a larger variance seems to
-#' have steeper items.
+#' then `variance_by = "female"` in [mlirt()], which gives each group its own variance.
 #'
 #' Each DIF coefficient has a Cauchy prior around zero with the scale 0.05, or the number given as
 #' `shrinkage`. Half of that prior lies within 0.05 of zero, and a tenth beyond 0.3. The scale is
@@ -69,6 +69,27 @@
 #' own, and the correlations stay the same. Persons for whom such a covariate is missing are
 #' dropped: it is not imputed.
 #'
+#' The reported `a`, `b` and `sigma2` are those of persons whose covariates are zero, or at their
+#' reference level. If zero is outside a covariate's range, as for ages from 15 to 16, the covariate
+#' is centred, and they are those of a typical person: at its unweighted mean, or at the lower of
+#' two values. A message gives that value. To choose it yourself, write `I(age - 15)`. Parameters in
+#' `fixed` are taken to hold at the same value, so when they come from another sample, write that
+#' sample's value. In `effects` and `variance`, a covariate stays as it is if centring would change
+#' the model, as with `treated:dose` without `treated`.
+#'
+#' @section Groups with nothing in common:
+#' Groups are compared through the items that both answered. If persons fall into sets with no item
+#' in common, or no rater, then abler persons look the same as easier items or milder raters.
+#'
+#' | Design | What happens |
+#' |---|---|
+#' | the trait's formula has the sets' difference, as in `math ~ wave` | refused |
+#' | it does not | refused, unless `equivalent_groups = TRUE` says that the sets are alike |
+#' | each booklet has items in `fixed`, or `difficulty` has a model | fitted: that links them |
+#' | booklets are mixed within the groups of a random term | fitted, as if assigned at random |
+#' | random raters: one for each person, or panels within such groups | fitted |
+#' | an item that only some groups were asked | fitted, without the DIF that it cannot show |
+#'
 #' @section Where the curves cross:
 #' DIF in a slope turns the item's curve about one value `m` of the trait. The item's `a * theta`
 #' becomes `a * m + a * f * (theta - m) + e`, where `log(f)` is the sum of the terms of
@@ -77,8 +98,6 @@
 #' effects predict it. On the default scale it differs from zero only by the sample mean of the
 #' random effects and residuals. With fixed thresholds, `m` is the median difficulty of the fixed
 #' items.
-#'
-#' The reported `a`, `b` and `sigma2` are those of persons whose covariates are zero.
 #'
 #' @references Bauer, D. J. (2017). A more general model for testing measurement invariance and
 #'   differential item functioning. *Psychological Methods*, 22, 507-526.

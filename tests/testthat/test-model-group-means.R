@@ -49,12 +49,11 @@ test_that("a centred trait gives its mean the whole effect between groups", {
 
 test_that("the groups' covariates predict the mean, and factors keep their contrasts", {
   data <- transform(varied, sector = c("p", "q")[1 + school %% 2], region = school %% 4)
-  expect_message(
-    fit <- quick(data, y ~ math + group_mean(math, school) + g * sector + (1 | region / school)),
-    "adjusted for the groups' differences in `g`, `g:sector`"
-  )
+  fit <- quick(data, y ~ math + group_mean(math, school) + g * sector + (1 | region / school))
   expect_identical(grep("^y~", names(fixef(fit)), value = TRUE, invert = TRUE), c(
-    paste0("group_mean(math, school)~", c("(Intercept)", "sectorq")),
+    paste0("group_mean(math, school)~", c(
+      "(Intercept)", "sectorq", "group_mean(gv, school)", "group_mean(gv:sectorq, school)"
+    )),
     paste0("math~", c("(Intercept)", "group_mean(math, school)", "gv", "gv:sectorq"))
   ))
   expect_identical(unname(fixef(fit)["math~group_mean(math, school)"]), 1)
@@ -94,4 +93,78 @@ test_that("the group mean of a covariate is its plain mean", {
   expect_identical(group_mean(c("\u22121", " 4", ""), c(1, 1, 1)), rep(1.5, 3))
   expect_refused(group_mean("a", 1), "column of numbers.*\"a\"")
   expect_refused(group_mean(1:2, 1), "for each value")
+})
+
+test_that("classes within schools are written as in a random term", {
+  school <- rep(1:2, each = 4)
+  class <- rep(1:2, 4)
+  x <- c(1, 2, 4, 8, 16, 32, 64, 128)
+  expect_identical(group_mean(x, school / class), ave(x, school, class))
+  expect_identical(group_mean(x, school:class), ave(x, school, class))
+  expect_identical(group_mean(x, 1:8), x)
+  expect_identical(group_mean(x, 10 * school + class), ave(x, school, class))
+  expect_refused(group_mean(x, school + class), "write `school:class`")
+
+  data <- transform(varied, class = 1:3, own = 3 * school + 1:3)
+  expect_same_draws(
+    quick(data, math ~ group_mean(x, school / class)), quick(data, math ~ group_mean(x, own))
+  )
+  expect_same_draws(
+    quick(data, y ~ group_mean(math, school / class)), quick(data, y ~ group_mean(math, own))
+  )
+})
+
+# The schools differ widely in `x`, and through it in the trait.
+segregated <- withr::with_seed(1, {
+  data <- data.frame(school = rep(1:60, each = 15))
+  data$x <- rnorm(60, 0, 2)[data$school] + rnorm(900)
+  data$theta <- 0.5 * data$x + rnorm(60, 0, 0.5)[data$school] + rnorm(900, 0, 0.6)
+  data$means <- ave(data$theta, data$school)
+  data$y <- data$theta + 0.5 * data$means + 0.2 * data$x + rnorm(900, 0, 0.5)
+  transform(data, score = theta + rnorm(900, 0, 0.3), other = x + rnorm(900))
+})
+
+adjusted <- y ~ math + x + group_mean(math, school) + (1 | school)
+scored_math <- list(math = true_score("score", 0.09))
+
+test_that("a trait's mean is the plain one, whatever predicts the trait within the groups", {
+  for (formula in list(adjusted, list(adjusted, math ~ x + (0 + x | school)))) {
+    fit <- moderate(formula, segregated, scored_math, chains = 1, draws = 300)
+    found <- scores(fit)[["group_mean(math, school)"]]
+    expect_lt(sqrt(mean((found - segregated$means)^2)), 0.15)
+    expect_recovers(fit, c(
+      "gamma[y~group_mean(math_ school)]" = 0.5, "gamma[math~x]" = 0.5,
+      "gamma[group_mean(math_ school)~group_mean(x_ school)]" = 0.5
+    ))
+  }
+})
+
+test_that("splitting a covariate is the same as writing its parts, for new persons too", {
+  data <- transform(segregated, between = ave(x, school))
+  data$within <- data$x - data$between + mean(data$x)
+  fit <- brief(adjusted, data, scored_math)
+  written <- brief(list(adjusted, math ~ between + within), data, scored_math)
+  expect_same_draws(fit, written, 1e-4)
+  # Two pupils of a fitted school, and a whole school that is new.
+  new <- transform(data[c(1, 2, 16:30), ], school = rep(c(1, 99), c(2, 15)), score = NA_real_)
+  expect_equal(scored(fit, new), scored(written, new), tolerance = 1e-3)
+})
+
+test_that("a predictor that cannot be split is refused, and the advice works", {
+  latent <- c(scored_math, list(read = true_score("other", 0.5)))
+  attempt <- function(term) brief(list(adjusted, paste("math ~", term)), segregated, latent)
+  error <- expect_refused(attempt("read"), "would be adjusted for that term")
+  fit <- suppressMessages(attempt(sub(".*write `(.*)`.*", "\\1", conditionMessage(error))))
+  expect_true("group_mean(math, school)~group_mean(read, school)" %in% names(fixef(fit)))
+  expect_refused(
+    brief(list(adjusted, math ~ (0 + I(school %% 2) | school)), segregated, scored_math),
+    "Write `\\(1 \\| school\\)`"
+  )
+
+  gaps <- function(x) {
+    data <- replace(segregated, "x", list(replace(x, 1:20 * 40, NA)))
+    suppressMessages(brief(adjusted, data, scored_math, missing_covariates = "impute"))
+  }
+  expect_refused(gaps(segregated$x), "not known while it is imputed")
+  expect_equal(nobs(gaps(segregated$x - ave(segregated$x, segregated$school))), 900)
 })

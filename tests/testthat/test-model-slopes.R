@@ -153,8 +153,36 @@ test_that("what cannot be estimated or read is refused by name", {
   refused("from `variance_by`", call = list(variance = ~girl, variance_by = "girl"))
   both <- list(u = first_by_age, v = items(numbered("q", 6), link = "logit"))
   expect_error(suppressMessages(brief(cbind(u, v) ~ 1, moderated, both)), "axes are arbitrary")
-  expect_message(
-    brief(math ~ 1, moderated, list(math = items(numbered("q", 6))), variance = ~ I(age + 99)),
-    "far from the data"
-  )
+})
+
+test_that("a covariate far from zero gives the results of a centred one", {
+  data <- transform(moderated[1:300, ], raw = 15 + age / 8, year = 2003 + 9 * girl)
+  data$centred <- data$raw - mean(data$raw)
+  fit <- function(x, wave = quote(girl)) {
+    by_item <- eval(bquote(~ item * .(x) + item:.(wave)))
+    test <- items(numbered("q", 6), effects = by_item, discrimination = by_item, shrinkage = TRUE)
+    variance <- eval(bquote(~ .(x) * .(wave)))
+    brief(math ~ centred + girl, data, list(math = test), variance = variance)
+  }
+  expected <- expect_silent(fit(quote(centred)))
+  raw <- evaluate_promise(fit(quote(raw)))
+  expect_same_draws(raw$result, expected, 1e-5)
+  expect_equal(item_table(raw$result), item_table(expected), tolerance = 1e-5)
+  expect_equal(scored(raw$result, data[7:9, ]), scored(expected, data[7:9, ]), tolerance = 1e-4)
+  expect_match(raw$messages, "Zero is outside the range of `raw`", all = TRUE)
+
+  advised <- str2lang(sub(".*write `(.*)`.*", "\\1", raw$messages[1]))
+  expect_equal(item_table(expect_silent(fit(advised))), item_table(expected), tolerance = 0.01)
+  # Two values keep the lower as their reference.
+  by_year <- suppressMessages(fit(quote(centred), quote(year)))
+  expect_equal(item_table(by_year), item_table(expected), tolerance = 1e-5)
+  expect_equal(sigma(by_year), sigma(expected), tolerance = 1e-5)
+})
+
+test_that("a covariate is not centred where that would change the model", {
+  data <- transform(moderated[1:300, ], dose = age + 20)
+  fit <- function(effects) {
+    brief(math ~ 1, data, list(math = items(numbered("q", 6), effects = effects)))
+  }
+  expect_same_draws(expect_silent(fit(~ girl:dose)), fit(~ I(girl * dose)), 1e-6)
 })
