@@ -141,7 +141,7 @@ facets_of <- function(terms, responses) {
   candidates <- Filter(is_candidate, terms)
   candidates <- candidates[!duplicated(lapply(candidates, \(x) c(others(x), x$is_random)))]
   Filter(length, lapply(candidates, function(term) {
-    values <- term_values(term, responses$frame)
+    values <- term_variables(term, responses$frame)
     if (!term$is_random && !all(vapply(values, is.factor, TRUE))) {
       return(NULL)
     }

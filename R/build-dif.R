@@ -22,7 +22,7 @@ is_in_every_item <- function(term) {
 # What the trait's model lacks of such a term: "gap", a difference between persons in the trait's
 # mean; "shift", a difference in its SD or one between a person's responses; or NULL.
 lacking_part <- function(term, responses, spec, test) {
-  values <- term_values(term, responses$frame)
+  values <- term_variables(term, responses$frame)
   is_factor <- vapply(values, is.factor, TRUE)
   category <- if (any(is_factor)) crossed_categories(values[is_factor])$category
   probe <- Reduce(`*`, Map(function(x, seed) {

@@ -24,7 +24,7 @@ side_terms <- function(parsed, frame, item_keys) {
 }
 
 # The values of a term's variables, apart from those of the items. Ids become factors.
-term_values <- function(term, frame) {
+term_variables <- function(term, frame) {
   as_factor <- function(id) {
     distinct <- sort(unique(id), method = "radix")
     structure(match(id, distinct), levels = make.unique(id_labels(distinct)), class = "factor")

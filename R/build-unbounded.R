@@ -29,7 +29,7 @@ with_unbounded <- function(design, model, side, responses, spec) {
 # the cells' `labels` under a `name`. NULL unless the term's covariates are factors or, multiplied
 # together, a number with two values. Items that a mark leaves out are in no cell.
 term_cells <- function(term, frame) {
-  values <- c(frame[term$of_items], term_values(term, frame))
+  values <- c(frame[term$of_items], term_variables(term, frame))
   is_factor <- vapply(values, function(x) is.factor(x) || is.character(x), TRUE)
   is_mark <- names(values) %in% term$of_items & !is_factor
   product <- function(x) Reduce(`*`, lapply(x, as.numeric), rep(1, nrow(frame)))

@@ -144,7 +144,7 @@ test_that("a wider group is not reported as having steeper items", {
   expect_lt(max(abs(table$estimate) / table$sd), 3)
 })
 
-few <- unequal[1:300 * 10, ]
+few <- unequal[1:333 * 9, ]
 
 test_that("names are never read back from labels", {
   named <- c("I don`t care", "girl", "a:girl", "q1", "q1:N", ten[6:10])
@@ -162,7 +162,7 @@ test_that("a fit that was saved without the structure of its terms gives the sam
     effects = ~ item:ordered(region) + item:poly(x, 2) + (1 | girl:item), shrinkage = TRUE,
     discrimination = ~ I(item == "q2"):girl
   )
-  data <- cbind(few, x = sin(1:300))
+  data <- cbind(few, x = sin(1:333))
   fit <- brief(math ~ region + girl + poly(x, 2), data, list(math = test))
   saved <- fit
   saved$spec$sides <- lapply(fit$spec$sides, without, "dif")
