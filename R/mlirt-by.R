@@ -4,6 +4,21 @@
 #' does not stop the others. Every fit uses the same `seed`, so it has the draws that [mlirt()]
 #' would give on its data alone, wherever it runs.
 #'
+#' @section Comparing the fits:
+#' By default each fit standardises its traits among its own persons, so that every country has a
+#' mean of 0 and an SD of 1. The stacked tables keep only what can be compared:
+#'
+#' | What differs between the fits | In `tidy()`, `fixef()` and [item_table()] |
+#' |---|---|
+#' | a trait's origin | intercepts, difficulties and all else that depends on it are `NA` |
+#' | a trait's unit | slopes and variances are in each fit's own SD; see the column `own_sd` |
+#' | a factor's reference level | the effects that refer to a less common one are `NA` |
+#' | what `scale()`, `poly()` or a spline learned from the rows | the same |
+#'
+#' Each fit alone, as in `fixef(fits$North)`, has all its values. For one scale, give every fit the
+#' same anchors with `fixed` in [items()], or fit all groups in one model. `scaling = "items"` also
+#' gives one scale, if the items work alike in all groups. Fits of `replicates` alone share a scale.
+#'
 #' @section Many machines:
 #' | Plan | Runs on |
 #' |---|---|
@@ -13,12 +28,15 @@
 #' | `plan(future.batchtools::batchtools_slurm)` | a Slurm queue |
 #'
 #' The workers need this version of mlirt. Their draws match to the last bit if they have the same
-#' platform and CPU instruction set. No worker uses more threads than the plan gives it.
+#' platform and CPU instruction set. No worker uses more threads than the plan gives it. A worker
+#' gets only its own rows of the columns that the model reads.
 #'
 #' [mlirt()] and [extend()] also run their chains on these workers, for about two minutes at a time.
 #' With a `checkpoint`, losing a worker then costs only those two minutes.
 #'
 #' @section Resuming:
+#' After Ctrl-C, [interrupted_fit()] returns the list with the fits that had ended.
+#'
 #' With a `checkpoint` folder that the workers can reach, each fit keeps its progress there; see
 #' [extend()]. Repeating the call takes up every fit where it stopped, so a worker that is killed
 #' loses only its last moments. Its fit is tried once more on the workers that are left.
@@ -26,13 +44,14 @@
 #' @inheritParams mlirt
 #' @param ... Further arguments of [mlirt()].
 #' @param by The column whose values each get a fit.
-#' @param replicates Columns of replicate weights. Each gets a fit, in which it replaces the
-#'   persons' weight in `weights`.
+#' @param replicates Columns of replicate weights for the persons. Each gets a fit. What a replicate
+#'   multiplies a whole group by goes to that group's weight; see [mlirt-surveys].
 #' @param checkpoint A folder, which is made if it does not exist.
 #' @return A named list of class `mlirt_list`, with a fit or the error for each. With both `by` and
 #'   `replicates`, the names join the two. Warnings are raised once all fits are done, and messages
 #'   are in each `summary()`. `tidy()`, `glance()` and [item_table()] stack the fits' tables, with
-#'   their names in the column `fit`. `fixef()` gives a matrix with a row for each fit.
+#'   their names in the column `fit`. `fixef()` gives a matrix with a row for each fit. `[` and
+#'   `c()` give such lists too.
 #' @examples
 #' study <- simmlirtdata(N = 600, K = 6, C = 1, nll = rep(20, 30), S = c(1, 0, 1, 0), seed = 1)
 #' pupils <- data.frame(study$Y, escs = study$XF[, 1], school = rep(1:30, each = 20))
@@ -53,49 +72,29 @@ mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, s
   table <- as_table(data)
   tasks <- list_tasks(table, by, replicates, check_weights(arguments$weights))
   folder <- if (!is.null(checkpoint)) open_folder(checkpoint)
+  check_measures(latent)
+  arguments$long <- check_long(arguments[["long"]])
+  long <- if (length(arguments$long)) suppressMessages(long_table(table, arguments$long))$long
   arguments <- c(arguments, list(
     formula = self_contained(as_formulas(formula, parent.frame()), table$names),
-    latent = self_contained_measures(latent, table, arguments$long),
+    latent = self_contained_measures(latent, table, long),
     seed = shared_seed(seed, folder), threads = check_threads(threads), progress = FALSE
   ))
   arguments$variance <- self_contained(arguments[["variance"]], table$names)
+  columns <- model_columns(arguments, table)
+  others <- other_columns(table, columns$names)
   arguments_of <- function(name) {
     task <- tasks[[name]]
     if (length(task$weights)) arguments$weights <- task$weights
     if (length(folder)) arguments$checkpoint <- file.path(folder, checkpoint_name(name))
-    arguments$data <- data_rows(data, task$rows)
+    columns$names <- union(columns$names, as_utf8(arguments[["weights"]]))
+    arguments$data <- data_rows(table, task$rows, columns, others)
+    row.names(arguments$data) <- row_numbers(data, task$rows)
+    arguments$latent <- measures_of_rows(arguments$latent, task$rows, table, long)
     list(arguments, worker_options(), has_workers())
   }
-  results <- run_tasks(names(tasks), arguments_of, check_flag(progress, "progress"))
-  report_tasks(results, !is.null(folder))
-  structure(lapply(results, `[[`, "value"), class = "mlirt_list")
-}
-
-# A worker gets names and values, and not the environments in which they were chosen. The items of
-# long data are chosen by each fit, among those that its rows have.
-self_contained_measures <- function(latent, table, long) {
-  if (!is.list(latent)) {
-    return(latent)
-  }
-  lapply(latent, function(measure) {
-    if (!inherits(measure, "mlirt_items")) {
-      return(measure)
-    }
-    for (name in item_formulas) {
-      known <- c(table$names, names(measure$item_data))
-      measure[name] <- list(self_contained(measure[[name]], known))
-    }
-    if (is.null(long)) with_selected_columns(measure, table) else measure
-  })
-}
-
-data_rows <- function(data, rows) {
-  if (is.matrix(data)) {
-    return(data[rows, , drop = FALSE])
-  }
-  # A data frame's rows keep their names or numbers; tibbles and data tables have none.
-  names <- if (!inherits(data, c("tbl_df", "data.table"))) attr(data, "row.names")[rows]
-  `row.names<-`(keep_rows(as.list(data), rows), names)
+  finish <- function(name, fit) with_row_names(fit, text_row_names(data)[tasks[[name]]$rows])
+  run_tasks(names(tasks), arguments_of, finish, check_flag(progress, "progress"), !is.null(folder))
 }
 
 # The options that a fit depends on.
@@ -114,8 +113,10 @@ list_tasks <- function(table, by, replicates, weights) {
     if (anyNA(x)) inform("Dropped ", counted(sum(is.na(x)), "row"), " without `", by, "`.")
     if (is.character(x) || is.factor(x)) warn_of_labels(x, by, FALSE)
     warn_of_rounded_ids(x[!is.na(x)], by)
+    # Arithmetic leaves differences in the last digits, which make no groups.
+    if (is.double(x) && !is.object(x)) x <- ifelse(x == round(x), x, signif(x, 15))
     values <- sort(unique(x), method = "radix")
-    rows <- stats::setNames(split(rows[[1]], match(x, values)), id_labels(values))
+    rows <- stats::setNames(split(rows[[1]], match(x, values)), make.unique(id_labels(values)))
   }
   if (is.null(replicates)) {
     return(lapply(rows, function(task_rows) list(rows = task_rows)))
@@ -126,7 +127,8 @@ list_tasks <- function(table, by, replicates, weights) {
       list(rows = task_rows, weights = replicated_weights(weights, name))
     })
   })
-  unlist(tasks, recursive = FALSE)
+  tasks <- unlist(tasks, recursive = FALSE)
+  stats::setNames(tasks, make.unique(names(tasks)))
 }
 
 open_folder <- function(path) {
@@ -174,21 +176,55 @@ as_failure <- function(error) {
   errorCondition(conditionMessage(error), class = "mlirt_error")
 }
 
-run_tasks <- function(names, arguments_of, progress) {
+# Returns the list of fits, each of which has been through `finish`. After Ctrl-C, interrupted_fit()
+# has that list as far as it has come.
+run_tasks <- function(names, arguments_of, finish, progress, has_checkpoints) {
   bar <- start_progress(progress)
   results <- list()
   keep <- function(name, result) {
-    results[[name]] <<- result
+    suspendInterrupts({
+      if (!inherits(result$value, "error")) result$value <- finish(name, result$value)
+      results[[name]] <<- result
+    })
     show_share(bar, "Fitting", length(results), length(names))
   }
+  earlier <- mget(c("run", "form"), interrupted, ifnotfound = list(NULL))
+  interrupted$run <- fits <- NULL
+  withr::defer(if (is.null(fits)) keep_tasks(names, results) else list2env(earlier, interrupted))
   if (has_workers()) {
     call_all_remotely("run_task", names, arguments_of, keep, function(error) {
       list(value = as_failure(simpleError(paste("The worker was lost:", conditionMessage(error)))))
     })
   } else {
-    for (name in names) keep(name, do.call(run_task, arguments_of(name), quote = TRUE))
+    for (name in names) {
+      keep(name, do.call(run_task, arguments_of(name), quote = TRUE))
+      interrupted$run <- NULL
+    }
   }
-  results[names]
+  report_tasks(results[names], has_checkpoints)
+  fits <- as_fit_list(lapply(results[names], `[[`, "value"))
+  fits
+}
+
+# A fit that had not ended is an error in the list. The one that was running here has its `run`.
+keep_tasks <- function(names, results) {
+  suspendInterrupts({
+    fits <- lapply(results, `[[`, "value")
+    open <- setdiff(names, names(results))
+    fits[open] <- list(as_failure(simpleError("Interrupted.")))
+    if (length(open) && length(interrupted$run)) {
+      fits[[open[1]]] <- errorCondition(
+        "Interrupted; extend() continues from this error's `run`.",
+        run = interrupted$run, class = "mlirt_error"
+      )
+    }
+    interrupted$run <- as_fit_list(fits[names])
+    interrupted$form <- NULL
+  })
+  inform(
+    "Stopped after ", counted(length(results), "fit"), " of ", length(names),
+    ". interrupted_fit() returns them."
+  )
 }
 
 report_tasks <- function(results, has_checkpoints) {

@@ -127,15 +127,6 @@ test_that("columns are chosen by position, by range and with helpers", {
   expect_refused(quick(test = items(1:80)), "`1:80`")
 })
 
-test_that("a list of fits gives stacked tables", {
-  fits <- ignoring_convergence(mlirt_by(math ~ x, varied, list(math = items(b1:b5)),
-    by = "g", chains = 1, warmup = 20, draws = 10, seed = 1
-  ))
-  expect_identical(fixef(fits), rbind(u = fixef(fits$u), v = fixef(fits$v)))
-  expect_identical(glance(fits)$nobs, as.vector(table(varied$g)))
-  expect_identical(item_table(fits, "loading")$loading[6:10], item_table(fits$v, "loading")$loading)
-})
-
 test_that("emmeans gives lme4's means, contrasts and trends", {
   skip_if_not_installed("emmeans")
   peer <- exact_peer()

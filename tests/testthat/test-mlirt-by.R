@@ -92,3 +92,86 @@ test_that("a worker that is killed loses no fit", {
   expect_true(killer$get_result())
   expect_identical(all_working(fits), expected)
 })
+
+test_that("values that differ by rounding are one group, and no two fits have one name", {
+  doses <- transform(countries, country = rep(c(0.3, 0.1 + 0.2, 0.5), 100))
+  expect_identical(vapply(by_country(data = doses), nobs, 1L), c(`0.3` = 200L, `0.5` = 100L))
+  table <- as_table(data.frame(by = c("a", "a.b"), b.c = 1, c = 1))
+  expect_length(unique(names(list_tasks(table, "by", c("b.c", "c"), NULL))), 4)
+})
+
+# The bytes of all that each fit is given, and the `fits`.
+sent_by <- function(...) {
+  sent <- list()
+  record <- function(arguments) sent[[length(sent) + 1]] <<- serialize(arguments, NULL)
+  home <- asNamespace("mlirt")
+  suppressMessages(trace("run_task", bquote(.(record)(arguments)), print = FALSE, where = home))
+  withr::defer(suppressMessages(untrace("run_task", where = home)))
+  fits <- suppressMessages(ignoring_convergence(
+    mlirt_by(..., by = "half", chains = 1, warmup = 20, draws = 10, seed = 1)
+  ))
+  list(fits = fits, has = function(text) lengths(lapply(sent, grepRaw, pattern = text)) > 0)
+}
+
+test_that("a fit gets only its own rows of the model's columns, and is what it would be alone", {
+  data <- transform(varied,
+    half = rep(1:2, each = 150), name = paste0("Name-", 1:300), school = factor(paste0("S-", school)),
+    error = rep(1:3, 100) / 10
+  )
+  rownames(data) <- paste0("Row-", 1:300)
+  data[160, c(columns, "y")] <- NA
+  latent <- list(
+    math = items(b1:b5, testlets = list(pair = c("b1", "b2"))), grade = true_score("y", "error")
+  )
+  formula <- cbind(math, grade) ~ as.integer(f) + (1 | school)
+  sent <- sent_by(formula, data, latent, variance_by = "g")
+  expect_identical(
+    c(sent$has("Name-"), sent$has("Row-"), sent$has("S-20")), c(rep(FALSE, 5), TRUE)
+  )
+  alone <- suppressMessages(
+    moderate(formula, data[151:300, ], latent, variance_by = "g", chains = 1, warmup = 20, draws = 10)
+  )
+  expect_same_draws(sent$fits[[2]], alone)
+  expect_identical(scores(sent$fits[[2]]), scores(alone))
+  expect_identical(ranef(sent$fits[[2]]), ranef(alone))
+})
+
+test_that("so it does with long data, whose items are chosen here", {
+  wide <- transform(pupils, half = rep(1:2, each = 150), id = factor(paste0("Id-", 1:300)))
+  long <- subset(in_rows(wide, columns), !(half == 2 & item == "b5"))
+  sent <- sent_by(math ~ x, long, list(math = items(starts_with("b"))),
+    long = list(person = "id", item = "item", response = "score")
+  )
+  expect_identical(sent$has("Id-300"), c(FALSE, TRUE))
+  expect_identical(glance(sent$fits)$items, c(5L, 4L))
+})
+
+test_that("Ctrl-C keeps the fits that have ended", {
+  skip_on_os("windows")
+  withr::defer(interrupted$run <- NULL)
+  stop_at_third <- function(x) {
+    if (identical(x, countries$x[countries$country == "south"])) {
+      tools::pskill(Sys.getpid(), tools::SIGINT)
+      Sys.sleep(5)
+    }
+    x
+  }
+  fit_all <- function(formula) {
+    suppressWarnings(suppressMessages(mlirt_by(formula, countries, list(math = items(binary)),
+      by = "country", chains = 2, warmup = 20, draws = 20, seed = 1
+    )))
+  }
+  expect_null(tryCatch(fit_all(math ~ stop_at_third(x)), interrupt = function(condition) NULL))
+  fits <- interrupted_fit()
+  expect_identical(all_working(fits[1:2]), all_working(fit_all(math ~ x)[1:2]))
+  expect_s3_class(fits$south, "mlirt_error")
+  expect_identical(interrupted_fit(), fits)
+})
+
+test_that("the workers of a multisession plan are started anew", {
+  local_plan(future::multisession, workers = I(1))
+  worker <- function() future::value(future::future(Sys.getpid()))
+  before <- worker()
+  expect_false(leave_lost_workers())
+  expect_false(worker() %in% c(before, Sys.getpid()))
+})

@@ -31,7 +31,7 @@ test_that("plausible values are independent draws, by input row and on any scale
   wide <- plausible_values(gap, 2, mean = 500, sd = 100)
   expect_named(wide, c("math_pv1", "math_pv2"))
   expect_identical(which(is.na(wide$math_pv2)), 2L)
-  expect_equal(c(mean(wide[-2, 1]), sd(wide[-2, 1])), c(500, 100), tolerance = 1e-5)
+  expect_equal(wide, 500 + 100 * plausible_values(gap, 2))
   expect_refused(plausible_values(gap, data = data.frame(id = 2:300)), "300 rows")
   expect_refused(plausible_values(gap, 0), "`n`")
 })
