@@ -1,10 +1,10 @@
 # Each item with its family, its traits and its fixed values, at the level that answered it.
 
-add_items <- function(spec, latent, table, missing, formulas, without_constant) {
+add_items <- function(spec, latent, table, codes, formulas, without_constant) {
   spec <- add_notes(spec, check_shared_reverse(latent, table))
   check_one_name(latent)
   sources <- sources_by_item(latent)
-  tests <- read_tests(spec, latent, table, check_missing_codes(missing), sources)
+  tests <- read_tests(spec, latent, table, codes, sources)
   read <- tests$items
   parts <- Map(split_by_trait, read, sources[names(read)], traits_by_item(latent)[names(read)])
   behind <- is_behind_persons(latent)
@@ -30,9 +30,9 @@ add_items <- function(spec, latent, table, missing, formulas, without_constant) 
 read_tests <- function(spec, latent, table, codes, sources) {
   of_all <- function(field) unlist(lapply(latent, `[[`, field))
   declared <- list(
-    continuous = of_all("continuous"), reverse = of_all("reverse"),
+    continuous = of_all("continuous"), reverse = of_all("reverse"), stated = of_all("stated"),
     anchors = gather_anchors(latent), keep_anchors = is.null(spec$earlier_rules),
-    requests = gather_requests(latent)
+    requests = gather_requests(latent), columns = lapply(sources, \(x) unique(unlist(x)))
   )
   is_linking <- lengths(lapply(sources, unique)) > 1
   first <- first_linked(traits_by_item(latent)[is_linking], length(latent))
@@ -41,10 +41,10 @@ read_tests <- function(spec, latent, table, codes, sources) {
   for (k in seq_along(latent)) {
     measure <- latent[[k]]
     names <- setdiff(unlist(lapply(latent[first == k], `[[`, "columns")), seen)
-    columns <- lapply(sources[names], function(by_trait) unique(unlist(by_trait)))
+    columns <- declared$columns[names]
     hint <- if (length(measure$columns) == 1) long_hint(table)
     test <- withCallingHandlers(
-      read_responses(item_responses(table, columns, spec$rows), codes, declared),
+      read_responses(item_responses(table, columns, spec$rows), codes, declared, table, spec$rows),
       mlirt_error = function(error) if (length(hint)) abort(conditionMessage(error), hint)
     )
     seen <- union(seen, names)
@@ -140,7 +140,7 @@ gather_responses <- function(items) {
   kept <- c(
     "name", "labels", "positions", "reversed", "is_score", "family", "link", "categories",
     "responses", "listed", "traits", "fixed", "signed", "standardised", "error_source", "key",
-    "shared_by", "leader", "columns", "original"
+    "shared_by", "leader", "columns", "original", "stated"
   )
   c(response_origins(items), list(
     items = lapply(with_leaders(with_originals(items)), \(item) item[intersect(kept, names(item))]),

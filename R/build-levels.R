@@ -40,13 +40,14 @@ with_parents <- function(levels) {
   })
 }
 
-# The traits in the order of `latent`, and then the observed outcomes.
-build_variables <- function(spec, latent, frame) {
+# The traits in the order of `latent`, and then the observed outcomes. Those that are `normal` may
+# have just two values.
+build_variables <- function(spec, latent, frame, normal) {
   level_names <- pluck(spec$levels, "name", "")
   traits <- Map(function(name, measure) {
     list(name = name, kind = "latent", level = match(measure$level %||% "", level_names))
   }, names(latent), latent)
-  unname(c(traits, lapply(spec$outcomes, observed_variable, spec, frame)))
+  unname(c(traits, lapply(spec$outcomes, observed_variable, spec, frame, normal)))
 }
 
 # For each observed outcome, its `name`, and its `key` and those of its `offsets` in the frame.
@@ -89,7 +90,7 @@ outcome_offset <- function(source, frame) {
 
 # An outcome that is constant within the groups of a level belongs to those groups. Its `values` are
 # less its `offset`.
-observed_variable <- function(source, spec, frame) {
+observed_variable <- function(source, spec, frame, normal) {
   given <- outcome_numbers(frame[[source$key]])
   offset <- outcome_offset(source, frame)
   values <- given - (offset %||% 0)
@@ -99,12 +100,7 @@ observed_variable <- function(source, spec, frame) {
       showing_text(frame[[source$key]])
     )
   }
-  if (length(unique(given)) == 2) {
-    inform(
-      "The outcome `", source$name, "` has two values, and is fitted by a linear model with ",
-      "normal errors, not a logistic one."
-    )
-  }
+  check_two_valued(given, source$name, normal)
   levels <- spec$levels
   constant <- Filter(function(k) {
     is_constant_within(values, levels[[k]]$group) && is_constant_within(given, levels[[k]]$group)

@@ -35,8 +35,8 @@ check_one_name <- function(latent) {
 # An item that has been read from the `columns` of all its `listed` traits, as one item for each
 # set of columns. `sources` has those by trait.
 split_by_trait <- function(item, sources, listed) {
-  columns <- unique(unlist(sources))
-  if (!identical(columns, item$name)) item$columns <- columns
+  columns <- item$columns
+  if (identical(columns, item$name)) item$columns <- NULL
   if (length(unique(lapply(sources, sort))) == 1) {
     return(list(c(item, list(listed = listed))))
   }

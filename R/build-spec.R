@@ -3,10 +3,12 @@
 default_options <- list(impute = FALSE, earlier_rules = FALSE)
 
 # `options` may have `variance_by`, the formula `variance`, the `weights` with their `scaling`,
-# whether to `impute`, the layout of `long` data, and whether to follow the `earlier_rules`. All
-# that is said on the way is said once, and kept as notes.
+# whether to `impute`, the layout of `long` data, the outcomes' `family`, and whether to follow the
+# `earlier_rules`. All that is said on the way is said once, and kept as notes.
 build_spec <- function(formula, data, latent, missing, priors, options = list()) {
   local_plain_options()
+  # R would cut a message at 1,000 bytes, in the middle of the code that it offers.
+  withr::local_options(warning.length = 8170)
   said <- character()
   record <- function(condition) {
     text <- sub("\n$", "", conditionMessage(condition))
@@ -18,7 +20,6 @@ build_spec <- function(formula, data, latent, missing, priors, options = list())
     options <- utils::modifyList(default_options, options)
     spec <- assemble_spec(formula, data, latent, missing, priors, options)
     for (note in spec$notes) inform(note)
-    for (warning in data_warnings(spec)) warn(warning)
   })
   replace(spec, "notes", list(said))
 }
@@ -26,6 +27,9 @@ build_spec <- function(formula, data, latent, missing, priors, options = list())
 assemble_spec <- function(formula, data, latent, missing, priors, options) {
   priors <- check_priors(priors)
   given <- parse_formulas(formula)
+  codes <- check_missing_codes(missing)
+  local_missing_codes(codes)
+  normal <- check_outcome_families(options[["family"]], unlist(lapply(given, `[[`, "names")))
   options$dispersion <- parse_variance(options[["variance"]])
   check_measures(latent)
   table <- as_table(data)
@@ -57,13 +61,13 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   )
   if (options$earlier_rules) spec$earlier_rules <- TRUE
   spec$long <- without(table$long, c("table", "lacking"))
-  spec$variables <- build_variables(spec, latent, persons$frame)
+  spec$variables <- build_variables(spec, latent, persons$frame, normal)
   if (length(means)) spec$symbolic_formulas <- saved_formulas(formulas)
   formulas <- complete_formulas(formulas, spec, latent, persons$frame)
   spec <- add_mean_variables(spec, with_fellow_means(means, formulas, spec))
   formulas <- order_formulas(unlist(lapply(formulas, split_by_means, spec, persons$frame), FALSE))
   no_constant <- if (!options$earlier_rules) traits_without_constant(spec, formulas, persons$frame)
-  spec <- with_mean_metrics(add_items(spec, latent, table, missing, formulas, no_constant))
+  spec <- with_mean_metrics(add_items(spec, latent, table, codes, formulas, no_constant))
   spec <- add_equations(spec, formulas, persons$frame, options$variance_by)
   spec <- add_dispersion(spec, options$dispersion, persons$frame)
   spec <- add_item_side(spec, latent, table, persons$frame)
@@ -73,6 +77,8 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   if (length(options$weights)) {
     spec <- add_weights(spec, options$weights, persons$weights, options$scaling)
   }
+  check_copied_items(spec, latent)
+  check_directions(spec, latent, table, codes)
   spec$variance_by <- options$variance_by
   spec$missing <- missing
   spec <- as_spec(spec)

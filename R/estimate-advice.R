@@ -32,13 +32,15 @@ advise_on_steep_items <- function(spec, is_failed, values) {
     !is_continuous(items[[k]]) && mean(abs(values[, k]) > limit) > 0.1
   }
   steep <- Filter(is_steep, failed_slopes(layout, is_failed))
-  if (length(steep)) {
-    paste0(
-      "The slope runs very high for ", quoted(unique(pluck(items[steep], "name", ""))), ". If ",
-      "such an item repeats another or depends on it, leave one of the two out, or put both in ",
-      "one of the `testlets`. Otherwise consider a narrower prior on the slopes."
-    )
-  }
+  if (length(steep)) steep_advice(unique(pluck(items[steep], "name", "")))
+}
+
+steep_advice <- function(items) {
+  paste0(
+    "The slope runs very high for ", quoted(items), ". If such an item repeats another or depends ",
+    "on it, leave one of the two out, or put both in one of the `testlets`. Otherwise consider a ",
+    "narrower prior on the slopes."
+  )
 }
 
 advise_on_short_tests <- function(spec, is_failed) {

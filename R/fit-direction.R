@@ -1,8 +1,9 @@
-# Slopes that must be positive, and that a fit finds at zero.
+# Slopes that must be positive, and that a fit finds at zero or without bound.
 
 # A slope is pressed when, in probit units per SD of its trait, it is below `size` and within
-# `distance` SDs of zero. A run with fewer `draws` in all, or `sweeps` a chain, cannot tell.
-pressed_rule <- c(size = 0.15, distance = 3, draws = 50, sweeps = 100)
+# `distance` SDs of zero. A run with fewer `draws` in all, or `sweeps` a chain, cannot tell. Two
+# slopes above `steep` belong to items that nearly repeat each other.
+pressed_rule <- c(size = 0.15, distance = 3, draws = 50, sweeps = 100, steep = 5)
 
 warn_pressed_slopes <- function(fit) {
   if (length(all_draws(fit)) < pressed_rule[["draws"]] ||
@@ -10,14 +11,14 @@ warn_pressed_slopes <- function(fit) {
     return(invisible())
   }
   slopes <- positive_slopes(fit)
-  for (variable in unique(slopes$variable[slopes$pressed])) {
-    text <- pressed_warning(fit$spec, variable, slopes[slopes$variable == variable, ])
-    if (length(text)) warn(text)
+  for (own in split(slopes, slopes$variable)) {
+    if (any(own$pressed)) lapply(pressed_warning(fit$spec, own$variable[1], own), warn)
+    if (sum(own$steep) > 1) warn(steep_advice(own$name[own$steep]))
   }
 }
 
 # A row for each free slope that must be positive: its item's `name`, its `variable`, and whether
-# it is `pressed`.
+# it is `pressed` or `steep`.
 positive_slopes <- function(fit) {
   layout <- item_layout(fit$spec)
   items <- all_items(fit$spec)[layout$item]
@@ -34,27 +35,36 @@ positive_slopes <- function(fit) {
   is_near <- is.na(sds) | means[positive] < pressed_rule[["distance"]] * sds
   data.frame(
     name = pluck(items[positive], "name", ""), variable = as.integer(layout$variable[positive]),
-    pressed = unname(is_near & means[positive] < pressed_rule[["size"]] * noise)
+    pressed = unname(is_near & means[positive] < pressed_rule[["size"]] * noise),
+    steep = is.na(error) & means[positive] > pressed_rule[["steep"]] * noise
   )
 }
 
 # The warning about slopes at zero, or NULL if the check of the data has already named these items.
 # It has also done so if it named all the others, and the trait has come out reversed.
 pressed_warning <- function(spec, variable, slopes) {
-  level <- spec$levels[[level_of_test(spec, variable)]]
-  in_test <- items_of_trait(level, variable)
-  items <- level$items[in_test]
-  names <- pluck(items, "name", "")
-  named <- contrary_in_test(items, responses_by_item(level)[in_test])$contrary
-  pressed <- setdiff(match(slopes$name[slopes$pressed], names), named)
-  is_turned <- length(named) > 0 && all(names[named] %in% slopes$name[!slopes$pressed])
-  if (length(pressed) && !is_turned) {
-    trait <- spec$variables[[variable]]$name
-    paste0(
-      "The discrimination is pressed against zero for ", quoted(names[pressed]), ". It cannot be ",
-      "negative, so such an item either runs against `", trait, "` or hardly measures it. Check ",
-      "the key, and leave the item out or try `reverse =` for the items of `", trait, "` as: ",
-      reverse_argument(items, c(named, pressed))
-    )
+  parts <- judge_directions(variable, spec)
+  names <- items_of_parts(parts)
+  named <- names[pluck(parts, "contrary", TRUE)]
+  pressed <- setdiff(intersect(slopes$name[slopes$pressed], names), named)
+  is_turned <- length(named) > 0 && all(named %in% slopes$name[!slopes$pressed])
+  if (!length(pressed) || is_turned) {
+    return(NULL)
   }
+  keyed <- items_of_parts(Filter(function(part) length(part$item[["key"]]), parts))
+  # Turning an item helps only if it falls with the trait, and does so in all of its columns.
+  others <- unlist(lapply(on_scale_of(variable, spec), judge_directions, spec), recursive = FALSE)
+  rising <- items_of_parts(Filter(function(part) !isTRUE(part$correlation < -1e-6), others))
+  falling <- setdiff(pressed, c(keyed, rising))
+  trimws(paste0(
+    "The discrimination is pressed against zero for ", quoted(pressed), ". Such an item hardly ",
+    "measures `", spec$variables[[variable]]$name, "`, and can be left out. ",
+    if (any(pressed %in% keyed)) paste0("Check the key of ", quoted(intersect(pressed, keyed)), ". "),
+    if (length(falling)) {
+      paste0(
+        "If a high answer to ", quoted(falling), " means little of the trait, give items():",
+        code_lines(reverse_argument(items_on(spec, variable), setdiff(c(named, falling), keyed)))
+      )
+    }
+  ))
 }

@@ -1,6 +1,8 @@
 # One item's responses as ordered categories.
 
+# `NA` alone, or codes in I(), vouch for all other values.
 check_missing_codes <- function(missing) {
+  is_complete <- inherits(missing, "AsIs")
   if (is.factor(missing)) missing <- as.character(missing)
   if (!is.null(missing) && !is.numeric(missing) && !is.character(missing) && !is_only_na(missing)) {
     abort("`missing` must be a vector of the numbers or labels that mean no response.")
@@ -8,9 +10,24 @@ check_missing_codes <- function(missing) {
   text <- clean_text(as.character(missing))
   list(
     text = text[!is.na(text)],
-    values = stats::na.omit(if (is.numeric(missing)) missing else parse_numbers(text)),
-    trust_values = is_only_na(missing)
+    values = stats::na.omit(if (is.numeric(missing)) as.vector(missing) else parse_numbers(text)),
+    trust_values = is_complete || is_only_na(missing)
   )
+}
+
+# The codes as the user would type them, with some `further` ones.
+typed_codes <- function(codes, further = NULL) {
+  is_text <- anyNA(parse_numbers(codes$text))
+  all <- if (is_text) c(codes$text, further) else c(codes$values, further)
+  if (length(all)) as_code(unique(all))
+}
+
+declaring_code <- function(codes, further) {
+  paste("missing =", typed_codes(codes, further))
+}
+
+vouching_code <- function(codes) {
+  if (length(codes$text)) paste0("missing = I(", typed_codes(codes), ")") else "missing = NA"
 }
 
 is_only_na <- function(x) {
@@ -78,10 +95,32 @@ read_labels <- function(labels, used, ordered, name, codes, known) {
       "make the column an ordered factor."
     )
   }
+  refuse_unordered(labels[words & used], name)
+}
+
+refuse_unordered <- function(labels, name) {
+  labels <- sort(labels, method = "radix")
+  if (isFALSE(is_rising_pair(labels))) labels <- rev(labels)
   abort(
-    "The item `", name, "` has word labels with no order. Give them one, lowest first, as in ",
-    "factor(x, levels = c(", in_quotes(labels[words & used]), "), ordered = TRUE)."
+    "The item `", name, "` has labels with no order: ", in_quotes(labels), ". If they are the ",
+    "options of a question with a right answer, give that in the `key` of items(). If they run ",
+    "from low to high, make its responses `x` an ordered factor, with the lowest level first:",
+    code_lines(paste0("factor(x, levels = ", as_code(labels), ", ordered = TRUE)"))
   )
+}
+
+# Each low answer, named by its high one.
+answer_pairs <- c(
+  yes = "no", y = "n", correct = "incorrect", right = "wrong", correct = "wrong", pass = "fail",
+  passed = "failed", agree = "disagree", present = "absent", success = "failure"
+)
+
+# Whether the second of two words is the higher answer; NA if that is not known.
+is_rising_pair <- function(labels) {
+  known <- paste(answer_pairs, names(answer_pairs))
+  words <- loose_form(labels)
+  found <- c(paste(words, collapse = " "), paste(rev(words), collapse = " ")) %in% known
+  if (any(found)) found[1] else NA
 }
 
 check_category_count <- function(categories, responses, name, known) {

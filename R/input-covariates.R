@@ -108,27 +108,3 @@ warn_of_quantities <- function(x, name) {
     )
   }
 }
-
-has_usual_code <- function(x) {
-  any(is_usual_code(abs(unique(x[which(is.finite(x) & x == floor(x))]))))
-}
-
-# Warns of values such as -99 or 999 that lie far from all others.
-warn_of_codes <- function(x, name) {
-  values <- sort(unique(x[is.finite(x)]))
-  ends <- unique(c(utils::head(values, 4), utils::tail(values, 4)))
-  codes <- ends[is_usual_code(abs(ends))]
-  for (suspects in unique(list(codes, codes[abs(codes) > 9]))) {
-    others <- setdiff(values, suspects)
-    if (length(others) < 2) next
-    distance <- pmax(min(others) - suspects, suspects - max(others))
-    far <- suspects[distance > 3 * diff(range(others))]
-    if (length(far)) {
-      return(warn(
-        "`", name, "` has ", listing(number_labels(far)), " in ", counted(sum(x %in% far), "row"),
-        ", far from its other values. It is fitted as a number; if it means that the value is ",
-        "missing, set it to NA."
-      ))
-    }
-  }
-}

@@ -4,8 +4,13 @@
 # standardised scores. A `key` has a sign for each item, and the best one makes the sum of all
 # signed associations largest. The matrix of associations is never formed.
 
-# `by_item` has each item's `unit` and `score`. Returns the positions of the `contrary` items, and
-# whether it was a `tie` which side to name. The items that are `fixed` say which end is high.
+# A test at the level `suspected` names items as contrary. They are proven so by one at the level
+# `proven`, if one of them also has a `correlation` with the rest that is at least this far below 0.
+direction_rule <- c(suspected = 0.01, proven = 0.001, correlation = 0.1)
+
+# `by_item` has each item's `unit` and `score`. Returns the positions of the `contrary` items and of
+# those `proven` so, whether it was a `tie` which side to name, and each item's `correlations` with
+# those that are not contrary. The items that are `fixed` say which end is high.
 contrary_items <- function(by_item, names, fixed) {
   varies <- vapply(by_item, function(item) any(item$score != item$score[1]), TRUE)
   # By name, so that the search takes the same path in whatever order the items come.
@@ -15,12 +20,21 @@ contrary_items <- function(by_item, names, fixed) {
     scores <- standard_scores(by_item[set])
     key <- best_key(scores)
     side <- high_side(key, agreements(scores, key, key), fixed[set], set)
-    contrary <- set[proven_contrary(scores, key * side$sign, length(used))]
-    list(contrary = contrary, tie = side$tie && length(contrary) > 0)
+    opposed <- function(level) opposed_items(scores, key * side$sign, length(used), level)
+    contrary <- opposed(direction_rule[["suspected"]])
+    correlations <- rest_correlations(scores, !seq_along(set) %in% contrary)
+    is_proven <- any(correlations[contrary] < -direction_rule[["correlation"]]) &&
+      length(opposed(direction_rule[["proven"]])) > 0
+    list(
+      contrary = set[contrary], proven = if (is_proven) set[contrary], correlations = correlations,
+      tie = side$tie && length(contrary) > 0
+    )
   })
+  joined <- function(field) as.numeric(unlist(lapply(verdicts, `[[`, field)))
   list(
-    contrary = sort(as.integer(unlist(lapply(verdicts, `[[`, "contrary")))),
-    tie = any(pluck(verdicts, "tie", TRUE))
+    contrary = as.integer(sort(joined("contrary"))), proven = as.integer(sort(joined("proven"))),
+    tie = any(pluck(verdicts, "tie", TRUE)),
+    correlations = joined("correlations")[match(seq_along(by_item), unlist(sets))]
   )
 }
 
@@ -103,6 +117,16 @@ agreements <- function(scores, key, weights, wanted = seq_along(key), robust = F
   }, 1)
 }
 
+# Each item's correlation with the weighted total of the others.
+rest_correlations <- function(scores, weights) {
+  total <- weighted_totals(scores, weights)
+  vapply(seq_along(weights), function(k) {
+    rest <- rest_totals(scores, k, weights, total)
+    rest <- rest - mean(rest)
+    sum(scores$score[[k]] * rest) / sqrt(sum(scores$score[[k]]^2) * sum(rest^2) + 1e-9)
+  }, 1)
+}
+
 signs_of <- function(x) {
   ifelse(x < 0, -1, 1)
 }
@@ -180,12 +204,12 @@ high_side <- function(key, agreement, fixed, position) {
 # not enough, for a block that is unrelated to the rest gets its sign by chance. Once an item or the
 # whole block has passed a strict test, a milder one completes the list. An item that has passed
 # counts as turned when the others are tested again.
-proven_contrary <- function(scores, key, tested) {
+opposed_items <- function(scores, key, tested, level) {
   settled <- pmax(key, 0)
   open <- which(key < 0)
   is_proven <- length(open) > 0 && (
-    max(agreements(scores, key, settled, open, robust = TRUE)) > stats::qnorm(1 - 0.01 / tested) ||
-      log_p_of_opposition(scores, key) < log(0.01 * length(key) / tested) -
+    max(agreements(scores, key, settled, open, robust = TRUE)) > stats::qnorm(1 - level / tested) ||
+      log_p_of_opposition(scores, key) < log(level * length(key) / tested) -
         lchoose(length(key), length(open))
   )
   while (is_proven && length(open)) {

@@ -82,8 +82,9 @@ choose_link <- function(given, families, fixed) {
 gather_requests <- function(latent) {
   by_trait <- lapply(unname(latent), function(measure) {
     Map(function(name, family, key) {
+      if (length(key)) key <- list(right = key, as_is = isTRUE(measure$key_as_is))
       list(family = family, thresholds = measure$thresholds %||% "free", key = key)
-    }, measure$columns, measure$family %||% "graded", as.list(measure$key)[measure$columns])
+    }, measure$columns, measure$family %||% "graded", as.list(measure[["key"]])[measure$columns])
   })
   all <- unlist(by_trait, recursive = FALSE)
   by_item <- split(all, factor(names(all), unique(names(all))))

@@ -181,7 +181,7 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   columns <- unique(unname(sources)) %||% columns
   guessing <- in_item_names(guessing, sources)
   continuous <- in_item_names(continuous, sources)
-  reverse <- in_item_names(reverse, sources)
+  key_as_is <- inherits(key, "AsIs")
   key <- in_item_names(key, sources)
   check_limit(length(columns), "items")
   is_unused <- length(item_data) && is.null(c(difficulty, effects, testlets, discrimination))
@@ -189,7 +189,7 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   if (is_unused) warn_no_effect("item_data", "no formula of the items and no `testlets` uses it")
   fixed <- check_anchors(fixed, columns)
   given_link <- if (!missing(link)) check_choice(link, "link", names(link_scales))
-  reverse <- check_subset(reverse, "reverse", columns, others = TRUE)
+  directions <- check_reverse(reverse, columns, sources, fixed)
   families <- check_families(if (!missing(family)) in_item_names(family, sources), columns, fixed)
   continuous <- check_continuous(continuous, columns, fixed)
   structure(
@@ -199,8 +199,10 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
       link_assumed = is.null(given_link) && isTRUE(attr(fixed, "has_lost_link")),
       slopes = check_choice(slopes, "slopes", c("free", "equal")),
       guessing = if (isTRUE(guessing)) TRUE else check_subset(guessing, "guessing", columns),
-      reverse = union(intersect(reverse, columns), anchored_reversed(fixed, columns)),
-      reverse_elsewhere = setdiff(reverse, columns),
+      reverse = directions$reverse,
+      reverse_elsewhere = directions$reverse_elsewhere,
+      reverse_columns = directions$reverse_columns,
+      stated = directions$stated,
       fixed = fixed,
       continuous = continuous,
       level = check_trait_level(level),
@@ -211,6 +213,7 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
       family = families,
       thresholds = check_choice(thresholds, "thresholds", c("free", "shared")),
       key = check_key(key, columns, continuous),
+      key_as_is = key_as_is,
       sources = sources,
       discrimination = check_one_sided(discrimination, "discrimination"),
       shrinkage = check_shrinkage(shrinkage),
@@ -315,9 +318,9 @@ check_testlets <- function(testlets, columns, item_data) {
       ", be a list of item names, or name a column of `item_data`."
     )
   }
-  testlets <- merge_spellings(clean_text(as.character(testlets)), "testlets")
-  warn_of_labels(testlets, "testlets", FALSE)
-  testlets
+  labels <- merge_spellings(clean_text(as.character(testlets)), "testlets")
+  if (!is.factor(testlets)) warn_of_labels(labels, "testlets", FALSE, column = NULL)
+  labels
 }
 
 # A list of items, or a vector named by items, becomes a vector in the order of `columns`.
@@ -325,7 +328,8 @@ testlets_in_order <- function(testlets, columns) {
   if (is.list(testlets) && !is.data.frame(testlets)) {
     labels <- fill_names(names(testlets), seq_along(testlets))
     members <- unlist(lapply(testlets, check_subset, "testlets", columns))
-    testlets <- stats::setNames(rep(labels, lengths(testlets)), check_names(members, "testlets"))
+    testlets <- rep(factor(labels), lengths(testlets))
+    names(testlets) <- check_names(members, "testlets")
   }
   names <- as_utf8(names(testlets))
   if (!is.atomic(testlets) || !any(names %in% columns)) {
@@ -348,7 +352,7 @@ print.mlirt_items <- function(x, ...) {
     Columns = names(x$sources), Link = setdiff(x$link, "probit"),
     Slopes = setdiff(x$slopes, "free"), Level = x$level,
     Family = if (length(setdiff(x$family, formals(items)$family))) unique(x$family),
-    Thresholds = setdiff(x$thresholds, "free"), `Scored by a key` = names(x$key),
+    Thresholds = setdiff(x$thresholds, "free"), `Scored by a key` = names(x[["key"]]),
     Guessing = if (isTRUE(x$guessing)) "all binary items" else x$guessing,
     Reversed = x$reverse, Fixed = unique(x$fixed$item), Continuous = x$continuous,
     Testlets = unique(stats::na.omit(x$testlets)),

@@ -34,15 +34,17 @@ answer_labels <- function(x) {
   ifelse(is.na(small), text, LETTERS[small])[match(x, distinct)]
 }
 
-# As read_item(), with each response's `answer`, and the `key`: the `right` options, and the
-# `counts` of all that were seen.
-read_keyed <- function(responses, name, codes, right) {
+# As read_item(), with each response's `answer`, and the `key`: the `right` options, whether they
+# are taken `as_is`, and the `counts` of all that were seen.
+read_keyed <- function(responses, name, codes, key) {
+  right <- key$right
   if (is.object(responses$value) && !is.factor(responses$value)) {
     kind <- class(responses$value)[1]
     abort("The item `", name, "` must hold letters or numbers, not a ", kind, ".")
   }
   answer <- answer_labels(responses$value)
   no_answer <- c(NA, "NA", "NaN", answer_labels(codes$text), answer_labels(c(codes$values)))
+  if (!isTRUE(key$as_is)) answer <- in_case_of(answer, c(right, no_answer))
   given <- !answer %in% no_answer
   if (any(right %in% no_answer)) abort("The `key` of `", name, "` is listed in `missing =`.")
   answer <- answer[given]
@@ -51,8 +53,16 @@ read_keyed <- function(responses, name, codes, right) {
   counts <- stats::setNames(tabulate(match(answer, options), length(options)), options)
   c(
     replace(read_item(scores, name, check_missing_codes(NULL)), "coded_missing", sum(!given)),
-    list(answer = answer, key = list(right = right, counts = counts))
+    list(answer = answer, key = list(right = right, as_is = isTRUE(key$as_is), counts = counts))
   )
+}
+
+# Answers that differ from a `known` one only in case or in invisible characters take its spelling.
+in_case_of <- function(answers, known) {
+  distinct <- unique(answers)
+  folded <- function(text) stringi::stri_trans_tolower(visible_form(text), "en")
+  position <- match(folded(distinct), folded(known))
+  ifelse(distinct %in% known | is.na(position), distinct, known[position])[match(answers, distinct)]
 }
 
 # A key that fewer than the share `chosen` gave is suspect. So is one whose takers do worse on the
@@ -74,7 +84,7 @@ key_notes <- function(read) {
   c(
     stray_note(stray_answers(keyed), "Outside the usual options"),
     if (length(rare)) paste0("Hardly anyone chose the key; check it: ", listing(cases, Inf), "."),
-    rival_note(keyed, Filter(function(item) length(item$values) > 1, read))
+    rival_note(unlist(lapply(keyed, function(item) item$key$rival)))
   )
 }
 
@@ -117,21 +127,27 @@ run_of_options <- function(seen, right) {
   alphabet[is_used & run == run[ends[1]]]
 }
 
-# Names the options that the abler persons prefer to the key, judged by the `varying` items.
-rival_note <- function(keyed, varying) {
-  if (length(varying) < 3) {
-    return(NULL)
+# Gives a key its `rival`, if the abler persons prefer another option to it.
+with_rivals <- function(read) {
+  varying <- Filter(function(item) length(item$values) > 1, read)
+  keyed <- Filter(function(item) length(item$answer) && !item$key$as_is, varying)
+  if (length(varying) < 3 || !length(keyed)) {
+    return(read)
   }
   scores <- standard_scores(lapply(varying, function(item) {
     list(unit = item$unit, score = (item$category %||% item$value) * (1 - 2 * item$reversed))
   }))
   ones <- rep(1, length(varying))
   total <- weighted_totals(scores, ones)
-  rivals <- unlist(lapply(keyed[names(keyed) %in% names(varying)], function(item) {
+  for (item in keyed) {
     k <- match(item$name, names(varying))
     rest <- rest_totals(scores, k, ones, total)[match(item$unit, scores$unit[[k]])]
-    rival_option(item, rest * (1 - 2 * item$reversed))
-  }))
+    read[[item$name]]$key$rival <- rival_option(item, rest * (1 - 2 * item$reversed))
+  }
+  read
+}
+
+rival_note <- function(rivals) {
   if (length(rivals)) {
     cases <- paste0("`", names(rivals), "` (", vapply(rivals, in_quotes, ""), ")")
     paste0(

@@ -157,10 +157,23 @@ split_by_number <- function(x, number, count) {
   unname(split(x, structure(number, levels = as.character(seq_len(count)), class = "factor")))
 }
 
-# As for glmer(), the second of a factor's two levels is the higher.
+# The second of a factor's two levels is the higher if the words say so, or if someone has put them
+# in that order. The alphabet says nothing: it has "correct" before "incorrect".
 stacked_responses <- function(long) {
   x <- response_column(long$table, long$names$response)
-  if (is_unordered_pair(x)) as.ordered(x) else x
+  if (!is_unordered_pair(x)) {
+    return(x)
+  }
+  is_rising <- is_rising_pair(levels(x))
+  if (isTRUE(is_rising) || (is.na(is_rising) && !is_sorted_text(levels(x)))) as.ordered(x) else x
+}
+
+# Whether some locale would sort the labels so.
+is_sorted_text <- function(labels) {
+  orders <- list(
+    order(labels), order(labels, method = "radix"), stringi::stri_order(labels, locale = "en")
+  )
+  !all(vapply(orders, is.unsorted, TRUE))
 }
 
 is_unordered_pair <- function(x) {
@@ -174,28 +187,40 @@ without_other_levels <- function(responses) {
   responses
 }
 
-# What is said of the rows, given the items of the model.
-long_notes <- function(long, columns) {
+# Stops at ids that look alike or empty. Only the model's items, the `columns`, need to be clear.
+check_long_ids <- function(long, columns) {
+  for (name in long$names$person) {
+    id <- plain_column(long$ids[[name]], name)
+    if (is.character(id)) warn_of_labels(merge_spellings(id, name), name, FALSE)
+    if (is_plain_number(id)) refuse_empty_labels(id_codes(id), name, name)
+  }
+  if (is.character(long$items)) {
+    by_use <- long$labels[order(-tabulate(long$item, length(long$labels)))]
+    used <- intersect(by_use, columns)
+    refuse_alike_labels(alike_sets(used, loose_form(used)), long$names$item, long$names$item)
+  }
+}
+
+# What is said of the rows, given the `columns` of the model's items, and the columns of the rows
+# that its formulas have `modelled`.
+long_notes <- function(long, columns, modelled) {
   x <- if (is_stacked(long)) response_column(long$table, long$names$response)
-  is_used <- !is.na(long$person)
+  is_used <- !is.na(long$person) & !all(columns %in% long$by_person)
   if (length(x)) is_used <- is_used & !is.na(x) & (long$labels %in% columns)[long$item] %in% TRUE
   rows <- which(is_used)
   pair <- long$person[rows] + as.numeric(nrow(long$ids)) * (long$item[rows] %||% 0)
-  repeated <- if (anyDuplicated(pair)) rows[pair %in% pair[duplicated(pair)]]
-  copies <- count_copies(long$table, repeated)
+  is_repeated <- if (anyDuplicated(pair)) pair %in% pair[duplicated(pair)] else FALSE
+  twins <- function(positions) {
+    first_twins(long$table, positions, rows[is_repeated], pair[is_repeated])
+  }
+  refuse_copied_rows(rows[is_repeated], twins(seq_along(long$table$names)))
   others <- setdiff(long$labels, columns)
   c(
     if (is_unordered_pair(x)) {
       paste0("In `", long$names$response, "`, ", in_quotes(levels(x)[2]), " is the higher answer.")
     },
     if (length(others)) paste0("Rows ignored, of items not in the model: ", quoted(others), "."),
-    if (copies > 0) {
-      paste0(
-        "Exact duplicates of other rows, which count as further responses: ",
-        counted(copies, "row"), ". If they are a mistake, remove them with unique()."
-      )
-    },
-    if (length(x) && length(unique(pair)) + copies < length(pair)) {
+    if (length(x) && anyDuplicated(twins(match(modelled, long$table$names)))) {
       paste(
         "Some persons have several responses to one item, and one trait value for all of them.",
         "For a value at each time, add the time to `person` in `long`."
@@ -204,16 +229,32 @@ long_notes <- function(long, columns) {
   )
 }
 
-# How many of some rows repeat an earlier one in every column.
-count_copies <- function(table, rows) {
-  key <- numeric(length(rows))
-  for (k in seq_along(table$names)[length(rows) > 0]) {
+# For each of some `rows`, the first of them with the same `key` and the same values in the columns
+# at these `positions`.
+first_twins <- function(table, positions, rows, key) {
+  key <- match(key, key)
+  for (k in positions) {
+    if (!anyDuplicated(key)) break
     x <- take_rows(table$get(k), rows)
     if (NCOL(x) > 1) x <- asplit(as.matrix(x), 1)
     key <- key * (length(rows) + 1) + match(x, x)
     key <- match(key, key)
   }
-  sum(duplicated(key))
+  key
+}
+
+refuse_copied_rows <- function(rows, twins) {
+  copies <- which(duplicated(twins))
+  if (length(copies)) {
+    abort(
+      "`data` has ", counted(length(copies), "row"), " equal to another in every column, such as ",
+      "the rows ", rows[twins[copies[1]]], " and ", rows[copies[1]], ". Each would count as a ",
+      "further response. If they are copies, as a merge can leave, remove them:",
+      code_lines("data <- unique(data)"),
+      "If they are repeated responses, add a column that tells them apart:",
+      code_lines("data$repetition <- seq_len(nrow(data))")
+    )
+  }
 }
 
 # What to add to an error if these data may be long: a column has the items' names.

@@ -118,12 +118,15 @@ with_measures <- function(table, latent) {
   })
   table$long$by_person <- unlist(by_person)
   repeats <- anyDuplicated(stats::na.omit(long$person)) && !is_stacked(long)
-  table$long$lacking <- lacking_responses(table, lapply(latent, function(measure) {
+  needs <- lapply(latent, function(measure) {
     list(items = source_columns_of(measure), columns = row_columns(measure, table))
-  }))
+  })
+  table$long$lacking <- lacking_responses(table, needs)
   once <- if (repeats) table$long$by_person
+  needs <- join_fields(needs)
+  check_long_ids(long, needs$items)
   table$notes <- c(
-    long_notes(long, unlist(lapply(latent, source_columns_of))),
+    long_notes(table$long, needs$items, needs$columns),
     items_note("The same in all of a person's rows, and counted once", once)
   )
   table

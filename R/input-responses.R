@@ -65,14 +65,17 @@ origins_of <- function(responses, kept) {
 }
 
 # Returns the items that can be fitted, by name, and notes on what was done. `declared` has the
-# names of the `continuous` and the `reverse` items, and each item's `anchors` and `requests`.
-read_responses <- function(responses, codes, declared) {
+# names of the `continuous`, the `reverse` and the `stated` items, and each item's `columns`,
+# `anchors` and `requests`. The responses are from these `rows` of the `table`.
+read_responses <- function(responses, codes, declared, table, rows) {
   columns <- as.character(names(responses))
   read <- Map(function(name, given, anchors, request) {
     item <- list(
-      name = name, reversed = name %in% declared$reverse, anchors = anchors,
+      name = name, columns = declared$columns[[name]], anchors = anchors,
+      reversed = name %in% declared$reverse,
       asked = request$family, shared = request$shared && !name %in% declared$continuous
     )
+    if (name %in% declared$stated) item$stated <- TRUE
     if (length(request$key)) {
       return(c(item, read_keyed(given, name, codes, request$key)))
     }
@@ -81,7 +84,11 @@ read_responses <- function(responses, codes, declared) {
   }, columns, responses, declared$anchors[columns], declared$requests[columns])
   ordinal <- !columns %in% declared$continuous
   as_listed <- vapply(read, function(item) all(item$labels %in% item$anchors$categories), TRUE)
-  notes <- c(recoding_notes(read), check_codes(read[ordinal & !as_listed], codes$trust_values))
+  for (item in read[!ordinal]) check_continuous_codes(item$value, item$name, codes)
+  check_stray_values(read[ordinal & !as_listed], table, codes)
+  notes <- c(recoding_notes(read), check_codes(read[ordinal & !as_listed], codes))
+  check_codings(read[ordinal], unit_occasions(table$long)[rows], table, codes)
+  read <- with_rivals(read)
   notes <- c(notes, key_notes(read))
   distinct <- lengths(lapply(read, `[[`, "values"))
   anchored <- vapply(read, function(item) length(item$anchors$thresholds) > 0, TRUE)
@@ -132,7 +139,6 @@ read_continuous <- function(responses, name, codes, ...) {
     )
   }
   value <- value[!coded]
-  if (!codes$trust_values) warn_of_codes(value, name)
   c(origins_of(responses, !coded), list(
     value = value, values = if (length(value)) unique(range(value)),
     from_text = from_text && length(value) > 0, coded_missing = sum(coded)

@@ -28,7 +28,8 @@ frame_table <- function(frame) {
 # For code that reads another table than `data`.
 naming_table <- function(name, code) {
   tryCatch(code, mlirt_error = function(error) {
-    abort(gsub("`data`", paste0("`", name, "`"), conditionMessage(error), fixed = TRUE))
+    table_name <- "(?<=`)data(?=`)|(?<=[ [(])data(?=[$])"
+    abort(gsub(table_name, name, conditionMessage(error), perl = TRUE))
   })
 }
 

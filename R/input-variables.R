@@ -71,31 +71,40 @@ select_rows <- function(table, variables, impute) {
   list(rows = which(keep), notes = notes)
 }
 
-# Warns of values in the fitted rows that are probably not what their typist meant.
+# Stops at values in the fitted rows that are not what their typist meant, and warns of doubtful
+# ones.
 warn_of_typing <- function(variables, rows) {
   for (variable in variables) {
     name <- variable$formula$name
     values <- take_rows(variable$values, rows)
     is_id <- identical(variable$roles, "id")
-    if ("id" %in% variable$roles) warn_of_rounded_ids(values, name)
+    column <- if (is.name(variable$formula$call)) variable$formula$columns
+    if ("id" %in% variable$roles) warn_of_rounded_ids(values, name, column)
     if (is.character(values) || is.factor(values)) {
-      warn_of_categories(values, name, is_id, is.name(variable$formula$call))
-    } else if (!is_id) {
+      check_categories(values, name, is_id, column)
+    } else if (is_id) {
+      if (is_plain_number(values)) refuse_empty_labels(id_codes(values), name, column)
+    } else {
       columns <- lapply(Filter(is_plain_number, source_columns(variable)), unlabelled)
-      columns <- Filter(has_usual_code, lapply(columns, `[`, rows))
+      columns <- lapply(columns, `[`, rows)
       # An expression such as `x == 99` or `pmin(x, 5)` has dealt with its codes.
-      columns <- Filter(function(x) length(unique(x)) <= length(unique(c(values))), columns)
-      Map(warn_of_codes, columns, names(columns))
+      if (is.null(column)) {
+        columns <- Filter(function(x) length(unique(x)) <= length(unique(c(values))), columns)
+      }
+      Map(check_covariate_codes, columns, names(columns))
     }
   }
 }
 
-warn_of_categories <- function(values, name, is_id, is_column) {
+# `column` is NULL for a term that is computed. One that makes a factor says that its labels are
+# meant.
+check_categories <- function(values, name, is_id, column) {
   labels <- count_labels(values)$labels
   # Text that holds numbers is read as such, or refused.
   is_numeric <- is.character(values) && (!anyNA(parse_numbers(labels)) || holds_numbers(labels))
-  if (is_id || !is_numeric) warn_of_labels(values, name, !is_id)
-  if (all(is_column, !is_id, !is_numeric)) warn_of_quantities(values, name)
+  is_stated <- is.factor(values) && is.null(column)
+  if ((is_id || !is_numeric) && !is_stated) warn_of_labels(values, name, !is_id, column)
+  if (all(length(column) > 0, !is_id, !is_numeric)) warn_of_quantities(values, name)
 }
 
 is_plain_number <- function(x) {

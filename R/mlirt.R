@@ -98,6 +98,9 @@
 #' @param start Starting values: an earlier fit, or numbers named by parameter and in the reported
 #'   units. Other parameters start where a short pilot run ends. All chains then start at one point,
 #'   so R-hat is less able to reveal a second mode. Most models need no starting values.
+#' @param family The distribution of the observed outcomes, or a list of them named by outcome. Only
+#'   [gaussian()], the linear model, is available. It must be given for an outcome with just two
+#'   values, whose fitted values can then lie beyond those two.
 #' @param progress Whether to show a progress bar.
 #' @return An object of class `mlirt_fit`, which is plain R data. See [summary.mlirt_fit()],
 #'   [fixef.mlirt_fit()], [item_table()], [scores()], [mlirt-draws] and [dic()].
@@ -118,7 +121,7 @@ mlirt <- function(formula, data, latent, ...,
                   chains = 4, warmup = NULL, draws = NULL, seed = NULL, threads = NULL,
                   checkpoint = NULL, progress = interactive(),
                   estimator = "mean", weight_scaling = "size", long = NULL, variance = NULL,
-                  start = NULL) {
+                  start = NULL, family = NULL) {
   check_given(c("formula", "data", "latent"))
   check_dots(match.call(expand.dots = FALSE)$...)
   local_plain_options()
@@ -128,7 +131,7 @@ mlirt <- function(formula, data, latent, ...,
   control <- run_control(draws, threads, checkpoint, progress)
   options <- list(
     variance_by = variance_by, variance = variance, weights = check_weights(weights),
-    long = check_long(long),
+    long = check_long(long), family = family,
     scaling = check_choice(weight_scaling, "weight_scaling", weight_scalings),
     impute = check_choice(missing_covariates, "missing_covariates", c("drop", "impute")) == "impute"
   )

@@ -146,6 +146,11 @@ read_new_item <- function(item, responses, new, level, codes) {
   read <- read_new_column(item, responses, codes)
   if (is_continuous(item)) {
     read$variance <- new_error_variances(item, new)[read$unit]
+    # New persons may be too few to show what is far, so they are set against the fitted ones.
+    is_far <- abs(read$value * (1 - 2 * item$reversed) - item$standardised[1]) >
+      10 * item$standardised[2]
+    far <- unique(read$value[is_far])
+    check_continuous_codes(read$value, item$name, codes, far[could_be_code(far, NULL)])
   } else {
     unknown <- setdiff(read$labels, item$labels)
     if (length(unknown)) {
@@ -178,7 +183,7 @@ read_new_column <- function(item, responses, codes) {
     reader <- if (is_continuous(item)) read_continuous else read_item
     return(reader(responses, item$name, codes, item$labels))
   }
-  read <- read_keyed(responses, item$name, codes, item$key$right)
+  read <- read_keyed(responses, item$name, codes, item$key)
   known <- names(read$key$counts) %in% c(names(item$key$counts), item$key$right)
   c(read, list(unseen = read$key$counts[!known]))
 }

@@ -50,3 +50,14 @@ without_environment <- function(formula) {
   environment(formula) <- globalenv()
   formula
 }
+
+# A value or a call as one line of code that can be pasted.
+as_code <- function(x) {
+  lines <- deparse(x, width.cutoff = 500, backtick = TRUE, control = c("niceNames", "keepNA"))
+  paste(trimws(lines), collapse = " ")
+}
+
+# Within a message, each piece of code stands on a line of its own.
+code_lines <- function(...) {
+  paste0(paste0("\n  ", c(...), collapse = ""), "\n")
+}
