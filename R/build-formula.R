@@ -23,7 +23,7 @@ parse_formula <- function(formula, scope = NULL) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     abort("`formula` must have an outcome on its left, as in `math ~ escs + (1 | school)`.")
   }
-  left <- formula[[2]]
+  left <- without_source(formula[[2]])
   if (is_call_to(left, c("+", "|")) || (is_call_to(left, "cbind") && length(left) == 1)) {
     abort("`formula` must join several outcomes with cbind(), as in `cbind(read, math) ~ escs`.")
   }
@@ -34,6 +34,7 @@ parse_formula <- function(formula, scope = NULL) {
 
 # The right-hand side of a formula with one side or two.
 parse_terms <- function(formula, scope = NULL) {
+  formula <- without_source(formula)
   right <- formula[[length(formula)]]
   if ("." %in% free_symbols(right)) {
     abort("`formula` must name its predictors: `.` would take in the items too.")

@@ -1,7 +1,8 @@
 # What a model reads about its persons, apart from their responses.
 
 # The `rows` that are fitted, the `frame` of every variable but the items, those rows' `weights` and
-# `gaps`, and the `expressions` and `columns` with which new data are read.
+# `gaps`, the `expressions` and `columns` with which new data are read, and the fitted rows of the
+# table's columns that are `kept` for model.frame().
 read_persons <- function(table, formulas, latent, trait_levels, options) {
   table <- map_columns(table, formula_column)
   uses <- person_uses(table, formulas, latent, trait_levels, options)
@@ -20,9 +21,11 @@ read_rows <- function(table, uses, groupings, options) {
   warn_of_typing(variables, rows)
   expressions <- lapply(variables, `[[`, "formula")
   filled <- fill_covariates(frame_of(variables, rows), groupings, expressions)
+  columns <- fitted_columns(variables, rows)
   list(
     rows = rows, frame = filled$frame, gaps = filled$gaps, weights = weights$values,
-    expressions = expressions, columns = column_prototypes(variables),
+    expressions = expressions, columns = column_prototypes(columns),
+    kept = columns[names(columns) %in% table$names],
     notes = c(selection$notes, weights$notes, filled$notes)
   )
 }
@@ -51,12 +54,4 @@ person_uses <- function(table, formulas, latent, trait_levels, options) {
   of_variances <- expression_uses(lapply(variance_by, as.name), "id", list(environment = baseenv()))
   of_variances <- c(of_variances, variance_uses(options$dispersion, names(latent)))
   unlist(unname(c(of_formulas, of_effects, of_levels, list(of_variances))), recursive = FALSE)
-}
-
-# The fitted rows of the columns that the formulas read, for model.frame().
-persons_columns <- function(table, persons) {
-  names <- intersect(unlist(lapply(persons$expressions, `[[`, "columns")), table$names)
-  columns <- columns_named(map_columns(table, formula_column), names)
-  # Whole columns share their memory with the user's table.
-  if (length(persons$rows) < table$rows) lapply(columns, take_rows, persons$rows) else columns
 }

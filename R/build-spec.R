@@ -35,6 +35,7 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   table <- as_table(data)
   if (length(options$long)) table <- long_table(table, options$long)
   latent <- check_latent(lapply(latent, complete_measure, table), given)
+  if (length(options$weights)) check_weighted_anchors(latent)
   formulas <- lapply(given, with_group_means, names(latent))
   means <- requested_means(formulas)
   latent <- lapply(latent, with_item_slopes, table)
@@ -56,7 +57,7 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
     notes = c(table$notes, persons$notes),
     expressions = persons$expressions,
     columns = persons$columns,
-    frame = persons_columns(table, persons),
+    frame = persons$kept,
     outcomes = outcome_sources(formulas, names(latent), persons$frame)
   )
   if (options$earlier_rules) spec$earlier_rules <- TRUE

@@ -10,6 +10,7 @@ add_testlets <- function(spec, tests) {
   level <- spec$levels[[tests[[1]]$level]]
   for (test in tests) {
     whole <- names(members)[vapply(members, setequal, TRUE, test$items)]
+    check_anchored_testlets(test, whole, names(members)[lengths(members) == 1])
     if (length(whole)) {
       abort(
         "The testlet ", quoted(whole), " cannot be told apart from `", test$trait,
@@ -37,4 +38,22 @@ add_testlets <- function(spec, tests) {
     labels = level$labels %||% spec$row_names[spec$rows] %||% spec$rows,
     shown = level$shown %||% seq_len(level$units), responses = length(level$unit)
   ), unname(columns), level$unit)
+}
+
+# A testlet of anchors must not be the `whole` test, nor have a `single` item.
+check_anchored_testlets <- function(test, whole, single) {
+  anchored <- test$measure$anchored_testlets
+  if (any(whole %in% anchored)) {
+    refuse_anchored_testlets(
+      intersect(whole, anchored),
+      paste0("which cannot be told apart from `", test$trait, "`, as they have the same items"),
+      "Add items from outside the testlet."
+    )
+  }
+  if (any(single %in% anchored)) {
+    refuse_anchored_testlets(
+      intersect(single, anchored), "which cannot be estimated from the one item that it has here",
+      "Add another of its items."
+    )
+  }
 }

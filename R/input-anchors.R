@@ -10,6 +10,12 @@ check_anchors <- function(fixed, columns) {
   if (is.null(fixed)) {
     return(NULL)
   }
+  if (is.matrix(fixed) || (is.list(fixed) && !"item" %in% names(fixed))) {
+    abort(
+      "`fixed` must be a data frame with the items' names in its column `item`. as_fixed() makes ",
+      "one from published parameters, and from those of mirt and TAM."
+    )
+  }
   table <- item_rows(fixed, "fixed")
   refuse_other_forms(table)
   extras <- extra_parameters()
@@ -32,18 +38,46 @@ check_anchors <- function(fixed, columns) {
   for (name in intersect(names(choices), names(table))) {
     table[[name]] <- check_anchor_words(table[[name]], name, choices[[name]])
   }
-  known <- c("item", "trait", "categories", names(choices), parameters)
+  if (length(table[["testlet"]])) table$testlet <- plain_column(table$testlet, "testlet")
+  known <- c("item", "trait", "categories", "testlet", names(choices), parameters)
+  unused <- c("n", "testlet_variance", paste0(c(parameters, "testlet_variance"), "_sd"))
   structure(
     table[intersect(names(table), known)],
-    ignored = setdiff(names(table), c(known, "n", paste0(parameters, "_sd"), "", "X", "V1")),
+    ignored = setdiff(names(table), c(known, unused, "", "X", "V1")),
     has_lost_link = "a_sd" %in% names(table) && !"link" %in% names(table)
   )
 }
 
-# Such a table's `a` alone would be taken for anchors.
+# The columns of parameters in other programs' tables and in published ones.
+foreign_parameters <- paste0(
+  "^(g|u|d|[abd][0-9]+|ak[0-9]+|alpha|beta|guess|guessing|slope|discrimination|location|",
+  "(difficulty|mdiff)[0-9]*|(step|tau|tau[.]cat)[0-9]+|xsi.*|axsi_.*)$"
+)
+
+# Such a table's `a` alone would be taken for anchors, or its `b` for `a` times the difficulty. A
+# table of this package's has the columns `link` and `family`, and may have any others beside them.
 refuse_other_forms <- function(table) {
   if ("a_sd" %in% names(table) && any(grepl("^(difficulty|mdiff)[0-9]*_sd$", names(table)))) {
     abort("`fixed` needs the items' slopes and thresholds, as from `item_table(fit, \"slope\")`.")
+  }
+  is_foreign <- grepl(foreign_parameters, tolower(names(table))) & vapply(table, is.numeric, TRUE)
+  is_own <- all(c("link", "family") %in% names(table)) && length(threshold_columns(table))
+  if (any(is_foreign) && !is_own) {
+    abort(
+      "`fixed` has ", quoted(names(table)[is_foreign]), ", as the tables of other programs do. ",
+      "Their parameters mean something else than here, where a response depends on ",
+      "`a * theta - b`. Convert the table `fixed` with as_fixed(), ", conversion_advice(names(table)),
+      "If `a` and `b` are in this package's form already, drop the other columns:",
+      code_lines(paste0("fixed = fixed[!names(fixed) %in% ", as_code(names(table)[is_foreign]), "]"))
+    )
+  }
+}
+
+conversion_advice <- function(columns) {
+  if (any(c("u", "a1") %in% columns)) {
+    paste0("as for one from mirt:", code_lines("fixed = as_fixed(fixed, \"mirt\")"))
+  } else {
+    "whose help has the forms that it takes. "
   }
 }
 

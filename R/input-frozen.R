@@ -9,7 +9,7 @@ freeze_expression <- function(expression, result, environment) {
     call <- freeze_call(expression, result$value, result$table, environment)
     c(list(call = call), needed_values(call, environment, result$columns))
   })
-  if (length(frozen) && is_repeatable(frozen, result)) frozen
+  if (length(frozen) && is_repeatable(frozen, result)) pruned_expression(frozen, result)
 }
 
 # The value of code that is only tried out, or NULL if it fails.

@@ -169,9 +169,10 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   if (missing(columns)) {
     return(pending_items(mget(given)))
   }
-  columns <- read_columns(rlang::enquo(columns))
-  if (is_selection(columns)) {
-    return(pending_items(c(mget(setdiff(given, "columns")), list(selection = columns))))
+  selection <- read_selection(rlang::enquo(columns))
+  columns <- definite_columns(selection)
+  if (is.null(columns)) {
+    return(selected_items(selection, mget(setdiff(given, "columns"))))
   }
   if (names_data_column(testlets, item_data, columns)) {
     return(pending_items(mget(given)))
@@ -192,6 +193,8 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
   directions <- check_reverse(reverse, columns, sources, fixed)
   families <- check_families(if (!missing(family)) in_item_names(family, sources), columns, fixed)
   continuous <- check_continuous(continuous, columns, fixed)
+  testlets <- check_testlets(testlets, columns, item_data)
+  adopted <- anchored_testlets(fixed, columns, testlets)
   structure(
     list(
       columns = columns,
@@ -206,7 +209,8 @@ items <- function(columns, link = "probit", slopes = "free", guessing = FALSE, r
       fixed = fixed,
       continuous = continuous,
       level = check_trait_level(level),
-      testlets = check_testlets(testlets, columns, item_data),
+      testlets = ifelse(is.na(adopted), testlets, adopted),
+      anchored_testlets = unique(adopted[!is.na(adopted)]),
       item_data = item_data,
       difficulty = check_one_sided(difficulty, "difficulty"),
       effects = check_one_sided(effects, "effects"),

@@ -32,6 +32,7 @@ long_table <- function(table, names) {
   persons <- sorted_ids(columns_named(table, names$person))
   long <- list(table = table, rows = table$rows, names = names, person = persons$number)
   long$ids <- keep_rows(columns_named(table, names$person), persons$first)
+  long$ids[] <- lapply(long$ids, without_unused_labels)
   if (is_stacked(long)) {
     items <- sorted_ids(columns_named(table, names$item))
     long$item <- items$number

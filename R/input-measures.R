@@ -20,7 +20,7 @@ complete_measure <- function(measure, table) {
   long <- table$long
   measure <- with_selected_columns(measure, table)
   if (is_pending(measure) && is.null(measure[["columns"]])) {
-    measure$columns <- long$labels %||% abort(
+    abort(
       "`columns` must be given to items(), unless the data have a row per response.",
       long_hint(table)
     )

@@ -126,7 +126,10 @@ warn_of_rounded_ids <- function(id, name, column = name) {
     "may have merged: ", listing(rounded, 3)
   )
   if (have_merged) {
-    refuse_labels(finding, "Read that column as text", NULL, "If they are right as they are", column)
+    abort(
+      finding, ". Read that column from its file as text. If the ids are right as they are, say ",
+      "so with factor()", if (length(column)) paste0(":", code_lines(factor_code(column, id)))
+    )
   }
   if (length(rounded) && !is.factor(id)) warn(finding, ". Read that column as text.")
 }

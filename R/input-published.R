@@ -23,8 +23,10 @@
 #'
 #' @section mirt and TAM:
 #' From mirt, give `coef(model, simplify = TRUE)`, with or without `IRTpars = TRUE`. Its item types
-#' `"Rasch"`, `"2PL"`, `"3PL"`, `"graded"`, `"gpcm"`, `"gpcmIRT"` and `"rsm"` can be converted. From
-#' TAM, give the model, or its table `item` or `item_irt`.
+#' `"Rasch"`, `"2PL"`, `"3PL"`, `"graded"`, `"gpcm"`, `"gpcmIRT"` and `"rsm"` can be converted. For a
+#' model of several groups, give one group's part of that list, unless the items have the same
+#' parameters in all. From TAM, give the model or its table `item`. Its table `item_irt` is refused,
+#' because it lacks the guessing parameters and the slopes of the higher categories.
 #'
 #' Both packages leave out or renumber a category that nobody chose. See "Fixed parameters" in
 #' [items()] for how a fixed item's categories are found in your data.
@@ -65,7 +67,7 @@ as_fixed <- function(parameters, from, scaling = NULL, family = NULL, traits = N
 
 # The `item` names, and the other `columns` by their names in lower case.
 foreign_table <- function(x) {
-  if (is.list(x) && !is.data.frame(x)) x <- x[["items"]] %||% x[["item"]]
+  if (is.list(x) && !is.data.frame(x)) x <- x[["items"]] %||% x[["item"]] %||% common_items(x)
   if (!is.data.frame(x) && !is.matrix(x)) {
     abort(
       "`parameters` must be a data frame or a matrix with a row for each item. From mirt, give ",
@@ -80,6 +82,20 @@ foreign_table <- function(x) {
     item = check_names(as.character(plain_column(item, "item")), "item"),
     columns = without(columns, "item")
   )
+}
+
+# mirt gives a list for each group of a model. Returns the table of items that they share.
+common_items <- function(groups) {
+  tables <- lapply(groups, function(group) if (is.list(group)) group[["items"]])
+  if (length(tables) && all(lengths(tables) > 0) && length(unique(tables)) > 1) {
+    first <- as_code(names(groups)[1] %||% 1)
+    abort(
+      "`parameters` has different item parameters for the groups ",
+      quoted(names(groups) %||% seq_along(groups)), ". Choose the group whose scale you want:",
+      code_lines(paste0("as_fixed(parameters[[", first, "]], \"mirt\")"))
+    )
+  }
+  if (length(tables)) tables[[1]]
 }
 
 # The column that has one of these names, as numbers; or NULL.
@@ -128,6 +144,7 @@ read_published <- function(table, family) {
   )
   values <- lapply(known, foreign_column, table = table)
   if (is.null(values$location)) abort("`parameters` needs a column `location`; see ?as_fixed.")
+  refuse_items(table, foreign_column(table, "u") != 1, "they have an upper asymptote `u`.")
   steps <- -numbered_columns(table, c("step%d", "d%d"))
   taus <- numbered_columns(table, c("tau%d", "tau.cat%d"))
   if (ncol(steps) && ncol(taus)) abort("`parameters` has both steps and `tau`. Keep one of them.")
@@ -192,12 +209,17 @@ with_columns <- function(x, count) {
 
 read_tam <- function(table, family) {
   if ("beta" %in% names(table$columns)) {
-    return(read_published(table, family))
+    abort(
+      "TAM's table `item_irt` lacks the guessing parameters and the slopes of the higher ",
+      "categories. Give the whole model, as in `as_fixed(model, \"TAM\")`. If you have only this ",
+      "table, and its model has no guessing and one slope for each item, say so with:",
+      code_lines("as_fixed(parameters, \"published\", scaling = 1)")
+    )
   }
   sums <- numbered_columns(table, "axsi_.cat%d")
   slopes <- numbered_columns(table, "b.cat1.dim%d")
   if (!ncol(sums) || !ncol(slopes)) {
-    abort("`parameters` must be a model from TAM, or its table `item` or `item_irt`.")
+    abort("`parameters` must be a model from TAM, or its table `item`.")
   }
   for (k in seq_len(ncol(sums))) {
     of_score <- numbered_columns(table, paste0("b.cat", k, ".dim%d"))

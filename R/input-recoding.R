@@ -33,8 +33,11 @@ replacing_code <- function(name, old, new) {
   as_code(bquote(.(column)[.(column) %in% .(old)] <- .(new)))
 }
 
-factor_code <- function(name) {
-  as_code(bquote(.(data_column(name)) <- factor(.(data_column(name)))))
+# factor() alone would merge numbers that agree in their first 15 digits.
+factor_code <- function(name, values = NULL) {
+  column <- data_column(name)
+  labels <- if (is.double(values)) call("sprintf", "%.0f", column) else column
+  as_code(call("<-", column, call("factor", labels)))
 }
 
 # Of several columns that make a unit of long data, those after the first say when it was measured.

@@ -1,33 +1,142 @@
-# Columns of items() that are chosen by position, by range or with the helpers of tidyselect.
+# Columns of items() that are chosen by name, by position, by range or with the helpers of
+# tidyselect. As in dplyr::select(), a bare name is a column if the data have one, and otherwise a
+# variable of the workspace.
 
-# The argument's value, or if it has none without the data, its expression and environment.
-read_columns <- function(quosure) {
-  tryCatch(rlang::eval_tidy(quosure), error = function(error) quosure)
+# Returns the selection's `code`, with all that needs no data already evaluated; the workspace's
+# `values` of the bare names in it; and the selection as it was `typed`.
+read_selection <- function(quosure) {
+  values <- list()
+  read <- function(x, environment) {
+    if (rlang::is_quosure(x)) {
+      return(read(rlang::quo_get_expr(x), rlang::quo_get_env(x)))
+    }
+    if (is_selection_operator(x)) {
+      return(as.call(c(x[[1]], lapply(unname(as.list(x)[-1]), read, environment))))
+    }
+    if (!is.name(x)) {
+      return(selection_value(x, environment))
+    }
+    found <- or_null(list(plain_choice(eval(x, environment))))
+    # An argument of the user's own function may hold a helper, which works only among the data.
+    if (is.null(found) && exists(as.character(x), environment)) {
+      return(rlang::new_quosure(call("identity", x), environment))
+    }
+    if (is_choice(found[[1]])) values[[as.character(x)]] <<- found[[1]]
+    x
+  }
+  code <- read(quosure)
+  # One column is no test, so a name that stands alone for several must be the workspace's.
+  if (is.name(code) && length(unlist(values)) > 1) code <- values[[1]]
+  list(
+    code = code, values = if (is.language(code)) values,
+    typed = as_typed(rlang::quo_squash(quosure))
+  )
 }
 
-is_selection <- function(columns) {
-  is.numeric(columns) || rlang::is_quosure(columns)
+is_selection_operator <- function(x) {
+  is_call_to(x, c("c", ":", "(", "!", "&", "|")) || (is_call_to(x, "-") && length(x) == 2)
 }
 
-# The chosen names: of the table's columns, or of long data's items. `choice` is numbers, or
-# an expression with its environment.
-selected_columns <- function(choice, table) {
-  names <- table$long$labels %||% table$names
-  # Only where() looks at the values.
-  looks <- "where" %in% all.names(choice) && is.null(table$long$labels)
-  columns <- if (looks) lapply(seq_along(names), table$get) else vector("list", length(names))
-  shown <- if (is.numeric(choice)) deparse1(choice) else as_typed(rlang::quo_get_expr(choice))
-  if (is.numeric(choice) && anyDuplicated(choice)) abort("`columns` has a position twice.")
-  chosen <- blaming(paste0("The columns `", shown, "` of items() were not found"), {
-    tidyselect::eval_select(choice, stats::setNames(columns, names), allow_rename = FALSE)
+is_choice <- function(x) {
+  is.character(x) || is.numeric(x)
+}
+
+plain_choice <- function(x) {
+  if (is.factor(x)) as.character(x) else if (is_choice(x)) as.vector(x) else x
+}
+
+# A call's value. One that needs the data is kept for then, with what it reads of the workspace.
+selection_value <- function(x, environment) {
+  if (rlang::is_call(x, "all_of", n = 1)) x <- x[[2]]
+  needs_data <- any(all.names(x) %in% names(tidyselect::vars_select_helpers))
+  found <- if (!needs_data) or_null(list(plain_choice(rlang::eval_tidy(x, env = environment))))
+  if (length(found)) {
+    return(found[[1]])
+  }
+  needed <- or_null(needed_values(x, environment))
+  if (length(needed)) environment <- frozen_environment(needed, new.env(parent = globalenv()))
+  rlang::new_quosure(if (is.name(x)) call("identity", x) else x, environment)
+}
+
+# The selection's code, with the workspace's values for the names that are not among the `columns`.
+selection_code <- function(selection, columns = character()) {
+  values <- selection$values[!as_utf8(names(selection$values)) %in% columns]
+  fill <- function(x) {
+    if (is_selection_operator(x)) {
+      return(as.call(c(x[[1]], lapply(as.list(x)[-1], fill))))
+    }
+    if (is.name(x)) values[[as.character(x)]] %||% x else x
+  }
+  fill(selection$code)
+}
+
+# The names or the positions that such code lists, or NULL if it takes the data to tell.
+listed_choice <- function(code) {
+  if (!is.language(code)) {
+    return(code %||% character())
+  }
+  if (is_call_to(code, c("c", "("))) {
+    parts <- lapply(Filter(length, as.list(code)[-1]), listed_choice)
+    is_alike <- all(vapply(parts, is.character, TRUE)) || all(vapply(parts, is.numeric, TRUE))
+    if (is_alike) unlist(parts) %||% character()
+  }
+}
+
+# What a selection gives whatever the data are, or NULL.
+definite_columns <- function(selection) {
+  listed <- if (!length(selection$values)) listed_choice(selection$code)
+  if (!is.numeric(listed) && !is.function(listed)) listed
+}
+
+# The chosen ones of the `names`, which are a table's columns or long data's items.
+selected_columns <- function(selection, names, table) {
+  code <- selection_code(selection, names)
+  listed <- listed_choice(code)
+  if (is.character(listed)) {
+    return(listed)
+  }
+  if (anyDuplicated(listed)) abort("`columns` has a position twice.")
+  columns <- if (is_stacked(table$long)) {
+    rep(list(logical()), length(names))
+  } else {
+    lapply(seq_along(names), table$long$table$get %||% table$get)
+  }
+  chosen <- blaming(paste0("The columns `", selection$typed, "` of items() were not found"), {
+    tidyselect::eval_select(
+      code, stats::setNames(columns, names), env = baseenv(), allow_rename = FALSE
+    )
   })
-  if (!length(chosen)) abort("`", shown, "` in items() matches none of ", quoted(names), ".")
+  if (!length(chosen)) {
+    abort("`", selection$typed, "` in items() matches none of ", quoted(names), ".")
+  }
   names[chosen]
 }
 
+# items() for a selection, given its other `arguments`. If the workspace's values make it a list of
+# names, those are used and checked at once. What was asked is kept in case the data have a column
+# by the name of such a value.
+selected_items <- function(selection, arguments) {
+  pending <- pending_items(c(arguments, list(selection = selection)))
+  listed <- listed_choice(selection_code(selection))
+  made <- if (is.character(listed)) {
+    or_null(do.call(items, c(list(columns = listed), arguments), quote = TRUE))
+  }
+  if (is.null(made)) pending else replace(made, "asked", list(without(pending, item_formulas)))
+}
+
 with_selected_columns <- function(measure, table) {
+  names <- table$long$labels %||% table$names
+  asked <- measure[["asked"]]
+  measure[["asked"]] <- NULL
+  if (any(as_utf8(names(asked$selection$values)) %in% names)) {
+    formulas <- Filter(length, measure[item_formulas])
+    measure <- pending_items(c(without(asked, "is_pending"), formulas))
+  }
+  if (is_pending(measure) && is_stacked(table$long)) {
+    return(with_long_items(measure, table))
+  }
   if (length(measure[["selection"]])) {
-    measure$columns <- selected_columns(measure$selection, table)
+    measure$columns <- selected_columns(measure$selection, names, table)
     measure$selection <- NULL
   }
   measure

@@ -29,7 +29,7 @@ true_score <- function(column, error_variance, level = NULL, error_covariance = 
       "`error_variance` must be positive, or the name of a column. Use an exact score as it is."
     )
   }
-  measure <- items(column, continuous = TRUE, level = level, fixed = data.frame(
+  measure <- items(!!column, continuous = TRUE, level = level, fixed = data.frame(
     item = column, a = 1, b = 0
   ))
   measure$error_variance <- error_variance

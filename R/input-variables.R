@@ -110,13 +110,3 @@ check_categories <- function(values, name, is_id, column) {
 is_plain_number <- function(x) {
   is.numeric(x) && NCOL(x) == 1
 }
-
-# An empty copy of each column that the variables read, to which new data are made to conform. Text
-# keeps its `labels`, unless each row has its own.
-column_prototypes <- function(variables) {
-  columns <- unlist(unname(lapply(variables, source_columns)), recursive = FALSE)
-  lapply(Filter(is.atomic, columns[!duplicated(names(columns))]), function(x) {
-    labels <- if (is.character(x) && anyDuplicated(unclass(x))) count_labels(unclass(x))$labels
-    list(empty = take_rows(x, integer()), labels = labels %||% levels(x))
-  })
-}

@@ -138,16 +138,24 @@ mlirt <- function(formula, data, latent, ...,
   if (is.null(weights) && weight_scaling != "size") {
     warn_no_effect("weight_scaling", "there are no `weights`")
   }
-  spec <- spec_for_checkpoint(control$checkpoint, build = function(earlier_rules) {
+  spec <- keeping_work(spec_for_checkpoint(control$checkpoint, build = function(earlier_rules) {
     spec <- build_spec(
       formula, data, latent, missing, priors, c(options, earlier_rules = earlier_rules)
     )
     if (method == "sem") refuse_shrinkage(spec, "`method = \"sem\"` has no priors")
     with_prior_scale(with_pinned_origins(spec, everywhere = method == "sem"), scale)
-  })
+  }))
+  check_link(spec, scale)
   settings$start <- starting_values(start, spec, scale)
   if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")
-  with_warnings(estimate_from(new_run(spec, settings, scale, match.call()), control))
+  call <- call_to_keep(match.call(), id_columns(spec))
+  with_warnings(estimate_from(new_run(spec, settings, scale, call), control))
+}
+
+# The columns that name the model's persons and groups.
+id_columns <- function(spec) {
+  factors <- c(spec$levels, person_factors(spec), spec$sides)
+  c(spec$long$names$person, symbols_of(unlist(lapply(factors, `[[`, "parts"))))
 }
 
 starting_values <- function(start, spec, scale) {

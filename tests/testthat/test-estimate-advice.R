@@ -9,12 +9,13 @@ test_that("a sound model gets no advice, and nor does a short run", {
   expect_length(advice_for(math ~ x, pupils, list(math = items(c("b1", "b2"))), draws = 50), 0)
 })
 
-test_that("the warning names an item that repeats another", {
-  twins <- cbind(pupils, twin = pupils$b1)
-  expect_warning(
-    mlirt(math ~ x, twins, list(math = items(c(columns, "twin"))), draws = 400, seed = 1),
-    "not converged.*\nThe slope runs very high for `b1`, `twin`"
+test_that("an item that nearly repeats another is named, whether or not the chains converge", {
+  twins <- cbind(pupils, twin = replace(pupils$g1, 1, NA))
+  said <- capture_warnings(
+    mlirt(math ~ x, twins, list(math = items(c(columns, "twin"))), draws = 400, seed = 1)
   )
+  expect_match(said[1], "not converged.*\nThe slope runs very high for `g1`, `twin`")
+  expect_match(said[2], "^The slope runs very high for `g1`, `twin`")
 })
 
 test_that("a short test, a correlation near one and a few groups are named", {

@@ -5,8 +5,10 @@ keyed <- function(slopes, persons = 400, style = 0) {
   answers(eta - rep(rep_len(c(-0.5, 0, 0.5), length(slopes)), each = persons))
 }
 
-direction_warnings <- function(data, test = items(names(data))) {
-  capture_warnings(suppressMessages(brief(trait ~ 1, data, list(trait = test))))
+# What is said of the items' directions, in an error or in warnings.
+direction_findings <- function(data, test = items(names(data))) {
+  model <- list(data = data, formula = trait ~ 1, latent = list(trait = test))
+  tryCatch(capture_warnings(spec_of(model)), mlirt_error = conditionMessage)
 }
 
 pressed_in <- function(data, test = items(names(data)), ..., draws = 200) {
@@ -17,9 +19,9 @@ pressed_in <- function(data, test = items(names(data)), ..., draws = 200) {
 }
 # nolint end
 
-# The names that a warning gives to paste.
-pasted <- function(warning) {
-  eval(str2lang(sub("^.*: reverse = ", "", warning)))
+# The value of the first piece of code in a message, or of a later one.
+pasted <- function(text, which = 1) {
+  eval(str2lang(code_in(text)[which])) # nolint: object_usage_linter. It is a helper's.
 }
 
 # The search alone, on a table of answers.
@@ -28,14 +30,14 @@ contrary_in <- function(data) {
   contrary_items(by_item, names(data), logical(ncol(data)))$contrary
 }
 
-test_that("a balanced scale gets the whole `reverse =`, which ends the warning", {
+test_that("a balanced scale gets the whole `reverse =`, which settles it", {
   withr::local_seed(1)
   data <- keyed(rep(c(1, -1), 10), style = 0.6)
-  said <- direction_warnings(data)
+  said <- direction_findings(data)
   expect_match(said, "opposite set would do too")
   expect_identical(pasted(said), numbered("q", 20)[c(FALSE, TRUE)])
-  expect_length(direction_warnings(data, items(names(data), reverse = pasted(said))), 0)
-  expect_setequal(pasted(direction_warnings(rev(data))), numbered("q", 20)[c(TRUE, FALSE)])
+  expect_length(direction_findings(data, items(names(data), reverse = pasted(said))), 0)
+  expect_setequal(pasted(direction_findings(rev(data))), numbered("q", 20)[c(TRUE, FALSE)])
 })
 
 test_that("the minority is named in any order, and R's random numbers are left alone", {
@@ -44,7 +46,7 @@ test_that("the minority is named in any order, and R's random numbers are left a
   for (k in 1:5) {
     shuffled <- data[sample(12)]
     before <- .Random.seed
-    said <- direction_warnings(shuffled)
+    said <- direction_findings(shuffled)
     expect_identical(.Random.seed, before)
     expect_setequal(pasted(said), numbered("q", 5))
     expect_false(grepl("opposite set", said))
@@ -55,26 +57,26 @@ test_that("the argument allows for what is reversed already, and quotes any name
   withr::local_seed(3)
   data <- keyed(c(1, 1, 1, 1, 1, -1, -1))
   names(data)[6:7] <- c("say \"no\" 100%s", "back\\slash {x}")
-  said <- direction_warnings(data, items(names(data), reverse = names(data)[c(1, 6)]))
+  said <- direction_findings(data, items(names(data), reverse = names(data)[c(1, 6)]))
   expect_identical(pasted(said), names(data)[6:7])
-  expect_null(pasted(direction_warnings(data[1:5], items(numbered("q", 5), reverse = "q2"))))
+  expect_null(pasted(direction_findings(data[1:5], items(numbered("q", 5), reverse = "q2"))))
 })
 
 test_that("fixed slopes decide which end is high", {
   withr::local_seed(4)
   data <- keyed(rep(c(1, -1), c(2, 5)))
   anchored <- function(a) items(names(data), fixed = data.frame(item = "q1", a = a))
-  expect_identical(pasted(direction_warnings(data, anchored(1))), paste0("q", 3:7))
-  expect_identical(pasted(direction_warnings(data, anchored(-1))), "q2")
+  expect_identical(pasted(direction_findings(data, anchored(1))), paste0("q", 3:7))
+  expect_identical(pasted(direction_findings(data, anchored(-1))), "q2")
   rasch <- items(names(data), slopes = "equal")
-  expect_identical(pasted(direction_warnings(data, rasch)), c("q1", "q2"))
+  expect_identical(pasted(direction_findings(data, rasch)), c("q1", "q2"))
 })
 
 test_that("continuous items are judged in any units", {
   withr::local_seed(5)
   scores <- outer(rnorm(200), c(1, -1, 1, -1, 1)) + rnorm(1000)
   data <- as.data.frame(500 + scores * rep(10^(-2:2), each = 200))
-  said <- direction_warnings(data, items(names(data), continuous = TRUE))
+  said <- direction_findings(data, items(names(data), continuous = TRUE))
   expect_identical(pasted(said), c("V2", "V4"))
 })
 
@@ -108,7 +110,7 @@ test_that("items without variation or responses are passed over", {
   withr::local_seed(8)
   data <- cbind(same = 1, none = NA, one = c(1, rep(NA, 399)), keyed(c(1, 1, 1, -1)))
   anchors <- data.frame(item = c("same", "none", "one"), a = 1, b = 0)
-  expect_identical(pasted(direction_warnings(data, items(names(data), fixed = anchors))), "q4")
+  expect_identical(pasted(direction_findings(data, items(names(data), fixed = anchors))), "q4")
   expect_identical(contrary_in(data[1:3]), integer())
   items <- rep(list(list(name = "q", traits = 1, fixed = c(NA, NA))), 3)
   by_item <- list(list(unit = 1:2), list(unit = integer()), list(unit = 2:3))
@@ -130,20 +132,49 @@ test_that("a slope at zero is named, whatever the scale, link, anchors or method
     pressed_in(data, items(names(data), fixed = replace(anchor, "a", 3))),
     pressed_in(transform(data, idle = 1000 * idle), items(names(data), continuous = "idle"))
   )
-  expect_identical(lapply(said, pasted), rep(list("idle"), 6))
+  expect_identical(lengths(said), rep(1L, 6))
+  expect_no_match(unlist(said), "reverse")
   expect_match(unlist(said), "pressed against zero for `idle`\\.")
   expect_length(pressed_in(data[1:6], items(numbered("q", 6), slopes = "equal")), 0)
   expect_length(pressed_in(data[1:6], items(numbered("q", 6), fixed = anchor)), 0)
   expect_length(pressed_in(data, warmup = 10, draws = 10), 0)
 })
 
-test_that("what the warning about the data names is not named again", {
+test_that("turning an item is advised only if it falls with the trait, and has no key", {
   withr::local_seed(10)
-  data <- keyed(c(1, 1, 1, 1, -1), 300)
-  expect_length(pressed_in(data), 0)
-  said <- pressed_in(with_idle_item(data))
-  expect_match(said, "zero for `idle`\\.")
-  expect_identical(pasted(said), c("q5", "idle"))
-  # The two strong items set the trait's direction, and are the ones that the data's warning names.
-  expect_length(pressed_in(keyed(c(0.4, 0.4, 0.4, -2, -2), 1000)), 0)
+  data <- with_idle_item(keyed(rep(1, 6), 300))
+  data$idle[which(data$idle == 0)[order(rowSums(data[data$idle == 0, ]))[1:8]]] <- 1
+  reverse <- pasted(pressed_in(data))
+  expect_identical(reverse, "idle")
+  expect_no_match(c("", pressed_in(data, items(names(data), reverse = reverse))), "reverse")
+  said <- pressed_in(data, items(names(data), key = c(idle = 1)))
+  expect_match(said, "Check the key of `idle`")
+  expect_no_match(said, "reverse")
+})
+
+test_that("only proof is refused, and a stated direction is taken as it is", {
+  withr::local_seed(11)
+  data <- keyed(c(1, 1, 1, 1, 1, -1, -1))
+  test <- function(reverse) list(columns = names(data), reverse = reverse)
+  model <- model_with(data, test = test("q6"))
+  expect_settled(model, "`q7`", model_with(recoded(function(y) 1 - y, 6:7, data), test = test(NULL)))
+  expect_identical(pasted(direction_findings(data, do.call(items, model$test)), 2), c(q6 = TRUE, q7 = FALSE))
+  expect_silent(spec_of(model_with(data, test = test(FALSE))))
+  expect_identical(
+    pasted(direction_findings(data, do.call(items, test(c(q7 = FALSE))))), c(q6 = TRUE, q7 = FALSE)
+  )
+
+  slight <- keyed(c(1, 1, 1, 1, 1, -0.07), 20000)
+  expect_warning(spec_of(model_with(slight, test = list(columns = names(slight)))), "may run against")
+})
+
+test_that("one refusal has every trait, and can undo the direction of an anchor", {
+  withr::local_seed(12)
+  data <- keyed(rep(c(1, 1, 1, -1), 2))
+  both <- list(data = data, formula = cbind(f, g) ~ 1, latent = list(f = items(1:4), g = items(5:8)))
+  expect_identical(offered(both, "`f`.*`g`")[c(1, 3)], sprintf("reverse = c(\"q%d\")", c(4, 8)))
+
+  anchors <- data.frame(item = numbered("q", 3), a = 1, b = 0, reversed = c(FALSE, FALSE, TRUE))
+  anchored <- function(fixed) model_with(data, test = list(columns = fixed$item, fixed = fixed))
+  expect_settled(anchored(anchors), "`q3`", anchored(anchors[1:3]))
 })

@@ -97,9 +97,7 @@ test_that("constant and empty items are dropped, said once and recorded", {
 test_that("an item that runs against its scale is named, wherever it stands", {
   for (item in c("b1", "g3")) {
     data <- recoded(function(y) max(y) + min(y) - y, item)
-    expect_warning(
-      quick(data), paste0("scale: `", item, "`\\..*`reverse =`"), class = "mlirt_warning"
-    )
+    expect_refused(quick(data), paste0(": `", item, "` [(]-0.*reverse = "))
     expect_same_draws(quietly(data, test = items(columns, reverse = item)))
   }
 })

@@ -39,11 +39,23 @@ test_that("a stray answer is named, in the fit and in new data", {
 })
 
 test_that("a wrong key is named, with the option that is right", {
-  notes <- summary(suppressWarnings(suppressMessages(keyed(right = replace(key, 2, "C")))))$notes
-  expect_match(notes, "runs against the test.*`b2` [(]\"B\"[)]\\.", all = FALSE)
-  expect_no_match(notes, "reverse =")
+  wrong <- model_with(raw, test = list(key = replace(key, 2, "C")))
+  expect_settled(wrong, "Check the key of `b2`", model_with())
+  expect_no_match(offered(wrong, "`b2`"), "reverse")
   notes <- summary(suppressMessages(keyed(right = replace(key, 2, "E"))))$notes
   expect_match(notes, "Hardly anyone chose the key.*`b2` [(]\"E\": 0.0%", all = FALSE)
+})
+
+test_that("words count in any case, unless the key is to be taken as it is", {
+  words <- recoded(function(x) ifelse(x == 1, c("Yes", "yes", "YES"), "No"), binary)
+  yes <- replace(key, TRUE, "Yes")
+  fit <- keyed(words, yes)
+  expect_same_draws(fit)
+  expect_equal(scored(fit, recoded(tolower, binary, words)[1:9, ]), scored(quick(), pupils[1:9, ]))
+  expect_same_model(
+    model_with(words, test = list(key = I(yes))),
+    model_with(recoded(function(x) x == "Yes", binary, words))
+  )
 })
 
 test_that("simulated answers are raw, and can be fitted again", {

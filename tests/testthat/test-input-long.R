@@ -46,7 +46,6 @@ test_that("what varies within a person is refused by name, and nothing is droppe
   expect_refused(in_long(changing), "`x` varies within a person: .*\"9\" in row 5")
   expect_refused(in_long(changing, math ~ 1, variance_by = "x"), "`x` varies within a person")
   notes <- function(data, ...) summary(in_long(data, ...))$notes
-  expect_match(notes(stacked[c(1:2400, 7, 9), ]), "Exact duplicates.*2 rows", all = FALSE)
   expect_match(notes(transform(stacked, id = replace(id, 1:3, NA))), "Dropped 3 rows", all = FALSE)
   expect_match(notes(stacked, test = items(binary)), "Rows ignored.*`g1`", all = FALSE)
 

@@ -10,7 +10,10 @@ anchored_chances <- function(item, table, points) {
 
 test_that("tables from mirt and TAM give the chances that those packages give", {
   for (case in readRDS(test_path("peers", "converted.rds"))) {
-    table <- as_fixed(case$parameters, case$from, family = case$family, traits = case$traits)
+    parameters <- case$parameters
+    convert <- function() as_fixed(parameters, case$from, NULL, case$family, case$traits)
+    is_partial <- "beta" %in% names(parameters)
+    table <- if (is_partial) eval(str2lang(offered_by(convert(), "whole model"))) else convert()
     found <- lapply(unique(table$item), anchored_chances, table, case$points)
     expect_equal(found, lapply(case$chances, unname), tolerance = 1e-4)
   }
@@ -55,4 +58,52 @@ test_that("what cannot be converted is refused, and what is ignored is said", {
   expect_refused(as_fixed(transform(items, ak1 = ak1 * 0.7), "mirt"), "scores are not")
   nominal <- transform(cases$tam_item$parameters, B.Cat2.Dim1 = 0.1)
   expect_refused(as_fixed(nominal, "TAM"), "`q3`, `q4`, `q5`.*equal steps")
+})
+
+test_that("mirt's groups give their common items, or one must be chosen", {
+  boys <- girls <- readRDS(test_path("peers", "converted.rds"))$intercepts$parameters
+  girls$means[] <- 1
+  expect_identical(as_fixed(list(boys = boys, girls = girls), "mirt"), as_fixed(boys, "mirt"))
+  girls$items[1, "a1"] <- 3
+  parameters <- list(boys = boys, girls = girls)
+  code <- offered_by(as_fixed(parameters, "mirt"), "groups `boys`, `girls`")
+  expect_identical(eval(str2lang(code)), as_fixed(boys, "mirt"))
+})
+
+test_that("another program's table is not taken for one of ours", {
+  theirs <- data.frame(item = binary, a = 2, b = 1:5 / 4, g = 0, u = 1)
+  anchored <- function(fixed) model_with(test = list(link = "logit", fixed = fixed))
+  expect_settled(
+    anchored(theirs), "`g`, `u`.*as_fixed", anchored(data.frame(item = binary, a = 2, b = 1:5 / 2))
+  )
+  for (name in c("b1", "d", "difficulty", "Location", "beta")) {
+    expect_refused(spec_of(anchored(stats::setNames(theirs[1:3], c("item", "a", name)))), "as_fixed")
+  }
+  expect_refused(items(binary, fixed = as.matrix(theirs[-1])), "as_fixed")
+  expect_refused(as_fixed(transform(theirs, u = 0.9), "published", 1), "upper asymptote")
+})
+
+test_that("anchors keep their testlets, or are refused with a way out", {
+  bank <- data.frame(
+    item = binary, a = 1, b = 0, testlet = c("story", "story", "story", NA, NA),
+    testlet_variance = c(1, 1, 1, NA, NA)
+  )
+  anchored <- function(fixed = bank, ..., data = pupils) {
+    model_with(data, test = list(fixed = fixed, ...))
+  }
+  story <- list(story = binary[1:3])
+  expect_same_model(anchored(), anchored(bank[1:3], testlets = story))
+  expect_same_model(
+    anchored(testlets = list(map = graded)),
+    anchored(bank[1:3], testlets = c(story, list(map = graded)))
+  )
+  expect_settled(anchored(bank[3:5, ]), "testlet `story`.*one item", anchored(bank[4:5, 1:3]))
+  weighted <- function(model) c(model, weights = list(c(person = "w")), scaling = "size")
+  survey <- transform(pupils, w = 1:2)
+  expect_settled(
+    weighted(anchored(data = survey)), "testlet `story`.*weights",
+    weighted(anchored(bank[4:5, 1:3], data = survey))
+  )
+  short <- anchored(columns = binary[1:3])
+  expect_no_error(spec_of(pasting(short, offered(short, "testlet `story`.*same items")[2])))
 })
