@@ -4,7 +4,7 @@
 # An absent category counts if this many responses were `expected` in it, even with thresholds that
 # lie `wider` apart than at the other wave. Waves that overlap in one category at most must each
 # have a `count` and a `share` of responses outside it.
-coding_rule <- c(expected = 12, wider = 1.3, count = 15, share = 0.1)
+coding_rule <- c(expected = 8, wider = 1.3, count = 15, share = 0.1)
 
 # `read` has the ordinal items, and `occasions` has that of each fitted person.
 check_codings <- function(read, occasions, table, codes) {

@@ -73,7 +73,7 @@ check_far_values <- function(x, name, codes, remedy, far = far_codes(x, codes$va
     return(inform(finding, ", and this is taken as a real value."))
   }
   abort(
-    finding, ". If that means no value, ", remedy(far), "If it is a real value, say so with:",
+    finding, ". If that means no value, ", remedy(far), "If it is a real value, say so when fitting:",
     code_lines(vouching_code(codes))
   )
 }
@@ -81,17 +81,24 @@ check_far_values <- function(x, name, codes, remedy, far = far_codes(x, codes$va
 check_covariate_codes <- function(x, name) {
   codes <- getOption("mlirt.missing_codes") %||% check_missing_codes(NULL)
   check_far_values(x, name, codes, function(far) {
-    paste0(
-      "set it to NA, as `missing =` applies to the items only:",
-      code_lines(replacing_code(name, far, NA))
-    )
+    paste0("set it to NA (`missing =` is for items):", code_lines(replacing_code(name, far, NA)))
   })
 }
 
-check_continuous_codes <- function(x, name, codes, ...) {
+check_continuous_codes <- function(x, name, codes) {
   check_far_values(x, name, codes, function(far) {
     paste0("declare it:", code_lines(declaring_code(codes, far)))
-  }, ...)
+  })
+}
+
+# New persons may be too few to show what is far, so they are set against the `fitted` range. A
+# prediction may be wanted beyond that, so only declared codes, -99, 999 and the like are suspect.
+check_new_codes <- function(x, name, codes, fitted) {
+  far <- unique(x[is.finite(x) & pmax(fitted[1] - x, x - fitted[2]) > diff(fitted) / 2])
+  far <- far[far %in% codes$values | (could_be_code(far, NULL) & (far < -9 | far > 99))]
+  naming_table("newdata", check_far_values(x, name, codes, far = far, function(far) {
+    paste0("set it to NA:", code_lines(replacing_code(name, far, NA)))
+  }))
 }
 
 # Any number may be an id, so only negative codes and 99, 999 and so on are suspect.

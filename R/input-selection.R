@@ -34,7 +34,7 @@ read_selection <- function(quosure) {
 }
 
 is_selection_operator <- function(x) {
-  is_call_to(x, c("c", ":", "(", "!", "&", "|")) || (is_call_to(x, "-") && length(x) == 2)
+  rlang::is_call(x, c("c", ":", "(", "!", "&", "|")) || rlang::is_call(x, "-", n = 1)
 }
 
 is_choice <- function(x) {
@@ -75,7 +75,7 @@ listed_choice <- function(code) {
   if (!is.language(code)) {
     return(code %||% character())
   }
-  if (is_call_to(code, c("c", "("))) {
+  if (rlang::is_call(code, c("c", "("))) {
     parts <- lapply(Filter(length, as.list(code)[-1]), listed_choice)
     is_alike <- all(vapply(parts, is.character, TRUE)) || all(vapply(parts, is.numeric, TRUE))
     if (is_alike) unlist(parts) %||% character()

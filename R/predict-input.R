@@ -67,7 +67,7 @@ read_new_persons <- function(spec, table) {
   ids <- intersect(names(expressions), unlist(lapply(c(designs, spec$levels), id_keys)))
   # The rows are doubled, because R drops a matrix of one row to a vector.
   doubled <- table_rows(conformed_table(table, spec), c(seq_len(table$rows), 1))
-  check_still_numeric(doubled, spec, unlist(lapply(expressions[needed], `[[`, "columns")))
+  check_new_numbers(table, spec, expressions[needed])
   values <- naming_table(
     "newdata", repeat_expressions(expressions[union(needed, Filter(is_given, ids))], doubled)
   )
@@ -84,12 +84,18 @@ conformed_table <- function(table, spec) {
   map_columns(table, function(x, name) conform_column(x, spec$columns[[name]], name))
 }
 
-# R would compare text with a number as text, without a word.
-check_still_numeric <- function(table, spec, columns) {
-  for (name in intersect(columns, table$names)) {
+# Stops at text, which R would compare with a number without a word, and at codes for no value.
+check_new_numbers <- function(table, spec, expressions) {
+  table <- conformed_table(table, spec)
+  codes <- check_missing_codes(spec$missing)
+  for (name in intersect(unlist(lapply(expressions, `[[`, "columns")), table$names)) {
     x <- table$get(find_columns(table, name))
     if (is.numeric(spec$columns[[name]]$empty) && is.character(x)) {
       abort("`", name, "` must hold numbers, as in the fitted data.", showing_text(x))
+    }
+    fitted <- spec$frame[[name]]
+    if (is_plain_number(x) && is_plain_number(fitted) && !identical(name, spec$variance_by)) {
+      check_new_codes(unlabelled(x), name, codes, range(unlabelled(fitted), na.rm = TRUE))
     }
   }
 }
@@ -146,11 +152,8 @@ read_new_item <- function(item, responses, new, level, codes) {
   read <- read_new_column(item, responses, codes)
   if (is_continuous(item)) {
     read$variance <- new_error_variances(item, new)[read$unit]
-    # New persons may be too few to show what is far, so they are set against the fitted ones.
-    is_far <- abs(read$value * (1 - 2 * item$reversed) - item$standardised[1]) >
-      10 * item$standardised[2]
-    far <- unique(read$value[is_far])
-    check_continuous_codes(read$value, item$name, codes, far[could_be_code(far, NULL)])
+    centre <- item$standardised[1] * (1 - 2 * item$reversed)
+    check_new_codes(read$value, item$name, codes, centre + c(-4, 4) * item$standardised[2])
   } else {
     unknown <- setdiff(read$labels, item$labels)
     if (length(unknown)) {

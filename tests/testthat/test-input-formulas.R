@@ -88,8 +88,10 @@ test_that("an offset is taken from an observed outcome", {
 })
 
 test_that("outcomes and random terms are read as by lmer", {
-  expect_message(fit <- quick(varied, I(y > 3) ~ math), "fitted by a linear model")
-  expect_same_draws(fit, quietly(transform(varied, y = as.numeric(y > 3)), y ~ math))
+  expect_same_draws(
+    quietly(varied, I(y > 3) ~ math, family = gaussian()),
+    quietly(transform(varied, y = as.numeric(y > 3)), y ~ math, family = gaussian())
+  )
   expect_same_draws(quick(formula = math ~ (x + (1 | school))))
   expect_same_draws(quick(transform(varied, z = 1), math ~ x + z - z + (1 | school)))
   gain <- quietly(varied, I(y - z) ~ z + math)

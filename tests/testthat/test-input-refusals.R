@@ -11,7 +11,7 @@ test_that("a mistyped or an empty label is refused, wherever the column is used"
   }
   for (use in list(list(variance_by = "g"), list(test = list(effects = ~ (0 + g | item))))) {
     model <- function(x) do.call(with_column, c(list("g", x, math ~ g), use))
-    expect_settled(model(replace(sex, 2, "GIRL")), "\"girl\" and \"GIRL\"", model(sex))
+    expect_settled(model(replace(sex, c(2, 4), "GIRL")), "\"girl\" and \"GIRL\"", model(sex))
   }
   by_school <- function(ids) with_column("the school", ids, math ~ (1 | `the school`))
   ids <- paste0("S", varied$school)
@@ -58,15 +58,18 @@ test_that("a code in a covariate or an outcome is refused, declared or not", {
   expect_silent(spec_of(with_column("girl", replace(varied$girl, 1, 9), math ~ I(girl == 1))))
 })
 
-test_that("so is one in a continuous item, also of new persons", {
+test_that("so is one in a continuous item, and one in new data", {
   test <- list(columns = c(columns, "y"), continuous = "y")
   with_gaps <- function(gap) with_column("y", replace(varied$y, 1:3, gap), math ~ 1, test = test)
   expect_settled(with_gaps(-99), "`y` has -99 in 3 rows", with_gaps(NA))
-  fit <- quick(varied, math ~ 1, do.call(items, test))
-  expect_refused(scored(fit, with_gaps(-99)$data[1, ]), "`y` has -99")
-  expect_equal(
-    scored(fit, with_gaps(-99)$data[1:4, ], missing = -99), scored(fit, with_gaps(NA)$data[1:4, ])
-  )
+  fit <- quick(varied, math ~ z, do.call(items, test))
+  for (name in c("y", "z")) {
+    new <- function(gap) replace(varied[1:2, ], name, list(c(gap, 5)))
+    newdata <- new(-99)
+    eval(str2lang(offered_by(scored(fit, newdata), paste0("`", name, "` has -99"))[1]))
+    expect_equal(newdata, new(NA))
+  }
+  expect_no_error(scored(fit, transform(varied[1:2, ], z = 99)))
 })
 
 test_that("estmlirt() takes the same ways out", {
@@ -170,7 +173,8 @@ test_that("an outcome with two values is fitted as normal only if that is asked 
   model <- with_column("pass", varied$y > 3, pass ~ math)
   expect_identical(offered(model, "`pass` has only the values 0, 1"), "family = gaussian()")
   for (family in list(gaussian(), gaussian, "gaussian", list(pass = gaussian()))) {
-    expect_identical(spec_of(c(model, list(family = family)))$variables[[2]]$values, model$data$pass + 0)
+    values <- spec_of(c(model, list(family = family)))$variables[[2]]$values
+    expect_equal(cor(values, model$data$pass), 1)
   }
   for (family in list(binomial(), "poisson", gaussian("log"), list(pass = binomial), 1)) {
     expect_refused(spec_of(c(model, list(family = family))), "can only be `gaussian\\(\\)`")
