@@ -59,7 +59,9 @@ pressed_warning <- function(spec, variable, slopes) {
   trimws(paste0(
     "The discrimination is pressed against zero for ", quoted(pressed), ". Such an item hardly ",
     "measures `", spec$variables[[variable]]$name, "`, and can be left out. ",
-    if (any(pressed %in% keyed)) paste0("Check the key of ", quoted(intersect(pressed, keyed)), ". "),
+    if (any(pressed %in% keyed)) {
+      paste0("Check the key of ", quoted(intersect(pressed, keyed)), ". ")
+    },
     if (length(falling)) {
       paste0(
         "If a high answer to ", quoted(falling), " means little of the trait, give items():",

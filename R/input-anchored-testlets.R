@@ -3,8 +3,7 @@
 
 # By item, the testlet that `fixed` records, or NA. One that the user has `given` comes first.
 anchored_testlets <- function(fixed, columns, given) {
-  rows <- which(!is.na(fixed[["testlet"]]))
-  recorded <- as.character(fixed[["testlet"]][rows])[match(columns, fixed$item[rows])]
+  recorded <- clean_text(as.character(fixed[["testlet"]]))[match(columns, fixed$item)]
   replace(recorded, !is.na(given), NA)
 }
 

@@ -10,13 +10,9 @@ check_anchors <- function(fixed, columns) {
   if (is.null(fixed)) {
     return(NULL)
   }
-  if (is.matrix(fixed) || (is.list(fixed) && !"item" %in% names(fixed))) {
-    abort(
-      "`fixed` must be a data frame with the items' names in its column `item`. as_fixed() makes ",
-      "one from published parameters, and from those of mirt and TAM."
-    )
-  }
-  table <- item_rows(fixed, "fixed")
+  table <- item_rows(
+    fixed, "fixed", " as_fixed() makes one from published parameters and those of mirt and TAM."
+  )
   refuse_other_forms(table)
   extras <- extra_parameters()
   parameters <- intersect(names(table), c("a", threshold_columns(table), names(extras)))
@@ -38,7 +34,6 @@ check_anchors <- function(fixed, columns) {
   for (name in intersect(names(choices), names(table))) {
     table[[name]] <- check_anchor_words(table[[name]], name, choices[[name]])
   }
-  if (length(table[["testlet"]])) table$testlet <- plain_column(table$testlet, "testlet")
   known <- c("item", "trait", "categories", "testlet", names(choices), parameters)
   unused <- c("n", "testlet_variance", paste0(c(parameters, "testlet_variance"), "_sd"))
   structure(
@@ -62,13 +57,14 @@ refuse_other_forms <- function(table) {
   }
   is_foreign <- grepl(foreign_parameters, tolower(names(table))) & vapply(table, is.numeric, TRUE)
   is_own <- all(c("link", "family") %in% names(table)) && length(threshold_columns(table))
-  if (any(is_foreign) && !is_own) {
+  foreign <- names(table)[is_foreign]
+  if (length(foreign) && !is_own) {
     abort(
-      "`fixed` has ", quoted(names(table)[is_foreign]), ", as the tables of other programs do. ",
-      "Their parameters mean something else than here, where a response depends on ",
-      "`a * theta - b`. Convert the table `fixed` with as_fixed(), ", conversion_advice(names(table)),
+      "`fixed` has ", quoted(foreign), ", as the tables of other programs do. Their parameters ",
+      "mean something else than here, where a response depends on `a * theta - b`. Convert the ",
+      "table `fixed` with as_fixed(), ", conversion_advice(foreign),
       "If `a` and `b` are in this package's form already, drop the other columns:",
-      code_lines(paste0("fixed = fixed[!names(fixed) %in% ", as_code(names(table)[is_foreign]), "]"))
+      code_lines(paste0("fixed = fixed[!names(fixed) %in% ", as_code(foreign), "]"))
     )
   }
 }

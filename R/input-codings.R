@@ -113,7 +113,8 @@ refuse_codings <- function(pairs, differing, table, codes) {
   code <- if (length(shifted)) {
     shift <- shift_of(shifted)
     change <- call(if (shift > 0) "+" else "-", quote(x), abs(shift))
-    with(side_of(shifted, 2), recoding_code(table, columns, change, codes, occasion))
+    later <- side_of(shifted, 2)
+    recoding_code(table, later$columns, change, codes, later$occasion)
   }
   abort(
     "The same item has different categories: ", shown[1], ", but ", shown[2], ". That would be ",

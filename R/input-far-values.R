@@ -43,19 +43,19 @@ stands_apart <- function(values, counts, outer, inner, declared) {
   gap <- min(pmax(min(others) - values[outer], values[outer] - max(others)))
   is_declared <- all(values[outer] %in% declared)
   # Grades 3, 4 and 8 are no scale with a code.
-  if (!is_declared && all(abs(values[outer]) <= 9) && sum(counts[outer]) > 0.2 * sum(counts)) {
+  if (all(!is_declared, abs(values[outer]) <= 9, sum(counts[outer]) > 0.2 * sum(counts))) {
     return(FALSE)
   }
   steps <- diff(others)
-  is_beyond <- gap > stats::sd(rep(others, counts[inner])) &&
+  is_beyond <- gap > stats::sd(rep(others, counts[inner])) &
     gap > (if (is_declared) 1.5 else 2.5) * max(steps)
   # One outlier, or one outlying group, is no heap.
-  is_heap <- sum(counts[outer]) >= 3 &&
-    (max(steps) <= 2 * min(steps) || sum(counts[outer]) >= 3 * stats::median(counts[inner]))
-  is_only_negative <- all(values[outer] < 0) && min(others) >= 0
+  is_heap <- sum(counts[outer]) >= 3 &
+    (max(steps) <= 2 * min(steps) | sum(counts[outer]) >= 3 * stats::median(counts[inner]))
+  is_only_negative <- all(values[outer] < 0, min(others) >= 0)
   any(
-    gap > 3 * diff(range(others)), is_beyond && (is_declared || is_heap),
-    is_only_negative && all(values[outer] < -9 | is_declared | (is_heap & gap > min(steps)))
+    gap > 3 * diff(range(others)), is_beyond & (is_declared | is_heap),
+    all(is_only_negative, values[outer] < -9 | is_declared | (is_heap & gap > min(steps)))
   )
 }
 

@@ -2,7 +2,8 @@
 #'
 #' [mlirt()] and [estmlirt()] read data in the same way. A message reports whatever is recoded or
 #' dropped; `summary()` lists these notes, and `summary(fit)$notes` keeps them. Ambiguous data give
-#' an error of class `mlirt_error` that names the column and says how to fix it.
+#' an error of class `mlirt_error` that shows the values, and the code to paste if they are wrong
+#' and if they are right. That code calls your table `data`.
 #'
 #' @section Tables:
 #' Data frames, tibbles, data tables and matrices give the same result, as do one-column matrices
@@ -21,13 +22,19 @@
 #' | words with no order, or among numbers | an error |
 #' | labelled vectors from haven | their values; declared missing values are missing |
 #' | a code listed in `missing =` | missing |
-#' | a value far from the others, or 9, 99 or -9 after a gap | an error, unless `missing = NA` |
+#' | a value far from the others, or after a gap, as 7 after 1 to 5 | an error, unless vouched for |
+#' | a few fractions, such as 2.37, among whole numbers | an error, unless vouched for |
+#' | an item with other categories at another wave | an error, unless vouched for |
+#' | a copy of another item | an error, unless both are in one testlet |
 #' | a category that nobody chose | left out, with the exceptions below |
 #' | raw answers, such as letters | scored by the `key` of [items()] |
 #' | an item that is constant or has no response | dropped, unless it is in `fixed` of [items()] |
-#' | items that correlate negatively with the rest | a warning that gives the `reverse =` to paste |
-#' | booklets that share no item and no group | a warning |
+#' | items that correlate negatively with the rest | an error with the `reverse =` to paste |
+#' | booklets that share no item and no group | an error; see `equivalent_groups` in [items()] |
 #' | a person with no response, or with all right or all wrong | fitted |
+#'
+#' To vouch for the values, give `missing = NA`; or, if some codes do mean no response, put those in
+#' [I()], as in `missing = I(99)`.
 #'
 #' A threshold is numbered by the category below it: if nobody chose the third of five, the item has
 #' `kappa[item,1]`, `kappa[item,2]` and `kappa[item,4]`. The full set of categories is taken from an
@@ -58,7 +65,7 @@
 #' | an interaction with an empty cell | its column is left out, with a message |
 #' | two columns with one name, such as level `1` of `v2` and `v21` | the later becomes `v21.1` |
 #' | `offset()` | subtracted from an observed outcome; an error for a trait |
-#' | an observed outcome with two values | a linear model, with a message |
+#' | an observed outcome with two values | an error, unless `family = gaussian()` |
 #'
 #' @section Covariates and groups:
 #' | Input | What happens |
@@ -66,19 +73,29 @@
 #' | a missing covariate, observed outcome or group id | the row is dropped, with a count for each |
 #' | a covariate on any scale, large or small | the same fit, reported in the covariate's units |
 #' | an infinite, constant or collinear covariate | an error |
-#' | a code such as -99 or 999, far from the other values | fitted, with a warning |
+#' | a code such as -99 or 999, far from the other values | an error, unless vouched for |
 #' | numbers as text, with two values or any decimals | read as numbers |
 #' | other numbers as text | an error that asks whether they are categories |
 #' | numbers such as "5,3" or "12%" | an error; categories and a warning if a factor or few values |
 #' | labels that differ only in spaces or invisible characters | one label |
-#' | labels that look alike, as "girl", "GIRL" and "gril" do | different labels, with a warning |
-#' | a label such as "N/A" or "." | a label, with a warning |
+#' | labels that look alike, as "girl", "GIRL" and "gril" do | an error; in a factor, a warning |
+#' | a label such as "N/A" or ".", or a group id such as -99 | an error; in a factor, a warning |
 #' | group ids as numbers, text, a factor or `integer64`, in any order | the same draws |
-#' | ids too long for a double to hold | a warning that groups may have merged |
+#' | ids too long for a double to hold | an error if groups may have merged, or else a warning |
 #' | groups with only one person | fitted |
 #' | a single group, or one group per person | an error |
 #'
-#' `missing =` applies to the items only. Covariates can also be imputed; see [mlirt-surveys].
+#' `missing =` removes responses only, so `missing = 9` leaves the pupils of grade 9 alone. Set a
+#' covariate's codes to `NA`. Covariates can also be imputed; see [mlirt-surveys].
+#'
+#' @section What a fit keeps:
+#' A fit holds the responses and the covariates of the fitted persons, and is as confidential as
+#' they are. Of a row that is dropped for a missing covariate it keeps only the row name, or the id
+#' in long data, with which [scores()] labels its `NA`. To keep nothing of a person, remove their
+#' rows from `data`. Unused levels of a factor are kept only if a term counts them, as
+#' `as.integer(grade)` does. Of another table that a term's function uses, the fit keeps the columns
+#' that are read. If the expression for `data` names whom it leaves out, as `subset(d, id != "P07")`
+#' does, it is not kept, and `update()` needs `data` again.
 #'
 #' @section Limits:
 #' | What | At most |

@@ -8,15 +8,18 @@ with_long_items <- function(measure, table) {
     return(measure)
   }
   long <- table$long
+  selection <- measure[["selection"]]
   choose <- function(labels) {
-    if (length(measure[["selection"]])) selected_columns(measure$selection, labels, table) else labels
+    if (length(selection)) selected_columns(selection, labels, table) else labels
   }
   orders <- item_orders(long)
   choices <- lapply(orders, choose)
   chosen <- choices[[1]]
   vectors <- Filter(function(name) is_positional(measure[[name]], name), positional_arguments)
   is_same <- if (length(vectors)) identical else setequal
-  if (!all(vapply(choices, is_same, TRUE, chosen))) refuse_item_order(orders, vectors, measure, long)
+  if (!all(vapply(choices, is_same, TRUE, chosen))) {
+    refuse_item_order(c(selection$typed, vectors), orders[[1]], long)
+  }
   sorted <- or_null(choose(long$labels))
   measure$columns <- if (setequal(sorted, chosen)) sorted else chosen
   measure$selection <- NULL
@@ -49,9 +52,8 @@ item_orders <- function(long) {
   natural <- stringi::stri_sort(labels, locale = "en", numeric = TRUE)
   is_numbered <- all(grepl("[0-9]", labels))
   # "q1", "q10", "q2" is the work of factor(), and not of the user.
-  is_given <- is.factor(long$items) &&
-    !(is_sorted_text(labels) && is_numbered && !identical(labels, natural))
-  if (is_given || !(is.character(long$items) || is.factor(long$items))) {
+  is_accident <- all(is_numbered, is_sorted_text(labels), !identical(labels, natural))
+  if (!is.character(long$items) && !(is.factor(long$items) && is_accident)) {
     return(list(labels))
   }
   seen <- order_in_rows(long)
@@ -74,12 +76,12 @@ order_in_rows <- function(long) {
   if (!any(is_back)) seen
 }
 
-refuse_item_order <- function(orders, vectors, measure, long) {
+refuse_item_order <- function(arguments, order, long) {
   column <- data_column(long$names$item)
   abort(
-    "The order of the items decides what ", quoted(c(measure[["selection"]]$typed, vectors)),
+    "The order of the items decides what ", quoted(arguments),
     " in items() means, and the rows of `data` leave it open. Name the items, or give their order ",
     "as the levels of a factor. This is one order, to be changed if it is not yours:",
-    code_lines(as_code(bquote(.(column) <- factor(.(column), levels = .(orders[[1]])))))
+    code_lines(as_code(bquote(.(column) <- factor(.(column), levels = .(order)))))
   )
 }

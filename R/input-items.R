@@ -32,11 +32,28 @@
 #'
 #' @section Answer keys:
 #' `key = c(q1 = "B", q2 = "D")` scores raw answers as right or wrong; `list(q1 = c("B", "C"))`
-#' allows several right ones. Answers may be letters in either case, numbers or words. A blank, `NA`
-#' and a code in the `missing` of [mlirt()] are no response; any other answer is wrong. A message
-#' points out possible mistakes: answers outside the usual options, a key that under 5% chose, and a
-#' wrong option that persons who do well on the other items prefer to the key. `predict()` takes raw
-#' answers too, and `simulate()` gives them.
+#' allows several right ones. Answers may be numbers, or letters or words in any case. A blank, `NA`
+#' and a code in the `missing` of [mlirt()] are no response; any other answer is wrong. `predict()`
+#' takes raw answers too, and `simulate()` gives them.
+#'
+#' A message points out possible mistakes: answers outside the usual options, a key that under 5%
+#' chose, and a wrong option that persons who do well on the other items prefer to the key. If the
+#' scored item clearly runs against the test, it is refused. A key in [I()] is taken as it is: the
+#' case of its words counts, and its items are not refused.
+#'
+#' @section Direction:
+#' The slope of an item that measures one trait is positive. An item that clearly runs against the
+#' others is therefore refused, and the error has the `reverse` to paste. Weaker evidence gets a
+#' warning.
+#'
+#' | To say | Write |
+#' |---|---|
+#' | the highest category of `q2` means the least of the trait | `reverse = "q2"` |
+#' | the same, and `q5` is right as it is | `reverse = c(q2 = TRUE, q5 = FALSE)` |
+#' | every item is right as it is | `reverse = FALSE` |
+#'
+#' An item with several columns in `item_names` has one direction in all of them. If only one of its
+#' columns runs the other way, recode that column.
 #'
 #' @section Fixed parameters:
 #' Items whose parameters are held at known values are called *anchors*. They put a new fit on an
@@ -51,8 +68,11 @@
 #' include that linking error, fit the old and the new data together; see `vignette("linking")`.
 #'
 #' Rows of [item_table()] from an earlier fit can be given as `fixed`. They record each item's link
-#' function, family, direction and categories, so `link`, `family`, `guessing`, `continuous` and
-#' `reverse` need not be repeated.
+#' function, family, direction, categories and testlet, so `link`, `family`, `guessing`,
+#' `continuous`, `reverse` and `testlets` need not be repeated. A testlet's variance is estimated
+#' again. Anchors are refused if their testlet cannot be fitted: if it has one item left, if it is
+#' the whole test, or with survey weights. So is a table with the columns of another program, such
+#' as mirt's `g` and `u`, until [as_fixed()] has converted it.
 #'
 #' An item with fixed thresholds is used even if everyone gave the same answer, and keeps the
 #' categories that nobody chose. These are known from a column `categories` such as `"1 < 2 < 3"`,
@@ -96,6 +116,8 @@
 #'
 #' @param columns The items' columns in the data: their names, their positions as in `3:13`, a range
 #'   such as `q1:q11`, or a [tidyselect][tidyselect::language] choice such as `starts_with("M")`.
+#'   As in `dplyr::select()`, a bare name is a column if the data have one of that name, and
+#'   otherwise a variable. A variable that stands alone and holds several names is always used.
 #'   With a row per response, give values of the column that names the item; the default is all
 #'   items. See [mlirt-long].
 #' @param link `"probit"` or `"logit"`. If `fixed` has a column `link`, that is the default. With
@@ -104,7 +126,8 @@
 #'   share a slope, `"equal"` uses that one instead.
 #' @param guessing `TRUE` for all binary items, or the names of those that can be guessed.
 #' @param reverse The names of the items whose highest category means the least of the trait. One
-#'   vector may serve several `items()` calls: each uses the names of its own items.
+#'   vector may serve several `items()` calls: each uses the names of its own items. See the
+#'   section on direction.
 #' @param fixed A data frame of parameters to hold at given values.
 #' @param continuous `TRUE` for all items, or the names of those that are continuous.
 #' @param level For a trait of groups, such as a school's climate, the grouping factor. The columns
@@ -285,9 +308,9 @@ check_shrinkage <- function(shrinkage) {
 }
 
 # The columns of a table about items, with each item's name as text.
-item_rows <- function(x, name) {
+item_rows <- function(x, name, hint = NULL) {
   if (!is.data.frame(x) || !"item" %in% names(x)) {
-    abort("`", name, "` must be a data frame with the items' names in its column `item`.")
+    abort("`", name, "` must be a data frame with the items' names in its column `item`.", hint)
   }
   columns <- stats::setNames(as.list(x), as_utf8(names(x)))
   columns$item <- as_utf8(plain_column(columns$item, "item"))

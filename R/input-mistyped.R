@@ -49,8 +49,8 @@ show_sets <- function(sets) {
 # Whether ids are made of small and capital letters alike, as random codes are.
 has_telling_case <- function(labels) {
   is_mixed <- grepl("^[A-Za-z0-9_-]*[a-z][0-9]*[A-Z][A-Za-z0-9_-]*$", labels, perl = TRUE)
-  case_of <- function(text) gsub("[A-Z]", "A", gsub("[a-z0-9]", "a", text, perl = TRUE), perl = TRUE)
-  patterns <- case_of(utils::head(labels, 1000))
+  patterns <- gsub("[a-z0-9]", "a", utils::head(labels, 1000), perl = TRUE)
+  patterns <- gsub("[A-Z]", "A", patterns, perl = TRUE)
   is_random <- mean(is_mixed) > 0.1 && length(unique(nchar(labels))) == 1 &&
     max(tabulate(match(patterns, patterns))) < 0.6 * length(patterns)
   length(labels) > 26 && (is_random || all(nchar(labels) == 1))

@@ -50,20 +50,17 @@ words_in <- function(x) {
 }
 
 # The least of `x` that `accepts` allows. Row names go, and so do the columns and elements that no
-# word names. Those of a plain list stay if none is named, since a new person's value may choose one.
+# word names.
 pruned_value <- function(x, words, accepts) {
   force(x)
   attempt <- function(smaller) {
     if (!identical(smaller, x) && accepts(smaller)) x <<- smaller
   }
-  if (!is.list(x) || is.data.frame(x)) attempt(without_row_names(x))
+  attempt(without_row_names(x))
   if (typeof(x) != "list") {
     return(x)
   }
-  unnamed <- which(!names(x) %in% words)
-  if (!is.data.frame(x) && length(unnamed) == length(x)) unnamed <- integer()
-  # A column of numbers may be chosen in that way too.
-  if (length(unnamed) == length(x)) unnamed <- which(!vapply(x, is.numeric, TRUE))
+  unnamed <- unnamed_elements(x, words)
   attempt(with_elements(x, unnamed, NULL))
   for (k in unnamed) attempt(with_elements(x, k, NULL))
   for (k in which(vapply(unclass(x), is.list, TRUE))) {
@@ -74,11 +71,17 @@ pruned_value <- function(x, words, accepts) {
   x
 }
 
+# If no word names any, a new person's value may choose one, and only a table's text can go.
+unnamed_elements <- function(x, words) {
+  is_named <- names(x) %in% words
+  which(if (any(is_named)) !is_named else is.data.frame(x) & !vapply(unclass(x), is.numeric, TRUE))
+}
+
 without_row_names <- function(x) {
   if (is.data.frame(x)) {
     return(structure(x, row.names = c(NA, -nrow(x))))
   }
-  if (is.matrix(x)) `rownames<-`(x, NULL) else if (is.atomic(x)) unname(x) else x
+  if (!is.atomic(x)) x else if (is.matrix(x)) `rownames<-`(x, NULL) else unname(x)
 }
 
 # The other elements keep their positions, and an emptied column its length.

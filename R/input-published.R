@@ -23,8 +23,8 @@
 #'
 #' @section mirt and TAM:
 #' From mirt, give `coef(model, simplify = TRUE)`, with or without `IRTpars = TRUE`. Its item types
-#' `"Rasch"`, `"2PL"`, `"3PL"`, `"graded"`, `"gpcm"`, `"gpcmIRT"` and `"rsm"` can be converted. For a
-#' model of several groups, give one group's part of that list, unless the items have the same
+#' `"Rasch"`, `"2PL"`, `"3PL"`, `"graded"`, `"gpcm"`, `"gpcmIRT"` and `"rsm"` can be converted. For
+#' a model of several groups, give one group's part of that list, unless the items have the same
 #' parameters in all. From TAM, give the model or its table `item`. Its table `item_irt` is refused,
 #' because it lacks the guessing parameters and the slopes of the higher categories.
 #'

@@ -16,13 +16,9 @@ read_selection <- function(quosure) {
     if (!is.name(x)) {
       return(selection_value(x, environment))
     }
-    found <- or_null(list(plain_choice(eval(x, environment))))
-    # An argument of the user's own function may hold a helper, which works only among the data.
-    if (is.null(found) && exists(as.character(x), environment)) {
-      return(rlang::new_quosure(call("identity", x), environment))
-    }
-    if (is_choice(found[[1]])) values[[as.character(x)]] <<- found[[1]]
-    x
+    found <- workspace_value(x, environment)
+    if (is_choice(found)) values[[as.character(x)]] <<- found
+    if (rlang::is_quosure(found)) found else x
   }
   code <- read(quosure)
   # One column is no test, so a name that stands alone for several must be the workspace's.
@@ -31,6 +27,14 @@ read_selection <- function(quosure) {
     code = code, values = if (is.language(code)) values,
     typed = as_typed(rlang::quo_squash(quosure))
   )
+}
+
+# An argument of the user's own function may hold a helper, which has a value only among the data.
+workspace_value <- function(name, environment) {
+  if (exists(as.character(name), environment)) {
+    found <- or_null(list(plain_choice(eval(name, environment))))
+    if (length(found)) found[[1]] else rlang::new_quosure(call("identity", name), environment)
+  }
 }
 
 is_selection_operator <- function(x) {

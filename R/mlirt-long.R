@@ -16,7 +16,13 @@
 #' @section A row per response:
 #' The `columns` of [items()] are then values of the column that names the item; by default all
 #' items are used. Formulas may call that column `item`. If the response is a factor with two
-#' levels, the second is the higher, as for `glmer()`.
+#' levels, the second is the higher, provided that the words say so ("no", "yes") or that they were
+#' put in that order. An order that is merely alphabetical ("correct", "incorrect") is refused.
+#'
+#' Ranges such as `q1:q3`, positions and unnamed vectors, as in `key`, need an order of the items.
+#' If the column of items is a factor, that is the order of its levels. Names are otherwise ordered
+#' by their numbers, with `q2` before `q10`. Where the rows show another order, or none, an error
+#' asks for a factor.
 #'
 #' | A column that | May be used in |
 #' |---|---|
@@ -45,7 +51,8 @@
 #' | raters who differ by item too | \code{~ (1 | rater) + (1 | rater:item)} |
 #' | all raters see the same performance | \code{~ (1 | rater) + (1 | id:item)} |
 #'
-#' Rows that are the same in every column count as further responses, with a message.
+#' Rows that are the same in every column are refused, since a merge may have doubled them. If they
+#' are repeated responses, add a column that tells them apart.
 #'
 #' @section Waves as rows:
 #' With the time among the `person` columns, each person has a trait value at each wave, and an item
@@ -59,6 +66,10 @@
 #' columns share all their parameters. The first wave's trait then sets the scale, on which the
 #' means and variances of the later ones are estimated. A wave may have further items of its own.
 #' Within one trait, columns of one name are repeated responses to that item.
+#'
+#' An item must be coded in the same way at all waves, whether they are rows or columns. It is
+#' refused if it clearly is not, as with 1 to 5 at one wave and 0 to 4 at the next, or if it runs
+#' the other way at one wave. An end category that is merely rare is no reason to refuse it.
 #'
 #' @section Results:
 #' [scores()], [plausible_values()] and the scores of [predict()][predict.mlirt_fit] have a row per

@@ -66,12 +66,14 @@
 #' @param ... Must be empty, so that the arguments after it are named in full.
 #' @param long For data with several rows for a person: their columns, as in
 #'   `list(person = "id", item = "item", response = "resp")`; see [mlirt-long].
-#' @param missing Codes in the items that mean no response, such as `c(9, 99)`. `NA` alone
-#'   declares that every value is a real category.
+#' @param missing Codes in the items that mean no response, such as `c(9, 99)`. Other values that
+#'   look like codes are refused, in items and covariates alike. `NA` alone states that every value
+#'   is real, and `I(c(9, 99))` that every value but these is; see [mlirt-data].
 #' @param missing_covariates `"drop"` leaves out the rows that lack a covariate, and `"impute"`
 #'   draws the missing values within the chains; see [mlirt-surveys].
-#' @param weights The column of the persons' survey weights, or columns named by their level, as in
-#'   `c(person = "w_student", school = "w_school")`; see [mlirt-surveys].
+#' @param weights The column of the persons' final survey weights, or columns named by their level,
+#'   as in `c(final = "w_student", school = "w_school")`. Write `within =` in place of `final =` for
+#'   a weight that does not include the groups'; see [mlirt-surveys].
 #' @param weight_scaling How weights are scaled within their groups: `"size"`, `"effective"`,
 #'   `"total"` or `"none"`.
 #' @param method `"mcmc"` for the posterior, or `"sem"` for maximum likelihood by stochastic EM; see
@@ -85,7 +87,8 @@
 #' @param priors From [mlirt_priors()].
 #' @param scaling The scale on which the traits are reported: `"latent"`, `"items"` or `"first"`;
 #'   see [set_scale()]. `NULL` is `"latent"` (mean 0 and SD 1), except for a trait whose scale is
-#'   set by equal slopes, fixed item parameters or a true score.
+#'   set by equal slopes, fixed item parameters or a true score. Only `NULL` keeps the link that
+#'   anchors make, so the others are refused beside anchors.
 #' @param chains The number of chains. They run under [future::plan()]; see [mlirt_by()].
 #' @param warmup Iterations of each chain before its first kept draw. The default is 200, or 400
 #'   with guessing or with items that load on several traits of one level.

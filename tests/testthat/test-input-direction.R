@@ -157,21 +157,22 @@ test_that("only proof is refused, and a stated direction is taken as it is", {
   data <- keyed(c(1, 1, 1, 1, 1, -1, -1))
   test <- function(reverse) list(columns = names(data), reverse = reverse)
   model <- model_with(data, test = test("q6"))
-  expect_settled(model, "`q7`", model_with(recoded(function(y) 1 - y, 6:7, data), test = test(NULL)))
-  expect_identical(pasted(direction_findings(data, do.call(items, model$test)), 2), c(q6 = TRUE, q7 = FALSE))
+  clean <- model_with(recoded(function(y) 1 - y, 6:7, data), test = test(NULL))
+  expect_settled(model, "`q7`", clean)
+  expect_identical(offered(model, "`q7`")[2], "reverse = c(\"q6\" = TRUE, \"q7\" = FALSE)")
   expect_silent(spec_of(model_with(data, test = test(FALSE))))
   expect_identical(
     pasted(direction_findings(data, do.call(items, test(c(q7 = FALSE))))), c(q6 = TRUE, q7 = FALSE)
   )
 
   slight <- keyed(c(1, 1, 1, 1, 1, -0.07), 20000)
-  expect_warning(spec_of(model_with(slight, test = list(columns = names(slight)))), "may run against")
+  expect_warning(spec_of(model_with(slight, test = list(columns = 1:6))), "may run against")
 })
 
 test_that("one refusal has every trait, and can undo the direction of an anchor", {
   withr::local_seed(12)
   data <- keyed(rep(c(1, 1, 1, -1), 2))
-  both <- list(data = data, formula = cbind(f, g) ~ 1, latent = list(f = items(1:4), g = items(5:8)))
+  both <- model_with(data, cbind(f, g) ~ 1, latent = list(f = items(1:4), g = items(5:8)))
   expect_identical(offered(both, "`f`.*`g`")[c(1, 3)], sprintf("reverse = c(\"q%d\")", c(4, 8)))
 
   anchors <- data.frame(item = numbered("q", 3), a = 1, b = 0, reversed = c(FALSE, FALSE, TRUE))

@@ -12,13 +12,12 @@ test_that("a fit has no level or label of those who were left out", {
   expect_true(holds(fit, "Name-078"))
 
   sites <- stats::setNames(1:20, paste0("Site-", 1:20))
-  for (site in list(named$site, factor(named$site), structure(named$school, labels = sites, class = "labelled"))) {
+  labelled <- structure(named$school, labels = sites, class = "labelled")
+  for (site in list(named$site, factor(named$site), labelled)) {
     data <- replace(named, c("site", "x"), list(site, replace(named$x, named$school == 17, NA)))
-    for (formula in c(math ~ x + (1 | site), math ~ x + (1 | factor(site)), math ~ x + ave(z, site) + (1 | site))) {
-      if (is.numeric(site) && "ave" %in% all.names(formula)) next
-      fit <- quietly(data, formula)
-      expect_false(holds(fit, "Site-17"))
-    }
+    formulas <- c(math ~ x + (1 | site), math ~ x + (1 | factor(site)))
+    if (!is.numeric(site)) formulas <- c(formulas, math ~ x + I(site == "Site-3"))
+    for (formula in formulas) expect_false(holds(quietly(data, formula), "Site-17"))
     expect_equal(nrow(scored(quietly(data, math ~ x + (1 | site)), named)), 300)
   }
   others <- subset(transform(named, site = factor(site)), school != 17)
@@ -82,5 +81,6 @@ test_that("a fit has no text of the script that made it", {
       list(math = items(where(function(x) { all(x %in% 0:1) }) & !girl)),
       chains = 1, warmup = 5, draws = 5, seed = 1
     )"
-  expect_false(holds(ignoring_convergence(eval(parse(text = script, keep.source = TRUE))), "Ann Lee"))
+  fit <- ignoring_convergence(eval(parse(text = script, keep.source = TRUE)))
+  expect_false(holds(fit, "Ann Lee"))
 })

@@ -77,7 +77,7 @@ test_that("another program's table is not taken for one of ours", {
     anchored(theirs), "`g`, `u`.*as_fixed", anchored(data.frame(item = binary, a = 2, b = 1:5 / 2))
   )
   for (name in c("b1", "d", "difficulty", "Location", "beta")) {
-    expect_refused(spec_of(anchored(stats::setNames(theirs[1:3], c("item", "a", name)))), "as_fixed")
+    expect_refused(items(binary, fixed = setNames(theirs[1:3], c("item", "a", name))), "as_fixed")
   }
   expect_refused(items(binary, fixed = as.matrix(theirs[-1])), "as_fixed")
   expect_refused(as_fixed(transform(theirs, u = 0.9), "published", 1), "upper asymptote")

@@ -96,8 +96,8 @@ test_that("a value after a skipped one is a code, and the declared codes are kep
 })
 
 test_that("a few fractions among whole numbers are refused, in columns and in rows", {
-  with_gaps <- function(gap) cbind(recoded(function(y) replace(y, 1:2, gap), graded[1:2]), id = 1:300)
-  in_long <- function(data) model_with(in_rows(data, columns), long = long_layout)
+  with_gaps <- function(gap) recoded(function(y) replace(y, 1:2, gap), graded[1:2])
+  in_long <- function(data) model_with(in_rows(cbind(data, id = 1:300), columns), long = long_layout)
   for (layout in c(model_with, in_long)) {
     expect_settled(layout(with_gaps(c(1.355, 2.7))), "`g1`, `g2`.*2.7", layout(with_gaps(NA)))
   }
@@ -131,7 +131,8 @@ test_that("doubled rows are refused, unless a column tells them apart", {
   ratings <- cbind(pupils, id = rep(1:150, 2), rater = rep(c("A", "B"), each = 150))
   rated <- function(data) model_with(data, long = list(person = "id"))
   expect_settled(rated(ratings[c(1:300, 5), ]), "5 and 301", rated(ratings))
-  expect_same_model(rated(cbind(pupils, id = 1:300)[c(1:300, 5), ]), rated(cbind(pupils, id = 1:300)))
+  once <- cbind(pupils, id = 1:300)
+  expect_same_model(rated(once[c(1:300, 5), ]), rated(once))
 
   notes <- function(...) c("", spec_of(in_long(in_rows(ratings, columns), ...))$notes)
   expect_match(notes(), "add the time", all = FALSE)
@@ -214,7 +215,7 @@ as_columns <- function(data, before = NULL, after = NULL, ...) {
 as_ratings <- function(data) {
   rows <- rbind(data[1:4], stats::setNames(data[5:8], names(data)[1:4]))
   rows <- cbind(rows, id = seq_len(nrow(data)), wave = rep(c("pre", "post"), each = nrow(data)))
-  model_with(rows, math ~ wave, list(columns = names(data)[1:4]), long = list(person = c("id", "wave")))
+  model_with(rows, math ~ wave, list(columns = 1:4), long = list(person = c("id", "wave")))
 }
 
 as_responses <- function(data) {

@@ -10,7 +10,8 @@ test_that("a selection means what it means to tidyselect, whatever the workspace
   for (code in rlang::exprs(
     b1:b4, c(b1, b3), c(b2, g2), !c(b1, x:school), -(b3:school), 2:4, (b1:g3) & !b3, c("g1", b1:b2),
     starts_with("b") | g2, c(1:2, last_col()), where(is.integer), tidyselect::all_of(binary),
-    any_of(c(graded, "absent")), num_range("b", 1:3), b2:all_of(last), c(where(function(x) max(x) == last))
+    any_of(c(graded, "absent")), num_range("b", 1:3), b2:all_of(last),
+    c(where(function(x) max(x) == last))
   )) {
     expected <- names(tidyselect::eval_select(code, pupils))
     expect_identical(expect_silent(chosen_by(eval(bquote(items(.(code)))))), expected)
