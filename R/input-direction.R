@@ -38,10 +38,9 @@ contrary_items <- function(by_item, names, fixed) {
   )
 }
 
-# A label for each item, shared by the items that a chain of common persons connects; or of common
-# groups, given each person's `group`.
-linked_sets <- function(by_item, group = NULL) {
-  units <- lapply(by_item, function(item) if (is.null(group)) item$unit else group[item$unit])
+# A label for each item, shared by the items that a chain of common persons connects.
+linked_sets <- function(by_item) {
+  units <- lapply(by_item, `[[`, "unit")
   set <- seq_along(units)
   last_item <- integer(max(0, vapply(units, max, 1, 0)))
   for (k in seq_along(units)) {

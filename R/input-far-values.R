@@ -73,8 +73,8 @@ check_far_values <- function(x, name, codes, remedy, far = far_codes(x, codes$va
     return(inform(finding, ", and this is taken as a real value."))
   }
   abort(
-    finding, ". If that means no value, ", remedy(far), "If it is a real value, say so when fitting:",
-    code_lines(vouching_code(codes))
+    finding, ". If that means no value, ", remedy(far),
+    "If it is a real value, say so when fitting:", code_lines(vouching_code(codes))
   )
 }
 

@@ -112,7 +112,7 @@
 #' added to `a * theta`, so a positive one makes an item easier, and [set_scale()] does not change
 #' them. The terms of `discrimination` are added to `log(a)`. The items' own difficulties and slopes
 #' act as the intercepts of `effects` and `discrimination`, and so apply where the covariates are
-#' zero. Centre a covariate whose zero is far from the data.
+#' zero. A covariate whose range leaves out zero is centred; see [mlirt-invariance].
 #'
 #' @param columns The items' columns in the data: their names, their positions as in `3:13`, a range
 #'   such as `q1:q11`, or a [tidyselect][tidyselect::language] choice such as `starts_with("M")`.
@@ -153,7 +153,8 @@
 #' @param equivalent_groups Some designs split the persons into sets with no item or no rater in
 #'   common, so that the answers cannot show how the sets differ. Such a design is refused. `TRUE`
 #'   states that the sets are alike in the trait, apart from the covariates in its formula, as when
-#'   booklets or raters were assigned at random.
+#'   booklets or raters were assigned at random. It cannot supply a difference between the sets that
+#'   the trait's formula asks for.
 #' @return An object of class `mlirt_items`, for the `latent` argument of [mlirt()].
 #' @seealso [mlirt-data] for the forms that the responses may take, and [true_score()].
 #' @references Andrich, D. (1978). A rating formulation for ordered response categories.

@@ -51,6 +51,15 @@
 #' | raters who differ by item too | \code{~ (1 | rater) + (1 | rater:item)} |
 #' | all raters see the same performance | \code{~ (1 | rater) + (1 | id:item)} |
 #'
+#' Raters must be connected, through persons whom several of them rated. If they are not, as with
+#' one fixed rater for each essay, the fit is refused unless `equivalent_groups = TRUE` in [items()]
+#' says that persons were assigned to raters at random. Random raters need no connection if each
+#' person has one, or if their panels lie within groups that the trait's formula has. A fixed rater
+#' who gives only the lowest score, or only the highest, is refused too.
+#'
+#' With `person` alone, a test counts once for each row. But if none of its columns varies within
+#' any person, it is taken to have been answered once, and a message says so.
+#'
 #' Rows that are the same in every column are refused, since a merge may have doubled them. If they
 #' are repeated responses, add a column that tells them apart.
 #'

@@ -148,6 +148,7 @@ mlirt <- function(formula, data, latent, ...,
     if (method == "sem") refuse_shrinkage(spec, "`method = \"sem\"` has no priors")
     with_prior_scale(with_pinned_origins(spec, everywhere = method == "sem"), scale)
   }))
+  check_link(spec, scale)
   settings$start <- starting_values(start, spec, scale)
   if (estimator == "max") need_likelihood(list(spec = spec), "`estimator = \"max\"`")
   call <- call_to_keep(match.call(), id_columns(spec))

@@ -112,9 +112,6 @@ test_that("items without variation or responses are passed over", {
   anchors <- data.frame(item = c("same", "none", "one"), a = 1, b = 0)
   expect_identical(pasted(direction_findings(data, items(names(data), fixed = anchors))), "q4")
   expect_identical(contrary_in(data[1:3]), integer())
-  items <- rep(list(list(name = "q", traits = 1, fixed = c(NA, NA))), 3)
-  by_item <- list(list(unit = 1:2), list(unit = integer()), list(unit = 2:3))
-  expect_null(unlinked_warning(items, by_item, 1:3))
 })
 
 # A last item that is exactly unrelated to the others, which no test of the data can name.

@@ -108,11 +108,3 @@ test_that("a column that is no item is refused", {
   expect_refused(quick(recoded(as.list, "b1")), "`b1`")
   expect_refused(quick(recoded(function(y) Sys.Date() + y, "b1")), "`b1`")
 })
-
-test_that("booklets that nothing links get a warning", {
-  data <- pupils
-  data[data$school <= 10, 1:4] <- NA
-  data[data$school > 10, 5:8] <- NA
-  expect_warning(quick(data), "not linked", class = "mlirt_warning")
-  expect_silent(quick(transform(data, school = seq_len(300) %% 20)))
-})

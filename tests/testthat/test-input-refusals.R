@@ -97,7 +97,7 @@ test_that("a value after a skipped one is a code, and the declared codes are kep
 
 test_that("a few fractions among whole numbers are refused, in columns and in rows", {
   with_gaps <- function(gap) recoded(function(y) replace(y, 1:2, gap), graded[1:2])
-  in_long <- function(data) model_with(in_rows(cbind(data, id = 1:300), columns), long = long_layout)
+  in_long <- function(x) model_with(in_rows(cbind(x, id = 1:300), columns), long = long_layout)
   for (layout in c(model_with, in_long)) {
     expect_settled(layout(with_gaps(c(1.355, 2.7))), "`g1`, `g2`.*2.7", layout(with_gaps(NA)))
   }
