@@ -24,7 +24,7 @@ check_booklets <- function(spec, variable, is_assumed) {
   is_free <- vapply(level$items, has_free_difficulty, TRUE)
   is_free[explained_items(spec, index)] <- FALSE
   originals <- vapply(seq_along(level$items), function(k) level$items[[k]]$original %||% k, 1)
-  nodes <- ifelse(is_free[originals], originals, length(originals) + 1)
+  nodes <- as.integer(ifelse(is_free[originals], originals, length(originals) + 1))
   ranges <- response_ranges(level)
   traits <- union(variable, intersect(on_scale_of(variable, spec), measured_traits(spec)))
   met <- join_fields(Map(function(trait, before) {
@@ -37,10 +37,10 @@ check_booklets <- function(spec, variable, is_assumed) {
   }, traits, level$units * (seq_along(traits) - 1L)))
   set <- connected_sets(nodes[met$item], met$owner)
   own <- met$unit <= level$units
-  met <- lapply(c(met, list(set = set)), `[`, own)
-  if (all(met$set == met$set[1])) {
+  if (all(set[own] == 1)) {
     return(invisible())
   }
+  met <- lapply(c(met, list(set = set)), `[`, own)
   trait <- variable_names(spec)[variable]
   finding <- paste0(
     "The scale of `", trait, "` is not linked: its items fall into ",

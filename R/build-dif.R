@@ -40,8 +40,10 @@ lacking_part <- function(term, responses, spec, test) {
     is_constant_within(group[units], category[first]) &&
       is_constant_within(category[first], group[units])
   }
-  above <- lapply(spec$levels[[test$level]]$parents, `[[`, "unit")
-  groupings <- if (length(category)) c(trait_groupings(spec, test$level, test$variable), above)
+  level <- spec$levels[[test$level]]
+  # The trait's residual is a random effect of each unit.
+  of_levels <- c(list(seq_len(level$units)), lapply(level$parents, `[[`, "unit"))
+  groupings <- if (length(category)) c(trait_groupings(spec, test$level, test$variable), of_levels)
   is_known <- any(vapply(groupings, is_same, TRUE)) ||
     is_spanned(probe[first], units, trait_columns(spec, test$level, test$variable))
   if (!is_known) "gap"

@@ -9,13 +9,13 @@ with_unbounded <- function(design, model, side, responses, spec) {
   score <- as.integer(level$category[responses$rows])
   is_ordinal <- !are_continuous(level$items)[item]
   top <- pluck(level$items, "categories", 1)[item] - 1
-  ends <- cbind(is_ordinal & score == 0, is_ordinal & score == top) + 0
+  ends <- list(is_ordinal & score == 0, is_ordinal & score == top)
   for (assign in unique(design$assign)) {
     term <- model$described[[assign]]
     cells <- term_cells(term, responses$frame)
     if (is.null(cells)) next
-    counts <- rowsum(cbind(ends, 1)[cells$rows, , drop = FALSE], cells$category)
-    extreme <- which(pmax(counts[, 1], counts[, 2]) == counts[, 3])
+    others <- lapply(ends, \(end) tabulate(cells$category[!end[cells$rows]], length(cells$labels)))
+    extreme <- which(others[[1]] == 0 | others[[2]] == 0)
     if (!length(extreme)) next
     if (!length(term$of_items)) refuse_extreme(cells, extreme, side)
     cell <- integer(length(level$unit))

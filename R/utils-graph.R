@@ -4,11 +4,14 @@
 # person; both are positive whole numbers. For each entry, the number of the set that chains of such
 # meetings connect. Sets are numbered as they first appear.
 connected_sets <- function(a, b) {
+  a <- as.integer(a)
   partner <- integer(max(0, b))
   partner[b] <- a
-  from <- a
-  to <- partner[b]
   root <- seq_len(max(0, a))
+  # Each member of the second kind joins all that it meets to the last of them.
+  links <- unique(a - 1 + length(root) * (partner[b] - 1))
+  from <- links %% length(root) + 1
+  to <- links %/% length(root) + 1
   while (any(apart <- from != to)) {
     low <- pmin(from[apart], to[apart])
     high <- pmax(from[apart], to[apart])
@@ -19,5 +22,5 @@ connected_sets <- function(a, b) {
     from <- root[low]
     to <- root[high]
   }
-  match(root[a], unique(root[a]))
+  match(root, unique(root[unique(a)]))[a]
 }

@@ -129,7 +129,8 @@ test_that("a gap that the trait's formula lacks is not reported as DIF", {
     expect_gt(min(fixef(one)[-1]), 0.3)
   }
   cells <- dif(fit(~ (1 | item:girl), draws = 200), draws = 2)
-  expect_lt(max(abs(diff(matrix(cells$estimate, 2)) - truth)), 0.25)
+  # Random DIF averages zero over the items.
+  expect_lt(max(abs(diff(matrix(cells$estimate, 2)) - (truth - mean(truth)))), 0.25)
 })
 
 test_that("a wider group is not reported as having steeper items", {
