@@ -4,9 +4,7 @@
 # What is subtracted from each column of a covariate: its mean, or the lower of two values. NULL if
 # it stays as it is, as it does when the user has chosen its zero by writing `I(age - 15)`.
 centre_of <- function(x, expression) {
-  inner <- if (is_call_to(expression, "I")) expression[[2]]
-  is_chosen <- is_call_to(inner, "-") && length(inner) == 3 && is.numeric(inner[[3]])
-  if (is_chosen || is.factor(x) || is.logical(x)) {
+  if (is_shifted(expression) || is.factor(x) || is.logical(x)) {
     return(NULL)
   }
   centres <- apply(matrix(as.numeric(x), NROW(x)), 2, function(column) {
@@ -14,6 +12,11 @@ centre_of <- function(x, expression) {
     if (ends[1] <= 0 && ends[2] >= 0) 0 else if (all(column %in% ends)) ends[1] else mean(column)
   })
   if (any(centres != 0)) centres
+}
+
+is_shifted <- function(expression) {
+  inner <- if (is_call_to(expression, "I")) expression[[2]]
+  is_call_to(inner, "-") && length(inner) == 3 && is.numeric(inner[[3]])
 }
 
 # The centres of those of a formula's covariates that `frame` has, named by their keys.

@@ -4,7 +4,7 @@
 # sets with none in common, raising the trait in one set is the same as making its items easier, or
 # its raters more lenient. Only an assumption then says how the sets differ.
 
-check_design <- function(spec, latent, ...) {
+check_design <- function(spec, latent) {
   for (variable in measured_traits(spec)) {
     is_assumed <- isTRUE(latent[[variable]]$equivalent_groups)
     check_booklets(spec, variable, is_assumed)

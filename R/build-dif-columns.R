@@ -65,7 +65,7 @@ main_terms <- function(responses, test) {
 }
 
 # A design without those of an item's columns that repeat its own parameter or its other columns, as
-# when it was asked in one year only. If the reference group was not asked, the next takes its place.
+# when it was asked in one year only. If the reference group was not asked, the next becomes it.
 without_unasked <- function(design, model, side, spec) {
   level <- spec$levels[[side$level]]
   item <- item_of_response(level)

@@ -11,7 +11,8 @@
 #' none, as in `math ~ 1` with `effects = ~ item:female`, the coefficients include that common part.
 #' `dif()` takes it out, so its estimates then differ from those of `fixef()`. It finds the common
 #' part from the items that agree with the median, which assumes that **most items have little or no
-#' DIF**. The same is done for a rater's severity in `effects = ~ item:rater`.
+#' DIF**; for random effects, that DIF averages out. The same is done for a rater's severity in
+#' `effects = ~ item:rater`.
 #'
 #' An item has no row for a comparison that its answers cannot make, as when it was asked in one
 #' year only. If the reference group was not asked, `term` names the group that takes its place, as

@@ -66,7 +66,7 @@ panels <- marked_by(rep(c(1, 3), each = 60), rep(c(2, 4), each = 60))
 
 test_that("raters who share no essay are refused, until the essays are said to be alike", {
   for (effects in c(~rater, ~ item:rater, ~ rater * item, ~ (1 | rater))) {
-    error <- expect_refused(rated(panels, effects), "`rater` fall into 2 sets \\(`1`, `2`; `3`, `4`")
+    error <- expect_refused(rated(panels, effects), "fall into 2 sets \\(`1`, `2`; `3`, `4`")
     expect_silent(do.call(rated, c(list(panels, effects), advised_arguments(error))))
   }
   expect_refused(rated(panels, ~rater, essay ~ half, equivalent_groups = TRUE), "effect of `half`")

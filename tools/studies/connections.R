@@ -86,7 +86,8 @@ one_design <- function(seed) {
       outer(1:2, 2 * (seq_len(essays) %% 10), `+`), ~ (1 | rater)
     ),
     {
-      data <- transform(tested(everything), x = replace(x, stats::runif(x) < 0.1, NA))
+      data <- tested(everything)
+      data$x[stats::runif(nrow(data)) < 0.1] <- NA
       formula <- y ~ m + x + group_mean(m, school) + (1 | school)
       verdict("group mean with an imputed covariate", formula, data, test(data), impute = TRUE)
     }
