@@ -10,7 +10,7 @@
 #'
 #' @param x A fit from [mlirt()] or [estmlirt()].
 #' @param conf.level The probability of the intervals.
-#' @param ... Must be empty.
+#' @param ... Must be empty, apart from broom's `exponentiate = FALSE`.
 #' @param conf.int Whether to give the intervals.
 #' @param conf.method `"quantile"`, or `"hpd"` (also `"HPDinterval"`); see
 #'   [confint()][confint.mlirt_fit].
@@ -33,7 +33,7 @@ tidy.mlirt_fit <- function(x, conf.level = 0.95, ..., conf.int = TRUE, conf.meth
                            effects = c("item", "fixed", "ran_pars"), scales = "vcov") {
   # nolint end
   local_plain_options()
-  refuse_unused_dots()
+  refuse_unusual_dots(list(exponentiate = FALSE), passed = NULL)
   fit <- as_fit(x)
   level <- check_level(conf.level, "conf.level")
   method <- check_choice(conf.method, "conf.method", c("quantile", "hpd", "HPDinterval"))

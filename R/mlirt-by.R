@@ -105,19 +105,7 @@ worker_options <- function() {
 # By name, each fit's `rows` and its `weights` if they differ.
 list_tasks <- function(table, by, replicates, weights) {
   if (is.null(by) && is.null(replicates)) abort("`by` or `replicates` must be given.")
-  rows <- list(seq_len(table$rows))
-  if (!is.null(by)) {
-    if (!is_string(by)) abort("`by` must be the name of one column.")
-    x <- merge_spellings(plain_column(table$get(find_columns(table, as_utf8(by))), by), by)
-    if (NCOL(x) > 1 || all(is.na(x))) abort("`by` must be one column, with values in it.")
-    if (anyNA(x)) inform("Dropped ", counted(sum(is.na(x)), "row"), " without `", by, "`.")
-    if (is.character(x) || is.factor(x)) warn_of_labels(x, by, FALSE)
-    warn_of_rounded_ids(x[!is.na(x)], by)
-    # Arithmetic leaves differences in the last digits, which make no groups.
-    if (is.double(x) && !is.object(x)) x <- ifelse(x == round(x), x, signif(x, 15))
-    values <- sort(unique(x), method = "radix")
-    rows <- stats::setNames(split(rows[[1]], match(x, values)), make.unique(id_labels(values)))
-  }
+  rows <- if (is.null(by)) list(seq_len(table$rows)) else rows_by_value(table, by)
   if (is.null(replicates)) {
     return(lapply(rows, function(task_rows) list(rows = task_rows)))
   }
@@ -129,6 +117,19 @@ list_tasks <- function(table, by, replicates, weights) {
   })
   tasks <- unlist(tasks, recursive = FALSE)
   stats::setNames(tasks, make.unique(names(tasks)))
+}
+
+rows_by_value <- function(table, by) {
+  if (!is_string(by)) abort("`by` must be the name of one column.")
+  x <- merge_spellings(plain_column(table$get(find_columns(table, as_utf8(by))), by), by)
+  if (NCOL(x) > 1 || all(is.na(x))) abort("`by` must be one column, with values in it.")
+  if (anyNA(x)) inform("Dropped ", counted(sum(is.na(x)), "row"), " without `", by, "`.")
+  if (is.character(x) || is.factor(x)) warn_of_labels(x, by, FALSE)
+  warn_of_rounded_ids(x[!is.na(x)], by)
+  # Arithmetic leaves differences in the last digits, which make no groups.
+  if (is.double(x) && !is.object(x)) x <- ifelse(x == round(x), x, signif(x, 15))
+  values <- sort(unique(x), method = "radix")
+  stats::setNames(split(seq_along(x), match(x, values)), make.unique(id_labels(values)))
 }
 
 open_folder <- function(path) {

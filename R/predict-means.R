@@ -70,7 +70,8 @@ refuse_emmeans_dots <- function(frame = parent.frame()) {
   home <- asNamespace("emmeans")
   takers <- mget(ifnotfound = list(NULL), envir = home, c(
     "ref_grid", "emmeans", "emtrends", "regrid", "hpd.summary", "joint_tests", "emmip.default",
-    "emmip_ggplot", "contrast.emmGrid", "summary.emmGrid", "test.emmGrid", "pairs.emmGrid"
+    "emmip_ggplot", "contrast.emmGrid", "summary.emmGrid", "test.emmGrid", "pairs.emmGrid",
+    ls(home, pattern = "[.]emmc$")
   ))
   known <- unlist(lapply(Filter(is.function, takers), function(taker) names(formals(taker))))
   known <- setdiff(c(known, home[[".valid.misc"]], "misc", "transform"), c("vcov", "vcov."))

@@ -115,8 +115,8 @@ sent_by <- function(...) {
 
 test_that("a fit gets only its own rows of the model's columns, and is what it would be alone", {
   data <- transform(varied,
-    half = rep(1:2, each = 150), name = paste0("Name-", 1:300), school = factor(paste0("S-", school)),
-    error = rep(1:3, 100) / 10
+    half = rep(1:2, each = 150), name = paste0("Name-", 1:300),
+    school = factor(paste0("S-", school)), error = rep(1:3, 100) / 10
   )
   rownames(data) <- paste0("Row-", 1:300)
   data[160, c(columns, "y")] <- NA
@@ -128,9 +128,9 @@ test_that("a fit gets only its own rows of the model's columns, and is what it w
   expect_identical(
     c(sent$has("Name-"), sent$has("Row-"), sent$has("S-20")), c(rep(FALSE, 5), TRUE)
   )
-  alone <- suppressMessages(
-    moderate(formula, data[151:300, ], latent, variance_by = "g", chains = 1, warmup = 20, draws = 10)
-  )
+  alone <- suppressMessages(moderate(formula, data[151:300, ], latent,
+    variance_by = "g", chains = 1, warmup = 20, draws = 10
+  ))
   expect_same_draws(sent$fits[[2]], alone)
   expect_identical(scores(sent$fits[[2]]), scores(alone))
   expect_identical(ranef(sent$fits[[2]]), ranef(alone))

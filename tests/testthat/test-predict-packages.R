@@ -174,6 +174,8 @@ test_that("emmeans takes its own arguments, and no others", {
   need_packages("emmeans")
   means <- emmeans::emmeans(mixed, pairwise ~ f, level = 0.5, adj = "none")$emmeans
   expect_identical(means@misc$level, 0.5)
+  against_b <- emmeans::emmeans(mixed, "f", contr = "trt.vs.ctrl", ref = 2)$contrasts
+  expect_identical(as.character(against_b@grid$contrast), c("a - b", "c - b"))
   expect_refused(emmeans::emmeans(mixed, ~f, levle = 0.5), "Unknown argument `levle`")
   expect_refused(emmeans::emmeans(mixed, ~f, vcov. = diag(4)), "`vcov.` is not available")
 })
