@@ -196,7 +196,7 @@ persons_by_values <- function(shared, spec) {
 }
 
 has_all_columns <- function(names, spec) {
-  items <- all_items(spec)
+  items <- persons_of(spec)$items
   read <- c(names(spec[["frame"]]), unlist(lapply(items, item_sources)))
   all(read %in% names) && !is_weighted(spec) && !length(unlist(lapply(items, `[[`, "error_source")))
 }

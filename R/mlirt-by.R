@@ -69,12 +69,14 @@ mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, s
   local_plain_options()
   by_arguments <- names(formals(mlirt_by))
   arguments <- check_dots(list(...), setdiff(names(formals(mlirt)), by_arguments))
-  table <- as_table(data)
+  table <- keeping_work(as_table(data))
   tasks <- list_tasks(table, by, replicates, check_weights(arguments$weights))
   folder <- if (!is.null(checkpoint)) open_folder(checkpoint)
   check_measures(latent)
   arguments$long <- check_long(arguments[["long"]])
-  long <- if (length(arguments$long)) suppressMessages(long_table(table, arguments$long))$long
+  long <- keeping_work(
+    if (length(arguments$long)) suppressMessages(long_table(table, arguments$long))$long
+  )
   arguments <- c(arguments, list(
     formula = self_contained(as_formulas(formula, parent.frame()), table$names),
     latent = self_contained_measures(latent, table, long),
@@ -82,7 +84,7 @@ mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, s
   ))
   arguments$variance <- self_contained(arguments[["variance"]], table$names)
   columns <- model_columns(arguments, table)
-  others <- other_columns(table, columns$names)
+  others <- keeping_work(other_columns(table, columns$names))
   arguments_of <- function(name) {
     task <- tasks[[name]]
     if (length(task$weights)) arguments$weights <- task$weights

@@ -115,22 +115,18 @@ new_outcomes <- function(fit, table, scores) {
 # By outcome, as fitted_by_outcome(). The `scores` are evaluated only if a trait is a predictor.
 new_fitted <- function(fit, table, scores) {
   spec <- fit$spec <- ready_for_new_data(fit$spec, table)
-  codes <- unique(unlist(lapply(all_designs(spec), `[[`, "latent")))
+  codes <- unique(as.integer(unlist(lapply(all_designs(spec), `[[`, "latent"))))
   traits <- lapply(stats::setNames(codes, predictor_names(spec, codes)), function(code) {
     Reduce(`-`, scores[variable_names(spec)[variables_in(code, spec)]])
   })
   traits <- keep_rows(traits, seq_len(table$rows))
   conformed <- conformed_table(table, spec)
-  check_still_numeric(conformed, spec, covariate_columns(spec))
+  keys <- unlist(lapply(recipes_of(all_designs(spec)), recipe_keys))
+  check_new_numbers(table, spec, spec$expressions[keys])
   sapply(regression_outcomes(spec), simplify = FALSE, function(name) {
     chosen <- outcome_named(spec, name)
     included <- factors_named(spec, chosen$equation, table$names)
     at <- regression_at(fit, chosen, conformed, traits, included)
     at$estimate[at$rows$places]
   })
-}
-
-covariate_columns <- function(spec) {
-  keys <- unlist(lapply(recipes_of(all_designs(spec)), recipe_keys))
-  unlist(lapply(spec$expressions[keys], `[[`, "columns"))
 }

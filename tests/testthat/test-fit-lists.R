@@ -51,7 +51,8 @@ test_that("fits on one scale keep everything", {
     expect_identical(expect_silent(fixef(fits)), do.call(rbind, lapply(fits, fixef)))
     expect_false(anyNA(tidy(fits)$estimate))
   }
-  expect_identical(left_out(by_land(test = anchored, scaling = "latent")), "(Intercept)")
+  scored <- by_land(test = true_score("y", 0.1), scaling = "latent")
+  expect_identical(left_out(scored), "(Intercept)")
 })
 
 test_that("effects with another reference level or basis are left out", {

@@ -183,7 +183,7 @@ test_that("fitted values use each person's imputed covariates", {
     math ~ x + f + (1 + x | school), data, list(math = items(columns)),
     missing_covariates = "impute", draws = 200, seed = 1
   )))
-  by_states <- residuals(fit, "person")
+  by_states <- residuals(fit, "person", draws = 1000)
   expect_gt(sd(by_states$fitted[gaps] - ave(by_states$fitted, data$school)[gaps]), 0.2)
   expect_lt(max(abs(fitted(fit) - by_states$fitted)), 0.15)
   expect_equal(augment(fit)$.fitted, unname(fitted(fit)))

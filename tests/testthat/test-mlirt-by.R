@@ -1,4 +1,7 @@
-countries <- cbind(pupils, country = rep(c("North/East", "south", "South", "west"), each = 75))
+countries <- cbind(pupils, country = factor(
+  rep(c("North/East", "south", "South", "west"), each = 75),
+  c("North/East", "South", "south", "west")
+))
 
 by_country <- function(..., data = countries, draws = 20) {
   # Two names differ only in case, which the names of their checkpoints must survive.
@@ -166,6 +169,15 @@ test_that("Ctrl-C keeps the fits that have ended", {
   expect_identical(all_working(fits[1:2]), all_working(fit_all(math ~ x)[1:2]))
   expect_s3_class(fits$south, "mlirt_error")
   expect_identical(interrupted_fit(), fits)
+})
+
+test_that("the fit that was running at Ctrl-C can be continued", {
+  withr::defer(interrupted$run <- NULL)
+  interrupted$run <- quick()
+  expect_message(keep_tasks(c("a", "b"), list(a = list(value = quick()))), "1 fit of 2")
+  stopped <- interrupted_fit()$b
+  expect_match(conditionMessage(stopped), "extend.*`run`")
+  expect_same_draws(ignoring_convergence(extend(stopped$run, 5)), quick(draws = 15))
 })
 
 test_that("the workers of a multisession plan are started anew", {

@@ -40,7 +40,7 @@ test_that("a call that is stopped before its chains does not pass for an earlier
   expect_refused(short_run(start = c("a[b1]" = -1)), "does not allow")
   quick()
   expect_identical(draw_count(interrupted_fit()), 10L)
-  unless_stopped(with_warnings(ctrl_c()))
+  unless_stopped(mlirt(math ~ x, ctrl_c(), list(math = items(binary))))
   expect_refused(interrupted_fit(), "had not begun")
 })
 
