@@ -46,13 +46,13 @@ test_that("chains that start with opposite signs give one aligned result", {
   # Sums of chains with opposite signs would cancel, and leave the whole variance to the SDs.
   expect_lt(mean(scores(fit)$g_sd^2), 0.5)
   expect_readable(fit)
-  for (method in c("promax", if (requireNamespace("GPArotation", quietly = TRUE)) "oblimin")) {
+  for (method in c("promax", "oblimin")) {
     rotated <- rotate_traits(fit, method)
     order <- order(-rotated$loadings["q1", ])
     expect_gt(min(diag(cor(rotated$loadings[, order], pattern))), 0.97)
     expect_gt(min(diag(cor(rotated$scores[order], two))), 0.8)
   }
-  expect_equal(rotate_traits(fit)$correlations[1, 2], 0)
+  expect_equal(rotate_traits(fit, "varimax")$correlations[1, 2], 0)
   expect_refused(rotate_traits(converged), "`fit`")
   expect_refused(rotate_traits(fit, "other"), "`method`")
 })
