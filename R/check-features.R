@@ -24,8 +24,9 @@ score_bands <- function(measure) {
     width <- diff(ends) / 20
     middles <- ends[1] + width * (1:20 - 0.5)
   }
+  weights <- measure$weights[unique(measure$unit)]
   list(middles = middles, count = function(scores) {
-    tabulate(findInterval(sums(scores), middles[-1] - width / 2) + 1, length(middles))
+    sums_by(weights, findInterval(sums(scores), middles[-1] - width / 2) + 1, length(middles))
   })
 }
 
@@ -69,7 +70,8 @@ rest_profile <- function(measure) {
   function(scores) {
     values <- (scores - centre) / spread
     band <- unlist(Map(findInterval, rest_of(values), cuts, left.open = TRUE), use.names = FALSE)
-    means <- group_means(values, rest_bands * (measure$item - 1) + band + 1, rest_bands * count)
+    cell <- rest_bands * (measure$item - 1) + band + 1
+    means <- weighted_group_means(values, measure$weights[measure$unit], cell, rest_bands * count)
     replace(means, is.nan(means), 0)
   }
 }
@@ -101,7 +103,9 @@ group_spread <- function(measure, grouping, spec) {
   }
   function(scores) {
     of_units <- group_means(scores, measure$unit, level$units)
-    means <- group_means(of_units, group, length(grouping$labels))
-    c(stats::sd(means, na.rm = TRUE), range(means, na.rm = TRUE))
+    means <- weighted_group_means(of_units, measure$weights, group, length(grouping$labels))
+    weights <- (grouping[["weights"]] %||% rep(1, length(means)))[!is.na(means)]
+    means <- means[!is.na(means)]
+    c(sqrt(stats::cov.wt(cbind(means), weights)$cov), range(means))
   }
 }

@@ -18,36 +18,83 @@ person_covariates <- function(spec) {
   columns[, !duplicated(colnames(columns)), drop = FALSE]
 }
 
-# Of values for each row of the data, or for each person of long data, those of the fitted persons.
-values_of_persons <- function(by, spec) {
+# The `name` of a grouping, each person's `group` or NA, and the groups' `labels` in their order.
+# `typed` names a grouping that is given by its values. A grouping `of_responses` may differ within
+# a person. It then `is_of_rows`, and has a `group` for each row of the long data. One of the
+# model's own factors also has its groups' `weights`.
+read_grouping <- function(spec, by, typed, of_responses = FALSE) {
+  if (is.null(by) || is_string(by)) {
+    grouping <- named_grouping(spec, by)
+  } else {
+    grouping <- given_grouping(spec, by, typed)
+  }
+  if (isTRUE(grouping$is_of_rows) && !of_responses) {
+    abort(
+      "`by` differs between the responses of a person, and here it must sort whole persons. ",
+      "item_fit() can compare such groups of responses."
+    )
+  }
+  grouping
+}
+
+named_grouping <- function(spec, by) {
+  factors <- person_factors(spec)
+  if (is.null(by) && !length(factors)) {
+    abort("This model's regressions have no grouping factor, so `by` must say what to compare.")
+  }
+  factor <- Find(function(factor) is.null(by) || factor$name == as_utf8(by), factors)
+  if (length(factor)) {
+    return(list(
+      name = factor$name, group = match(factor$group, factor$shown),
+      labels = factor$labels[factor$shown],
+      weights = weights_of(factor, length(factor$labels))[factor$shown]
+    ))
+  }
+  of_rows <- row_values(spec, as_utf8(by))
+  if (length(of_rows)) {
+    return(grouping_of_rows(spec, of_rows, by))
+  }
+  grouping_of_persons(spec, covariate_values(spec, as_utf8(by)), by)
+}
+
+# `by` has a value for each row of the data, or for each person of long data.
+given_grouping <- function(spec, by, typed) {
   if (is.atomic(by) && isTRUE(length(by) == spec$long$rows)) {
+    if (is.null(person_rows(by, "by", spec$long))) {
+      return(grouping_of_rows(spec, plain_column(by, "by"), typed))
+    }
     by <- person_column(by, "by", spec$long)
   }
   if (!is.atomic(by) || length(by) != spec$input_rows) {
     rows <- spec$long$rows %||% spec$input_rows
     abort("`by` must be a name, or have one value for each of the ", rows, " rows.")
   }
-  plain_column(by, "by")[spec$rows]
+  grouping_of_persons(spec, plain_column(by, "by")[spec$rows], typed)
 }
 
-# The `name` of a grouping, each person's `group` or NA, and the groups' `labels` in their order.
-# `typed` names a grouping that is given by its values.
-read_grouping <- function(spec, by, typed) {
-  if (!is.null(by) && !is_string(by)) {
-    return(grouping_of_values(values_of_persons(by, spec), typed))
+grouping_of_persons <- function(spec, x, name) {
+  ids <- lapply(c(person_factors(spec), spec$sides), `[[`, "group")
+  grouping_of_values(x, name, ids)
+}
+
+grouping_of_rows <- function(spec, x, name) {
+  is_fitted <- seq_along(x) %in% unlist(lapply(spec$levels, `[[`, "row"))
+  ids <- lapply(symbols_of(unlist(lapply(spec$sides, `[[`, "parts"))), row_values, spec = spec)
+  c(grouping_of_values(replace(x, !is_fitted, NA), name, ids), is_of_rows = TRUE)
+}
+
+# A column that the formulas of items() read from the rows of long data, with NA in the rows where
+# none does; NULL if there is no such column.
+row_values <- function(spec, name) {
+  sides <- Filter(function(side) length(side[["row_values"]][[name]]) > 0, spec$sides)
+  rows <- unlist(lapply(sides, function(side) {
+    level <- spec$levels[[side$level]]
+    level$row[unlist(response_ranges(level)[side$items])]
+  }))
+  if (length(rows)) {
+    values <- do.call(c, lapply(sides, function(side) side$row_values[[name]]))
+    plain_column(values[match(seq_len(spec$long$rows), rows)], name)
   }
-  factors <- person_factors(spec)
-  if (is.null(by) && !length(factors)) {
-    abort("This model's regressions have no grouping factor, so `by` must say what to compare.")
-  }
-  factor <- Find(function(factor) is.null(by) || factor$name == as_utf8(by), factors)
-  if (is.null(factor)) {
-    return(grouping_of_values(covariate_values(spec, as_utf8(by)), by))
-  }
-  list(
-    name = factor$name, group = match(factor$group, factor$shown),
-    labels = factor$labels[factor$shown]
-  )
 }
 
 # A fit of an earlier version has no `frame`. It has a factor only as its indicator columns, which
@@ -78,8 +125,14 @@ covariate_values <- function(spec, name) {
   factor(labels[1 + indicators %*% seq_len(sum(is_indicator))], labels)
 }
 
-grouping_of_values <- function(x, name) {
-  if (is.numeric(x) && length(unique(x[!is.na(x)])) > covariate_bins) {
+# Numbers that name the groups of one of the `ids` are labels, and are not cut into bins.
+grouping_of_values <- function(x, name, ids) {
+  is_named_by <- function(id) {
+    known <- which(!is.na(x) & !is.na(id))
+    length(known) > 0 && identical(match(x[known], x[known]), match(id[known], id[known]))
+  }
+  has_many <- is.numeric(x) && length(unique(x[!is.na(x)])) > covariate_bins
+  if (has_many && !any(vapply(ids, is_named_by, TRUE))) {
     inner <- stats::quantile(x, seq_len(covariate_bins - 1) / covariate_bins, TRUE, type = 1)
     x <- cut(x, unique(c(-Inf, inner, Inf)), include.lowest = TRUE)
   }
@@ -94,4 +147,23 @@ groups_of_units <- function(grouping, level) {
     abort("`by` must be constant within `", level$name, "`, whose groups answered some items.")
   }
   grouping$group[match(seq_len(level$units), level$group)]
+}
+
+# The group of each of a level's responses. Without a grouping they are all in one.
+groups_of_responses <- function(grouping, level) {
+  if (is.null(grouping)) {
+    return(rep(1L, length(level$unit)))
+  }
+  if (!isTRUE(grouping$is_of_rows)) {
+    return(groups_of_units(grouping, level)[level$unit])
+  }
+  if (is.null(level[["row"]])) {
+    abort("`by` must be constant within `", level$name, "`, whose groups answered some items.")
+  }
+  grouping$group[level$row]
+}
+
+# As group_means(), with weights.
+weighted_group_means <- function(x, weights, group, count) {
+  group_means(weights * x, group, count) / group_means(weights, group, count)
 }

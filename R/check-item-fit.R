@@ -20,21 +20,27 @@
 #' expected scores, as a share of the highest score, so it is positive where the item is easier than
 #' expected. For a continuous item both are in the item's SDs. Survey weights are used.
 #'
-#' `p_value` is from a score test in the manner of Glas (1999). It asks whether the curve should be
-#' higher, steeper or differently bent. In a large sample it also finds misfit that is too small to
-#' matter, so read it beside the other columns. In a small sample it is conservative.
+#' `p_value` is from a test in the manner of Glas (1999). It asks whether the item's curve over the
+#' persons' scores on the other items should be higher, steeper or differently bent. It allows for
+#' what the fit has estimated, and is close to uniform if the model holds. It is `NA` where the
+#' responses are too few for that, as when hardly anyone in a group is expected to fail the item,
+#' and where the estimates leave nothing to test. In a large sample it also finds misfit that is too
+#' small to matter, so read it beside the other columns.
 #'
 #' @section Persons:
 #' `lz` is the standardised log likelihood of a person's answers, with the correction of Snijders
 #' (2001) for the unknown trait. A large negative value marks an unlikely pattern. `p_value` is its
 #' lower tail probability, and allows for its skewness. Both are `NA` for a person with one answer.
+#' The responses to a testlet count jointly, with the person's testlet effect integrated out.
 #' With 15 items, this test finds about four in five persons who answer at random, and half of those
 #' who do so only on the later half of the items. No p-value is adjusted for multiple comparisons.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param by Groups in which to judge each item: the name of a grouping factor or of a covariate in
-#'   the model, or a vector with a group for each row of the data. A numeric variable with more than
-#'   five values is cut at its quintiles.
+#'   the model, or a vector with a group for each row of the data. In long data it may differ
+#'   between a person's responses, as the rater does. Numbers with more than five values are cut at
+#'   their quintiles, unless they are the ids of one of the model's grouping factors. Responses
+#'   whose group is missing, or imputed, belong to no row.
 #' @param draws The number of posterior draws. `NULL` takes from 10 for large data to 200 for small.
 #' @inheritParams mlirt
 #' @return A data frame.
@@ -59,19 +65,28 @@ item_fit <- function(fit, by = NULL, draws = NULL, threads = NULL) {
   check_given("fit")
   fit <- as_fit(fit)
   spec <- fit$spec
-  grouping <- if (!is.null(by)) read_grouping(spec, by, "by")
-  judged <- judged_items(spec, grouping)
+  grouping <- if (!is.null(by)) read_grouping(spec, by, "by", of_responses = TRUE)
   by_item <- lapply(spec$levels, responses_by_item)
+  judged <- judged_items(spec, grouping, by_item)
   # The states form two halves of one size.
   draws <- 2 * ceiling(check_count(fit_draws(draws, spec, 1.5e6), "draws", 2) / 2)
   sign <- 1
   means <- average_states(fit, draws, threads, function(state) {
     sign <<- -sign
     at <- lapply(seq_along(spec$levels), \(k) responses_at(spec, k, state, by_item[[k]]))
-    unlist(recursive = FALSE, lapply(judged, function(x) item_terms(at[[x$path]], x, sign)))
+    of_items <- lapply(judged, function(x) {
+      c(item_terms(at[[x$path]], x, sign), loading = state$items[[x$path]][1])
+    })
+    c(lapply(state$terms, \(terms) unlist(terms)^2), unlist(of_items, recursive = FALSE))
   })
-  by_judged <- split(means, rep(seq_along(judged), each = length(means) / length(judged)))
-  table <- stack_tables(Map(item_fit_rows, judged, by_judged))
+  squares <- means[seq_along(spec$levels)]
+  means <- means[-seq_along(spec$levels)]
+  means <- unname(split(means, rep(seq_along(judged), each = length(means) / length(judged))))
+  table <- stack_tables(Map(item_fit_rows, judged, means))
+  of_level <- vapply(judged, function(x) x$path[1], 1)
+  table$p_value <- unlist(lapply(unique(of_level), function(k) {
+    item_tests(spec$levels[[k]], judged[of_level == k], means[of_level == k], squares[[k]])
+  }))
   table$group <- grouping$labels[table$group]
   if (length(measured_traits(spec)) == 1) table$trait <- NULL
   table
@@ -82,24 +97,25 @@ fit_draws <- function(draws, spec, budget) {
   draws %||% (2 * min(100, max(5, round(budget / response_count(spec) / 2))))
 }
 
-# Each item that is judged, with its `path` among the levels' items. Its responses that are `kept`
-# have a `weight`, and a `cell` that numbers their `groups`.
-judged_items <- function(spec, grouping) {
+# Each item that is judged, with its `path` among the levels' items and its `rows` among the level's
+# responses. Each response has a `score`, a `unit`, a `weight`, and a `cell` that numbers the item's
+# `groups`. Those that are `kept` have a group.
+judged_items <- function(spec, grouping, by_item) {
   all <- unlist(recursive = FALSE, lapply(answering_levels(spec), function(index) {
     level <- spec$levels[[index]]
-    group <- if (is.null(grouping)) rep(1L, level$units) else groups_of_units(grouping, level)
-    Map(function(item, rows, position) {
-      kept <- which(!is.na(group[level$unit[rows]]))
-      unit <- level$unit[rows][kept]
-      groups <- sort(unique(group[unit]))
-      list(
+    of_level <- groups_of_responses(grouping, level)
+    weights <- population_weights(spec, index)
+    Map(function(item, responses, position) {
+      group <- of_level[responses$rows]
+      groups <- sort(unique(group))
+      c(responses[c("rows", "unit", "score")], list(
         item = item, path = c(index, position), trait = variable_names(spec)[item$traits[1]],
-        kept = kept, unit = unit, weight = level$powers[unit] %||% rep(1, length(unit)),
-        groups = groups, cell = match(group[unit], groups)
-      )
-    }, level$items, response_ranges(level), seq_along(level$items))
+        weight = weights[responses$unit], kept = which(!is.na(group)), groups = groups,
+        cell = match(group, groups)
+      ))
+    }, level$items, by_item[[index]], seq_along(level$items))
   }))
-  judged <- Filter(function(x) !x$item$is_score && length(x$kept), all)
+  judged <- Filter(function(x) !x$item$is_score && length(x$rows), all)
   if (!length(judged)) abort("`fit` has true scores alone, and so no items to judge.")
   judged
 }
@@ -109,44 +125,47 @@ band_edges <- seq(-2.8, 2.8, by = 0.4)
 
 # What is averaged over the states for one item: values `by_response`, and sums `by_band` and cell
 # of the weights and of each category's residuals. `turned` has those with the state's `sign`.
-# `excess` is, by cell, the expected products of the score test's terms less the observed ones.
 item_terms <- function(at, judged, sign) {
-  z <- (at$eta - mean(at$eta)) / max(stats::sd(at$eta), 1e-9, na.rm = TRUE)
   if (is_continuous(at)) {
     moments <- score_moments(at)
+    moments$fourth <- 3 * moments$variance^2
     gaps <- cbind(at$score - moments$mean)
   } else {
     chances <- category_chances(at)
     scores <- seq_len(at$categories) - 1
     moments <- list(mean = drop(chances %*% scores))
-    moments$variance <- rowSums(chances * outer(moments$mean, scores, `-`)^2)
+    squares <- outer(moments$mean, scores, `-`)^2
+    moments$variance <- rowSums(chances * squares)
+    moments$fourth <- rowSums(chances * squares^2)
     gaps <- outer(at$score, scores, `==`) - chances
   }
   residual <- at$score - moments$mean
-  slope <- response_derivatives(at)$first[, 1]
-  shapes <- cbind(1, z, exp(-z^2 / 2))
-  surprise <- judged$weight^2 * (response_information(at) - slope^2)[judged$kept]
-  pairs <- shapes[judged$kept, c(1, 1, 1, 2, 2, 3), drop = FALSE] *
-    shapes[judged$kept, c(1, 2, 3, 2, 3, 3), drop = FALSE]
   by_response <- cbind(
-    residual^2, moments$variance, residual^2 / pmax(moments$variance, 1e-300), residual,
-    slope * shapes
-  )[judged$kept, , drop = FALSE]
+    square = residual^2, variance = moments$variance,
+    standardised = residual^2 / pmax(moments$variance, 1e-300), residual, fourth = moments$fourth,
+    eta = at$eta
+  )
+  kept <- judged$kept
+  z <- (at$eta[kept] - mean(at$eta)) / max(stats::sd(at$eta), 1e-9, na.rm = TRUE)
   bands <- length(band_edges) + 1
-  place <- (judged$cell - 1) * bands + findInterval(z[judged$kept], band_edges) + 1
+  place <- (judged$cell[kept] - 1) * bands + findInterval(z, band_edges) + 1
   by_band <- matrix(0, bands * length(judged$groups), 1 + ncol(gaps))
   by_band[unique(place), ] <- rowsum(
-    judged$weight * cbind(1, gaps[judged$kept, , drop = FALSE]), place, reorder = FALSE
+    (judged$weight * cbind(1, gaps))[kept, , drop = FALSE], place, reorder = FALSE
   )
   list(
     by_response = by_response, by_band = by_band, turned = sign * by_band[, -1, drop = FALSE],
-    excess = rowsum(surprise * pairs, judged$cell)
+    information = sum(response_information(at))
   )
 }
 
 item_fit_rows <- function(judged, means) {
-  weighted <- judged$weight * means$by_response
-  sums <- unname(rowsum(cbind(weighted[, 1:4, drop = FALSE], judged$weight), judged$cell))
+  kept <- judged$kept
+  if (!length(kept)) {
+    return(NULL)
+  }
+  weighted <- judged$weight * cbind(means$by_response, weight = 1)
+  sums <- as.data.frame(rowsum(weighted[kept, , drop = FALSE], judged$cell[kept]))
   # The difference of these squares is the product of the means over two halves of the states,
   # which Monte Carlo noise does not inflate.
   squares <- rowMeans(means$by_band[, -1, drop = FALSE]^2 - means$turned^2)
@@ -154,43 +173,8 @@ item_fit_rows <- function(judged, means) {
   item <- judged$item
   data.frame(
     item = item$name, trait = judged$trait, group = judged$groups, n = tabulate(judged$cell),
-    infit = sums[, 1] / sums[, 2], outfit = sums[, 3] / sums[, 5],
-    rmsd = sqrt(pmax(distances, 0) / sums[, 5]),
-    md = sums[, 4] / sums[, 5] / if (is_continuous(item)) 1 else item$categories - 1,
-    p_value = score_tests(weighted[, 5:7, drop = FALSE], means$excess, judged)
+    infit = sums$square / sums$variance, outfit = sums$standardised / sums$weight,
+    rmsd = sqrt(pmax(distances, 0) / sums$weight),
+    md = sums$residual / sums$weight / if (is_continuous(item)) 1 else item$categories - 1
   )
-}
-
-# For each cell, the test that its `scores` in three directions have the mean zero. The item's own
-# estimates have used up the whole sample's sums in up to two of them, which are regressed out. The
-# scores' products alone would give too small a variance whenever rare answers are absent, so the
-# positive part of the `excess` is added.
-score_tests <- function(scores, excess, judged) {
-  person <- match(judged$unit, unique(judged$unit))
-  scores <- rowsum(scores, person, reorder = FALSE)
-  cells <- unname(split(seq_len(nrow(scores)), judged$cell[!duplicated(person)]))
-  variances <- Map(function(rows, entries) {
-    excess <- matrix(entries[c(1, 2, 3, 2, 4, 5, 3, 5, 6)], 3)
-    crossprod(scores[rows, , drop = FALSE]) + matrix_power(excess, 1)
-  }, cells, asplit(excess, 1))
-  used <- c(has_free_difficulty(judged$item), is.na(judged$item$fixed[1]), FALSE)
-  of_used <- pseudo_root(Reduce(`+`, variances)[used, used, drop = FALSE])
-  totals <- crossprod(of_used, colSums(scores)[used])
-  unlist(Map(function(rows, variance) {
-    shared <- variance[, used, drop = FALSE] %*% of_used
-    root <- pseudo_root(variance - tcrossprod(shared), sum(abs(variance)))
-    rest <- colSums(scores[rows, , drop = FALSE]) - shared %*% totals
-    statistic <- if (ncol(root)) sum(crossprod(root, rest)^2) else NA
-    stats::pchisq(statistic, ncol(root), lower.tail = FALSE)
-  }, cells, variances))
-}
-
-# A root of a variance matrix's inverse, in the directions that do not vanish beside its `size`.
-pseudo_root <- function(x, size = sum(abs(x))) {
-  if (!length(x)) {
-    return(x)
-  }
-  parts <- eigen(x, symmetric = TRUE)
-  kept <- parts$values > 1e-9 * size
-  parts$vectors[, kept, drop = FALSE] * rep(parts$values[kept]^-0.5, each = nrow(x))
 }

@@ -5,6 +5,7 @@
 #' effects, and each test's sum scores given the traits. An item scores 0, 1, ... by category;
 #' observed outcomes, true scores and continuous items are in their own units. To compare an item
 #' response model with a [true_score()] model, fit the latter to the unstandardised sum scores.
+#' Under survey weights each square counts by its unit's weight, scaled to a mean of one.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param draws The number of replicates.
@@ -55,7 +56,8 @@ outcome_losses <- function(spec, state) {
     residuals <- equation_residuals(spec, outcome$equation, state)[, k]
     sds <- residual_sds(spec, outcome$equation, state)[, k]
     replicate <- stats::rnorm(length(residuals), sd = sds)
-    loss <- sum((residuals - replicate)^2) / outcome$variable$metric[["unit"]]^2
+    weights <- population_weights(spec, outcome$variable$level)
+    loss <- sum(weights * (residuals - replicate)^2) / outcome$variable$metric[["unit"]]^2
     stats::setNames(loss, outcome$variable$name)
   }))
 }
@@ -68,5 +70,5 @@ test_loss <- function(test, spec, by_level) {
     difference <- (at$score - draw_responses(at)) * level$items[[k]]$standardised[2]
     distance[at$unit] <- distance[at$unit] + difference
   }
-  sum(distance^2)
+  sum(population_weights(spec, test$level) * distance^2)
 }

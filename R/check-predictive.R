@@ -35,7 +35,8 @@ distance_table <- function(distances) {
 }
 
 # The tests and the observed outcomes, each as a measure: its `level`, its responses' `unit` and
-# `item`, their `observed` scores, whether those are `whole`, and how to `simulate` them.
+# `item`, their `observed` scores, whether those are `whole`, how to `simulate` them, and the
+# `weights` of the level's units.
 all_measures <- function(spec) {
   observed <- variables_of_kind(spec, "observed")
   outcomes <- lapply(observed, outcome_measure, spec)
@@ -53,6 +54,7 @@ test_measures <- function(spec) {
     list(
       level = test$level, unit = unlist(units), item = rep(seq_along(items), lengths(units)),
       names = pluck(items, "name", ""), whole = !any(are_continuous(items)),
+      weights = population_weights(spec, test$level),
       observed = joined(lapply(by_item[test$items], `[[`, "score")),
       simulate = function(state) {
         joined(lapply(responses_at(spec, test$level, state, by_item)[test$items], draw_responses))
@@ -65,7 +67,7 @@ outcome_measure <- function(index, spec) {
   variable <- spec$variables[[index]]
   list(
     level = variable$level, unit = seq_along(variable$values), whole = FALSE,
-    observed = outcome_values(variable),
+    observed = outcome_values(variable), weights = population_weights(spec, variable$level),
     simulate = function(state) outcome_values(variable, state$values[[index]])
   )
 }

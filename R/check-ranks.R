@@ -11,7 +11,9 @@
 #' @param by The name of a grouping factor, as in [ranef()][ranef.mlirt_fit]. The default is the
 #'   first.
 #' @param term Which random effect to rank, named as its column in `ranef()`. The default is the
-#'   first. If each group has only one, as under `(0 + country || school)`, the default is to rank
+#'   first of the outcome that predicts no other: with a pretest and a posttest that is regressed on
+#'   it, the posttest's intercept. If several outcomes predict no other, `term` must be given.
+#'   If each group has only one effect, as under `(0 + country || school)`, the default is to rank
 #'   all groups together.
 #' @param level The probability of the central intervals.
 #' @param draws The number of draws. `NULL` is 1,000, or as many as fit in 200 MB.
@@ -20,8 +22,8 @@
 #' * `group_draws()`: a [posterior::draws_matrix] on the fit's [reporting scale][set_scale], with a
 #'   column for each group and random effect, named as in `school[12,(Intercept)]`.
 #' * `ranks()`: a data frame with a row for each `group`, the highest effect first. It has the mean
-#'   `effect`; the `rank`, which orders the groups by their mean ranks; and the `lower` and `upper`
-#'   ends of the rank's interval.
+#'   `effect`; the `rank`, which orders the groups by their mean ranks; the `lower` and `upper`
+#'   ends of the rank's interval; and the `term` that is ranked.
 #' @examples
 #' study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(20, 10), S = c(1, 0, 0, 0), seed = 1)
 #' fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, seed = 1)
@@ -38,6 +40,7 @@ ranks <- function(fit, by = NULL, term = NULL, level = 0.95, draws = NULL, threa
   cells <- factor_cells(fit, by)
   if (!is.null(term) || anyDuplicated(cells$grp)) {
     terms <- unique(cells$term)
+    term <- term %||% default_term(fit$spec, cells)
     cells <- cells[cells$term == terms[choose_one(term, "term", terms)], ]
   }
   values <- cell_draws(fit, cells, draws, threads)
@@ -45,7 +48,8 @@ ranks <- function(fit, by = NULL, term = NULL, level = 0.95, draws = NULL, threa
   bounds <- apply(places, 1, stats::quantile, shares, names = FALSE, type = 1)
   table <- data.frame(
     group = cells$grp, effect = colMeans(values),
-    rank = rank(rowMeans(places), ties.method = "first"), lower = bounds[1, ], upper = bounds[2, ]
+    rank = rank(rowMeans(places), ties.method = "first"), lower = bounds[1, ], upper = bounds[2, ],
+    term = cells$term
   )
   `rownames<-`(table[order(table$rank), ], NULL)
 }
@@ -63,9 +67,29 @@ group_draws <- function(fit, by = NULL, draws = NULL, threads = NULL) {
   posterior::as_draws_matrix(`colnames<-`(cell_draws(fit, cells, draws, threads), names))
 }
 
+# The first effect on the one outcome that predicts no other. The others' effects are an intake.
+default_term <- function(spec, cells) {
+  codes <- unlist(lapply(all_designs(spec), `[[`, "latent"))
+  predictors <- c(
+    variable_names(spec)[variables_in(codes, spec)],
+    unlist(lapply(symbolic_formulas(spec), function(formula) predictors_of(parse_formula(formula))))
+  )
+  first <- cells[!duplicated(cells$outcome), ]
+  if (!all(is.na(first$outcome))) first <- first[!is.na(first$outcome), ]
+  if (!all(first$outcome %in% predictors)) first <- first[!first$outcome %in% predictors, ]
+  if (nrow(first) > 1) {
+    choices <- paste0("`term = ", encodeString(first$term, quote = "\""), "`", collapse = " or ")
+    abort(
+      "The groups of `", cells$grpvar[1], "` have effects on several outcomes. Say which to rank, ",
+      "with ", choices, "."
+    )
+  }
+  first$term
+}
+
 # The rows of group_labels() for one factor, with their `position`.
 factor_cells <- function(fit, by) {
-  cells <- group_labels(fit)
+  cells <- group_labels(fit, with_outcome = TRUE)
   cells$position <- seq_len(nrow(cells))
   factors <- unique(cells$grpvar)
   cells[cells$grpvar == factors[choose_one(by, "by", factors)], ]

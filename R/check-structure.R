@@ -1,5 +1,5 @@
-# The residuals of persons and groups in one state, on the reporting scale. Each has a `value`, and
-# the `sd` that the model gives it.
+# The residuals of persons and groups in one state, on the reporting scale. Each has a `value`, the
+# `sd` that the model gives it, and the `weight` of its person or group.
 
 # Matrices with a row per unit of an equation and a column per outcome.
 unit_residuals <- function(index, spec, state) {
@@ -11,7 +11,8 @@ unit_residuals <- function(index, spec, state) {
   list(
     fitted = reported_values(fitted, state, variable) + unlist(offsets),
     value = value / state$map$unit[variable],
-    sd = residual_sds(spec, index, state) / abs(state$map$unit[variable])
+    sd = residual_sds(spec, index, state) / abs(state$map$unit[variable]),
+    weight = population_weights(spec, equation$level)[row(value)]
   )
 }
 
@@ -35,7 +36,9 @@ equation_sets <- function(index, spec, state) {
     turn <- engine_effect_map(factor, equation$outcomes, state$map)
     covariances <- lapply(covariances, function(class) turn %*% class %*% t(turn))
     values <- list(mean = effects %*% t(turn), sd = class_sds(covariances, factor$class))
-    factor_effects(factor, values, equation, spec)
+    outcomes <- equation$outcomes[reported_effects(factor, length(equation$outcomes))$outcome]
+    set <- factor_effects(factor, values, equation, spec)
+    c(set, list(outcomes = outcomes, weight = group_weights(factor)))
   }, equation$factors, state$effects[[index]], state$covariances[[index]])
   if (is_person_level(equation$level)) {
     return(sets)
@@ -43,7 +46,7 @@ equation_sets <- function(index, spec, state) {
   of_units <- unit_residuals(index, spec, state)
   term <- if (is.null(equation$explains)) "(Residual)" else "1"
   c(sets, list(c(spec$levels[[equation$level]][c("name", "labels", "shown")], list(
-    mean = of_units$value, sd = of_units$sd,
+    mean = of_units$value, sd = of_units$sd, outcomes = equation$outcomes, weight = of_units$weight,
     terms = effect_labels(spec, variable_names(spec)[equation$outcomes], term)
   ))))
 }
@@ -73,16 +76,20 @@ set_cells <- function(set) {
 effect_values <- function(spec, state) {
   join_fields(lapply(group_sets(spec, state), function(set) {
     cells <- set_cells(set)
-    list(value = set$mean[cells], sd = set$sd[cells])
+    weights <- rep_len(set[["weight"]] %||% 1, length(set$mean))
+    list(value = set$mean[cells], sd = set$sd[cells], weight = weights[cells])
   }))
 }
 
-group_labels <- function(fit) {
+# `with_outcome` adds the `outcome` that each effect is on, which is NA for those on the responses.
+group_labels <- function(fit, with_outcome = FALSE) {
   stack_tables(lapply(check_states(fit, 2, 1, \(state) group_sets(fit$spec, state))[[1]], \(set) {
     cell <- arrayInd(set_cells(set), c(length(set$labels), length(set$terms)))
-    data.frame(
+    table <- data.frame(
       grpvar = set$name, grp = as.character(set$labels[cell[, 1]]), term = set$terms[cell[, 2]]
     )
+    outcome <- variable_names(fit$spec)[set[["outcomes"]][cell[, 2]] %||% NA_integer_]
+    if (with_outcome) cbind(table, outcome) else table
   }))
 }
 

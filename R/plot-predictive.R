@@ -104,7 +104,11 @@ plot_group_check <- function(table) {
 #'
 #' A small `p_value` always means misfit: it is one-sided for `"items"` and two-sided otherwise. It
 #' cannot be less than about `1 / draws` for each tail, and is not adjusted for multiple
-#' comparisons. Such p-values are conservative, since the same data fit the model and check it.
+#' comparisons. It is a posterior predictive probability, and not the p-value of a test: the
+#' replicates come from the fit, so for a feature that the model has fitted it lies near the middle.
+#' For tests that hold their level, see [item_fit()] and [variance_test()].
+#'
+#' Under survey weights, the counts, the mean scores and their SD are weighted.
 #'
 #' @param object A fit from [mlirt()] or [estmlirt()].
 #' @param type `"scores"`, `"items"`, `"pairs"` or `"groups"`.

@@ -64,7 +64,7 @@ plot_qq <- function(fit, level = NULL, draws = 200, threads = NULL) {
   })
   ordered <- check_states(fit, draws, threads, function(state) {
     drawn <- source$values(fit$spec, state)
-    unlist(Map(function(x, rank) sort(x)[rank], split(drawn$value / drawn$sd, panel), ranks))
+    unlist(Map(at_ranks, split(drawn$value / drawn$sd, panel), split(drawn$weight, panel), ranks))
   })
   chances <- unlist(Map(function(count, rank) stats::ppoints(count)[rank], tabulate(panel), ranks))
   table <- data.frame(
@@ -77,6 +77,12 @@ plot_qq <- function(fit, level = NULL, draws = 200, threads = NULL) {
     ggplot2::geom_point(colour = plot_colours[["model"]], size = 0.8) +
     panels_by("panel") +
     ggplot2::labs(x = "Normal quantile", y = "Standardised residual, 95% interval")
+}
+
+# The values that have these ranks, if each counts by its share of the weights.
+at_ranks <- function(x, weights, ranks) {
+  sorted <- order(x)
+  x[sorted][findInterval(ranks - 0.5, cumsum(weights[sorted]) / mean(weights)) + 1]
 }
 
 plot_outliers <- function(fit, level = NULL, threshold = 2, draws = NULL, threads = NULL) {

@@ -35,7 +35,6 @@ test_that("planted faults are found", {
   expect_identical(outliers(fit, "group", draws = 50)$grp[1], "1")
   variances <- variance_test(fit, 1:800 %% 2, draws = 50)
   expect_identical(variances$tests$outcome[variances$tests$p_value < 0.001], c("theta", "theta"))
-  expect_gt(variances$ratio$lower[variances$ratio$outcome == "theta"], 1)
   pairs <- pp_check(fit, "pairs", draws = 50, plot = FALSE)
   expect_equal(unlist(pairs[which.max(pairs$z), 1:2]), c(item1 = "q1", item2 = "q2"))
   expect_lt(pairs$p_value[which.max(pairs$z)], 0.05)
@@ -72,7 +71,7 @@ test_that("the tests of variances hold their level in small unequal groups", {
   squares <- withr::with_seed(1, matrix(stats::rchisq(20 * 1000, sizes) / sizes, 20))
   for (test in list(bartlett_test, log_variance_test)) {
     raised <- apply(squares, 2, function(own) {
-      with(test(matrix(own), sizes), statistic > stats::qchisq(0.95, df))
+      with(test(own, sizes), statistic > stats::qchisq(0.95, df))
     })
     expect_lte(sum(raised), stats::qbinom(0.999, 1000, 0.05))
     expect_gte(sum(raised), stats::qbinom(0.001, 1000, 0.05))

@@ -73,7 +73,7 @@ test_that("with known items the statistics are those of a quadrature", {
   rows <- which(!duplicated(y))
   roots <- vapply(rows, function(k) uniroot(warm, c(-6, 6), x = y[k, ], tol = 1e-9)$root, 1)
   expect_equal(scores(fit, "wle")$math[rows], roots, tolerance = 1e-4)
-  at_500 <- set_scale(fit, "latent", 500, 100)
+  at_500 <- set_scale(fit, intercept = 500, slope = 100)
   line <- coef(lm(scores(at_500)$math ~ scores(fit)$math))
   expect_equal(scores(at_500, "wle")$math[rows], line[[1]] + line[[2]] * roots, tolerance = 1e-3)
 })
@@ -90,4 +90,39 @@ test_that("ranks and draws of groups agree with their running means", {
   expect_gte(min(rowMeans(places >= table$lower & places <= table$upper)), 0.8)
   withr::local_options(mlirt.memory_limit = 1e-4)
   expect_refused(group_draws(converged), "the groups' draws")
+})
+
+test_that("ranks name their term, which is not an intake unless that is asked for", {
+  data <- withr::with_seed(5, {
+    school <- rep(1:15, each = 10)
+    pre <- rnorm(15)[school] + rnorm(150)
+    data.frame(two_parameter(pre, 5), post = pre + rnorm(15)[school] + rnorm(150), school)
+  })
+  test <- list(pre = items(numbered("q", 5)))
+  path <- brief(list(pre ~ (1 | school), post ~ pre + (1 | school)), data, test)
+  table <- ranks(path, draws = 10)
+  expect_identical(table, ranks(path, term = "post~(Intercept)", draws = 10))
+  expect_identical(unique(table$term), "post~(Intercept)")
+
+  apart <- brief(list(pre ~ (1 | school), post ~ (1 | school)), data, test)
+  message <- tryCatch(ranks(apart), mlirt_error = conditionMessage)
+  advice <- regmatches(message, gregexpr("term = [^`]+", message))[[1]]
+  ranked <- lapply(sprintf("ranks(apart, %s, draws = 4)$term[1]", advice), str2lang)
+  expect_identical(sapply(ranked, eval, environment()), c("pre~(Intercept)", "post~(Intercept)"))
+})
+
+test_that("predictive checks count persons by their weights", {
+  data <- withr::with_seed(6, data.frame(two_parameter(rnorm(200), 5), w = runif(200, 0.2, 3)))
+  fit <- quietly(data, math ~ 1, items(numbered("q", 5)), weights = "w")
+  counts <- tapply(data$w / mean(data$w), rowSums(data[numbered("q", 5)]), sum)
+  expect_equal(pp_check(fit, draws = 4, plot = FALSE)$observed, as.vector(counts))
+  # Weighted, the oversampled high scorers stand where the normal distribution has them.
+  sampled <- withr::with_seed(7, {
+    y <- rnorm(4000)
+    y <- y[runif(4000) < ifelse(y > 0, 0.4, 0.1)]
+    data.frame(two_parameter(rnorm(length(y)), 5), y, w = ifelse(y > 0, 1, 4))
+  })
+  fit <- quietly(sampled, list(y ~ 1, math ~ 1), items(numbered("q", 5)), weights = "w")
+  middle <- subset(plot(fit, "qq", draws = 10)$data, panel == "y" & abs(normal) < 1)
+  expect_lt(max(abs(middle$estimate - middle$normal)), 0.2)
 })

@@ -1,9 +1,9 @@
 # How often the checks raise an alarm on simulated data, clean and with planted faults.
-# Usage: Rscript tools/studies/checks.R [clean data sets] [faulty data sets]
+# Usage: Rscript tools/studies/checks.R [clean data sets] [faulty ones] [those of each other model]
 source("tools/studies/common.R")
 
 counts <- as.integer(commandArgs(trailingOnly = TRUE))
-counts <- replace(c(50, 20), seq_along(counts), counts)
+counts <- replace(c(50, 20, 40), seq_along(counts), counts)
 school <- rep(1:30, each = 20)
 persons <- length(school)
 half <- seq_len(persons) %% 2
@@ -69,12 +69,16 @@ unequal <- function(fit, by) {
   stats::setNames(tests$p_value < 0.05, tests$test)
 }
 
+misfit_share <- function(fit, by = NULL) {
+  mean(item_fit(fit, by, draws = 20)$p_value < 0.05, na.rm = TRUE)
+}
+
 false_alarms <- function(fit) {
   c(
     outliers = sapply(c("response", "person", "group"), \(x) mean(outlying(fit, x)$alarm)),
     by_school = unequal(fit, "school"), by_half = unequal(fit, half),
-    item_fit = mean(item_fit(fit)$p_value < 0.05),
-    item_fit_by_half = mean(item_fit(fit, half)$p_value < 0.05),
+    item_fit = misfit_share(fit), item_fit_by_half = misfit_share(fit, half),
+    item_fit_by_school = misfit_share(fit, "school"),
     person_fit = mean(person_fit(fit)$p_value < 0.05),
     scores = checked(fit, "scores")$p_overall[1] < 0.05,
     sapply(c("items", "pairs", "groups"), function(type) mean(checked(fit, type)$alarm))
@@ -89,16 +93,61 @@ detections <- function(fit) {
     group = alarm_at(outlying(fit, "group"), grp = "1"),
     by_half = unequal(fit, half),
     item = alarm_at(checked(fit, "items"), item = "q03"),
-    item_fit = item_fit(fit)$p_value[3] < 0.05,
+    item_fit = item_fit(fit, draws = 20)$p_value[3] < 0.05,
     pair = alarm_at(checked(fit, "pairs"), item1 = "q01", item2 = "q02")
   )
 }
 
 report_rates <- function(title, count, faults, alarms, respond = identity) {
-  rates <- replicate(count, alarms(simulated_fit(faults, respond)))
-  cat(title, "in", count, "simulated data sets, in percent\n")
-  error <- apply(rates, 1, stats::sd) / sqrt(count)
+  if (count) print_rates(title, replicate(count, alarms(simulated_fit(faults, respond))))
+}
+
+print_rates <- function(title, rates) {
+  cat(title, "in", ncol(rates), "simulated data sets, in percent\n")
+  error <- apply(rates, 1, stats::sd) / sqrt(ncol(rates))
   print(round(100 * cbind(rate = rowMeans(rates), error), 1))
+}
+
+# Other kinds of model, with nine items. Each function gives the arguments of mlirt() for data that
+# follow its model.
+nine <- columns[1:9]
+steps <- seq(-1, 1, length.out = 9)
+predictors <- function(theta = stats::rnorm(persons)) outer(theta, steps, `-`)
+binary <- function(eta) simulate_answers(eta, "q") # nolint: object_usage_linter. From common.R.
+graded <- function(eta) {
+  scores <- findInterval(eta + stats::rnorm(length(eta)), -1:1)
+  stats::setNames(as.data.frame(matrix(scores, persons)), nine)
+}
+model <- function(data, ...) list(theta ~ 1, data, list(theta = items(nine, ...)))
+other_models <- list(
+  graded = function() model(graded(predictors())),
+  rasch = function() model(binary(predictors()), slopes = "equal"),
+  anchors = function() {
+    model(binary(predictors()), fixed = data.frame(item = nine, a = 1, b = steps)[c(2, 5, 8), ])
+  },
+  testlets = function() {
+    shared <- matrix(stats::rnorm(3 * persons), persons)[, rep(1:3, 3)]
+    model(binary(predictors() + shared), testlets = rep(c("a", "b", "c"), 3))
+  },
+  weights = function() {
+    w <- stats::rlnorm(persons, half, 0.5)
+    c(model(cbind(binary(predictors()), w)), weights = "w")
+  },
+  # Each essay is rated by one of three raters in each half of the rows.
+  raters = function() {
+    id <- rep(seq_len(persons / 2), each = 2)
+    rater <- 3 * half + sample(3, persons, TRUE)
+    eta <- predictors(stats::rnorm(persons / 2)[id] + stats::rnorm(6, sd = 0.5)[rater])
+    ratings <- cbind(graded(eta), id, rater)
+    c(model(ratings, effects = ~ (1 | rater)), long = list(list(person = "id")))
+  }
+)
+
+item_alarms <- function(name) {
+  arguments <- c(other_models[[name]](), chains = 2, warmup = 150, draws = 100)
+  fit <- suppressWarnings(classes = "mlirt_warning", do.call(mlirt, arguments))
+  by <- if (name == "raters") "rater" else half
+  c(whole = misfit_share(fit), by_group = misfit_share(fit, by))
 }
 
 set.seed(1)
@@ -107,3 +156,6 @@ report_rates("Planted faults found", counts[2], TRUE, detections)
 report_rates("Random responders found", counts[2], FALSE, odd_persons_found, tossing(1:15))
 # These give up on the later half of the test.
 report_rates("Careless responders found", counts[2], FALSE, odd_persons_found, tossing(8:15))
+for (name in names(other_models)[counts[3] > 0]) {
+  print_rates(paste("False alarms of item_fit(),", name), replicate(counts[3], item_alarms(name)))
+}
