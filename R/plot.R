@@ -14,7 +14,7 @@
 #' | `"information"` | the test information, with a 95% band | `items`, `trait` |
 #' | `"map"` | the persons' scores above the items' locations | `items`, `trait` |
 #' | `"groups"` | caterpillars of the group effects, with 1.96 SDs; also `plot(ranef(x))` | `by` |
-#' | `"lines"` | each group's fitted line | `covariate`, `outcome`, `by` |
+#' | `"lines"` | each group's fitted line or curve | `covariate`, `outcome`, `by` |
 #' | `"residuals"` | standardised residuals against fitted values | `level`, `draws` |
 #' | `"qq"` | ordered residuals against normal quantiles | `level`, `draws` |
 #' | `"outliers"` | the probabilities of [outliers()] | `level`, `threshold`, `draws` |
@@ -47,10 +47,13 @@
 #' is one half, ignoring guessing. For a binary item that is `b / a`. For a partial-credit item
 #' these are the Thurstonian thresholds, and not the steps of [item_table()].
 #'
-#' `"lines"`: each line passes through its group's mean fitted value. Its slope includes the
-#' covariate's random slopes and interactions, but not transformations such as `I(x^2)`. An offset
-#' is represented by its least-squares line within the group. For a factor, the line joins the
-#' group's mean fitted values at the factor's levels.
+#' `"lines"`: each line shows the mean fitted value that a group's members would have if all had the
+#' same value of the covariate. It follows random slopes, interactions and terms such as `I(x^2)`,
+#' `log(x)` or `splines::ns(x, 3)`; for those, `covariate` is `"x"`. An imputed number is set to its
+#' posterior mean. What the fit cannot compute at other values of the covariate, such as an
+#' offset from another column, is represented by its least-squares line within the group. For a
+#' factor, the line joins the group's mean fitted values at the factor's levels. Means use the
+#' survey weights.
 #'
 #' @param x A fit from [mlirt()] or [estmlirt()].
 #' @param type The kind of plot, from the table.
