@@ -11,15 +11,14 @@ missing_words <- c(
 warn_of_labels <- function(x, name, categories, column = name) {
   seen <- count_labels(x)
   seen <- lapply(seen, `[`, order(-seen$counts, seen$labels, method = "radix"))
-  forms <- loose_form(seen$labels)
+  is_coded <- !categories && has_telling_case(seen$labels)
+  forms <- if (is_coded) seen$labels else loose_form(seen$labels)
   slips <- if (categories && length(forms) <= 200) forms[likely_meant(forms, seen$counts)]
   empty <- empty_labels(seen$labels)
   if (!is.factor(x)) {
     # A category with some rows is more likely a name of its own, as Iraq is beside Iran.
     sure <- if (length(slips)) ifelse(seen$counts <= 3, slips, forms) else forms
-    if (categories || !has_telling_case(seen$labels)) {
-      refuse_alike_labels(alike_sets(seen$labels, sure), name, column)
-    }
+    refuse_alike_labels(alike_sets(seen$labels, sure), name, column)
     refuse_empty_labels(empty, name, column)
   }
   alike <- alike_sets(seen$labels, slips %||% forms)
@@ -46,14 +45,14 @@ show_sets <- function(sets) {
   listing(vapply(sets, function(set) paste0("\"", set, "\"", collapse = " and "), ""))
 }
 
-# Whether ids are made of small and capital letters alike, as random codes are.
+# Whether ids are made of small and capital letters alike, as random codes of one length are.
 has_telling_case <- function(labels) {
-  is_mixed <- grepl("^[A-Za-z0-9_-]*[a-z][0-9]*[A-Z][A-Za-z0-9_-]*$", labels, perl = TRUE)
-  patterns <- gsub("[a-z0-9]", "a", utils::head(labels, 1000), perl = TRUE)
-  patterns <- gsub("[A-Z]", "A", patterns, perl = TRUE)
-  is_random <- mean(is_mixed) > 0.1 && length(unique(nchar(labels))) == 1 &&
-    max(tabulate(match(patterns, patterns))) < 0.6 * length(patterns)
-  length(labels) > 26 && (is_random || all(nchar(labels) == 1))
+  labels <- utils::head(labels, 1000)
+  patterns <- gsub("[A-Z]", "A", gsub("[a-z0-9]", "a", labels, perl = TRUE), perl = TRUE)
+  top_share <- function(x) max(0, tabulate(match(x, x))) / length(x)
+  is_random <- mean(grepl("^[A-Za-z0-9]*[a-z][0-9]*[A-Z]", labels, perl = TRUE)) > 0.1 &
+    top_share(nchar(labels)) > 0.9 & top_share(patterns) < 0.5
+  (length(labels) > 10 && is_random) || (length(labels) > 26 && all(nchar(labels) == 1))
 }
 
 # Among signs, "-" is one too, and among codes of capitals so is "NA", as for Namibia.

@@ -32,8 +32,10 @@ test_that("names that are merely close are not refused", {
   expect_warning(spec_of(with_column("g", rep(c("Iran", "Iraq"), c(290, 10)))), "look alike")
   expect_silent(spec_of(with_column("g", rep(c("NA", "ZA", "BW", "KE"), 75))))
   expect_silent(spec_of(with_column("g", rep(c("-", "0", "+"), 100))))
-  by_code <- with_column("g", rep_len(c(letters, LETTERS), 300), math ~ (1 | g))
-  expect_warning(spec_of(by_code), "look alike")
+  cases <- c(letters, LETTERS)
+  for (ids in list(cases, c(outer(c("a", "b", "A", "B"), cases[c(1:5, 27:31)], paste0)))) {
+    expect_silent(spec_of(with_column("g", rep_len(ids, 300), math ~ (1 | g))))
+  }
 })
 
 test_that("a code in a covariate or an outcome is refused, declared or not", {
