@@ -42,7 +42,7 @@ read_tests <- function(spec, latent, table, codes, sources) {
     measure <- latent[[k]]
     names <- setdiff(unlist(lapply(latent[first == k], `[[`, "columns")), seen)
     columns <- declared$columns[names]
-    hint <- if (length(measure$columns) == 1) long_hint(table)
+    hint <- if (length(measure$columns) == 1 && !is_true_score(measure)) long_hint(table)
     test <- withCallingHandlers(
       read_responses(item_responses(table, columns, spec$rows), codes, declared, table, spec$rows),
       mlirt_error = function(error) if (length(hint)) abort(conditionMessage(error), hint)

@@ -9,7 +9,9 @@ freeze_expression <- function(expression, result, environment) {
     call <- freeze_call(expression, result$value, result$table, environment)
     c(list(call = call), needed_values(call, environment, result$columns))
   })
-  if (length(frozen) && is_repeatable(frozen, result)) pruned_expression(frozen, result)
+  if (length(frozen) && is_repeatable(frozen, result)) {
+    pruned_values(frozen, list(frozen$call), result$table)
+  }
 }
 
 # The value of code that is only tried out, or NULL if it fails.
@@ -152,17 +154,30 @@ has_values <- function(x, whole, rows) {
   isTRUE(all(x == as.numeric(expected) | abs(x - as.numeric(expected)) <= rounding))
 }
 
-# A formula that works in another process, with what it needs of the workspace and no more.
-self_contained <- function(formula, columns) {
+# A formula that works in another process, with what it needs of the workspace and no more. Given
+# the `table` of its data, it also takes no more of another table than it reads.
+self_contained <- function(formula, columns, table = NULL) {
   if (is.list(formula)) {
-    return(lapply(formula, self_contained, columns))
+    return(lapply(formula, self_contained, columns, table))
   }
   if (inherits(formula, "formula")) {
+    formula <- without_source(formula)
     code <- as.call(c(quote(list), as.list(formula)[-1]))
     needed <- or_null(needed_values(code, environment(formula) %||% globalenv(), columns))
+    if (length(needed) && length(table)) {
+      readers <- Filter(function(x) any(all.names(x) %in% names(needed$values)), terms_in(formula))
+      needed <- pruned_values(needed, readers, table)
+    }
     if (length(needed)) {
       environment(formula) <- frozen_environment(needed, new.env(parent = globalenv()))
     }
   }
   formula
+}
+
+# The expressions of a formula, those of its random terms included.
+terms_in <- function(x) {
+  unlist(lapply(operands_of(x), function(part) {
+    if (is_call_to(part, c("(", "|", "||"))) lapply(as.list(part)[-1], terms_in) else part
+  }))
 }

@@ -1,18 +1,23 @@
 # Cuts the values that a frozen expression keeps down to what it reads of them. A term's function
 # may use one column of a table that has the names of thousands of other persons.
 
-# `result` is from evaluate_leniently(). A cut is made if every row keeps its value.
-pruned_expression <- function(frozen, result) {
+# `frozen` has the `values` and the `packages` that some `calls` need. A cut is made if it leaves
+# the calls' results as they are, for all rows of the `table` and for its first two alone.
+pruned_values <- function(frozen, calls, table) {
   if (!length(frozen$values)) {
     return(frozen)
   }
-  top <- frozen_environment(frozen)
+  withr::local_preserve_seed()
+  top <- frozen_environment(frozen, new.env(parent = globalenv()))
   homes <- c(list(top), function_homes(frozen$values))
-  words <- unique(c(words_in(frozen$call), unlist(lapply(homes, \(x) lapply(x, words_in)))))
-  whole <- plain_column(result$value, "", na_level = TRUE)
+  words <- unique(unlist(lapply(c(calls, unlist(lapply(homes, as.list), FALSE)), words_in)))
+  results_in <- function(table) {
+    lapply(calls, function(call) or_null(unname(c(evaluate_in(call, table, top)$value))))
+  }
+  tables <- list(table_rows(table, seq_len(min(2, table$rows))), table)
+  before <- lapply(tables, results_in)
   is_unchanged <- function() {
-    values <- or_null(evaluate_in(frozen$call, result$table, top)$value)
-    identical(or_null(plain_column(values, "", na_level = TRUE)), whole)
+    all(lengths(before[[2]]) > 0) && identical(lapply(tables, results_in), before)
   }
   for (home in homes) {
     for (name in names(home)) {
@@ -63,7 +68,7 @@ pruned_value <- function(x, words, accepts) {
   unnamed <- unnamed_elements(x, words)
   attempt(with_elements(x, unnamed, NULL))
   for (k in unnamed) attempt(with_elements(x, k, NULL))
-  for (k in which(vapply(unclass(x), is.list, TRUE))) {
+  for (k in which(lengths(unclass(x)) > 0)) {
     x <- with_elements(x, k, pruned_value(.subset2(x, k), words, function(part) {
       accepts(with_elements(x, k, part))
     }))
@@ -71,10 +76,14 @@ pruned_value <- function(x, words, accepts) {
   x
 }
 
-# If no word names any, a new person's value may choose one, and only a table's text can go.
+# If no word names any, a new person's value may choose one, and only a table's text can go. A
+# fitted model's parts are for its methods to choose.
 unnamed_elements <- function(x, words) {
   is_named <- names(x) %in% words
-  which(if (any(is_named)) !is_named else is.data.frame(x) & !vapply(unclass(x), is.numeric, TRUE))
+  if (any(is_named) && (is.data.frame(x) || !is.object(x))) {
+    return(which(!is_named))
+  }
+  which(is.data.frame(x) & !vapply(unclass(x), is.numeric, TRUE))
 }
 
 without_row_names <- function(x) {

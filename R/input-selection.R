@@ -11,7 +11,8 @@ read_selection <- function(quosure) {
       return(read(rlang::quo_get_expr(x), rlang::quo_get_env(x)))
     }
     if (is_selection_operator(x)) {
-      return(as.call(c(x[[1]], lapply(unname(as.list(x)[-1]), read, environment))))
+      parts <- Filter(Negate(rlang::is_missing), unname(as.list(x)[-1]))
+      return(as.call(c(x[[1]], lapply(parts, read, environment))))
     }
     if (!is.name(x)) {
       return(selection_value(x, environment))
@@ -49,10 +50,16 @@ plain_choice <- function(x) {
   if (is.factor(x)) as.character(x) else if (is_choice(x)) as.vector(x) else x
 }
 
+# Those of tidyselect, which is slow to load and is not needed for plain names.
+selection_helpers <- c(
+  "all_of", "any_of", "contains", "ends_with", "everything", "last_col", "matches", "num_range",
+  "one_of", "starts_with", "where"
+)
+
 # A call's value. One that needs the data is kept for then, with what it reads of the workspace.
 selection_value <- function(x, environment) {
   if (rlang::is_call(x, "all_of", n = 1)) x <- x[[2]]
-  needs_data <- any(all.names(x) %in% names(tidyselect::vars_select_helpers))
+  needs_data <- any(setdiff(all.names(x), all.vars(x)) %in% selection_helpers)
   found <- if (!needs_data) or_null(list(plain_choice(rlang::eval_tidy(x, env = environment))))
   if (length(found)) {
     return(found[[1]])
@@ -81,7 +88,8 @@ listed_choice <- function(code) {
   }
   if (rlang::is_call(code, c("c", "("))) {
     parts <- lapply(Filter(length, as.list(code)[-1]), listed_choice)
-    is_alike <- all(vapply(parts, is.character, TRUE)) || all(vapply(parts, is.numeric, TRUE))
+    is_text <- vapply(parts, function(x) is.character(x) || identical(x, NA), TRUE)
+    is_alike <- all(is_text) || all(vapply(parts, is.numeric, TRUE))
     if (is_alike) unlist(parts) %||% character()
   }
 }

@@ -48,14 +48,7 @@ conform_labels <- function(values, fitted, name) {
   known <- as.character(fitted$labels)
   position <- match_labels(distinct, known)
   others <- distinct[is.na(position) & !is.na(distinct)]
-  alike <- if (length(others)) known[match(loose_form(others), loose_form(known))]
-  if (!all(is.na(alike))) {
-    warn(
-      "In `newdata`, `", name, "` has ", in_quotes(others[!is.na(alike)]), ", which is not taken ",
-      "for the fitted ", in_quotes(alike[!is.na(alike)]), ". If they mean the same, give them one ",
-      "spelling."
-    )
-  }
+  if (length(others)) check_new_labels(others, known, name, is.factor(values))
   labels <- ifelse(is.na(position), distinct, known[position])[match(labels, distinct)]
   labels <- as.character(labels)
   if (!is.factor(fitted$empty)) {
@@ -64,6 +57,26 @@ conform_labels <- function(values, fitted, name) {
   levels <- union(known, labels[!is.na(labels)])
   values <- structure(match(labels, levels), levels = levels, class = class(fitted$empty))
   `attr<-`(values, "contrasts", if (!length(others)) attr(fitted$empty, "contrasts"))
+}
+
+# A new label that looks like a `known` one is refused as text, and gets a warning in a factor.
+check_new_labels <- function(others, known, name, is_factor) {
+  alike <- known[match(loose_form(others), loose_form(known))]
+  others <- others[!is.na(alike)]
+  alike <- alike[!is.na(alike)]
+  if (!length(others) || has_telling_case(known)) {
+    return(invisible())
+  }
+  finding <- paste0(
+    "In `newdata`, `", name, "` has ", in_quotes(others), ", which is not taken for the fitted ",
+    in_quotes(alike)
+  )
+  advice <- "If they mean the same, give them one spelling"
+  if (!is_factor) {
+    code <- utils::head(unlist(Map(replacing_code, name, others, alike)), 20)
+    naming_table("newdata", refuse_labels(finding, advice, code, "If they differ", name))
+  }
+  warn(finding, ". ", advice, ".")
 }
 
 # Text that is no number stays text: it may be a new group's id, and is refused as a covariate.

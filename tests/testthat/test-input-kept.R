@@ -49,15 +49,20 @@ test_that("a term's function keeps only what it reads of another table", {
   by_row <- `rownames<-`(register[-1], register$name)
   settings <- list(source = register, owner = "Pupil-49", centre = 25.5)
   by_name <- stats::setNames(register$z, register$name)
+  model <- lm(z ~ 1, by_row)
   expected <- scored(quick(varied, math ~ I(z - 25.5)), varied[1:3, ])
   for (centred in list(
     function(x) x - mean(register$z), function(x) x - mean(register[[2]]),
     function(x) x - with(subset(by_row, z > 0), mean(z)), function(x) x - settings$centre,
-    function(x) x - mean(settings$source[, "z"]), function(x) x - mean(by_name)
+    function(x) x - mean(settings$source[, "z"]), function(x) x - mean(by_name),
+    function(x) x - predict(model, data.frame(x))
   )) {
     fit <- quick(varied, math ~ centred(z))
     expect_false(holds(fit, "Pupil-49"))
     expect_equal(scored(fit, varied[1:3, ]), expected)
+    sent <- self_contained(math ~ (centred(z) | school), names(varied), as_table(varied))
+    expect_false(holds(sent, "Pupil-49"))
+    expect_equal(unname(environment(sent)$centred(1)), -24.5)
   }
   less_mean <- function(x, table) x - mean(table$z)
   kept <- quick(varied, math ~ less_mean(z, register))$spec$expressions[[1]]$values$register

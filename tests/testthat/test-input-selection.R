@@ -23,6 +23,7 @@ test_that("helpers work in silence when tidyselect is attached", {
   withr::local_options(lifecycle_verbosity = "warning")
   expect_identical(expect_silent(chosen_by(items(where(function(x) max(x) == 1)))), binary)
   expect_identical(expect_silent(items(all_of(binary))), items(binary))
+  expect_setequal(selection_helpers, names(vars_select_helpers))
   passing <- function(choice) items(choice)
   expect_identical(suppressWarnings(chosen_by(passing(starts_with("g")))), graded)
   embracing <- function(choice) items({{ choice }})
@@ -39,6 +40,7 @@ test_that("names in variables are read at once, in silence", {
   expect_identical(expect_silent(chosen_by(items(c(binary, graded)))), columns)
   expect_identical(lapply(list(binary), items)[[1]], items(binary))
   expect_refused(items(binary, guessing = "g1"), "not among the items")
+  expect_identical(chosen_by(items(c(b1:b5, ))), binary)
   x <- binary
   expect_identical(chosen_by(items(x)), binary)
 

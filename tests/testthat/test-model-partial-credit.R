@@ -67,7 +67,8 @@ test_that("the maximum and its standard errors are those of a likelihood summed 
 
 test_that("shared thresholds are b plus tau in every draw and on every scale", {
   explained <- ratings(item_data = data.frame(item = graded, z = c(0, 1, 3)), difficulty = ~z)
-  for (test in list(ratings(), ratings(family = "partial_credit", reverse = "g2"), explained)) {
+  turned <- ratings(family = "partial_credit", reverse = c(g2 = TRUE))
+  for (test in list(ratings(), turned, explained)) {
     fit <- suppressWarnings(quietly(test = test))
     for (scaled in list(fit, set_scale(fit, "latent", 500, 100), set_scale(fit, "first"))) {
       draws <- draws_matrix(scaled)
@@ -115,7 +116,7 @@ test_that("a category that nobody chose keeps its score", {
   expect_lt(sum(chances$g1.2, chances$g2.1), 0.5)
 
   uneven <- transform(pupils, g1 = c(0, 1, 2.3, 3)[g1])
-  expect_refused(quick(uneven, test = credit()), "not scores in equal steps")
+  expect_refused(quick(uneven, test = credit(), missing = NA), "not scores in equal steps")
 })
 
 test_that("shared thresholds put the items on one scale, and leave binary ones out", {

@@ -8,7 +8,8 @@ ratings <- withr::with_seed(1, {
   eta <- outer(theta[id] + leniency[rater], c(-0.5, 0, 0.2, 0.5), "-")
   scores <- matrix(findInterval(eta + rnorm(3200), c(-1, 0, 1)), 800)
   colnames(scores) <- numbered("k", 4)
-  structure(data.frame(id, rater = LETTERS[rater], scores), theta = theta, leniency = leniency)
+  data <- data.frame(id, rater = LETTERS[rater], scores, reading = rep(1:2, each = 400))
+  structure(data, theta = theta, leniency = leniency)
 })
 
 rated <- function(effects, data = ratings, run = moderate, ...) {

@@ -80,7 +80,12 @@ test_that("an id is the fitted one in any spelling", {
   named <- quick(transform(pupils, school = paste("Lyc\u00e9e", school)))
   new <- function(id) scored(named, transform(pupils[1, ], school = id))
   expect_equal(new("Lyce\u0301e\u00a01"), new("Lyc\u00e9e 1"))
-  expect_warning(new("LYCEE 1"), "\"LYCEE 1\", which is not taken for")
+  newdata <- data.frame(school = "LYCEE 1")
+  code <- offered_by(new(newdata$school), "\"LYCEE 1\", which is not taken for")
+  expect_warning(new(eval(str2lang(code[2]))), "which is not taken for")
+  newdata$school <- "LYCEE 1"
+  eval(str2lang(code[1]))
+  expect_silent(new(newdata$school))
 })
 
 test_that("words, dates and durations are read as they were fitted", {
