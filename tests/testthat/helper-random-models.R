@@ -140,8 +140,10 @@ with_random_tests <- function(model, traits) {
     math = random_families("m", 6), read = random_families("r", 4),
     climate = random_families("s", 4)
   )
+  second <- if (model$structure == "exploratory") traits$read else traits$math
   answers <- c(
-    random_answers(traits$math, families$math), random_answers(traits$read, families$read)
+    random_answers(traits$math, families$math[1:3]), random_answers(second, families$math[4:6]),
+    random_answers(traits$read, families$read)
   )
   if (happens(0.4)) answers <- lapply(answers, function(x) replace(x, runif(x) < 0.1, NA))
   if (happens(0.2)) answers <- lapply(answers, replace, 3, NA)
@@ -287,11 +289,13 @@ random_model <- function(seed) {
   if (structure == "classic") {
     return(random_classic_model())
   }
+  # Each round of the structures gives maximum likelihood to others.
+  round <- (seed - 1) %/% length(structures)
   formulas <- random_formulas(structure)
   pupils <- random_pupils()
   model <- with_random_tests(traits = pupils$traits, list(
     structure = structure, formulas = formulas, symbols = unlist(lapply(formulas, all.vars)),
-    data = pupils$data, method = if (seed %% 4 == 0) "sem" else "mcmc",
+    data = pupils$data, method = if ((seed + round) %% 4 == 0) "sem" else "mcmc",
     interface = if (seed %% 5 == 0) "mlirt_by" else "mlirt"
   ))
   has_gaps <- "x" %in% model$symbols && happens(0.4)
@@ -301,8 +305,33 @@ random_model <- function(seed) {
   if (structure == "waves") model <- with_second_wave(model)
   model <- with_random_moderation(model)
   if (seed %% 3 == 0) model <- with_long_layout(model)
-  replace(model, "arguments", list(random_call(model)))
+  with_random_extras(replace(model, "arguments", list(random_call(model))))
 }
+
+# Starting values, one coefficient's prior, and the schools' weights.
+with_random_extras <- function(model) {
+  outcome <- all.vars(model$formulas[[1]][[2]])[1]
+  labels <- attr(stats::terms(model$formulas[[1]]), "term.labels")
+  if (has_anchors(model)) model$arguments$scaling <- NULL
+  if ("w" %in% labels && !outcome %in% c("y", "iq")) {
+    name <- paste0("gamma[", outcome, "~w]")
+    if (happens(0.4)) model$arguments$start <- stats::setNames(0, name)
+    if (happens(0.4) && model$method == "mcmc") {
+      model$arguments$priors <- mlirt_priors(coefficients = stats::setNames(list(c(0, 1e3)), name))
+    }
+  }
+  if (model$weighted && "school" %in% model$symbols && model$interface == "mlirt") {
+    model$data$w_school <- model$arguments$data$w_school <- 1 + 2 * (model$data$w > 0)
+    model$arguments$weights <- one_of(
+      "w_person", c(final = "w_person", school = "w_school"),
+      c(within = "w_person", school = "w_school")
+    )
+  }
+  model
+}
+
+# Fixed thresholds link the trait to another scale.
+has_anchors <- function(model) length(setdiff(names(model$tests$math$fixed), c("item", "a"))) > 0
 
 # The terms of one of the arguments of items(), over all tests, as text.
 item_side_text <- function(model, argument) {

@@ -1,0 +1,278 @@
+# What a fit says of its items and its test, against its twin.
+
+twin_plain_items <- function(twin) {
+  items <- Filter(function(item) !isTRUE(item$is_score), twin$items)
+  items[!duplicated(vapply(items, `[[`, "", "item"))]
+}
+
+# An item's row of item_table() for a trait, at those of the `columns` that have a value.
+twin_table_row <- function(table, item, trait, columns) {
+  row <- table[table$item == item$item & (table[["trait"]] %||% trait) == trait, ]
+  stats::na.omit(unlist(row[grep(columns, names(row))]))
+}
+
+compare_item_forms <- function(case) {
+  twin <- case$twin
+  tables <- lapply(c(slope = "slope", difficulty = "difficulty"), item_table, fit = twin$fit)
+  has_several <- any(lengths(lapply(twin$items, `[[`, "traits")) > 1)
+  stacked(twin_plain_items(twin), function(item) {
+    item <- twin_item_parameters(item, twin, 1)
+    row <- function(form, columns) twin_table_row(tables[[form]], item, item$traits[1], columns)
+    own <- do.call(cbind, c(item$slopes[1], item$cuts))
+    columns <- "^(a|b|kappa[0-9]|delta[0-9])"
+    size <- if (has_several) sqrt(Reduce(`+`, lapply(item$slopes, `^`, 2))) else item$slopes[[1]]
+    rbind(
+      compared("slope form", row("slope", paste0(columns, "$")), colMeans(own)),
+      if (nrow(own) > 1) {
+        compared("its SDs", row("slope", paste0(columns, "_sd")), sqrt(column_variances(own)))
+      },
+      if (item$family != "continuous") {
+        compared(
+          "difficulty form", row("difficulty", "^(difficulty|mdiff)[0-9]?$"),
+          colMeans(own[, -1, drop = FALSE] / size)
+        )
+      }
+    )
+  })
+}
+
+# The traits of the population under maximum likelihood, and otherwise of the fitted persons, less
+# their means. Each is a vector over the rows of the population's world, and has its `mean`.
+twin_centred_traits <- function(case, traits) {
+  world <- case$population$world
+  values <- if (is_sem(world$model)) case$population$state$values else case$plausible
+  lapply(values[traits], function(x) {
+    x <- rep_len(x, length(world$copy))
+    mean <- twin_means(world, x)
+    # One copy's mean would take a share of the population's variance with it.
+    if (is_sem(world$model)) mean[] <- mean(mean)
+    structure(x - mean[world$copy], mean = mean)
+  })
+}
+
+# The variable behind a response is the traits' part, the testlet, the random terms of the items,
+# and the link's error. Its moments over the rows of the population give the loading.
+compare_loadings <- function(case) {
+  twin <- case$twin
+  table <- item_table(twin$fit, "loading")
+  world <- case$population$world
+  traits <- twin_centred_traits(case, names(twin$model$tests))
+  answered <- Filter(function(item) nrow(item$answers) > 0, twin_plain_items(twin))
+  stacked(answered, function(item) {
+    own <- twin_item_parameters(item, world, 1)
+    weights <- twin$persons$weight[item$answers$person]
+    mean <- function(x) colSums(matrix(x, length(weights), world$copies) * weights) / sum(weights)
+    random <- \(owner) twin_random_part(world, case$population$state, owner, item$column)
+    varies <- "(1 | item:region)" %in% item_side_text(twin$model, "discrimination")
+    stretch <- exp(random("math.discrimination") * varies)
+    over_traits <- function(f) Reduce(`+`, Map(f, own$slopes, traits[item$traits]))
+    part <- over_traits(function(slope, x) slope[world$copy] * x)
+    centre <- over_traits(function(slope, x) slope * attr(x, "mean"))
+    error <- switch(item$family, continuous = own$error, if (item$link == "logit") 1.702^2 else 1)
+    variance <- twin_means(world, part^2) * mean(stretch^2) + error +
+      mean(random(c("math.effects", "person.effects"))^2)
+    loading <- own$slopes[[1]] * mean(stretch) * sqrt(twin_means(world, traits[[item$traits[1]]]^2))
+    result <- against_copies(
+      item$item, twin_table_row(table, item, item$traits[1], "^(loading|threshold[0-9]?)$"),
+      cbind(variance, loading, do.call(cbind, own$cuts) - centre),
+      function(x) x[, -1, drop = FALSE] / sqrt(x[, 1]), case$population$draws,
+      if (is_sem(twin$model)) Inf else 40
+    )
+    with_second_order(result, twin, 1 + abs(result$right))
+  })
+}
+
+# Gauss-Hermite nodes and weights for a standard normal variable (Golub and Welsch).
+twin_nodes <- local({
+  jacobi <- matrix(0, 21, 21)
+  jacobi[row(jacobi) == col(jacobi) + 1] <- sqrt(1:20)
+  found <- eigen(jacobi + t(jacobi))
+  list(at = found$values, weight = found$vectors[1, ]^2)
+})
+
+# The mean of `f(effect)` over a testlet's effect.
+twin_over_testlet <- function(sd, f) {
+  if (all(sd == 0)) {
+    return(f(0))
+  }
+  Reduce(`+`, Map(function(at, weight) weight * f(at * sd), twin_nodes$at, twin_nodes$weight))
+}
+
+twin_testlet_sd <- function(world, item) {
+  sqrt(twin_parameter(world, "testlet[story]")) * item$in_testlet
+}
+
+twin_first_test <- function(twin) names(twin$model$tests)[1]
+
+# Fisher's information is the mean square of the score of answers that are simulated at one value
+# of the trait. A testlet's answers have one score, that of their joint distribution.
+twin_information <- function(world, trait, at, others, step) {
+  items <- Filter(\(item) trait %in% item$traits && nrow(item$answers) > 0, world$items)
+  rows <- length(world$copy)
+  testlets <- stats::rnorm(rows)
+  sets <- split(items, ifelse(vapply(items, `[[`, TRUE, "in_testlet"), "", names(items)))
+  squares <- lapply(sets, function(set) {
+    sd <- twin_testlet_sd(world, set[[1]])[world$copy]
+    predictor <- function(item, theta, effect) {
+      values <- replace(others, trait, theta)[item$traits]
+      Reduce(`+`, Map(`*`, item$slopes, values)) + rep_len(effect, rows)[item$person]
+    }
+    scores <- lapply(set, \(item) twin_random_scores(item, predictor(item, at, testlets * sd)))
+    add <- twin_adder(unlist(lapply(set, `[[`, "person")), rows)
+    logs <- lapply(at + c(-step, step), function(theta) {
+      log(twin_over_testlet(sd, function(effect) {
+        exp(add(log(unlist(use.names = FALSE, Map(function(item, score) {
+          twin_density(item, predictor(item, theta, effect), score)
+        }, set, scores)))))
+      }))
+    })
+    ((logs[[2]] - logs[[1]]) / (2 * step))^2
+  })
+  Reduce(`+`, squares)
+}
+
+compare_information <- function(case, copies = 25) {
+  twin <- case$twin
+  trait <- twin_first_test(twin)
+  table <- plot(twin$fit, "information", trait = trait)$data
+  step <- diff(range(table$trait)) / 1e4
+  table <- table[round(nrow(table) * c(0.3, 0.5, 0.7)), ]
+  world <- twin_world(twin, twin_spaced(twin, copies))
+  values <- twin_estimated_state(twin_at_means(twin))$values
+  others <- Map(function(x, name) {
+    sum(x * twin_weights(twin, twin_is_of_schools(name)))
+  }, values, names(values))
+  weights <- twin_weights(twin, twin_is_of_schools(trait))
+  by_copy <- vapply(table$trait, function(at) {
+    twin_means(world, twin_information(world, trait, at, others, step), twin_is_of_schools(trait))
+  }, numeric(copies))
+  # The copies are few, so each has at least the error of a mean of squared normal variables.
+  variances <- pmax(column_variances(by_copy), 2 * colMeans(by_copy)^2 * sum(weights^2))
+  compared(trait, table$estimate, colMeans(by_copy), sqrt(variances / copies))
+}
+
+twin_chances_above <- function(item, eta) {
+  chances <- twin_chances(item, eta)
+  (chances %*% lower.tri(diag(ncol(chances)), TRUE))[, -1, drop = FALSE]
+}
+
+compare_curves <- function(case) {
+  world <- list(points = rbind(colMeans(case$twin$points)))
+  trait <- twin_first_test(case$twin)
+  curves <- plot(case$twin$fit, "items", trait = trait, draws = 2)$layers[[1]]$data
+  items <- Filter(function(item) identical(item$traits, trait), twin_plain_items(case$twin))
+  stacked(items, function(item) {
+    item <- twin_item_parameters(item, world, 1)
+    own <- curves[curves$item == item$item, ]
+    right <- twin_over_testlet(twin_testlet_sd(world, item), function(effect) {
+      eta <- item$slopes[[1]] * own$trait + effect
+      if (item$family == "continuous") {
+        return(twin_score_moments(item, eta)$mean)
+      }
+      twin_chances_above(item, eta)[cbind(seq_along(eta), as.integer(own$threshold))]
+    })
+    compared(item$item, own$expected, right)
+  })
+}
+
+# At an item's location the chance to pass a threshold is one half, guessing apart.
+compare_locations <- function(case) {
+  world <- list(points = rbind(colMeans(case$twin$points)))
+  table <- plot(case$twin$fit, "map", trait = twin_first_test(case$twin))$data
+  items <- Filter(function(item) item$item %in% table$item, twin_plain_items(case$twin))
+  stacked(items, function(item) {
+    item <- replace(twin_item_parameters(item, world, 1), "guess", 0)
+    eta <- item$slopes[[1]] * table$location[table$item == item$item]
+    compared(item$item, diag(twin_chances_above(item, eta)), rep(0.5, length(eta)))
+  })
+}
+
+# For a set of one person's `answers` that depend on each other, at each `theta`: the derivative of
+# their log likelihood, Fisher's information, and Warm's sum of P' P'' / P over all patterns.
+twin_warm_terms <- function(answers, theta, sd, step) {
+  first <- answers[[1]]
+  if (first$family == "continuous") {
+    rest <- first$score - (first$start + first$rise * theta - first$cuts[[1]])
+    return(cbind(first$rise * rest, first$rise^2, 0) / first$error)
+  }
+  patterns <- expand.grid(lapply(answers, function(answer) 0:length(answer$cuts)))
+  chances <- lapply(c(-step, 0, step), function(by) {
+    twin_over_testlet(sd, function(effect) {
+      Reduce(`*`, Map(function(answer, scores) {
+        eta <- answer$start + answer$rise * (theta + by) + effect
+        twin_chances(answer, eta)[, scores + 1, drop = FALSE]
+      }, answers, patterns))
+    })
+  })
+  chance <- pmax(chances[[2]], 1e-9)
+  slope <- (chances[[3]] - chances[[1]]) / (2 * step)
+  bend <- (chances[[3]] - 2 * chances[[2]] + chances[[1]]) / step^2
+  seen <- which(colSums(t(patterns) != vapply(answers, `[[`, 1, "score")) == 0)
+  cbind((slope / chance)[, seen], rowSums(slope^2 / chance), rowSums(slope * bend / chance))
+}
+
+# One person's answers to the items of a trait, each with the predictor `start + rise * theta`.
+twin_answer_lines <- function(world, state, trait, person) {
+  items <- Filter(function(item) trait %in% item$traits, world$items)
+  unlist(recursive = FALSE, lapply(items, function(item) {
+    at <- lapply(0:1, function(theta) {
+      state$values[[trait]][] <- theta
+      twin_predictor(world, state, item)
+    })
+    own <- twin_item_parameters(world$twin$items[[item$column]], world, 1)
+    lapply(which(item$person == person), function(k) {
+      c(own, start = at[[1]][k], rise = at[[2]][k] - at[[1]][k], score = item$score[k])
+    })
+  }))
+}
+
+# The best root of Warm's equation on a `grid`, and its standard error.
+twin_warm_estimate <- function(answers, world, grid) {
+  is_joint <- vapply(answers, `[[`, TRUE, "in_testlet")
+  sets <- split(answers, ifelse(is_joint, 0, seq_along(answers)))
+  terms <- function(theta) {
+    Reduce(`+`, lapply(sets, function(set) {
+      twin_warm_terms(set, theta, twin_testlet_sd(world, set[[1]]), min(diff(grid)) / 100)
+    }))
+  }
+  equation <- function(theta) {
+    sums <- terms(theta)
+    sums[, 1] + sums[, 3] / (2 * sums[, 2])
+  }
+  values <- equation(grid)
+  falls <- which(values[-length(grid)] > 0 & values[-1] <= 0)
+  best <- falls[which.max(cumsum(replace(values, is.na(values), 0))[falls])]
+  root <- stats::uniroot(equation, grid[best + 0:1], tol = min(diff(grid)) / 1e6)$root
+  c(root, 1 / sqrt(terms(root)[, 2]))
+}
+
+compare_warm <- function(case) {
+  twin <- twin_rescaled(case$twin, NULL)
+  world <- twin_at_means(twin)
+  state <- twin_estimated_state(world)
+  reported <- twin_fitted_rows(twin, scores(twin$fit, "wle"))[c("math", "math_sd")]
+  eap <- state$values$math
+  spread <- sqrt(stats::var(eap) + mean(scores(twin$fit)$math_sd^2, na.rm = TRUE))
+  grid <- mean(eap) + spread * sinh(seq(-4, 4, by = 0.05))
+  answered <- which(!is.na(reported$math))
+  persons <- answered[order(eap[answered])][round(seq(1, length(answered), length.out = 6))]
+  right <- vapply(persons, function(person) {
+    twin_warm_estimate(twin_answer_lines(world, state, "math", person), world, grid)
+  }, numeric(2))
+  result <- compared(rep(c("estimate", "error"), each = 6), reported[persons, ], t(right))
+  with_second_order(result, twin, right[2, ])
+}
+
+# The trapezoidal rule's error falls faster than the square of that of a grid half as fine.
+compare_likelihood <- function(case) {
+  twin <- twin_rescaled(case$twin, NULL)
+  at <- function(by) twin_school_likelihoods(twin, colMeans(twin$points), seq(-5.6, 5.6, by))
+  fine <- at(0.4)
+  reported <- logLik(case$twin$fit)
+  error <- sum(pmin(abs(fine - at(0.8)), 1)^2) + sum(attr(reported, "error"))
+  penalties <- attr(reported, "df") * c(2, log(nrow(twin$persons)))
+  rbind(
+    compared("logLik", reported, sum(fine), error),
+    compared(c("AIC", "BIC"), c(AIC(twin$fit), BIC(twin$fit)), penalties - 2 * c(reported))
+  )
+}

@@ -1,0 +1,203 @@
+# What a fit says of its persons, groups and responses, against its twin's posterior.
+
+twin_trait_states <- function(posterior, trait) {
+  over_states(posterior, function(state) state$values[[trait]])
+}
+
+compare_score_table <- function(posterior, table, count) {
+  table <- twin_fitted_rows(posterior$world, table)
+  stacked(twin_traits(posterior$world), function(trait) {
+    column <- function(end) table[[paste0(twin_heading(trait), end)]]
+    against_moments(trait, column(""), column("_sd"), twin_trait_states(posterior, trait), count)
+  })
+}
+
+compare_scores <- function(case) {
+  compare_score_table(case$posterior, scores(case$posterior$world$fit), value_draws)
+}
+
+compare_predicted_scores <- function(case, count = 40) {
+  world <- case$posterior$world
+  predicted <- predict(world$fit, world$model$data, draws = count)
+  compare_score_table(case$posterior, predicted, count)
+}
+
+# For each trait, a column of the fitted persons' values for each set.
+twin_plausible <- function(twin, count) {
+  table <- twin_fitted_rows(twin, plausible_values(twin$fit, count))
+  lapply(stats::setNames(nm = twin_traits(twin)), function(trait) {
+    unname(as.matrix(table[paste0(twin_heading(trait), "_pv", seq_len(count))]))
+  })
+}
+
+compare_plausible <- function(case, count = 60) {
+  sets <- twin_plausible(case$posterior$world, count)
+  stacked(names(sets), function(trait) {
+    x <- sets[[trait]]
+    sd <- sqrt(rowMeans((x - rowMeans(x))^2))
+    against_moments(trait, rowMeans(x), sd, twin_trait_states(case$posterior, trait), count)
+  })
+}
+
+twin_group_places <- function(world) {
+  which(vapply(world$sources, function(source) source$owners[1] != "person.effects", TRUE))
+}
+
+compare_groups <- function(case) {
+  world <- case$posterior$world
+  tables <- ranef(world$fit)
+  stacked(twin_group_places(world), function(place) {
+    source <- world$sources[[place]]
+    table <- tables[[source$factor]]
+    draws <- unclass(group_draws(world$fit, source$factor, 50))
+    # Their columns are the cells of the table.
+    cells <- function(x) `dimnames<-`(matrix(as.matrix(x), nrow(table)), dimnames(table))
+    names <- sprintf("%s[%s,%s]", source$factor, twin_name(rownames(table)), twin_name(rep(
+      colnames(table), each = nrow(table)
+    )))
+    found <- list(table, cells(attr(table, "sd")), cells(colMeans(draws)[names]))
+    found <- lapply(found, twin_group_table, source)
+    stacked(seq_along(source$effects), function(k) {
+      has <- !is.na(found[[1]][, k])
+      values <- over_states(case$posterior, \(state) state$effects[[place]][, k])
+      values <- values[has, , , drop = FALSE]
+      what <- paste(source$factor, source$effects[k])
+      rbind(
+        against_moments(what, found[[1]][has, k], found[[2]][has, k], values, value_draws),
+        against_states(paste(what, "draws"), found[[3]][has, k], values, 50),
+        if (source$effects[k] == "math~1") compare_group_reliability(world, source, values)
+      )
+    })
+  })
+}
+
+# The share of the intercepts' variance that two independent chains agree on.
+compare_group_reliability <- function(world, source, values) {
+  values <- sweep(values, 2:3, colMeans(values))
+  both <- colMeans(values * values[, c(2:world$copies, 1), , drop = FALSE])
+  table <- reliability(world$fit)
+  reported <- table$estimate[table$trait == "math" & table$level == source$factor]
+  shape <- c(1, dim(both))
+  against_ratio(
+    paste(source$factor, "reliability"), reported, array(both, shape),
+    array(colMeans(values^2), shape), value_draws
+  )[1, ]
+}
+
+compare_reliability <- function(case) {
+  twin <- case$twin
+  table <- reliability(twin$fit)
+  scores <- twin_fitted_rows(twin, scores(twin$fit))
+  stacked(twin_heading(twin_traits(twin)), function(trait) {
+    weights <- twin_weights(twin, twin_is_of_schools(twin_name(trait)))
+    between <- sum(weights * (scores[[trait]] - sum(weights * scores[[trait]]))^2)
+    within <- sum(weights * scores[[paste0(trait, "_sd")]]^2)
+    compared(trait, table$estimate[table$trait == trait][1], between / (between + within))
+  })
+}
+
+# For each item that was answered, the `mean` and `variance` of its scores in each state.
+twin_expected <- function(posterior) {
+  world <- posterior$world
+  lapply(Filter(function(item) nrow(item$answers) > 0, world$items), function(item) {
+    moments <- lapply(posterior$states, function(state) {
+      twin_score_moments(item, twin_predictor(world, state, item))
+    })
+    shape <- c(nrow(item$answers), world$copies, length(moments))
+    c(item[c("item", "answers", "traits", "family", "of_schools")], list(
+      is_score = isTRUE(item$is_score), mean = array(unlist(lapply(moments, `[[`, "mean")), shape),
+      variance = array(unlist(lapply(moments, `[[`, "variance")), shape)
+    ))
+  })
+}
+
+# Infit and outfit over the answers that have the same `id`, which is their row in `reported`.
+twin_mean_squares <- function(items, id, weight, reported, count) {
+  ids <- unlist(lapply(items, id))
+  weights <- unlist(lapply(items, weight))
+  total <- function(part) {
+    values <- do.call(rbind, lapply(items, function(item) matrix(part(item), nrow(item$mean))))
+    sums <- rowsum(values * weights, ids)
+    array(sums, c(nrow(sums), dim(items[[1]]$mean)[-1]))
+  }
+  squares <- function(item) (item$answers$score - item$mean)^2
+  reported <- reported[sort(unique(ids)), ]
+  rbind(
+    against_ratio("infit", reported$infit, total(squares), total(\(item) item$variance), count),
+    against_ratio(
+      "outfit", reported$outfit, total(function(item) squares(item) / pmax(item$variance, 1e-300)),
+      total(function(item) 1 + 0 * item$mean), count
+    )
+  )
+}
+
+compare_item_fit <- function(case, count = 100) {
+  world <- case$posterior$world
+  table <- item_fit(world$fit, draws = count)
+  row <- function(item) {
+    own <- which(table$item == item$item)
+    rep(if (length(own) > 1) own[table$trait[own] == item$traits] else own, nrow(item$answers))
+  }
+  weight <- function(item) {
+    world$persons[item$answers$person, if (item$of_schools) "school_weight" else "weight"]
+  }
+  twin_mean_squares(Filter(function(item) !item$is_score, case$expected), row, weight, table, count)
+}
+
+compare_person_fit <- function(case, count = 100) {
+  world <- case$posterior$world
+  table <- twin_fitted_rows(world, person_fit(world$fit, draws = count))
+  items <- Filter(function(item) !item$is_score && !item$of_schools, case$expected)
+  result <- twin_mean_squares(
+    items, \(item) item$answers$person, \(item) rep(1, nrow(item$answers)), table, count
+  )
+  # Infit weighs the items by their variances, which for a continuous one depend on its units.
+  has_units <- "continuous" %in% vapply(items, `[[`, "", "family")
+  result[!(has_units & startsWith(result$what, "infit")), ]
+}
+
+compare_residuals <- function(case, count = 100) {
+  table <- residuals(case$posterior$world$fit, draws = count)
+  items <- Filter(function(item) !item$of_schools && !item$is_score, case$expected)
+  stacked(items[!duplicated(vapply(items, `[[`, "", "item"))], function(item) {
+    own <- table[table$item == item$item, ]
+    own <- own[match(item$answers$row, own$row), ]
+    against_states(item$item, own$residual, item$answers$score - item$mean, count)
+  })
+}
+
+compare_predicted_responses <- function(case, count = 100) {
+  world <- case$posterior$world
+  table <- predict(world$fit, type = "response", draws = count)
+  stacked(setdiff(names(case$expected), c("iq", "memory")), function(name) {
+    item <- world$items[[name]]
+    own <- table[item$answers$row, , drop = FALSE]
+    columns <- paste0(name, ".", item$categories)
+    reported <- if (all(columns %in% names(own))) {
+      as.matrix(own[columns]) %*% (seq_along(columns) - 1)
+    } else {
+      own[[name]] * if (item$family == "continuous" && item$reversed) -1 else 1
+    }
+    against_states(name, reported, case$expected[[name]]$mean, count)
+  })
+}
+
+# The boys' expected scores on an item, with and without that item's coefficient.
+compare_dif <- function(case, count = 100) {
+  world <- case$posterior$world
+  table <- dif(world$fit, draws = count)
+  names <- sprintf("gamma[math.%s~item%s:boy]", table$parameter, table$item)
+  is_known <- table$item %in% names(case$expected) & names %in% colnames(world$points)
+  stacked(which(table$term == "boy" & is.na(table$group) & is_known), function(row) {
+    item <- world$items[[table$item[row]]]
+    without <- item
+    part <- if (table$parameter[row] == "effects") "shift" else "stretch"
+    without[[part]] <- item[[part]] - c(outer(item$frame$boy, world$points[, names[row]]))
+    weights <- item$frame$weight * item$frame$boy
+    values <- over_states(case$posterior, function(state) {
+      mean <- function(item) twin_score_moments(item, twin_predictor(world, state, item))$mean
+      colSums(matrix(mean(item) - mean(without), length(weights)) * weights) / sum(weights)
+    })
+    against_states(names[row], table$score_effect[row], values, count)[1, ]
+  })
+}
