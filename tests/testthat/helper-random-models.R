@@ -243,7 +243,7 @@ random_formulas <- function(structure) {
   lapply(text, stats::as.formula, env = globalenv())
 }
 
-random_call <- function(model) {
+random_latent <- function(model) {
   latent <- lapply(model$tests, function(options) {
     if (!length(c(options$difficulty, options$effects, options$discrimination))) {
       options$item_data <- NULL
@@ -254,9 +254,13 @@ random_call <- function(model) {
   if ("memory" %in% model$symbols) {
     latent$memory <- true_score("recall", 0.2, error_covariance = c(iq = 1.5))
   }
+  latent
+}
+
+random_call <- function(model) {
   list(
-    formula = model$formulas, data = model$data, latent = latent, method = model$method,
-    long = model$long, missing = NA, variance = model[["variance"]],
+    formula = model$formulas, data = model$data, latent = random_latent(model),
+    method = model$method, long = model$long, missing = NA, variance = model[["variance"]],
     missing_covariates = if (model$imputed) "impute" else "drop",
     weights = if (model$weighted) "w_person",
     variance_by = if (model$structure != "group_alone" && happens(0.15)) "f",
@@ -294,8 +298,9 @@ random_model <- function(seed) {
   formulas <- random_formulas(structure)
   pupils <- random_pupils()
   model <- with_random_tests(traits = pupils$traits, list(
-    structure = structure, formulas = formulas, symbols = unlist(lapply(formulas, all.vars)),
-    data = pupils$data, method = if ((seed + round) %% 4 == 0) "sem" else "mcmc",
+    seed = seed, structure = structure, formulas = formulas,
+    symbols = unlist(lapply(formulas, all.vars)), data = pupils$data,
+    method = if ((seed + round) %% 4 == 0) "sem" else "mcmc",
     interface = if (seed %% 5 == 0) "mlirt_by" else "mlirt"
   ))
   has_gaps <- "x" %in% model$symbols && happens(0.4)
@@ -332,6 +337,27 @@ with_random_extras <- function(model) {
 
 # Fixed thresholds link the trait to another scale.
 has_anchors <- function(model) length(setdiff(names(model$tests$math$fixed), c("item", "a"))) > 0
+
+# For a long hunt, set MLIRT_RANDOM_MODELS to the number of models, each of which then gets every
+# call and every check, and MLIRT_RANDOM_SEED to the first seed.
+is_hunt <- function() nzchar(Sys.getenv("MLIRT_RANDOM_MODELS"))
+
+random_seeds <- function() {
+  as.integer(Sys.getenv("MLIRT_RANDOM_SEED", "1")) - 1 +
+    seq_len(as.integer(Sys.getenv("MLIRT_RANDOM_MODELS", length(random_structures) + 1)))
+}
+
+# The first model with a formula of which `holds(model)` is true, and in a hunt all such models.
+random_models_that <- function(holds, all = is_hunt()) {
+  is_wanted <- function(model) model$structure != "classic" && holds(model)
+  found <- if (all) Filter(is_wanted, lapply(random_seeds(), random_model))
+  seed <- random_seeds()[1]
+  while (!length(found)) {
+    found <- Filter(is_wanted, list(random_model(seed)))
+    seed <- seed + 1
+  }
+  found
+}
 
 # The terms of one of the arguments of items(), over all tests, as text.
 item_side_text <- function(model, argument) {

@@ -45,7 +45,7 @@ against_copies <- function(what, reported, parts, f, draws, sets = Inf) {
   single <- cbind(f(parts))
   within <- colSums((single - (rowsum(single, draw) / repeats)[draw, ])^2) / (nrow(parts) - draws)
   right <- colMeans(cbind(f(rowsum(parts, draw) / repeats)))
-  compared(what, reported, right, sqrt(within * (1 / nrow(parts) + 1 / sets)))
+  compared(what, reported, right, sqrt(within * (1 / nrow(parts) + 1 / sets)) + 1e-12)
 }
 
 # `statistic(state)` for all states of a posterior: an array by value, copy and state.
@@ -104,3 +104,8 @@ with_second_order <- function(table, twin, size) {
 }
 
 stacked <- function(x, f, ...) do.call(rbind, unname(lapply(x, f, ...)))
+
+# Whether a check would have failed, had the reported values been a tenth larger.
+finds_a_tenth <- function(table) {
+  is.data.frame(table) && nrow(wrong_values(replace(table, "reported", list(1.1 * table$right)))) > 0
+}

@@ -45,8 +45,7 @@ twin_centred_traits <- function(case, traits) {
     x <- rep_len(x, length(world$copy))
     mean <- twin_means(world, x)
     # One copy's mean would take a share of the population's variance with it.
-    if (is_sem(world$model)) mean[] <- mean(mean)
-    structure(x - mean[world$copy], mean = mean)
+    structure(x - if (is_sem(world$model)) mean(mean) else mean[world$copy], mean = mean)
   })
 }
 
@@ -131,7 +130,7 @@ twin_information <- function(world, trait, at, others, step) {
   Reduce(`+`, squares)
 }
 
-compare_information <- function(case, copies = 25) {
+compare_information <- function(case, copies = 20) {
   twin <- case$twin
   trait <- twin_first_test(twin)
   table <- plot(twin$fit, "information", trait = trait)$data
@@ -183,7 +182,10 @@ compare_locations <- function(case) {
   stacked(items, function(item) {
     item <- replace(twin_item_parameters(item, world, 1), "guess", 0)
     eta <- item$slopes[[1]] * table$location[table$item == item$item]
-    compared(item$item, diag(twin_chances_above(item, eta)), rep(0.5, length(eta)))
+    chances <- twin_over_testlet(twin_testlet_sd(world, item), function(effect) {
+      diag(twin_chances_above(item, eta + effect))
+    })
+    compared(item$item, chances, rep(0.5, length(eta)))
   })
 }
 

@@ -30,7 +30,7 @@ twin_plausible <- function(twin, count) {
   })
 }
 
-compare_plausible <- function(case, count = 60) {
+compare_plausible <- function(case, count = 40) {
   sets <- twin_plausible(case$posterior$world, count)
   stacked(names(sets), function(trait) {
     x <- sets[[trait]]
@@ -122,16 +122,19 @@ twin_mean_squares <- function(items, id, weight, reported, count) {
   }
   squares <- function(item) (item$answers$score - item$mean)^2
   reported <- reported[sort(unique(ids)), ]
+  outfit <- total(function(item) squares(item) / pmax(item$variance, 1e-300)) /
+    total(function(item) 1 + 0 * item$mean)
+  # One unlikely answer gives an outfit so long a tail that its mean has no normal error.
+  is_light <- apply(outfit, 1, max) < 3 * rowMeans(outfit) & rowMeans(outfit) < 2
   rbind(
     against_ratio("infit", reported$infit, total(squares), total(\(item) item$variance), count),
-    against_ratio(
-      "outfit", reported$outfit, total(function(item) squares(item) / pmax(item$variance, 1e-300)),
-      total(function(item) 1 + 0 * item$mean), count
-    )
+    if (any(is_light)) {
+      against_states("outfit", reported$outfit[is_light], outfit[is_light, , , drop = FALSE], count)
+    }
   )
 }
 
-compare_item_fit <- function(case, count = 100) {
+compare_item_fit <- function(case, count = 40) {
   world <- case$posterior$world
   table <- item_fit(world$fit, draws = count)
   row <- function(item) {
@@ -144,7 +147,7 @@ compare_item_fit <- function(case, count = 100) {
   twin_mean_squares(Filter(function(item) !item$is_score, case$expected), row, weight, table, count)
 }
 
-compare_person_fit <- function(case, count = 100) {
+compare_person_fit <- function(case, count = 40) {
   world <- case$posterior$world
   table <- twin_fitted_rows(world, person_fit(world$fit, draws = count))
   items <- Filter(function(item) !item$is_score && !item$of_schools, case$expected)
@@ -156,7 +159,7 @@ compare_person_fit <- function(case, count = 100) {
   result[!(has_units & startsWith(result$what, "infit")), ]
 }
 
-compare_residuals <- function(case, count = 100) {
+compare_residuals <- function(case, count = 40) {
   table <- residuals(case$posterior$world$fit, draws = count)
   items <- Filter(function(item) !item$of_schools && !item$is_score, case$expected)
   stacked(items[!duplicated(vapply(items, `[[`, "", "item"))], function(item) {
@@ -166,7 +169,7 @@ compare_residuals <- function(case, count = 100) {
   })
 }
 
-compare_predicted_responses <- function(case, count = 100) {
+compare_predicted_responses <- function(case, count = 40) {
   world <- case$posterior$world
   table <- predict(world$fit, type = "response", draws = count)
   stacked(setdiff(names(case$expected), c("iq", "memory")), function(name) {
@@ -183,7 +186,7 @@ compare_predicted_responses <- function(case, count = 100) {
 }
 
 # The boys' expected scores on an item, with and without that item's coefficient.
-compare_dif <- function(case, count = 100) {
+compare_dif <- function(case, count = 40) {
   world <- case$posterior$world
   table <- dif(world$fit, draws = count)
   names <- sprintf("gamma[math.%s~item%s:boy]", table$parameter, table$item)

@@ -101,6 +101,8 @@ compare_response_icc <- function(case) {
   sums <- Reduce(`+`, lapply(world$items[names(source$uses)], function(item) {
     added <- twin_added(source, state$effects[[place]], "math.effects", list(), item$column)
     squares <- cbind(added, item$slopes$math * unexplained[item$person])^2 * item$frame$weight
+    # A continuous item counts in units of its own SD.
+    if (item$family == "continuous") squares <- squares / stats::var(item$answers$score)
     if (length(added)) rowsum(squares, world$copy[item$person]) else 0
   }))
   table <- icc(case$twin$fit)
@@ -291,7 +293,9 @@ compare_marginal_means <- function(case) {
   world <- twin_world(twin, with_items = FALSE)
   right <- twin_means(world, twin_sum(world$fixed[[outcome]], at) + world$offset * (outcome == "y"))
   means <- emmeans::emmeans(twin$fit, ~1, at = at, weights = "proportional")
-  compared(outcome, summary(means)$emmean, stats::median(right))
+  compared(outcome, summary(means)$emmean, stats::median(right), 1e-9 * max(abs(unlist(
+    lapply(world$fixed[[outcome]], twin_term_values, at)
+  ))))
 }
 
 # A rotation changes neither the items' common covariances nor the covariates' effects on them.

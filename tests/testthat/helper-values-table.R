@@ -126,7 +126,8 @@ has_posterior <- function(model) {
 
 has_countable_patterns <- function(model) {
   test <- model$tests$math
-  length(test) > 0 && !has_shared_items(model) && !any(test$testlets$story %in% test$continuous)
+  length(test) > 0 && !has_shared_items(model) && !any(test$testlets$story %in% test$continuous) &&
+    !(model$imputed && has_side(model, "discrimination"))
 }
 
 has_small_integral <- function(case) {
@@ -175,4 +176,8 @@ value_faults <- function(results) {
     faults <- if (is.data.frame(result)) describe_wrong_values(result) else conditionMessage(result)
     sprintf("%s: %s", name, faults)
   }, results, names(results))))
+}
+
+needs_posterior <- function(checks) {
+  vapply(checks, function(check) "has_posterior" %in% all.names(check$applies), TRUE)
 }

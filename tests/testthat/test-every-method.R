@@ -1,14 +1,10 @@
-# For a long hunt, set MLIRT_RANDOM_MODELS to the number of models, each of which then gets every
-# call, and MLIRT_RANDOM_SEED to the first seed.
-is_hunt <- nzchar(Sys.getenv("MLIRT_RANDOM_MODELS"))
-seeds <- as.integer(Sys.getenv("MLIRT_RANDOM_SEED", "1")) - 1 +
-  seq_len(as.integer(Sys.getenv("MLIRT_RANDOM_MODELS", length(random_structures) + 1)))
+seeds <- random_seeds()
 
 test_that("every method gives finite results on every kind of model, or a true refusal", {
   withr::local_options(mlirt.threads = 1)
   answered <- classes <- character()
   for (seed in seeds) {
-    is_due <- is_hunt | (seq_along(slow_method_calls) + seed) %% 6 == 0 |
+    is_due <- is_hunt() | (seq_along(slow_method_calls) + seed) %% 6 == 0 |
       !names(slow_method_calls) %in% answered
     outcome <- try_random_model(random_model(seed), c(method_calls, slow_method_calls[is_due]))
     expect_identical(outcome$faults, character(), label = paste0("random_model(", seed, ")"))
@@ -25,7 +21,7 @@ test_that("every method gives finite results on every kind of model, or a true r
 })
 
 test_that("those calls cover every export and every method", {
-  makers <- c(random_call, random_classic_model, fit_random_model)
+  makers <- c(random_call, random_latent, random_classic_model, fit_random_model)
   called <- unlist(lapply(c(method_calls, slow_method_calls, lapply(makers, body)), all.names))
   # These are called by their names, as the `interface` of a model or through do.call().
   called <- c(called, "mlirt", "mlirt_by", "estmlirt", "items", "group_mean")
