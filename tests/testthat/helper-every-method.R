@@ -22,6 +22,7 @@ method_calls <- alist(
   published = as_fixed(data.frame(item = "m1", location = 0.3), "published", 1.7),
   scores = scores(fit),
   scale_500 = scores(set_scale(fit, "latent", 500, 100)),
+  scale_linked = scores(set_scale(fit, intercept = 500, slope = 100)),
   scale_items = tidy(set_scale(fit, "items")),
   scale_first = tidy(set_scale(fit, "first")),
   rotate = rotate_traits(fit),
@@ -68,6 +69,9 @@ slow_method_calls <- alist(
   outside_means = if (has_package("emmeans")) emmeans::ref_grid(as_fit(fit))@linfct,
   outside_table = if (has_package("parameters")) parameters::model_parameters(as_fit(fit)),
   outside_predicted = if (has_package("insight")) insight::get_predicted(as_fit(fit)),
+  outside_residuals = if (has_package("insight")) insight::get_residuals(as_fit(fit)),
+  outside_weights = if (has_package("insight")) insight::get_weights(as_fit(fit)),
+  outside_r2 = if (has_package("performance")) performance::r2(as_fit(fit)),
   extend = extend(fit, 4),
   sensitivity = prior_sensitivity(fit, mlirt_priors(gamma = c(0, 1)), draws = 20),
   glance = glance(fit),
@@ -183,6 +187,7 @@ permitted_refusals <- list(
     all(all.vars(model$formulas[[1]][[3]]) %in% c("school", "class", "district", "group", "base"))
   }),
   refusal("on which all their items load", "rotate", \(model) model$structure != "exploratory"),
+  refusal("would undo that link", "scale_(500|items|first)", function(model) has_anchors(model)),
   refusal("not with estmlirt", "predict_new", function(model) model$interface == "estmlirt"),
   refusal("No run has been interrupted", "interrupted", function(model) TRUE)
 )
@@ -218,11 +223,12 @@ permitted_gaps <- list(
     outer(c("b", "c", "error", outer(threshold_stems, c("", 1:6), paste0)), c("", "_sd"), paste0),
     "item_table"
   ),
+  gap("testlet_variance", "item_table", function(model) has_testlets(model)),
   gap(c("lz", "p_value"), "(item|person)_fit"),
-  gap("", "person_fit|scores_warm|frame|augment|outside_predicted", lacks_values),
+  gap("", "person_fit|scores_warm|frame|augment|outside_(predicted|residuals)", lacks_values),
   gap("", "scores_warm", has_mean),
   gap(c("row", "pupil"), "^(residuals|outliers|plot_outliers)"),
-  gap("", "^(scores|scale_500|plausible|simulate|predict|rotate)", lacks_values),
+  gap("", "^(scores|scale_(500|linked)|plausible|simulate|predict|rotate)", lacks_values),
   gap("", "^predict", function(model) length(model$long$item) > 0),
   gap("", "^(ranef|coef)", function(model) "region" %in% model$symbols),
   gap("", "^(ranef|coef)", function(model) lacks_values(model) && has_testlets(model))

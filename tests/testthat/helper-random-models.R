@@ -223,7 +223,7 @@ with_long_layout <- function(model) {
   names <- intersect(model$tests$math$columns, names(data))
   again <- data[1:80, ]
   again[names] <- data[2:81, names]
-  model$data <- rbind(data, again)
+  model$data <- cbind(rbind(data, again), attempt = rep(1:2, c(nrow(data), 80)))
   model$long <- list(person = "pupil")
   if (length(names) && all(vapply(data[names], is.numeric, TRUE)) && happens(0.7)) {
     model$data <- in_rows(model$data, names, "answer")

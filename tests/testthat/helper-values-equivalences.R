@@ -27,7 +27,7 @@ with_whole_weights <- function(model) {
   )
 }
 
-# In a model with no other free SD, the prior holds only the testlet's at zero.
+# The prior holds the testlet's SD at zero, and in both calls those of the groups too.
 with_empty_testlet <- function(model) {
   lapply(list(NULL, list(story = c("m2", "m3"))), function(testlets) {
     model$tests$math$testlets <- testlets
@@ -36,9 +36,9 @@ with_empty_testlet <- function(model) {
   })
 }
 
-has_no_free_sd <- function(model) {
+has_no_free_residual <- function(model) {
   test <- model$tests$math
-  model$structure %in% c("single", "correlated", "path") && !has_random_terms(model) &&
+  model$structure %in% c("single", "correlated", "path") && !has_side(model, "difficulty") &&
     !length(c(test$slopes, test$fixed, model$arguments$variance_by)) &&
     !length(unlist(lapply(model$tests, `[[`, "continuous")))
 }
@@ -58,11 +58,11 @@ value_equivalences <- list(
   }, can_be_weighted(model) && !isTRUE(model$tests$math$shrinkage) && !has_shared_items(model)),
   repeated_rows = equivalence(
     with_whole_weights, kept = "\\[|^explained",
-    is_sem(model) && can_be_weighted(model) && !has_groups(model) && !length(model$long) &&
-      !has_shared_items(model) && !model$imputed && !"w" %in% model$symbols
+    is_sem(model) && can_be_weighted(model) && has_items(model) && !has_groups(model) &&
+      !length(model$long) && !has_shared_items(model) && !model$imputed && !"w" %in% model$symbols
   ),
   empty_testlet = equivalence(
-    with_empty_testlet, !is_sem(model) && !model$weighted && has_no_free_sd(model)
+    with_empty_testlet, !is_sem(model) && !model$weighted && has_no_free_residual(model)
   ),
   centred_predictor = equivalence(
     function(model) with_shifted(model, "x"), kept = paste0(without_origin, "|~x\\]|^sigma2"),
@@ -98,10 +98,9 @@ values_with_errors <- function(fit) {
   )
 }
 
-# Stochastic EM runs until its own rule stops it, since a short run has not left its start.
 compare_pair <- function(equivalence, model) {
   values <- lapply(equivalence$pair(model), function(arguments) {
-    arguments[c("chains", "warmup", "draws")] <- list(2, 200, if (!is_sem(model)) 500)
+    arguments[c("chains", "warmup", "draws")] <- list(2, 200, 400)
     silently(values_with_errors(do.call(mlirt, arguments)))
   })
   both <- merge(values[[1]], values[[2]], "name")

@@ -84,9 +84,10 @@ compare_group_reliability <- function(world, source, values) {
   )[1, ]
 }
 
+# On the "latent" scale no score's SD has the error of the origin, which all persons share.
 compare_reliability <- function(case) {
-  twin <- case$twin
-  table <- reliability(twin$fit)
+  table <- reliability(case$twin$fit)
+  twin <- twin_rescaled(case$twin, if (!is_sem(case$twin$model)) "latent")
   scores <- twin_fitted_rows(twin, scores(twin$fit))
   stacked(twin_heading(twin_traits(twin)), function(trait) {
     weights <- twin_weights(twin, twin_is_of_schools(twin_name(trait)))
@@ -185,17 +186,17 @@ compare_predicted_responses <- function(case, count = 40) {
   })
 }
 
-# The boys' expected scores on an item, with and without that item's coefficient.
+# The boys' expected scores on an item, with and without that item's estimate of DIF.
 compare_dif <- function(case, count = 40) {
   world <- case$posterior$world
   table <- dif(world$fit, draws = count)
   names <- sprintf("gamma[math.%s~item%s:boy]", table$parameter, table$item)
   is_known <- table$item %in% names(case$expected) & names %in% colnames(world$points)
-  stacked(which(table$term == "boy" & is.na(table$group) & is_known), function(row) {
+  stacked(which(table$term == "boy" & !is.na(table$estimate) & is_known), function(row) {
     item <- world$items[[table$item[row]]]
     without <- item
     part <- if (table$parameter[row] == "effects") "shift" else "stretch"
-    without[[part]] <- item[[part]] - c(outer(item$frame$boy, world$points[, names[row]]))
+    without[[part]] <- item[[part]] - item$frame$boy * table$estimate[row]
     weights <- item$frame$weight * item$frame$boy
     values <- over_states(case$posterior, function(state) {
       mean <- function(item) twin_score_moments(item, twin_predictor(world, state, item))$mean

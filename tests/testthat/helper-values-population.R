@@ -252,6 +252,22 @@ compare_fitted <- function(case) {
   })
 }
 
+compare_r2 <- function(case) {
+  twin <- case$twin
+  outcome <- all.vars(twin$model$formulas[[1]][[2]])[1]
+  value <- c(twin_fitted_rows(twin, scores(twin$fit)), twin$persons)[[outcome]]
+  fitted <- cbind(fitted(twin$fit))
+  rest <- value - fitted[, if (ncol(fitted) > 1) outcome else 1]
+  weights <- twin_weights(twin)
+  total <- sum(weights * (value - sum(weights * value))^2)
+  reported <- insight::get_weights(twin$fit, null_as_ones = TRUE)
+  rbind(
+    compared("r2", performance::r2(twin$fit), 1 - sum(weights * rest^2) / total, 1e-12),
+    compared("residuals", insight::get_residuals(twin$fit), rest),
+    compared("weights", reported / sum(reported), weights)
+  )
+}
+
 # Shuffled rows get their own persons' values. Without ids they may be refused instead.
 compare_shuffled <- function(case) {
   fit <- case$twin$fit

@@ -27,6 +27,7 @@ value_checks <- list(
   response_icc = value_check("icc", compare_response_icc, has_random_side(model, "effects")),
   explained = value_check("explained_variance", compare_explained, !model$imputed),
   fitted = value_check(c("fitted", "augment"), compare_fitted),
+  r2 = value_check(c("r2", "get_residuals", "get_weights"), compare_r2, has_package("performance")),
   shuffled = value_check(c("augment", "plausible_values"), compare_shuffled),
   marginal_means = value_check(
     c("emm_basis", "recover_data"), compare_marginal_means,
@@ -52,7 +53,9 @@ value_checks <- list(
   ),
   warm = value_check("scores", compare_warm, has_countable_patterns(model)),
   likelihood = value_check(c("logLik", "AIC", "BIC"), compare_likelihood, has_small_integral(case)),
-  reliability = value_check("reliability", compare_reliability),
+  reliability = value_check(
+    "reliability", compare_reliability, is_sem(model) || !has_anchors(model)
+  ),
   scores = value_check("scores", compare_scores, has_posterior(model)),
   plausible = value_check("plausible_values", compare_plausible, has_posterior(model)),
   new_scores = value_check("predict", compare_predicted_scores, has_posterior(model)),
@@ -82,7 +85,7 @@ without_value_check <- list(
   ),
   "gives no number of its own" = c(
     "print", "formula", "terms", "model.frame", "find_formula", "find_parameters", "get_data",
-    "model_info", "link_function", "link_inverse"
+    "find_weights", "model_info", "link_function", "link_inverse"
   ),
   "rearranges values that are checked" = c(
     "as.array", "as.mcmc", "as.mcmc.list", "as_draws", "as.data.frame", "coef", "glance", "anova",

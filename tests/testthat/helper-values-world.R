@@ -22,6 +22,10 @@ twin_root <- function(size, entry) {
 
 # A term is a product of `observed` columns of the `frame` and of `latent` variables.
 twin_term <- function(term, frame) {
+  if (startsWith(term, "group_mean(") && term != twin_mean_name) {
+    inner <- twin_term(sub("^group_mean\\((.*)_ school\\)$", "\\1", term), frame)
+    return(list(observed = stats::ave(inner$observed, frame$school)))
+  }
   parts <- strsplit(term, ":", fixed = TRUE)[[1]]
   is_latent <- parts %in% c(
     "math", "read", "iq", "memory", "climate", twin_mean_name, twin_centred_name
@@ -35,7 +39,7 @@ twin_term <- function(term, frame) {
       return(frame$item == substring(part, 5))
     }
     marked <- eval(str2lang(gsub("_", ",", sub("(TRUE|FALSE)$", "", part))), frame)
-    as.vector(marked) == endsWith(part, "TRUE")
+    as.vector(marked) != endsWith(part, "FALSE")
   })
   list(observed = Reduce(`*`, columns, rep(1, nrow(frame))), latent = parts[is_latent])
 }
@@ -52,6 +56,10 @@ twin_fixed_terms <- function(world, owner, frame) {
   own <- Filter(function(index) index[1] == owner, world$gammas)
   Map(function(name, index) {
     term <- twin_term(index[2], frame)
+    # Beside its group mean, a trait is predicted by what varies within the groups.
+    if (owner == "math" && has_mean(world$model) && !index[2] %in% c("1", twin_mean_name)) {
+      term$observed <- term$observed - stats::ave(term$observed, frame$school)
+    }
     term$observed <- c(outer(term$observed, twin_parameter(world, name)))
     term
   }, names(own), own)

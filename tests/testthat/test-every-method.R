@@ -36,7 +36,8 @@ test_that("those calls cover every export and every method", {
   # Other packages call these, here or in test-fit-report.R.
   called <- c(
     called, "recover_data", "emm_basis", "find_formula", "find_parameters", "get_data",
-    "get_parameters", "get_varcov", "n_obs", "link_function", "link_inverse", "model_info"
+    "get_parameters", "get_varcov", "n_obs", "link_function", "link_inverse", "model_info",
+    "find_weights"
   )
   expect_identical(
     setdiff(paste0(methods[, 1], ".", methods[, 2]), c(paste0(called, ".mlirt_fit"), of_results)),
