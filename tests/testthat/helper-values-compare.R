@@ -12,7 +12,7 @@ compared <- function(what, reported, right, error = 0) {
 # The rows that are too far apart. With normal errors, right values fail one table in a million.
 # Values without Monte Carlo error must agree to the precision of a numerical derivative.
 wrong_values <- function(table) {
-  limit <- stats::qnorm(1e-6 / 2 / nrow(table), lower.tail = FALSE)
+  limit <- stats::qnorm(1e-6 / 2 / max(nrow(table), 1), lower.tail = FALSE)
   size <- stats::ave(abs(table$right), table$what, FUN = function(x) mean(x, na.rm = TRUE))
   is_near <- abs(table$reported - table$right) <= limit * table$error + 1e-5 * size + 1e-300
   table[!(is_near %in% TRUE | is.na(table$reported) & is.na(table$right)), ]

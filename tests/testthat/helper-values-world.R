@@ -58,7 +58,7 @@ twin_fixed_terms <- function(world, owner, frame) {
     term <- twin_term(index[2], frame)
     # Beside its group mean, a trait is predicted by what varies within the groups.
     if (owner == "math" && has_mean(world$model) && !index[2] %in% c("1", twin_mean_name)) {
-      term$observed <- term$observed - stats::ave(term$observed, frame$school)
+      term$observed <- term$observed - stats::ave(term$observed, frame$school) + mean(term$observed)
     }
     term$observed <- c(outer(term$observed, twin_parameter(world, name)))
     term
