@@ -16,7 +16,7 @@ centre_of <- function(x, expression) {
 
 is_shifted <- function(expression) {
   inner <- if (is_call_to(expression, "I")) expression[[2]]
-  is_call_to(inner, "-") && length(inner) == 3 && is.numeric(inner[[3]])
+  is_call_to(inner, "-") && length(inner) == 3 && !length(all.vars(inner[[3]]))
 }
 
 # The centres of those of a formula's covariates that `frame` has, named by their keys.
@@ -52,13 +52,14 @@ less_centres <- function(covariates, centres, keys = names(covariates)) {
 centre_notes <- function(centres, parsed, frame, what) {
   expressions <- covariates_of(parsed)
   expressions <- expressions[match(names(centres), frame_keys(frame, expressions, parsed$scope))]
-  unlist(Map(function(centre, expression) {
-    shown <- as.numeric(format(centre, digits = 5))
-    code <- deparse1(call("I", call("-", expression, shown)))
+  unlist(Map(function(centre, expression, x) {
+    shown <- signif(centre, max(5, ceiling(log10(abs(centre) + 1))))
+    numbers <- if (is.character(x)) call("as.numeric", expression) else expression
+    code <- deparse1(call("I", call("-", numbers, shown)))
     paste0(
       "Zero is outside the range of `", as_typed(expression), "`, so ", what, " where it is ",
       listing(shown), ".",
       if (length(centre) == 1) paste0(" To choose that value yourself, write `", code, "`.")
     )
-  }, centres, expressions), use.names = FALSE)
+  }, centres, expressions, frame[names(centres)]), use.names = FALSE)
 }

@@ -104,7 +104,7 @@ test_that("anova() and loo() order the configural, the metric and the scalar mod
   expect_identical(tests$Df, c(NA, 6, 6))
   expect_true(all(tests$`Pr(>Chisq)`[-1] < 1e-4))
   elpd <- vapply(three("mcmc"), function(x) {
-    suppressWarnings(loo(x, draws = 60))$estimates["elpd_loo", 1]
+    suppressWarnings(loo(x, draws = 150))$estimates["elpd_loo", 1]
   }, 1)
   # Each parameter costs about one in elpd.
   expect_lt(max(abs(diff(elpd) - (tests$Chisq[-1] / 2 - 6))), 3)
