@@ -321,5 +321,12 @@ families <- list(
     one_trait(t ~ girl + (1 | school), data.frame(girl), test, truth,
       measure = list(effects = ~ item:girl, shrinkage = 0.1)
     )
+  },
+  located_items = function() {
+    trait <- two_level()
+    a <- draw$slopes(8)
+    b <- draw$thresholds(8) + a * stats::rnorm(1, 0, draw$located$location_sd)
+    test <- draw$binary_test(trait$theta, 8, a = a, b = b)
+    one_trait(t ~ (1 | school), data.frame(x = 0), test, trait$truth, priors = draw$located)
   }
 )

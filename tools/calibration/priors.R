@@ -8,8 +8,10 @@ default <- mlirt::mlirt_priors(
   log_a_mean = c(0, 0.3), log_a_sd = c(10, 0.3), b = c(0, 0.8), b_logit = c(0, 1.5),
   gamma = c(0, 0.5), sd = c(10, 0.6), loading_sd = 0.7
 )
+located <- do.call(mlirt::mlirt_priors, replace(unclass(default), "location_sd", 1))
 fox <- mlirt::mlirt_priors("fox2007",
-  item_weight = 3, item_covariance = c(10, 1.5), gamma = c(0, 0.5), group_covariance = c(6, 1.5)
+  item_weight = 3, item_covariance = c(10, 1.5), gamma = c(0, 0.5), group_covariance = c(6, 1.5),
+  location_sd = 0
 )
 
 coefficients <- function(count = 1) stats::rnorm(count, 0, 0.5)

@@ -25,6 +25,7 @@ parameters {
   vector<lower=0>[2] log_a_sd;
   vector[n_iq] iq_a_raw;
   vector[n_climate] climate_a_raw;
+  vector[2] item_location;
   vector[n_iq] iq_b;
   vector[n_climate] climate_b;
   vector[n_pupils] iq;
@@ -50,8 +51,9 @@ model {
   log_a_sd ~ student_t(3, 0, 0.5);
   iq_a_raw ~ std_normal();
   climate_a_raw ~ std_normal();
-  iq_b ~ normal(0, 3);
-  climate_b ~ normal(0, 3);
+  item_location ~ normal(0, 10);
+  iq_b ~ normal(iq_a * item_location[1], 3);
+  climate_b ~ normal(climate_a * item_location[2], 3);
   iq ~ std_normal();
   climate ~ std_normal();
   intercept ~ normal(0, 5);

@@ -25,6 +25,7 @@ parameters {
   real log_a_mean;
   real<lower=0> log_a_sd;
   vector<offset=log_a_mean, multiplier=log_a_sd>[n_items] log_a;
+  real item_location;
   // For a graded item, the first threshold and the logs of the gaps.
   vector[shared ? 0 : sum(n_thresholds)] raw;
   vector[shared ? n_items : 0] b;
@@ -39,7 +40,8 @@ parameters {
 transformed parameters {
   vector[n_items] a = exp(log_a);
   vector[n_persons] expected = gamma * x + school_sd * school_raw[school];
-  // `theta`, `raw` and `b` are measured from this origin, a change with unit Jacobian.
+  // `theta`, `item_location`, `raw` and `b` are measured from this origin, a change with unit
+  // Jacobian.
   real origin = mean(expected);
   vector[sum(n_thresholds)] kappa;
   real log_jacobian = 0;
@@ -67,8 +69,8 @@ model {
   log_a_mean ~ normal(0, 1);
   log_a_sd ~ student_t(3, 0, 0.5);
   log_a ~ normal(log_a_mean, log_a_sd);
-  if (shared) target += normal_lpdf(b + a * origin | 0, 5 / sqrt(n_thresholds[1]));
-  else target += normal_lpdf(kappa | 0, 5) + log_jacobian;
+  target += normal_lpdf(item_location + origin | 0, 10) + log_jacobian;
+  if (shared) b ~ normal(a * item_location, 5 / sqrt(n_thresholds[1]));
   steps ~ normal(0, 5);
   c ~ beta(5, 17);
   gamma ~ normal(0, 5);
@@ -79,6 +81,7 @@ model {
   for (item in 1:n_items) {
     vector[n_thresholds[item]] cuts = segment(kappa, first, n_thresholds[item]) - a[item] * origin;
     vector[n_persons] eta = a[item] * theta;
+    if (!shared) target += normal_lpdf(cuts | a[item] * item_location, 5);
     if (family[item] == 2) {
       guess += 1;
       target += bernoulli_lpmf(score[item] | c[guess] + (1 - c[guess]) * inv_logit(eta - cuts[1]));

@@ -47,6 +47,7 @@ parameters {
   real log_a_mean;
   real<lower=0> log_a_sd;
   vector<offset=(centred ? 0.0 : log_a_mean), multiplier=(centred ? 1.0 : log_a_sd)>[n_items] log_a;
+  real item_location;
   vector[n_items] first_threshold;
   vector<lower=0>[sum(n_thresholds) - n_items] gap;
   vector<lower=0, upper=1>[guessing * n_items] c;
@@ -63,8 +64,8 @@ transformed parameters {
   vector[n_items] a = exp(log_a);
   vector[sum(n_groups)] effect;
   vector[n_persons] expected = x * gamma;
-  // `theta` and `first_threshold` are measured from this origin, a change with unit Jacobian.
-  // Otherwise the mean of the group effects could move only with every person and item.
+  // `theta`, `item_location` and `first_threshold` are measured from this origin, a change with
+  // unit Jacobian. Otherwise the mean of the group effects could move only with every person and item.
   real origin;
   vector[sum(n_thresholds)] kappa;
   real effects_density = 0;
@@ -110,7 +111,7 @@ model {
   log_a_mean ~ normal(0, 1);
   log_a_sd ~ student_t(3, 0, 0.5);
   log_a ~ normal(log_a_mean, log_a_sd);
-  target += normal_lpdf(kappa | 0, guessing ? 5 : 3);
+  target += normal_lpdf(item_location + origin | 0, 10);
   c ~ beta(5, 17);
   testlet_sd ~ student_t(3, 0, 2.5);
   for (unit in 1:n_testlets) testlet_raw[unit] ~ std_normal();
@@ -125,6 +126,7 @@ model {
     vector[n_thresholds[item]] cuts
       = segment(kappa, next_threshold, n_thresholds[item]) - a[item] * origin;
     int unit = testlet[item];
+    target += normal_lpdf(cuts | a[item] * item_location, guessing ? 5 : 3);
     for (category in 1:(n_thresholds[item] + 1)) {
       int n = cell_size[cell + category];
       int who[n] = segment(person, next_response, n);

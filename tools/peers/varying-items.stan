@@ -18,6 +18,7 @@ parameters {
   real log_a_mean;
   real<lower=0> log_a_sd;
   vector<offset=log_a_mean, multiplier=log_a_sd>[n_items] log_a;
+  real item_location;
   vector[n_items] b;
   vector<multiplier=0.2>[n_items] effect_of_x;
   vector<multiplier=0.2>[n_items] slope_of_x;
@@ -40,7 +41,8 @@ model {
   log_a_mean ~ normal(0, 1);
   log_a_sd ~ student_t(3, 0, 0.5);
   log_a ~ normal(log_a_mean, log_a_sd);
-  b ~ normal(0, 5);
+  item_location ~ normal(0, 10);
+  b ~ normal(exp(log_a) * item_location, 5);
   effect_of_x ~ cauchy(0, shrinkage[1]);
   slope_of_x ~ cauchy(0, shrinkage[2]);
   effect_sd ~ student_t(3, 0, 2.5);

@@ -5,7 +5,7 @@ use crate::implied::{chances, information, warm_estimates, Response};
 use crate::math::normal::log_cdf;
 use smallvec::smallvec;
 
-fn response(family: Family, parameters: &[f64], [eta, slope, spread]: [f64; 3]) -> Response {
+fn response(family: Family, parameters: &[f64], [eta, slope, spread]: [f64; 3]) -> Response<'_> {
     let given = family.given(parameters, eta);
     Response { item: 0, family, given, spread, slopes: smallvec![slope], score: 0.0 }
 }
