@@ -78,7 +78,9 @@ test_that("of several roots, Warm's estimate is the best, whatever the covariate
   weighted <- as.matrix(all) %*% log(right) + as.matrix(1 - all) %*% log(1 - right) +
     rep(weight, each = 32)
   expect_gt(max(apply(weighted, 1, function(x) sum(diff(sign(diff(x))) < 0))), 1)
-  expect_lt(max(abs(found[1:32] - grid[max.col(weighted, "first")])), 0.005)
+  # Two roots may be about equally good, so the heights are compared and not the places.
+  heights <- weighted[cbind(1:32, findInterval(found[1:32], grid))]
+  expect_lt(max(apply(weighted, 1, max) - heights), 0.002)
 })
 
 test_that("loadings and thresholds are those of the variable behind each response", {

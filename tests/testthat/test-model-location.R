@@ -58,6 +58,7 @@ test_that("the prior density integrates the location out", {
 test_that("a constant among the columns is the same model as an intercept", {
   test <- items(columns, slopes = "equal")
   cells <- quick(varied, math ~ 0 + f, test, draws = 200)
-  expect_lt(max(sqrt(diag(vcov(cells)))), 0.15)
+  contrasts <- quick(varied, math ~ f, test, draws = 200)
+  expect_equal(sqrt(vcov(cells)[1, 1]), sqrt(vcov(contrasts)[1, 1]), tolerance = 0.25)
   expect_equal(mean(fixef(cells)), 0, tolerance = 1e-6)
 })

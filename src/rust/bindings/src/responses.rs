@@ -5,7 +5,7 @@ use crate::value::Value;
 use crate::write::{by_row, column, from_one};
 use extendr_api::prelude::*;
 use mlirt_core::family::{Derivatives, Given, Noise};
-use mlirt_core::implied::{chances, Response};
+use mlirt_core::implied::{chances, Curves, Response};
 use mlirt_core::{Family, ItemRows, Result};
 
 pub struct Item {
@@ -14,6 +14,7 @@ pub struct Item {
     /// For each response. There may be no weights.
     eta: Vec<f64>,
     weights: Vec<f64>,
+    curves: Curves,
 }
 
 impl Item {
@@ -28,7 +29,7 @@ impl Item {
         if ![0, eta.len()].contains(&weights.len()) {
             return Err(weight.malformed());
         }
-        Ok(Self { family, parameters, eta, weights })
+        Ok(Self { family, parameters, eta, weights, curves: Curves::default() })
     }
 
     fn given(&self, row: usize) -> Given<'_> {
@@ -43,7 +44,15 @@ impl Item {
     /// One response, to which an effect with this SD is added.
     pub fn response(&self, row: usize, spread: f64) -> Response<'_> {
         let (family, slopes) = (self.family, [1.0].into_iter().collect());
-        Response { item: 0, family, given: self.given(row), spread, slopes, score: 0.0 }
+        Response {
+            item: 0,
+            curves: &self.curves,
+            family,
+            given: self.given(row),
+            spread,
+            slopes,
+            score: 0.0,
+        }
     }
 
     pub fn scores(&self, given: &Value) -> Result<Vec<f64>> {

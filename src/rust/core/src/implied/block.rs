@@ -1,18 +1,23 @@
 //! The responses that share one normal effect, and their joint density on a grid of its values.
 
+use super::curves::{exact, Curves};
 use crate::family::{Family, Given, Sharpness};
-use crate::math::{normal, Short};
+use crate::math::{add_scaled, normal, Short};
+use smallvec::SmallVec;
 
 /// How far the grid reaches, in SDs of the effect.
 const REACH: f64 = 6.5;
+/// The grid is this much coarser than that of a likelihood, for a relative error below 1e-4.
+const COARSER: f64 = 1.4;
 const MOST_NODES: f64 = 401.0;
 /// A continuous response is represented by at most this many values.
 const MOST_VALUES: f64 = 61.0;
 
 #[derive(Debug, Clone)]
 pub struct Response<'a> {
-    /// Responses to one item have the same number here, and the same parameters.
+    /// Responses to one item have the same number here, the same parameters and the same curves.
     pub item: usize,
+    pub curves: &'a Curves,
     pub family: Family,
     /// Its linear predictor is that of an effect of zero.
     pub given: Given<'a>,
@@ -27,37 +32,36 @@ pub struct Response<'a> {
 pub type Block<'a> = [Response<'a>];
 
 impl Response<'_> {
-    /// The scores that it could have, and the width that each stands for.
-    fn possible(&self) -> (Short, f64) {
+    /// The scores that it could have. Those of a continuous response are evenly spaced.
+    fn possible(&self) -> Short {
         if !self.family.is_continuous() {
-            return ((0..=self.given.thresholds.len()).map(|k| k as f64).collect(), 1.0);
+            return (0..=self.given.thresholds.len()).map(|k| k as f64).collect();
         }
         let [mean, variance] = self.family.distribution.moments(self.given);
         let reach = REACH * (variance + self.spread * self.spread).sqrt();
         let step = variance.sqrt().max(2.0 * reach / (MOST_VALUES - 1.0));
         let half = (reach / step).ceil() as i32;
-        ((-half..=half).map(|k| mean + step * f64::from(k)).collect(), step)
+        (-half..=half).map(|k| mean + step * f64::from(k)).collect()
     }
 }
 
-/// One score of one response, at each node.
-struct Row {
-    /// The largest log density, by which `densities` are divided.
-    log_scale: f64,
-    densities: Short,
-    /// The first and minus the second derivative of the log density in the linear predictor.
-    first: Short,
-    second: Short,
-}
+type ByNode = SmallVec<[f64; 48]>;
 
-/// Some scores of each of a block's responses, at the nodes of the trapezoid rule.
+/// Some scores of each of a block's responses, at the nodes of the trapezoid rule. A row is one
+/// score of one response.
 pub(super) struct Table<'a> {
     block: &'a Block<'a>,
-    nodes: Short,
-    pub(super) weights: Short,
-    /// By response: its scores, and the width that each stands for.
-    scores: Vec<(Short, f64)>,
-    rows: Vec<Vec<Row>>,
+    nodes: ByNode,
+    pub(super) weights: ByNode,
+    /// By response: its scores, and its first row.
+    scores: Vec<Short>,
+    first_rows: SmallVec<[usize; 8]>,
+    /// By row: the largest density, by which its densities are divided, and the log of that.
+    scales: Short,
+    log_scales: Short,
+    /// By row and then by node: the densities, the derivatives of their logs in the linear
+    /// predictor, and minus the second derivatives.
+    values: Vec<f64>,
 }
 
 /// Of one score for each response, with the effect integrated out.
@@ -69,40 +73,43 @@ pub(super) struct Pattern {
     pub bend: f64,
 }
 
-fn nodes_of(block: &Block) -> Short {
+fn nodes_of(block: &Block) -> ByNode {
     if block.iter().all(|response| response.spread == 0.0) {
-        return Short::from_elem(0.0, 1);
+        return ByNode::from_elem(0.0, 1);
     }
     let sharpness = |x: &Response| x.family.distribution.sharpness(x.given).along(x.spread);
     let spacing = block.iter().map(sharpness).fold(Sharpness::NORMAL, Sharpness::times).spacing();
-    let half = (REACH / spacing).ceil().min(0.5 * (MOST_NODES - 1.0));
+    let half = (REACH / (COARSER * spacing)).ceil().min(0.5 * (MOST_NODES - 1.0));
     (-half as i32..=half as i32).map(|k| REACH * f64::from(k) / half).collect()
 }
 
 impl<'a> Table<'a> {
-    fn new(block: &'a Block<'a>, nodes: Short, scores: Vec<(Short, f64)>) -> Self {
-        let mut weights: Short = nodes.iter().map(|&x| normal::log_pdf(x).exp()).collect();
+    fn new(block: &'a Block<'a>, nodes: ByNode, scores: Vec<Short>) -> Self {
+        let mut weights: ByNode = nodes.iter().map(|&x| normal::log_pdf(x).exp()).collect();
         let total: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
-        let row = |response: &Response, score: f64| {
-            let (mut logs, mut first, mut second) = (Short::new(), Short::new(), Short::new());
-            for node in &nodes {
-                let eta = response.given.eta + response.spread * node;
-                let given = Given { eta, ..response.given };
-                let derivatives = response.family.distribution.derivatives(given, score);
-                logs.push(response.family.distribution.log_density(given, score));
-                first.push(derivatives.first[0]);
-                second.push(derivatives.second[0]);
+        let (count, rows) = (nodes.len(), scores.iter().map(Short::len).sum::<usize>());
+        let (mut values, mut log_scales) = (vec![0.0; 3 * count * rows], Short::new());
+        let mut first_rows = SmallVec::new();
+        for (response, scores) in block.iter().zip(&scores) {
+            first_rows.push(log_scales.len());
+            for &score in scores {
+                let row = &mut values[3 * count * log_scales.len()..][..3 * count];
+                for (k, node) in nodes.iter().enumerate() {
+                    let eta = response.given.eta + response.spread * node;
+                    let (family, given) = (&response.family, Given { eta, ..response.given });
+                    [row[k], row[count + k], row[2 * count + k]] = match count {
+                        1 => exact(family, given, score),
+                        _ => response.curves.at(family, given, score),
+                    };
+                }
+                let log_scale = row[..count].iter().copied().fold(f64::NEG_INFINITY, f64::max);
+                row[..count].iter_mut().for_each(|x| *x = (*x - log_scale).exp());
+                log_scales.push(log_scale);
             }
-            let log_scale = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-            let densities = logs.iter().map(|x| (x - log_scale).exp()).collect();
-            Row { log_scale, densities, first, second }
-        };
-        let of_response = |(response, (scores, _)): (&Response, &(Short, f64))| {
-            scores.iter().map(|&score| row(response, score)).collect()
-        };
-        let rows = block.iter().zip(&scores).map(of_response).collect();
-        Self { block, nodes, weights, scores, rows }
+        }
+        let scales = log_scales.iter().map(|x| x.exp()).collect();
+        Self { block, nodes, weights, scores, first_rows, scales, log_scales, values }
     }
 
     pub(super) fn of_possible(block: &'a Block<'a>) -> Self {
@@ -116,49 +123,75 @@ impl<'a> Table<'a> {
 
     /// The pattern of the scores that were given.
     pub(super) fn observed(block: &Block) -> Pattern {
-        let scores = block.iter().map(|x| (Short::from_elem(x.score, 1), 1.0)).collect();
+        let scores = block.iter().map(|x| Short::from_elem(x.score, 1)).collect();
         Table::new(block, nodes_of(block), scores).pattern(&vec![0; block.len()])
     }
 
-    pub(super) fn responses(&self) -> usize {
-        self.block.len()
+    /// For each response, the number of its scores.
+    pub(super) fn outcome_counts(&self) -> impl ExactSizeIterator<Item = usize> + '_ {
+        self.scores.iter().map(Short::len)
     }
 
-    pub(super) fn outcomes(&self, response: usize) -> &[f64] {
-        &self.scores[response].0
+    pub(super) fn pattern_count(&self) -> usize {
+        self.outcome_counts().fold(1, usize::saturating_mul)
     }
 
-    /// The chance of one of a response's scores at each node, and the derivative of its log in the
-    /// first trait.
-    pub(super) fn at_nodes(
+    pub(super) fn seed(&self) -> u64 {
+        u64::from((self.block[0].given.eta as f32).to_bits())
+    }
+
+    /// The chances of a response's scores at one node, up to a factor.
+    pub(super) fn chances(
         &self,
         response: usize,
-        outcome: usize,
-    ) -> impl Iterator<Item = (f64, f64)> + '_ {
-        let (row, slope) = (&self.rows[response][outcome], self.block[response].slopes[0]);
-        let scale = row.log_scale.exp() * self.scores[response].1;
-        row.densities.iter().zip(&row.first).map(move |(x, first)| (scale * x, slope * first))
+        node: usize,
+    ) -> impl Iterator<Item = f64> + Clone + '_ {
+        let rows =
+            self.first_rows[response]..self.first_rows[response] + self.scores[response].len();
+        rows.map(move |row| self.scales[row] * self.part(row, 0)[node])
+    }
+
+    /// One of a row's three parts in `values`.
+    fn part(&self, row: usize, part: usize) -> &[f64] {
+        &self.values[(3 * row + part) * self.nodes.len()..][..self.nodes.len()]
     }
 
     /// `outcomes` has each response's position among its scores.
-    pub(super) fn pattern(&self, outcomes: &[u16]) -> Pattern {
-        let rows = || self.rows.iter().zip(outcomes).map(|(rows, &k)| &rows[usize::from(k)]);
-        let (mut shares, mut log_density) = (self.weights.clone(), 0.0);
-        for row in rows() {
-            shares.iter_mut().zip(&row.densities).for_each(|(share, x)| *share *= x);
-            log_density += row.log_scale;
+    fn rows<'b>(&'b self, outcomes: &'b [u16]) -> impl Iterator<Item = usize> + 'b {
+        self.first_rows.iter().zip(outcomes).map(|(first, &k)| first + usize::from(k))
+    }
+
+    /// A pattern's log density, and the nodes' probabilities given that pattern.
+    fn posterior(&self, outcomes: &[u16]) -> (f64, ByNode) {
+        let (mut shares, mut log_scale) = (ByNode::from_slice(&self.weights), 0.0);
+        for row in self.rows(outcomes) {
+            shares.iter_mut().zip(self.part(row, 0)).for_each(|(share, x)| *share *= x);
+            log_scale += self.log_scales[row];
         }
         let total: f64 = shares.iter().sum();
-        let mean = |x: &[f64]| shares.iter().zip(x).map(|(w, x)| w * x).sum::<f64>() / total;
-        let mut slopes = Short::from_elem(0.0, self.block[0].slopes.len());
-        let (mut along, mut bend) = (Short::from_elem(0.0, shares.len()), 0.0);
-        for (row, response) in rows().zip(self.block) {
-            let (first, slope) = (mean(&row.first), response.slopes[0]);
-            slopes.iter_mut().zip(&response.slopes).for_each(|(x, own)| *x += own * first);
-            along.iter_mut().zip(&row.first).for_each(|(x, own)| *x += slope * own);
-            bend -= slope * slope * mean(&row.second);
-        }
-        along.iter_mut().for_each(|x| *x *= *x);
-        Pattern { log_density: log_density + total.ln(), slopes, bend: bend + mean(&along) }
+        shares.iter_mut().for_each(|share| *share *= total.recip());
+        (log_scale + total.ln(), shares)
+    }
+
+    pub(super) fn log_density(&self, outcomes: &[u16]) -> f64 {
+        self.posterior(outcomes).0
+    }
+
+    pub(super) fn pattern(&self, outcomes: &[u16]) -> Pattern {
+        let (log_density, shares) = self.posterior(outcomes);
+        let mean = |x: &[f64]| shares.iter().zip(x).map(|(share, x)| share * x).sum::<f64>();
+        // By node: a trait's derivative of the log density given the effect, or minus its second.
+        let summed = |part: usize, weight: &dyn Fn(&Response) -> f64| {
+            let mut sums = ByNode::from_elem(0.0, shares.len());
+            for (row, response) in self.rows(outcomes).zip(self.block) {
+                add_scaled(&mut sums, weight(response), self.part(row, part));
+            }
+            sums
+        };
+        let (first, mut bend) = (summed(1, &|x| x.slopes[0]), summed(2, &|x| -x.slopes[0].powi(2)));
+        let others = (1..self.block[0].slopes.len()).map(|k| mean(&summed(1, &|x| x.slopes[k])));
+        let slopes = [mean(&first)].into_iter().chain(others).collect();
+        bend.iter_mut().zip(&first).for_each(|(bend, first)| *bend += first * first);
+        Pattern { log_density, slopes, bend: mean(&bend) }
     }
 }

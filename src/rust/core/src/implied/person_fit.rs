@@ -6,7 +6,7 @@ use crate::math::gaussian::Precision;
 use ndarray::Array2;
 
 /// The statistic is averaged over many states, so each needs fewer patterns than an information.
-const MOST_PATTERNS: usize = 64;
+const SAMPLE: usize = 32;
 
 /// Of the log density l of a person's responses, take the part that is uncorrelated with its
 /// derivatives s in the traits: `l - E l - k . s`. Returns its observed value, its variance and its
@@ -17,7 +17,7 @@ pub fn person_fit(blocks: &[&Block]) -> [f64; 4] {
     let (mut possible, mut of_log) = (Vec::with_capacity(blocks.len()), 0.0);
     for block in blocks {
         let table = Table::of_possible(block);
-        let mut outcomes = Patterns::likely(&table, MOST_PATTERNS).evaluate(&table);
+        let mut outcomes = Patterns::new(&table, SAMPLE).evaluate(&table);
         let centre: f64 = outcomes.iter().map(|(chance, x)| chance * x.log_density).sum();
         for (chance, pattern) in &mut outcomes {
             pattern.log_density -= centre;

@@ -5,8 +5,7 @@
 //! function, is found on a fixed grid. So an estimate depends on the person's responses alone.
 
 use super::block::{Block, Response, Table};
-use super::patterns::Patterns;
-use super::MOST_PATTERNS;
+use super::patterns::{mean_information, Patterns};
 use std::collections::HashMap;
 
 /// The grid has this many points on each side of zero. It suits a trait with an SD near one.
@@ -15,8 +14,19 @@ const HALF: usize = 80;
 /// The search goes outward until the log of the weighted likelihood has fallen by this much.
 const DEPTH: f64 = 12.0;
 
+/// Of the patterns of a long block.
+const SAMPLE: usize = 128;
+
+/// Between the grid's points, I and J of a block with more responses than this are interpolated.
+const LONGEST_EXACT: usize = 2;
+
 fn grid(point: usize) -> f64 {
     3.0 * (0.05 * (point as f64 - HALF as f64)).sinh()
+}
+
+/// Its inverse.
+fn place_of(value: f64) -> f64 {
+    HALF as f64 + (value / 3.0).asinh() / 0.05
 }
 
 /// The block's linear predictors are for a trait of zero, and are moved to this value.
@@ -34,11 +44,9 @@ fn score(block: &Block, value: f64) -> [f64; 1] {
 fn expectations(block: &Block, value: f64) -> [f64; 2] {
     let block = at_trait(block, value);
     let table = Table::of_possible(&block);
-    let outcomes = Patterns::likely(&table, MOST_PATTERNS).evaluate(&table);
-    outcomes.iter().fold([0.0; 2], |[information, bend], (chance, pattern)| {
-        let weighted = chance * pattern.slopes[0];
-        [information + weighted * pattern.slopes[0], bend + weighted * pattern.bend]
-    })
+    let outcomes = Patterns::new(&table, SAMPLE).evaluate(&table);
+    let bend = outcomes.iter().map(|(chance, x)| chance * x.slopes[0] * x.bend).sum();
+    [mean_information(&outcomes), bend]
 }
 
 /// The values on the grid of a function of blocks, which most persons have in common.
@@ -65,6 +73,18 @@ impl<const N: usize> Memory<N> {
 
     fn at(&mut self, block: &Block, number: usize, point: usize) -> [f64; N] {
         *self.values.entry((number, point)).or_insert_with(|| (self.function)(block, grid(point)))
+    }
+
+    /// By the cubic through the four nearest points.
+    fn between(&mut self, block: &Block, number: usize, value: f64) -> [f64; N] {
+        let place = place_of(value);
+        let first = (place as usize).clamp(1, 2 * HALF - 2) - 1;
+        (first..first + 4).fold([0.0; N], |sums, point| {
+            let others = (first..first + 4).filter(|&k| k != point).map(|k| k as f64);
+            let weight: f64 = others.map(|k| (place - k) / (point as f64 - k)).product();
+            let values = self.at(block, number, point);
+            std::array::from_fn(|k| sums[k] + weight * values[k])
+        })
     }
 }
 
@@ -101,11 +121,14 @@ fn best_bracket(mut function: impl FnMut(usize) -> f64) -> Option<[(f64, f64); 2
 }
 
 /// The root and the information there, by the Illinois form of false position.
-fn refine(blocks: &[&Block], [mut kept, mut last]: [(f64, f64); 2]) -> [f64; 2] {
+fn refine(
+    mut function: impl FnMut(f64) -> (f64, f64),
+    [mut kept, mut last]: [(f64, f64); 2],
+) -> [f64; 2] {
     let mut information = f64::NAN;
     for _ in 0..30 {
         let root = last.0 - last.1 * (last.0 - kept.0) / (last.1 - kept.1);
-        let found = equation(blocks.iter().map(|x| (score(x, root), expectations(x, root))));
+        let found = function(root);
         kept = if (found.0 > 0.0) == (last.1 > 0.0) { (kept.0, 0.5 * kept.1) } else { last };
         (last, information) = ((root, found.0), found.1);
         if (last.1 / information).abs().min((last.0 - kept.0).abs()) < 1e-6 {
@@ -129,7 +152,14 @@ pub fn warm_estimates(persons: &[Vec<&Block>]) -> Vec<[f64; 2]> {
                 };
                 equation(blocks.iter().enumerate().map(of_block)).0
             });
-            bracket.map_or([f64::NAN; 2], |bracket| refine(blocks, bracket))
+            let at_value = |value: f64| {
+                let of_block = |(block, &design): (&&Block, &usize)| match block.len() {
+                    0..=LONGEST_EXACT => (score(block, value), expectations(block, value)),
+                    _ => (score(block, value), expected.between(block, design, value)),
+                };
+                equation(blocks.iter().zip(&designs).map(of_block))
+            };
+            bracket.map_or([f64::NAN; 2], |bracket| refine(at_value, bracket))
         })
     };
     persons.iter().map(of_person).collect()

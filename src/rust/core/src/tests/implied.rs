@@ -1,4 +1,4 @@
-//! The joint distribution of a block against closed forms, and its thinned patterns against all.
+//! The joint distribution of a block against closed forms, and a sample of its patterns against all.
 
 use crate::family::{binary, graded, normal, partial_credit, Family, Link};
 use crate::implied::{chances, information, warm_estimates, Response};
@@ -7,20 +7,28 @@ use smallvec::smallvec;
 
 fn response(family: Family, parameters: &[f64], [eta, slope, spread]: [f64; 3]) -> Response<'_> {
     let given = family.given(parameters, eta);
-    Response { item: 0, family, given, spread, slopes: smallvec![slope], score: 0.0 }
+    Response {
+        item: 0,
+        curves: Box::leak(Box::default()),
+        family,
+        given,
+        spread,
+        slopes: smallvec![slope],
+        score: 0.0,
+    }
 }
 
 #[test]
 fn a_normal_effect_widens_a_probit() {
     let found = chances(&response(binary(Link::Probit), &[0.3], [1.1, 1.0, 1.5]));
-    assert!((found[1] - log_cdf(0.8 / 3.25_f64.sqrt()).exp()).abs() < 1e-8);
+    assert!((found[1] - log_cdf(0.8 / 3.25_f64.sqrt()).exp()).abs() < 1e-5);
 }
 
 /// With slopes a, spreads c and error variances v, it is `a' (V + c c')^-1 a`.
 #[test]
 fn continuous_responses_have_the_information_of_a_normal_vector() {
     let lines = [[0.2, 1.0, 0.8], [-0.4, 0.5, 0.8], [0.0, 1.4, 0.6], [1.0, 0.9, 0.8]];
-    for (count, tolerance) in [(2, 1e-3), (4, 0.03)] {
+    for (count, tolerance) in [(2, 1e-3), (4, 1e-3)] {
         let block: Vec<_> = lines[..count]
             .iter()
             .map(|&x| response(normal(Link::Probit), &[0.1, 0.7], x))
@@ -35,7 +43,7 @@ fn continuous_responses_have_the_information_of_a_normal_vector() {
 
 /// Without an effect the responses are independent, however many patterns they have.
 #[test]
-fn thinned_patterns_keep_the_information_of_long_blocks() {
+fn sampled_patterns_keep_the_information_of_long_blocks() {
     for family in [graded(Link::Probit), graded(Link::Logit), partial_credit(Link::Logit)] {
         for (count, eta) in [(6, 0.0), (12, -1.5), (30, 2.5)] {
             let line = |k: usize| [eta + (k as f64).sin(), 1.0 + 0.5 * (k as f64).cos(), 1e-9];
@@ -45,7 +53,7 @@ fn thinned_patterns_keep_the_information_of_long_blocks() {
                 |x: &Response| x.slopes[0].powi(2) * family.distribution.information(x.given);
             let (found, expected) =
                 (information(&[&block])[0], block.iter().map(each).sum::<f64>());
-            assert!((found / expected - 1.0).abs() < 0.03, "{found} for {expected}");
+            assert!((found / expected - 1.0).abs() < 0.01, "{found} for {expected}");
         }
     }
 }
