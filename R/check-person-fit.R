@@ -9,7 +9,8 @@ person_fit <- function(fit, draws = NULL, threads = NULL) {
   judged <- which(!pluck(level$items, "is_score", TRUE) & pluck(level$items, "responses", 1) > 0)
   if (!length(judged)) abort("The persons of this model answered no items, so they have no fit.")
   own <- own_effects(spec, person_level, "person_fit()")
-  traits <- intersect(unlist(lapply(level$items[judged], `[[`, "traits")), variables_of_persons(spec))
+  traits <- unlist(lapply(level$items[judged], `[[`, "traits"))
+  traits <- intersect(traits, variables_of_persons(spec))
   by_item <- responses_by_item(level)
   unit <- unlist(lapply(by_item[judged], `[[`, "unit"))
   draws <- fit_draws(draws, spec, if (length(own$terms)) 2e5 else 1e6)
@@ -22,10 +23,11 @@ person_fit <- function(fit, draws = NULL, threads = NULL) {
     )
   })
   n <- tabulate(unit, level$units)
-  columns <- lapply(list(
-    n = n, infit = means$squares / means$variance, outfit = means$standardised / n,
-    lz = means$lz, p_value = means$p_value
-  ), function(x) replace(x, n == 0, NA)[match(seq_len(spec$input_rows), spec$rows)])
+  columns <- c(
+    list(n = n, infit = means$squares / means$variance, outfit = means$standardised / n),
+    person_tests(means)
+  )
+  columns <- lapply(columns, function(x) replace(x, n == 0, NA)[match(seq_len(spec$input_rows), spec$rows)])
   input_frame(columns, spec)
 }
 
@@ -38,11 +40,19 @@ mean_square_terms <- function(at) {
   )
 }
 
-# `moments` are those of `implied/person_fit.rs`. The tail is that of a gamma distribution with the
-# same skewness.
+# `moments` are those of `implied/person_fit.rs`.
 person_statistics <- function(moments) {
   variance <- ifelse(moments[, 2] > 1e-8 * moments[, 4], moments[, 2], NA)
   lz <- moments[, 1] / sqrt(variance)
-  shape <- 4 / pmax(-moments[, 3] / variance^1.5, 1e-3)^2
+  list(lz = lz, lz_square = lz^2, skewness = moments[, 3] / variance^1.5)
+}
+
+# In one state lz has the variance one. Its mean over the states lacks the part of that which lies
+# between them, and is scaled up again. The tail is that of a gamma distribution with the same third
+# moment.
+person_tests <- function(means) {
+  lost <- mean(pmin(means$lz_square - means$lz^2, 0.75), na.rm = TRUE)
+  lz <- means$lz / sqrt(1 - lost)
+  shape <- 4 / pmax(-means$skewness / (1 - lost)^1.5, 1e-3)^2
   list(lz = lz, p_value = stats::pgamma(shape - lz * sqrt(shape), shape, lower.tail = FALSE))
 }

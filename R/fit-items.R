@@ -38,7 +38,7 @@ item_table <- function(fit, form = "slope") {
   check_given("fit")
   local_plain_options()
   if (inherits(fit, "mlirt_list")) {
-    return(stack_fits(fit, item_table, form))
+    return(stack_items(fit, form))
   }
   fit <- as_fit(fit)
   layout <- item_layout(fit$spec)

@@ -135,7 +135,3 @@ stack_named <- function(tables) {
     cbind(fit = rep(name, nrow(table)), table[columns])
   }, names(tables), tables))
 }
-
-stack_fits <- function(x, method, form) {
-  stack_items(x, form)
-}

@@ -66,8 +66,8 @@ need_suggests() {
   need_imports devscripts pandoc qpdf r-cran-bit64 r-cran-callr r-cran-data.table r-cran-emmeans \
     r-cran-future r-cran-future.batchtools r-cran-ggeffects r-cran-gridextra \
     r-cran-haven r-cran-insight r-cran-knitr r-cran-lavaan r-cran-lme4 r-cran-mitools \
-    r-cran-multilevel r-cran-parameters r-cran-psychtools r-cran-rmarkdown r-cran-survey \
-    r-cran-testthat r-cran-tibble xz-utils "$@"
+    r-cran-multilevel r-cran-parameters r-cran-performance r-cran-psychtools r-cran-rmarkdown \
+    r-cran-survey r-cran-testthat r-cran-tibble xz-utils "$@"
 }
 
 # Installs the package into .build/library.

@@ -16,7 +16,7 @@ use block::Table;
 use patterns::{mean_information, Patterns};
 
 /// Of the patterns of a long block. The information is then good to about 1%.
-const SAMPLE: usize = 256;
+const SAMPLE: usize = 128;
 
 /// Fisher's information on the first trait, for one block under several values of the parameters.
 /// All use the patterns of the first, so the results change smoothly with the parameters.

@@ -6,7 +6,7 @@ use crate::math::gaussian::Precision;
 use ndarray::Array2;
 
 /// The statistic is averaged over many states, so each needs fewer patterns than an information.
-const SAMPLE: usize = 32;
+const SAMPLE: usize = 64;
 
 /// Of the log density l of a person's responses, take the part that is uncorrelated with its
 /// derivatives s in the traits: `l - E l - k . s`. Returns its observed value, its variance and its

@@ -6,6 +6,7 @@
 
 use super::block::{Block, Response, Table};
 use super::patterns::{mean_information, Patterns};
+use super::SAMPLE;
 use std::collections::HashMap;
 
 /// The grid has this many points on each side of zero. It suits a trait with an SD near one.
@@ -13,9 +14,6 @@ const HALF: usize = 80;
 
 /// The search goes outward until the log of the weighted likelihood has fallen by this much.
 const DEPTH: f64 = 12.0;
-
-/// Of the patterns of a long block.
-const SAMPLE: usize = 128;
 
 /// Between the grid's points, I and J of a block with more responses than this are interpolated.
 const LONGEST_EXACT: usize = 2;
