@@ -12,7 +12,7 @@ check_item_side <- function(spec, index) {
   }, numeric(length(level$items))))
   seen <- lapply(seq_along(traits), function(k) {
     list(
-      variable = spec$variables[[traits[k]]],
+      variable = spec$variables[[traits[k]]], has_origin = has_set_origin(traits[k], spec),
       equation = spec$equations[[equation_index(spec, traits[k])]],
       units = units_of_variable(spec, index, traits[k])[level$unit],
       weights = matrix(slopes, ncol = length(traits))[item_of_response(level), k]
@@ -63,7 +63,12 @@ check_fixed_sides <- function(sides, level, traits, explained) {
     design <- cbind(1, fixed$columns)
     names <- utils::tail(c("1", fixed$names), ncol(design))
     rows <- which(trait$weights != 0)
-    for (k in which(c(trait$variable$free_intercept, lengths(fixed$latent) == 0))) {
+    is_free <- c(trait$variable$free_intercept, lengths(fixed$latent) == 0)
+    # In `0 + f` one column stands for the constant, which is only the trait's arbitrary origin.
+    if (fixed$constant == "columns" && !trait$has_origin) {
+      is_free[1 + constant_stand_in(fixed)] <- FALSE
+    }
+    for (k in which(is_free)) {
       columns <- c(
         columns,
         list(list(rows = rows, values = trait$weights[rows] * design[trait$units[rows], k]))
@@ -75,6 +80,11 @@ check_fixed_sides <- function(sides, level, traits, explained) {
     }
   }
   check_beside(sides, level, columns, labels)
+}
+
+# The column that has the largest share in the constant.
+constant_stand_in <- function(fixed) {
+  which.max(abs(solve(fixed$coding[, -1, drop = FALSE], fixed$coding[, 1], tol = 0)))
 }
 
 # Stops if the fixed `sides` are confounded with each other, or with these other `columns`.

@@ -27,9 +27,10 @@
 #' The trait's regression, whether you write it or it is implied, may have covariates of persons.
 #' Each is split into its mean in the group, which predicts the trait's group mean, and the rest,
 #' which predicts the trait. So `gamma[iq~escs]` is the effect within schools, and
-#' `gamma[group_mean(iq_ school)~group_mean(escs_ school)]` the effect between them. A random slope
-#' by school multiplies the same rest. For new persons, [predict()] uses a fitted group's means of
-#' the covariates, and for a new group the means of its persons in `newdata`.
+#' `gamma[group_mean(iq_ school)~group_mean(escs_ school)]` the effect between them. The former
+#' multiplies the rest plus the covariate's overall mean, and a random slope by school the rest
+#' alone. For new persons, [predict()] uses a fitted group's means of the covariates, and for a new
+#' group the means of its persons in `newdata`.
 #'
 #' Two kinds of predictor cannot be split in that way, and are refused. Another trait of the persons
 #' must be split by you, as in `I(read - group_mean(read, school)) + group_mean(read, school)`. A

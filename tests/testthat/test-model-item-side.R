@@ -105,3 +105,12 @@ test_that("a term that cannot be told from another is refused by name", {
   twice <- math ~ (1 | school) + (0 + I(school > 20) || school)
   expect_refused(brief(twice, plain, alone), "`school`")
 })
+
+test_that("a mean for each group may stand beside the intercept of the difficulties", {
+  kinds <- data.frame(item = binary, load = c(1, 4, 2, 5, 3))
+  test <- list(math = items(binary, item_data = kinds, difficulty = ~load, slopes = "equal"))
+  cells <- fixef(moderate(math ~ 0 + g, varied, test))
+  contrast <- fixef(moderate(math ~ g, varied, test))
+  expect_lt(abs(diff(cells[1:2]) - contrast[[2]]), 0.03)
+  expect_lt(max(abs(cells[3:4] - contrast[3:4])), 0.03)
+})
