@@ -144,6 +144,7 @@ estimate_by_em <- function(run, burn_in, threads, rough = FALSE) {
     is_flat = errors_of(inverse$flat) > errors_of(inverse$root),
     has_vanished = errors_of(diag(centre)[, vanished, drop = FALSE]) > abs(values) / 2
   )
+  estimate$resting <- resting_parameters(estimate, middle, vanished, map_of)
   estimate$points$spec <- NULL
   c(estimate, list(problems = problems, burn_in = burn_in, held = held))
 }

@@ -37,6 +37,24 @@ find_problems <- function(estimate, is_flat, has_vanished) {
   stats::setNames(problems, table$name)[!is.na(problems)]
 }
 
+# Less than any variance's standard error, on the working scale.
+resting_step <- 1e-3
+
+# The names of the parameters that move by more than their standard error if the variances in the
+# `vanished` slots rise by that step from the estimate, `middle`. `map_of` gives the points' maps.
+resting_parameters <- function(estimate, middle, vanished, map_of) {
+  spec <- estimate$points$spec
+  variances <- rapply(spec$layout$slots[covariance_blocks], diag, how = "unlist")
+  raised <- intersect(vanished, variances)
+  if (!length(raised)) {
+    return(NULL)
+  }
+  x <- rbind(middle, replace(middle, raised, middle[raised] + resting_step), deparse.level = 0)
+  changes <- abs(diff(named_parameters(points_at(spec, x, map_of(x)), new_scale("latent"))))
+  errors <- standard_errors(estimate, named_parameters(estimate$points, new_scale("latent")))
+  spec$parameters$name[changes > errors + 1e-9]
+}
+
 # On the "latent" scale, where a trait has SD one. A probit slope above `steepest` leaves an item
 # under 3% of its variance, and a shift by `farthest` SDs leaves no answer in doubt.
 running_off_rule <- c(steepest = 6, farthest = 6)

@@ -3,7 +3,8 @@
 # Its points lie a tiny step from the estimate, in both senses of each column of a root of its
 # covariance matrix. The spread of any function of them, times the estimate's `spread`, is thus that
 # function's standard error by the delta method. The estimate also has the `burn_in` of the run, the
-# `problems` of the parameters without a standard error, and chains that are `held` at it.
+# `problems` of the parameters without a standard error, the names of those that are `resting` on
+# such, and chains that are `held` at it.
 
 ml_kind <- function() {
   list(
@@ -19,10 +20,13 @@ ml_kind <- function() {
   )
 }
 
-# A named parameter on a boundary or without information has none.
+# A named parameter on a boundary or without information has none. Nor has one that seems certain
+# because it is resting on such: a residual variance of one beside a group variance of zero, say.
 standard_errors <- function(estimate, values) {
   errors <- estimate$spread * column_sds(values)
   errors[stationary_columns(values)] <- 0
+  resting <- which(colnames(values) %in% estimate[["resting"]])
+  errors[resting[errors[resting] <= resting_step * abs(values[1, resting])]] <- NA
   replace(errors, colnames(values) %in% names(estimate$problems), NA)
 }
 

@@ -76,6 +76,50 @@ test_that("estimates and sandwich are those of the exact pseudo-likelihood", {
   expect_lt(max(abs(tables[[2]]$sd / errors - 1)), 0.25)
 })
 
+test_that("weights of one leave the errors as they are, with like slopes and with few groups", {
+  data <- withr::with_seed(1, {
+    data <- data.frame(school = rep(1:4, each = 75), x = rnorm(300), one = 1)
+    trait <- 0.5 * data$x + rnorm(4, sd = 0.5)[data$school] + rnorm(300)
+    data[numbered("q", 6)] <- lapply(1:6, function(k) findInterval(trait + rnorm(300), -1:1))
+    data
+  })
+  ratios <- function(formula, ...) {
+    errors <- lapply(list("one", NULL), function(weights) {
+      fit <- suppressWarnings(quick(data, formula, items(numbered("q", 6)),
+        weights = weights, scaling = "items", warmup = 60, ...
+      ))
+      summary(fit)$parameters$sd
+    })
+    stats::na.omit(errors[[1]] / errors[[2]])
+  }
+  expect_lt(max(abs(log(ratios(math ~ x, draws = 1000)))), log(1.25))
+  expect_lt(max(abs(log(ratios(math ~ x + (1 | school), draws = 1000)))), log(1.5))
+  expect_lt(max(abs(log(ratios(math ~ x + (1 | school), method = "sem", draws = 60)))), log(1.5))
+})
+
+test_that("with few groups the errors follow the weights as the model expects", {
+  # Scores without error in four schools, where a slope's variance is that of weighted least squares.
+  data <- withr::with_seed(1, {
+    data <- data.frame(school = rep(1:4, each = 200), x = rnorm(800), weight = rlnorm(800))
+    transform(data, score = x + c(-1, 0, 0.5, 1)[school] + rnorm(800))
+  })
+  fit <- suppressWarnings(mlirt(iq ~ x + (1 | school), data, list(iq = true_score("score", 0.01)),
+    weights = "weight", method = "sem", chains = 1, draws = 50, seed = 1
+  ))
+  expected <- with(data, sqrt(sum((weight * x)^2)) / sum(weight * x^2))
+  expect_equal(sqrt(vcov(fit)["x", "x"]) / expected, 1, tolerance = 0.25)
+})
+
+test_that("a cluster's power is that of its top-level group, in any order of the terms", {
+  data <- transform(weighted, class = rep(1:60, each = 5), room = rep(1:3, each = 5))
+  for (formula in c(math ~ (1 | school) + (1 | class), math ~ (1 | class) + (1 | school))) {
+    fit <- quick(data, formula, weights = c(school = "place", class = "room"))
+    frame <- new_frame(fit$spec, read_state(fit$spec, fit$snapshots[[1]]), 1)
+    engine_release(frame$engine)
+    expect_equal(cluster_powers(frame), unique(data$place) / mean(data$place))
+  }
+})
+
 test_that("weights are scaled as documented, at each of three levels", {
   data <- transform(weighted, class = rep(1:60, each = 5), room = rep(1:3, each = 5))
   powers <- function(scaling, weights = both, formula = math ~ (1 | school)) {
