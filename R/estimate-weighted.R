@@ -64,8 +64,16 @@ sandwich_estimate <- function(run, threads) {
   directions <- engine_product(local$jacobian, axes$root)
   meat <- score_variance(held, local$centre, observed, directions, threads) + axes$prior
   sandwich <- engine_product(axes$root, meat, t(axes$root))
+  bread <- engine_crossprod(t(axes$root))
   # Too few draws to show their own covariance matrix are taken to have (I + P)^-1.
-  spread <- engine_crossprod(if (nrow(x) > 3 * ncol(x)) steps / sqrt(nrow(x) - 1) else t(axes$root))
+  spread <- if (nrow(x) > 3 * ncol(x)) engine_crossprod(steps) / (nrow(x) - 1) else bread
+  # With few groups the draws are wider than that, as a t distribution is, and should stay so.
+  trust <- trust_in_groups(observed)
+  if (trust < 1) {
+    stretch <- transport(bread, sandwich)
+    sandwich <- trust * sandwich + (1 - trust) * engine_product(stretch, spread, t(stretch))
+  }
+  sandwich <- bounded_sandwich(sandwich, diag(spread), local$is_linear, persons_of(spec)$powers)
   changes <- engine_product(steps, t(transport(spread, sandwich))) - steps
   # Each draw's mean and SD of the traits follow the parameters as they do within the chains.
   slopes <- solve(spread, stats::cov(steps, moments))
@@ -109,14 +117,29 @@ posterior_axes <- function(information, curvature, steps) {
   list(root = root, prior = prior)
 }
 
-# At the coordinates `middle`: the parameters, their derivatives, and the prior's curvature in each
-# coordinate.
+# Variances in the coordinates, whose unit is about a trait's SD or a factor of e.
+sandwich_bounds <- c(small = 0.06, added = 0.1)
+
+# The sandwich is a linear approximation, which fails where the data say little. There the
+# information can be near zero by chance, and a stretch on a log scale sends some draws far off. So
+# a variance that is not small exceeds the draws' `variances` by no more than the design effect of
+# the `powers`, and only by a little unless its coordinate `is_linear`.
+bounded_sandwich <- function(sandwich, variances, is_linear, powers) {
+  effect <- max(1, sum(powers^2) / sum(powers))
+  limits <- pmin(effect * variances, variances + ifelse(is_linear, Inf, sandwich_bounds[["added"]]))
+  factors <- sqrt(pmin(1, pmax(limits, sandwich_bounds[["small"]]) / diag(sandwich)))
+  sandwich * outer(factors, factors)
+}
+
+# At the coordinates `middle`: the parameters, their derivatives, and for each coordinate whether
+# they are linear in it, and the prior's curvature.
 coordinate_derivatives <- function(spec, middle, step = 1e-3) {
   size <- length(middle)
   at <- from_coordinates(spec, t(middle + step * cbind(0, diag(size), -diag(size))))
   above <- 1 + seq_len(size)
+  bends <- t(at$x[above, , drop = FALSE] + at$x[above + size, , drop = FALSE]) - 2 * at$x[1, ]
   list(
-    centre = at$x[1, ],
+    centre = at$x[1, ], is_linear = colSums(abs(bends)) < 1e-6 * step^2,
     jacobian = t(at$x[above, , drop = FALSE] - at$x[above + size, , drop = FALSE]) / (2 * step),
     prior = (2 * at$log_prior[1] - at$log_prior[above] - at$log_prior[above + size]) / step^2
   )

@@ -98,7 +98,7 @@ side_effects <- function(side, moments, spec) {
     }, numeric(groups))
   }
   c(side[c("name", "labels", "shown")], list(
-    mean = as_matrix("mean"), sd = as_matrix("sd"),
+    mean = as_matrix("mean"), sd = abs(as_matrix("sd")),
     terms = if (side$kind == "testlet") side$names else effect_labels(spec, side$owner, side$names)
   ))
 }

@@ -151,8 +151,8 @@ cluster_powers <- function(frame) {
 }
 
 # For a run whose chains hold the parameters at `centre`: the `information` in the slots, and the
-# `scores` of the top-level groups, or of the persons if there are none. Both are weighted, and
-# `weights` has the total weight in each of those groups.
+# `scores` of the top-level groups, or of the persons if there are none. Both are weighted.
+# `weights` has the total weight in each of those groups, and `cluster` the group of each person.
 observed_information <- function(held, centre, threads, rough = FALSE) {
   spec <- held$spec
   slots <- slot_count(spec)
@@ -173,7 +173,8 @@ observed_information <- function(held, centre, threads, rough = FALSE) {
   project <- gauge_projection(spec, centre)
   list(
     information = project(t(project(result$information))), scores = project(result$scores),
-    weights = c(rowsum(frame$weights, frame$atom_cluster))
+    weights = c(rowsum(frame$weights, frame$atom_cluster)),
+    cluster = frame$atom_cluster[seq_len(persons_of(spec)$units)]
   )
 }
 

@@ -53,10 +53,11 @@
 #' transformed linearly to have that covariance. R-hat and the effective sample sizes are the worse
 #' of those before and after that.
 #'
-#' With fewer than 50 groups, or their equivalent under unequal weights, the groups alone would give
+#' With fewer than 30 groups, or their equivalent under unequal weights, the groups alone would give
 #' errors that are often far too small. The sandwich is then averaged with the covariance that the
 #' model expects under these weights, which counts the more the fewer groups there are. So with a
-#' handful of groups the errors rest on the model, as they do without weights.
+#' handful of groups the errors rest on the model, as they do without weights. The same holds for
+#' the effect of a covariate that only a few groups have.
 #'
 #' The sandwich ignores strata, which as a rule makes it too large. For replicate weights, see
 #' [mlirt_by()]. With few persons in a group, weighted variances are biased under any scaling.

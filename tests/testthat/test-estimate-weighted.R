@@ -98,16 +98,42 @@ test_that("weights of one leave the errors as they are, with like slopes and wit
 })
 
 test_that("with few groups the errors follow the weights as the model expects", {
-  # Scores without error in four schools, where a slope's variance is that of weighted least squares.
+  # For scores without error, a slope's variance is that of weighted least squares.
   data <- withr::with_seed(1, {
-    data <- data.frame(school = rep(1:4, each = 200), x = rnorm(800), weight = rlnorm(800))
+    data <- data.frame(school = rep(1:4, each = 200), x = rnorm(800), weight = c(1, 1, 1, 20))
     transform(data, score = x + c(-1, 0, 0.5, 1)[school] + rnorm(800))
   })
   fit <- suppressWarnings(mlirt(iq ~ x + (1 | school), data, list(iq = true_score("score", 0.01)),
     weights = "weight", method = "sem", chains = 1, draws = 50, seed = 1
   ))
-  expected <- with(data, sqrt(sum((weight * x)^2)) / sum(weight * x^2))
-  expect_equal(sqrt(vcov(fit)["x", "x"]) / expected, 1, tolerance = 0.25)
+  within <- with(data, x - ave(weight * x, school) / ave(weight, school))
+  residuals <- resid(lm(score ~ x + factor(school), data, weights = weight))
+  between <- 4 / 3 * sum(rowsum(data$weight * within * residuals, data$school)^2)
+  trust <- sqrt(3 / 29)
+  meat <- trust * between + (1 - trust) * sum((data$weight * within)^2)
+  expect_equal(sqrt(vcov(fit)["x", "x"] / meat) * sum(data$weight * within^2), 1, tolerance = 0.05)
+})
+
+test_that("a covariate that one school has keeps its error", {
+  data <- withr::with_seed(1, {
+    school <- rep(1:80, each = 5)
+    data.frame(school, rare = school == 1, one = 1, score = rnorm(80)[school] + rnorm(400))
+  })
+  for (method in c("mcmc", "sem")) {
+    errors <- sapply(list("one", NULL), function(weights) {
+      fit <- suppressWarnings(quick(data, math ~ rare + (1 | school), true_score("score", 0.01),
+        weights = weights, method = method, draws = 300
+      ))
+      sqrt(vcov(fit)[2, 2])
+    })
+    expect_equal(errors[1] / errors[2], 1, tolerance = 0.15)
+  }
+})
+
+test_that("the sandwich stretches no uncertain coordinate beyond what the weights explain", {
+  sandwich <- diag(c(0.05, 50, 50, 0.5))
+  bounded <- bounded_sandwich(sandwich, c(0.001, 1, 1, 1), c(FALSE, TRUE, FALSE, TRUE), c(0.5, 1.5))
+  expect_equal(diag(bounded), c(0.05, 1.25, 1.1, 0.5))
 })
 
 test_that("a cluster's power is that of its top-level group, in any order of the terms", {
