@@ -20,16 +20,23 @@ evident_role <- function(values) {
 # weights `above` them.
 role_signs <- function(own, above) {
   # A final weight rises with its group's. A weight within the group falls with it, if large groups
-  # are the likelier to be drawn and each gives the same number of persons.
+  # are the likelier to be drawn and each gives the same number of persons. The final weights of
+  # such a sample are nearly equal.
+  spread <- stats::sd(log(above))
+  is_flat <- function(x) stats::sd(log(x)) < spread / 4
   shared <- stats::cov(log(own), log(above))
-  follows <- abs(shared) > 0.5 * stats::sd(log(above)) * max(column_sds(log(cbind(own, above))))
+  follows <- abs(shared) > 0.5 * spread * max(spread, stats::sd(log(own)))
+  if (is_flat(stats::ave(own, match(above, above)) / above)) {
+    return(c(final = TRUE, within = FALSE))
+  }
   # A weight that is one over a chance is at least one, and near one where most members are drawn.
   # That holds for `own` or for `own / above`, but for rounding.
   are_inverse_chances <- min(own, above) > 0.99
   least <- min(own / above)
+  includes <- least > 0.99 & (least < 1.5 | (is_flat(own) & length(unique(above)) > 5))
   c(
-    final = (follows && shared > 0) || (are_inverse_chances && least > 0.99 && least < 1.5),
-    within = (follows && shared < 0) || (are_inverse_chances && mean(own < 0.99 * above) > 0.1)
+    final = (follows & shared > 0) | (are_inverse_chances & includes),
+    within = (follows & shared < 0) | (are_inverse_chances & mean(own < 0.99 * above) > 0.1)
   )
 }
 

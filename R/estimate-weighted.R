@@ -94,27 +94,32 @@ draws_per_axis <- 50
 posterior_axes <- function(information, curvature, steps) {
   units <- 1 / sqrt(pmax(curvature, 1))
   parts <- eigen(information * outer(units, units), symmetric = TRUE)
+  axes <- parts$vectors * units
   known <- pmax(parts$values, 0)
-  root <- parts$vectors * units
-  prior <- diag(length(known))
+  prior <- rep(1, length(known))
   most <- nrow(steps) %/% draws_per_axis
-  joint <- utils::tail(which(known < 10), most)
   if (most > 1) {
     along <- engine_product(steps, parts$vectors / units) / sqrt(nrow(steps) - 1)
-    diag(prior) <- pmin(pmax(1 / colSums(along^2) - known, 0), 1)
+    precision <- 1 / colSums(along^2)
+    # Draws that are far narrower than I and the bound allow show that I misleads, as it does at the
+    # mean of a curved ridge.
+    known <- ifelse(precision > 2 * (known + 1), precision - 1, known)
+    prior <- pmin(pmax(precision - known, 0), 1)
   }
-  whitening <- 1 / sqrt(known + diag(prior))
-  root <- root * rep(whitening, each = nrow(root))
-  prior <- prior * outer(whitening, whitening)
+  result <- list(
+    root = axes * rep(1 / sqrt(known + prior), each = nrow(axes)),
+    prior = diag(prior / (known + prior), length(known))
+  )
+  joint <- utils::head(order(known), min(most, sum(known < 10)))
   if (length(joint) > 1) {
     of_data <- diag(known[joint])
     beyond <- eigen(solve(crossprod(along[, joint])) - of_data, symmetric = TRUE)
     own <- beyond$vectors %*% (pmin(pmax(beyond$values, 0), 1) * t(beyond$vectors))
     whitening <- matrix_power(of_data + own, -0.5)
-    root[, joint] <- (parts$vectors[, joint] * units) %*% whitening
-    prior[joint, joint] <- whitening %*% own %*% whitening
+    result$root[, joint] <- axes[, joint] %*% whitening
+    result$prior[joint, joint] <- whitening %*% own %*% whitening
   }
-  list(root = root, prior = prior)
+  result
 }
 
 # Variances in the coordinates, whose unit is about a trait's SD or a factor of e.

@@ -26,11 +26,13 @@
 #' weight is lost.
 #'
 #' Beside groups' weights, `person = "w"` leaves it to the data whether `w` is `final` or `within`,
-#' and a message says which was taken. It is final if it rises with the groups' weight, or if its
-#' ratio to that is never below one and at its lowest below 1.5. It is within if it falls with the
-#' groups' weight, or is at least one and often below the groups' weight. If the weights show
-#' neither or both, it is taken as within provided that this moves the mean answer by less than 0.02
-#' SDs or half a standard error. Otherwise you are asked to say which.
+#' and a message says which was taken:
+#' * `final` if it rises with the groups' weight; or if it is never below that, and either comes
+#'   close to it or is nearly the same for all.
+#' * `within` if it falls with the groups' weight; or if it is at least one, and often below the
+#'   groups' weight.
+#' * If the weights show neither or both, `within`, provided that the choice moves the mean answer
+#'   by less than 0.02 SDs or half a standard error. Otherwise you are asked to say which.
 #'
 #' For the likelihood, the top level's weights are scaled to a mean of one. The weights within each
 #' group are scaled by `weight_scaling`:

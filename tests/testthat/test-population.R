@@ -42,9 +42,11 @@ test_that("the role of a person's weight is read from the weights where they sho
   size <- 15 * c(1, 2:20 / 2)[surveyed$school]
   cases <- list(
     final = surveyed[c("final", "outer")], final = list(relative(surveyed$final), surveyed$outer),
+    final = list(surveyed$final, ave(surveyed$final, surveyed$school)),
     within = surveyed[c("inner", "outer")],
     # Schools that are drawn in proportion to their size.
-    final = list(rep(40, 300), 600 / size), within = list(size / 15, 600 / size)
+    final = list(rep(40, 300), 600 / size), final = list(rep(120, 300), 600 / size),
+    within = list(size / 15, 600 / size)
   )
   for (k in seq_along(cases)) {
     data <- cbind(pupils, own = cases[[k]][[1]], above = cases[[k]][[2]])
