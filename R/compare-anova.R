@@ -2,11 +2,17 @@
 #'
 #' Compares maximum likelihood fits of the same data. The fits are ordered by their numbers of
 #' parameters, and each is tested against the one before. You must check that the models are nested.
-#' A variance of zero is on the boundary, so the p-value of its test is about twice too large.
+#'
+#' A variance cannot be negative, so its test is one-sided. Where a model has one random effect more
+#' than the last, the p-value is the mean of those for `Df` and for `Df - 1` degrees of freedom
+#' (Stram and Lee 1994), which for a variance alone is half the usual one. With several more, each
+#' variance counts in the same way, as if their estimates were independent.
 #'
 #' @param object,... Two or more fits from [mlirt()] with `method = "sem"`.
 #' @return A table of class `anova`, as lme4 gives.
 #' @seealso [mlirt-sem], [logLik.mlirt_fit()]
+#' @references Stram, D. O. and Lee, J. W. (1994). Variance components testing in the longitudinal
+#'   mixed effects model. *Biometrics*, 50, 1171-1177.
 #' @examples
 #' study <- simmlirtdata(N = 400, K = 6, C = 1, nll = rep(20, 20), S = c(1, 0, 1, 0), seed = 1)
 #' pupils <- data.frame(study$Y, escs = study$XF[, 1], school = rep(1:20, each = 20))
@@ -43,14 +49,30 @@ anova.mlirt_fit <- function(object, ...) {
   )
   table$Chisq <- c(NA, pmax(0, -diff(table$deviance)))
   table$Df <- c(NA, diff(table$npar))
-  table$`Pr(>Chisq)` <- ifelse(
-    table$Df > 0, stats::pchisq(table$Chisq, table$Df, lower.tail = FALSE), NA
-  )
+  added <- c(NA, pmax(0, diff(vapply(fits[sorted], random_variance_count, 1))))
+  table$`Pr(>Chisq)` <- mapply(boundary_p_value, table$Chisq, table$Df, pmin(added, table$Df))
   formulas <- vapply(fits[sorted], function(fit) {
     paste(shown_formulas(fit$spec), collapse = "; ")
   }, "")
   structure(
     table, class = c("anova", "data.frame"),
-    heading = c("Models:", paste0(names[sorted], ": ", formulas))
+    heading = c("Models:", paste0(names[sorted], ": ", formulas), if (any(added[-1] > 0)) {
+      "The tests of added variances are one-sided."
+    })
   )
+}
+
+random_variance_count <- function(fit) {
+  table <- fit$spec$parameters
+  sum(table$kind %in% c("T", "testlet") & table$first == table$second)
+}
+
+# Each of so many `variances` is estimated as zero half the time, and then takes no degree of
+# freedom.
+boundary_p_value <- function(statistic, df, variances) {
+  if (!isTRUE(df > 0)) {
+    return(NA_real_)
+  }
+  tails <- stats::pchisq(statistic, df - 0:variances, lower.tail = FALSE)
+  sum(stats::dbinom(0:variances, variances, 0.5) * tails)
 }

@@ -21,8 +21,7 @@
 #' the extreme case that an outcome determines a sum of traits to within 1% of their SD.
 #'
 #' @param object A fit from [mlirt()] or [estmlirt()].
-#' @param ... For `AIC()` and `BIC()`, further fits of the same data. `logLik()` ignores them, with
-#'   a warning.
+#' @param ... For `AIC()` and `BIC()`, further fits of the same data. `logLik()` takes none.
 #' @param k The penalty for each parameter.
 #' @inheritParams mlirt
 #' @return An object of class `logLik`; or a criterion, in a table if there are several fits.

@@ -19,9 +19,8 @@
 #' testlets.
 #'
 #' A regression coefficient or a variance that only one unit informs cannot be integrated out, as
-#' with `variance_by = "school"` and `unit = "school"`. The call is refused if most units have such
-#' a parameter; otherwise a warning names the units. Fits with weights or imputed covariates are
-#' refused.
+#' with `variance_by = "school"` and `unit = "school"`. Such a call is refused, and so are fits with
+#' weights or imputed covariates.
 #'
 #' @section When the estimate is unreliable:
 #' Each unit has a diagnostic, Pareto's k. Its estimate can be trusted if k is below
@@ -140,14 +139,11 @@ check_own_parameters <- function(owners, groups) {
     return(invisible())
   }
   units <- if (groups$name == "person") "rows" else paste0("groups of `", groups$name, "`")
-  reason <- paste0(
+  abort(
     "These ", units, " have a regression coefficient or a variance of their own, which nothing ",
-    "else informs and loo() cannot integrate out: ", quoted(groups$labels[owners]), ". "
+    "else informs and loo() cannot integrate out: ", quoted(groups$labels[owners]), ". Leave out ",
+    "another `unit`, or let them share that parameter, as by merging a rare level with another."
   )
-  if (length(owners) > length(groups$labels) / 2) {
-    abort(reason, "Leave out another `unit`, or let them share that parameter.")
-  }
-  warn(reason, "Their values of `elpd_loo` are too high.")
 }
 
 # The results for several sets of units as one.

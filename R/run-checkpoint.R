@@ -23,6 +23,9 @@ check_belongs <- function(saved, checkpoint, run, draws) {
       refuse_checkpoint(checkpoint$path, "was run with `", name, " = ", saved$settings[[name]], "`")
     }
   }
+  if (!isTRUE(all.equal(saved$settings[["start"]], run$settings[["start"]]))) {
+    refuse_checkpoint(checkpoint$path, "was run with another `start`")
+  }
   if (!is.null(draws) && draw_count(saved) > draws) {
     refuse_checkpoint(
       checkpoint$path, "has ", draw_count(saved), " draws, more than were asked for"

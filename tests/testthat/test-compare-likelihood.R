@@ -177,3 +177,13 @@ test_that("fits of different data are not compared", {
     dim(AIC(quick(), quick(formula = math ~ 1, test = items(rev(columns), "logit")))), c(2L, 2L)
   )
 })
+
+test_that("the test of an added variance is one-sided", {
+  expect_equal(boundary_p_value(2.706, 1, 1), 0.05, tolerance = 1e-3)
+  # The critical values of Stram and Lee's mixtures, for a slope with its covariance.
+  expect_equal(boundary_p_value(5.138, 2, 1), 0.05, tolerance = 1e-3)
+  expect_equal(boundary_p_value(3.841, 1, 0), 0.05, tolerance = 1e-3)
+  fit <- function(formula) suppressWarnings(quick(formula = formula, method = "sem", draws = 60))
+  table <- anova(fit(math ~ x), fit(math ~ x + (1 | school)))
+  expect_equal(log(table$`Pr(>Chisq)`[2]), log(pchisq(table$Chisq[2], 1, lower.tail = FALSE) / 2))
+})

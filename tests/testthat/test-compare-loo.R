@@ -254,12 +254,10 @@ test_that("a grouping factor named `person` is not mistaken for the rows", {
   expect_warning(left_out_groups(fit$spec, "person"), "one row at a time", class = "mlirt_warning")
 })
 
-test_that("a parameter that only one unit informs is refused or named", {
+test_that("a parameter that only one unit informs is refused", {
   expect_refused(loo(quick(few, variance_by = "school"), "school"), "variance of their own")
   rare <- quick(transform(few, w = school == 3), math ~ w + (1 | school))
-  expect_match(
-    capture_warnings(loo(rare, "school", draws = 20)), "integrate out: `3`\\.", all = FALSE
-  )
+  expect_refused(loo(rare, "school", draws = 20), "integrate out: `3`\\.")
   expect_false(any(grepl("integrate out", capture_warnings(loo(rare, draws = 20)))))
   gaps <- quietly(transform(few, x = replace(x, 1, NA)), missing_covariates = "impute")
   expect_refused(loo(gaps), "imputed")

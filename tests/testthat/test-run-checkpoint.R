@@ -34,6 +34,7 @@ test_that("a checkpoint of something else, or a damaged one, is refused and left
   refused(bytes, "other data", formula = math ~ w + (1 | school))
   refused(bytes, "priors", priors = mlirt_priors(lkj = 2))
   refused(bytes, "`seed = 1`", seed = 2)
+  refused(bytes, "another `start`", start = c(`a[b1]` = 3))
   refused(bytes, "more than were asked", draws = 5)
   refused(head(bytes, -10), "damaged")
   refused(replace(bytes, 5000, xor(bytes[5000], as.raw(1))), "damaged")
