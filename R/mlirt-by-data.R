@@ -7,10 +7,10 @@ self_contained_measures <- function(latent, table, long) {
   lapply(latent, function(measure) {
     for (name in item_formulas) {
       known <- c(table$names, names(measure$item_data))
-      measure[name] <- list(self_contained(measure[[name]], known))
+      measure[name] <- list(self_contained(measure[[name]], known, table))
     }
     is_chosen <- is_stacked(long) && length(measure[["selection"]]) > 0
-    measure <- with_selected_columns(measure, c(table, list(long = if (is_chosen) long)))
+    measure <- with_selected_columns(measure, c(table, list(long = if (is_stacked(long)) long)))
     if (is_chosen) attr(measure, "is_chosen") <- TRUE
     measure
   })
@@ -70,20 +70,11 @@ data_rows <- function(table, rows, columns, others) {
   positions <- which(table$names %in% columns$names)
   data <- Map(function(position, name) {
     x <- take_rows(table$get(position), rows)
-    if (name %in% columns$idle) without_unused_labels(x) else x
+    if (name %in% columns$idle && is.null(attr(x, "contrasts"))) without_unused_labels(x) else x
   }, positions, table$names[positions])
   names(data) <- table$names[positions]
   if (length(others)) data[[utils::tail(make.unique(c(names(data), "others")), 1)]] <- others[rows]
   structure(data, class = "data.frame", row.names = c(NA, -length(rows)))
-}
-
-without_unused_labels <- function(x) {
-  if (is.factor(x) && is.null(attr(x, "contrasts"))) {
-    return(relabel(x, levels(x), seq_along(levels(x)) %in% as.integer(x)))
-  }
-  labels <- attr(x, "labels", exact = TRUE)
-  if (length(labels)) attr(x, "labels") <- labels[labels %in% as.vector(unclass(x))]
-  x
 }
 
 # All that a fit asks of the columns that it does not read is which rows are empty, and which repeat

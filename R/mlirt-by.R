@@ -78,11 +78,11 @@ mlirt_by <- function(formula, data, latent, ..., by = NULL, replicates = NULL, s
     if (length(arguments$long)) suppressMessages(long_table(table, arguments$long))$long
   )
   arguments <- c(arguments, list(
-    formula = self_contained(as_formulas(formula, parent.frame()), table$names),
+    formula = self_contained(as_formulas(formula, parent.frame()), table$names, table),
     latent = self_contained_measures(latent, table, long),
     seed = shared_seed(seed, folder), threads = check_threads(threads), progress = FALSE
   ))
-  arguments$variance <- self_contained(arguments[["variance"]], table$names)
+  arguments$variance <- self_contained(arguments[["variance"]], table$names, table)
   columns <- model_columns(arguments, table)
   others <- keeping_work(other_columns(table, columns$names))
   arguments_of <- function(name) {

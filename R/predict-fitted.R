@@ -119,6 +119,10 @@ new_fitted <- function(fit, table, scores) {
   traits <- lapply(stats::setNames(codes, predictor_names(spec, codes)), function(code) {
     Reduce(`-`, scores[variable_names(spec)[variables_in(code, spec)]])
   })
+  if (length(covariate_means(spec))) {
+    new <- suppressMessages(new_persons_spec(spec, read_new_persons(spec, table)))
+    traits <- c(traits, lapply(covariate_means(new), `[`, match(seq_len(table$rows), new$rows)))
+  }
   traits <- keep_rows(traits, seq_len(table$rows))
   conformed <- conformed_table(table, spec)
   keys <- unlist(lapply(recipes_of(all_designs(spec)), recipe_keys))

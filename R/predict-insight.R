@@ -180,7 +180,9 @@ predicted_outcome <- function(fit, data, asked) {
   if (is_fitted && !length(asked$levels)) {
     return(list(estimate = unname(estimate)))
   }
-  data <- as.data.frame(data %||% model.frame(fit))
+  data <- as.data.frame(
+    data %||% keep_rows(c(model.frame(fit), covariate_means(fit$spec)), seq_len(nobs(fit)))
+  )
   table <- conformed_table(as_table(data), fit$spec)
   included <- factors_named(fit$spec, chosen$equation, asked$ids %||% table$names)
   at <- regression_at(fit, chosen, table, data, included)

@@ -24,19 +24,24 @@ outcome_effects <- function(fit, chosen) {
 }
 
 # What some designs read in a table: the `frame` of their covariates and of any further `keys`, the
-# groups' ids if `with_ids`, and the `traits` among the predictors, which are given by name. Only
-# complete rows are kept, and `places` has each row's position among them.
-regression_rows <- function(spec, designs, table, traits, keys = NULL, with_ids = FALSE) {
+# groups' ids if `with_ids`, and the `traits` among the predictors. Those, and any group means of
+# covariates, are `given` by name. Only complete rows are kept; `places` has each one's position.
+regression_rows <- function(spec, designs, table, given, keys = NULL, with_ids = FALSE) {
   spec <- ready_for_new_data(spec, table)
   keys <- setdiff(c(unlist(lapply(recipes_of(designs), recipe_keys)), keys), predictor_names(spec))
+  means <- names(covariate_means(spec))
+  means <- intersect(c(keys, unlist(lapply(designs, function(x) x[["within"]]$keys))), means)
+  keys <- setdiff(keys, means)
   ids <- setdiff(if (with_ids) unlist(lapply(designs, id_keys)), keys)
   # The rows are doubled, because R drops a matrix of one row to a vector.
   doubled <- table_rows(table, c(seq_len(table$rows), 1))
   values <- naming_table("newdata", repeat_expressions(spec$expressions[c(keys, ids)], doubled))
   names <- predictor_names(spec, unique(unlist(lapply(designs, `[[`, "latent"))))
-  traits <- naming_table("newdata", columns_named(frame_table(traits), names))
-  values <- keep_rows(values, seq_len(table$rows))
-  complete <- which(!Reduce(`|`, lapply(c(values[keys], traits), is_absent), logical(table$rows)))
+  refuse_unlisted_means(spec, designs[[1]], means, names(given))
+  traits <- naming_table("newdata", columns_named(frame_table(given), names))
+  values <- keep_rows(c(values, given[means]), seq_len(table$rows))
+  absent <- lapply(c(values[c(keys, means)], traits), is_absent)
+  complete <- which(!Reduce(`|`, absent, logical(table$rows)))
   if (!length(complete)) abort("Every row of `newdata` lacks a covariate.")
   list(
     frame = keep_rows(values, complete), traits = keep_rows(traits, complete),
@@ -44,9 +49,33 @@ regression_rows <- function(spec, designs, table, traits, keys = NULL, with_ids 
   )
 }
 
+# By key, each person's value of the group means that the model has made of covariates.
+covariate_means <- function(spec) {
+  unlist(recursive = FALSE, lapply(spec$levels, function(level) {
+    lapply(level[["covariates"]], `[`, level$group)
+  }))
+}
+
+# A trait with a group mean is regressed on that mean, which has a regression of its own.
+refuse_unlisted_means <- function(spec, design, means, given) {
+  equation <- Find(function(x) identical(x$fixed, design), spec$equations)
+  held <- if (length(equation)) unlist(design$latent[are_held_columns(equation, spec)])
+  absent <- setdiff(c(predictor_names(spec, held), means), given)
+  if (length(absent)) {
+    abort(
+      "This outcome is split into its group mean and the rest, so its means would need ",
+      quoted(absent), ". For those, fit its regression in a model without that group mean."
+    )
+  }
+}
+
 # A design's columns as the user wrote them, in which each trait counts as one.
 plain_columns <- function(spec, design, rows) {
-  recipe_columns(design, recipe_frames(design, rows$frame, predictor_names(spec)))
+  columns <- recipe_columns(design, centred_frames(design, rows$frame, predictor_names(spec)))
+  if (is.null(design[["within"]])) {
+    return(columns)
+  }
+  less_group_means(columns, design$within, list(covariates = rows$frame), TRUE)
 }
 
 times_traits <- function(columns, latent, spec, traits) {
@@ -67,7 +96,7 @@ design_columns <- function(spec, design, rows) {
 
 # A column for each effect that a design has left out; see alias_gaps().
 design_gaps <- function(spec, design, rows) {
-  frames <- recipe_frames(design, rows$frame, predictor_names(spec))
+  frames <- centred_frames(design, rows$frame, predictor_names(spec))
   gaps <- Map(function(recipe, covariates) {
     if (length(recipe$aliases)) {
       columns <- recipe_matrix(recipe, covariates)

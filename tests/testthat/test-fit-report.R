@@ -185,6 +185,7 @@ test_that("fitted values use each person's imputed covariates", {
   )))
   by_states <- residuals(fit, "person", draws = 1000)
   expect_gt(sd(by_states$fitted[gaps] - ave(by_states$fitted, data$school)[gaps]), 0.2)
-  expect_lt(max(abs(fitted(fit) - by_states$fitted)), 0.15)
+  # fitted() averages 400 states, which leaves each imputed value with a Monte Carlo error.
+  expect_lt(sqrt(mean((fitted(fit) - by_states$fitted)[gaps]^2)), 0.06)
   expect_equal(augment(fit)$.fitted, unname(fitted(fit)))
 })

@@ -170,6 +170,16 @@ test_that("model_parameters() honours its arguments or refuses them by name", {
   for (name in names(refused)) expect_refused(do.call(table, refused[name]), name)
 })
 
+test_that("a trait that is split at its group mean has fitted values, but no marginal means", {
+  need_packages("emmeans")
+  fit <- quietly(varied, list(y ~ math + group_mean(math, school), math ~ x + f))
+  expect_refused(emmeans::emmeans(fit, "f", outcome = "math"), "split into")
+  new <- fitted(fit, newdata = varied)
+  expect_equal(new[, "group_mean(math, school)"], fitted(fit)[, "group_mean(math, school)"])
+  within <- function(values) values - ave(values, varied$school)
+  expect_equal(within(new[, "math"]), within(fitted(fit)[, "math"]))
+})
+
 test_that("emmeans takes its own arguments, and no others", {
   need_packages("emmeans")
   means <- emmeans::emmeans(mixed, pairwise ~ f, level = 0.5, adj = "none")$emmeans
