@@ -58,7 +58,8 @@ draw_ids <- function(count) {
   random <- function(k) paste(sample(c(letters, LETTERS, 0:9), 3, TRUE), collapse = "")
   one_of(
     seq_len(count), sample(10 * count, count), sample(9999, count),
-    sprintf("S%03d", seq_len(count)), paste0(seq_len(count) %/% 4, letters[seq_len(count) %% 4 + 1]),
+    sprintf("S%03d", seq_len(count)),
+    paste0(seq_len(count) %/% 4, letters[seq_len(count) %% 4 + 1]),
     make.unique(vapply(seq_len(count), random, ""))
   )
 }
@@ -104,7 +105,7 @@ kinds <- list(
   },
   two_dimensions_as_one = function(d, bank) {
     other <- draw_answers(one_of(0, 0.3) * d$theta + stats::rnorm(nrow(d)), bank, "r")
-    list(m ~ 1, cbind(draw_answers(d$theta, bank), other), list(m = items(everything())))
+    list(m ~ 1, cbind(draw_answers(d$theta, bank), other), list(m = items(tidyselect::everything())))
   },
   keyed = function(d, bank) {
     raw <- lapply(draw_answers(d$theta, bank), function(y) {
@@ -156,8 +157,7 @@ each_column <- function(name, data) {
   do.call(rbind, Map(function(x, column) {
     test <- data.frame(x = c(x), simulate_answers(outer(stats::rnorm(length(x)), rep(1, 3)), "q"))
     is_id <- grepl("^(school|class|pupil|group|grp|compid|subject)$|id$", tolower(column))
-    formula <- if (is_id && anyDuplicated(x)) m ~ (1 | x) else m ~ x
-    if (is.factor(x) && nlevels(x) > 50 && anyDuplicated(x)) formula <- m ~ (1 | x)
+    formula <- if (all(is_id | nlevels(x) > 50, anyDuplicated(x) > 0)) m ~ (1 | x) else m ~ x
     # As text, labels are held to the stricter rule.
     if (is.factor(x) && anyNA(suppressWarnings(as.numeric(levels(x))))) test$x <- as.character(x)
     verdict(paste0(name, "$", column), formula, test, list(m = items(2:4)))
@@ -200,13 +200,16 @@ keyed_scales <- function(name, data, keys) {
 }
 
 package_scales <- function() {
-  sai <- subset(from("psychTools", "sai"), !is.na(id))
+  sai <- from("psychTools", "sai")
+  sai <- sai[!is.na(sai$id), ]
   tense <- c("tense", "upset", "worrying", "anxious", "nervous", "jittery")
   by_pattern <- function(package, name, patterns) {
-    lapply(patterns, function(x) one_scale(paste(name, x), from(package, name), matches(x)))
+    data <- from(package, name)
+    lapply(patterns, function(x) one_scale(paste(name, x), data, grep(x, colnames(data))))
   }
   in_matrix <- function(name, column) {
-    one_scale(name, unclass(from("psychotools", name)[[column]]), everything())
+    answers <- unclass(from("psychotools", name)[[column]])
+    one_scale(name, answers, seq_len(ncol(answers)))
   }
   answers <- c(4, 4, 4, 6, 6, 3, 4, 4, 5, 2, 2, 4, 3, 2, 6, 7)
   c(
