@@ -49,7 +49,7 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   spec <- list(
     formulas = saved_formulas(given),
     input_rows = table$rows,
-    row_names = table$row_names,
+    row_names = kept_row_names(table$row_names, persons$rows),
     rows = persons$rows,
     levels = build_levels(trait_levels, persons$frame),
     priors = priors,

@@ -90,12 +90,14 @@
 #'
 #' @section What a fit keeps:
 #' A fit holds the responses and the covariates of the fitted persons, and is as confidential as
-#' they are. Of a row that is dropped for a missing covariate it keeps only the row name, or the id
-#' in long data, with which [scores()] labels its `NA`. To keep nothing of a person, remove their
-#' rows from `data`. Unused levels of a factor are kept only if a term counts them, as
-#' `as.integer(grade)` does. Of another table that a term's function uses, the fit keeps the columns
-#' that are read. If the expression for `data` names whom it leaves out, as `subset(d, id != "P07")`
-#' does, it is not kept, and `update()` needs `data` again.
+#' they are. It keeps no row name, label or level of anyone else, with two exceptions. A person of
+#' long data who is dropped for a missing covariate keeps their id, with which [scores()] labels
+#' their `NA`; to keep nothing of them, remove their rows from `data`. And a factor keeps its unused
+#' levels if a term counts them, as `as.integer(grade)` does.
+#'
+#' Of another table that a term's function uses, the fit keeps the columns that are read. If the
+#' expression for `data` names whom it leaves out, as `subset(d, id != "P07")` does, it is not kept,
+#' and `update()` needs `data` again.
 #'
 #' @section Limits:
 #' | What | At most |

@@ -18,6 +18,16 @@ fitted_columns <- function(variables, rows) {
   }, columns, names(columns))
 }
 
+# Row names may be persons' names, so the rows that were not fitted get their numbers instead. Row
+# numbers that subsetting has left stay.
+kept_row_names <- function(names, rows) {
+  others <- setdiff(seq_along(names), rows)
+  if (!length(others) || all(grepl("^[0-9]+([.][0-9]+)?$", names))) {
+    return(names)
+  }
+  make.unique(c(names[rows], others))[order(c(rows, others))]
+}
+
 # Without the levels, or the value labels, that no row has.
 without_unused_labels <- function(x) {
   if (is.factor(x)) {

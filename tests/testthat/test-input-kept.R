@@ -11,6 +11,10 @@ test_that("a fit has no level or label of those who were left out", {
   expect_false(holds(fit, "Name-077"))
   expect_true(holds(fit, "Name-078"))
 
+  fit <- quietly(`rownames<-`(transform(pupils, x = replace(x, 77, NA)), named$id))
+  expect_false(holds(fit, "Name-077"))
+  expect_identical(rownames(scores(fit))[76:78], c("Name-076", "77", "Name-078"))
+
   sites <- stats::setNames(1:20, paste0("Site-", 1:20))
   labelled <- structure(named$school, labels = sites, class = "labelled")
   for (site in list(named$site, factor(named$site), labelled)) {

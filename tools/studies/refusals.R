@@ -105,7 +105,8 @@ kinds <- list(
   },
   two_dimensions_as_one = function(d, bank) {
     other <- draw_answers(one_of(0, 0.3) * d$theta + stats::rnorm(nrow(d)), bank, "r")
-    list(m ~ 1, cbind(draw_answers(d$theta, bank), other), list(m = items(tidyselect::everything())))
+    data <- cbind(draw_answers(d$theta, bank), other)
+    list(m ~ 1, data, list(m = items(names(data))))
   },
   keyed = function(d, bank) {
     raw <- lapply(draw_answers(d$theta, bank), function(y) {
