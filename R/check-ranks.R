@@ -11,10 +11,9 @@
 #' @param by The name of a grouping factor, as in [ranef()][ranef.mlirt_fit]. The default is the
 #'   first.
 #' @param term Which random effect to rank, named as its column in `ranef()`. The default is the
-#'   first of the outcome that predicts no other: with a pretest and a posttest that is regressed on
-#'   it, the posttest's intercept. If several outcomes predict no other, `term` must be given.
-#'   If each group has only one effect, as under `(0 + country || school)`, the default is to rank
-#'   all groups together.
+#'   first effect on an outcome that predicts no other. If a posttest is regressed on a pretest,
+#'   that is the posttest's intercept: the value added. If each group has only one effect, as under
+#'   `(0 + country || school)`, the default is to rank all groups together.
 #' @param level The probability of the central intervals.
 #' @param draws The number of draws. `NULL` is 1,000, or as many as fit in 200 MB.
 #' @inheritParams mlirt
@@ -67,24 +66,14 @@ group_draws <- function(fit, by = NULL, draws = NULL, threads = NULL) {
   posterior::as_draws_matrix(`colnames<-`(cell_draws(fit, cells, draws, threads), names))
 }
 
-# The first effect on the one outcome that predicts no other. The others' effects are an intake.
+# The first effect on an outcome that predicts no other. Those on a predictor are an intake.
 default_term <- function(spec, cells) {
   codes <- unlist(lapply(all_designs(spec), `[[`, "latent"))
   predictors <- c(
     variable_names(spec)[variables_in(codes, spec)],
     unlist(lapply(symbolic_formulas(spec), function(formula) predictors_of(parse_formula(formula))))
   )
-  first <- cells[!duplicated(cells$outcome), ]
-  if (!all(is.na(first$outcome))) first <- first[!is.na(first$outcome), ]
-  if (!all(first$outcome %in% predictors)) first <- first[!first$outcome %in% predictors, ]
-  if (nrow(first) > 1) {
-    choices <- paste0("`term = ", encodeString(first$term, quote = "\""), "`", collapse = " or ")
-    abort(
-      "The groups of `", cells$grpvar[1], "` have effects on several outcomes. Say which to rank, ",
-      "with ", choices, "."
-    )
-  }
-  first$term
+  cells$term[order(is.na(cells$outcome), cells$outcome %in% predictors)[1]]
 }
 
 # The rows of group_labels() for one factor, with their `position`.

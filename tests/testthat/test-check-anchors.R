@@ -8,7 +8,8 @@ idle_anchors <- data.frame(
 )
 
 idle_fit <- function(used, ...) {
-  test <- items(c(columns, used), fixed = idle_anchors[idle_anchors$item %in% c(columns, used), ])
+  listed <- c(columns, used)
+  test <- items(listed, fixed = idle_anchors[idle_anchors$item %in% listed, ])
   suppressWarnings(quietly(idle_data, test = test, ...), classes = "mlirt_warning")
 }
 

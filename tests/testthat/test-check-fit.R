@@ -103,12 +103,7 @@ test_that("ranks name their term, which is not an intake unless that is asked fo
   table <- ranks(path, draws = 10)
   expect_identical(table, ranks(path, term = "post~(Intercept)", draws = 10))
   expect_identical(unique(table$term), "post~(Intercept)")
-
-  apart <- brief(list(pre ~ (1 | school), post ~ (1 | school)), data, test)
-  message <- tryCatch(ranks(apart), mlirt_error = conditionMessage)
-  advice <- regmatches(message, gregexpr("term = [^`]+", message))[[1]]
-  ranked <- lapply(sprintf("ranks(apart, %s, draws = 4)$term[1]", advice), str2lang)
-  expect_identical(sapply(ranked, eval, environment()), c("pre~(Intercept)", "post~(Intercept)"))
+  expect_identical(unique(ranks(path, term = "pre~(Intercept)", draws = 4)$term), "pre~(Intercept)")
 })
 
 test_that("predictive checks count persons by their weights", {
