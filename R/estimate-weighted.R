@@ -102,15 +102,15 @@ posterior_axes <- function(information, curvature, steps) {
     along <- engine_product(steps, parts$vectors / units) / sqrt(nrow(steps) - 1)
     precision <- 1 / colSums(along^2)
     # Draws that are far narrower than I and the bound allow show that I misleads, as it does at the
-    # mean of a curved ridge.
-    known <- ifelse(precision > 2 * (known + 1), precision - 1, known)
-    prior <- pmin(pmax(precision - known, 0), 1)
+    # mean of a skewed or curved posterior. They keep their own precision, as if it were a prior's.
+    is_misled <- precision > 2 * (known + 1)
+    prior <- ifelse(is_misled, precision - known, pmin(pmax(precision - known, 0), 1))
   }
   result <- list(
     root = axes * rep(1 / sqrt(known + prior), each = nrow(axes)),
     prior = diag(prior / (known + prior), length(known))
   )
-  joint <- utils::head(order(known), min(most, sum(known < 10)))
+  joint <- utils::tail(which(known < 10 & prior <= 1), most)
   if (length(joint) > 1) {
     of_data <- diag(known[joint])
     beyond <- eigen(solve(crossprod(along[, joint])) - of_data, symmetric = TRUE)
