@@ -83,11 +83,17 @@ parameter_codings <- function(spec) {
     }
   }
   for (side in Filter(function(side) length(side$recipes) > 0, spec$sides)) {
-    recipe <- side$recipes[[1]]
-    expressions <- c(side[["expressions"]], spec[["expressions"]])
-    of_all <- hash_of(without(variable_codings(recipe, expressions), "item"))
+    of_all <- function(centres) {
+      expressions <- c(side[["expressions"]], spec[["expressions"]])
+      hash_of(without(variable_codings(side$recipes[[1]], expressions, centres), "item"))
+    }
     owner <- if (side$kind == "gamma") side$owner else side$name
-    set(side$kind, owner, side$owner, side$names, rep(of_all, length(side$names)))
+    set(side$kind, owner, side$owner, side$names, rep(of_all(NULL), length(side$names)))
+    # The items' own parameters are those at the reference levels and the centres.
+    kinds <- if (side$argument == "discrimination") "a" else threshold_kinds()
+    items <- pluck(spec$levels[[side$level]]$items[side$items], "name", "")
+    rows <- side$kind == "gamma" & table$kind %in% kinds & table$owner %in% items
+    codings[rows] <- of_all(side[["centres"]])
   }
   codings
 }
@@ -97,7 +103,7 @@ parameter_codings <- function(spec) {
 # that were left out in its favour.
 column_codings <- function(design, spec) {
   codings <- unlist(lapply(design$recipes, function(recipe) {
-    variables <- variable_codings(recipe, spec[["expressions"]])
+    variables <- variable_codings(recipe, spec[["expressions"]], design[["centres"]])
     uses <- term_uses(recipe)
     absorbed <- if (length(recipe$aliases)) {
       abs(recipe$aliases$weights[recipe$aliases$kept, , drop = FALSE]) > 1e-6
@@ -128,15 +134,14 @@ term_uses <- function(recipe) {
   list(has = uses > 0, is_coded = uses == 1 | (uses > 0 & !is_factor))
 }
 
-# By variable, its `basis`, which decides its own effects, and its `call` with all that it has
-# learned from the fitted rows.
-variable_codings <- function(recipe, expressions) {
+# By variable, its `basis`, which decides its own effects, and all that decides its `origin`.
+variable_codings <- function(recipe, expressions, centres) {
   Map(function(name, key) {
     call <- expressions[[key]]$call
     levels <- recipe$levels[[name]]
     contrasts <- recipe$contrasts[[name]]
     if (identical(contrasts, "contr.treatment")) levels <- levels[1]
-    list(basis = list(without_shift(call), levels, contrasts), call = call)
+    list(basis = list(without_shift(call), levels, contrasts), origin = list(call, centres[[key]]))
   }, names(recipe$kinds), recipe_keys(recipe))
 }
 

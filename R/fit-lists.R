@@ -45,11 +45,16 @@ stack_items <- function(x, form) {
   stack_comparable(x, function(fit, unlike) {
     table <- item_table(fit, form)
     parameters <- fit$spec$parameters
-    moved <- parameters$owner[unlike$origin & parameters$kind %in% item_kinds()]
-    stems <- c(threshold_kinds(), "difficulty", "mdiff")
-    columns <- outer(stems, c("", seq_len(size_limits[["categories"]])), paste0)
-    columns <- c(columns, paste0(columns, "_sd"))
-    with_own_sd(blanked(table, table$item %in% moved, columns), if (form != "loading") unlike)
+    blank <- function(table, is_unlike, kinds, stems) {
+      columns <- outer(stems, c("", seq_len(size_limits[["categories"]])), paste0)
+      rows <- table$item %in% parameters$owner[is_unlike & parameters$kind %in% kinds]
+      blanked(table, rows, c(columns, paste0(columns, "_sd")))
+    }
+    locations <- c(threshold_kinds(), "difficulty", "mdiff")
+    table <- blank(table, unlike$origin, threshold_kinds(), locations)
+    table <- blank(table, unlike$coding, threshold_kinds(), c(locations, "threshold"))
+    table <- blank(table, unlike$coding, "a", c("a", "loading", "mdisc", "difficulty", "mdiff"))
+    with_own_sd(table, if (form != "loading") unlike)
   })
 }
 
@@ -119,7 +124,7 @@ comparison_notes <- function(unlike, has_blanks) {
 blanked <- function(table, rows, columns) {
   columns <- intersect(columns, names(table))
   table[rows, columns] <- NA_real_
-  `attr<-`(table, "has_blanks", any(rows) && length(columns) > 0)
+  `attr<-`(table, "has_blanks", any(rows & length(columns) > 0, attr(table, "has_blanks")))
 }
 
 with_own_sd <- function(table, unlike) {

@@ -9,18 +9,22 @@ self_contained_measures <- function(latent, table, long) {
       known <- c(table$names, names(measure$item_data))
       measure[name] <- list(self_contained(measure[[name]], known, table))
     }
-    is_chosen <- is_stacked(long) && length(measure[["selection"]]) > 0
-    measure <- with_selected_columns(measure, c(table, list(long = if (is_stacked(long)) long)))
-    if (is_chosen) attr(measure, "is_chosen") <- TRUE
-    measure
+    chosen <- with_selected_columns(measure, c(table, list(long = if (is_stacked(long)) long)))
+    is_chosen <- is_stacked(long) && !identical(chosen[["columns"]], measure[["columns"]])
+    `attr<-`(chosen, "is_chosen", if (is_chosen) TRUE)
   })
 }
 
-# The measures for some rows. Items of long data that a selection has chosen may be absent there.
+# The measures for some rows. Items of long data that were not chosen by name may be absent there.
 measures_of_rows <- function(latent, rows, table, long) {
   lapply(latent, function(measure) {
     if (isTRUE(attr(measure, "is_chosen"))) {
-      measure$columns <- intersect(measure$columns, long$labels[long$item[rows]])
+      absent <- setdiff(measure$columns, long$labels[long$item[rows]])
+      for (name in intersect(positional_arguments, names(measure))) {
+        given <- measure[[name]]
+        if (any(names(given) %in% absent)) measure[[name]] <- without(given, absent)
+      }
+      measure$columns <- setdiff(measure$columns, absent)
     }
     if (is.null(long) && length(measure[["error_variance"]]) == table$rows) {
       measure$error_variance <- measure$error_variance[rows]
@@ -119,8 +123,7 @@ with_row_names <- function(fit, names) {
     return(fit)
   }
   numbers <- fitted_row_names(spec)
-  others <- setdiff(seq_along(names), spec$rows)
-  fit$spec$row_names <- make.unique(c(names[spec$rows], others))[order(c(spec$rows, others))]
+  fit$spec$row_names <- names
   fit$spec$sides <- lapply(spec$sides, function(side) {
     is_of_persons <- side$kind == "testlet" && identical(as.character(side$labels), numbers)
     if (is_of_persons) replace(side, "labels", list(names[spec$rows])) else side

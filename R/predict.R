@@ -27,7 +27,7 @@
 #' @param newdata A table with the columns of the fitted data. `NULL` stands for those data.
 #' @param type `"scores"` or `"response"`.
 #' @param draws The number of draws of the parameters.
-#' @param ... Not used.
+#' @param ... Must be empty.
 #' @inheritParams mlirt
 #' @return A data frame with a row for each row of the data; for long data see [mlirt-long].
 #' * `"scores"`: the columns `<trait>` and `<trait>_sd`, as from [scores()].

@@ -74,6 +74,20 @@ test_that("effects with another reference level or basis are left out", {
   expect_identical(table$term[is.na(table$estimate)], "sd[school,math~1]")
 })
 
+test_that("so are variances and slopes that each fit gives at its own centre", {
+  test <- items(binary, discrimination = ~age)
+  fits <- by_land(
+    data = transform(lands, age = z + 40, year = x + 2000), test = test,
+    variance = ~year
+  )
+  table <- suppressMessages(tidy(fits))
+  unlike <- function(fit) table$term[table$fit == fit & is.na(table$estimate)]
+  expect_setequal(
+    setdiff(unlike("South"), unlike("North")), c(paste0("a[", binary, "]"), "sigma2[math]")
+  )
+  expect_identical(is.na(suppressMessages(item_table(fits))$a), rep(c(FALSE, TRUE), each = 5))
+})
+
 test_that("parts of a list, and lists joined, are such lists", {
   expect_identical(glance(rev(separate))$fit, c("South", "North"))
   expect_identical(c(separate[1], separate["South"]), separate)

@@ -147,6 +147,10 @@ test_that("so it does with long data, whose items are chosen here", {
   )
   expect_identical(sent$has("Id-300"), c(FALSE, TRUE))
   expect_identical(glance(sent$fits)$items, c(5L, 4L))
+  sent <- sent_by(math ~ x, long, list(math = items()),
+    long = list(person = "id", item = "item", response = "score")
+  )
+  expect_identical(glance(sent$fits)$items, c(8L, 7L))
 })
 
 test_that("Ctrl-C keeps the fits that have ended", {
