@@ -123,7 +123,7 @@ with_row_names <- function(fit, names) {
     return(fit)
   }
   numbers <- fitted_row_names(spec)
-  fit$spec$row_names <- names
+  fit$spec$row_names <- kept_row_names(names, spec$rows)
   fit$spec$sides <- lapply(spec$sides, function(side) {
     is_of_persons <- side$kind == "testlet" && identical(as.character(side$labels), numbers)
     if (is_of_persons) replace(side, "labels", list(names[spec$rows])) else side
