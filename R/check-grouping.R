@@ -97,8 +97,7 @@ row_values <- function(spec, name) {
   }
 }
 
-# A fit of an earlier version has no `frame`. It has a factor only as its indicator columns, which
-# lack the first level's label.
+# A column of the data that the formulas read, or else one of the regressions' columns.
 covariate_values <- function(spec, name) {
   kept <- spec[["frame"]][[name]]
   if (length(kept) && is.null(dim(kept))) {
@@ -106,14 +105,7 @@ covariate_values <- function(spec, name) {
   }
   columns <- person_covariates(spec)
   names <- as.character(colnames(columns))
-  if (name %in% names) {
-    return(columns[, name])
-  }
-  symbols <- symbols_of(spec$formulas)
-  is_indicator <- startsWith(names, name) & !grepl(":", names, fixed = TRUE) & !names %in% symbols
-  indicators <- columns[, is_indicator, drop = FALSE]
-  are_exclusive <- all(indicators %in% 0:1, rowSums(indicators) <= 1)
-  if (!name %in% symbols || !any(is_indicator) || !are_exclusive) {
+  if (!name %in% names) {
     known <- unique(c(pluck(person_factors(spec), "name", ""), names))
     abort(
       "The fit keeps no grouping factor or covariate `", name, "`",
@@ -121,8 +113,7 @@ covariate_values <- function(spec, name) {
       ". Give `by` the column itself, with a value for each row of the data."
     )
   }
-  labels <- c("(reference)", substring(names[is_indicator], nchar(name) + 1))
-  factor(labels[1 + indicators %*% seq_len(sum(is_indicator))], labels)
+  columns[, name]
 }
 
 # Numbers that name the groups of one of the `ids` are labels, and are not cut into bins.

@@ -23,9 +23,9 @@
 #' `p_value` is from a test in the manner of Glas (1999). It asks whether the item's curve over the
 #' persons' scores on the other items should be higher, steeper or differently bent. It allows for
 #' what the fit has estimated, and is close to uniform if the model holds. It is `NA` where the
-#' responses are too few for that, as when hardly anyone in a group is expected to fail the item,
-#' and where the estimates leave nothing to test. In a large sample it also finds misfit that is too
-#' small to matter, so read it beside the other columns.
+#' responses are too few for that: under ten, or so few that hardly anyone in a group is expected to
+#' fail the item, or to pass it. It is also `NA` where the estimates leave nothing to test. In a
+#' large sample it finds misfit that is too small to matter, so read it beside the other columns.
 #'
 #' @section Persons:
 #' `lz` is the standardised log likelihood of a person's answers, with the correction of Snijders

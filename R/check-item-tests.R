@@ -198,12 +198,14 @@ testable_sums <- function(whole, used) {
   list(weights = root %*% parts$vectors[, free, drop = FALSE], left = parts$values[free])
 }
 
+fewest_tested <- 10
+
 # The statistic's variance is 2 * df + sum(leverage^2 * kurtosis). Where rare answers more than
 # double it, the statistic is too far from chi-squared for a p-value.
 sums_test <- function(sums, testable, shapes, variances, kurtoses) {
   df <- length(testable$left)
   leverages <- variances * rowSums((shapes %*% testable$weights)^2)
-  if (!df || sum(leverages^2 * kurtoses) > 2 * df) {
+  if (!df || length(variances) < fewest_tested || sum(leverages^2 * kurtoses) > 2 * df) {
     return(NA_real_)
   }
   stats::pchisq(sum(crossprod(testable$weights, sums)^2 / testable$left), df, lower.tail = FALSE)

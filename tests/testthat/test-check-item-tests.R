@@ -84,6 +84,11 @@ test_that("a rater is named or given, whether random or fixed, and a careless on
   expect_identical(item_fit(fixed, "rater", draws = 4), item_fit(fixed, essays$rater, draws = 4))
 })
 
+test_that("a group of fewer than ten responses has no p-value", {
+  table <- item_fit(converged, seq_len(nrow(pupils)) > 9, draws = 4)
+  expect_identical(is.na(table$p_value), table$n == 9)
+})
+
 test_that("the ids of a grouping factor are not cut at their quintiles", {
   by_name <- item_fit(converged, "school", draws = 4)
   expect_identical(item_fit(converged, pupils$school, draws = 4), by_name)
