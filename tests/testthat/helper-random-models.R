@@ -158,7 +158,9 @@ with_random_tests <- function(model, traits) {
   if (happens(0.25)) {
     tests$math$reverse <- "m4"
     m4 <- model$data$m4
-    model$data$m4 <- if (is.factor(m4)) ordered(m4, rev(levels(m4))) else 5 - m4
+    # Shared thresholds would give the numbers a fifth category, which the letters lack.
+    top <- if (all(m4 %in% c(0, 1, NA)) && any(vapply(answers, is.factor, TRUE))) 1 else 5
+    model$data$m4 <- if (is.factor(m4)) ordered(m4, rev(levels(m4))) else top - m4
   }
   if (happens(0.2)) {
     names(model$data)[names(model$data) == "r2"] <- awkward_name

@@ -107,5 +107,6 @@ stacked <- function(x, f, ...) do.call(rbind, unname(lapply(x, f, ...)))
 
 # Whether a check would have failed, had the reported values been a tenth larger.
 finds_a_tenth <- function(table) {
-  is.data.frame(table) && nrow(wrong_values(replace(table, "reported", list(1.1 * table$right)))) > 0
+  is.data.frame(table) &&
+    nrow(wrong_values(replace(table, "reported", list(1.1 * table$right)))) > 0
 }

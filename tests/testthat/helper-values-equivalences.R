@@ -20,7 +20,8 @@ with_shifted <- function(model, column) {
 }
 
 with_whole_weights <- function(model) {
-  data <- transform(model$arguments$data, whole = 1 + (z > 0) + 2 * boy)
+  data <- model$arguments$data
+  data$whole <- 1 + (data$z > 0) + 2 * data$boy
   list(
     with_arguments(model, data = data, weights = "whole"),
     with_arguments(model, data = data[rep(seq_len(nrow(data)), data$whole), ], weights = NULL)
@@ -55,18 +56,18 @@ value_equivalences <- list(
   weights_of_one = equivalence(function(model) {
     data <- cbind(model$arguments$data, one = 1)
     lapply(list(NULL, "one"), \(weights) with_arguments(model, data = data, weights = weights))
-  }, can_be_weighted(model) && !isTRUE(model$tests$math$shrinkage) && !has_shared_items(model)),
+  }, can_be_weighted(model) & !isTRUE(model$tests$math$shrinkage) & !has_shared_items(model)),
   repeated_rows = equivalence(
     with_whole_weights, kept = "\\[|^explained",
-    is_sem(model) && can_be_weighted(model) && has_items(model) && !has_groups(model) &&
-      !length(model$long) && !has_shared_items(model) && !model$imputed && !"w" %in% model$symbols
+    is_sem(model) & can_be_weighted(model) & has_items(model) & !has_groups(model) &
+      !length(model$long) & !has_shared_items(model) & !model$imputed & !"w" %in% model$symbols
   ),
   empty_testlet = equivalence(
-    with_empty_testlet, !is_sem(model) && !model$weighted && has_no_free_residual(model)
+    with_empty_testlet, !is_sem(model) & !model$weighted & has_no_free_residual(model)
   ),
   centred_predictor = equivalence(
     function(model) with_shifted(model, "x"), kept = paste0(without_origin, "|~x\\]|^sigma2"),
-    "x" %in% model$symbols && !has_shared_items(model)
+    "x" %in% model$symbols & !has_shared_items(model)
   ),
   centred_effects = equivalence(
     function(model) with_shifted(model, "z"), uses_z(model, "effects"), without_origin

@@ -9,13 +9,13 @@ value_check <- function(covers, compare, applies = TRUE) {
 
 value_checks <- list(
   scale = value_check(
-    "set_scale", compare_scale, !has_anchors(model) && !(is_sem(model) && model$imputed)
+    "set_scale", compare_scale, !has_anchors(model) & !(is_sem(model) & model$imputed)
   ),
   link = value_check("set_scale", compare_link),
   # A trait's sign, and the origin of a random slope's predictor, change what the noise means.
   scalings = value_check(
     "set_scale", compare_scalings,
-    has_items(model) && !has_shared_items(model) && !model$imputed &&
+    has_items(model) & !has_shared_items(model) & !model$imputed &
       model$structure != "latent_slope"
   ),
   parameters = value_check(
@@ -31,50 +31,50 @@ value_checks <- list(
   shuffled = value_check(c("augment", "plausible_values"), compare_shuffled),
   marginal_means = value_check(
     c("emm_basis", "recover_data"), compare_marginal_means,
-    has_package("emmeans") && !has_mean(model) && "f" %in% model$symbols
+    has_package("emmeans") & !has_mean(model) & "f" %in% model$symbols
   ),
   simulate = value_check(
-    "simulate", compare_simulated, !model$imputed && !has_random_side(model, "discrimination")
+    "simulate", compare_simulated, !model$imputed & !has_random_side(model, "discrimination")
   ),
   rotation = value_check(
-    "rotate_traits", compare_rotation, model$structure == "exploratory" && is_sem(model)
+    "rotate_traits", compare_rotation, model$structure == "exploratory" & is_sem(model)
   ),
   item_forms = value_check("item_table", compare_item_forms, has_items(model)),
   loadings = value_check("item_table", compare_loadings, has_items(model)),
   information = value_check("plot", compare_information, has_items(model)),
   curves = value_check(
     "plot", compare_curves,
-    has_items(model) && !first_test_is_shared(model) && !has_side(model, "effects") &&
+    has_items(model) & !first_test_is_shared(model) & !has_side(model, "effects") &
       !has_side(model, "discrimination")
   ),
   locations = value_check(
     "plot", compare_locations,
-    has_items(model) && !first_test_has_no_location(model) && !has_random_side(model, "effects")
+    has_items(model) & !first_test_has_no_location(model) & !has_random_side(model, "effects")
   ),
   warm = value_check("scores", compare_warm, has_countable_patterns(model)),
   likelihood = value_check(c("logLik", "AIC", "BIC"), compare_likelihood, has_small_integral(case)),
   reliability = value_check(
-    "reliability", compare_reliability, is_sem(model) || !has_anchors(model)
+    "reliability", compare_reliability, is_sem(model) | !has_anchors(model)
   ),
   scores = value_check("scores", compare_scores, has_posterior(model)),
   plausible = value_check("plausible_values", compare_plausible, has_posterior(model)),
   new_scores = value_check("predict", compare_predicted_scores, has_posterior(model)),
   responses = value_check(
     "predict", compare_predicted_responses,
-    has_posterior(model) && has_items(model) && !length(model$long$item)
+    has_posterior(model) & has_items(model) & !length(model$long$item)
   ),
   groups = value_check(
     c("ranef", "group_draws", "reliability"), compare_groups,
-    has_posterior(model) && length(case$twin$sources) > 0
+    has_posterior(model) & length(case$twin$sources) > 0
   ),
-  item_fit = value_check("item_fit", compare_item_fit, has_posterior(model) && has_items(model)),
+  item_fit = value_check("item_fit", compare_item_fit, has_posterior(model) & has_items(model)),
   person_fit = value_check(
-    "person_fit", compare_person_fit, has_posterior(model) && length(model$tests$math) > 0
+    "person_fit", compare_person_fit, has_posterior(model) & length(model$tests$math) > 0
   ),
   residuals = value_check(
-    "residuals", compare_residuals, has_posterior(model) && length(model$tests$math) > 0
+    "residuals", compare_residuals, has_posterior(model) & length(model$tests$math) > 0
   ),
-  dif = value_check("dif", compare_dif, has_posterior(model) && has_boys_dif(model))
+  dif = value_check("dif", compare_dif, has_posterior(model) & has_boys_dif(model))
 )
 
 # The exports and the methods that have no check here, under the reason.
