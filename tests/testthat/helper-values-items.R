@@ -41,9 +41,9 @@ compare_item_forms <- function(case) {
 twin_centred_traits <- function(case, traits) {
   world <- case$population$world
   values <- if (is_sem(world$model)) case$population$state$values else case$plausible
-  lapply(values[traits], function(x) {
-    x <- rep_len(x, length(world$copy))
-    mean <- twin_means(world, x)
+  lapply(stats::setNames(nm = traits), function(trait) {
+    x <- rep_len(values[[trait]], length(world$copy))
+    mean <- twin_means(world, x, trait == "climate")
     # One copy's mean would take a share of the population's variance with it.
     structure(x - if (is_sem(world$model)) mean(mean) else mean[world$copy], mean = mean)
   })
@@ -62,15 +62,16 @@ compare_loadings <- function(case) {
     weights <- twin$persons$weight[item$answers$person]
     mean <- function(x) colSums(matrix(x, length(weights), world$copies) * weights) / sum(weights)
     random <- \(owner) twin_random_part(world, case$population$state, owner, item$column)
+    square <- function(x) twin_means(world, x^2, item$of_schools)
     varies <- "(1 | item:region)" %in% item_side_text(twin$model, "discrimination")
     stretch <- exp(random("math.discrimination") * varies)
     over_traits <- function(f) Reduce(`+`, Map(f, own$slopes, traits[item$traits]))
     part <- over_traits(function(slope, x) slope[world$copy] * x)
     centre <- over_traits(function(slope, x) slope * attr(x, "mean"))
     error <- switch(item$family, continuous = own$error, if (item$link == "logit") 1.702^2 else 1)
-    variance <- twin_means(world, part^2) * mean(stretch^2) + error +
+    variance <- square(part) * mean(stretch^2) + error +
       mean(random(c("math.effects", "person.effects"))^2)
-    loading <- own$slopes[[1]] * mean(stretch) * sqrt(twin_means(world, traits[[item$traits[1]]]^2))
+    loading <- own$slopes[[1]] * mean(stretch) * sqrt(square(traits[[item$traits[1]]]))
     result <- against_copies(
       item$item, twin_table_row(table, item, item$traits[1], "^(loading|threshold[0-9]?)$"),
       cbind(variance, loading, do.call(cbind, own$cuts) - centre),
@@ -81,20 +82,13 @@ compare_loadings <- function(case) {
   })
 }
 
-# Gauss-Hermite nodes and weights for a standard normal variable (Golub and Welsch).
-twin_nodes <- local({
-  jacobi <- matrix(0, 21, 21)
-  jacobi[row(jacobi) == col(jacobi) + 1] <- sqrt(1:20)
-  found <- eigen(jacobi + t(jacobi))
-  list(at = found$values, weight = found$vectors[1, ]^2)
-})
-
-# The mean of `f(effect)` over a testlet's effect.
+# The mean of `f(effect)` over a testlet's effect, by the trapezoidal rule.
 twin_over_testlet <- function(sd, f) {
   if (all(sd == 0)) {
     return(f(0))
   }
-  Reduce(`+`, Map(function(at, weight) weight * f(at * sd), twin_nodes$at, twin_nodes$weight))
+  nodes <- seq(-5.6, 5.6, by = 0.4)
+  Reduce(`+`, lapply(nodes, function(at) 0.4 * stats::dnorm(at) * f(at * sd)))
 }
 
 twin_testlet_sd <- function(world, item) {
@@ -241,9 +235,12 @@ twin_warm_estimate <- function(answers, world, grid) {
     sums <- terms(theta)
     sums[, 1] + sums[, 3] / (2 * sums[, 2])
   }
+  # Far from the items, the chances are lost to rounding.
+  information <- terms(grid)[, 2]
+  grid <- grid[information > 1e-4 * max(information)]
   values <- equation(grid)
   falls <- which(values[-length(grid)] > 0 & values[-1] <= 0)
-  best <- falls[which.max(cumsum(replace(values, is.na(values), 0))[falls])]
+  best <- falls[which.max(cumsum(values * c(0, diff(grid)))[falls])]
   root <- stats::uniroot(equation, grid[best + 0:1], tol = min(diff(grid)) / 1e6)$root
   c(root, 1 / sqrt(terms(root)[, 2]))
 }
@@ -261,7 +258,10 @@ compare_warm <- function(case) {
   right <- vapply(persons, function(person) {
     twin_warm_estimate(twin_answer_lines(world, state, "math", person), world, grid)
   }, numeric(2))
-  result <- compared(rep(c("estimate", "error"), each = 6), reported[persons, ], t(right))
+  # The second differences have about four digits.
+  result <- compared(
+    rep(c("estimate", "error"), each = 6), reported[persons, ], t(right), 1e-4 * right[2, ]
+  )
   with_second_order(result, twin, right[2, ])
 }
 

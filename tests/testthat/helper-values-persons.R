@@ -39,6 +39,19 @@ compare_plausible <- function(case, count = 40) {
   })
 }
 
+# On the "latent" scale, the sets' weighted means and variances average to zero and one.
+compare_plausible_scale <- function(case) {
+  twin <- case$twin
+  traits <- setdiff(twin_traits(twin), c(twin_mean_name, if (is_linked(twin$model)) "read"))
+  stacked(traits, function(trait) {
+    weights <- twin_weights(twin, twin_is_of_schools(trait))
+    x <- case$plausible[[trait]]
+    moments <- cbind(colSums(weights * x), colSums(weights * x^2))
+    result <- compared(trait, colMeans(moments), c(0, 1), mean_errors(moments))
+    with_second_order(result, twin, nrow(x) * sum(weights^2))
+  })
+}
+
 twin_group_places <- function(world) {
   which(vapply(world$sources, function(source) source$owners[1] != "person.effects", TRUE))
 }
@@ -123,10 +136,11 @@ twin_mean_squares <- function(items, id, weight, reported, count) {
   }
   squares <- function(item) (item$answers$score - item$mean)^2
   reported <- reported[sort(unique(ids)), ]
-  outfit <- total(function(item) squares(item) / pmax(item$variance, 1e-300)) /
-    total(function(item) 1 + 0 * item$mean)
-  # One unlikely answer gives an outfit so long a tail that its mean has no normal error.
-  is_light <- apply(outfit, 1, max) < 3 * rowMeans(outfit) & rowMeans(outfit) < 2
+  counts <- total(function(item) 1 + 0 * item$mean)
+  outfit <- total(function(item) squares(item) / item$variance) / counts
+  # An answer that is nearly certain gives an outfit so long a tail that it has no normal error.
+  reach <- total(\(item) if (item$family == "continuous") 0 * item$mean else 1 / item$variance)
+  is_light <- apply(reach / counts, 1, max) < 100
   rbind(
     against_ratio("infit", reported$infit, total(squares), total(\(item) item$variance), count),
     if (any(is_light)) {

@@ -25,7 +25,9 @@ value_checks <- list(
   variances = value_check(c("sigma", "VarCorr"), compare_variances),
   icc = value_check("icc", compare_icc, has_group_terms(model)),
   response_icc = value_check("icc", compare_response_icc, has_random_side(model, "effects")),
-  explained = value_check("explained_variance", compare_explained, !model$imputed),
+  explained = value_check(
+    "explained_variance", compare_explained, !model$imputed & case$has_mixed
+  ),
   fitted = value_check(c("fitted", "augment"), compare_fitted),
   r2 = value_check(c("r2", "get_residuals", "get_weights"), compare_r2, has_package("performance")),
   shuffled = value_check(c("augment", "plausible_values"), compare_shuffled),
@@ -34,13 +36,14 @@ value_checks <- list(
     has_package("emmeans") & !has_mean(model) & "f" %in% model$symbols
   ),
   simulate = value_check(
-    "simulate", compare_simulated, !model$imputed & !has_random_side(model, "discrimination")
+    "simulate", compare_simulated,
+    !model$imputed & !has_random_side(model, "discrimination") & case$has_mixed
   ),
   rotation = value_check(
     "rotate_traits", compare_rotation, model$structure == "exploratory" & is_sem(model)
   ),
   item_forms = value_check("item_table", compare_item_forms, has_items(model)),
-  loadings = value_check("item_table", compare_loadings, has_items(model)),
+  loadings = value_check("item_table", compare_loadings, has_items(model) & case$has_mixed),
   information = value_check("plot", compare_information, has_items(model)),
   curves = value_check(
     "plot", compare_curves,
@@ -56,25 +59,29 @@ value_checks <- list(
   reliability = value_check(
     "reliability", compare_reliability, is_sem(model) | !has_anchors(model)
   ),
-  scores = value_check("scores", compare_scores, has_posterior(model)),
-  plausible = value_check("plausible_values", compare_plausible, has_posterior(model)),
-  new_scores = value_check("predict", compare_predicted_scores, has_posterior(model)),
+  scores = value_check("scores", compare_scores, has_posterior(case)),
+  plausible = value_check("plausible_values", compare_plausible, has_posterior(case)),
+  plausible_scale = value_check(
+    "plausible_values", compare_plausible_scale,
+    !is_sem(model) & !has_anchors(model) & case$has_mixed
+  ),
+  new_scores = value_check("predict", compare_predicted_scores, has_posterior(case)),
   responses = value_check(
     "predict", compare_predicted_responses,
-    has_posterior(model) & has_items(model) & !length(model$long$item)
+    has_posterior(case) & has_items(model) & !length(model$long$item)
   ),
   groups = value_check(
     c("ranef", "group_draws", "reliability"), compare_groups,
-    has_posterior(model) & length(case$twin$sources) > 0
+    has_posterior(case) & length(case$twin$sources) > 0
   ),
-  item_fit = value_check("item_fit", compare_item_fit, has_posterior(model) & has_items(model)),
+  item_fit = value_check("item_fit", compare_item_fit, has_posterior(case) & has_items(model)),
   person_fit = value_check(
-    "person_fit", compare_person_fit, has_posterior(model) & length(model$tests$math) > 0
+    "person_fit", compare_person_fit, has_posterior(case) & length(model$tests$math) > 0
   ),
   residuals = value_check(
-    "residuals", compare_residuals, has_posterior(model) & length(model$tests$math) > 0
+    "residuals", compare_residuals, has_posterior(case) & length(model$tests$math) > 0
   ),
-  dif = value_check("dif", compare_dif, has_posterior(model) & has_boys_dif(model))
+  dif = value_check("dif", compare_dif, has_posterior(case) & has_boys_dif(model))
 )
 
 # The exports and the methods that have no check here, under the reason.
@@ -118,13 +125,14 @@ has_boys_dif <- function(model) {
 
 # The twin's chains draw from the posterior given each row of parameters. So the rows must be
 # estimates, or draws of a true posterior on a scale that the items alone can set.
-has_posterior <- function(model) {
+has_posterior <- function(case) {
+  model <- case$twin$model
   is_plain <- if (is_sem(model)) {
     !(model$weighted && has_groups(model)) && !has_random_side(model, "difficulty")
   } else {
     !model$weighted && !has_shared_items(model)
   }
-  is_plain && !model$imputed
+  is_plain && !model$imputed && case$has_mixed
 }
 
 has_countable_patterns <- function(model) {
@@ -148,13 +156,19 @@ silently <- function(code) suppressWarnings(suppressMessages(code))
 # A fitted model's `twin`, and what several checks share, each made on first use: a `population`,
 # some `plausible` values, the twin's `posterior`, and the scores that are `expected` in it.
 value_case <- function(model) {
-  if (!is_sem(model)) model$arguments$draws <- value_draws / model$arguments$chains
+  if (!is_sem(model)) {
+    model$arguments[c("warmup", "draws")] <- list(200, value_draws / model$arguments$chains)
+  }
   model$interface <- "mlirt"
   case <- new.env()
   case$twin <- twin <- twin_of(model, silently(fit_random_model(model)))
-  delayedAssign("population", twin_population(twin), assign.env = case)
+  # The Monte Carlo errors of further draws hold only for chains that have found the posterior.
+  case$has_mixed <- is_sem(model) || max(tidy(twin$fit)$rhat, na.rm = TRUE) < 1.2
+  # On the "latent" scale, the traits of one draw go with the parameters of another.
+  standard <- if (is_sem(model) || has_anchors(model)) twin else twin_rescaled(twin, "latent")
+  delayedAssign("population", twin_population(standard), assign.env = case)
   # A number that does not divide that of the draws, so that a draw meets several sets.
-  delayedAssign("plausible", twin_plausible(twin, 59), assign.env = case)
+  delayedAssign("plausible", twin_plausible(standard, 59), assign.env = case)
   delayedAssign("posterior", assign.env = case, local({
     scaled <- twin_rescaled(twin, if (!is_sem(model) && !has_anchors(model)) "items")
     world <- twin_world(scaled, twin_spaced(scaled, 10))

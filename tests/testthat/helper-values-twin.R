@@ -75,6 +75,7 @@ twin_score <- function(value, item) {
 twin_items <- function(model, fit, persons) {
   table <- if (length(model$tests)) item_table(fit)
   columns <- unique(unlist(lapply(model$tests, `[[`, "columns")))
+  if (!"idle" %in% table$item) columns <- setdiff(columns, "idle")
   items <- lapply(stats::setNames(nm = columns), function(column) {
     tests <- Filter(function(test) column %in% test$columns, model$tests)
     test <- tests[[1]]

@@ -199,6 +199,7 @@ twin_pivot <- function(world) {
   anchors <- world$model$tests$math$fixed
   cuts <- anchors[setdiff(names(anchors), c("item", "a"))]
   located <- anchors$item[Reduce(`|`, lapply(cuts, Negate(is.na)), FALSE)]
+  located <- intersect(located, names(world$items))
   if (length(located)) {
     by_item <- vapply(world$twin$items[located], function(item) {
       item <- twin_item_parameters(item, world, 1)
