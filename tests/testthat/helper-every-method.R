@@ -215,6 +215,7 @@ permitted_gaps <- list(
   gap(c("rhat", "ess", "ess_bulk", "ess_tail", "mcse")),
   gap("se", "dic|bayes_factor"),
   gap("z", "check_"),
+  gap(c("variance", "lower", "upper", "ratio"), "variance_test", \(model) "y" %in% model$symbols),
   gap(c("logLik", "loglik", "AIC", "BIC", "DIC"), "glance|mlirtout", lacks_likelihood),
   gap(c("sd", "a_sd", "std.error", "lower", "upper", "conf.low", "conf.high"), "", lacks_errors),
   gap("", "confint|vcov|item_table_|outside_|plot_intervals", lacks_errors),

@@ -136,12 +136,13 @@ compare_information <- function(case, copies = 20) {
     sum(x * twin_weights(twin, twin_is_of_schools(name)))
   }, values, names(values))
   weights <- twin_weights(twin, twin_is_of_schools(trait))
-  by_copy <- vapply(table$trait, function(at) {
-    twin_means(world, twin_information(world, trait, at, others, step), twin_is_of_schools(trait))
-  }, numeric(copies))
-  # The copies are few, so each has at least the error of a mean of squared normal variables.
-  variances <- pmax(column_variances(by_copy), 2 * colMeans(by_copy)^2 * sum(weights^2))
-  compared(trait, table$estimate, colMeans(by_copy), sqrt(variances / copies))
+  stacked(seq_len(nrow(table)), function(k) {
+    squares <- matrix(twin_information(world, trait, table$trait[k], others, step), ncol = copies)
+    means <- colSums(squares * weights)
+    # The copies are few, so they are taken to vary at least as their persons imply.
+    variance <- max(stats::var(means), sum(weights^2) * stats::var(c(squares[weights > 0, ])))
+    compared(trait, table$estimate[k], mean(means), sqrt(variance / copies))
+  })
 }
 
 twin_chances_above <- function(item, eta) {

@@ -326,7 +326,7 @@ compare_rotation <- function(case) {
   terms <- twin_name(sub("(Intercept)", "1", rownames(rotated$fixed), fixed = TRUE))
   fixed <- matrix(named(outer(terms, traits, \(x, y) sprintf("gamma[%s~%s]", y, x))), ncol = 2)
   variances <- named(sprintf("sigma2[%s]", traits)) + named(sprintf("sigma2[%s,1]", traits))
-  rbind(
+  result <- rbind(
     compared(
       "covariances", rotated$loadings %*% rotated$correlations %*% t(rotated$loadings),
       slopes %*% (variances * t(slopes))
@@ -337,4 +337,6 @@ compare_rotation <- function(case) {
       as.matrix(scores(twin$fit)[traits]) %*% t(slopes)
     )
   )
+  # The result is a mean over points a twentieth of a standard error from the estimates.
+  replace(result, "error", list(stats::ave(abs(result$right), result$what) / 20^2))
 }

@@ -1,8 +1,13 @@
 test_that("every reported value is that of the fit's twin", {
-  # The first round has no exploratory model under maximum likelihood.
+  # The first round lacks these two under maximum likelihood, where the checks are sharpest.
+  first <- function(holds) random_models_that(\(model) is_sem(model) && holds(model), all = FALSE)
   models <- c(
     random_models_that(function(model) TRUE, all = TRUE),
-    random_models_that(\(model) model$structure == "exploratory" && is_sem(model), all = FALSE)
+    first(function(model) model$structure == "exploratory"),
+    first(function(model) {
+      has_side(model, "effects") && has_boys_dif(model) && has_group_terms(model) &&
+        !model$imputed && !model$weighted && !has_random_item_side(model)
+    })
   )
   sharp <- character()
   for (turn in seq_along(models)) {
