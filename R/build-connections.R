@@ -12,7 +12,6 @@ check_design <- function(spec, latent) {
       if (facet$variable == variable) check_facet(facet, spec, is_assumed)
     }
   }
-  without(spec, "facets")
 }
 
 # The items and persons of linked traits count together. Items whose difficulties are fixed, or have

@@ -29,7 +29,7 @@ test_of_trait <- function(variable, spec, latent) {
     trait = names(latent)[variable], variable = variable, measure = measure, level = level,
     items = items, names = names, rows = match(names, measure$item_data$item),
     testlets = measure$testlets[match(names, measure$columns)],
-    earlier_rules = isTRUE(spec$earlier_rules)
+    earlier_rules = has_rules_of(spec, 2)
   )
 }
 
@@ -55,8 +55,11 @@ add_effects <- function(spec, test, formula, table, frame) {
   responses <- list(
     frame = frame, scope = parsed$scope, rows = rows, item = item, unit = level$unit[rows],
     spread = response_spreads(level, scales)[test$items], are_logs = length(scales) > 0,
-    terms = terms, centres = side_centres(parsed, terms, frame, of_units, length(scales) > 0)
+    terms = terms
   )
+  if (!has_rules_of(spec, 3)) {
+    responses$centres <- side_centres(parsed, terms, frame, of_units, length(scales) > 0)
+  }
   what <- paste0("the items' parameters of `", test$trait, "` are given")
   spec <- add_notes(spec, centre_notes(responses$centres, parsed, frame, what))
   if (formula == "effects") {
@@ -150,7 +153,7 @@ add_fixed_effects <- function(spec, side, parsed, responses, test) {
     replace(covariates, marks, lapply(covariates[marks], as.numeric))
   })
   design$dif <- fixed_dif(design, model, side, responses, spec, test)
-  design <- without_unasked(design, model, side, spec)
+  if (!has_rules_of(spec, 3)) design <- without_unasked(design, model, side, spec)
   if (!length(design$names)) {
     return(add_notes(spec, design$notes))
   }
@@ -191,7 +194,7 @@ fixed_terms <- function(parsed, responses, spec, test) {
   wanted <- setdiff(which(lengths(described) > 0), position_of("item"))
   for (k in wanted[vapply(described[wanted], is_in_every_item, TRUE)]) {
     main <- position_of(described[[k]]$covariates)
-    if (is.na(main)) next
+    if (is.na(main) || has_rules_of(spec, 3)) next
     attr(terms, "factors")[keys_of(variables_of(terms)) == "item", k] <- 2L
     is_needed <- length(test$measure[["shrinkage"]]) &&
       length(lacking_part(described[[k]], responses, spec, test))

@@ -30,7 +30,7 @@ add_metrics <- function(spec, items, without_constant) {
   for (trait in traits) {
     is_loaded <- !slopes[, trait] %in% 0
     metric <- list(centre = centres[trait], spread = spreads[trait])
-    if (length(spec$earlier_rules)) metric <- earlier_metric(
+    if (has_rules_of(spec, 2)) metric <- earlier_metric(
       metric, items[is_loaded], slopes[is_loaded, trait]
     )
     spec$variables[[trait]]$free_intercept <- any(is_loaded & anchored)

@@ -24,8 +24,7 @@ with_pinned_origins <- function(spec, everywhere) {
 
 # The design with centred columns, of which the one that the constant replaces is `dropped`.
 with_working_intercept <- function(design, traits) {
-  weights <- solve(design$coding[, -1, drop = FALSE], design$coding[, 1], tol = 0)
-  dropped <- which.max(abs(weights))
+  dropped <- constant_stand_in(design)
   means <- colMeans(design$columns) * (lengths(design$latent) == 0)
   coding <- design$coding[, -1, drop = FALSE] - outer(design$coding[, 1], means)
   design$coding <- cbind(design$coding[, 1], coding[, -dropped, drop = FALSE])

@@ -1,10 +1,10 @@
 # Formulas and data become a checked specification.
 
-default_options <- list(impute = FALSE, earlier_rules = FALSE)
+default_options <- list(impute = FALSE)
 
 # `options` may have `variance_by`, the formula `variance`, the `weights` with their `scaling`,
-# whether to `impute`, the layout of `long` data, the outcomes' `family`, and whether to follow the
-# `earlier_rules`. All that is said on the way is said once, and kept as notes.
+# whether to `impute`, the layout of `long` data, the outcomes' `family`, and the earlier format
+# whose `rules` to follow. All that is said on the way is said once, and kept as notes.
 build_spec <- function(formula, data, latent, missing, priors, options = list()) {
   local_plain_options()
   # R would cut a message at 1,000 bytes, in the middle of the code that it offers.
@@ -26,6 +26,8 @@ build_spec <- function(formula, data, latent, missing, priors, options = list())
 
 assemble_spec <- function(formula, data, latent, missing, priors, options) {
   priors <- check_priors(priors)
+  if (has_rules_of(options, 3)) priors$location_sd[] <- 0
+  options$earlier_rules <- has_rules_of(options, 2)
   given <- parse_formulas(formula)
   codes <- check_missing_codes(missing)
   local_missing_codes(codes)
@@ -60,7 +62,7 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
     frame = persons$kept,
     outcomes = outcome_sources(formulas, names(latent), persons$frame)
   )
-  if (options$earlier_rules) spec$earlier_rules <- TRUE
+  spec$rules <- options[["rules"]]
   spec$long <- without(table$long, c("table", "lacking"))
   spec$variables <- build_variables(spec, latent, persons$frame, normal)
   if (length(means)) spec$symbolic_formulas <- saved_formulas(formulas)
@@ -74,13 +76,18 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   spec <- add_dispersion(spec, options$dispersion, persons$frame)
   spec <- add_item_side(spec, latent, table, persons$frame)
   spec <- add_shared_errors(spec, read_error_covariances(spec, latent))
-  spec <- check_design(spec, latent)
   if (length(persons$gaps)) spec <- add_imputation(spec, persons$frame, persons$gaps)
+  is_earlier <- has_rules_of(spec, 3)
   if (length(options$weights)) {
-    spec <- add_weights(spec, options$weights, persons$weights, options$scaling)
+    weigh <- if (is_earlier) add_earlier_weights else add_weights
+    spec <- weigh(spec, options$weights, persons$weights, options$scaling)
   }
-  check_copied_items(spec, latent)
-  check_directions(spec, latent, table, codes)
+  if (!is_earlier) {
+    check_design(spec, latent)
+    check_copied_items(spec, latent)
+    check_directions(spec, latent, table, codes)
+  }
+  spec$facets <- NULL
   spec$variance_by <- options$variance_by
   spec$missing <- missing
   spec <- as_spec(spec)

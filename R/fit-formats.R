@@ -7,7 +7,16 @@ in_present_format <- function(fit) {
       "one reads up to version ", format_version, ". Update the package."
     )
   }
-  if (fit$format < format_version) from_format_2(fit) else fit
+  if (fit$format < 3) fit <- from_format_2(fit)
+  if (fit$format < 4) fit <- from_format_3(fit)
+  fit
+}
+
+# The fields that format 4 adds may all be absent.
+from_format_3 <- function(fit) {
+  fit$spec$rules <- if (isTRUE(fit$spec[["earlier_rules"]])) 2L else 3L
+  fit$spec$earlier_rules <- NULL
+  replace(fit, "format", 4L)
 }
 
 # Format 1 differs only in lacking some fields.
@@ -23,7 +32,7 @@ from_format_2 <- function(fit) {
     fit[names(fit$raw)] <- fit$raw
   }
   fit[c("raw", "ml", "aligned")] <- NULL
-  replace(fit, "format", format_version)
+  replace(fit, "format", 3L)
 }
 
 spec_from_format_2 <- function(spec) {

@@ -83,7 +83,8 @@
 #' @param variance_by The name of a column, such as `"country"`. Each of its values gets its own
 #'   level-1 residual variances.
 #' @param variance A one-sided formula for the log of every level-1 SD, such as `~ age + female`.
-#'   `sigma2` is then the variance where those covariates are zero; see [mlirt-invariance].
+#'   `sigma2` is then the variance where those covariates are zero, or at their mean if zero is
+#'   outside their range; see [mlirt-invariance].
 #' @param priors From [mlirt_priors()].
 #' @param scaling The scale on which the traits are reported: `"latent"`, `"items"` or `"first"`;
 #'   see [set_scale()]. `NULL` is `"latent"` (mean 0 and SD 1), except for a trait whose scale is
@@ -141,10 +142,8 @@ mlirt <- function(formula, data, latent, ...,
   if (is.null(weights) && weight_scaling != "size") {
     warn_no_effect("weight_scaling", "there are no `weights`")
   }
-  spec <- keeping_work(spec_for_checkpoint(control$checkpoint, build = function(earlier_rules) {
-    spec <- build_spec(
-      formula, data, latent, missing, priors, c(options, earlier_rules = earlier_rules)
-    )
+  spec <- keeping_work(spec_for_checkpoint(control$checkpoint, build = function(rules) {
+    spec <- build_spec(formula, data, latent, missing, priors, c(options, rules = rules))
     if (method == "sem") refuse_shrinkage(spec, "`method = \"sem\"` has no priors")
     with_prior_scale(with_pinned_origins(spec, everywhere = method == "sem"), scale)
   }))

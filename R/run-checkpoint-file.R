@@ -57,7 +57,11 @@ read_checkpoint_file <- function(path) {
   on.exit(close(connection))
   readBin(connection, "raw", checkpoint_header_size)
   payload <- readBin(connection, "raw", file.size(path))
-  if (identical(header, checkpoint_header(payload, format))) unserialize(payload) else "is damaged"
+  if (!identical(header, checkpoint_header(payload, format))) {
+    return("is damaged")
+  }
+  # Before format 4, a file does not say under which rules its run was begun.
+  c(unserialize(payload), if (format < 4) list(possible_rules = 3:2))
 }
 
 # Puts the previous file in the place of a damaged one, which gets a name that is not in use.

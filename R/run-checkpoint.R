@@ -59,6 +59,7 @@ save_checkpoint <- function(checkpoint, driver, force = FALSE) {
   started <- now()
   state <- c(current_run(driver)[checkpoint_fields], list(fingerprint = checkpoint$fingerprint))
   state$coefficient_priors <- driver$run$spec[["coefficient_priors"]]
+  state$possible_rules <- driver$run$spec[["rules"]]
   payload <- serialize(state, NULL)
   problem <- NULL
   withCallingHandlers(
@@ -82,37 +83,38 @@ save_checkpoint <- function(checkpoint, driver, force = FALSE) {
   checkpoint$due <- now() + max(0.5, 10 * (now() - started))
 }
 
-# The specification that `build(earlier_rules)` makes, under the rules that the checkpoint suits.
+# The specification that `build(rules)` makes, under the rules that the checkpoint suits.
 spec_for_checkpoint <- function(path, build) {
-  spec <- build(FALSE)
-  saved <- if (length(path) && file.exists(path)) read_checkpoint(path)$fingerprint
-  if (is.null(saved) || has_fingerprint(spec, saved)) {
+  saved <- if (length(path) && file.exists(path)) read_checkpoint(path)
+  for (rules in saved$possible_rules) {
+    earlier <- rebuilt_for(saved$fingerprint, build, rules)
+    if (is.null(earlier)) next
+    note <- paste(
+      "The `checkpoint` was begun by an earlier release, and the run goes on with that release's",
+      "priors and rules. For today's results, start again without it; see",
+      "news(package = \"mlirt\")."
+    )
+    warn(note)
+    return(add_notes(earlier, note))
+  }
+  spec <- build(NULL)
+  if (is.null(saved) || has_fingerprint(spec, saved$fingerprint)) {
     return(spec)
   }
-  reordered <- rebuilt_for(saved, build, FALSE)
-  if (!is.null(reordered)) {
-    note <- paste(
-      "The `checkpoint` was begun in a locale that sorts text in another order. The covariates'",
-      "levels keep that order, and so their reference levels."
-    )
-    inform(note)
-    return(add_notes(reordered, note))
-  }
-  earlier <- rebuilt_for(saved, build, TRUE)
-  if (is.null(earlier)) {
+  reordered <- rebuilt_for(saved$fingerprint, build, NULL)
+  if (is.null(reordered)) {
     return(spec)
   }
   note <- paste(
-    "The `checkpoint` was begun by a release that read this model's anchors or terms in another",
-    "way, and the run goes on in that way. For the corrected results, start again without it;",
-    "see news(package = \"mlirt\")."
+    "The `checkpoint` was begun in a locale that sorts text in another order. The covariates'",
+    "levels keep that order, and so their reference levels."
   )
-  warn(note)
-  add_notes(earlier, note)
+  inform(note)
+  add_notes(reordered, note)
 }
 
 # The specification with its factors' levels in the `saved` order, if it has that fingerprint.
-rebuilt_for <- function(saved, build, earlier_rules) {
-  spec <- with_level_orders(if (is.list(saved)) saved$level_orders, or_null(build(earlier_rules)))
+rebuilt_for <- function(saved, build, rules) {
+  spec <- with_level_orders(if (is.list(saved)) saved$level_orders, or_null(build(rules)))
   if (!is.null(spec) && has_fingerprint(spec, saved)) spec
 }

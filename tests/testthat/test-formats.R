@@ -35,9 +35,11 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
     file.copy(paste0(stem, ".checkpoint"), copy)
     run <- evaluate_promise(format_fit(model, draws = 12, checkpoint = copy))
     expect_match(run$messages, "after 30 sweeps", all = FALSE)
-    # The anchors' priors have changed since format 2, and a run keeps those that it began with.
-    is_earlier <- parts[2] == "2" && model == "anchors"
-    expect_identical(any(grepl("in another way", run$warnings)), is_earlier)
+    # A run keeps the priors and the rules that it began with, also in the file that it writes.
+    is_earlier <- as.numeric(parts[2]) < format_version
+    expect_identical(any(grepl("earlier release", run$warnings)), is_earlier)
+    again <- evaluate_promise(format_fit(model, draws = 13, checkpoint = copy))
+    expect_match(again$messages, "after 32 sweeps", all = FALSE)
     expect_equal(opening_draws(run$result), opening_draws(readRDS(path)$fit))
   })
 }
