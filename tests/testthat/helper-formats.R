@@ -7,7 +7,7 @@ format_data <- function() {
     data, gaps, easy = 1, weight = 1 + data$female, kind = c("u", "v", "w", "w"), later,
     final = data$school + data$female, of_school = 1 + data$school %% 2, age = 15 + data$score / 4,
     grade = data$score + sin(1:40), recall = data$score + cos(1:40),
-    rated = data$q6[match(data$school, data$school)], size = sin(data$school)
+    rated = data$q6[match(data$school, data$school)], size = sin(data$school), row.names = NULL
   )
 }
 

@@ -12,7 +12,7 @@ for (path in list.files(test_path("formats"), "[.]rds$", full.names = TRUE)) {
       readings <- unname(replace(readings, 1, list(colMeans(draws_matrix(saved$fit)))))
     }
     # Later releases add columns to the item table, and intervals to the variances.
-    attributes(readings[[5]])[c("intervals", "level")] <- NULL
+    attributes(readings[[5]]) <- attributes(readings[[5]])[names(attributes(saved$readings[[5]]))]
     readings[[4]] <- readings[[4]][names(saved$readings[[4]])]
     expect_equal(readings, saved$readings)
     if (parts[2] == "1") {
