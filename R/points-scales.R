@@ -32,11 +32,17 @@ new_scale <- function(scaling, mean = 0, sd = 1, names = c("mean", "sd"), traits
 }
 
 # The traits that items with fixed thresholds link to the scale of another calibration. A true score
-# has units, but links nothing.
+# has units, but links nothing. Nor does a single threshold that is fixed at zero to name an origin.
 anchored_traits <- function(spec) {
-  is_anchor <- function(item) has_fixed_thresholds(item) && !item$is_score
-  anchored <- unlist(lapply(Filter(is_anchor, all_items(spec)), `[[`, "traits"))
-  intersect(measured_traits(spec), unlist(lapply(unique(anchored), on_scale_of, spec)))
+  items <- all_items(spec)[!are_copies(all_items(spec))]
+  anchors <- Filter(function(item) has_fixed_thresholds(item) && !item$is_score, items)
+  Filter(function(trait) {
+    own <- Filter(function(item) any(item$traits %in% on_scale_of(trait, spec)), anchors)
+    if (length(own) != 1) {
+      return(length(own) > 1)
+    }
+    any(c(own[[1]]$fixed[threshold_positions(own[[1]])], spec$variables[[trait]]$metric[1]) != 0)
+  }, measured_traits(spec))
 }
 
 # Every scaling but the default one takes its zero and unit from this fit alone.

@@ -26,7 +26,8 @@
 #' `intercept + slope * trait`, where `trait` is on the default scale (`scaling = NULL`). Fits that
 #' were comparable stay so under the same `intercept` and `slope`.
 #'
-#' Waves that `item_names` links all take the map of the first, so any scaling keeps that link.
+#' Waves that `item_names` links all take the map of the first, so any scaling keeps that link. A
+#' true score, or a single difficulty that is fixed at zero, sets an origin but links nothing.
 #'
 #' @param fit A fit from [mlirt()] or [estmlirt()].
 #' @param scaling `"latent"`, `"items"`, `"first"` or `NULL`.

@@ -250,12 +250,15 @@ test_that("a variance at zero is named, and the rest stands", {
   data$group <- rep(1:20, 15)
   result <- warned(sem(math ~ 1 + (1 | group), data))
   expect_match(result$text, "at zero.*T\\[group,math~1,math~1\\]")
-  table <- summary(result$fit)$parameters
-  expect_identical(table$name[is.na(table$sd)], "T[group,math~1,math~1]")
+  lacking <- function(fit) with(summary(fit)$parameters, name[is.na(sd)])
+  expect_identical(lacking(set_scale(result$fit, "items")), "T[group,math~1,math~1]")
+  # The two variances sum to one on this scale, so they have the same error.
+  expect_identical(lacking(result$fit), c("sigma2[math]", "T[group,math~1,math~1]"))
 })
 
 test_that("an estimate that runs off is named", {
-  twins <- cbind(pupils, twin = pupils$b1)
+  # An exact copy is refused, so this one is right for one more pupil.
+  twins <- cbind(pupils, twin = replace(pupils$b1, which.min(pupils$b1), 1))
   result <- warned(sem(math ~ x, twins, list(math = items(c(columns, "twin"))), draws = 1500))
   expect_match(result$text, "runs off.*a\\[b1\\].*a\\[twin\\]")
   lost <- cbind(pupils, none = rowSums(pupils[binary]) == 0)

@@ -37,8 +37,10 @@ test_that("a scaling that would undo a link is refused, and the advice works", {
   expect_equal(fixef(set_scale(advised, NULL)), fixef(fit))
 })
 
-test_that("equal slopes and true scores link nothing, and can be standardised", {
-  tests <- list(items(columns, slopes = "equal"), true_score("y", 0.5))
+test_that("equal slopes, true scores and one difficulty of zero link nothing", {
+  one_anchor <- function(b) items(columns, fixed = data.frame(item = "b1", a = 1, b = b))
+  expect_refused(set_scale(quick(test = one_anchor(0.5))), "undo that link")
+  tests <- list(items(columns, slopes = "equal"), true_score("y", 0.5), one_anchor(0))
   for (test in tests) {
     fit <- set_scale(quietly(varied, test = test), mean = 500, sd = 100)
     expect_equal(mean(scores(fit)$math), 500, tolerance = 1e-5)
