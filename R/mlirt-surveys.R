@@ -64,8 +64,9 @@
 #' The sandwich ignores strata, which as a rule makes it too large. For replicate weights, see
 #' [mlirt_by()]. With few persons in a group, weighted variances are biased under any scaling.
 #'
-#' `logLik()`, `AIC()`, `BIC()`, `anova()`, [dic()], [loo()] and [bayes_factor()] are refused. The
-#' checks of a model count each person once.
+#' `logLik()`, `AIC()`, `BIC()`, `anova()`, [dic()], [loo()] and [bayes_factor()] are refused.
+#' [item_fit()], [variance_test()], [predictive_loss()] and [pp_check()] use the weights too. The
+#' check of item pairs does not, because it holds given the traits.
 #'
 #' Weights need nested groups. Crossed factors and random difficulties leave no independent groups
 #' for the sandwich. Testlets, random terms in `effects` or `discrimination`, `shrinkage`, true

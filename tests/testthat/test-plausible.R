@@ -18,6 +18,15 @@ test_that("the sets' means vary by the error of measurement, and by nothing else
   }
 })
 
+test_that("the sets of a weakly measured trait have its mean and variance on average", {
+  test <- items(binary[1:4], guessing = TRUE)
+  fit <- ignoring_warnings("runs very high", quick(pupils[1:60, ], math ~ 1, test, draws = 2000))
+  values <- as.matrix(plausible_values(fit, 150))
+  for (errors in list(colMeans(values), apply(values, 2, var) - 1)) {
+    expect_lt(abs(mean(errors)), 3.5 * sd(errors) / sqrt(150))
+  }
+})
+
 test_that("a state's items are those that a run records", {
   data <- transform(varied, y = 100 + 10 * y)
   test <- items(
