@@ -27,12 +27,14 @@ table with the posterior of each SD and correlation, which is what is printed.
 
 \code{icc()} gives a data frame with the posterior of each intraclass correlation: the share of an
 outcome's unexplained variance that lies between the groups of a factor. With random slopes,
-\code{variance} or \code{variance_by} the variances are averaged over the persons. For a grouping factor
+\code{variance} or \code{variance_by} the variances are averaged over the persons, with their final
+survey weights and their imputed covariates. For a grouping factor
 in the \code{effects} of \code{\link[=items]{items()}}, such as raters, the share is of the unexplained variance of a
 response's linear predictor, which comes from the trait and from those effects. With several
 outcomes, the column \code{of} names each. A model without a grouping factor is refused;
 \code{(1 | item)} in \code{difficulty}, testlets and random terms in \code{discrimination} do not count as
-one.
+one. Under maximum likelihood, a share that rests on a variance without a standard error, such
+as one that is estimated at zero, has \code{NA} for its own error and interval.
 }
 \description{
 Variance components

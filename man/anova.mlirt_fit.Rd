@@ -15,7 +15,12 @@ A table of class \code{anova}, as lme4 gives.
 \description{
 Compares maximum likelihood fits of the same data. The fits are ordered by their numbers of
 parameters, and each is tested against the one before. You must check that the models are nested.
-A variance of zero is on the boundary, so the p-value of its test is about twice too large.
+}
+\details{
+A variance cannot be negative, so its test is one-sided. Where a model has one random effect more
+than the last, the p-value is the mean of those for \code{Df} and for \code{Df - 1} degrees of freedom
+(Stram and Lee 1994), which for a variance alone is half the usual one. With several more, each
+variance counts in the same way, as if their estimates were independent.
 }
 \examples{
 study <- simmlirtdata(N = 400, K = 6, C = 1, nll = rep(20, 20), S = c(1, 0, 1, 0), seed = 1)
@@ -26,6 +31,10 @@ empty <- mlirt(math ~ (1 | school), pupils, test, method = "sem", seed = 1)
 full <- mlirt(math ~ escs + (1 | school), pupils, test, method = "sem", seed = 1)
 anova(empty, full)
 }
+}
+\references{
+Stram, D. O. and Lee, J. W. (1994). Variance components testing in the longitudinal
+mixed effects model. \emph{Biometrics}, 50, 1171-1177.
 }
 \seealso{
 \link{mlirt-sem}, \code{\link[=logLik.mlirt_fit]{logLik.mlirt_fit()}}

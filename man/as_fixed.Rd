@@ -50,8 +50,10 @@ items were calibrated, not yet on the programme's published scale (such as mean 
 \section{mirt and TAM}{
 
 From mirt, give \code{coef(model, simplify = TRUE)}, with or without \code{IRTpars = TRUE}. Its item types
-\code{"Rasch"}, \code{"2PL"}, \code{"3PL"}, \code{"graded"}, \code{"gpcm"}, \code{"gpcmIRT"} and \code{"rsm"} can be converted. From
-TAM, give the model, or its table \code{item} or \code{item_irt}.
+\code{"Rasch"}, \code{"2PL"}, \code{"3PL"}, \code{"graded"}, \code{"gpcm"}, \code{"gpcmIRT"} and \code{"rsm"} can be converted. For
+a model of several groups, give one group's part of that list, unless the items have the same
+parameters in all. From TAM, give the model or its table \code{item}. Its table \code{item_irt} is refused,
+because it lacks the guessing parameters and the slopes of the higher categories.
 
 Both packages leave out or renumber a category that nobody chose. See "Fixed parameters" in
 \code{\link[=items]{items()}} for how a fixed item's categories are found in your data.

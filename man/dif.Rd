@@ -28,8 +28,9 @@ difference in \code{log(a)}, so 0.1 is a slope that is about 10\% steeper.
 \item \code{estimate}, \code{sd}, \code{lower}, \code{upper}: the coefficient. The interval of a random effect is a
 normal approximation. No interval is adjusted for multiple comparisons.
 \item \code{score_effect}: how much higher the expected score on that item is than it would be without
-this coefficient, averaged over the persons to whom it applies. For a covariate with more than
-two values it is the effect of one SD. The scores of categories are 0, 1, and so on.
+this coefficient, averaged over the persons to whom it applies, with any survey weights. For a
+covariate with more than two values it is the effect of one SD. The scores of categories are
+0, 1, and so on.
 \item \code{score_distance}: the mean absolute size of that change. A change of slope helps some persons
 and hurts others, and so shows mainly here.
 }
@@ -40,6 +41,22 @@ value of the trait. The model must allow for this in the \code{effects} or \code
 \code{\link[=items]{items()}}, as in \code{effects = ~ item:female}; see \link{mlirt-invariance}. For effects that are the same
 on all items, such as those of raters, use \link[=fixef.mlirt_fit]{fixef()} and \code{ranef()}.
 }
+\section{What is not DIF}{
+
+A gap between the groups' traits makes every item easier for one group, and a larger variance
+makes every item steeper. If every item has an effect of a covariate and the trait's model has
+none, as in \code{math ~ 1} with \code{effects = ~ item:female}, the coefficients include that common part.
+\code{dif()} takes it out, so its estimates then differ from those of \code{fixef()}. It finds the common
+part from the items that agree with the median, which assumes that \strong{most items have little or no
+DIF}; for random effects, that DIF averages out. The same is done for a rater's severity in
+\code{effects = ~ item:rater}.
+
+An item has no row for a comparison that its answers cannot make, as when it was asked in one
+year only. If the reference group was not asked, \code{term} names the group that takes its place, as
+in \code{"countryC vs countryB"}. An estimate is \code{NA} if a group's answers to the item are all in the
+lowest category or all in the highest, since the data then set no limit to it.
+}
+
 \examples{
 study <- simmlirtdata(N = 600, K = 8, C = 1, nll = rep(20, 30), S = c(1, 0, 0, 0), seed = 1)
 pupils <- data.frame(study$Y, female = 0:1, school = rep(1:30, each = 20))

@@ -60,15 +60,14 @@ chain.\tabular{lll}{
    30 \tab \code{gamma_draws} \tab draws of the fixed intercept and \code{X} slopes, and of all effects of \code{W} \cr
    31 \tab \code{sigma2_draws} \tab draws of the level-1 variance \cr
    32 \tab \code{beta_draws} \tab draws of the slopes of \code{XF} \cr
-   34 \tab \code{random_intercepts} \tab posterior means of each group's intercept, fixed part included \cr
+   34 \tab \code{intercept_deviations} \tab posterior means of the groups' deviations from the intercept \cr
    35 \tab \code{tau_draws} \tab draws of the level-2 variances and covariances, upper triangle \cr
 }
 
 
-\strong{Check any script that reads position 34.} Scripts written for the original package take it
-for the groups' deviations, with a mean near zero. Here it includes the fixed part: the overall
-intercept and the effects of \code{W} on it. For the deviations of a result \code{out}, use
-\code{ranef(out)$group} or \code{out$group_effects}.
+The deviations at position 34 are zero unless the intercept is random. \code{random_intercepts} has
+each group's whole intercept, with the overall intercept and the effects of \code{W} on it.
+\code{group_effects} has the deviations of the slopes too.
 
 At position 30, each level-1 coefficient is followed by the effects of \code{W} on it. Parameters are
 named after the predictors' columns. \code{read.table()} calls the columns of every file \code{V1}, \code{V2},

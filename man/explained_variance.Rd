@@ -24,7 +24,8 @@ what varies within them, as in Rights and Sterba (2019). At each level, the shar
 \details{
 The split starts with the grouping factor that has the fewest groups: schools before classes,
 say. It uses the groups' sample means of each covariate. Random slopes count as unexplained
-variance of their grouping factor, as in \code{\link[=icc]{icc()}}.
+variance of their grouping factor, as in \code{\link[=icc]{icc()}}. Persons count by their final survey weights,
+and with their imputed covariates.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(20, 10), S = c(1, 0, 1, 0), seed = 1)

@@ -19,7 +19,8 @@ interrupted_fit()
 \item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
 \item{draws}{The draws to add to each chain. \code{NULL} continues until convergence, or at most
-until each has reached the next multiple of 10,000.}
+until each has reached the next multiple of 10,000. With 0, a fit that was stopped while its
+standard errors were computed gets those alone.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
 that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
@@ -33,8 +34,10 @@ A fit.
 }
 \description{
 \code{extend()} adds draws to a fit. They are exactly the draws of one longer run, also after the fit
-has been saved and read again. \code{interrupted_fit()} returns what the last interrupted run of this
-R session had reached, which can be read or extended like any fit.
+has been saved and read again. \code{interrupted_fit()} returns what the last interrupted call of this
+R session had reached, which can be read or extended like any fit. That is the whole fit if the
+chains had ended, and for \code{\link[=mlirt_by]{mlirt_by()}} the list of its fits. It is an error if that call was
+stopped before its chains began.
 }
 \section{Checkpoints}{
 

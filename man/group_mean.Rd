@@ -9,7 +9,8 @@ group_mean(x, group)
 \arguments{
 \item{x}{A trait, or numbers.}
 
-\item{group}{The grouping factor.}
+\item{group}{The grouping factor. \code{school/class} and \code{school:class} both mean each class of each
+school, as in a random term.}
 }
 \value{
 For numbers, a vector with the mean of each element's group, ignoring missing values.
@@ -43,9 +44,17 @@ variance between groups. The second predicts the trait, with the group mean's co
 at one. In the names of parameters a comma becomes \verb{_}, as in
 \verb{gamma[grade~group_mean(iq_ school)]}.
 
-If the trait's regression has covariates of persons, the mean is adjusted for them: it is what
-the group would have with average values of those covariates. A message says so. For the
-unadjusted mean, give the trait the formula \code{iq ~ 1}, or centre those covariates in their groups.
+The trait's regression, whether you write it or it is implied, may have covariates of persons.
+Each is split into its mean in the group, which predicts the trait's group mean, and the rest,
+which predicts the trait. So \code{gamma[iq~escs]} is the effect within schools, and
+\verb{gamma[group_mean(iq_ school)~group_mean(escs_ school)]} the effect between them. The former
+multiplies the rest plus the covariate's overall mean, and a random slope by school the rest
+alone. For new persons, \code{\link[=predict]{predict()}} uses a fitted group's means of the covariates, and for a new
+group the means of its persons in \code{newdata}.
+
+Two kinds of predictor cannot be split in that way, and are refused. Another trait of the persons
+must be split by you, as in \code{I(read - group_mean(read, school)) + group_mean(read, school)}. A
+covariate can be imputed only if the groups do not differ in it beyond chance (p > 0.001).
 }
 
 \section{The mean of a covariate}{

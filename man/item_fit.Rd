@@ -13,8 +13,10 @@ person_fit(fit, draws = NULL, threads = NULL)
 \item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
 
 \item{by}{Groups in which to judge each item: the name of a grouping factor or of a covariate in
-the model, or a vector with a group for each row of the data. A numeric variable with more than
-five values is cut at its quintiles.}
+the model, or a vector with a group for each row of the data. In long data it may differ
+between a person's responses, as the rater does. Numbers with more than five values are cut at
+their quintiles, unless they are the ids of one of the model's grouping factors. Responses
+whose group is missing, or imputed, belong to no row.}
 
 \item{draws}{The number of posterior draws. \code{NULL} takes from 10 for large data to 200 for small.}
 
@@ -54,9 +56,12 @@ separate parameters in a country when this exceeds 0.12. \code{md} is the mean o
 expected scores, as a share of the highest score, so it is positive where the item is easier than
 expected. For a continuous item both are in the item's SDs. Survey weights are used.
 
-\code{p_value} is from a score test in the manner of Glas (1999). It asks whether the curve should be
-higher, steeper or differently bent. In a large sample it also finds misfit that is too small to
-matter, so read it beside the other columns. In a small sample it is conservative.
+\code{p_value} is from a test in the manner of Glas (1999). It asks whether the item's curve over the
+persons' scores on the other items should be higher, steeper or differently bent. It allows for
+what the fit has estimated, and is close to uniform if the model holds. It is \code{NA} where the
+responses are too few for that: under ten, or so few that hardly anyone in a group is expected to
+fail the item, or to pass it. It is also \code{NA} where the estimates leave nothing to test. In a
+large sample it finds misfit that is too small to matter, so read it beside the other columns.
 }
 
 \section{Persons}{
@@ -64,6 +69,7 @@ matter, so read it beside the other columns. In a small sample it is conservativ
 \code{lz} is the standardised log likelihood of a person's answers, with the correction of Snijders
 (2001) for the unknown trait. A large negative value marks an unlikely pattern. \code{p_value} is its
 lower tail probability, and allows for its skewness. Both are \code{NA} for a person with one answer.
+The responses to a testlet count jointly, with the person's testlet effect integrated out.
 With 15 items, this test finds about four in five persons who answer at random, and half of those
 who do so only on the later half of the items. No p-value is adjusted for multiple comparisons.
 }

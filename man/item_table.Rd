@@ -19,6 +19,7 @@ followed by its SD. \code{kappa2} separates the second category of the scale fro
 anyone chose. With several traits there is a column \code{trait}, and an item has a row for each of
 its traits. The last columns are the item's \code{family} (\code{"binary"}, \code{"guessing"}, \code{"graded"},
 \code{"partial_credit"} or \code{"continuous"}), its \code{link}, and whether it is \code{reversed} if any item is.
+With testlets, they are followed by each item's \code{testlet} and that \code{testlet_variance}.
 With \code{thresholds = "shared"} the table has each item's whole thresholds; \code{summary()} and
 \code{tidy()} have their parts \code{b} and \code{tau}.
 
@@ -39,6 +40,9 @@ difficulty.
 \item \code{"loading"} has the standardised \code{loading} and \code{threshold} of factor analysis, in which the
 traits and the continuous variable behind each response have variance one. A logistic error
 counts as a normal one with the SD 1.702. For partial credit that is an approximation.
+That variable includes the testlet's effect, and the random terms of \code{effects} and
+\code{discrimination} that vary between an item's responses, such as those of raters. Fixed effects
+are at their reference values.
 }
 }
 

@@ -29,6 +29,8 @@ items(
 \arguments{
 \item{columns}{The items' columns in the data: their names, their positions as in \code{3:13}, a range
 such as \code{q1:q11}, or a \link[tidyselect:language]{tidyselect} choice such as \code{starts_with("M")}.
+As in \code{dplyr::select()}, a bare name is a column if the data have one of that name, and
+otherwise a variable. A variable that stands alone and holds several names is always used.
 With a row per response, give values of the column that names the item; the default is all
 items. See \link{mlirt-long}.}
 
@@ -41,7 +43,8 @@ share a slope, \code{"equal"} uses that one instead.}
 \item{guessing}{\code{TRUE} for all binary items, or the names of those that can be guessed.}
 
 \item{reverse}{The names of the items whose highest category means the least of the trait. One
-vector may serve several \code{items()} calls: each uses the names of its own items.}
+vector may serve several \code{items()} calls: each uses the names of its own items. See the
+section on direction.}
 
 \item{fixed}{A data frame of parameters to hold at given values.}
 
@@ -81,7 +84,8 @@ that prior, by default 0.05; see \link{mlirt-invariance}.}
 \item{equivalent_groups}{Some designs split the persons into sets with no item or no rater in
 common, so that the answers cannot show how the sets differ. Such a design is refused. \code{TRUE}
 states that the sets are alike in the trait, apart from the covariates in its formula, as when
-booklets or raters were assigned at random.}
+booklets or raters were assigned at random. It cannot supply a difference between the sets that
+the trait's formula asks for.}
 }
 \value{
 An object of class \code{mlirt_items}, for the \code{latent} argument of \code{\link[=mlirt]{mlirt()}}.
@@ -125,11 +129,30 @@ likelihood estimate, unless they are shared with an item in which that category 
 \section{Answer keys}{
 
 \code{key = c(q1 = "B", q2 = "D")} scores raw answers as right or wrong; \code{list(q1 = c("B", "C"))}
-allows several right ones. Answers may be letters in either case, numbers or words. A blank, \code{NA}
-and a code in the \code{missing} of \code{\link[=mlirt]{mlirt()}} are no response; any other answer is wrong. A message
-points out possible mistakes: answers outside the usual options, a key that under 5\% chose, and a
-wrong option that persons who do well on the other items prefer to the key. \code{predict()} takes raw
-answers too, and \code{simulate()} gives them.
+allows several right ones. Answers may be numbers, or letters or words in any case. A blank, \code{NA}
+and a code in the \code{missing} of \code{\link[=mlirt]{mlirt()}} are no response; any other answer is wrong. \code{predict()}
+takes raw answers too, and \code{simulate()} gives them.
+
+A message points out possible mistakes: answers outside the usual options, a key that under 5\%
+chose, and a wrong option that persons who do well on the other items prefer to the key. If the
+scored item clearly runs against the test, it is refused. A key in \code{\link[=I]{I()}} is taken as it is: the
+case of its words counts, and its items are not refused.
+}
+
+\section{Direction}{
+
+The slope of an item that measures one trait is positive. An item that clearly runs against the
+others is therefore refused, and the error has the \code{reverse} to paste. Weaker evidence gets a
+warning.\tabular{ll}{
+   To say \tab Write \cr
+   the highest category of \code{q2} means the least of the trait \tab \code{reverse = "q2"} \cr
+   the same, and \code{q5} is right as it is \tab \code{reverse = c(q2 = TRUE, q5 = FALSE)} \cr
+   every item is right as it is \tab \code{reverse = FALSE} \cr
+}
+
+
+An item with several columns in \code{item_names} has one direction in all of them. If only one of its
+columns runs the other way, recode that column.
 }
 
 \section{Fixed parameters}{
@@ -146,8 +169,11 @@ Anchors are taken as exact, so intervals leave out the error with which they wer
 include that linking error, fit the old and the new data together; see \code{vignette("linking")}.
 
 Rows of \code{\link[=item_table]{item_table()}} from an earlier fit can be given as \code{fixed}. They record each item's link
-function, family, direction and categories, so \code{link}, \code{family}, \code{guessing}, \code{continuous} and
-\code{reverse} need not be repeated.
+function, family, direction, categories and testlet, so \code{link}, \code{family}, \code{guessing},
+\code{continuous}, \code{reverse} and \code{testlets} need not be repeated. A testlet's variance is estimated
+again. Anchors are refused if their testlet cannot be fitted: if it has one item left, if it is
+the whole test, or with survey weights. So is a table with the columns of another program, such
+as mirt's \code{g} and \code{u}, until \code{\link[=as_fixed]{as_fixed()}} has converted it.
 
 An item with fixed thresholds is used even if everyone gave the same answer, and keeps the
 categories that nobody chose. These are known from a column \code{categories} such as \code{"1 < 2 < 3"},
@@ -191,7 +217,7 @@ An item's difficulty is the mean of its thresholds or steps. \code{effects} and 
 added to \code{a * theta}, so a positive one makes an item easier, and \code{\link[=set_scale]{set_scale()}} does not change
 them. The terms of \code{discrimination} are added to \code{log(a)}. The items' own difficulties and slopes
 act as the intercepts of \code{effects} and \code{discrimination}, and so apply where the covariates are
-zero. Centre a covariate whose zero is far from the data.
+zero. A covariate whose range leaves out zero is centred; see \link{mlirt-invariance}.
 }
 
 \examples{

@@ -18,8 +18,7 @@
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
 that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
 
-\item{...}{For \code{AIC()} and \code{BIC()}, further fits of the same data. \code{logLik()} ignores them, with
-a warning.}
+\item{...}{For \code{AIC()} and \code{BIC()}, further fits of the same data. \code{logLik()} takes none.}
 
 \item{k}{The penalty for each parameter.}
 }

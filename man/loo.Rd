@@ -47,9 +47,8 @@ over all draws. A warning says when that correction is imprecise, as in large gr
 testlets.
 
 A regression coefficient or a variance that only one unit informs cannot be integrated out, as
-with \code{variance_by = "school"} and \code{unit = "school"}. The call is refused if most units have such
-a parameter; otherwise a warning names the units. Fits with weights or imputed covariates are
-refused.
+with \code{variance_by = "school"} and \code{unit = "school"}. Such a call is refused, and so are fits with
+weights or imputed covariates.
 }
 
 \section{When the estimate is unreliable}{

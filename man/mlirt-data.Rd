@@ -6,7 +6,8 @@
 \description{
 \code{\link[=mlirt]{mlirt()}} and \code{\link[=estmlirt]{estmlirt()}} read data in the same way. A message reports whatever is recoded or
 dropped; \code{summary()} lists these notes, and \code{summary(fit)$notes} keeps them. Ambiguous data give
-an error of class \code{mlirt_error} that names the column and says how to fix it.
+an error of class \code{mlirt_error} that shows the values, and the code to paste if they are wrong
+and if they are right. That code calls your table \code{data}.
 }
 \section{Tables}{
 
@@ -27,15 +28,21 @@ wave, see \link{mlirt-long}.
    words with no order, or among numbers \tab an error \cr
    labelled vectors from haven \tab their values; declared missing values are missing \cr
    a code listed in \verb{missing =} \tab missing \cr
-   a value far from the others, or 9, 99 or -9 after a gap \tab an error, unless \code{missing = NA} \cr
+   a value far from the others, or after a gap, as 7 after 1 to 5 \tab an error, unless vouched for \cr
+   a few fractions, such as 2.37, among whole numbers \tab an error, unless vouched for \cr
+   an item with other categories at another wave \tab an error, unless vouched for \cr
+   a copy of another item \tab an error, unless both are in one testlet \cr
    a category that nobody chose \tab left out, with the exceptions below \cr
    raw answers, such as letters \tab scored by the \code{key} of \code{\link[=items]{items()}} \cr
    an item that is constant or has no response \tab dropped, unless it is in \code{fixed} of \code{\link[=items]{items()}} \cr
-   items that correlate negatively with the rest \tab a warning that gives the \verb{reverse =} to paste \cr
-   booklets that share no item and no group \tab a warning \cr
+   items that correlate negatively with the rest \tab an error with the \verb{reverse =} to paste \cr
+   booklets that share no item and no group \tab an error; see \code{equivalent_groups} in \code{\link[=items]{items()}} \cr
    a person with no response, or with all right or all wrong \tab fitted \cr
 }
 
+
+To vouch for the values, give \code{missing = NA}; or, if some codes do mean no response, put those in
+\code{\link[=I]{I()}}, as in \code{missing = I(99)}.
 
 A threshold is numbered by the category below it: if nobody chose the third of five, the item has
 \code{kappa[item,1]}, \code{kappa[item,2]} and \code{kappa[item,4]}. The full set of categories is taken from an
@@ -66,7 +73,7 @@ In the \code{difficulty} and \code{effects} of \code{\link[=items]{items()}}, a 
    an interaction with an empty cell \tab its column is left out, with a message \cr
    two columns with one name, such as level \code{1} of \code{v2} and \code{v21} \tab the later becomes \code{v21.1} \cr
    \code{offset()} \tab subtracted from an observed outcome; an error for a trait \cr
-   an observed outcome with two values \tab a linear model, with a message \cr
+   an observed outcome with two values \tab an error, unless \code{family = gaussian()} \cr
 }
 }
 
@@ -76,21 +83,35 @@ In the \code{difficulty} and \code{effects} of \code{\link[=items]{items()}}, a 
    a missing covariate, observed outcome or group id \tab the row is dropped, with a count for each \cr
    a covariate on any scale, large or small \tab the same fit, reported in the covariate's units \cr
    an infinite, constant or collinear covariate \tab an error \cr
-   a code such as -99 or 999, far from the other values \tab fitted, with a warning \cr
+   a code such as -99 or 999, far from the other values \tab an error, unless vouched for \cr
    numbers as text, with two values or any decimals \tab read as numbers \cr
    other numbers as text \tab an error that asks whether they are categories \cr
    numbers such as "5,3" or "12\%" \tab an error; categories and a warning if a factor or few values \cr
    labels that differ only in spaces or invisible characters \tab one label \cr
-   labels that look alike, as "girl", "GIRL" and "gril" do \tab different labels, with a warning \cr
-   a label such as "N/A" or "." \tab a label, with a warning \cr
+   labels that look alike, as "girl", "GIRL" and "gril" do \tab an error; in a factor, a warning \cr
+   a label such as "N/A" or ".", or a group id such as -99 \tab an error; in a factor, a warning \cr
    group ids as numbers, text, a factor or \code{integer64}, in any order \tab the same draws \cr
-   ids too long for a double to hold \tab a warning that groups may have merged \cr
+   ids too long for a double to hold \tab an error if groups may have merged, or else a warning \cr
    groups with only one person \tab fitted \cr
    a single group, or one group per person \tab an error \cr
 }
 
 
-\verb{missing =} applies to the items only. Covariates can also be imputed; see \link{mlirt-surveys}.
+\verb{missing =} removes responses only, so \code{missing = 9} leaves the pupils of grade 9 alone. Set a
+covariate's codes to \code{NA}. Covariates can also be imputed; see \link{mlirt-surveys}.
+}
+
+\section{What a fit keeps}{
+
+A fit holds the responses and the covariates of the fitted persons, and is as confidential as
+they are. It keeps no row name, label or level of anyone else, with two exceptions. A person of
+long data who is dropped for a missing covariate keeps their id, with which \code{\link[=scores]{scores()}} labels
+their \code{NA}; to keep nothing of them, remove their rows from \code{data}. And a factor keeps its unused
+levels if a term counts them, as \code{as.integer(grade)} does.
+
+Of another table that a term's function uses, the fit keeps the columns that are read. If the
+expression for \code{data} names whom it leaves out, as \code{subset(d, id != "P07")} does, it is not kept,
+and \code{update()} needs \code{data} again.
 }
 
 \section{Limits}{

@@ -4,19 +4,41 @@
 \alias{mlirt-emmeans}
 \title{Marginal means, and tables from other packages}
 \description{
-A fit works with \code{emmeans::emmeans()}, \code{emmeans::emtrends()}, the ggeffects package and
-\code{parameters::model_parameters()}, and with the accessors of the insight package that those need.
+A fit works with \code{emmeans::emmeans()}, \code{emmeans::emtrends()}, the ggeffects package,
+\code{parameters::model_parameters()} and \code{performance::r2()}, and with the accessors of the insight
+package that those need. They describe the regression of an outcome, on the fit's
+\link[=set_scale]{reporting scale}. An argument that a fit cannot honour, such as \code{standardize} or
+\code{vcov}, is an error.
 }
-\details{
-Marginal means are those of a trait on the fit's \link[=set_scale]{reporting scale}, for a group whose
-random effects are zero. An MCMC fit gives medians and highest posterior density intervals, and
-maximum likelihood gives Wald intervals. With several outcomes, name one, as in
-\code{emmeans(fit, ~ female, outcome = "read")}; the default is the first. A trait among the
-predictors is held at its mean score unless \code{at} says otherwise.
+\section{emmeans}{
 
-\code{ggeffects::ggpredict()} and \code{insight::get_predicted()} give the same kind of prediction for the
-first outcome. ggpredict() does not pass on its \code{ci.lvl}, so its intervals are always of 95\%.
+Marginal means are for a group whose random effects are zero. An MCMC fit gives medians and
+highest posterior density intervals, and maximum likelihood gives Wald intervals. With several
+outcomes, name one, as in \code{emmeans(fit, ~ female, outcome = "read")}; the default is the first.
+
+As for \code{lm()}, a mean that needs a cell without persons is not estimable, and a covariate is held
+at its plain mean unless \code{at} says otherwise. A trait among the predictors is held at its mean
+score. \code{weights = "proportional"} and \code{"cells"} use the shares in the population, which follow
+from any survey weights. Persons with imputed covariates count as in
+\link[=fitted.mlirt_fit]{model.frame()}.
 }
+
+\section{ggeffects and insight}{
+
+These describe the first outcome. \code{insight::get_predicted()} includes the effects of the groups
+that \code{data} names, unless \code{include_random = FALSE}; \code{ggeffects::ggpredict()} includes those of
+the grouping factors in \code{terms} or \code{condition} if \code{type = "random"}. A prediction interval is for
+a new person, who is in a new group of each factor whose effects are not included. Prediction
+intervals, and intervals with groups' effects, are normal approximations.
+}
+
+\section{performance}{
+
+\code{r2()} is the share of the variance of the first outcome's \code{\link[=scores]{scores()}} that \code{\link[=fitted]{fitted()}} accounts
+for, under any survey weights. For the share of the trait's own variance, see
+\code{\link[=explained_variance]{explained_variance()}}.
+}
+
 \examples{
 \dontshow{if (requireNamespace("emmeans", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 study <- simmlirtdata(N = 300, K = 6, C = 1, nll = rep(15, 20), S = c(1, 0, 0, 0), seed = 1)

@@ -11,7 +11,8 @@ items' difficulties differ and \code{discrimination} their slopes. \code{\link[=
 \details{
 The data alone cannot tell a true gap between the groups' traits from the same DIF in every item.
 Each model below separates the two by an assumption. In all of them, the covariate belongs in the
-trait's formula too: without it a true gap is shown as DIF, and a warning says so.
+trait's formula too. Without it the gap is not estimated: it goes into the items' effects, from
+which \code{\link[=dif]{dif()}} takes it out again. \code{item * female} means the same as \code{item:female}.
 }
 \section{No item is known to be free of DIF}{
 
@@ -22,8 +23,7 @@ trait's formula too: without it a true gap is shown as DIF, and a warning says s
 This assumes that \strong{most items have little or no DIF}, so the gap is the one on which most items
 agree. The DIF of the others may all go one way. If about half the items have DIF, the answer is
 not to be trusted. Add \code{discrimination = ~ item:female} to look for DIF in the slopes too, and
-then \code{variance_by = "female"} in \code{\link[=mlirt]{mlirt()}}. Otherwise a group with a larger variance seems to
-have steeper items.
+then \code{variance_by = "female"} in \code{\link[=mlirt]{mlirt()}}, which gives each group its own variance.
 
 Each DIF coefficient has a Cauchy prior around zero with the scale 0.05, or the number given as
 \code{shrinkage}. Half of that prior lies within 0.05 of zero, and a tenth beyond 0.3. The scale is
@@ -83,6 +83,28 @@ in \code{\link[=mlirt]{mlirt()}} lets the log of the trait's level-1 SD change w
 moderated factor analysis (Bauer 2017). With several outcomes, each SD has coefficients of its
 own, and the correlations stay the same. Persons for whom such a covariate is missing are
 dropped: it is not imputed.
+
+The reported \code{a}, \code{b} and \code{sigma2} are those of persons whose covariates are zero, or at their
+reference level. If zero is outside a covariate's range, as for ages from 15 to 16, the covariate
+is centred, and they are those of a typical person: at its unweighted mean, or at the lower of
+two values. A message gives that value. To choose it yourself, write \code{I(age - 15)}. Parameters in
+\code{fixed} are taken to hold at the same value, so when they come from another sample, write that
+sample's value. In \code{effects} and \code{variance}, a covariate stays as it is if centring would change
+the model, as with \code{treated:dose} without \code{treated}.
+}
+
+\section{Groups with nothing in common}{
+
+Groups are compared through the items that both answered. If persons fall into sets with no item
+in common, or no rater, then abler persons look the same as easier items or milder raters.\tabular{ll}{
+   Design \tab What happens \cr
+   the trait's formula has the sets' difference, as in \code{math ~ wave} \tab refused \cr
+   it does not \tab refused, unless \code{equivalent_groups = TRUE} says that the sets are alike \cr
+   each booklet has items in \code{fixed}, or \code{difficulty} has a model \tab fitted: that links them \cr
+   booklets are mixed within the groups of a random term \tab fitted, as if assigned at random \cr
+   random raters: one for each person, or panels within such groups \tab fitted \cr
+   an item that only some groups were asked \tab fitted, without the DIF that it cannot show \cr
+}
 }
 
 \section{Where the curves cross}{
@@ -94,8 +116,6 @@ groups at \code{m}, where the change of slope has no effect. \code{m} is the tra
 effects predict it. On the default scale it differs from zero only by the sample mean of the
 random effects and residuals. With fixed thresholds, \code{m} is the median difficulty of the fixed
 items.
-
-The reported \code{a}, \code{b} and \code{sigma2} are those of persons whose covariates are zero.
 }
 
 \examples{

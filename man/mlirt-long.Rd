@@ -24,7 +24,13 @@ Each value of \code{person}, or each combination of its columns, has one value o
 
 The \code{columns} of \code{\link[=items]{items()}} are then values of the column that names the item; by default all
 items are used. Formulas may call that column \code{item}. If the response is a factor with two
-levels, the second is the higher, as for \code{glmer()}.\tabular{ll}{
+levels, the second is the higher, provided that the words say so ("no", "yes") or that they were
+put in that order. An order that is merely alphabetical ("correct", "incorrect") is refused.
+
+Ranges such as \code{q1:q3}, positions and unnamed vectors, as in \code{key}, need an order of the items.
+If the column of items is a factor, that is the order of its levels. Names are otherwise ordered
+by their numbers, with \code{q2} before \code{q10}. Where the rows show another order, or none, an error
+asks for a factor.\tabular{ll}{
    A column that \tab May be used in \cr
    is constant within each person \tab the trait's formula, \code{effects}, \code{weights} and \code{variance_by} \cr
    is constant within each item \tab \code{difficulty}, \code{effects} and \code{testlets}, without \code{item_data} \cr
@@ -55,7 +61,17 @@ times.\tabular{ll}{
 }
 
 
-Rows that are the same in every column count as further responses, with a message.
+Raters must be connected, through persons whom several of them rated. If they are not, as with
+one fixed rater for each essay, the fit is refused unless \code{equivalent_groups = TRUE} in \code{\link[=items]{items()}}
+says that persons were assigned to raters at random. Random raters need no connection if each
+person has one, or if their panels lie within groups that the trait's formula has. A fixed rater
+who gives only the lowest score, or only the highest, is refused too.
+
+With \code{person} alone, a test counts once for each row. But if none of its columns varies within
+any person, it is taken to have been answered once, and a message says so.
+
+Rows that are the same in every column are refused, since a merge may have doubled them. If they
+are repeated responses, add a column that tells them apart.
 }
 
 \section{Waves as rows}{
@@ -73,6 +89,10 @@ Give each wave a trait, and give the columns of one item the same name in \code{
 columns share all their parameters. The first wave's trait then sets the scale, on which the
 means and variances of the later ones are estimated. A wave may have further items of its own.
 Within one trait, columns of one name are repeated responses to that item.
+
+An item must be coded in the same way at all waves, whether they are rows or columns. It is
+refused if it clearly is not, as with 1 to 5 at one wave and 0 to 4 at the next, or if it runs
+the other way at one wave. An end category that is merely rare is no reason to refuse it.
 }
 
 \section{Results}{

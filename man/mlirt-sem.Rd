@@ -28,7 +28,9 @@ a Monte Carlo error of a few percent.
 The \code{"latent"} scale of \code{\link[=set_scale]{set_scale()}} standardises the trait by the mean and SD that the model
 implies for the population, whereas MCMC uses those of the sample. The error from sampling the
 groups therefore shows in the items' standard errors, and not in the intercept's. The scales
-\code{"items"} and \code{"first"} mean the same under both methods.
+\code{"items"} and \code{"first"} mean the same under both methods. Where the final survey weights are not
+those of the likelihood, the mean and SD are the weighted ones of the traits that were drawn, and
+their distance from the implied ones is taken as known.
 }
 
 \section{When it stops}{
@@ -45,8 +47,9 @@ the sampler. See \code{plot(fit, "iterates")}.
 A parameter gets a warning and no standard error if it is a variance within a tenth of a standard
 error of zero, if it runs off to infinity or to a bound, or if the information matrix is not
 positive definite in its direction. This often happens to guessing parameters and to the
-variances of random slopes. The other estimates remain valid. To avoid it, use priors:
-\code{method = "mcmc"}.
+variances of random slopes. The other estimates remain valid. A share from \code{\link[=icc]{icc()}} or
+\code{\link[=explained_variance]{explained_variance()}} that rests on such a variance has no standard error either. To avoid all
+this, use priors: \code{method = "mcmc"}.
 }
 
 \section{Methods}{

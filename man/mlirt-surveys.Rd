@@ -12,22 +12,47 @@ The likelihood of each person or group, with its traits and random effects integ
 raised to the power of its weight (Rabe-Hesketh and Skrondal 2006). So a pupil's weight is not
 used in drawing that pupil's trait, but counts for the school's effect and for the parameters.
 Weighting the likelihood given the traits instead would shrink persons with large weights less,
-and bias the variances.
+and bias the variances.\tabular{ll}{
+   \code{weights} \tab Says \cr
+   \code{"w"} \tab \code{w} is the persons' final weight \cr
+   \code{c(final = "w", school = "ws")} \tab the same, and \code{ws} is the schools' weight \cr
+   \code{c(within = "w", school = "ws")} \tab the final weight is \code{w * ws} \cr
+   \code{c(within = "w")} \tab \code{w} is the weight within the group, and the groups have equal weights \cr
+   \code{c(school = "ws")} \tab all persons of a school have its weight \cr
+}
 
-Each weight is read as conditional on the level above, such as a pupil's weight within the
-school. The top level's weights are scaled to a mean of one, and the others by \code{weight_scaling}:\tabular{ll}{
+
+A \emph{final} weight is the number of persons in the population that one in the sample stands for, as
+in the files of PISA and TIMSS. The final weights define the population. The \code{"latent"}
+\link[=set_scale]{scale}, \code{\link[=icc]{icc()}}, \code{\link[=explained_variance]{explained_variance()}} and \code{\link[=reliability]{reliability()}} all describe it.
+
+A group's weight is read as that within the nearest level above it that has one. A grouping
+factor without a weight gets the mean of its members' overall weights, so that none of a final
+weight is lost.
+
+Beside groups' weights, \code{person = "w"} leaves it to the data whether \code{w} is \code{final} or \code{within},
+and a message says which was taken:
+\itemize{
+\item \code{final} if it rises with the groups' weight; or if it is never below that, and either comes
+close to it or is nearly the same for all.
+\item \code{within} if it falls with the groups' weight; or if it is at least one, and often below the
+groups' weight.
+\item If the weights show neither or both, \code{within}, provided that the choice moves the mean answer
+by less than 0.02 SDs or half a standard error. Otherwise you are asked to say which.
+}
+
+For the likelihood, the top level's weights are scaled to a mean of one. The weights within each
+group are scaled by \code{weight_scaling}:\tabular{ll}{
    \code{weight_scaling} \tab Within each group, the weights sum to \cr
    \code{"size"} \tab its number of members \cr
    \code{"effective"} \tab its effective number, \code{sum(w)^2 / sum(w^2)} \cr
    \code{"total"} \tab their sum after dividing by the mean weight over all groups \cr
-   \code{"none"} \tab their sum as given \cr
+   \code{"none"} \tab their sum as given; a final weight is first divided by the group's \cr
 }
 
 
-The first two cancel any multiplier that is common to a group. So a pupil's final (overall)
-weight, such as PISA's, can be given as it is, but the schools then need weights too. If the data
-have none, use the mean of the pupils' final weights, \code{ave(w, school)}: under \code{"size"} the two
-levels then multiply to the final weight, up to a constant.
+The regression describes the population of groups, in which a large school counts as much as a
+small one. If large schools do better, its intercept therefore lies below the persons' mean.
 
 A weight of zero leaves its rows out, with a message. A negative or missing one is an error.
 }
@@ -36,13 +61,21 @@ A weight of zero leaves its rows out, with a message. A negative or missing one 
 
 The result is a pseudo-posterior, or a pseudo-likelihood estimate. Its covariance is a sandwich
 estimate over the top-level groups, or over the persons if there are none. The draws are
-transformed linearly to have that covariance; R-hat and the effective sample sizes are those of
-the chains before that. The sandwich ignores strata, and is too small with under about 30 groups.
-For replicate weights, see \code{\link[=mlirt_by]{mlirt_by()}}. With few persons in a group, weighted variances are
-biased under any scaling.
+transformed linearly to have that covariance. R-hat and the effective sample sizes are the worse
+of those before and after that.
 
-\code{logLik()}, \code{AIC()}, \code{BIC()}, \code{anova()}, \code{\link[=dic]{dic()}}, \code{\link[=loo]{loo()}} and \code{\link[=bayes_factor]{bayes_factor()}} are refused. The
-checks of a model count each person once.
+With fewer than 30 groups, or their equivalent under unequal weights, the groups alone would give
+errors that are often far too small. The sandwich is then averaged with the covariance that the
+model expects under these weights, which counts the more the fewer groups there are. So with a
+handful of groups the errors rest on the model, as they do without weights. The same holds for
+the effect of a covariate that only a few groups have.
+
+The sandwich ignores strata, which as a rule makes it too large. For replicate weights, see
+\code{\link[=mlirt_by]{mlirt_by()}}. With few persons in a group, weighted variances are biased under any scaling.
+
+\code{logLik()}, \code{AIC()}, \code{BIC()}, \code{anova()}, \code{\link[=dic]{dic()}}, \code{\link[=loo]{loo()}} and \code{\link[=bayes_factor]{bayes_factor()}} are refused.
+\code{\link[=item_fit]{item_fit()}}, \code{\link[=variance_test]{variance_test()}}, \code{\link[=predictive_loss]{predictive_loss()}} and \code{\link[=pp_check]{pp_check()}} use the weights too. The
+check of item pairs does not, because it holds given the traits.
 
 Weights need nested groups. Crossed factors and random difficulties leave no independent groups
 for the sandwich. Testlets, random terms in \code{effects} or \code{discrimination}, \code{shrinkage}, true
@@ -70,7 +103,7 @@ and sandwich standard errors take them as known.
 A covariate may be transformed, as in \code{log(income)}, and that is what is imputed. It cannot have
 two forms, as in \code{x + I(x^2)}. A row is still dropped, with a message, if it lacks a group id, an
 observed outcome, or a variable of \code{effects} or \code{variance_by}. The likelihood and the criteria
-that rest on it are refused.
+that rest on it are refused. Each set of \code{\link[=plausible_values]{plausible_values()}} has its own draw of the covariates.
 }
 
 \examples{
@@ -84,7 +117,7 @@ pupils$w_pupil <- rep(1:3, 200)
 pupils$w_school <- 10 + pupils$school
 \donttest{
 mlirt(math ~ 1 + (1 | school), pupils, test,
-  weights = c(person = "w_pupil", school = "w_school"), seed = 1
+  weights = c(within = "w_pupil", school = "w_school"), seed = 1
 )
 }
 }

@@ -27,7 +27,8 @@ mlirt(
   weight_scaling = "size",
   long = NULL,
   variance = NULL,
-  start = NULL
+  start = NULL,
+  family = NULL
 )
 }
 \arguments{
@@ -40,14 +41,16 @@ See \link{mlirt-data} for how terms are evaluated.}
 
 \item{...}{Must be empty, so that the arguments after it are named in full.}
 
-\item{missing}{Codes in the items that mean no response, such as \code{c(9, 99)}. \code{NA} alone
-declares that every value is a real category.}
+\item{missing}{Codes in the items that mean no response, such as \code{c(9, 99)}. Other values that
+look like codes are refused, in items and covariates alike. \code{NA} alone states that every value
+is real, and \code{I(c(9, 99))} that every value but these is; see \link{mlirt-data}.}
 
 \item{missing_covariates}{\code{"drop"} leaves out the rows that lack a covariate, and \code{"impute"}
 draws the missing values within the chains; see \link{mlirt-surveys}.}
 
-\item{weights}{The column of the persons' survey weights, or columns named by their level, as in
-\code{c(person = "w_student", school = "w_school")}; see \link{mlirt-surveys}.}
+\item{weights}{The column of the persons' final survey weights, or columns named by their level,
+as in \code{c(final = "w_student", school = "w_school")}. Write \verb{within =} in place of \verb{final =} for
+a weight that does not include the groups'; see \link{mlirt-surveys}.}
 
 \item{variance_by}{The name of a column, such as \code{"country"}. Each of its values gets its own
 level-1 residual variances.}
@@ -56,7 +59,8 @@ level-1 residual variances.}
 
 \item{scaling}{The scale on which the traits are reported: \code{"latent"}, \code{"items"} or \code{"first"};
 see \code{\link[=set_scale]{set_scale()}}. \code{NULL} is \code{"latent"} (mean 0 and SD 1), except for a trait whose scale is
-set by equal slopes, fixed item parameters or a true score.}
+set by equal slopes, fixed item parameters or a true score. Only \code{NULL} keeps the link that
+anchors make, so the others are refused beside anchors.}
 
 \item{method}{\code{"mcmc"} for the posterior, or \code{"sem"} for maximum likelihood by stochastic EM; see
 \link{mlirt-sem}.}
@@ -88,11 +92,16 @@ the largest likelihood.}
 \code{list(person = "id", item = "item", response = "resp")}; see \link{mlirt-long}.}
 
 \item{variance}{A one-sided formula for the log of every level-1 SD, such as \code{~ age + female}.
-\code{sigma2} is then the variance where those covariates are zero; see \link{mlirt-invariance}.}
+\code{sigma2} is then the variance where those covariates are zero, or at their mean if zero is
+outside their range; see \link{mlirt-invariance}.}
 
 \item{start}{Starting values: an earlier fit, or numbers named by parameter and in the reported
 units. Other parameters start where a short pilot run ends. All chains then start at one point,
 so R-hat is less able to reveal a second mode. Most models need no starting values.}
+
+\item{family}{The distribution of the observed outcomes, or a list of them named by outcome. Only
+\code{\link[=gaussian]{gaussian()}}, the linear model, is available. It must be given for an outcome with just two
+values, whose fitted values can then lie beyond those two.}
 }
 \value{
 An object of class \code{mlirt_fit}, which is plain R data. See \code{\link[=summary.mlirt_fit]{summary.mlirt_fit()}},

@@ -40,8 +40,8 @@ See \link{mlirt-data} for how terms are evaluated.}
 
 \item{by}{The column whose values each get a fit.}
 
-\item{replicates}{Columns of replicate weights. Each gets a fit, in which it replaces the
-persons' weight in \code{weights}.}
+\item{replicates}{Columns of replicate weights for the persons. Each gets a fit. What a replicate
+multiplies a whole group by goes to that group's weight; see \link{mlirt-surveys}.}
 
 \item{seed}{A whole number. \code{NULL} takes one from R's generator, so \code{\link[=set.seed]{set.seed()}} works too.
 The same seed gives the same draws on any number of threads.}
@@ -57,13 +57,31 @@ that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says 
 A named list of class \code{mlirt_list}, with a fit or the error for each. With both \code{by} and
 \code{replicates}, the names join the two. Warnings are raised once all fits are done, and messages
 are in each \code{summary()}. \code{tidy()}, \code{glance()} and \code{\link[=item_table]{item_table()}} stack the fits' tables, with
-their names in the column \code{fit}. \code{fixef()} gives a matrix with a row for each fit.
+their names in the column \code{fit}. \code{fixef()} gives a matrix with a row for each fit. \code{[} and
+\code{c()} give such lists too.
 }
 \description{
 Fits the same model many times, in parallel if you have set a \code{\link[future:plan]{future::plan()}}. A fit that fails
 does not stop the others. Every fit uses the same \code{seed}, so it has the draws that \code{\link[=mlirt]{mlirt()}}
 would give on its data alone, wherever it runs.
 }
+\section{Comparing the fits}{
+
+By default each fit standardises its traits among its own persons, so that every country has a
+mean of 0 and an SD of 1. The stacked tables keep only what can be compared:\tabular{ll}{
+   What differs between the fits \tab In \code{tidy()}, \code{fixef()} and \code{\link[=item_table]{item_table()}} \cr
+   a trait's origin \tab intercepts, difficulties and all else that depends on it are \code{NA} \cr
+   a trait's unit \tab slopes and variances are in each fit's own SD; see the column \code{own_sd} \cr
+   a factor's reference level \tab the effects that refer to a less common one are \code{NA} \cr
+   what \code{scale()}, \code{poly()} or a spline learned from the rows \tab the same \cr
+}
+
+
+Each fit alone, as in \code{fixef(fits$North)}, has all its values. For one scale, give every fit the
+same anchors with \code{fixed} in \code{\link[=items]{items()}}, or fit all groups in one model. \code{scaling = "items"} also
+gives one scale, if the items work alike in all groups. Fits of \code{replicates} alone share a scale.
+}
+
 \section{Many machines}{
 \tabular{ll}{
    Plan \tab Runs on \cr
@@ -75,13 +93,16 @@ would give on its data alone, wherever it runs.
 
 
 The workers need this version of mlirt. Their draws match to the last bit if they have the same
-platform and CPU instruction set. No worker uses more threads than the plan gives it.
+platform and CPU instruction set. No worker uses more threads than the plan gives it. A worker
+gets only its own rows of the columns that the model reads.
 
 \code{\link[=mlirt]{mlirt()}} and \code{\link[=extend]{extend()}} also run their chains on these workers, for about two minutes at a time.
 With a \code{checkpoint}, losing a worker then costs only those two minutes.
 }
 
 \section{Resuming}{
+
+After Ctrl-C, \code{\link[=interrupted_fit]{interrupted_fit()}} returns the list with the fits that had ended.
 
 With a \code{checkpoint} folder that the workers can reach, each fit keeps its progress there; see
 \code{\link[=extend]{extend()}}. Repeating the call takes up every fit where it stopped, so a worker that is killed

@@ -57,7 +57,15 @@ single item with free thresholds. Each item's \code{b} has the prior of the mean
    \code{loading_sd} \tab \code{2} \tab normal SD of each loading of an item that is in several traits \cr
    \code{loading_mean} \tab \code{0} \tab their mean; a positive one says which end of each trait is high \cr
    \code{c} \tab \code{c(5, 17)} \tab beta shapes of each chance of a right guess \cr
+   \code{location_sd} \tab \code{10} \tab normal SD of the place on each trait at which its items lie \cr
 }
+
+
+The prior of an item's thresholds is centred at \code{a * location} plus the mean in \code{b}, where
+\code{location} is estimated for each trait. So the prior follows a test that is far too hard or too
+easy for its takers, such as a symptom scale, and does not pull on the trait's mean. If you give
+\code{b} or \code{b_logit} yourself, \code{location_sd} defaults to zero, so that your prior holds as you state
+it. Difficulties with a model of their own, and the binary items of Fox's family, have no location.
 }
 
 \section{A prior for one coefficient}{

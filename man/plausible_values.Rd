@@ -18,11 +18,12 @@ plausible_values(
 
 \item{n}{The number of sets.}
 
-\item{data}{The data that were fitted, or any table with the same rows, to add the values to.}
+\item{data}{The data that were fitted, or some of their columns, to add the values to.}
 
 \item{format}{\code{"wide"} or \code{"list"}.}
 
-\item{...}{\code{scaling}, \code{mean} and \code{sd}, as in \code{\link[=set_scale]{set_scale()}}. The default is the fit's scale.}
+\item{...}{\code{scaling}, \code{mean} and \code{sd}, or \code{intercept} and \code{slope}, as in \code{\link[=set_scale]{set_scale()}}. The
+default is the fit's scale.}
 
 \item{threads}{The number of threads. \code{NULL} takes the option \code{mlirt.threads}, or else the cores
 that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says this process may use.}
@@ -32,8 +33,10 @@ Each table has a row for each row of the input, with \code{NA} where that was no
 With \link[=mlirt-long]{long data} it has a row for each person.
 \itemize{
 \item \code{"wide"}: a data frame with the columns \verb{<trait>_pv1}, \verb{<trait>_pv2}, and so on, for
-\code{mitools::withPV()} and for a design of the survey package.
-\item \code{"list"}: \code{n} data frames with a column for each trait, for \code{mitools::imputationList()}.
+\code{mitools::withPV()} and for a design of the survey package. An imputed covariate has such
+columns too.
+\item \code{"list"}: \code{n} data frames with a column for each trait, for \code{mitools::imputationList()}. The
+gaps of an imputed covariate are filled in each.
 }
 }
 \description{
@@ -42,9 +45,22 @@ Unlike \code{\link[=scores]{scores()}} they are not shrunk, so an analysis of ea
 unbiased slopes and variances. That holds for the covariates and groups that are in the model.
 }
 \details{
+All sets are on one scale, that of the fit's \code{\link[=item_table]{item_table()}}. So a set does not have exactly the
+mean and the SD of the \code{"latent"} scale. They vary around those from set to set, and Rubin's
+rules take that variation as the error of measurement.
+
 The same fit always gives the same values. For maximum likelihood they are drawn at the
 estimates.
 }
+\section{Imputed covariates}{
+
+With \code{missing_covariates = "impute"}, each set also has its own draw of every incomplete
+covariate, in the units or categories of the data. Analyse it with that set's traits. A covariate
+that the formula has as \code{factor(x)}, \code{scale(x)}, \code{log(x)} or \code{log1p(x)} is given as \code{x}. One that
+cannot be turned back, such as \code{I(x > 3)}, gets a column with the name of that term, and \code{data}
+must then not have the incomplete \code{x}.
+}
+
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0), seed = 1)
 fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, XF = study$XF, seed = 1)

@@ -32,7 +32,7 @@ and where labels would run into each other, some are left out; a larger figure t
    \code{"information"} \tab the test information, with a 95\% band \tab \code{items}, \code{trait} \cr
    \code{"map"} \tab the persons' scores above the items' locations \tab \code{items}, \code{trait} \cr
    \code{"groups"} \tab caterpillars of the group effects, with 1.96 SDs; also \code{plot(ranef(x))} \tab \code{by} \cr
-   \code{"lines"} \tab each group's fitted line \tab \code{covariate}, \code{outcome}, \code{by} \cr
+   \code{"lines"} \tab each group's fitted line or curve \tab \code{covariate}, \code{outcome}, \code{by} \cr
    \code{"residuals"} \tab standardised residuals against fitted values \tab \code{level}, \code{draws} \cr
    \code{"qq"} \tab ordered residuals against normal quantiles \tab \code{level}, \code{draws} \cr
    \code{"outliers"} \tab the probabilities of \code{\link[=outliers]{outliers()}} \tab \code{level}, \code{threshold}, \code{draws} \cr
@@ -71,10 +71,13 @@ of \code{\link[=items]{items()}} at zero.
 is one half, ignoring guessing. For a binary item that is \code{b / a}. For a partial-credit item
 these are the Thurstonian thresholds, and not the steps of \code{\link[=item_table]{item_table()}}.
 
-\code{"lines"}: each line passes through its group's mean fitted value. Its slope includes the
-covariate's random slopes and interactions, but not transformations such as \code{I(x^2)}. An offset
-is represented by its least-squares line within the group. For a factor, the line joins the
-group's mean fitted values at the factor's levels.
+\code{"lines"}: each line shows the mean fitted value that a group's members would have if all had the
+same value of the covariate. It follows random slopes, interactions and terms such as \code{I(x^2)},
+\code{log(x)} or \code{splines::ns(x, 3)}; for those, \code{covariate} is \code{"x"}. An imputed number is set to its
+posterior mean. What the fit cannot compute at other values of the covariate, such as an
+offset from another column, is represented by its least-squares line within the group. For a
+factor, the line joins the group's mean fitted values at the factor's levels. Means use the
+survey weights.
 }
 
 \examples{

@@ -60,7 +60,11 @@ formulas of \code{\link[=items]{items()}} are not simulated anew.
 
 A small \code{p_value} always means misfit: it is one-sided for \code{"items"} and two-sided otherwise. It
 cannot be less than about \code{1 / draws} for each tail, and is not adjusted for multiple
-comparisons. Such p-values are conservative, since the same data fit the model and check it.
+comparisons. It is a posterior predictive probability, and not the p-value of a test: the
+replicates come from the fit, so for a feature that the model has fitted it lies near the middle.
+For tests that hold their level, see \code{\link[=item_fit]{item_fit()}} and \code{\link[=variance_test]{variance_test()}}.
+
+Under survey weights, the counts, the mean scores and their SD are weighted.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

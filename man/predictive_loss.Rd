@@ -25,6 +25,7 @@ data simulated from the fit. Observed outcomes are simulated given their predict
 effects, and each test's sum scores given the traits. An item scores 0, 1, ... by category;
 observed outcomes, true scores and continuous items are in their own units. To compare an item
 response model with a \code{\link[=true_score]{true_score()}} model, fit the latter to the unstandardised sum scores.
+Under survey weights each square counts by its unit's weight, scaled to a mean of one.
 }
 \examples{
 study <- simmlirtdata(N = 300, K = 8, C = 1, nll = 300, S = c(0, 0, 0, 0), seed = 1)

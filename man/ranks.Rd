@@ -16,8 +16,9 @@ group_draws(fit, by = NULL, draws = NULL, threads = NULL)
 first.}
 
 \item{term}{Which random effect to rank, named as its column in \code{ranef()}. The default is the
-first. If each group has only one, as under \code{(0 + country || school)}, the default is to rank
-all groups together.}
+first effect on an outcome that predicts no other. If a posttest is regressed on a pretest,
+that is the posttest's intercept: the value added. If each group has only one effect, as under
+\code{(0 + country || school)}, the default is to rank all groups together.}
 
 \item{level}{The probability of the central intervals.}
 
@@ -31,8 +32,8 @@ that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says 
 \item \code{group_draws()}: a \link[posterior:draws_matrix]{posterior::draws_matrix} on the fit's \link[=set_scale]{reporting scale}, with a
 column for each group and random effect, named as in \code{school[12,(Intercept)]}.
 \item \code{ranks()}: a data frame with a row for each \code{group}, the highest effect first. It has the mean
-\code{effect}; the \code{rank}, which orders the groups by their mean ranks; and the \code{lower} and \code{upper}
-ends of the rank's interval.
+\code{effect}; the \code{rank}, which orders the groups by their mean ranks; the \code{lower} and \code{upper}
+ends of the rank's interval; and the \code{term} that is ranked.
 }
 }
 \description{

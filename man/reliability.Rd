@@ -12,7 +12,7 @@ reliability(fit)
 \value{
 A data frame with the \code{trait}, the \code{level} and the \code{estimate}. The level is \code{"person"} or
 the name of a grouping factor, and the rows of the traits' own scores come first. A factor
-without a random intercept has no row. Survey weights are used.
+without a random intercept has no row. Persons and groups count by their survey weights.
 }
 \description{
 Reliability is the variance of the posterior means, divided by the sum of that variance and the
@@ -23,6 +23,8 @@ test alone, fit \code{trait ~ 1}.
 \details{
 For a grouping factor it is the reliability of the random intercepts, which is how well the
 groups can be told apart after the covariates are allowed for. It grows with the groups' sizes.
+An error that all groups or all persons share, such as that of the intercept, does not count. So
+the result is the same on every \link[=set_scale]{reporting scale}.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 0, 0), seed = 1)

@@ -4,26 +4,34 @@
 \alias{rotate_traits}
 \title{Rotate the traits of an exploratory model}
 \usage{
-rotate_traits(fit, method = "varimax", ...)
+rotate_traits(fit, method = "oblimin", ...)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} with one set of traits on which all their items load.}
 
-\item{method}{\code{"varimax"}, \code{"promax"}, the name of a rotation of the GPArotation package such as
-\code{"oblimin"}, or a function that takes a matrix of loadings and returns a list with \code{loadings}.}
+\item{method}{\code{"oblimin"}, \code{"promax"}, \code{"varimax"} for uncorrelated traits, the name of another
+rotation of the GPArotation package, or a function that takes a matrix of loadings and returns
+a list with \code{loadings}.}
 
 \item{...}{Passed to that function.}
 }
 \value{
 A list of posterior means: \code{loadings} with their SDs \code{loadings_sd}, a row per item;
 \code{correlations} of the rotated traits' residuals; \code{fixed} effects, a column per trait; and
-\code{scores}, a row per input row. The fit's loadings times the matrix \code{rotation} give \code{loadings}.
+\code{scores}, a row per input row. \code{rotation} is the mean of the matrices by which the draws of the
+fit's loadings are multiplied.
 }
 \description{
 When every item loads on every trait, many rotations of the loadings fit equally well. \code{\link[=mlirt]{mlirt()}}
 picks one by fixing a triangle of loadings at zero; see "Several traits" in \code{\link[=items]{items()}}. This
-function finds a simpler solution from the posterior mean loadings, and applies that one rotation
-to every draw. The traits are first scaled to residual SDs of one.
+function finds a simpler solution, in which by default the traits may correlate. The traits are
+first scaled to residual SDs of one.
+}
+\details{
+Each posterior draw is rotated by itself, and its traits are given the order and the signs of the
+other draws'. The results therefore do not depend on which loadings were fixed at zero. Of more
+than 400 draws, 400 evenly spaced ones are used. Under maximum likelihood the estimates are
+rotated, and the SDs are their standard errors by the delta method.
 }
 \examples{
 set.seed(1)

@@ -27,8 +27,11 @@ that.
 
 \code{"wle"} gives the weighted likelihood estimates of Warm (1989) and their standard errors. They
 use the person's own answers alone, so the same answers get the same score, which suits reports
-to individuals. The item parameters and \code{effects} are held at their estimates, and testlet
-effects at zero. Each item must measure one trait. Warm's estimate is \code{NA} for a person without
+to individuals. Where Warm's equation has several roots, the one of the largest weighted
+likelihood is taken. The item parameters, and \code{effects} that several persons share, such as a
+rater's, are held at their estimates. A testlet's answers count together, with the person's
+testlet effect integrated out; so do those under any other effect of a single person.
+Each item must measure one trait. Warm's estimate is \code{NA} for a person without
 answers, and for the \code{\link[=group_mean]{group_mean()}} of a trait, which has no items of its own.
 }
 \examples{

@@ -4,7 +4,14 @@
 \alias{set_scale}
 \title{Report a fit on another scale}
 \usage{
-set_scale(fit, scaling = "latent", mean = 0, sd = 1)
+set_scale(
+  fit,
+  scaling = "latent",
+  mean = 0,
+  sd = 1,
+  intercept = NULL,
+  slope = NULL
+)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=mlirt]{mlirt()}} or \code{\link[=estmlirt]{estmlirt()}}.}
@@ -13,6 +20,10 @@ set_scale(fit, scaling = "latent", mean = 0, sd = 1)
 
 \item{mean, sd}{The mean and SD under \code{"latent"}: one number for all traits, or numbers named by
 trait.}
+
+\item{intercept, slope}{A linear map of the default scale, in place of \code{scaling}, \code{mean} and \code{sd}:
+one number for all traits, or numbers named by trait. The slope must be positive. A second map
+replaces the first.}
 }
 \value{
 The fit on the new scale.
@@ -25,8 +36,8 @@ so changing it needs no refit.
 \details{
 \itemize{
 \item \code{"latent"}: in each draw, the trait's values in the sample have the given \code{mean} and \code{sd}.
-Under maximum likelihood these are the mean and SD that the model implies. Survey weights are
-used in both cases.
+Under maximum likelihood these are the mean and SD that the model implies. With
+\link[=mlirt-surveys]{survey weights} they are those of the population, by the final weights.
 \item \code{"items"}: the product of the discriminations is one, and the binary items' difficulties sum to
 zero. In a test without binary items, the first threshold is zero.
 \item \code{"first"}: the first item has discrimination one, and difficulty or first threshold zero.
@@ -39,9 +50,23 @@ item the trait's mean is zero. Moving the zero shifts each item's difficulty in 
 slope. The fixed effects of a \code{difficulty} formula then change by the least-squares fit to those
 shifts. Observed outcomes keep their units.
 }
+\section{Keeping a link}{
+
+Anchors, which are items with fixed thresholds, put a trait on the scale of an earlier
+calibration. \code{"latent"}, \code{"items"} and \code{"first"} would take the zero and the unit from this fit
+alone, so that a stronger cohort got the same mean as a weaker one. They are refused for a fit
+with anchors. Use \code{intercept} and \code{slope} instead: every result is then on the scale
+\code{intercept + slope * trait}, where \code{trait} is on the default scale (\code{scaling = NULL}). Fits that
+were comparable stay so under the same \code{intercept} and \code{slope}.
+
+Waves that \code{item_names} links all take the map of the first, so any scaling keeps that link. A
+true score, or a single difficulty that is fixed at zero, sets an origin but links nothing.
+}
+
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(10, 20), S = c(1, 0, 1, 0), seed = 1)
 fit <- estmlirt(study$Y, study$S, study$nll, XG = 2000, XF = study$XF, seed = 1)
 fixef(set_scale(fit, "latent", mean = 500, sd = 100))
 item_table(set_scale(fit, "first"))
+fixef(set_scale(fit, intercept = 50, slope = 10))
 }

@@ -19,7 +19,7 @@
 
 \item{conf.level}{The probability of the intervals.}
 
-\item{...}{Must be empty.}
+\item{...}{Must be empty, apart from broom's \code{exponentiate = FALSE}.}
 
 \item{conf.int}{Whether to give the intervals.}
 

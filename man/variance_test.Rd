@@ -11,7 +11,8 @@ variance_test(fit, by = NULL, level = 0.95, draws = 200, threads = NULL)
 
 \item{by}{The name of a grouping factor or a covariate of the regressions, or a vector with a
 value for each row of the data. \code{NULL} is the first grouping factor. Numbers with more than
-five values are cut at their quintiles, so give ids as a factor.}
+five values are cut at their quintiles, unless they are the ids of one of the model's
+grouping factors. Persons whose group is missing, or imputed, are left out.}
 
 \item{level}{The probability of the highest posterior density intervals.}
 
@@ -24,14 +25,14 @@ that \code{\link[parallelly:availableCores]{parallelly::availableCores()}} says 
 A list with \code{by} and these data frames, which cover each person-level outcome:
 \itemize{
 \item \code{tests}: each test's \code{statistic}, \code{df} and \code{p_value}.
-\item \code{groups}: each group's label \code{grp}, size \code{n}, and the posterior median of its \code{variance} on the
-\link[=set_scale]{reporting scale}, with an interval from \code{lower} to \code{upper}.
-\item \code{ratio}: with two groups, the same for the second's variance divided by the first's.
+\item \code{groups}: each group's label \code{grp} and size \code{n}. Where it is estimated, also the posterior
+median of its \code{variance}, with an interval from \code{lower} to \code{upper}.
+\item \code{ratio}: with two groups whose variances are estimated, the same for the second's divided by
+the first's.
 }
 }
 \description{
-The tests of Fox (2001, section 5.4). Each statistic is computed from the persons' residuals in
-each posterior draw, and its posterior mean is compared with a chi-squared distribution.
+The tests of Fox (2001, section 5.4), which compare the groups' mean squared residuals.
 }
 \details{
 \itemize{
@@ -40,11 +41,16 @@ each posterior draw, and its posterior mean is compared with a chi-squared distr
 means, variances and kurtoses, so that it suits small groups; hence its fractional \code{df}.
 }
 
-Both assume normal residuals. The traits are drawn under the fitted model, which makes the
-groups' variances look more alike than they are, especially with few items. The tests are then
-conservative; to estimate the variances, refit with \code{variance_by}. If the fit already has
-\code{variance_by}, each residual is first divided by its fitted SD, so the tests and the ratio show
-only the differences that remain.
+Both assume normal residuals. A trait's residuals are known only in part, and their draws look
+more alike across groups than they are. So the tests use only what the data tell of each
+residual, its posterior mean, and count each group for the information that this holds. Their
+p-values are then close to uniform if the variances are equal. Survey weights are used.
+
+The groups' variances and their ratio are estimated only for an observed outcome whose residuals
+are all but known: their posterior variance must be under a tenth of the residual variance. For a
+trait, fit the model again with \code{variance_by}, which estimates them. If the fit already has
+\code{variance_by} or \code{variance}, each residual is first divided by its fitted SD, so the tests and
+the ratio show only the differences that remain.
 }
 \examples{
 study <- simmlirtdata(N = 200, K = 6, C = 1, nll = rep(20, 10), S = c(1, 0, 1, 0), seed = 1)
