@@ -314,6 +314,7 @@ try_random_model <- function(model, calls) {
     results$fixef_list <- attempt(fixef(fit))
     results$glance_list <- attempt(glance(fit))
     results$item_table_list <- attempt(item_table(fit))
+    results$joined_list <- attempt(glance(c(fit[1], stats::setNames(fit, "two"))))
     fit <- fit[[1]]
   }
   if (!inherits(fit, "mlirt_fit")) {

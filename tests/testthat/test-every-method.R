@@ -31,7 +31,7 @@ test_that("those calls cover every export and every method", {
   methods <- methods[methods[, 1] != "print", ]
   of_results <- c(
     "as.data.frame.mlirt_ranef", "as.data.frame.mlirt_varcorr", "loo_compare.mlirt_loo",
-    "plot.mlirt_ranef", paste0(c("tidy", "glance", "fixef"), ".mlirt_list")
+    "plot.mlirt_ranef", paste0(c("tidy", "glance", "fixef", "[", "c"), ".mlirt_list")
   )
   # Other packages call these, here or in test-fit-report.R.
   called <- c(
