@@ -133,7 +133,8 @@ groups_items <- function(model) {
 
 first_test_has_no_location <- function(model) {
   test <- model$tests[1][[1]]
-  all(test$columns %in% c(test$continuous, unlist(lapply(model$tests[-1], `[[`, "columns"))))
+  answered <- setdiff(test$columns, if (all(is.na(model$data$idle))) "idle")
+  all(answered %in% c(test$continuous, unlist(lapply(model$tests[-1], `[[`, "columns"))))
 }
 
 likelihood_calls <- "^(log_lik|aic|bic|anova|dic|loo|marginal|bayes)"

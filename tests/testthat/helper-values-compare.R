@@ -99,8 +99,7 @@ against_ratio <- function(what, reported, above, below, count) {
 # Where the twin cannot pair the persons' traits with the parameters of the same draw, or takes a
 # function of posterior means, it is off by a term of the order of 1 / persons, relative to `size`.
 with_second_order <- function(table, twin, size) {
-  if (!is_sem(twin$model)) table$error <- sqrt(table$error^2 + (size / nrow(twin$persons))^2)
-  table
+  replace(table, "error", list(sqrt(table$error^2 + (size / nrow(twin$persons))^2)))
 }
 
 stacked <- function(x, f, ...) do.call(rbind, unname(lapply(x, f, ...)))

@@ -57,10 +57,12 @@ value_equivalences <- list(
     data <- cbind(model$arguments$data, one = 1)
     lapply(list(NULL, "one"), \(weights) with_arguments(model, data = data, weights = weights))
   }, can_be_weighted(model) & !isTRUE(model$tests$math$shrinkage) & !has_shared_items(model)),
+  # poly() and the point about which a slope turns are defined by the rows, without their weights.
   repeated_rows = equivalence(
     with_whole_weights, kept = "\\[|^explained",
     is_sem(model) & can_be_weighted(model) & has_items(model) & !has_groups(model) &
-      !length(model$long) & !has_shared_items(model) & !model$imputed & !"w" %in% model$symbols
+      !length(model$long) & !has_shared_items(model) & !model$imputed &
+      !"w" %in% model$symbols & !has_side(model, "discrimination")
   ),
   empty_testlet = equivalence(
     with_empty_testlet, !is_sem(model) & !model$weighted & has_no_free_residual(model)

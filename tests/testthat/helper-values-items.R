@@ -36,49 +36,61 @@ compare_item_forms <- function(case) {
   })
 }
 
-# The traits of the population under maximum likelihood, and otherwise of the fitted persons, less
-# their means. Each is a vector over the rows of the population's world, and has its `mean`.
+# Under maximum likelihood the "latent" scale is that of the population, and otherwise that of the
+# fitted persons. They also give the moments of traits that share or link their items.
+twin_uses_persons <- function(model) {
+  !is_sem(model) || model$imputed || has_shared_items(model) || is_linked(model)
+}
+
+# Each trait less its `mean`, over the rows of the population's world.
 twin_centred_traits <- function(case, traits) {
   world <- case$population$world
-  values <- if (is_sem(world$model)) case$population$state$values else case$plausible
+  of_persons <- twin_uses_persons(world$model)
+  values <- if (of_persons) case$plausible else case$population$state$values
   lapply(stats::setNames(nm = traits), function(trait) {
     x <- rep_len(values[[trait]], length(world$copy))
     mean <- twin_means(world, x, trait == "climate")
     # One copy's mean would take a share of the population's variance with it.
-    structure(x - if (is_sem(world$model)) mean(mean) else mean[world$copy], mean = mean)
+    structure(x - if (of_persons) mean[world$copy] else mean(mean), mean = mean)
   })
 }
 
-# The variable behind a response is the traits' part, the testlet, the random terms of the items,
-# and the link's error. Its moments over the rows of the population give the loading.
+# For each copy: the variance of the variable behind an item's responses, that of its first trait,
+# its mean slope on that trait, and its thresholds less its mean. The variable is the traits' part,
+# the testlet, the random terms that vary between the responses, and the link's error.
+twin_loading_parts <- function(item, population, traits) {
+  world <- population$world
+  own <- twin_item_parameters(item, world, 1)
+  weights <- world$persons$weight[item$answers$person]
+  mean <- function(x) colSums(matrix(x, length(weights), world$copies) * weights) / sum(weights)
+  square <- function(x) twin_means(world, x^2, item$of_schools)
+  random <- function(owner) twin_random_part(world, population$state, owner, item$column)
+  varies <- "(1 | item:region)" %in% item_side_text(world$model, "discrimination")
+  stretch <- exp(random("math.discrimination") * varies)
+  over_traits <- function(f) Reduce(`+`, Map(f, own$slopes, traits[item$traits]))
+  error <- switch(item$family, continuous = own$error, if (item$link == "logit") 1.702^2 else 1)
+  variance <- square(over_traits(\(slope, x) slope[world$copy] * x)) * mean(stretch^2) + error +
+    mean(random(c("math.effects", "person.effects"))^2)
+  cbind(
+    variance, square(traits[[item$traits[1]]]), own$slopes[[1]] * mean(stretch),
+    do.call(cbind, own$cuts) - over_traits(function(slope, x) slope * attr(x, "mean"))
+  )
+}
+
 compare_loadings <- function(case) {
   twin <- case$twin
   table <- item_table(twin$fit, "loading")
-  world <- case$population$world
   traits <- twin_centred_traits(case, names(twin$model$tests))
+  of_persons <- twin_uses_persons(twin$model)
   answered <- Filter(function(item) nrow(item$answers) > 0, twin_plain_items(twin))
   stacked(answered, function(item) {
-    own <- twin_item_parameters(item, world, 1)
-    weights <- twin$persons$weight[item$answers$person]
-    mean <- function(x) colSums(matrix(x, length(weights), world$copies) * weights) / sum(weights)
-    random <- \(owner) twin_random_part(world, case$population$state, owner, item$column)
-    square <- function(x) twin_means(world, x^2, item$of_schools)
-    varies <- "(1 | item:region)" %in% item_side_text(twin$model, "discrimination")
-    stretch <- exp(random("math.discrimination") * varies)
-    over_traits <- function(f) Reduce(`+`, Map(f, own$slopes, traits[item$traits]))
-    part <- over_traits(function(slope, x) slope[world$copy] * x)
-    centre <- over_traits(function(slope, x) slope * attr(x, "mean"))
-    error <- switch(item$family, continuous = own$error, if (item$link == "logit") 1.702^2 else 1)
-    variance <- square(part) * mean(stretch^2) + error +
-      mean(random(c("math.effects", "person.effects"))^2)
-    loading <- own$slopes[[1]] * mean(stretch) * sqrt(square(traits[[item$traits[1]]]))
     result <- against_copies(
       item$item, twin_table_row(table, item, item$traits[1], "^(loading|threshold[0-9]?)$"),
-      cbind(variance, loading, do.call(cbind, own$cuts) - centre),
-      function(x) x[, -1, drop = FALSE] / sqrt(x[, 1]), case$population$draws,
-      if (is_sem(twin$model)) Inf else 40
+      twin_loading_parts(item, case$population, traits),
+      function(x) cbind(x[, 3] * sqrt(x[, 2]), x[, -(1:3), drop = FALSE]) / sqrt(x[, 1]),
+      case$population$draws, if (of_persons) 40 else Inf
     )
-    with_second_order(result, twin, 1 + abs(result$right))
+    if (of_persons) with_second_order(result, twin, 1 + abs(result$right)) else result
   })
 }
 
@@ -165,7 +177,8 @@ compare_curves <- function(case) {
       }
       twin_chances_above(item, eta)[cbind(seq_along(eta), as.integer(own$threshold))]
     })
-    compared(item$item, own$expected, right)
+    # A quadrature over the testlet has about five digits.
+    compared(item$item, own$expected, right, 1e-5 * item$in_testlet)
   })
 }
 
@@ -180,7 +193,7 @@ compare_locations <- function(case) {
     chances <- twin_over_testlet(twin_testlet_sd(world, item), function(effect) {
       diag(twin_chances_above(item, eta + effect))
     })
-    compared(item$item, chances, rep(0.5, length(eta)))
+    compared(item$item, chances, rep(0.5, length(eta)), 1e-5 * item$in_testlet)
   })
 }
 
@@ -263,7 +276,7 @@ compare_warm <- function(case) {
   result <- compared(
     rep(c("estimate", "error"), each = 6), reported[persons, ], t(right), 1e-4 * right[2, ]
   )
-  with_second_order(result, twin, right[2, ])
+  if (is_sem(twin$model)) result else with_second_order(result, twin, right[2, ])
 }
 
 # The trapezoidal rule's error falls faster than the square of that of a grid half as fine.

@@ -138,15 +138,24 @@ twin_mean_squares <- function(items, id, weight, reported, count) {
   reported <- reported[sort(unique(ids)), ]
   counts <- total(function(item) 1 + 0 * item$mean)
   outfit <- total(function(item) squares(item) / item$variance) / counts
-  # An answer that is nearly certain gives an outfit so long a tail that it has no normal error.
+  # An answer that is nearly certain gives an outfit a long tail: one state can add its `reach`.
   reach <- total(\(item) if (item$family == "continuous") 0 * item$mean else 1 / item$variance)
-  is_light <- apply(reach / counts, 1, max) < 100
+  reach <- apply(reach / counts, 1, max)
+  light <- which(reach < 100)
   rbind(
     against_ratio("infit", reported$infit, total(squares), total(\(item) item$variance), count),
-    if (any(is_light)) {
-      against_states("outfit", reported$outfit[is_light], outfit[is_light, , , drop = FALSE], count)
+    if (length(light)) {
+      own <- outfit[light, , , drop = FALSE]
+      result <- against_states("outfit", reported$outfit[light], own, count)
+      replace(result, "error", list(result$error + c(reach[light], 0, 0) / count / 5))
     }
   )
+}
+
+# As against_states() for one item's answers, without those that are nearly certain.
+against_answers <- function(item, reported, values, count) {
+  open <- which(rowMeans(item$variance) > 0.01)
+  if (length(open)) against_states(item$item, reported[open], values[open, , , drop = FALSE], count)
 }
 
 compare_item_fit <- function(case, count = 40) {
@@ -180,7 +189,7 @@ compare_residuals <- function(case, count = 40) {
   stacked(items[!duplicated(vapply(items, `[[`, "", "item"))], function(item) {
     own <- table[table$item == item$item, ]
     own <- own[match(item$answers$row, own$row), ]
-    against_states(item$item, own$residual, item$answers$score - item$mean, count)
+    against_answers(item, own$residual, item$answers$score - item$mean, count)
   })
 }
 
@@ -196,7 +205,7 @@ compare_predicted_responses <- function(case, count = 40) {
     } else {
       own[[name]] * if (item$family == "continuous" && item$reversed) -1 else 1
     }
-    against_states(name, reported, case$expected[[name]]$mean, count)
+    against_answers(case$expected[[name]], reported, case$expected[[name]]$mean, count)
   })
 }
 

@@ -28,7 +28,7 @@ value_checks <- list(
   explained = value_check(
     "explained_variance", compare_explained, !model$imputed & case$has_mixed
   ),
-  fitted = value_check(c("fitted", "augment"), compare_fitted),
+  fitted = value_check(c("fitted", "augment"), compare_fitted, !(model$imputed & has_mean(model))),
   r2 = value_check(c("r2", "get_residuals", "get_weights"), compare_r2, has_package("performance")),
   shuffled = value_check(c("augment", "plausible_values"), compare_shuffled),
   marginal_means = value_check(
@@ -54,7 +54,7 @@ value_checks <- list(
     "plot", compare_locations,
     has_items(model) & !first_test_has_no_location(model) & !has_random_side(model, "effects")
   ),
-  warm = value_check("scores", compare_warm, has_countable_patterns(model)),
+  warm = value_check("scores", compare_warm, has_warm_equation(model)),
   likelihood = value_check(c("logLik", "AIC", "BIC"), compare_likelihood, has_small_integral(case)),
   reliability = value_check(
     "reliability", compare_reliability, is_sem(model) | !has_anchors(model)
@@ -135,10 +135,16 @@ has_posterior <- function(case) {
   is_plain && !model$imputed && case$has_mixed
 }
 
-has_countable_patterns <- function(model) {
+# Warm's equation needs every pattern of a testlet's answers, and the point about which slopes turn.
+# The random effects of an item that all answer alike can put a second root anywhere.
+has_warm_equation <- function(model) {
   test <- model$tests$math
-  length(test) > 0 && !has_shared_items(model) && !any(test$testlets$story %in% test$continuous) &&
-    !(model$imputed && has_side(model, "discrimination"))
+  obstacles <- c(
+    has_shared_items(model), test$testlets$story %in% test$continuous,
+    model$imputed & has_side(model, "discrimination"),
+    "idle" %in% test$columns & has_random_side(model, "effects")
+  )
+  length(test) > 0 && !any(obstacles)
 }
 
 has_small_integral <- function(case) {

@@ -209,7 +209,7 @@ twin_pivot <- function(world) {
     }, numeric(world$copies))
     return(apply(matrix(by_item, world$copies), 1, stats::median)[world$copy])
   }
-  twin_means(world, twin_draw(world, function(n, factor) numeric(n))$values$math)[world$copy]
+  stats::ave(twin_draw(world, function(n, factor) numeric(n))$values$math, world$copy)
 }
 
 # The weighted mean in each copy.
