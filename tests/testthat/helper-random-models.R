@@ -131,6 +131,14 @@ with_idle_anchor <- function(options) {
   options
 }
 
+# Beside letters, shared thresholds cannot give the numbers a fifth category.
+reversed_answers <- function(x, beside_letters) {
+  if (is.factor(x)) {
+    return(ordered(x, rev(levels(x))))
+  }
+  if (beside_letters && all(x %in% c(0, 1, NA))) 1 - x else 5 - x
+}
+
 awkward_name <- "r 2, [100%] {x}"
 
 # Adds the answers to `data`, and the arguments of each trait's items() as `tests`.
@@ -157,10 +165,7 @@ with_random_tests <- function(model, traits) {
   }
   if (happens(0.25)) {
     tests$math$reverse <- "m4"
-    m4 <- model$data$m4
-    # Shared thresholds would give the numbers a fifth category, which the letters lack.
-    top <- if (all(m4 %in% c(0, 1, NA)) && any(vapply(answers, is.factor, TRUE))) 1 else 5
-    model$data$m4 <- if (is.factor(m4)) ordered(m4, rev(levels(m4))) else top - m4
+    model$data$m4 <- reversed_answers(model$data$m4, any(vapply(answers, is.factor, TRUE)))
   }
   if (happens(0.2)) {
     names(model$data)[names(model$data) == "r2"] <- awkward_name

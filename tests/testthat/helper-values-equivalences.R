@@ -19,7 +19,9 @@ with_shifted <- function(model, column) {
   })
 }
 
+# Weights are scaled to a mean of one, so only without a prior are they the same as more rows.
 with_whole_weights <- function(model) {
+  model$arguments[c("method", "priors")] <- list("sem", mlirt_priors())
   data <- model$arguments$data
   data$whole <- 1 + (data$z > 0) + 2 * data$boy
   list(
@@ -50,7 +52,7 @@ uses_z <- function(model, argument) {
 }
 
 # What does not depend on the zero of a covariate that is in no interaction.
-without_origin <- "^(icc|explained|score|a\\[|T\\[)"
+without_origin <- "^(icc|explained|score|loading|a\\[|T\\[)"
 
 value_equivalences <- list(
   weights_of_one = equivalence(function(model) {
@@ -59,8 +61,8 @@ value_equivalences <- list(
   }, can_be_weighted(model) & !isTRUE(model$tests$math$shrinkage) & !has_shared_items(model)),
   # poly() and the point about which a slope turns are defined by the rows, without their weights.
   repeated_rows = equivalence(
-    with_whole_weights, kept = "\\[|^explained",
-    is_sem(model) & can_be_weighted(model) & has_items(model) & !has_groups(model) &
+    with_whole_weights, kept = "\\[|^(explained|loading)",
+    can_be_weighted(model) & has_items(model) & !has_groups(model) &
       !length(model$long) & !has_shared_items(model) & !model$imputed &
       !"w" %in% model$symbols & !has_side(model, "discrimination")
   ),
@@ -84,7 +86,7 @@ value_equivalences <- list(
 
 # A fit's parameters and what follows from them: each `name`, `estimate` and Monte Carlo `error`.
 # What has no error of its own is taken to mix as badly as the worst parameter.
-values_with_errors <- function(fit) {
+values_with_errors <- function(fit, model) {
   table <- summary(fit)$parameters
   errors <- table[["mcse"]] %||% (table$sd / sqrt(table$ess_bulk))
   worst <- max(errors / table$sd, 1 / sqrt(1000), na.rm = TRUE)
@@ -97,14 +99,21 @@ values_with_errors <- function(fit) {
   rbind(
     data.frame(name = tidy(fit)$term, estimate = table$estimate, error = errors),
     shares("icc", summary(fit)$icc), shares("explained", explained_variance(fit)),
-    rows("score", scores[[1]], scores[[2]])
+    rows("score", scores[[1]], scores[[2]]),
+    if (has_items(model)) {
+      loadings <- item_table(fit, "loading")
+      rbind(
+        rows("loading", loadings$loading, loadings$loading_sd),
+        shares("information", plot(fit, "information")$data[seq(16, 56, 10), ])
+      )
+    }
   )
 }
 
 compare_pair <- function(equivalence, model) {
   values <- lapply(equivalence$pair(model), function(arguments) {
     arguments[c("chains", "warmup", "draws")] <- list(2, 200, 400)
-    silently(values_with_errors(do.call(mlirt, arguments)))
+    silently(values_with_errors(do.call(mlirt, arguments), model))
   })
   both <- merge(values[[1]], values[[2]], "name")
   both <- stats::na.omit(both[grepl(equivalence$kept, both$name), ])

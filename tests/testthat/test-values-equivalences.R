@@ -6,7 +6,7 @@ for (name in names(value_equivalences)) {
       result <- compare_pair(equivalence, model)
       label <- paste0("random_model(", model$seed, ")")
       expect_identical(describe_wrong_values(result), character(), label = label)
-      expect_gt(nrow(result), 2)
+      expect_true(finds_a_tenth(result), label = label)
     }
   })
 }

@@ -5,8 +5,8 @@ test_that("every reported value is that of the fit's twin", {
     random_models_that(function(model) TRUE, all = TRUE),
     first(function(model) model$structure == "exploratory"),
     first(function(model) {
-      has_side(model, "effects") && has_boys_dif(model) && has_group_terms(model) &&
-        !model$imputed && !model$weighted && !has_random_item_side(model)
+      has_side(model, "effects") & has_boys_dif(model) & has_group_terms(model) &
+        !model$imputed & !model$weighted & !has_random_item_side(model)
     })
   )
   sharp <- character()
