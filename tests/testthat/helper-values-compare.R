@@ -102,7 +102,7 @@ with_second_order <- function(table, twin, size) {
   replace(table, "error", list(sqrt(table$error^2 + (size / nrow(twin$persons))^2)))
 }
 
-stacked <- function(x, f, ...) do.call(rbind, unname(lapply(x, f, ...)))
+bind_each <- function(x, f, ...) do.call(rbind, unname(lapply(x, f, ...)))
 
 # Whether a check would have failed, had the reported values been a tenth larger.
 finds_a_tenth <- function(table) {

@@ -15,7 +15,7 @@ compare_item_forms <- function(case) {
   twin <- case$twin
   tables <- lapply(c(slope = "slope", difficulty = "difficulty"), item_table, fit = twin$fit)
   has_several <- any(lengths(lapply(twin$items, `[[`, "traits")) > 1)
-  stacked(twin_plain_items(twin), function(item) {
+  bind_each(twin_plain_items(twin), function(item) {
     item <- twin_item_parameters(item, twin, 1)
     row <- function(form, columns) twin_table_row(tables[[form]], item, item$traits[1], columns)
     own <- do.call(cbind, c(item$slopes[1], item$cuts))
@@ -39,7 +39,7 @@ compare_item_forms <- function(case) {
 # Under maximum likelihood the "latent" scale is that of the population, and otherwise that of the
 # fitted persons. They also give the moments of traits that share or link their items.
 twin_uses_persons <- function(model) {
-  !is_sem(model) || model$imputed || has_shared_items(model) || is_linked(model)
+  !is_sem(model) || model$imputed || has_shared_items(model) || has_waves(model)
 }
 
 # Each trait less its `mean`, over the rows of the population's world.
@@ -83,7 +83,7 @@ compare_loadings <- function(case) {
   traits <- twin_centred_traits(case, names(twin$model$tests))
   of_persons <- twin_uses_persons(twin$model)
   answered <- Filter(function(item) nrow(item$answers) > 0, twin_plain_items(twin))
-  stacked(answered, function(item) {
+  bind_each(answered, function(item) {
     result <- against_copies(
       item$item, twin_table_row(table, item, item$traits[1], "^(loading|threshold[0-9]?)$"),
       twin_loading_parts(item, case$population, traits),
@@ -148,7 +148,7 @@ compare_information <- function(case, copies = 20) {
     sum(x * twin_weights(twin, twin_is_of_schools(name)))
   }, values, names(values))
   weights <- twin_weights(twin, twin_is_of_schools(trait))
-  stacked(seq_len(nrow(table)), function(k) {
+  bind_each(seq_len(nrow(table)), function(k) {
     squares <- matrix(twin_information(world, trait, table$trait[k], others, step), ncol = copies)
     means <- colSums(squares * weights)
     # The copies are few, so they are taken to vary at least as their persons imply.
@@ -167,7 +167,7 @@ compare_curves <- function(case) {
   trait <- twin_first_test(case$twin)
   curves <- plot(case$twin$fit, "items", trait = trait, draws = 2)$layers[[1]]$data
   items <- Filter(function(item) identical(item$traits, trait), twin_plain_items(case$twin))
-  stacked(items, function(item) {
+  bind_each(items, function(item) {
     item <- twin_item_parameters(item, world, 1)
     own <- curves[curves$item == item$item, ]
     right <- twin_over_testlet(twin_testlet_sd(world, item), function(effect) {
@@ -187,7 +187,7 @@ compare_locations <- function(case) {
   world <- list(points = rbind(colMeans(case$twin$points)))
   table <- plot(case$twin$fit, "map", trait = twin_first_test(case$twin))$data
   items <- Filter(function(item) item$item %in% table$item, twin_plain_items(case$twin))
-  stacked(items, function(item) {
+  bind_each(items, function(item) {
     item <- replace(twin_item_parameters(item, world, 1), "guess", 0)
     eta <- item$slopes[[1]] * table$location[table$item == item$item]
     chances <- twin_over_testlet(twin_testlet_sd(world, item), function(effect) {

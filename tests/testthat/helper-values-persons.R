@@ -6,7 +6,7 @@ twin_trait_states <- function(posterior, trait) {
 
 compare_score_table <- function(posterior, table, count) {
   table <- twin_fitted_rows(posterior$world, table)
-  stacked(twin_traits(posterior$world), function(trait) {
+  bind_each(twin_traits(posterior$world), function(trait) {
     column <- function(end) table[[paste0(twin_heading(trait), end)]]
     against_moments(trait, column(""), column("_sd"), twin_trait_states(posterior, trait), count)
   })
@@ -32,7 +32,7 @@ twin_plausible <- function(twin, count) {
 
 compare_plausible <- function(case, count = 40) {
   sets <- twin_plausible(case$posterior$world, count)
-  stacked(names(sets), function(trait) {
+  bind_each(names(sets), function(trait) {
     x <- sets[[trait]]
     sd <- sqrt(rowMeans((x - rowMeans(x))^2))
     against_moments(trait, rowMeans(x), sd, twin_trait_states(case$posterior, trait), count)
@@ -42,8 +42,8 @@ compare_plausible <- function(case, count = 40) {
 # On the "latent" scale, the sets' weighted means and variances average to zero and one.
 compare_plausible_scale <- function(case) {
   twin <- case$twin
-  traits <- setdiff(twin_traits(twin), c(twin_mean_name, if (is_linked(twin$model)) "read"))
-  stacked(traits, function(trait) {
+  traits <- setdiff(twin_traits(twin), c(twin_mean_name, if (has_waves(twin$model)) "read"))
+  bind_each(traits, function(trait) {
     weights <- twin_weights(twin, twin_is_of_schools(trait))
     x <- case$plausible[[trait]]
     moments <- cbind(colSums(weights * x), colSums(weights * x^2))
@@ -59,7 +59,7 @@ twin_group_places <- function(world) {
 compare_groups <- function(case) {
   world <- case$posterior$world
   tables <- ranef(world$fit)
-  stacked(twin_group_places(world), function(place) {
+  bind_each(twin_group_places(world), function(place) {
     source <- world$sources[[place]]
     table <- tables[[source$factor]]
     draws <- unclass(group_draws(world$fit, source$factor, 50))
@@ -70,7 +70,7 @@ compare_groups <- function(case) {
     )))
     found <- list(table, cells(attr(table, "sd")), cells(colMeans(draws)[names]))
     found <- lapply(found, twin_group_table, source)
-    stacked(seq_along(source$effects), function(k) {
+    bind_each(seq_along(source$effects), function(k) {
       has <- !is.na(found[[1]][, k])
       values <- over_states(case$posterior, \(state) state$effects[[place]][, k])
       values <- values[has, , , drop = FALSE]
@@ -102,7 +102,7 @@ compare_reliability <- function(case) {
   table <- reliability(case$twin$fit)
   twin <- twin_rescaled(case$twin, if (!is_sem(case$twin$model)) "latent")
   scores <- twin_fitted_rows(twin, scores(twin$fit))
-  stacked(twin_heading(twin_traits(twin)), function(trait) {
+  bind_each(twin_heading(twin_traits(twin)), function(trait) {
     weights <- twin_weights(twin, twin_is_of_schools(twin_name(trait)))
     between <- sum(weights * (scores[[trait]] - sum(weights * scores[[trait]]))^2)
     within <- sum(weights * scores[[paste0(trait, "_sd")]]^2)
@@ -186,7 +186,7 @@ compare_person_fit <- function(case, count = 40) {
 compare_residuals <- function(case, count = 40) {
   table <- residuals(case$posterior$world$fit, draws = count)
   items <- Filter(function(item) !item$of_schools && !item$is_score, case$expected)
-  stacked(items[!duplicated(vapply(items, `[[`, "", "item"))], function(item) {
+  bind_each(items[!duplicated(vapply(items, `[[`, "", "item"))], function(item) {
     own <- table[table$item == item$item, ]
     own <- own[match(item$answers$row, own$row), ]
     against_answers(item, own$residual, item$answers$score - item$mean, count)
@@ -196,7 +196,7 @@ compare_residuals <- function(case, count = 40) {
 compare_predicted_responses <- function(case, count = 40) {
   world <- case$posterior$world
   table <- predict(world$fit, type = "response", draws = count)
-  stacked(setdiff(names(case$expected), c("iq", "memory")), function(name) {
+  bind_each(setdiff(names(case$expected), c("iq", "memory")), function(name) {
     item <- world$items[[name]]
     own <- table[item$answers$row, , drop = FALSE]
     columns <- paste0(name, ".", item$categories)
@@ -215,7 +215,7 @@ compare_dif <- function(case, count = 40) {
   table <- dif(world$fit, draws = count)
   names <- sprintf("gamma[math.%s~item%s:boy]", table$parameter, table$item)
   is_known <- table$item %in% names(case$expected) & names %in% colnames(world$points)
-  stacked(which(table$term == "boy" & !is.na(table$estimate) & is_known), function(row) {
+  bind_each(which(table$term == "boy" & !is.na(table$estimate) & is_known), function(row) {
     item <- world$items[[table$item[row]]]
     without <- item
     part <- if (table$parameter[row] == "effects") "shift" else "stretch"

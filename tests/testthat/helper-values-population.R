@@ -29,17 +29,17 @@ twin_shares <- function(parts) (parts / rowSums(parts))[, -ncol(parts), drop = F
 # Under MCMC the scale is that of the fitted persons' traits, which the scores' moments describe.
 compare_scale <- function(case) {
   twin <- twin_rescaled(case$twin, "latent", 500, 100)
-  traits <- setdiff(twin_traits(twin), c(twin_mean_name, if (is_linked(twin$model)) "read"))
+  traits <- setdiff(twin_traits(twin), c(twin_mean_name, if (has_waves(twin$model)) "read"))
   if (is_sem(twin$model)) {
     population <- twin_population(twin)
-    return(stacked(traits, function(trait) {
+    return(bind_each(traits, function(trait) {
       x <- population$state$values[[trait]] - 500
       parts <- sapply(list(x, x^2), twin_means, world = population$world, twin_is_of_schools(trait))
       against_copies(trait, c(500, 100), parts, \(x) cbind(500 + x[, 1], sqrt(x[, 2])), 1)
     }))
   }
   scores <- twin_fitted_rows(twin, scores(twin$fit))
-  stacked(traits, function(trait) {
+  bind_each(traits, function(trait) {
     weights <- twin_weights(twin, twin_is_of_schools(trait))
     variance <- sum(weights * ((scores[[trait]] - 500)^2 + scores[[paste0(trait, "_sd")]]^2))
     # Variances with the divisors n and n - 1 are both right.
@@ -63,7 +63,7 @@ compare_scalings <- function(case) {
   if (!has_anchors(case$twin$model)) {
     scales <- c(scales, latent = list(list("latent", 500, 100)), items = "items", first = "first")
   }
-  stacked(names(scales), function(name) {
+  bind_each(names(scales), function(name) {
     compared(name, predictors(do.call(twin_rescaled, c(list(case$twin), scales[[name]]))), right)
   })
 }
@@ -83,7 +83,7 @@ compare_link <- function(case) {
 compare_icc <- function(case) {
   table <- icc(case$twin$fit)
   outcomes <- table$of %||% rep(case$twin$outcomes, nrow(table))
-  stacked(intersect(case$twin$outcomes, outcomes), function(outcome) {
+  bind_each(intersect(case$twin$outcomes, outcomes), function(outcome) {
     parts <- twin_unexplained(case$population, outcome)
     own <- table[outcomes == outcome, ]
     reported <- own$estimate[match(utils::head(colnames(parts), -1), own$group)]
@@ -130,7 +130,7 @@ twin_split_variance <- function(x, world, factors, of_schools) {
 compare_explained <- function(case) {
   world <- case$population$world
   table <- explained_variance(case$twin$fit)
-  stacked(world$outcomes, function(outcome) {
+  bind_each(world$outcomes, function(outcome) {
     terms <- world$fixed[[outcome]]
     if (outcome == "math") terms[[sprintf("gamma[math~%s]", twin_mean_name)]] <- NULL
     has_traits <- length(unlist(lapply(terms, `[[`, "latent"))) > 0
@@ -179,7 +179,7 @@ compare_variances <- function(case) {
   variances <- VarCorr(twin$fit)
   rbind(
     compared("sigma", of_outcomes(sigma(twin$fit)), sqrt(residual)),
-    stacked(twin$sources, function(table) {
+    bind_each(twin$sources, function(table) {
       own <- rbind(all = diag(variances[[table$factor[1]]]))
       reported <- twin_group_table(own, list(effects = table$effect, labels = "all"))
       names <- sprintf("T[%s,%s,%s]", table$factor[1], table$effect, table$effect)
@@ -238,7 +238,7 @@ compare_fitted <- function(case) {
   state <- twin_estimated_state(world)
   fitted <- cbind(fitted(world$fit))
   augmented <- augment(world$fit)
-  stacked(setdiff(world$outcomes, twin_mean_name), function(outcome) {
+  bind_each(setdiff(world$outcomes, twin_mean_name), function(outcome) {
     right <- twin_regression(world, state, outcome) + numeric(nrow(fitted))
     column <- function(stem) augmented[[if (ncol(fitted) > 1) paste0(stem, "_", outcome) else stem]]
     value <- if (outcome == "y") world$persons$y else state$values[[outcome]]
@@ -276,7 +276,7 @@ compare_shuffled <- function(case) {
   data <- cbind(model$data, mark = twin_pupils(model$data))
   shuffled <- `rownames<-`(data[sample(nrow(data)), ], NULL)
   own_values <- function(what, values, right) {
-    stacked(list(data, shuffled), function(table) {
+    bind_each(list(data, shuffled), function(table) {
       may_refuse <- !length(model$long) && !identical(table, data)
       found <- tryCatch(values(table), mlirt_error = function(error) if (!may_refuse) stop(error))
       if (length(found)) compared(what, found[[2]], right[found[[1]]])

@@ -107,7 +107,7 @@ without_value_check <- list(
   )
 )
 
-is_linked <- function(model) model$structure == "waves"
+has_waves <- function(model) model$structure == "waves"
 
 has_items <- function(model) length(model$tests) > 0
 
