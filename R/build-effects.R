@@ -48,7 +48,7 @@ add_effects <- function(spec, test, formula, table, frame) {
   of_rows <- row_frame(table, sorted$rows, level[["row"]][rows])
   frame <- response_rows(of_items, item, of_units, level$unit[rows], of_rows)
   joint <- read_uses(frame_table(frame), expression_uses(sorted$responses, "other", parsed), FALSE)
-  warn_of_typing(joint[intersect(names(joint), sorted$rows)], seq_along(rows))
+  check_typing(joint[intersect(names(joint), sorted$rows)], seq_along(rows))
   frame[names(joint)] <- frame_of(joint, seq_along(rows))
   of_joint <- Filter(function(x) all(x$formula$columns %in% names(of_items)), joint)
   terms <- side_terms(parsed, frame, c(names(of_items), names(of_joint)))

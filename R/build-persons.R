@@ -18,7 +18,7 @@ read_rows <- function(table, uses, groupings, options) {
   selection <- select_rows(table, variables, options$impute)
   weights <- if (length(options$weights)) read_weights(table, options$weights, selection$rows)
   rows <- weights$rows %||% selection$rows
-  warn_of_typing(variables, rows)
+  check_typing(variables, rows)
   expressions <- lapply(variables, `[[`, "formula")
   filled <- fill_covariates(frame_of(variables, rows), groupings, expressions)
   columns <- fitted_columns(variables, rows)

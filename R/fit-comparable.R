@@ -125,7 +125,8 @@ column_codings <- function(design, spec) {
 # A row for each variable and a column for each term, the intercept first: whether the term `has`
 # the variable, and whether it `is_coded` there, unlike a factor with a column for every level.
 term_uses <- function(recipe) {
-  uses <- cbind(0, matrix(attr(recipe$terms, "factors"), length(recipe$kinds)))
+  factors <- matrix(attr(recipe$terms, "factors"), length(recipe$kinds))
+  uses <- cbind(numeric(nrow(factors)), factors)
   is_factor <- recipe$kinds == "categories"
   if (!attr(recipe$terms, "intercept")) {
     # The first factor's own term then stands for the intercept.

@@ -347,7 +347,7 @@ check_testlets <- function(testlets, columns, item_data) {
     )
   }
   labels <- merge_spellings(clean_text(as.character(testlets)), "testlets")
-  if (!is.factor(testlets)) warn_of_labels(labels, "testlets", FALSE, column = NULL)
+  if (!is.factor(testlets)) check_labels(labels, "testlets", FALSE, column = NULL)
   labels
 }
 

@@ -54,7 +54,7 @@ sorted_ids <- function(columns) {
   ranks <- Map(function(x, name) {
     x <- merge_spellings(plain_column(x, name), name)
     if (NCOL(x) > 1) abort("The column `", name, "` must have one id in each row.")
-    warn_of_rounded_ids(stats::na.omit(unique(x)), name)
+    check_rounded_ids(stats::na.omit(unique(x)), name)
     ranked(if (is.factor(x)) as.integer(x) else x)
   }, columns, names(columns))
   number <- Reduce(function(x, y) ranked(x * (length(y) + 1) + y), ranks)
@@ -192,7 +192,7 @@ without_other_levels <- function(responses) {
 check_long_ids <- function(long, columns) {
   for (name in long$names$person) {
     id <- plain_column(long$ids[[name]], name)
-    if (is.character(id)) warn_of_labels(merge_spellings(id, name), name, FALSE)
+    if (is.character(id)) check_labels(merge_spellings(id, name), name, FALSE)
     if (is_plain_number(id)) refuse_empty_labels(id_codes(id), name, name)
   }
   if (is.character(long$items)) {

@@ -8,7 +8,7 @@ missing_words <- c(
 
 # Ids are often one letter apart, so slips of the finger are looked for only in `categories`.
 # `column` is the one that holds `x`, or NULL.
-warn_of_labels <- function(x, name, categories, column = name) {
+check_labels <- function(x, name, categories, column = name) {
   seen <- count_labels(x)
   seen <- lapply(seen, `[`, order(-seen$counts, seen$labels, method = "radix"))
   is_coded <- !categories && has_telling_case(seen$labels)
@@ -109,7 +109,7 @@ likely_meant <- function(forms, counts) {
 
 # Ids that have lost their last digits, so that different groups may have become one. That is to be
 # expected where ids lie as close together as the digits that are left allow.
-warn_of_rounded_ids <- function(id, name, column = name) {
+check_rounded_ids <- function(id, name, column = name) {
   distinct <- unique(id)
   if (is.double(id) && !is.object(id)) {
     long <- sort(distinct[abs(distinct) > 2^53])

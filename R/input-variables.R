@@ -73,13 +73,13 @@ select_rows <- function(table, variables, impute) {
 
 # Stops at values in the fitted rows that are not what their typist meant, and warns of doubtful
 # ones.
-warn_of_typing <- function(variables, rows) {
+check_typing <- function(variables, rows) {
   for (variable in variables) {
     name <- variable$formula$name
     values <- take_rows(variable$values, rows)
     is_id <- identical(variable$roles, "id")
     column <- if (is.name(variable$formula$call)) variable$formula$columns
-    if ("id" %in% variable$roles) warn_of_rounded_ids(values, name, column)
+    if ("id" %in% variable$roles) check_rounded_ids(values, name, column)
     if (is.character(values) || is.factor(values)) {
       check_categories(values, name, is_id, column)
     } else if (is_id) {
@@ -103,7 +103,7 @@ check_categories <- function(values, name, is_id, column) {
   # Text that holds numbers is read as such, or refused.
   is_numeric <- is.character(values) && (!anyNA(parse_numbers(labels)) || holds_numbers(labels))
   is_stated <- is.factor(values) && is.null(column)
-  if ((is_id || !is_numeric) && !is_stated) warn_of_labels(values, name, !is_id, column)
+  if ((is_id || !is_numeric) && !is_stated) check_labels(values, name, !is_id, column)
   if (all(length(column) > 0, !is_id, !is_numeric)) warn_of_quantities(values, name)
 }
 

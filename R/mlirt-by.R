@@ -126,8 +126,8 @@ rows_by_value <- function(table, by) {
   x <- merge_spellings(plain_column(table$get(find_columns(table, as_utf8(by))), by), by)
   if (NCOL(x) > 1 || all(is.na(x))) abort("`by` must be one column, with values in it.")
   if (anyNA(x)) inform("Dropped ", counted(sum(is.na(x)), "row"), " without `", by, "`.")
-  if (is.character(x) || is.factor(x)) warn_of_labels(x, by, FALSE)
-  warn_of_rounded_ids(x[!is.na(x)], by)
+  if (is.character(x) || is.factor(x)) check_labels(x, by, FALSE)
+  check_rounded_ids(x[!is.na(x)], by)
   # Arithmetic leaves differences in the last digits, which make no groups.
   if (is.double(x) && !is.object(x)) x <- ifelse(x == round(x), x, signif(x, 15))
   values <- sort(unique(x), method = "radix")
