@@ -86,6 +86,6 @@ operational <- function(schools = 250, covariates = 300) {
     formula = stats::reformulate(
       c(names(background), "(1 | school)"), quote(cbind(math, read, science))
     ),
-    options = list(weights = c(person = "w_pupil", school = "w_school"))
+    options = list(weights = c(within = "w_pupil", school = "w_school"))
   )
 }

@@ -29,7 +29,7 @@ informative_sample <- function() {
 one_replication <- function(seed) {
   set.seed(seed)
   data <- informative_sample()
-  weights <- list(weighted = c(person = "w_pupil", school = "w_school"), unweighted = NULL)
+  weights <- list(weighted = c(within = "w_pupil", school = "w_school"), unweighted = NULL)
   do.call(rbind, lapply(names(weights)[c(TRUE, seed %% 5 == 0)], function(kind) {
     fit <- mlirt(math ~ x + w + (1 | school), data, list(math = items(sprintf("q%02d", 1:10))),
       weights = weights[[kind]], scaling = "items", seed = seed, threads = 1
@@ -82,7 +82,7 @@ compare_official <- function(name, formula, weights) {
 }
 
 if (wanted("official")) {
-  both <- c(person = "w_student", school = "w_school")
+  both <- c(final = "w_student", school = "w_school")
   compare_official("timss2011_aut_g4", math ~ female + (1 | school / class), both)
   compare_official("pisa2012_deu", math ~ female + (1 | school), both)
 }

@@ -1,9 +1,10 @@
 //! What follows a change of an equation's outcomes' origins, and its prior in those origins.
 //!
-//! The items' thresholds and their location follow exactly. An outcome that such a trait predicts takes up its main
-//! effect, in its intercept if that is free and else by moving too. What remains, from random
-//! slopes and interactions, changes that outcome's residuals. A linked trait moves with its first, and
-//! its intercept takes that up. A trait follows its group mean as any outcome follows a predictor.
+//! The items' thresholds and their location follow exactly. An outcome that such a trait predicts
+//! takes up its main effect, in its intercept if that is free and else by moving too. What remains,
+//! from random slopes and interactions, changes that outcome's residuals. A linked trait moves with
+//! its first, and its intercept takes that up. A trait follows its group mean as any outcome follows
+//! a predictor.
 
 use crate::math::dot;
 use crate::model::{Equation, Intercept, Model};
