@@ -94,10 +94,10 @@
 #' DIF in a slope turns the item's curve about one value `m` of the trait. The item's `a * theta`
 #' becomes `a * m + a * f * (theta - m) + e`, where `log(f)` is the sum of the terms of
 #' `discrimination` and `e` the sum of those of `effects`. So `e` is the difference between the
-#' groups at `m`, where the change of slope has no effect. `m` is the trait's mean as the fixed
-#' effects predict it. On the default scale it differs from zero only by the sample mean of the
-#' random effects and residuals. With fixed thresholds, `m` is the median difficulty of the fixed
-#' items.
+#' groups at `m`, where the change of slope has no effect. `m` is the trait's unweighted mean as the
+#' fixed effects predict it. Without weights, on the default scale, it differs from zero only by the
+#' sample mean of the random effects and residuals. With fixed thresholds, `m` is the median
+#' difficulty of the fixed items.
 #'
 #' @references Bauer, D. J. (2017). A more general model for testing measurement invariance and
 #'   differential item functioning. *Psychological Methods*, 22, 507-526.
