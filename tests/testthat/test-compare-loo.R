@@ -287,7 +287,7 @@ test_that("the data's fingerprint ignores unseen categories, reversal and offset
   data <- transform(few, g1 = pmax(g1, 2))
   anchor <- data.frame(item = "g1", kappa1 = -1, kappa2 = 0, kappa3 = 1)
   expect_identical(of(data, test = items(columns, fixed = anchor)), of(data))
-  expect_identical(of(data, test = items(columns, reverse = "g1")), of(data))
+  expect_identical(of(data, test = items(columns, reverse = c(g1 = TRUE))), of(data))
   expect_false(of(few) == of(data))
 
   data <- transform(few, y = rep(1:3, 50))

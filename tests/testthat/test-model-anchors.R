@@ -82,7 +82,7 @@ test_that("an item table carries its link, families and direction", {
     reverse = declared$reverse
   ))
   expect_identical(item_table(everyone)$family[1:3], c("guessing", "binary", "guessing"))
-  expect_refused(test(fixed = table, continuous = "g1"), "`g1`, whose `family`")
+  expect_refused(quick(data, test = test(fixed = table, continuous = "g1")), "`g1`, whose `family`")
 })
 
 test_that("anchored items that everyone gets right count, as in the exact likelihood", {
@@ -135,8 +135,8 @@ test_that("the words of an item table give plain text its order", {
 })
 
 test_that("what `fixed` cannot use is said", {
-  table <- data.frame(item = "b1", a = 1, d = 0.3)
-  expect_message(quick(test = items(columns, fixed = table)), "Columns of `fixed` ignored: `d`")
+  table <- data.frame(item = "b1", a = 1, year = 2003)
+  expect_message(quick(test = items(columns, fixed = table)), "Columns of `fixed` ignored: `year`")
   expect_refused(anchored_by(data.frame(item = "g1", b = 0, kappa1 = 1)), "both a `b` and a")
 })
 
