@@ -24,10 +24,17 @@ fitted_row_of <- function(table, spec) {
   orders <- if (length(ids)) long_orders(table, spec) else wide_orders(table, spec, shared)
   differing <- lapply(orders, differing_columns, shared, is_long = length(ids) > 0)
   agreeing <- orders[lengths(differing) == 0]
-  if (length(agreeing)) {
+  if (length(agreeing) && !are_rival_orders(agreeing, table)) {
     return(agreeing[[1]])
   }
   persons_by_values(shared, spec) %||% refuse_table(spec, unlist(differing[1]))
+}
+
+# If the fitted rows were reordered, a table without row names may be in their order, or in the
+# order that they had before.
+are_rival_orders <- function(orders, table) {
+  counts <- vapply(orders, function(persons) sum(!is.na(persons)), 1)
+  is.null(table$row_names) && length(unique(orders[counts >= counts[1]])) > 1
 }
 
 refuse_table <- function(spec, differing) {
@@ -66,12 +73,9 @@ persons_by_id <- function(table, spec) {
 wide_orders <- function(table, spec, shared) {
   by_name <- match(table$row_names %||% as.character(seq_len(table$rows)), fitted_row_names(spec))
   is_named <- length(table$row_names) > 0
-  names_serve <- if (length(shared)) {
-    (is_named || length(spec$row_names) > 0) && !all(is.na(by_name))
-  } else {
-    is_named && sum(!is.na(by_name)) == length(spec$rows)
-  }
-  by_name <- list(by_name)[names_serve]
+  needed <- if (length(shared)) 1 else length(spec$rows)
+  has_names <- is_named || length(spec$row_names) > 0
+  by_name <- list(by_name)[has_names && sum(!is.na(by_name)) >= needed]
   by_position <- if (table$rows == spec$input_rows) {
     list(match(seq_len(table$rows), spec$rows))
   } else if (table$rows == length(spec$rows) && length(shared)) {
@@ -97,7 +101,8 @@ fitted_row_names <- function(spec) {
 
 # By name, a column_pair() for each column that the fit and the table both have.
 common_columns <- function(table, spec) {
-  fitted <- Filter(is.atomic, spec[["frame"]][names(spec[["frame"]]) %in% table$names])
+  kept <- c(spec[["frame"]], spec$weights[["values"]])
+  fitted <- Filter(is.atomic, kept[intersect(names(kept), table$names)])
   pairs <- Map(column_pair, fitted, columns_named(table, names(fitted)), names(fitted))
   level <- persons_of(spec)
   is_shared <- vapply(level$items, function(item) {
@@ -179,26 +184,28 @@ joint_keys <- function(pairs) {
   list(fitted = key[is_fitted], given = key[!is_fitted])
 }
 
-# NULL unless the shared columns find each fitted person exactly once. Persons who are alike in all
-# that the model reads have one posterior, and may stand in for each other.
+# NULL unless the shared columns find each fitted person exactly once, or are all that the model
+# reads and find a person for each row. Persons who are alike in all that have one posterior, and
+# may stand in for each other.
 persons_by_values <- function(shared, spec) {
   shared <- Filter(function(pair) !isTRUE(pair$is_recoded), shared)
   if (!length(shared)) {
     return(NULL)
   }
   keys <- joint_keys(shared)
-  if (has_all_columns(names(shared), spec)) keys <- lapply(keys, with_occurrence)
+  is_whole <- has_all_columns(names(shared), spec)
+  if (is_whole) keys <- lapply(keys, with_occurrence)
   persons <- match(keys$given, keys$fitted)
   strangers <- keys$given[is.na(persons)]
   is_clear <- identical(sort(persons), seq_along(spec$rows)) &&
     !any(floor(strangers) %in% keys$fitted)
-  if (is_clear) persons
+  if (is_clear || (is_whole && !anyNA(persons))) persons
 }
 
 has_all_columns <- function(names, spec) {
   items <- persons_of(spec)$items
-  read <- c(names(spec[["frame"]]), unlist(lapply(items, item_sources)))
-  all(read %in% names) && !is_weighted(spec) && !length(unlist(lapply(items, `[[`, "error_source")))
+  read <- c(names(spec[["frame"]]), spec$weights$columns, unlist(lapply(items, item_sources)))
+  all(read %in% names) && !length(unlist(lapply(items, `[[`, "error_source")))
 }
 
 # Whole numbers become distinct: each later occurrence of one gets a further fraction.

@@ -6,10 +6,10 @@
 #' @section Matching rows:
 #' The rows of `data`, here and in [plausible_values()], may be in any order. Long data are matched
 #' by the persons' ids. Otherwise the rows are matched by their names or positions, provided that
-#' the covariates, groups and responses in `data` then agree with the fitted ones; or else by those
-#' columns, if they identify every person. A table that cannot be matched is refused. A table that
-#' has none of the fitted columns and no row names must be in the fitted order. A row of a person
-#' who was not fitted gets `NA`.
+#' the covariates, groups, weights and responses in `data` then agree with the fitted ones; or else
+#' by those columns, if they identify every person. A table that cannot be matched is refused. A
+#' table that has none of the fitted columns and no row names must be in the fitted order, and is
+#' refused if the fitted rows had been reordered. A row of a person who was not fitted gets `NA`.
 #'
 #' @param object,x,formula A fit from [mlirt()] or [estmlirt()].
 #' @param data For `augment()`, a table of the fitted persons, to which the columns are added. Long

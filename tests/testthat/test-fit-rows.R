@@ -23,6 +23,7 @@ test_that("a reordered table is matched by its row names, or else by its fitted 
 test_that("a table may have only some of the persons, or others too", {
   expect_own_scores(gap_fit, numbered_pupils[c(9, 2, 5), ])
   expect_own_scores(gap_fit, unnamed(numbered_pupils[-2, ]))
+  expect_own_scores(gap_fit, unnamed(numbered_pupils[seq(297, 1, by = -3), ]))
   part <- quietly(numbered_pupils[101:300, ])
   expect_identical(augment(part, numbered_pupils)$.score, c(rep(NA, 100), scores(part)$math))
 })
@@ -31,8 +32,21 @@ test_that("a table in the fitted order may be recoded, or have none of the fitte
   expect_own_scores(gap_fit, numbered_pupils["id"])
   expect_own_scores(gap_fit, recoded(function(x) 5 - x, data = numbered_pupils))
   expect_own_scores(gap_fit, transform(numbered_pupils, school = factor(school), x = signif(x, 7)))
+})
+
+test_that("a table without row names must show its order if the fitted rows were reordered", {
   sorted <- quietly(numbered_pupils[shuffle, ])
-  expect_own_scores(sorted, data.frame(other = 1:300), 1:300)
+  expect_refused(augment(sorted, numbered_pupils["id"]), "cannot be matched")
+  expect_own_scores(sorted, numbered_pupils[c("id", "x")], order(shuffle))
+  expect_own_scores(sorted, unnamed(numbered_pupils[shuffle, c("id", "x")]), 1:300)
+})
+
+test_that("the weights are among the columns that must agree", {
+  data <- transform(numbered_pupils, weight = 1 + id %% 7)
+  fit <- quietly(data, weights = "weight")
+  by_weight <- unnamed(data[order(data$school, data$weight), ])
+  expect_refused(augment(fit, by_weight[c("id", "school", "weight")]), "differs .* in `weight`")
+  expect_own_scores(fit, by_weight)
 })
 
 test_that("a table that contradicts the fit and does not identify its persons is refused", {
