@@ -29,9 +29,10 @@ imputed_states <- 40
 # population. `rows` are the iterates that `centre` comes from.
 population_map <- function(run, centre, rows, threads = check_threads(NULL)) {
   spec <- run$spec
-  # The equations describe the units as the likelihood weights them. Where the population weights
-  # them otherwise, its mean and SD are those of the traits that the iterations drew.
-  if (any(lengths(lapply(spec$levels, `[[`, "population")))) {
+  # Unequal weights define the population themselves, and the equations need not imply its mean and
+  # SD. Those are then taken from the traits that the iterations drew.
+  weights <- unlist(lapply(spec$levels, `[`, c("population", "powers")), recursive = FALSE)
+  if (any(vapply(weights, function(x) diff(range(x %||% 1)), 1) > 1e-10)) {
     drawn <- lapply(scale_map(run_points(run), new_scale("latent")), \(x) x[rows, , drop = FALSE])
     middle <- rbind(colMeans(drawn$origin * sign(drawn$unit)), colMeans(abs(drawn$unit)))
     middle[, -variables_of_kind(spec, "latent")] <- 0:1

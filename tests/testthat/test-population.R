@@ -101,6 +101,19 @@ test_that("the latent scale is that of the pupils' population under either metho
   }
 })
 
+test_that("that holds under maximum likelihood where the model weights the groups alike", {
+  # The strong schools become one, which counts once among the schools and often among the pupils.
+  mean_score <- ave(rowSums(pupils[columns]), pupils$school)
+  data <- transform(pupils, school = ifelse(mean_score > median(mean_score), 0, school), final = 1:2)
+  fit <- suppressWarnings(
+    quick(data, math ~ (1 | school), weights = "final", method = "sem", warmup = 50, draws = 150)
+  )
+  own <- scores(fit)
+  squares <- own$math^2 + own$math_sd^2
+  expect_lt(abs(weighted.mean(own$math, data$final)), 0.03)
+  expect_lt(abs(weighted.mean(squares, data$final) - 1), 0.03)
+})
+
 test_that("shares of variance are averaged over the population", {
   data <- transform(varied, weight = c(9, 1)[girl + 1] * exp(x / 2))
   fit <- quick(data, math ~ z + (1 + x | school), weights = "weight", variance_by = "girl")
