@@ -195,6 +195,8 @@ predicted_outcome <- function(fit, data, asked) {
   added <- group_uncertainty(fit, chosen, at)
   if (asked$of_new_person) added <- added + new_person_variance(fit, chosen, at, table, data)
   spread <- interval_spread(fit, tcrossprod(effects, at$columns), added, asked$levels)
+  lacks_error <- (at$columns != 0) %*% is.na(parameter_sds(fit, effects)) > 0
+  spread <- lapply(spread, replace, lacks_error, NA)
   intervals <- keep_rows(spread, at$rows$places) + 0 * estimate
   intervals[-1] <- intervals[-1] + estimate
   list(estimate = estimate, intervals = intervals)

@@ -106,12 +106,12 @@ emm_basis.mlirt_fit <- function(object, trms, xlev, grid, outcome = NULL, ...) {
   known <- seq_len(ncol(draws))
   basis <- list(
     X = cbind(columns, gaps)[rows$places, , drop = FALSE],
-    bhat = c(colMeans(draws), rep(NA, ncol(gaps))),
+    bhat = c(unname(colMeans(draws)), rep(NA, ncol(gaps))),
     nbasis = if (ncol(gaps)) diag(size)[, -known, drop = FALSE] else matrix(NA),
-    V = parameter_covariance(fit, draws),
+    V = unname(parameter_covariance(fit, draws)),
     dffun = function(k, dfargs) Inf, dfargs = list(), misc = list()
   )
-  if (estimate_kind(fit)$are_draws) basis$post.beta <- draws
+  if (estimate_kind(fit)$are_draws) basis$post.beta <- unname(draws)
   basis
 }
 

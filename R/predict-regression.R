@@ -17,10 +17,11 @@ outcome_named <- function(spec, name) {
   list(name = name, variable = variable, index = index, equation = spec$equations[[index]])
 }
 
-# The values of an outcome's fixed effects at each of the fit's points.
+# The values of an outcome's fixed effects at each of the fit's points. Their names tell
+# parameter_sds() which have no standard error.
 outcome_effects <- function(fit, chosen) {
   gamma <- draws_of(fit, "gamma")
-  unname(gamma$draws[, gamma$table$owner == chosen$name, drop = FALSE])
+  gamma$draws[, gamma$table$owner == chosen$name, drop = FALSE]
 }
 
 # What some designs read in a table: the `frame` of their covariates and of any further `keys`, the

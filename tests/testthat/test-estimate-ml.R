@@ -266,6 +266,11 @@ test_that("an estimate that runs off is named", {
     sem(math ~ x + none, lost, list(math = items(binary, slopes = "equal")), draws = 1500)
   )
   expect_match(result$text, "runs off.*gamma\\[math~noneTRUE\\]")
+  skip_if_not_installed("emmeans")
+  skip_if_not_installed("insight")
+  expect_identical(summary(pairs(emmeans::emmeans(result$fit, "none")))$SE, NA_real_)
+  predicted <- as.data.frame(insight::get_predicted(result$fit, ci = 0.95))
+  expect_identical(is.na(predicted$SE), lost$none)
 })
 
 test_that("a parameter without information is named", {
