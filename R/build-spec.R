@@ -16,7 +16,8 @@ build_spec <- function(formula, data, latent, missing, priors, options = list())
     if (text %in% said) invokeRestart(if (is_warning) "muffleWarning" else "muffleMessage")
     said <<- c(said, text)
   }
-  withCallingHandlers(mlirt_message = record, mlirt_warning = record, {
+  advise <- function(error) if (is.matrix(data)) advise_for_matrix(conditionMessage(error))
+  withCallingHandlers(mlirt_message = record, mlirt_warning = record, mlirt_error = advise, {
     options <- utils::modifyList(default_options, options)
     spec <- assemble_spec(formula, data, latent, missing, priors, options)
     for (note in spec$notes) inform(note)
@@ -81,6 +82,7 @@ assemble_spec <- function(formula, data, latent, missing, priors, options) {
   if (length(options$weights)) {
     weigh <- if (is_earlier) add_earlier_weights else add_weights
     spec <- weigh(spec, options$weights, persons$weights, options$scaling)
+    spec$weights$values <- stats::setNames(persons$weights, options$weights)
   }
   if (!is_earlier) {
     check_design(spec, latent)

@@ -17,7 +17,8 @@
 #' An item has no row for a comparison that its answers cannot make, as when it was asked in one
 #' year only. If the reference group was not asked, `term` names the group that takes its place, as
 #' in `"countryC vs countryB"`. An estimate is `NA` if a group's answers to the item are all in the
-#' lowest category or all in the highest, since the data then set no limit to it.
+#' lowest category or all in the highest, since the data then set no limit to it. It is also `NA` if
+#' only one item is left to give the common part.
 #'
 #' @param fit A fit from [mlirt()].
 #' @param level The probability of the central intervals.

@@ -1,5 +1,8 @@
 # The regressions at the fitted persons, and the columns that they read.
 
+#' @name fitted.mlirt_fit
+NULL
+
 #' @rdname fitted.mlirt_fit
 #' @importFrom stats sigma
 #' @export

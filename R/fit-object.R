@@ -3,6 +3,9 @@
 # Every method starts here: it unwraps a classic result, and refuses what it cannot read.
 as_fit <- function(x, needs_draws = TRUE) {
   if (inherits(x, "mlirt_classic")) x <- x[["fit"]]
+  if (inherits(x, "mlirt_list")) {
+    abort("This takes one fit, and not the list from mlirt_by(). Use `fits[[1]]`, or lapply().")
+  }
   if (!inherits(x, "mlirt_fit") || !is.list(x) || !is_number(x[["format"]])) {
     abort("`fit` must come from mlirt() or estmlirt().")
   }

@@ -18,7 +18,7 @@
 #' @return A list of posterior means: `loadings` with their SDs `loadings_sd`, a row per item;
 #'   `correlations` of the rotated traits' residuals; `fixed` effects, a column per trait; and
 #'   `scores`, a row per input row. `rotation` is the mean of the matrices by which the draws of the
-#'   fit's loadings are multiplied.
+#'   fit's loadings are multiplied. The loadings are slopes, like `a`, and so can exceed one.
 #' @examples
 #' set.seed(1)
 #' loadings <- cbind(rep(c(1, 0), 5), rep(c(0, 1), 5))

@@ -80,6 +80,7 @@
 #' | labels that differ only in spaces or invisible characters | one label |
 #' | labels that look alike, as "girl", "GIRL" and "gril" do | an error; in a factor, a warning |
 #' | a label such as "N/A" or ".", or a group id such as -99 | an error; in a factor, a warning |
+#' | a code such as -99 in a formula's `factor(x)` | an error, unless `x` is a factor |
 #' | group ids as numbers, text, a factor or `integer64`, in any order | the same draws |
 #' | ids too long for a double to hold | an error if groups may have merged, or else a warning |
 #' | groups with only one person | fitted |

@@ -23,14 +23,23 @@ recoding_code <- function(table, columns, change, codes, occasion = NULL) {
   paste0(chosen, " <- lapply(", chosen, ", function(x) ", as_code(new), ")")
 }
 
+# The code in an error's `text` is for a data frame, so a matrix must first become one.
+advise_for_matrix <- function(text) {
+  first <- regexpr("\n  data[$[]", text)
+  if (first > 0) {
+    abort(substr(text, 1, first), "  data <- as.data.frame(data)", substring(text, first))
+  }
+}
+
 data_column <- function(name) {
   call("$", quote(data), as.name(name))
 }
 
-# Code that gives a column's `old` values a `new` one.
+# Code that gives a column's `old` values a `new` one. Labels were read without their padding.
 replacing_code <- function(name, old, new) {
   column <- data_column(name)
-  as_code(bquote(.(column)[.(column) %in% .(old)] <- .(new)))
+  read <- if (is.character(old)) bquote(stringi::stri_trim(.(column))) else column
+  as_code(bquote(.(column)[.(read) %in% .(old)] <- .(new)))
 }
 
 # factor() alone would merge numbers that agree in their first 15 digits.

@@ -81,7 +81,7 @@ check_typing <- function(variables, rows) {
     column <- if (is.name(variable$formula$call)) variable$formula$columns
     if ("id" %in% variable$roles) check_rounded_ids(values, name, column)
     if (is.character(values) || is.factor(values)) {
-      check_categories(values, name, is_id, column)
+      check_categories(values, name, is_id, column, source_columns(variable))
     } else if (is_id) {
       if (is_plain_number(values)) refuse_empty_labels(id_codes(values), name, column)
     } else {
@@ -96,10 +96,14 @@ check_typing <- function(variables, rows) {
   }
 }
 
-# `column` is NULL for a term that is computed. One that makes a factor says that its labels are
-# meant.
-check_categories <- function(values, name, is_id, column) {
+# `column` is NULL for a term that is computed from its `sources`. One that makes a factor says that
+# its text is meant, but factor() is also how numbers become categories, whatever codes they hold.
+check_categories <- function(values, name, is_id, column, sources) {
   labels <- count_labels(values)$labels
+  for (source in names(Filter(is_plain_number, sources))) {
+    codes <- id_codes(unlabelled(sources[[source]]))
+    refuse_empty_labels(codes[number_labels(codes) %in% labels], source, source)
+  }
   # Text that holds numbers is read as such, or refused.
   is_numeric <- is.character(values) && (!anyNA(parse_numbers(labels)) || holds_numbers(labels))
   is_stated <- is.factor(values) && is.null(column)

@@ -39,9 +39,10 @@
 #' shrunk. For an item with several traits, a testlet, or `effects` or `discrimination`, and under
 #' `by`, the line instead joins what the model expects in those bands.
 #'
-#' `"information"`: each item is weighted by the share of persons who answered it, so with booklets
-#' the curve is that of an average booklet. Other traits are held at their means, and the `effects`
-#' of [items()] at zero.
+#' `"information"`: each item is weighted by the share of the population who answered it, so with
+#' booklets the curve is that of an average booklet. Other traits are held at their means. Testlets
+#' and other effects of one person are integrated out, and the other `effects` of [items()] are held
+#' at zero.
 #'
 #' `"map"`: an item's location is the value of the trait at which the chance of passing a threshold
 #' is one half, ignoring guessing. For a binary item that is `b / a`. For a partial-credit item

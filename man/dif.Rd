@@ -54,7 +54,8 @@ DIF}; for random effects, that DIF averages out. The same is done for a rater's 
 An item has no row for a comparison that its answers cannot make, as when it was asked in one
 year only. If the reference group was not asked, \code{term} names the group that takes its place, as
 in \code{"countryC vs countryB"}. An estimate is \code{NA} if a group's answers to the item are all in the
-lowest category or all in the highest, since the data then set no limit to it.
+lowest category or all in the highest, since the data then set no limit to it. It is also \code{NA} if
+only one item is left to give the common part.
 }
 
 \examples{

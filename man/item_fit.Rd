@@ -67,8 +67,9 @@ large sample it finds misfit that is too small to matter, so read it beside the 
 \section{Persons}{
 
 \code{lz} is the standardised log likelihood of a person's answers, with the correction of Snijders
-(2001) for the unknown trait. A large negative value marks an unlikely pattern. \code{p_value} is its
-lower tail probability, and allows for its skewness. Both are \code{NA} for a person with one answer.
+(2001) for the unknown trait. It is averaged over posterior draws of the trait. A large negative
+value marks an unlikely pattern. \code{p_value} is its lower tail probability, and allows for its
+skewness. Both are \code{NA} for a person with one answer.
 The responses to a testlet count jointly, with the person's testlet effect integrated out.
 With 15 items, this test finds about four in five persons who answer at random, and half of those
 who do so only on the later half of the items. No p-value is adjusted for multiple comparisons.

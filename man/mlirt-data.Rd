@@ -90,6 +90,7 @@ In the \code{difficulty} and \code{effects} of \code{\link[=items]{items()}}, a 
    labels that differ only in spaces or invisible characters \tab one label \cr
    labels that look alike, as "girl", "GIRL" and "gril" do \tab an error; in a factor, a warning \cr
    a label such as "N/A" or ".", or a group id such as -99 \tab an error; in a factor, a warning \cr
+   a code such as -99 in a formula's \code{factor(x)} \tab an error, unless \code{x} is a factor \cr
    group ids as numbers, text, a factor or \code{integer64}, in any order \tab the same draws \cr
    ids too long for a double to hold \tab an error if groups may have merged, or else a warning \cr
    groups with only one person \tab fitted \cr

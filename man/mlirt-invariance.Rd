@@ -112,10 +112,10 @@ in common, or no rater, then abler persons look the same as easier items or mild
 DIF in a slope turns the item's curve about one value \code{m} of the trait. The item's \code{a * theta}
 becomes \code{a * m + a * f * (theta - m) + e}, where \code{log(f)} is the sum of the terms of
 \code{discrimination} and \code{e} the sum of those of \code{effects}. So \code{e} is the difference between the
-groups at \code{m}, where the change of slope has no effect. \code{m} is the trait's mean as the fixed
-effects predict it. On the default scale it differs from zero only by the sample mean of the
-random effects and residuals. With fixed thresholds, \code{m} is the median difficulty of the fixed
-items.
+groups at \code{m}, where the change of slope has no effect. \code{m} is the trait's unweighted mean as the
+fixed effects predict it. Without weights, on the default scale, it differs from zero only by the
+sample mean of the random effects and residuals. With fixed thresholds, \code{m} is the median
+difficulty of the fixed items.
 }
 
 \examples{

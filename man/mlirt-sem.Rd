@@ -28,9 +28,9 @@ a Monte Carlo error of a few percent.
 The \code{"latent"} scale of \code{\link[=set_scale]{set_scale()}} standardises the trait by the mean and SD that the model
 implies for the population, whereas MCMC uses those of the sample. The error from sampling the
 groups therefore shows in the items' standard errors, and not in the intercept's. The scales
-\code{"items"} and \code{"first"} mean the same under both methods. Where the final survey weights are not
-those of the likelihood, the mean and SD are the weighted ones of the traits that were drawn, and
-their distance from the implied ones is taken as known.
+\code{"items"} and \code{"first"} mean the same under both methods. With unequal survey weights, both
+methods use the weighted mean and SD of the fitted persons' traits. Stochastic EM then takes their
+distance from the implied ones as known.
 }
 
 \section{When it stops}{

@@ -63,9 +63,10 @@ proportions in eight equal bands of the trait's posterior draws, which unlike \c
 shrunk. For an item with several traits, a testlet, or \code{effects} or \code{discrimination}, and under
 \code{by}, the line instead joins what the model expects in those bands.
 
-\code{"information"}: each item is weighted by the share of persons who answered it, so with booklets
-the curve is that of an average booklet. Other traits are held at their means, and the \code{effects}
-of \code{\link[=items]{items()}} at zero.
+\code{"information"}: each item is weighted by the share of the population who answered it, so with
+booklets the curve is that of an average booklet. Other traits are held at their means. Testlets
+and other effects of one person are integrated out, and the other \code{effects} of \code{\link[=items]{items()}} are held
+at zero.
 
 \code{"map"}: an item's location is the value of the trait at which the chance of passing a threshold
 is one half, ignoring guessing. For a binary item that is \code{b / a}. For a partial-credit item

@@ -19,7 +19,7 @@ a list with \code{loadings}.}
 A list of posterior means: \code{loadings} with their SDs \code{loadings_sd}, a row per item;
 \code{correlations} of the rotated traits' residuals; \code{fixed} effects, a column per trait; and
 \code{scores}, a row per input row. \code{rotation} is the mean of the matrices by which the draws of the
-fit's loadings are multiplied.
+fit's loadings are multiplied. The loadings are slopes, like \code{a}, and so can exceed one.
 }
 \description{
 When every item loads on every trait, many rotations of the loadings fit equally well. \code{\link[=mlirt]{mlirt()}}

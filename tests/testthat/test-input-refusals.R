@@ -28,6 +28,24 @@ test_that("a mistyped or an empty label is refused, wherever the column is used"
   expect_silent(spec_of(with_column("g", replace(sex, 2, "GIRL"), math ~ factor(g))))
 })
 
+test_that("the code suits labels with stray spaces, and a matrix", {
+  sex <- c("boy", "girl")[varied$girl + 1]
+  padded <- with_column("g", replace(sex, c(2, 4), c("GIRL ", "\u00a0GIRL")))
+  expect_settled(padded, "\"GIRL\"", with_column("g", sex))
+  with_gap <- function(gap) with_column("g", replace(sex, 2, gap))
+  expect_settled(with_gap(" N/A"), "\"N/A\"", with_gap(NA))
+  numbers <- function(gap) transform(varied, z = replace(z, 1, gap))[c(columns, "z")]
+  expect_settled(
+    model_with(as.matrix(numbers(-99)), math ~ z), "`z` has -99", model_with(numbers(NA), math ~ z)
+  )
+})
+
+test_that("a code among numbers that the formula makes a factor is refused", {
+  with_gaps <- function(gap) with_column("z", replace(rep(1:3, 100), 1:9, gap), math ~ factor(z))
+  expect_settled(with_gaps(-99), "\"-99\" would be a label", with_gaps(NA))
+  expect_silent(spec_of(with_column("z", rep(c(1:2, -99), 100), math ~ factor(z, levels = 1:2))))
+})
+
 test_that("names that are merely close are not refused", {
   expect_warning(spec_of(with_column("g", rep(c("Iran", "Iraq"), c(290, 10)))), "look alike")
   expect_silent(spec_of(with_column("g", rep(c("NA", "ZA", "BW", "KE"), 75))))
