@@ -27,8 +27,8 @@ person_fit <- function(fit, draws = NULL, threads = NULL) {
     list(n = n, infit = means$squares / means$variance, outfit = means$standardised / n),
     person_tests(means)
   )
-  columns <- lapply(columns, function(x) replace(x, n == 0, NA)[match(seq_len(spec$input_rows), spec$rows)])
-  input_frame(columns, spec)
+  persons <- match(seq_len(spec$input_rows), spec$rows)
+  input_frame(lapply(columns, function(x) replace(x, n == 0, NA)[persons]), spec)
 }
 
 mean_square_terms <- function(at) {

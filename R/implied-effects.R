@@ -51,8 +51,8 @@ summed_variances <- function(term, slots, level, x) {
   sums
 }
 
-# The `terms` of a level whose effects each belong to one unit, as a testlet's do. For each response,
-# its `block`, which it shares with those that have the same effect; and that effect's `term`, its
+# The `terms` of a level whose effects each belong to one unit, as a testlet's do. Each response has
+# a `block`, which it shares with those that have the same effect; and that effect's `term`, its
 # `class` and the `value` that multiplies it, which are zero without one. `what` needs them.
 own_effects <- function(spec, index, what) {
   level <- spec$levels[[index]]

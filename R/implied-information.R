@@ -33,8 +33,8 @@ thinned_shares <- function(shares, most) {
 }
 
 # The information at each of `count` values of a trait, a row for each version of the parameters.
-# `line(item, version)` gives an item at those values, with its `slope`; `spreads` has each version's
-# own_spreads() as a function of the rows.
+# `line(item, version)` gives an item at those values, with its `slope`; `spreads` has each
+# version's own_spreads() as a function of the rows.
 test_information <- function(designs, item, line, spreads, count) {
   total <- matrix(0, length(spreads), count)
   for (design in designs) {

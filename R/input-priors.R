@@ -40,7 +40,8 @@
 #' `location` is estimated for each trait. So the prior follows a test that is far too hard or too
 #' easy for its takers, such as a symptom scale, and does not pull on the trait's mean. If you give
 #' `b` or `b_logit` yourself, `location_sd` defaults to zero, so that your prior holds as you state
-#' it. Difficulties with a model of their own, and the binary items of Fox's family, have no location.
+#' it. Difficulties with a model of their own, and the binary items of Fox's family, have no
+#' location.
 #'
 #' @section A prior for one coefficient:
 #' `coefficients = list("gamma[math~escs]" = c(0.3, 0.1))` gives that effect a normal prior with

@@ -24,8 +24,8 @@
 #' implies for the population, whereas MCMC uses those of the sample. The error from sampling the
 #' groups therefore shows in the items' standard errors, and not in the intercept's. The scales
 #' `"items"` and `"first"` mean the same under both methods. With unequal survey weights, both
-#' methods use the weighted mean and SD of the fitted persons' traits. Stochastic EM then takes their
-#' distance from the implied ones as known.
+#' methods use the weighted mean and SD of the fitted persons' traits. Stochastic EM then takes
+#' their distance from the implied ones as known.
 #'
 #' @section When it stops:
 #' The chains start from a few iterations of the sampler, and then run `warmup` iterations. More

@@ -17,10 +17,11 @@ plot_information <- function(fit, items = NULL, trait = NULL) {
     covariances <- as_point(spec, x[k, ], "term_covariances")[[1]][[test$level]]
     function(rows) own_spreads(own, covariances, rows) * response_spreads(level)[item[rows]]
   })
-  totals <- test_information(designs, item, spreads = spreads, count = length(test$grid), \(k, row) {
+  line <- function(k, row) {
     item <- test$items[[match(k, chosen)]]
     item_along(item, test, x[row, item$slots])
-  })
+  }
+  totals <- test_information(designs, item, line, spreads, length(test$grid))
   summary <- summarise_parameters(fit, totals[-1, , drop = FALSE], 0.95, "positive")
   table <- cbind(trait = test$grid, summary)
   answered <- sum(population_weights(spec, test$level)[level$unit[item %in% chosen]]) / level$units

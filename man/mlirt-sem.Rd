@@ -29,8 +29,8 @@ The \code{"latent"} scale of \code{\link[=set_scale]{set_scale()}} standardises 
 implies for the population, whereas MCMC uses those of the sample. The error from sampling the
 groups therefore shows in the items' standard errors, and not in the intercept's. The scales
 \code{"items"} and \code{"first"} mean the same under both methods. With unequal survey weights, both
-methods use the weighted mean and SD of the fitted persons' traits. Stochastic EM then takes their
-distance from the implied ones as known.
+methods use the weighted mean and SD of the fitted persons' traits. Stochastic EM then takes
+their distance from the implied ones as known.
 }
 
 \section{When it stops}{

@@ -65,7 +65,8 @@ The prior of an item's thresholds is centred at \code{a * location} plus the mea
 \code{location} is estimated for each trait. So the prior follows a test that is far too hard or too
 easy for its takers, such as a symptom scale, and does not pull on the trait's mean. If you give
 \code{b} or \code{b_logit} yourself, \code{location_sd} defaults to zero, so that your prior holds as you state
-it. Difficulties with a model of their own, and the binary items of Fox's family, have no location.
+it. Difficulties with a model of their own, and the binary items of Fox's family, have no
+location.
 }
 
 \section{A prior for one coefficient}{

@@ -63,7 +63,9 @@ test_that("Warm's estimates and errors are those of the same distributions", {
 })
 
 test_that("of several roots, Warm's estimate is the best, whatever the covariates say", {
-  bank <- data.frame(item = numbered("q", 5), a = c(1.5, 4, 4, 3, 2), b = c(-2, 4, 6, 5, 0), c = 0.2)
+  bank <- data.frame(
+    item = numbered("q", 5), a = c(1.5, 4, 4, 3, 2), b = c(-2, 4, 6, 5, 0), c = 0.2
+  )
   all <- stats::setNames(expand.grid(rep(list(0:1), 5)), bank$item)
   data <- rbind(cbind(all[c(1:32, rep(1, 90)), ], z = 0), cbind(all[c(1:32, rep(32, 90)), ], z = 1))
   test <- list(m = items(bank$item, link = "logit", fixed = bank))
@@ -96,7 +98,8 @@ test_that("a rater's variance is part of that variable, and a person's own effec
   rows <- withr::with_seed(1, {
     rows <- expand.grid(id = 1:150, turn = 1:3, item = numbered("q", 4))
     rows$rater <- (rows$id + 7 * rows$turn) %% 30
-    eta <- rnorm(150)[rows$id] + rnorm(30)[rows$rater + 1] + rnorm(450)[rows$id + 150 * (rows$turn - 1)]
+    eta <- rnorm(150)[rows$id] + rnorm(30)[rows$rater + 1] +
+      rnorm(450)[rows$id + 150 * (rows$turn - 1)]
     cbind(rows, y = (eta + rnorm(1800) > 0) + 0)
   })
   fit_with <- function(effects) {

@@ -104,7 +104,7 @@ test_that("the latent scale is that of the pupils' population under either metho
 test_that("that holds under maximum likelihood where the model weights the groups alike", {
   # The strong schools become one, which counts once among the schools and often among the pupils.
   mean_score <- ave(rowSums(pupils[columns]), pupils$school)
-  data <- transform(pupils, school = ifelse(mean_score > median(mean_score), 0, school), final = 1:2)
+  data <- transform(pupils, school = school * (mean_score <= median(mean_score)), final = 1:2)
   fit <- suppressWarnings(
     quick(data, math ~ (1 | school), weights = "final", method = "sem", warmup = 50, draws = 150)
   )

@@ -301,9 +301,10 @@ families <- list(
       named((spread[4:5] * c(1, 0.2))^2, "T[item:country,%s~1,%s~1]", owners, owners)
     )
     terms <- ~ (1 | item:country)
+    # The countries' effects can be so large that an item seems to run against the others.
     one_trait(t ~ wealth + (1 | school), data.frame(country, wealth, x),
       draw$binary_test(theta, 6, a = a, added = added), truth,
-      measure = list(effects = terms, discrimination = terms),
+      measure = list(effects = terms, discrimination = terms, reverse = FALSE),
       variance_by = "country", variance = ~x
     )
   },
