@@ -320,7 +320,7 @@ families <- list(
       named(dif, "gamma[t.effects~itemq%d:girl]", 1:6)
     )
     one_trait(t ~ girl + (1 | school), data.frame(girl), test, truth,
-      measure = list(effects = ~ item:girl, shrinkage = 0.1)
+      measure = list(effects = ~ item:girl, shrinkage = 0.1, reverse = FALSE)
     )
   },
   located_items = function() {
