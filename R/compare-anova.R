@@ -6,7 +6,9 @@
 #' A variance cannot be negative, so its test is one-sided. Where a model has one random effect more
 #' than the last, the p-value is the mean of those for `Df` and for `Df - 1` degrees of freedom
 #' (Stram and Lee 1994), which for a variance alone is half the usual one. With several more, each
-#' variance counts in the same way, as if their estimates were independent.
+#' variance counts in the same way, as if their estimates were independent. A model that splits one
+#' variance into several, as `(0 + country || school)` does with `(1 | school)`, gets the usual
+#' test.
 #'
 #' @param object,... Two or more fits from [mlirt()] with `method = "sem"`.
 #' @return A table of class `anova`, as lme4 gives.
@@ -49,7 +51,7 @@ anova.mlirt_fit <- function(object, ...) {
   )
   table$Chisq <- c(NA, pmax(0, -diff(table$deviance)))
   table$Df <- c(NA, diff(table$npar))
-  added <- c(NA, pmax(0, diff(vapply(fits[sorted], random_variance_count, 1))))
+  added <- c(NA, unlist(Map(added_variances, fits[utils::head(sorted, -1)], fits[sorted[-1]])))
   table$`Pr(>Chisq)` <- mapply(boundary_p_value, table$Chisq, table$Df, pmin(added, table$Df))
   formulas <- vapply(fits[sorted], function(fit) {
     paste(shown_formulas(fit$spec), collapse = "; ")
@@ -62,9 +64,14 @@ anova.mlirt_fit <- function(object, ...) {
   )
 }
 
-random_variance_count <- function(fit) {
-  table <- fit$spec$parameters
-  sum(table$kind %in% c("T", "testlet") & table$first == table$second)
+# How many variances of random effects the `smaller` fit holds at zero. If it has others than the
+# larger fit, it holds some equal instead, which is no boundary.
+added_variances <- function(smaller, larger) {
+  names <- lapply(list(smaller, larger), function(fit) {
+    table <- fit$spec$parameters
+    table$name[table$kind %in% c("T", "testlet") & table$first == table$second]
+  })
+  if (all(names[[1]] %in% names[[2]])) diff(lengths(names)) else 0
 }
 
 # Each of so many `variances` is estimated as zero half the time, and then takes no degree of

@@ -20,7 +20,9 @@ parameters, and each is tested against the one before. You must check that the m
 A variance cannot be negative, so its test is one-sided. Where a model has one random effect more
 than the last, the p-value is the mean of those for \code{Df} and for \code{Df - 1} degrees of freedom
 (Stram and Lee 1994), which for a variance alone is half the usual one. With several more, each
-variance counts in the same way, as if their estimates were independent.
+variance counts in the same way, as if their estimates were independent. A model that splits one
+variance into several, as \code{(0 + country || school)} does with \code{(1 | school)}, gets the usual
+test.
 }
 \examples{
 study <- simmlirtdata(N = 400, K = 6, C = 1, nll = rep(20, 20), S = c(1, 0, 1, 0), seed = 1)

@@ -186,4 +186,11 @@ test_that("the test of an added variance is one-sided", {
   fit <- function(formula) suppressWarnings(quick(formula = formula, method = "sem", draws = 60))
   table <- anova(fit(math ~ x), fit(math ~ x + (1 | school)))
   expect_equal(log(table$`Pr(>Chisq)`[2]), log(pchisq(table$Chisq[2], 1, lower.tail = FALSE) / 2))
+
+  halves <- transform(pupils, half = factor(school %% 2))
+  split <- suppressWarnings(
+    quick(halves, math ~ x + (0 + half || school), method = "sem", draws = 60)
+  )
+  table <- anova(fit(math ~ x + (1 | school)), split)
+  expect_equal(table$`Pr(>Chisq)`[2], pchisq(table$Chisq[2], 1, lower.tail = FALSE))
 })
