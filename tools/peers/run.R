@@ -12,7 +12,7 @@ warmup <- 400
 # Per chain: enough for an effective sample size of 400 in each case's slowest parameter.
 run_lengths <- c(
   guessing = 1500, testlets = 1500, crossed = 3000, variance_by = 6500, three_levels = 2500,
-  latent_predictors = 4800, mixed_families = 1500, rating_scale = 1500, growth = 9000,
+  latent_predictors = 4800, mixed_families = 3000, rating_scale = 1500, growth = 9000,
   varying_items = 1500
 )
 
