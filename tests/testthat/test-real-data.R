@@ -10,22 +10,26 @@ test_that("the posterior is that of an independent Stan program", {
   }
 })
 
-test_that("every scale of every real file fits as it is", {
+test_that("every scale of every real file fits, as it is or with the `reverse` that is offered", {
   index <- read.csv(shared_path("data", "items.csv"))
   index <- index[index$scale != "none", ]
-  warned <- character()
+  turned <- character()
   for (file in unique(index$file)) {
     data <- read.csv(shared_path("data", paste0(file, ".csv.gz")))
     for (columns in split(index$item[index$file == file], index$scale[index$file == file])) {
-      warned <- c(
-        warned, capture_warnings(fit <- quietly(data, math ~ (1 | school), items(columns)))
-      )
+      fit_with <- function(...) quietly(data, math ~ (1 | school), items(columns, ...))
+      expect_no_warning(fit <- tryCatch(fit_with(), mlirt_error = function(error) {
+        expect_match(conditionMessage(error), "run against the rest")
+        reverse <- eval(str2lang(code_in(conditionMessage(error))[1]))
+        turned <<- c(turned, toString(reverse))
+        fit_with(reverse = reverse)
+      }))
       expect_true(all(is.finite(draws_matrix(fit))), label = columns[1])
       expect_identical(nrow(scores(fit)), nrow(data))
     }
   }
-  expect_match(warned, "against the rest of the scale")
-  expect_match(warned, "scale: `ST32Q02`\\.", all = FALSE)
+  expect_length(turned, 5)
+  expect_true(all(c("ST32Q02", "ASBM01B, ASBM01C") %in% turned))
 })
 
 test_that("short, skewed scales mix", {
