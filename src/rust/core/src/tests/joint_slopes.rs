@@ -35,7 +35,7 @@ fn countries(persons: usize, seed: u64) -> Study {
 }
 
 /// Their difficulties vary too. One factor has a variance for each country, and one for all.
-fn random_items() -> Study {
+pub fn random_items() -> Study {
     let mut study = countries(36, 21);
     study.factor((0..36).map(|person| person % 6).collect(), &[1]).class = vec![0, 1, 2, 0, 1, 2];
     study.factor((0..36).map(|person| person % 12).collect(), &[2]);

@@ -7,6 +7,7 @@ mod implied;
 mod joint;
 mod joint_equations;
 mod joint_items;
+mod joint_location;
 mod joint_means;
 mod joint_repeats;
 mod joint_ridges;
