@@ -77,11 +77,6 @@ item_names_of <- function(measure) {
   unname(as_utf8(given %||% source_columns_of(measure)))
 }
 
-# The columns of one item.
-sources_of <- function(measure, name) {
-  source_columns_of(measure)[item_names_of(measure) == name]
-}
-
 # A part of long data may lack some items, so only what looks like a slip is refused.
 check_sources <- function(columns, table) {
   labels <- table$long$labels
