@@ -64,13 +64,6 @@ variance_test <- function(fit, by = NULL, level = 0.95, draws = 200, threads = N
   structure(c(list(by = grouping$name), tables), class = "mlirt_variance_test")
 }
 
-# Tables one below another, with NA in the columns that some lack.
-stack_filled <- function(tables) {
-  tables <- Filter(length, tables)
-  columns <- unique(unlist(lapply(tables, names)))
-  stack_tables(lapply(tables, function(x) replace(x, setdiff(columns, names(x)), NA)[columns]))
-}
-
 check_not_modelled <- function(spec, grouping) {
   kept <- !is.na(grouping$group)
   class <- spec$equations[[person_equations(spec)[1]]]$class

@@ -134,9 +134,6 @@ with_own_sd <- function(table, unlike) {
 
 # Tables one below another, after their names. A column that some table lacks is NA there.
 stack_named <- function(tables) {
-  columns <- unique(unlist(lapply(tables[order(-lengths(tables))], names)))
-  stack_tables(Map(function(name, table) {
-    table[setdiff(columns, names(table))] <- list(rep(NA, nrow(table)))
-    cbind(fit = rep(name, nrow(table)), table[columns])
-  }, names(tables), tables))
+  with_name <- function(name, table) cbind(fit = rep(name, nrow(table)), table)
+  stack_filled(Map(with_name, names(tables), tables))
 }

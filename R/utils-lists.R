@@ -21,6 +21,16 @@ stack_tables <- function(tables) {
   `rownames<-`(do.call(rbind, unname(tables)), NULL)
 }
 
+# As stack_tables(), with NA in the columns that some lack. The widest table orders the columns.
+stack_filled <- function(tables) {
+  tables <- Filter(length, tables)
+  columns <- unique(unlist(lapply(tables[order(-lengths(tables))], names)))
+  stack_tables(lapply(tables, function(table) {
+    table[setdiff(columns, names(table))] <- list(rep(NA, nrow(table)))
+    table[columns]
+  }))
+}
+
 # The mean of lists with the same shape, element by element.
 mean_of <- function(lists, weights = 1 / length(lists)) {
   Reduce(
